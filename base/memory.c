@@ -1,0 +1,59 @@
+#include "base/memory.h"
+
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+static void *or_exit(void *memory)
+{
+    if (!memory) {
+        fputs("dataoff: out of memory\n", stderr);
+        exit(1);
+    }
+    return memory;
+}
+
+void *memory_zeroed(size_t count, size_t size)
+{
+    return or_exit(calloc(count ? count : 1, size));
+}
+
+void *memory_resize(void *memory, size_t count, size_t size)
+{
+    return or_exit(reallocarray(memory, count ? count : 1, size));
+}
+
+void *memory_copy(const void *memory, size_t size)
+{
+    char *copy = or_exit(malloc(size + 1));
+
+    if (size)
+        memcpy(copy, memory, size);
+    copy[size] = '\0';
+    return copy;
+}
+
+void memory_release(void *pointer)
+{
+    void *memory;
+
+    memcpy(&memory, pointer, sizeof(memory));
+    free(memory);
+    memory = NULL;
+    memcpy(pointer, &memory, sizeof(memory));
+}
+
+void descriptor_release(int *descriptor)
+{
+    if (*descriptor >= 0)
+        close(*descriptor);
+    *descriptor = -1;
+}
+
+void *vec_make_room(void *items, size_t *room, size_t wanted, size_t item_size)
+{
+    if (items && wanted <= *room)
+        return items;
+    *room = wanted > 2 * *room ? wanted : 2 * *room;
+    return memory_resize(items, *room, item_size);
+}

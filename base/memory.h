@@ -1,0 +1,44 @@
+/* Allocation that cannot fail, and growing arrays. The gate outlives a process that runs out. */
+#pragma once
+
+#include <stddef.h>
+#include <stdlib.h>
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#define CLEANUP(function) __attribute__((cleanup(function)))
+#define AUTO_FREE CLEANUP(memory_release)
+#define AUTO_CLOSE CLEANUP(descriptor_release)
+
+void *memory_zeroed(size_t count, size_t size) __attribute__((returns_nonnull));
+void *memory_resize(void *memory, size_t count, size_t size) __attribute__((returns_nonnull));
+
+/* The copy is followed by a NUL. */
+void *memory_copy(const void *memory, size_t size) __attribute__((returns_nonnull));
+
+/* Each takes the address of the variable, and leaves it NULL or -1. */
+void memory_release(void *pointer);
+void descriptor_release(int *descriptor);
+
+#define VEC(type)     \
+    struct {          \
+        type *at;     \
+        size_t count; \
+        size_t room;  \
+    }
+
+void *vec_make_room(void *items, size_t *room, size_t wanted, size_t item_size)
+    __attribute__((returns_nonnull));
+
+#define vec_reserve(vec, more)                                                 \
+    ((vec)->at = vec_make_room((vec)->at, &(vec)->room, (vec)->count + (more), \
+                               sizeof(__typeof__(*(vec)->at))))
+#define vec_push(vec, ...) (vec_reserve(vec, 1), (vec)->at[(vec)->count++] = (__VA_ARGS__))
+#define vec_each(item, vec)                                                                   \
+    for (__typeof__((vec)->at + 0) item = (vec)->at; item && item < (vec)->at + (vec)->count; \
+         item++)
+#define vec_sort(vec, compare) \
+    ((vec)->at ? qsort((vec)->at, (vec)->count, sizeof(__typeof__(*(vec)->at)), compare) : (void)0)
+#define vec_free(vec) (memory_release(&(vec)->at), (vec)->count = (vec)->room = 0)
+
+/* For comparison functions: -1, 0 or 1. */
+#define ORDER(a, b) (((a) > (b)) - ((a) < (b)))

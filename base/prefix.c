@@ -1,0 +1,110 @@
+#include "base/prefix.h"
+
+#include <arpa/inet.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/text.h"
+
+static unsigned address_bits(const struct prefix *prefix)
+{
+    return prefix->ipv6 ? 128 : 32;
+}
+
+static struct prefix cut_to(struct prefix prefix, unsigned length)
+{
+    if (length % 8)
+        prefix.bytes[length / 8] &= (uint8_t)(0xff00 >> length % 8);
+    memset(prefix.bytes + (length + 7) / 8, 0, sizeof(prefix.bytes) - (length + 7) / 8);
+    prefix.length = (uint8_t)length;
+    return prefix;
+}
+
+int prefix_parse(const char *text, struct prefix *prefix, struct error *error)
+{
+    char address[INET6_ADDRSTRLEN] = "";
+    size_t size = strcspn(text, "/");
+
+    if (size < sizeof(address))
+        memcpy(address, text, size);
+    *prefix = (struct prefix){.ipv6 = strchr(address, ':') != NULL};
+    if (inet_pton(prefix->ipv6 ? AF_INET6 : AF_INET, address, prefix->bytes) != 1)
+        return fail(error, EINVAL,
+                    "\"%.80s\" is not an address or prefix (write it like 192.0.2.1, "
+                    "192.0.2.0/24 or 2001:db8::/32)",
+                    text);
+
+    uint64_t length = address_bits(prefix);
+
+    if (text[size] && !text_to_number(text + size + 1, length, &length))
+        return fail(error, EINVAL, "bad prefix length in \"%.80s\" (use 0 to %u)", text,
+                    address_bits(prefix));
+
+    struct prefix cut = cut_to(*prefix, (unsigned)length);
+
+    if (memcmp(cut.bytes, prefix->bytes, sizeof(cut.bytes)) != 0)
+        return fail(error, EINVAL,
+                    "\"%s\" has bits set past its length (did you mean \"%s\", or \"%s\" alone?)",
+                    text, prefix_format(&cut).text, address);
+    *prefix = cut;
+    return 0;
+}
+
+struct prefix prefix_of_address(const void *address, bool ipv6)
+{
+    struct prefix prefix = {.length = ipv6 ? 128 : 32, .ipv6 = ipv6};
+
+    memcpy(prefix.bytes, address, prefix.length / 8U);
+    return prefix;
+}
+
+struct prefix_text prefix_format(const struct prefix *prefix)
+{
+    struct prefix_text out = {""};
+
+    inet_ntop(prefix->ipv6 ? AF_INET6 : AF_INET, prefix->bytes, out.text, sizeof(out.text));
+
+    size_t used = strlen(out.text);
+
+    if (!prefix_is_address(prefix))
+        snprintf(out.text + used, sizeof(out.text) - used, "/%u", prefix->length);
+    return out;
+}
+
+bool prefix_is_address(const struct prefix *prefix)
+{
+    return prefix->length == address_bits(prefix);
+}
+
+bool prefix_contains(const struct prefix *outer, const struct prefix *inner)
+{
+    struct prefix cut = cut_to(*inner, outer->length);
+
+    return outer->ipv6 == inner->ipv6 && outer->length <= inner->length &&
+           memcmp(outer->bytes, cut.bytes, sizeof(cut.bytes)) == 0;
+}
+
+bool prefix_list_contains(const prefix_list *list, const struct prefix *inner)
+{
+    vec_each (outer, list)
+        if (prefix_contains(outer, inner))
+            return true;
+    return false;
+}
+
+struct prefix prefix_translate(const struct prefix *nat64, const struct prefix *ipv4)
+{
+    const unsigned reserved = 8; /* this byte stays zero, and the address goes round it */
+    struct prefix translated = *nat64;
+    unsigned at = nat64->length / 8U;
+    unsigned length = (unsigned)nat64->length + ipv4->length;
+
+    for (int i = 0; i < 4; i++) {
+        at += at == reserved;
+        translated.bytes[at++] = ipv4->bytes[i];
+    }
+    if (nat64->length <= 8 * reserved && length > 8 * reserved)
+        length += 8;
+    translated.length = (uint8_t)length;
+    return translated;
+}

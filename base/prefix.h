@@ -1,0 +1,35 @@
+/* IP addresses and prefixes of either family. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "base/error.h"
+#include "base/memory.h"
+
+struct prefix {
+    uint8_t bytes[16]; /* an IPv4 address is followed by zeros */
+    uint8_t length;
+    bool ipv6;
+};
+
+typedef VEC(struct prefix) prefix_list;
+
+struct prefix_text {
+    char text[52];
+};
+
+/* Without a length, one address. Bits that are set past the length are an error. */
+int prefix_parse(const char *text, struct prefix *prefix, struct error *error);
+
+struct prefix prefix_of_address(const void *address, bool ipv6);
+
+/* One address is written without a length. */
+struct prefix_text prefix_format(const struct prefix *prefix);
+
+bool prefix_is_address(const struct prefix *prefix);
+bool prefix_contains(const struct prefix *outer, const struct prefix *inner);
+bool prefix_list_contains(const prefix_list *list, const struct prefix *inner);
+
+/* Where an IPv4 prefix appears behind a NAT64 (RFC 6052 2.2). */
+struct prefix prefix_translate(const struct prefix *nat64, const struct prefix *ipv4);

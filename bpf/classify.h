@@ -1,0 +1,153 @@
+/* The verdict table: from a packet to its outcome. The one source of XDP, TC and native. */
+#pragma once
+
+#include "bpf/control.h"
+#include "bpf/fragment.h"
+#include "bpf/plain.h"
+
+#define OUTCOME_UNDECIDED OUTCOME_LIMIT
+
+/* Looks a parsed packet up; with `reply`, the packet that would answer it. */
+OUT_OF_LINE __u32 lookup_headers(struct packet *packet, const __u8 *tables,
+                                 const struct headers *headers, __u32 list, bool reply)
+{
+    __u32 from = 0;
+    __u32 to = 0;
+
+    if (headers->piece == PIECE_LATER) {
+        from = to = PORT_UNKNOWN;
+    } else if (protocol_has_ports(headers->protocol)) {
+        from = load_be16(headers->transport);
+        to = load_be16(headers->transport + 2);
+    }
+
+    struct flow_key flow = {
+        .remote = reply ? headers->source : headers->destination,
+        .local = reply ? headers->destination : headers->source,
+        .port_key = PORT_KEY(headers->protocol, reply ? from : to),
+        .local_port = reply ? to : from,
+        .ipv6 = headers->ipv6,
+    };
+
+    return lookup(packet, tables, &flow, list);
+}
+
+OUT_OF_LINE bool read_headers(struct packet *packet, struct headers *headers)
+{
+    return parse_ip(packet, headers);
+}
+
+INLINE __u32 classify_icmp_error(struct packet *packet, const __u8 *tables,
+                                 const struct headers *error, __u32 list)
+{
+    struct headers quoted = {
+        .ipv6 = error->ipv6,
+        .offset = error->offset + ICMP_SIZE,
+        .end = error->end,
+    };
+
+    if (!read_headers(packet, &quoted) ||
+        LOAD(__u64, quoted.source) != LOAD(__u64, error->destination) ||
+        LOAD(__u64, quoted.source + 8) != LOAD(__u64, error->destination + 8))
+        return CODE_NOT_EXEMPT;
+
+    __u32 code = lookup_headers(packet, tables, &quoted, list, true);
+
+    return OUTCOME_PASSES(code) ? VIA_ICMP_ERROR + code : CODE_NOT_EXEMPT;
+}
+
+INLINE __u32 classify_headers(struct packet *packet, const __u8 *tables,
+                              const struct headers *headers, __u32 list)
+{
+    __u32 code = lookup_headers(packet, tables, headers, list, false);
+
+    if (code == CODE_EMERGENCY)
+        return code;
+    if (headers->piece == PIECE_LATER) {
+        __u32 first = fragment_recall(packet, headers);
+
+        if (first != FRAGMENT_UNSEEN)
+            code = first;
+        return OUTCOME_PASSES(code) ? VIA_FRAGMENT + code : CODE_FRAGMENT;
+    }
+    if (is_link_message(headers))
+        return CODE_LINK;
+    if (code == CODE_NOT_EXEMPT && is_icmp_error(headers))
+        return classify_icmp_error(packet, tables, headers, list);
+    return code;
+}
+
+OUT_OF_LINE __u32 classify_fully(struct packet *packet, const __u8 *tables, __u32 list)
+{
+    struct headers headers = {0};
+    __u32 type = parse_link(packet, &headers.offset);
+    __u32 outcome = CODE_MALFORMED;
+
+    if (type == TYPE_ARP && parse_arp(packet, headers.offset))
+        return CODE_LINK;
+    if (type != TYPE_IPV4 && type != TYPE_IPV6)
+        return CODE_NON_IP;
+    headers.ipv6 = type == TYPE_IPV6;
+    headers.end = packet_length(packet);
+    headers.trust_lengths = !packet_is_merged(packet);
+    if (read_headers(packet, &headers) && transport_is_whole(packet, &headers))
+        outcome = classify_headers(packet, tables, &headers, list);
+    if (headers.piece == PIECE_FIRST)
+        fragment_remember(packet, &headers, OUTCOME_CODE(outcome));
+    return outcome;
+}
+
+INLINE __u32 classify_plain(struct packet *packet, const __u8 *tables, __u32 list)
+{
+    const __u8 *ip = packet_start(packet);
+    const __u8 *end = packet_end(packet);
+    __u32 room = packet_least_length(packet);
+    struct flow_key flow = {0};
+    __u32 type;
+
+    if (UNLIKELY(ip + ETHERNET_SIZE + VLAN_SIZE > end))
+        return OUTCOME_UNDECIDED;
+    if (gate_config(packet)->raw_ip) {
+        type = type_of_raw_ip(ip[0]);
+    } else {
+        type = load_be16(ip + ETHERNET_TYPE);
+        if (UNLIKELY(type == TYPE_VLAN)) {
+            type = load_be16(ip + ETHERNET_TYPE + VLAN_SIZE);
+            ip += VLAN_SIZE;
+            room -= VLAN_SIZE;
+        }
+        ip += ETHERNET_SIZE;
+        room -= ETHERNET_SIZE;
+    }
+    if (type == TYPE_IPV4 && LIKELY(plain_ipv4(ip, end, room, &flow)))
+        return lookup(packet, tables, &flow, list);
+    if (type == TYPE_IPV6 && LIKELY(plain_ipv6(ip, end, room, &flow)))
+        return lookup(packet, tables, &flow, list);
+    return OUTCOME_UNDECIDED;
+}
+
+INLINE __u32 classify(struct packet *packet)
+{
+    __u32 session = gate_config(packet)->session;
+    const __u8 *tables = gate_tables(packet);
+
+    if (session == SESSION_NOT_GATED)
+        return CODE_NOT_GATED;
+    if (UNLIKELY(!tables))
+        return CODE_NOT_EXEMPT;
+
+    __u32 list = tables_word(tables);
+
+    if (list == LIST_INACTIVE)
+        return CODE_INACTIVE;
+    if (session == SESSION_EMERGENCY)
+        return CODE_EMERGENCY;
+
+    __u32 outcome = classify_plain(packet, tables, list);
+
+    if (UNLIKELY(outcome == OUTCOME_UNDECIDED))
+        outcome = classify_fully(packet, tables, list);
+    if (gate_config(packet)->session == SESSION_NOT_IP && outcome != CODE_EMERGENCY)
+        return CODE_SESSION_TYPE;
+    return outcome;
+}

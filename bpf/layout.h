@@ -1,0 +1,119 @@
+/* What the datapath and the loader share: the tables, the switch, and a program's settings. */
+#pragma once
+
+#include <linux/types.h>
+
+/* Names the folder of pins. Raise it when a pinned map changes its shape or meaning. */
+#define LAYOUT_VERSION 1
+
+/*
+ * A policy compiles to one block of memory that holds a decision diagram. A packet's fields are
+ * looked up in this order; a stage that no flow of the packet's class asks about is left out.
+ * An IPv6 address takes two stages of 64 bits, an IPv4 address only the first.
+ */
+enum stage {
+    STAGE_ROW, /* the end: one verdict code for each pair of DNN and list */
+    STAGE_REMOTE,
+    STAGE_REMOTE_LOW,
+    STAGE_PORT, /* protocol and remote port: PORT_KEY() */
+    STAGE_FORK, /* what follows is only known after NAT: struct fork */
+    STAGE_LOCAL_PORT,
+    STAGE_LOCAL,
+    STAGE_LOCAL_LOW,
+    STAGE_MARK,
+};
+
+/* A reference is a stage above a byte offset, so one subtraction and one test check both. */
+#define REF_OFFSET_BITS 28
+#define REF_BASE(stage) ((__u32)(stage) << REF_OFFSET_BITS)
+
+/* A later fragment has no ports. It takes this value, so that the tables decide it too. */
+#define PORT_UNKNOWN 0x10000U
+#define PORT_KEY(protocol, port) ((__u32)(protocol) << 17 | (port))
+#define PORT_KEY_BITS 25
+
+/*
+ * Cuts the keys from `base` upwards into `count` slots of 2^shift keys. Keys above them go to
+ * next[count]. The base is any number, so a node skips empty space and needs no aligned prefix.
+ */
+struct node {
+    __u64 base;
+    __u32 below;
+    __u16 count;
+    __u16 shift;
+    __u32 next[];
+};
+
+/* Every node settles at least this many bits, which bounds a look-up by the width of its key. */
+#define NODE_MIN_BITS 5
+#define NODE_STEPS(key_bits) (((key_bits) + NODE_MIN_BITS - 1) / NODE_MIN_BITS)
+
+/* Room after the tables: with it the verifier accepts any slot of any node with no second test. */
+#define TABLES_SLACK (sizeof(struct node) + 0x10000 * sizeof(__u32))
+
+struct fork {
+    __u32 exact;
+    __u32 hopeful; /* the row if every later stage were to match: for the early drop */
+};
+
+enum list_number {
+    LIST_INACTIVE, /* mobile data is on */
+    LIST_HOME,
+    LIST_VISITED,
+    LIST_UNCERTAIN,  /* the network is not known yet: what is exempt both at home and visiting */
+    LIST_OTHER_SNPN, /* an SNPN that has no list */
+    LIST_FIRST_SNPN,
+    LIST_LIMIT = 64,
+};
+
+/* The start of a block of tables, and the only part that is written while programs use it. */
+struct tables_head {
+    __u32 word; /* policy: the list in force; routes: not zero while they are up to date */
+    __u32 unused;
+};
+
+/* Where a diagram starts, and how many bytes its block has before the slack. */
+struct roots {
+    __u32 ipv4;
+    __u32 ipv6;
+    __u32 size;
+};
+
+enum session_kind {
+    SESSION_IP,
+    SESSION_NOT_IP, /* Ethernet or Unstructured */
+    SESSION_EMERGENCY,
+    SESSION_NOT_GATED, /* non-3GPP access */
+};
+
+/* Fixed when a program is loaded, so that the verifier removes the code that it rules out. */
+struct gate_config {
+    struct roots policy;
+    struct roots routes; /* early drop: rows of one byte, not zero if sure to meet the gate */
+    __u32 column;        /* where this interface's DNN starts in a row */
+    __u32 mark_mask;
+    __u8 session; /* enum session_kind */
+    __u8 raw_ip;  /* frames have no Ethernet header */
+    __u8 audit;   /* count, but drop nothing */
+    __u8 replay;  /* take the time from, and leave the outcome in, struct shared */
+    __u8 mac[6];  /* early drop: frames to any other address are not for us to route */
+    __u8 unused[2];
+};
+
+#define FRAGMENT_BUCKETS 2048
+#define FRAGMENT_WAYS 4
+#define FRAGMENT_SECONDS 30
+
+/* What all programs of an instance remember together. It outlives a reload. */
+struct shared {
+    __u64 seed;
+    __u32 replay_seconds;
+    __u32 replay_outcome;
+    __u64 fragments[FRAGMENT_BUCKETS][FRAGMENT_WAYS];
+};
+
+/* One for each outcome and CPU. */
+struct counter {
+    __u64 packets;
+    __u64 bytes;
+};

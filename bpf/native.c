@@ -1,0 +1,82 @@
+#include "bpf/native.h"
+
+#include <string.h>
+
+#include "bpf/classify.h"
+
+struct packet {
+    const struct native_gate *gate;
+    const struct native_frame *frame;
+};
+
+INLINE const __u8 *packet_start(struct packet *packet)
+{
+    return packet->frame->data;
+}
+
+INLINE const __u8 *packet_end(struct packet *packet)
+{
+    return packet->frame->data + packet->frame->captured;
+}
+
+INLINE __u32 packet_length(struct packet *packet)
+{
+    return packet->frame->length;
+}
+
+INLINE __u32 packet_least_length(struct packet *packet)
+{
+    return packet_length(packet);
+}
+
+INLINE bool packet_read(struct packet *packet, __u32 offset, void *to, __u32 size)
+{
+    if ((uint64_t)offset + size > packet->frame->captured)
+        return false;
+    memcpy(to, packet->frame->data + offset, size);
+    return true;
+}
+
+/* A capture does not say, but only a merged packet can be longer than IP's length field allows. */
+INLINE bool packet_is_merged(struct packet *packet)
+{
+    return packet->frame->length > ETHERNET_SIZE + UINT16_MAX;
+}
+
+INLINE __u32 packet_hidden_tags(struct packet *packet)
+{
+    (void)packet;
+    return 0;
+}
+
+INLINE __u32 packet_mark(struct packet *packet)
+{
+    return packet->frame->mark;
+}
+
+INLINE const volatile struct gate_config *gate_config(struct packet *packet)
+{
+    return &packet->gate->config;
+}
+
+INLINE const __u8 *gate_tables(struct packet *packet)
+{
+    return packet->gate->tables;
+}
+
+INLINE struct shared *gate_shared(struct packet *packet)
+{
+    return packet->gate->shared;
+}
+
+INLINE __u32 gate_seconds(struct packet *packet)
+{
+    return packet->gate->shared->replay_seconds;
+}
+
+uint32_t native_classify(const struct native_gate *gate, const struct native_frame *frame)
+{
+    struct packet packet = {gate, frame};
+
+    return classify(&packet);
+}

@@ -1,0 +1,50 @@
+/* What became of a packet. An outcome gives its verdict, reason and service, and is its counter. */
+#pragma once
+
+/* In the order of the verdict table. */
+#define REASONS(X)                      \
+    X(NOT_GATED, "not-gated")           \
+    X(INACTIVE, "inactive")             \
+    X(EMERGENCY, "emergency")           \
+    X(SESSION_TYPE, "session-type")     \
+    X(LINK, "link")                     \
+    X(NON_IP, "non-ip")                 \
+    X(MALFORMED, "malformed")           \
+    X(FRAGMENT, "fragment")             \
+    X(IMS_SIGNALLING, "ims-signalling") \
+    X(XCAP, "xcap")                     \
+    X(SERVICE, "service")               \
+    X(ICMP_ERROR, "icmp-error")         \
+    X(NOT_EXEMPT, "not-exempt")
+
+/* The low byte of an outcome, and what a row of the tables holds. Zeroed memory drops. */
+enum code {
+    CODE_NOT_EXEMPT,
+    CODE_SESSION_TYPE,
+    CODE_NON_IP,
+    CODE_MALFORMED,
+    CODE_FRAGMENT,
+    CODE_EARLY_NOT_EXEMPT,
+    CODE_EARLY_SESSION_TYPE,
+
+    CODE_FIRST_PASS = 8,
+    CODE_NOT_GATED = CODE_FIRST_PASS,
+    CODE_INACTIVE,
+    CODE_EMERGENCY,
+    CODE_LINK,
+    CODE_IMS_SIGNALLING,
+    CODE_XCAP,
+    CODE_FORMER_SERVICE = 15, /* the loader moves counts here before it reuses a service's code */
+    CODE_FIRST_SERVICE,
+    CODE_LIMIT = 256,
+};
+
+/* Added to the code of a packet that passes on the strength of another packet. */
+enum via {
+    VIA_FRAGMENT = 1 * CODE_LIMIT,
+    VIA_ICMP_ERROR = 2 * CODE_LIMIT,
+    OUTCOME_LIMIT = 4 * CODE_LIMIT,
+};
+
+#define OUTCOME_CODE(outcome) ((outcome) % CODE_LIMIT)
+#define OUTCOME_PASSES(outcome) ((outcome) >= CODE_FIRST_PASS)

@@ -1,0 +1,78 @@
+/*
+ * Recognises the packets that make up nearly all traffic, in place and without a call: whole,
+ * well-formed TCP, UDP, ESP or ping, straight after the IP header. It refuses nothing: what it does
+ * not recognise goes to the full parser.
+ */
+#pragma once
+
+#include "bpf/lookup.h"
+
+enum {
+    ICMP_ECHO_REQUEST = 8,
+    ICMPV6_ECHO_REQUEST = 128,
+};
+
+/* The first 8 bytes at `at` are known to be readable. `size` is what the IP header claims. */
+INLINE bool plain_transport(const __u8 *at, const __u8 *end, __u32 protocol, __u32 size,
+                            struct flow_key *flow)
+{
+    if (protocol == PROTO_UDP) {
+        if (UNLIKELY(load_be16(at + UDP_LENGTH) != size))
+            return false;
+    } else if (LIKELY(protocol == PROTO_TCP)) {
+        if (UNLIKELY(at + TCP_SIZE > end))
+            return false;
+
+        __u32 header = (at[TCP_DATA_OFFSET] >> 4) * 4U;
+
+        if (UNLIKELY(header < TCP_SIZE || header > size))
+            return false;
+    } else {
+        bool ping = flow->ipv6 ? protocol == PROTO_ICMPV6 && at[0] == ICMPV6_ECHO_REQUEST
+                               : protocol == PROTO_ICMP && at[0] == ICMP_ECHO_REQUEST;
+
+        flow->port_key = PORT_KEY(protocol, 0);
+        flow->local_port = 0;
+        return ping || protocol == PROTO_ESP;
+    }
+    flow->port_key = PORT_KEY(protocol, load_be16(at + 2));
+    flow->local_port = load_be16(at);
+    return true;
+}
+
+/* `room` is how many bytes the frame has, at least, from `ip` on. */
+INLINE bool plain_ipv4(const __u8 *ip, const __u8 *end, __u32 room, struct flow_key *flow)
+{
+    if (UNLIKELY(ip + IPV4_SIZE + UDP_SIZE > end || ip[0] != 0x45))
+        return false;
+    if (UNLIKELY(LOAD(__u16, ip + IPV4_FRAGMENT) &
+                 bpf_htons(IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)))
+        return false;
+
+    __u32 length = load_be16(ip + IPV4_LENGTH);
+
+    /* A broadcast may be DHCP. */
+    if (UNLIKELY(length > room || length < IPV4_SIZE + UDP_SIZE ||
+                 LOAD(__u32, ip + IPV4_DESTINATION) == 0xffffffff))
+        return false;
+    flow->ipv6 = false;
+    flow->remote = ip + IPV4_DESTINATION;
+    flow->local = ip + IPV4_SOURCE;
+    return plain_transport(ip + IPV4_SIZE, end, ip[IPV4_PROTOCOL], length - IPV4_SIZE, flow);
+}
+
+INLINE bool plain_ipv6(const __u8 *ip, const __u8 *end, __u32 room, struct flow_key *flow)
+{
+    if (UNLIKELY(ip + IPV6_SIZE + UDP_SIZE > end || ip[0] >> 4 != 6))
+        return false;
+
+    __u32 size = load_be16(ip + IPV6_LENGTH);
+
+    /* A link-local or multicast destination may be DHCPv6. */
+    if (UNLIKELY(size + IPV6_SIZE > room || size < UDP_SIZE || ip[IPV6_DESTINATION] >= 0xfe))
+        return false;
+    flow->ipv6 = true;
+    flow->remote = ip + IPV6_DESTINATION;
+    flow->local = ip + IPV6_SOURCE;
+    return plain_transport(ip + IPV6_SIZE, end, ip[IPV6_NEXT], size, flow);
+}

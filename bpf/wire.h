@@ -1,0 +1,119 @@
+/* Protocol numbers, header offsets, and loads that work in BPF and natively. */
+#pragma once
+
+#include <linux/types.h>
+#include <stdbool.h>
+
+#include <bpf/bpf_endian.h>
+
+#define INLINE static inline __attribute__((always_inline))
+#define OUT_OF_LINE static __attribute__((noinline, unused))
+#define LIKELY(x) __builtin_expect(!!(x), 1)
+#define UNLIKELY(x) __builtin_expect(!!(x), 0)
+
+#ifdef __bpf__
+/* Makes the compiler test and use the same register, which is all that the verifier follows. */
+#define KEEP(x) __asm__ volatile("" : "+r"(x))
+#define ROLLED _Pragma("clang loop unroll(disable)")
+#define LOAD(type, at) (*(const type *)(at))
+#else
+#define KEEP(x) ((void)0)
+#define ROLLED
+#define LOAD(type, at)                                 \
+    __extension__({                                    \
+        type loaded;                                   \
+        __builtin_memcpy(&loaded, at, sizeof(loaded)); \
+        loaded;                                        \
+    })
+#endif
+
+enum {
+    ETHERNET_TYPE = 12,
+    ETHERNET_SIZE = 14,
+    VLAN_SIZE = 4,
+    VLAN_MAX_TAGS = 2,
+
+    IPV4_LENGTH = 2,
+    IPV4_ID = 4,
+    IPV4_FRAGMENT = 6,
+    IPV4_TTL = 8,
+    IPV4_PROTOCOL = 9,
+    IPV4_SOURCE = 12,
+    IPV4_DESTINATION = 16,
+    IPV4_SIZE = 20,
+    IPV4_MORE_FRAGMENTS = 0x2000,
+    IPV4_OFFSET_MASK = 0x1fff,
+
+    IPV6_LENGTH = 4,
+    IPV6_NEXT = 6,
+    IPV6_HOPS = 7,
+    IPV6_SOURCE = 8,
+    IPV6_DESTINATION = 24,
+    IPV6_SIZE = 40,
+
+    TCP_DATA_OFFSET = 12,
+    TCP_SIZE = 20,
+    UDP_LENGTH = 4,
+    UDP_SIZE = 8,
+    ICMP_SIZE = 8,
+    ESP_SIZE = 8,
+};
+
+enum ethertype {
+    TYPE_IPV4 = 0x0800,
+    TYPE_ARP = 0x0806,
+    TYPE_VLAN = 0x8100,
+    TYPE_IPV6 = 0x86dd,
+    TYPE_SERVICE_VLAN = 0x88a8,
+    TYPE_NONE = 0xffff,
+};
+
+enum protocol {
+    PROTO_HOP_BY_HOP = 0,
+    PROTO_ICMP = 1,
+    PROTO_TCP = 6,
+    PROTO_UDP = 17,
+    PROTO_DCCP = 33,
+    PROTO_ROUTING = 43,
+    PROTO_FRAGMENT = 44,
+    PROTO_ESP = 50,
+    PROTO_AH = 51,
+    PROTO_ICMPV6 = 58,
+    PROTO_DESTINATION_OPTIONS = 60,
+    PROTO_SCTP = 132,
+    PROTO_UDPLITE = 136,
+};
+
+INLINE __u32 load_be16(const __u8 *at)
+{
+    return bpf_ntohs(LOAD(__u16, at));
+}
+
+INLINE __u32 load_be32(const __u8 *at)
+{
+    return bpf_ntohl(LOAD(__u32, at));
+}
+
+INLINE __u64 load_be64(const __u8 *at)
+{
+    return bpf_be64_to_cpu(LOAD(__u64, at));
+}
+
+INLINE bool protocol_has_ports(__u32 protocol)
+{
+    return protocol == PROTO_TCP || protocol == PROTO_UDP || protocol == PROTO_SCTP ||
+           protocol == PROTO_DCCP || protocol == PROTO_UDPLITE;
+}
+
+INLINE bool type_is_vlan(__u32 type)
+{
+    return type == TYPE_VLAN || type == TYPE_SERVICE_VLAN;
+}
+
+/* A raw-IP frame has only its version to say what it is. */
+INLINE __u32 type_of_raw_ip(__u8 first_byte)
+{
+    if (first_byte >> 4 == 4)
+        return TYPE_IPV4;
+    return first_byte >> 4 == 6 ? TYPE_IPV6 : TYPE_NONE;
+}

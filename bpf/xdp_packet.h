@@ -1,0 +1,67 @@
+/* packet.h for an XDP buffer. */
+#pragma once
+
+#include "bpf/maps.h"
+
+/* A driver fills the first buffer before it chains another, so a short frame has only one. */
+#define XDP_SINGLE_BUFFER_BELOW 1024
+
+INLINE struct xdp_md *xdp_of(struct packet *packet)
+{
+    return (struct xdp_md *)packet;
+}
+
+INLINE const __u8 *packet_start(struct packet *packet)
+{
+    return (const __u8 *)(long)xdp_of(packet)->data;
+}
+
+INLINE const __u8 *packet_end(struct packet *packet)
+{
+    return (const __u8 *)(long)xdp_of(packet)->data_end;
+}
+
+INLINE __u32 packet_length(struct packet *packet)
+{
+    return (__u32)bpf_xdp_get_buff_len(xdp_of(packet));
+}
+
+INLINE __u32 packet_least_length(struct packet *packet)
+{
+    __u64 length = (__u64)(packet_end(packet) - packet_start(packet));
+
+    KEEP(length);
+    return (__u32)length;
+}
+
+INLINE bool packet_read(struct packet *packet, __u32 offset, void *to, __u32 size)
+{
+    return bpf_xdp_load_bytes(xdp_of(packet), offset, to, size) == 0;
+}
+
+INLINE bool packet_is_merged(struct packet *packet)
+{
+    (void)packet;
+    return false;
+}
+
+INLINE __u32 packet_hidden_tags(struct packet *packet)
+{
+    (void)packet;
+    return 0;
+}
+
+INLINE __u32 packet_mark(struct packet *packet)
+{
+    (void)packet;
+    return 0;
+}
+
+INLINE int xdp_conclude(struct packet *packet, __u32 outcome)
+{
+    __u32 bytes = packet_least_length(packet);
+
+    if (UNLIKELY(bytes >= XDP_SINGLE_BUFFER_BELOW))
+        bytes = packet_length(packet);
+    return conclude(packet, outcome, 1, bytes) ? XDP_PASS : XDP_DROP;
+}

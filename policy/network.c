@@ -1,0 +1,61 @@
+#include "policy/network.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/text.h"
+
+#define DIGITS "0123456789"
+#define NID_DIGITS 11 /* TS 23.003 12.7 */
+
+static bool is_network(const char *text)
+{
+    if (strspn(text, DIGITS) != 3 || text[3] != '-')
+        return false;
+
+    size_t mnc = strspn(text + 4, DIGITS);
+    const char *rest = text + 4 + mnc;
+
+    if (mnc != 2 && mnc != 3)
+        return false;
+    return !*rest || (*rest == '-' && strlen(rest + 1) == NID_DIGITS &&
+                      strspn(rest + 1, DIGITS "abcdefABCDEF") == NID_DIGITS);
+}
+
+int network_parse(const char *text, struct network *network, struct error *error)
+{
+    size_t digits = strspn(text, DIGITS);
+
+    if (!text[digits] && (digits == 5 || digits == 6))
+        return fail(error, EINVAL, "\"%s\" is not a network (did you mean \"%.3s-%s\"?)", text,
+                    text, text + 3);
+    if (!is_network(text))
+        return fail(error, EINVAL,
+                    "\"%.80s\" is not a network (write MCC-MNC, like 001-01; for an SNPN add its "
+                    "11 hex digits, like 999-99-000007ed9d5)",
+                    text);
+    snprintf(network->text, sizeof(network->text), "%s", text);
+    text_lower(network->text);
+    return 0;
+}
+
+int serving_parse(const char *text, struct network *network, struct error *error)
+{
+    *network = (struct network){0};
+    return !text || text_same(text, "home") ? 0 : network_parse(text, network, error);
+}
+
+const char *serving_name(const struct network *network)
+{
+    return network->text[0] ? network->text : "home";
+}
+
+bool network_is_snpn(const struct network *network)
+{
+    return strlen(network->text) > NID_DIGITS;
+}
+
+bool network_same(const struct network *a, const struct network *b)
+{
+    return strcmp(a->text, b->text) == 0;
+}

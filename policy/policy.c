@@ -1,0 +1,124 @@
+#include "policy/policy.h"
+
+#include <fnmatch.h>
+#include <string.h>
+
+const char *const builtin_services[] = {
+    "bip",         "device-management", "mms",           "mmtel-video",
+    "mmtel-voice", "rcs-file-transfer", "rcs-messaging", "rcs-provisioning",
+    "rcs-sync",    "sms-over-ip",       "ss-xcap",       "ussi",
+    NULL,
+};
+
+void flow_free(struct flow *flow)
+{
+    vec_free(&flow->remote);
+    vec_free(&flow->local);
+    vec_free(&flow->protocols);
+    vec_free(&flow->ports);
+    vec_free(&flow->local_ports);
+    vec_free(&flow->marks);
+}
+
+static void exempt_free(struct exempt *exempt)
+{
+    text_list_free(&exempt->home);
+    text_list_free(&exempt->visited);
+    text_list_free(&exempt->always);
+    vec_each (snpn, &exempt->snpn)
+        text_list_free(&snpn->names);
+    vec_free(&exempt->snpn);
+}
+
+void policy_free(struct policy *policy)
+{
+    vec_each (interface, &policy->interfaces) {
+        free(interface->name);
+        free(interface->feeds);
+    }
+    vec_each (service, &policy->services) {
+        vec_each (flow, &service->flows)
+            flow_free(flow);
+        vec_free(&service->flows);
+        free(service->name);
+    }
+    vec_free(&policy->interfaces);
+    vec_free(&policy->services);
+    vec_free(&policy->home);
+    vec_free(&policy->ims.pcscf);
+    vec_free(&policy->ims.ports);
+    vec_free(&policy->ims.xcap);
+    vec_free(&policy->ims.emergency_media);
+    exempt_free(&policy->exempt);
+    text_list_free(&policy->dnns);
+    free(policy->path);
+    *policy = (struct policy){0};
+}
+
+uint32_t policy_find_dnn(const struct policy *policy, const char *name)
+{
+    for (uint32_t i = 0; i < policy->dnns.count; i++)
+        if (text_same(policy->dnns.at[i], name))
+            return i + 1;
+    return 0;
+}
+
+const struct service *policy_find_service(const struct policy *policy, const char *name)
+{
+    vec_each (service, &policy->services)
+        if (text_same(service->name, name))
+            return service;
+    return NULL;
+}
+
+const struct interface *policy_find_interface(const struct policy *policy, const char *name)
+{
+    vec_each (interface, &policy->interfaces)
+        if (strcmp(interface->name, name) == 0)
+            return interface;
+    vec_each (interface, &policy->interfaces)
+        if (fnmatch(interface->name, name, 0) == 0)
+            return interface;
+    return NULL;
+}
+
+const struct interface *policy_fed_interface(const struct policy *policy,
+                                             const struct interface *lan)
+{
+    const struct interface *fed = policy_find_interface(policy, lan->feeds);
+
+    return fed && fed->job == JOB_EGRESS ? fed : NULL;
+}
+
+int policy_interface_for_dnn(const struct policy *policy, const char *dnn,
+                             struct interface *interface, struct error *error)
+{
+    struct suggestion suggestion = {.word = dnn};
+
+    *interface = (struct interface){.dnn = dnn ? policy_find_dnn(policy, dnn) : 0};
+    if (dnn && !interface->dnn) {
+        vec_each (known, &policy->dnns)
+            suggestion_offer(&suggestion, *known);
+        return fail(error, EINVAL, "%s has no DNN \"%.80s\"%s", policy->path, dnn, suggestion.text);
+    }
+    vec_each (entry, &policy->interfaces) {
+        if (entry->job != JOB_FEEDS && (!dnn || entry->dnn == interface->dnn)) {
+            *interface = *entry;
+            break;
+        }
+    }
+    return 0;
+}
+
+bool service_is_icsi(const char *name)
+{
+    return text_starts_with(name, "urn:") && strlen(name) > strlen("urn:") && !strchr(name, ' ');
+}
+
+bool service_is_builtin(const char *name)
+{
+    for (const char *const *builtin = builtin_services; *builtin; builtin++)
+        if (text_same(name, *builtin))
+            return true;
+    return service_is_icsi(name);
+}

@@ -1,0 +1,129 @@
+/* A policy, as read from its file. */
+#pragma once
+
+#include <net/if.h>
+
+#include "base/prefix.h"
+#include "base/text.h"
+#include "bpf/layout.h"
+#include "policy/network.h"
+
+#define POLICY_VERSION 1
+
+#define POLICY_MAX_BYTES (64U << 20)
+#define POLICY_MAX_SERVICES 120
+#define POLICY_MAX_PREFIXES 200000 /* in each family */
+#define POLICY_MAX_FLOWS 400000
+#define POLICY_MAX_INTERFACES 64
+#define POLICY_MAX_DNNS 32
+#define POLICY_MAX_SNPNS 24
+#define POLICY_MAX_HOMES 256
+#define POLICY_MAX_LISTED 256
+#define POLICY_MAX_NAME 128
+
+struct range {
+    uint32_t first;
+    uint32_t last;
+};
+
+typedef VEC(struct range) range_list;
+
+/* An empty list matches anything. */
+struct flow {
+    prefix_list remote;
+    prefix_list local;
+    range_list protocols;
+    range_list ports;
+    range_list local_ports;
+    range_list marks;
+    uint32_t dnn; /* see policy_find_dnn(); 0 matches any */
+    uint32_t line;
+};
+
+struct service {
+    char *name;
+    VEC(struct flow) flows;
+    uint32_t line;
+};
+
+enum interface_job {
+    JOB_EGRESS,  /* cellular: judged as it leaves */
+    JOB_INGRESS, /* all that arrives is uplink */
+    JOB_FEEDS,   /* a LAN: early drop */
+};
+
+enum hook_choice {
+    CHOOSE_AUTO,
+    CHOOSE_XDP,
+    CHOOSE_XDP_GENERIC,
+    CHOOSE_TC,
+};
+
+struct interface {
+    char *name;  /* may be a glob */
+    char *feeds; /* JOB_FEEDS: the name of the gated interfaces */
+    enum interface_job job;
+    enum hook_choice hook;
+    enum session_kind session;
+    uint32_t dnn;
+    uint32_t line;
+};
+
+struct ims {
+    prefix_list pcscf;
+    range_list ports;
+    prefix_list xcap;
+    prefix_list emergency_media;
+};
+
+struct snpn_list {
+    struct network network;
+    text_list names;
+};
+
+struct exempt {
+    text_list home;
+    text_list visited;
+    text_list always;
+    bool has_visited;
+    VEC(struct snpn_list) snpn;
+};
+
+struct policy {
+    char *path;
+    VEC(struct network) home;
+    VEC(struct interface) interfaces;
+    struct ims ims;
+    VEC(struct service) services; /* sorted by name */
+    struct exempt exempt;
+    text_list dnns;
+    struct prefix nat64; /* length 0: none */
+    uint32_t mark_mask;
+};
+
+void policy_free(struct policy *policy);
+void flow_free(struct flow *flow);
+
+/* DNNs are numbered from 1. 0 if the policy does not name this one. */
+uint32_t policy_find_dnn(const struct policy *policy, const char *name);
+
+const struct service *policy_find_service(const struct policy *policy, const char *name);
+
+/* The entry for an interface: the one with its very name, or else the first glob that fits. */
+const struct interface *policy_find_interface(const struct policy *policy, const char *name);
+
+/* The entry that a `feeds:` entry names. */
+const struct interface *policy_fed_interface(const struct policy *policy,
+                                             const struct interface *lan);
+
+/* The first gated entry with the DNN, or with any if that is NULL. Without one, a plain session. */
+int policy_interface_for_dnn(const struct policy *policy, const char *dnn,
+                             struct interface *interface, struct error *error);
+
+/* Ends with NULL. */
+extern const char *const builtin_services[];
+
+bool service_is_icsi(const char *name);
+
+/* Whether the name needs no entry under `services`. */
+bool service_is_builtin(const char *name);

@@ -1,0 +1,175 @@
+#include "policy/read.h"
+
+#include "base/file.h"
+#include "policy/sections.h"
+
+enum {
+    VERSION,
+    ROLE,
+    HOME,
+    INTERFACES,
+    IMS,
+    NAT64,
+    SERVICES,
+    EXEMPT,
+    DNS,
+    USIM,
+    MO,
+    MODEM,
+    SIGNALLING,
+    KEY_COUNT
+};
+
+static const char *const keys[] = {"version", "role",     "home",       "interfaces", "ims",
+                                   "nat64",   "services", "exempt",     "dns",        "usim",
+                                   "mo",      "modem",    "signalling", NULL};
+
+/* Version and role come first, since they say which other keys there can be. */
+static int read_kind(const struct document *document)
+{
+    static const char *const roles[] = {"ue", "upf", NULL};
+    const struct item *root = &document->root;
+
+    if (root->kind != ITEM_MAPPING)
+        return document_fail(document, root, "this is no policy (it should start \"version: %d\")",
+                             POLICY_VERSION);
+    for (const struct item *key = root->children; key < root->children + root->count; key += 2) {
+        const struct item *value = key + 1;
+        uint64_t version;
+
+        if (key->kind == ITEM_TEXT && text_same(key->text, "role")) {
+            int role = document_choice(document, value, "role", roles);
+
+            TRY(role);
+            if (role)
+                return document_fail(document, value,
+                                     "role \"upf\" is not supported by this version of dataoff");
+        }
+        if (key->kind != ITEM_TEXT || !text_same(key->text, "version"))
+            continue;
+        TRY(document_expect(document, value, "version", ITEM_TEXT));
+        if (!text_to_number(value->text, UINT32_MAX, &version) || version != POLICY_VERSION)
+            return document_fail(document, value,
+                                 "unknown version \"%.80s\" (this dataoff reads version %d)",
+                                 value->text, POLICY_VERSION);
+    }
+    return 0;
+}
+
+static int read_home(struct reading *reading, const struct item *item)
+{
+    const struct document *document = &reading->document;
+
+    item_each (element, item) {
+        struct network network;
+
+        TRY(document_expect(document, element, "home", ITEM_TEXT));
+        TRY_AT(document, element, network_parse(element->text, &network, document->error));
+        if (network_is_snpn(&network))
+            return document_fail(document, element,
+                                 "\"%s\" is an SNPN (give it a list under \"exempt: snpn\")",
+                                 element->text);
+        if (reading->policy->home.count == POLICY_MAX_HOMES)
+            return document_fail(document, element, "\"%s\" is past the limit of %d home networks",
+                                 element->text, POLICY_MAX_HOMES);
+        vec_push(&reading->policy->home, network);
+    }
+    return 0;
+}
+
+static int read_ims(struct reading *reading, const struct item *item)
+{
+    enum {
+        PCSCF,
+        PORTS,
+        XCAP,
+        MEDIA,
+        NUMBERS,
+        IMS_KEY_COUNT
+    };
+    static const char *const ims_keys[] = {
+        "pcscf", "ports", "xcap", "emergency_media", "emergency_numbers", NULL};
+    const struct item *values[IMS_KEY_COUNT] = {0};
+    struct ims *ims = &reading->policy->ims;
+
+    TRY(document_fields(&reading->document, item, "ims", ims_keys, values));
+    TRY(refuse_key(reading, values[NUMBERS], "use \"emergency_media\" or an emergency interface"));
+    TRY(read_prefixes(reading, values[PCSCF], "pcscf", &ims->pcscf));
+    TRY(read_prefixes(reading, values[XCAP], "xcap", &ims->xcap));
+    TRY(read_prefixes(reading, values[MEDIA], "emergency_media", &ims->emergency_media));
+    TRY(read_ports(reading, values[PORTS], "ports", &ims->ports));
+    if (values[PORTS] && !ims->ports.count)
+        return document_fail(&reading->document, values[PORTS] - 1,
+                             "\"ports\" is empty (leave it out for 5060 and 5061)");
+    if (!values[PORTS])
+        vec_push(&ims->ports, (struct range){5060, 5061});
+    return 0;
+}
+
+static int read_nat64(struct reading *reading, const struct item *item)
+{
+    const struct document *document = &reading->document;
+    struct prefix *prefix = &reading->policy->nat64;
+
+    if (!item)
+        return 0;
+    TRY(document_expect(document, item, "nat64", ITEM_TEXT));
+    TRY_AT(document, item, prefix_parse(item->text, prefix, document->error));
+    if (!prefix->ipv6 || (prefix->length != 96 &&
+                          (prefix->length % 8 || prefix->length < 32 || prefix->length > 64)))
+        return document_fail(document, item,
+                             "\"%s\" is no NAT64 prefix (use IPv6 with a length of 32, 40, 48, 56, "
+                             "64 or 96, like 64:ff9b::/96)",
+                             item->text);
+    return 0;
+}
+
+static int read_policy(struct reading *reading)
+{
+    const struct document *document = &reading->document;
+    const struct item *values[KEY_COUNT] = {0};
+
+    TRY(read_kind(document));
+    TRY(document_fields(document, &document->root, "a policy", keys, values));
+    if (!values[VERSION])
+        return document_fail(document, &document->root,
+                             "\"version\" is missing (start with \"version: %d\")", POLICY_VERSION);
+    TRY(refuse_key(reading, values[DNS], "exempt the resolver with a flow"));
+    TRY(refuse_key(reading, values[USIM], "write the lists under \"exempt\""));
+    TRY(refuse_key(reading, values[MO], "write the lists under \"exempt\""));
+    TRY(refuse_key(reading, values[MODEM], "use \"dataoff serving\""));
+    TRY(refuse_key(reading, values[SIGNALLING], "use \"dataoff activate\""));
+    TRY(read_home(reading, values[HOME]));
+    TRY(read_interfaces(reading, values[INTERFACES]));
+    TRY(read_ims(reading, values[IMS]));
+    TRY(read_nat64(reading, values[NAT64]));
+    TRY(read_services(reading, values[SERVICES]));
+    return read_exempt(reading, values[EXEMPT]);
+}
+
+int policy_parse(const char *path, const char *text, size_t size, struct policy *policy,
+                 struct error *error)
+{
+    struct reading reading = {.document = {.path = path, .error = error}, .policy = policy};
+
+    *policy = (struct policy){.path = text_copy(path)};
+
+    int result = document_parse(&reading.document, text, size);
+
+    if (result == 0)
+        result = read_policy(&reading);
+    document_free(&reading.document);
+    if (result < 0)
+        policy_free(policy);
+    return result;
+}
+
+int policy_read(const char *path, struct policy *policy, struct error *error)
+{
+    CLEANUP(byte_list_free) byte_list text = {0};
+
+    *policy = (struct policy){0};
+    if (file_read(path, POLICY_MAX_BYTES, &text, error) < 0)
+        return -EINVAL;
+    return policy_parse(path, text.at, text.count, policy, error);
+}

@@ -1,0 +1,90 @@
+#include "policy/sections.h"
+
+enum {
+    HOME,
+    VISITED,
+    ALWAYS,
+    SNPN,
+    KEY_COUNT
+};
+
+static const char *const keys[] = {"home", "visited", "always", "snpn", NULL};
+
+static int unknown_service(struct reading *reading, const struct item *item)
+{
+    struct suggestion suggestion = {.word = item->text};
+
+    vec_each (service, &reading->policy->services)
+        suggestion_offer(&suggestion, service->name);
+    for (const char *const *builtin = builtin_services; *builtin; builtin++)
+        suggestion_offer(&suggestion, *builtin);
+    return document_fail(&reading->document, item, "unknown service \"%s\"%s", item->text,
+                         suggestion.text[0] ? suggestion.text : " (define it under \"services\")");
+}
+
+static int read_list(struct reading *reading, const struct item *item, text_list *names)
+{
+    item_each (element, item) {
+        TRY(read_name(reading, element, "service name"));
+
+        const struct service *service = policy_find_service(reading->policy, element->text);
+
+        if (!service && !service_is_builtin(element->text))
+            return unknown_service(reading, element);
+        if (text_list_has(names, element->text))
+            continue;
+        if (names->count == POLICY_MAX_LISTED)
+            return document_fail(&reading->document, element,
+                                 "\"%s\" is past the limit of %d names in a list", element->text,
+                                 POLICY_MAX_LISTED);
+        text_list_add(names, "%s", service ? service->name : element->text);
+        if (!service)
+            text_lower(names->at[names->count - 1]);
+    }
+    return 0;
+}
+
+static int read_snpn(struct reading *reading, const struct item *key, const struct item *names)
+{
+    const struct document *document = &reading->document;
+    struct exempt *exempt = &reading->policy->exempt;
+    struct snpn_list list = {0};
+
+    TRY(document_expect(document, key, "snpn", ITEM_TEXT));
+    TRY_AT(document, key, network_parse(key->text, &list.network, document->error));
+    if (!network_is_snpn(&list.network))
+        return document_fail(document, key, "\"%s\" is no SNPN (write MCC-MNC-NID)", key->text);
+    vec_each (earlier, &exempt->snpn)
+        if (network_same(&earlier->network, &list.network))
+            return document_fail(document, key, "repeated key \"%s\" (join the two lists)",
+                                 key->text);
+    if (exempt->snpn.count == POLICY_MAX_SNPNS)
+        return document_fail(document, key, "\"%s\" is past the limit of %d SNPNs", key->text,
+                             POLICY_MAX_SNPNS);
+    vec_push(&exempt->snpn, list);
+    return read_list(reading, names, &exempt->snpn.at[exempt->snpn.count - 1].names);
+}
+
+int read_exempt(struct reading *reading, const struct item *item)
+{
+    const struct document *document = &reading->document;
+    struct exempt *exempt = &reading->policy->exempt;
+    const struct item *values[KEY_COUNT] = {0};
+
+    TRY(document_fields(document, item, "exempt", keys, values));
+    if (values[VISITED] && values[VISITED]->kind == ITEM_EMPTY)
+        return document_fail(
+            document, values[VISITED] - 1,
+            "\"visited\" has no value (write \"visited: []\" to exempt nothing, or "
+            "leave it out to use the home list)");
+    exempt->has_visited = values[VISITED] != NULL;
+    TRY(read_list(reading, values[HOME], &exempt->home));
+    TRY(read_list(reading, values[VISITED], &exempt->visited));
+    TRY(read_list(reading, values[ALWAYS], &exempt->always));
+    if (!item_first(values[SNPN]))
+        return 0;
+    TRY(document_expect(document, values[SNPN], "snpn", ITEM_MAPPING));
+    for (uint32_t i = 0; i < values[SNPN]->count; i += 2)
+        TRY(read_snpn(reading, &values[SNPN]->children[i], &values[SNPN]->children[i + 1]));
+    return 0;
+}

@@ -1,0 +1,52 @@
+# make builds build/dataoff. As root: make demo, make test, make bench. See README.md.
+
+BUILD ?= build
+CLANG ?= clang
+CFLAGS ?= -O2 -g
+LIBRARIES = libbpf yaml-0.1 jansson libmnl libmicrohttpd libpcap
+
+WARNINGS = -Wall -Wextra -Wconversion -Wshadow $(WERROR)
+COMMON = -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I.
+HOST_FLAGS = $(COMMON) $(shell pkg-config --cflags $(LIBRARIES)) $(CPPFLAGS) $(CFLAGS) $(SANITIZE)
+BPF_FLAGS = -target bpf -mcpu=v3 -O2 -g -std=gnu11 -I. -fdebug-prefix-map=$(CURDIR)=. \
+	-idirafter /usr/include/$(shell $(CC) -print-multiarch)
+LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -o $@ $^ $(shell pkg-config --libs $(LIBRARIES))
+
+BPF_SOURCES = $(wildcard bpf/*.bpf.c)
+SOURCES = bpf/native.c $(wildcard base/*.c policy/*.c loader/*/*.c)
+objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
+COMMANDS = $(call objects,$(filter loader/commands/%,$(SOURCES)))
+LIBRARY = $(BUILD)/libdataoff.a
+
+.PHONY: all clean
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+all: $(BUILD)/dataoff
+
+$(BUILD)/dataoff: $(COMMANDS) $(LIBRARY)
+	$(LINK)
+
+$(LIBRARY): $(filter-out $(COMMANDS),$(call objects,$(SOURCES))) $(BUILD)/objects.o
+	@rm -f $@
+	$(AR) rcs $@ $^
+
+$(BUILD)/%.bpf.o: %.bpf.c
+	@mkdir -p $(@D)
+	$(CLANG) $(BPF_FLAGS) $(WARNINGS) -MMD -MP -c $< -o $@
+	llvm-strip -g $@
+
+$(BUILD)/objects.o: loader/kernel/objects.S $(call objects,$(BPF_SOURCES))
+	$(CC) -Wa,-I$(BUILD)/bpf -c $< -o $@
+
+$(BUILD)/%.o: %.c
+	@mkdir -p $(@D)
+	$(CC) $(HOST_FLAGS) $(WARNINGS) -MMD -MP -c $< -o $@
+
+$(BUILD)/bench/cost: $(call objects,bench/cost.c bench/subjects.c tests/support/packets.c) $(LIBRARY)
+	$(LINK)
+
+clean:
+	rm -rf $(BUILD)
+
+-include $(wildcard $(BUILD)/*/*.d $(BUILD)/*/*/*.d $(BUILD)/*/*/*/*.d)

@@ -1,0 +1,72 @@
+#include "loader/api/client.h"
+
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/time.h>
+
+#include "base/file.h"
+#include "loader/daemon/paths.h"
+#include "loader/report/json.h"
+
+#define PATIENCE_SECONDS 120
+#define ANSWER_MAX_BYTES (64U << 20)
+
+static int connect_to_daemon(const struct paths *paths, int channel, struct error *error)
+{
+    const struct timeval patience = {.tv_sec = PATIENCE_SECONDS};
+
+    if (channel < 0 ||
+        setsockopt(channel, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof(patience)) < 0 ||
+        setsockopt(channel, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof(patience)) < 0)
+        return fail_errno(error, "cannot make a socket");
+
+    int result = paths_reach_socket(paths, channel, false);
+
+    if (result == -ENOENT || result == -ECONNREFUSED)
+        return fail(error, ECONNREFUSED,
+                    "no daemon is running at %s (start one with \"dataoff run -c POLICY\"; until "
+                    "then, a gate that it left in the kernel stays as it is)",
+                    paths->socket);
+    if (result == -EACCES)
+        return fail(error, EACCES,
+                    "not allowed to use %s (run it as root, or join the socket's group)",
+                    paths->socket);
+    return result < 0 ? fail(error, EIO, "cannot reach %s: %s", paths->socket, strerror(-result))
+                      : 0;
+}
+
+static int read_answer(const char *text, json_t **answer, struct error *error)
+{
+    const char *body = strstr(text, "\r\n\r\n");
+    json_auto_t *root = body ? json_loads(body, 0, NULL) : NULL;
+    const json_t *fault = json_object_get(root, "error");
+
+    if (!root)
+        return fail(error, EIO, "the daemon stopped before it answered (see \"dataoff status\")");
+    if (fault)
+        return fail(error, text_starts_with(json_member(fault, "code"), "bad-") ? EINVAL : EIO,
+                    "%s", json_member(fault, "message"));
+    *answer = json_incref(root);
+    return 0;
+}
+
+/* With HTTP/1.0 the answer is never chunked, and ends with the connection. */
+int api_call(const char *dir, const char *method, const char *path, const json_t *body,
+             json_t **answer, struct error *error)
+{
+    AUTO_CLOSE int channel = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    AUTO_FREE char *content = body ? json_dumps(body, JSON_COMPACT) : NULL;
+    AUTO_FREE char *request = text_format(
+        "%s %s HTTP/1.0\r\nContent-Type: application/json\r\nContent-Length: %zu\r\n\r\n%s", method,
+        path, content ? strlen(content) : 0, content ? content : "");
+    CLEANUP(byte_list_free) byte_list text = {0};
+    CLEANUP(paths_free) struct paths paths;
+
+    paths_init(&paths, dir);
+    TRY(connect_to_daemon(&paths, channel, error));
+    if (send(channel, request, strlen(request), MSG_NOSIGNAL) < 0)
+        return fail_errno(error, "cannot write to %s", paths.socket);
+    if (descriptor_read_all(channel, ANSWER_MAX_BYTES, &text) == -EAGAIN)
+        return fail(error, ETIMEDOUT, "no answer from the daemon in %d seconds", PATIENCE_SECONDS);
+    return read_answer(text.at, answer, error);
+}

@@ -1,0 +1,209 @@
+#include "loader/api/routes.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/clock.h"
+#include "loader/daemon/status.h"
+#include "loader/report/metrics.h"
+
+/* What a handler's errno means to a client. The last line takes all others. */
+static const struct {
+    int result;
+    unsigned http;
+    const char *code;
+} faults[] = {
+    {-EBADMSG, 400, "bad-request"},
+    {-ENOENT, 404, "not-found"},
+    {-EOPNOTSUPP, 405, "method-not-allowed"},
+    {-EALREADY, 409, "nothing-to-confirm"},
+    {-EMSGSIZE, 413, "too-large"},
+    {-EINVAL, 422, "bad-policy"},
+    {-ENOLINK, 500, "not-enforced"},
+    {-ENOSPC, 500, "not-saved"},
+    {-ESHUTDOWN, 503, "detached"},
+    {0, 500, "failed"},
+};
+
+static int read_deadline(const json_t *body, uint64_t *deadline_ms, struct error *error)
+{
+    const json_t *value = json_object_get(body, "revert_after");
+    json_int_t seconds = json_integer_value(value);
+
+    *deadline_ms = 0;
+    if (!value)
+        return 0;
+    if (seconds < 1 || seconds > REVERT_MAX_SECONDS)
+        return fail(error, EBADMSG, "\"revert_after\" needs whole seconds, from 1 to %d",
+                    REVERT_MAX_SECONDS);
+    *deadline_ms = clock_ms() + (uint64_t)seconds * 1000;
+    return 0;
+}
+
+static int read_change(const json_t *body, const char *key, struct event *event,
+                       struct error *error)
+{
+    const char *text = json_string_value(json_object_get(body, key));
+
+    if (!text)
+        return fail(error, EBADMSG, "\"%s\" needs a string", key);
+    if (event->kind == EVENT_SERVING)
+        return serving_parse(text, &event->serving, error) < 0 ? -EBADMSG : 0;
+
+    int active = status_parse(text, error);
+
+    event->active = active > 0;
+    return active < 0 ? -EBADMSG : 0;
+}
+
+static int put_status(struct daemon *daemon, const json_t *body, struct error *error)
+{
+    static const char *const keys[] = {[EVENT_STATUS] = "status", [EVENT_SERVING] = "serving"};
+    struct event events[COUNT_OF(keys)];
+    uint64_t deadline_ms;
+    size_t count = 0;
+
+    TRY(read_deadline(body, &deadline_ms, error));
+    for (enum event_kind kind = EVENT_STATUS; kind <= EVENT_SERVING; kind++) {
+        if (!json_object_get(body, keys[kind]))
+            continue;
+        events[count] = (struct event){.kind = kind, .deadline_ms = deadline_ms};
+        TRY(read_change(body, keys[kind], &events[count++], error));
+    }
+    if (!count)
+        return fail(error, EBADMSG, "give \"status\", \"serving\" or both");
+    return daemon_apply(daemon, events, count, error);
+}
+
+static int post_reload(struct daemon *daemon, const json_t *body, struct error *error)
+{
+    uint64_t deadline_ms;
+
+    TRY(read_deadline(body, &deadline_ms, error));
+    return daemon_reload(daemon, deadline_ms, error);
+}
+
+static int post_confirm(struct daemon *daemon, const json_t *body, struct error *error)
+{
+    (void)body;
+    if (!state_is_on_trial(&daemon->state))
+        return fail(error, EALREADY,
+                    "nothing waits to be confirmed (a change whose time ran out is undone)");
+    return daemon_apply(daemon, &(struct event){.kind = EVENT_CONFIRM}, 1, error);
+}
+
+static int post_detach(struct daemon *daemon, const json_t *body, struct error *error)
+{
+    (void)body;
+    return daemon_detach(daemon, error);
+}
+
+static char *format_json(json_t *value)
+{
+    AUTO_FREE char *text = json_dumps(value, JSON_COMPACT);
+
+    return text_format("%s\n", text ? text : "{}");
+}
+
+/* Every route answers with the status after its action. */
+static const struct route_entry {
+    const char *method;
+    const char *path;
+    int (*act)(struct daemon *daemon, const json_t *body, struct error *error);
+    const char *keys[4];
+    char *(*format)(json_t *status);
+} routes[] = {
+    {"GET", "/v1/status", NULL, {NULL}, format_json},
+    {"PUT", "/v1/status", put_status, {"status", "serving", "revert_after"}, format_json},
+    {"POST", "/v1/reload", post_reload, {"revert_after"}, format_json},
+    {"POST", "/v1/confirm", post_confirm, {NULL}, format_json},
+    {"POST", "/v1/detach", post_detach, {NULL}, format_json},
+    {"GET", "/metrics", NULL, {NULL}, metrics_format},
+};
+
+static int read_body(const struct route_entry *route, const byte_list *text, json_t **body,
+                     struct error *error)
+{
+    json_error_t fault;
+    const char *key;
+    json_t *value;
+
+    if (!text)
+        return fail(error, EMSGSIZE, "the body is larger than the limit of %d bytes", API_MAX_BODY);
+    *body = text->count ? json_loadb(text->at, text->count, JSON_REJECT_DUPLICATES, &fault)
+                        : json_object();
+    if (!*body)
+        return fail(error, EBADMSG, "the body is not JSON: %s", fault.text);
+    if (!json_is_object(*body))
+        return fail(error, EBADMSG, "the body must be a JSON object");
+    json_object_foreach (*body, key, value) {
+        int index = text_choose("key", key, route->keys, error);
+
+        if (index < 0)
+            return route->keys[0] ? -EBADMSG
+                                  : fail(error, EBADMSG, "%s takes no keys", route->path);
+        if (strcmp(key, route->keys[index]) != 0)
+            return fail(error, EBADMSG, "unknown key \"%s\" (did you mean \"%s\"?)", key,
+                        route->keys[index]);
+    }
+    return 0;
+}
+
+static int follow(struct daemon *daemon, const struct route_entry *route, const byte_list *text,
+                  struct api_reply *reply, struct error *error)
+{
+    json_auto_t *body = NULL;
+    json_auto_t *status = NULL;
+
+    if (daemon->detached)
+        return fail(error, ESHUTDOWN, "the gate was detached");
+    TRY(read_body(route, text, &body, error));
+    if (route->act)
+        TRY(route->act(daemon, body, error));
+    if (daemon->detached)
+        status = json_pack("{sb}", "detached", true);
+    else
+        TRY(daemon_status(daemon, &status, error));
+    reply->body = route->format(status);
+    if (route->format == metrics_format)
+        reply->content_type = "text/plain; version=0.0.4; charset=utf-8";
+    return 0;
+}
+
+static int dispatch(struct daemon *daemon, const struct api_request *request,
+                    struct api_reply *reply, struct error *error)
+{
+    for (const struct route_entry *route = routes; route < routes + COUNT_OF(routes); route++) {
+        size_t used = strlen(reply->allow);
+
+        if (strcmp(route->path, request->path) != 0)
+            continue;
+        if (strcmp(route->method, request->method) == 0)
+            return follow(daemon, route, request->body, reply, error);
+        snprintf(reply->allow + used, sizeof(reply->allow) - used, "%s%s", used ? ", " : "",
+                 route->method);
+    }
+    if (reply->allow[0])
+        return fail(error, EOPNOTSUPP, "%s takes %s", request->path, reply->allow);
+    return fail(error, ENOENT, "no such route: %.200s", request->path);
+}
+
+struct api_reply api_answer(struct daemon *daemon, const struct api_request *request)
+{
+    struct api_reply reply = {.code = 200, .content_type = "application/json"};
+    struct error error;
+    int result = dispatch(daemon, request, &reply, &error);
+    size_t i = 0;
+
+    if (result == 0)
+        return reply;
+    while (faults[i].result && faults[i].result != result)
+        i++;
+
+    json_auto_t *body =
+        json_pack("{s{ss ss}}", "error", "code", faults[i].code, "message", error.message);
+
+    reply.code = faults[i].http;
+    reply.body = format_json(body);
+    return reply;
+}

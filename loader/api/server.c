@@ -1,0 +1,150 @@
+#include "loader/api/server.h"
+
+#include <microhttpd.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "loader/api/routes.h"
+
+#define MOST_CONNECTIONS 256
+#define IDLE_SECONDS 10
+#define FAREWELL_MS 500
+
+struct exchange {
+    byte_list body;
+    bool too_large;
+};
+
+static enum MHD_Result send_reply(struct MHD_Connection *connection, const struct api_reply *reply)
+{
+    struct MHD_Response *response =
+        MHD_create_response_from_buffer(strlen(reply->body), reply->body, MHD_RESPMEM_MUST_COPY);
+
+    if (!response)
+        return MHD_NO;
+    MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, reply->content_type);
+    if (reply->code == MHD_HTTP_METHOD_NOT_ALLOWED)
+        MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, reply->allow);
+
+    enum MHD_Result result = MHD_queue_response(connection, reply->code, response);
+
+    MHD_destroy_response(response);
+    return result;
+}
+
+static bool announces_too_much(struct MHD_Connection *connection)
+{
+    const char *length =
+        MHD_lookup_connection_value(connection, MHD_HEADER_KIND, MHD_HTTP_HEADER_CONTENT_LENGTH);
+    uint64_t size;
+
+    return length && !text_to_number(length, API_MAX_BODY, &size);
+}
+
+/* Called once for the headers, once for each piece of the body, and once at the end. */
+static enum MHD_Result on_request(void *context, struct MHD_Connection *connection,
+                                  const char *path, const char *method, const char *version,
+                                  const char *piece, size_t *piece_size, void **slot)
+{
+    struct server *server = context;
+    struct exchange *exchange = *slot;
+
+    (void)version;
+    if (!exchange) {
+        exchange = *slot = memory_zeroed(1, sizeof(*exchange));
+        exchange->too_large = announces_too_much(connection);
+        if (!exchange->too_large)
+            return MHD_YES;
+    } else if (*piece_size) {
+        /* No reply can be sent in the middle of a chunked body, so one that overruns is cut off. */
+        if (exchange->body.count + *piece_size > API_MAX_BODY)
+            return MHD_NO;
+        byte_list_add(&exchange->body, piece, *piece_size);
+        *piece_size = 0;
+        return MHD_YES;
+    }
+
+    struct api_request request = {method, path, exchange->too_large ? NULL : &exchange->body};
+    struct api_reply reply = api_answer(server->daemon, &request);
+    enum MHD_Result result = send_reply(connection, &reply);
+
+    free(reply.body);
+    if (server->daemon->detached)
+        task_due_in(&server->farewell, FAREWELL_MS);
+    return result;
+}
+
+static void on_completed(void *context, struct MHD_Connection *connection, void **slot,
+                         enum MHD_RequestTerminationCode why)
+{
+    struct server *server = context;
+    struct exchange *exchange = *slot;
+
+    (void)connection;
+    (void)why;
+    if (exchange)
+        byte_list_free(&exchange->body);
+    memory_release(slot);
+    if (server->daemon->detached)
+        task_due_in(&server->farewell, 0);
+}
+
+static void on_ready(void *context)
+{
+    struct server *server = context;
+    MHD_UNSIGNED_LONG_LONG wait_ms;
+
+    MHD_run(server->http);
+    if (MHD_get_timeout(server->http, &wait_ms) == MHD_YES)
+        task_due_in(&server->task, wait_ms);
+}
+
+/* After a detach, the daemon stays only to deliver its answer. */
+static void on_farewell(void *context)
+{
+    ((struct server *)context)->daemon->loop.stopped = true;
+}
+
+/* Nobody can connect before listen(), so the permissions are in place in time. */
+static int open_socket(const struct paths *paths, gid_t group, int *listener, struct error *error)
+{
+    *listener = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    unlink(paths->socket);
+    if (*listener < 0 || paths_reach_socket(paths, *listener, true) < 0 ||
+        chown(paths->socket, (uid_t)-1, group) < 0 || chmod(paths->socket, 0660) < 0 ||
+        listen(*listener, MOST_CONNECTIONS) < 0)
+        return fail_errno(error, "cannot listen on %s", paths->socket);
+    return 0;
+}
+
+int server_start(struct server *server, struct daemon *daemon, gid_t group, struct error *error)
+{
+    AUTO_CLOSE int listener = -1;
+
+    *server = (struct server){.daemon = daemon};
+    TRY(open_socket(&daemon->paths, group, &listener, error));
+    server->http = MHD_start_daemon(
+        MHD_USE_EPOLL, 0, NULL, NULL, on_request, server, MHD_OPTION_LISTEN_SOCKET, listener,
+        MHD_OPTION_CONNECTION_LIMIT, (unsigned)MOST_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT,
+        (unsigned)IDLE_SECONDS, MHD_OPTION_NOTIFY_COMPLETED, on_completed, server, MHD_OPTION_END);
+    if (!server->http)
+        return fail(error, EIO, "cannot serve HTTP on %s", daemon->paths.socket);
+    listener = -1;
+    loop_add(&daemon->loop, &server->task,
+             MHD_get_daemon_info(server->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, on_ready,
+             server);
+    loop_add(&daemon->loop, &server->farewell, -1, on_farewell, server);
+    task_due_in(&server->task, 0);
+    return 0;
+}
+
+void server_stop(struct server *server)
+{
+    if (!server->http)
+        return;
+    MHD_stop_daemon(server->http);
+    server->http = NULL;
+    unlink(server->daemon->paths.socket);
+}

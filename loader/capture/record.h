@@ -1,0 +1,16 @@
+/* One frame of a capture file. */
+#pragma once
+
+#include <stdint.h>
+
+/* Wireshark numbers some blocks as frames although they hold no packet. */
+#define LINKTYPE_NO_PACKET UINT32_MAX
+
+struct record {
+    const uint8_t *data; /* valid until the next record is read */
+    uint32_t captured;
+    uint32_t length; /* on the wire: at least `captured` */
+    uint32_t link_type;
+    uint32_t nanoseconds;
+    uint64_t seconds;
+};

@@ -1,0 +1,18 @@
+#include <stdio.h>
+
+#include "loader/api/client.h"
+#include "loader/commands/commands.h"
+#include "loader/daemon/daemon.h"
+
+int command_detach(const struct options *options, struct error *error)
+{
+    const char *dir = options->value[OPTION_DIR];
+    json_auto_t *answer = NULL;
+    int result = api_call(dir, "POST", "/v1/detach", NULL, &answer, error);
+
+    if (result == -ECONNREFUSED)
+        result = detach_without_daemon(dir, error);
+    TRY(result);
+    puts(options->value[OPTION_JSON] ? "{\"detached\":true}" : "Detached: nothing is gated.");
+    return 0;
+}

@@ -1,0 +1,42 @@
+/* The command line. Options are never abbreviated, so a new one cannot break a script. */
+#pragma once
+
+#include "base/text.h"
+
+#define OPTIONS(X)                                                                                 \
+    X(CONFIG, "-c", "--config", "POLICY", "the policy file")                                       \
+    X(SERVING, NULL, "--serving", "NET", "the network, as MCC-MNC or MCC-MNC-NID (default: home)") \
+    X(STATUS, NULL, "--status", "STATUS", "active (mobile data is off) or inactive (the default)") \
+    X(DNN, NULL, "--dnn", "NAME", "judge as the interface with this DNN (default: the first)")     \
+    X(UE, NULL, "--ue", "PREFIX", "the device's addresses; others are not gated (repeatable)")     \
+    X(ENGINE, NULL, "--engine", "ENGINE", "auto (the default), xdp, tc or native")                 \
+    X(PASSED, NULL, "--passed", "FILE", "write the frames that pass")                              \
+    X(DROPPED, NULL, "--dropped", "FILE", "write the frames that are dropped")                     \
+    X(AUDIT, NULL, "--audit", NULL, "count what would be dropped, and drop nothing")               \
+    X(GROUP, NULL, "--group", "GROUP", "who may use the socket besides root (default: dataoff)")   \
+    X(REVERT_AFTER, NULL, "--revert-after", "SECONDS",                                             \
+      "undo it unless \"dataoff confirm\" follows")                                                \
+    X(JSON, NULL, "--json", NULL, "print the result as JSON")                                      \
+    X(DIR, NULL, "--dir", "DIR", "keep this instance's socket, state and pins under DIR")          \
+    X(HELP, "-h", "--help", NULL, "show this help")                                                \
+    X(VERSION, NULL, "--version", NULL, "show the version")
+
+#define OPTION_AS_ENUM(id, ...) OPTION_##id,
+
+enum option {
+    OPTIONS(OPTION_AS_ENUM) OPTION_COUNT
+};
+
+#define TAKES(id) (1U << OPTION_##id)
+
+struct options {
+    const char *value[OPTION_COUNT]; /* NULL if it was not given; "" for a flag */
+    VEC(const char *) devices;       /* every --ue */
+    VEC(const char *) words;         /* the command and its arguments */
+};
+
+int options_parse(struct options *options, int argc, char **argv, struct error *error);
+void options_free(struct options *options);
+
+const char *option_name(enum option option);
+void options_print(unsigned taken);

@@ -1,0 +1,116 @@
+#include <grp.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include "loader/api/server.h"
+#include "loader/commands/commands.h"
+#include "loader/daemon/status.h"
+#include "loader/report/json.h"
+
+struct run {
+    struct daemon daemon;
+    struct server server;
+    struct task signals;
+};
+
+static int find_group(const char *name, gid_t *id, struct error *error)
+{
+    const struct group *group = getgrnam(name ? name : "dataoff");
+    uint64_t number = 0;
+
+    if (!group && name && !text_to_number(name, UINT32_MAX - 1, &number))
+        return fail(error, EINVAL, "unknown group \"%.80s\" (make it with groupadd)", name);
+    *id = group ? group->gr_gid : (gid_t)number;
+    return 0;
+}
+
+/* Signals wait until the loop runs, so none stops the daemon between two hooks. */
+static int open_signals(struct error *error)
+{
+    sigset_t wanted;
+
+    sigemptyset(&wanted);
+    sigaddset(&wanted, SIGINT);
+    sigaddset(&wanted, SIGTERM);
+    sigaddset(&wanted, SIGHUP);
+    sigprocmask(SIG_BLOCK, &wanted, NULL);
+    signal(SIGPIPE, SIG_IGN);
+
+    int signals = signalfd(-1, &wanted, SFD_CLOEXEC | SFD_NONBLOCK);
+
+    return signals < 0 ? fail_errno(error, "cannot wait for signals") : signals;
+}
+
+static void on_signal(void *context)
+{
+    struct run *run = context;
+    struct signalfd_siginfo signal;
+    struct error error;
+
+    if (read(run->signals.fd, &signal, sizeof(signal)) != sizeof(signal))
+        return;
+    if (signal.ssi_signo != SIGHUP || run->daemon.detached)
+        run->daemon.loop.stopped = true;
+    else if (daemon_reload(&run->daemon, 0, &error) < 0)
+        log_line("%s", error.message);
+}
+
+static void announce(const struct daemon *daemon, bool as_json)
+{
+    CLEANUP(text_list_free) text_list warnings = {0};
+    const struct gate *gate = &daemon->gate;
+
+    daemon_warnings(daemon, &warnings);
+    if (!gate->judges.count)
+        text_list_add(&warnings, "no cellular interface is there yet; each is gated as it appears");
+    text_list_warn(&warnings);
+    if (as_json) {
+        json_auto_t *line =
+            json_pack("{sb ss}", "ready", true, "status", status_name(daemon->state.active));
+
+        json_print(line);
+    } else {
+        printf("ready: mobile data is %s%s\n", daemon->state.active ? "off" : "on",
+               gate->instance.audit ? " (audit: nothing is dropped)" : "");
+    }
+    fflush(stdout);
+}
+
+static int serve(struct run *run, const struct options *options, gid_t group, int signals,
+                 struct error *error)
+{
+    struct daemon_options wanted = {
+        .dir = options->value[OPTION_DIR],
+        .policy_path = options->value[OPTION_CONFIG],
+        .audit = options->value[OPTION_AUDIT] != NULL,
+    };
+
+    TRY(daemon_open(&run->daemon, &wanted, error));
+    TRY(server_start(&run->server, &run->daemon, group, error));
+    loop_add(&run->daemon.loop, &run->signals, signals, on_signal, run);
+    announce(&run->daemon, options->value[OPTION_JSON] != NULL);
+    TRY(loop_run(&run->daemon.loop, error));
+    if (!run->daemon.detached)
+        log_line("stopped; the gate stays in the kernel until \"dataoff detach\"");
+    return 0;
+}
+
+int command_run(const struct options *options, struct error *error)
+{
+    struct run run = {0};
+    gid_t group;
+
+    TRY(find_group(options->value[OPTION_GROUP], &group, error));
+
+    AUTO_CLOSE int signals = open_signals(error);
+
+    TRY(signals);
+
+    int result = serve(&run, options, group, signals, error);
+
+    server_stop(&run.server);
+    daemon_close(&run.daemon);
+    return result;
+}

@@ -1,0 +1,62 @@
+#include <stdio.h>
+#include <string.h>
+
+#include "loader/api/client.h"
+#include "loader/commands/commands.h"
+#include "loader/report/counters.h"
+#include "loader/report/json.h"
+
+void status_print_headline(const json_t *status)
+{
+    const json_t *revert = json_object_get(status, "revert");
+    const char *serving = json_member(status, "serving");
+
+    if (strcmp(json_member(status, "status"), "active") != 0)
+        puts("Status: mobile data is on; everything passes");
+    else if (json_is_true(json_object_get(status, "audit")))
+        puts("Status: mobile data is off, but this is an audit: drops are only counted");
+    else
+        puts("Status: mobile data is off; only exempt services pass");
+    printf("Network: %s\n", *serving ? serving : "home");
+    json_print_exempt(status);
+    if (json_is_object(revert))
+        printf("This is undone in %lld s, unless \"dataoff confirm\" follows.\n",
+               json_count(revert, "seconds"));
+}
+
+static void print_interface(const json_t *interface)
+{
+    printf("  %-16s %-12s ", json_member(interface, "name"), json_member(interface, "hook"));
+    if (!json_is_true(json_object_get(interface, "present")))
+        printf("not there; it is gated when it appears");
+    else if (*json_member(interface, "note"))
+        printf("%s", json_member(interface, "note"));
+    else if (*json_member(interface, "feeds"))
+        printf("early drop for %s", json_member(interface, "feeds"));
+    else
+        printf("%s, %s", json_member(interface, "uplink"), json_member(interface, "framing"));
+    if (*json_member(interface, "dnn"))
+        printf(" (DNN %s)", json_member(interface, "dnn"));
+    putchar('\n');
+}
+
+int command_status(const struct options *options, struct error *error)
+{
+    json_auto_t *status = NULL;
+    json_t *item;
+    size_t i;
+
+    TRY(api_call(options->value[OPTION_DIR], "GET", "/v1/status", NULL, &status, error));
+    if (options->value[OPTION_JSON]) {
+        json_print(status);
+        return 0;
+    }
+    status_print_headline(status);
+    json_array_foreach (json_object_get(status, "warnings"), i, item)
+        printf("Warning: %s\n", json_string_value(item));
+    printf("\n%-18s %s\n", "Interfaces", "hook");
+    json_array_foreach (json_object_get(status, "interfaces"), i, item)
+        print_interface(item);
+    counters_print(json_object_get(status, "counters"));
+    return 0;
+}

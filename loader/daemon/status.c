@@ -1,0 +1,92 @@
+#include "loader/daemon/status.h"
+
+#include "base/clock.h"
+#include "loader/report/counters.h"
+#include "loader/report/json.h"
+#include "policy/advice.h"
+
+static json_t *interface_to_json(const struct policy *policy, const struct interface *entry,
+                                 const struct link *link, enum hook hook, const char *note)
+{
+    static const char *const uplinks[] = {
+        [JOB_EGRESS] = "egress", [JOB_INGRESS] = "ingress", [JOB_FEEDS] = NULL};
+    static const char *const framings[] = {"ethernet", "raw-ip", "unknown"};
+
+    return json_pack("{so ss sb ss* ss* ss* ss* ss*}", "name",
+                     json_text(link ? link->name : entry->name), "hook", hook_name(hook), "present",
+                     link != NULL, "uplink", uplinks[entry->job], "feeds", entry->feeds, "dnn",
+                     entry->dnn ? policy->dnns.at[entry->dnn - 1] : NULL, "framing",
+                     link ? framings[link->framing] : NULL, "note", *note ? note : NULL);
+}
+
+static void add_entry(const struct gate *gate, const struct interface *entry, json_t *interfaces)
+{
+    const struct policy *policy = &gate->generation->policy;
+    size_t before = json_array_size(interfaces);
+
+    vec_each (judge, &gate->judges)
+        if (judge->entry == entry)
+            json_array_append_new(interfaces, interface_to_json(policy, entry, &judge->link,
+                                                                judge->hook, judge->note.message));
+    vec_each (shortcut, &gate->shortcuts)
+        if (shortcut->entry == entry)
+            json_array_append_new(interfaces,
+                                  interface_to_json(policy, entry, &shortcut->link, shortcut->hook,
+                                                    shortcut->note.message));
+    if (json_array_size(interfaces) == before)
+        json_array_append_new(interfaces, interface_to_json(policy, entry, NULL, HOOK_ABSENT, ""));
+}
+
+static json_t *revert_to_json(const struct revert *revert)
+{
+    uint64_t now = clock_ms();
+    uint64_t left_ms = revert->deadline_ms > now ? revert->deadline_ms - now : 0;
+
+    return json_pack("{sI ss* ss* sb}", "seconds", (json_int_t)((left_ms + 999) / 1000), "status",
+                     revert->has_status ? status_name(revert->active) : NULL, "serving",
+                     revert->has_serving ? serving_name(&revert->serving) : NULL, "policy",
+                     revert->has_policy);
+}
+
+void daemon_warnings(const struct daemon *daemon, text_list *warnings)
+{
+    vec_each (warning, &daemon->start_warnings)
+        text_list_add(warnings, "%s", *warning);
+    if (daemon->unsaved.message[0])
+        text_list_add(warnings, "the state is not saved: %s", daemon->unsaved.message);
+    if (daemon->state.undone_policy)
+        text_list_add(warnings,
+                      "the reload of %s was not confirmed, so the policy before it is in force "
+                      "(\"dataoff reload\" tries the file again)",
+                      daemon->policy_path);
+    gate_warn(&daemon->gate, warnings);
+    policy_advise(&daemon->gate.generation->policy, warnings);
+}
+
+int daemon_status(const struct daemon *daemon, json_t **status, struct error *error)
+{
+    const struct gate *gate = &daemon->gate;
+    const struct policy *policy = &gate->generation->policy;
+    const struct state *state = &daemon->state;
+    CLEANUP(text_list_free) text_list warnings = {0};
+    struct counter totals[OUTCOME_LIMIT];
+
+    TRY(counters_read(gate->instance.maps.counters, totals, error));
+    daemon_warnings(daemon, &warnings);
+
+    json_t *interfaces = json_array();
+
+    vec_each (entry, &policy->interfaces)
+        add_entry(gate, entry, interfaces);
+    *status = json_pack("{ss ss?}", "status", status_name(state->active), "serving",
+                        state->serving.text[0] ? state->serving.text : NULL);
+    json_add_list(*status, policy, state_list(state, policy));
+    json_object_update_new(
+        *status,
+        json_pack("{sb so so? so sI so so}", "audit", gate->instance.audit, "policy",
+                  json_text(daemon->policy_path), "revert",
+                  state_is_on_trial(state) ? revert_to_json(&state->revert) : NULL, "interfaces",
+                  interfaces, "gaps", (json_int_t)gate->gaps, "warnings", json_texts(&warnings),
+                  "counters", counters_to_json(totals, &gate->generation->tables.numbering)));
+    return 0;
+}

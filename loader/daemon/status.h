@@ -1,0 +1,11 @@
+/* What the daemon says of itself. */
+#pragma once
+
+#include <jansson.h>
+
+#include "loader/daemon/daemon.h"
+
+/* The object of GET /v1/status. */
+int daemon_status(const struct daemon *daemon, json_t **status, struct error *error);
+
+void daemon_warnings(const struct daemon *daemon, text_list *warnings);

@@ -1,0 +1,106 @@
+#include "loader/gate/generation.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "loader/kernel/pins.h"
+
+struct instance instance_named(const char *identity)
+{
+    struct instance instance = {
+        .id = (uint32_t)(text_fingerprint(identity, strlen(identity)) & 0xfffffff),
+        .maps = NO_LASTING_MAPS,
+    };
+
+    snprintf(instance.name, sizeof(instance.name), "dataoff_%07x", instance.id & 0xfffffff);
+    return instance;
+}
+
+const struct program *generation_program(const struct generation *generation,
+                                         const struct interface *interface, enum program_kind kind,
+                                         bool raw_ip)
+{
+    struct gate_config config = tables_config(&generation->tables, interface);
+
+    vec_each (loaded, &generation->programs)
+        if (loaded->kind == kind && loaded->config.raw_ip == raw_ip &&
+            loaded->config.column == config.column && loaded->config.session == config.session)
+            return &loaded->program;
+    return NULL;
+}
+
+static int load(const struct instance *instance, struct generation *generation,
+                const struct interface *interface, enum program_kind kind, bool raw_ip,
+                struct error *error)
+{
+    struct program_maps maps = {&instance->maps, generation->map.fd, -1};
+    struct loaded_program loaded = {kind, tables_config(&generation->tables, interface), {0}};
+
+    if (generation_program(generation, interface, kind, raw_ip))
+        return 0;
+    loaded.config.raw_ip = raw_ip;
+    loaded.config.audit = instance->audit;
+    TRY(program_load(kind, &loaded.config, &maps, &loaded.program, error));
+    vec_push(&generation->programs, loaded);
+    return 0;
+}
+
+static int fill(const struct instance *instance, struct generation *generation,
+                const struct numbering *before, struct error *error)
+{
+    struct tables *tables = &generation->tables;
+
+    TRY(policy_compile(&generation->policy, before, tables, error));
+    TRY(tables_map_make(instance->name, tables->bytes, &tables->roots, &generation->map, error));
+    memory_release(&tables->bytes);
+    vec_each (interface, &generation->policy.interfaces) {
+        if (interface->job == JOB_FEEDS)
+            continue;
+        TRY(load(instance, generation, interface, PROGRAM_TC, false, error));
+        TRY(load(instance, generation, interface, PROGRAM_TC, true, error));
+        if (interface->job == JOB_INGRESS && interface->hook != CHOOSE_TC)
+            TRY(load(instance, generation, interface, PROGRAM_XDP, false, error));
+    }
+    return 0;
+}
+
+int generation_make(const struct instance *instance, struct policy *policy,
+                    const struct numbering *before, struct generation **generation,
+                    struct error *error)
+{
+    *generation = memory_zeroed(1, sizeof(**generation));
+    (*generation)->policy = *policy;
+    (*generation)->map = NO_BLOCK_MAP;
+    *policy = (struct policy){0};
+
+    int result = fill(instance, *generation, before, error);
+
+    if (result < 0)
+        generation_free(generation);
+    return result;
+}
+
+void generation_free(struct generation **generation)
+{
+    if (!*generation)
+        return;
+    vec_each (loaded, &(*generation)->programs)
+        descriptor_release(&loaded->program.fd);
+    vec_free(&(*generation)->programs);
+    block_map_close(&(*generation)->map);
+    tables_free(&(*generation)->tables);
+    policy_free(&(*generation)->policy);
+    memory_release(generation);
+}
+
+int generation_pin(const struct generation *generation, const char *pins, struct error *error)
+{
+    TRY(pins_put(pins, "tables", generation->map.fd, error));
+    pins_remove(pins, "program-");
+    for (size_t i = 0; i < generation->programs.count; i++) {
+        AUTO_FREE char *name = text_format("program-%zu", i);
+
+        TRY(pins_put(pins, name, generation->programs.at[i].program.fd, error));
+    }
+    return 0;
+}

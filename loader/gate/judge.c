@@ -1,0 +1,117 @@
+#include "loader/gate/judge.h"
+
+#include "loader/kernel/tc.h"
+#include "loader/kernel/xdp.h"
+
+const char *hook_name(enum hook hook)
+{
+    static const char *const names[] = {"absent", "xdp", "xdp-generic", "tc"};
+
+    return names[hook];
+}
+
+static struct tc_place tc_place_of(const struct instance *instance, const struct judge *judge)
+{
+    return (struct tc_place){&judge->link, judge->entry->job == JOB_EGRESS ? TC_EGRESS : TC_INGRESS,
+                             instance->id};
+}
+
+static int check_framing(const struct link *link, struct error *error)
+{
+    if (link->framing != FRAMING_UNKNOWN)
+        return 0;
+    return fail(error, EPROTO,
+                "%s: its link type %u is neither Ethernet nor raw IP (name the interface that "
+                "carries IP)",
+                link->name, link->type);
+}
+
+int judge_check(const struct instance *instance, const struct judge *judge, struct error *error)
+{
+    struct tc_place place = tc_place_of(instance, judge);
+
+    TRY(check_framing(&judge->link, error));
+    return place.side == TC_EGRESS ? tc_prepare(&place, error) : 0;
+}
+
+static int place_at_tc(const struct instance *instance, const struct generation *generation,
+                       const struct judge *judge, struct error *error)
+{
+    struct tc_place place = tc_place_of(instance, judge);
+    bool raw_ip = judge->link.framing == FRAMING_RAW_IP;
+
+    TRY(check_framing(&judge->link, error));
+    return tc_attach(&place, generation_program(generation, judge->entry, PROGRAM_TC, raw_ip),
+                     error);
+}
+
+static int place_at_xdp(const struct instance *instance, const struct generation *generation,
+                        struct judge *judge)
+{
+    const struct program *program =
+        generation_program(generation, judge->entry, PROGRAM_XDP, false);
+    struct xdp_place place = {&judge->link, instance->name,
+                              judge->entry->hook == CHOOSE_XDP_GENERIC};
+    struct xdp_place other = {&judge->link, instance->name, !place.generic};
+    struct error error;
+
+    if (judge->link.framing != FRAMING_ETHERNET)
+        return fail(&judge->note, EPROTO, "%s: XDP needs Ethernet frames", judge->link.name);
+
+    int result = xdp_attach(&place, program, &judge->note);
+
+    /* The two modes exclude each other. If ours holds the other, TC covers the change. */
+    if (result == -EBUSY && place_at_tc(instance, generation, judge, &error) >= 0 &&
+        xdp_detach(&other, &error) == 0)
+        result = xdp_attach(&place, program, &judge->note);
+    if (result >= 0)
+        judge->hook = place.generic ? HOOK_XDP_GENERIC : HOOK_XDP;
+    return result;
+}
+
+bool judge_place(const struct instance *instance, const struct generation *generation,
+                 struct judge *judge)
+{
+    bool settled_for_tc = judge->hook == HOOK_TC;
+    struct error error;
+    int result = -1;
+
+    if (judge->entry->job == JOB_INGRESS && judge->entry->hook != CHOOSE_TC && !settled_for_tc)
+        result = place_at_xdp(instance, generation, judge);
+    else if (!settled_for_tc)
+        judge->note = (struct error){0};
+    if (result >= 0) {
+        judge->note = (struct error){0};
+        return result;
+    }
+    result = place_at_tc(instance, generation, judge, &error);
+    judge->hook = result < 0 ? HOOK_ABSENT : HOOK_TC;
+    if (result < 0)
+        judge->note = error;
+    else if (judge->note.message[0] && !settled_for_tc)
+        error_write(&judge->note, "%s, so TC judges its packets", judge->note.message);
+    return result > 0;
+}
+
+int judge_remove(const struct instance *instance, const struct link *link, const struct judge *keep,
+                 struct error *error)
+{
+    enum hook kept = keep ? keep->hook : HOOK_ABSENT;
+
+    for (enum hook hook = HOOK_XDP; hook <= HOOK_XDP_GENERIC; hook++)
+        if (hook != kept)
+            TRY(xdp_detach(&(struct xdp_place){link, instance->name, hook == HOOK_XDP_GENERIC},
+                           error));
+    for (enum tc_side side = TC_EGRESS; side <= TC_INGRESS; side++)
+        if (kept != HOOK_TC || side != tc_place_of(instance, keep).side)
+            TRY(tc_detach(&(struct tc_place){link, side, instance->id}, error));
+    return 0;
+}
+
+void judge_warn(const struct instance *instance, const struct judge *judge, text_list *warnings)
+{
+    struct tc_place place = tc_place_of(instance, judge);
+
+    if (judge->hook == HOOK_TC)
+        tc_warn(&place, warnings);
+}

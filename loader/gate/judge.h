@@ -1,0 +1,34 @@
+/* Puts the program that decides on one interface, at the best hook that the interface has. */
+#pragma once
+
+#include "loader/gate/generation.h"
+#include "loader/kernel/links.h"
+
+enum hook {
+    HOOK_ABSENT,
+    HOOK_XDP,
+    HOOK_XDP_GENERIC,
+    HOOK_TC,
+};
+
+struct judge {
+    struct link link;
+    const struct interface *entry;
+    enum hook hook;
+    struct error note; /* why the hook is absent, or not the one that was wanted */
+};
+
+const char *hook_name(enum hook hook);
+
+/* Finds what would make judge_place() fail, and changes no verdict. */
+int judge_check(const struct instance *instance, const struct judge *judge, struct error *error);
+
+/* Sets `hook` and `note`. True if no program of ours was at that hook before. */
+bool judge_place(const struct instance *instance, const struct generation *generation,
+                 struct judge *judge);
+
+/* Removes our programs from all of the link's hooks but that of `keep`, which may be NULL. */
+int judge_remove(const struct instance *instance, const struct link *link, const struct judge *keep,
+                 struct error *error);
+
+void judge_warn(const struct instance *instance, const struct judge *judge, text_list *warnings);

@@ -1,0 +1,176 @@
+#include "loader/kernel/maps.h"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <stdatomic.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+#include "base/text.h"
+#include "loader/kernel/pins.h"
+
+struct shape {
+    const char *name;
+    enum bpf_map_type type;
+    uint32_t value_size;
+    uint32_t entries;
+    uint32_t flags;
+};
+
+static int make_map(const struct shape *shape, struct error *error)
+{
+    struct bpf_map_create_opts options = {.sz = sizeof(options), .map_flags = shape->flags};
+    int map = bpf_map_create(shape->type, shape->name, sizeof(uint32_t), shape->value_size,
+                             shape->entries, &options);
+
+    if (map == -EPERM)
+        return fail(error, EPERM, "not allowed to use BPF (run it as root)");
+    return map < 0 ? fail_errno(error, "cannot make a BPF map of %u bytes", shape->value_size)
+                   : map;
+}
+
+static int map_memory(struct block_map *map, size_t size, struct error *error)
+{
+    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, map->fd, 0);
+
+    if (memory == MAP_FAILED)
+        return fail_errno(error, "cannot map a BPF table into memory");
+    map->memory = memory;
+    map->mapped = size;
+    return 0;
+}
+
+int tables_map_make(const char *name, const uint8_t *bytes, const struct roots *roots,
+                    struct block_map *map, struct error *error)
+{
+    struct shape shape = {name, BPF_MAP_TYPE_ARRAY, roots->size + (uint32_t)TABLES_SLACK, 1,
+                          BPF_F_MMAPABLE};
+
+    *map = (struct block_map){.fd = make_map(&shape, error)};
+    TRY(map->fd);
+    TRY(map_memory(map, roots->size, error));
+    memcpy(map->memory, bytes, roots->size);
+    munmap(map->memory, map->mapped);
+    map->memory = NULL;
+    return map_memory(map, sizeof(struct tables_head), error);
+}
+
+void tables_map_set_word(const struct block_map *map, uint32_t word)
+{
+    ((volatile struct tables_head *)map->memory)->word = word;
+    atomic_thread_fence(memory_order_seq_cst);
+}
+
+void block_map_close(struct block_map *map)
+{
+    if (map->memory)
+        munmap(map->memory, map->mapped);
+    descriptor_release(&map->fd);
+    *map = NO_BLOCK_MAP;
+}
+
+static int open_pinned(const char *pins, const struct shape *shape)
+{
+    AUTO_FREE char *path = text_format("%s/%s", pins, shape->name);
+    struct bpf_map_info info = {0};
+    uint32_t size = sizeof(info);
+    int map = bpf_obj_get(path);
+
+    if (map >= 0 && (bpf_obj_get_info_by_fd(map, &info, &size) < 0 || info.type != shape->type ||
+                     info.key_size != sizeof(uint32_t) || info.value_size != shape->value_size ||
+                     info.max_entries != shape->entries || info.map_flags != shape->flags))
+        descriptor_release(&map);
+    return map;
+}
+
+static int open_lasting(const char *pins, const struct shape *shape, int *map, struct error *error)
+{
+    *map = pins ? open_pinned(pins, shape) : -1;
+    if (*map >= 0)
+        return 0;
+    *map = make_map(shape, error);
+    TRY(*map);
+    return pins ? pins_put(pins, shape->name, *map, error) : 0;
+}
+
+int lasting_maps_open(const char *pins, struct lasting_maps *maps, struct error *error)
+{
+    const struct shape shared = {"shared", BPF_MAP_TYPE_ARRAY, sizeof(struct shared), 1,
+                                 BPF_F_MMAPABLE};
+    const struct shape counters = {"counters", BPF_MAP_TYPE_PERCPU_ARRAY, sizeof(struct counter),
+                                   OUTCOME_LIMIT, 0};
+
+    *maps = NO_LASTING_MAPS;
+    TRY(open_lasting(pins, &shared, &maps->shared.fd, error));
+    TRY(map_memory(&maps->shared, sizeof(struct shared), error));
+
+    struct shared *memory = maps->shared.memory;
+
+    /* The gate must not wait for entropy at boot. A replay keeps seed 0, so that it repeats. */
+    if (pins && !memory->seed && getrandom(&memory->seed, sizeof(memory->seed), GRND_INSECURE) < 0)
+        return fail_errno(error, "cannot get random bytes");
+    return open_lasting(pins, &counters, &maps->counters, error);
+}
+
+void lasting_maps_close(struct lasting_maps *maps)
+{
+    block_map_close(&maps->shared);
+    descriptor_release(&maps->counters);
+}
+
+static int count_cpus(struct error *error)
+{
+    int cpus = libbpf_num_possible_cpus();
+
+    return cpus > 0 ? cpus : fail_errno(error, "cannot count the CPUs (is /sys mounted?)");
+}
+
+static void add_up(struct counter *total, const struct counter *each, int cpus)
+{
+    for (int cpu = 0; cpu < cpus; cpu++) {
+        total->packets += each[cpu].packets;
+        total->bytes += each[cpu].bytes;
+    }
+}
+
+int counters_read(int counters, struct counter totals[OUTCOME_LIMIT], struct error *error)
+{
+    int cpus = count_cpus(error);
+
+    TRY(cpus);
+
+    AUTO_FREE struct counter *each = memory_zeroed((size_t)cpus, sizeof(*each));
+
+    for (uint32_t outcome = 0; outcome < OUTCOME_LIMIT; outcome++) {
+        if (bpf_map_lookup_elem(counters, &outcome, each) < 0)
+            return fail_errno(error, "cannot read the counters");
+        totals[outcome] = (struct counter){0};
+        add_up(&totals[outcome], each, cpus);
+    }
+    return 0;
+}
+
+int counters_retire(int counters, uint32_t code, struct error *error)
+{
+    int cpus = count_cpus(error);
+
+    TRY(cpus);
+
+    AUTO_FREE struct counter *each = memory_zeroed((size_t)cpus, sizeof(*each));
+    AUTO_FREE struct counter *kept = memory_zeroed((size_t)cpus, sizeof(*kept));
+
+    for (uint32_t from = code, to = CODE_FORMER_SERVICE; from < OUTCOME_LIMIT;
+         from += CODE_LIMIT, to += CODE_LIMIT) {
+        if (bpf_map_lookup_elem(counters, &from, each) < 0 ||
+            bpf_map_lookup_elem(counters, &to, kept) < 0)
+            return fail_errno(error, "cannot read the counters");
+        add_up(kept, each, cpus);
+        memset(each, 0, (size_t)cpus * sizeof(*each));
+        if (bpf_map_update_elem(counters, &to, kept, BPF_ANY) < 0 ||
+            bpf_map_update_elem(counters, &from, each, BPF_ANY) < 0)
+            return fail_errno(error, "cannot write the counters");
+    }
+    return 0;
+}

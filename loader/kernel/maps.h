@@ -1,0 +1,45 @@
+/* The maps behind bpf/maps.h. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "base/error.h"
+#include "bpf/layout.h"
+#include "bpf/outcome.h"
+
+/* An array of one large value, whose start is mapped into this process. */
+struct block_map {
+    int fd;
+    void *memory;
+    size_t mapped;
+};
+
+#define NO_BLOCK_MAP ((struct block_map){.fd = -1})
+
+/* Uploads a compiled block. Its word starts at zero. */
+int tables_map_make(const char *name, const uint8_t *bytes, const struct roots *roots,
+                    struct block_map *map, struct error *error);
+
+/* Every CPU sees the word before this returns. */
+void tables_map_set_word(const struct block_map *map, uint32_t word);
+
+void block_map_close(struct block_map *map);
+
+/* The maps that outlive a policy. */
+struct lasting_maps {
+    struct block_map shared;
+    int counters;
+};
+
+#define NO_LASTING_MAPS ((struct lasting_maps){.shared.fd = -1, .counters = -1})
+
+/* Takes those that are pinned in the folder, and makes and pins the rest. NULL pins nothing. */
+int lasting_maps_open(const char *pins, struct lasting_maps *maps, struct error *error);
+void lasting_maps_close(struct lasting_maps *maps);
+
+/* Sums over the CPUs. */
+int counters_read(int counters, struct counter totals[OUTCOME_LIMIT], struct error *error);
+
+/* Frees the counters of a code that no program uses, and keeps their counts in the totals. */
+int counters_retire(int counters, uint32_t code, struct error *error);

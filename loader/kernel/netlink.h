@@ -1,0 +1,37 @@
+/* One netlink request and its answers, and sockets that only say that something changed. */
+#pragma once
+
+#include <libmnl/libmnl.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "base/error.h"
+
+struct request {
+    _Alignas(struct nlmsghdr) char bytes[512];
+    struct nlmsghdr *header;
+};
+
+typedef void netlink_visitor(const struct nlmsghdr *message, void *context);
+
+/* Returns the family's own header, zeroed. */
+void *netlink_start(struct request *request, uint16_t type, uint16_t flags, size_t header_size);
+
+/* Returns the kernel's errno. -EINTR means that a dump changed as it was read. */
+int netlink_send(int bus, struct request *request, netlink_visitor *visit, void *context,
+                 struct error *error);
+
+/* The attribute of a type, or NULL. */
+const struct nlattr *netlink_find(const struct nlmsghdr *message, size_t header_size,
+                                  uint16_t type);
+const struct nlattr *netlink_find_nested(const struct nlattr *nest, uint16_t type);
+
+/* 0 and "" for NULL. */
+uint32_t netlink_u32(const struct nlattr *attribute);
+const char *netlink_text(const struct nlattr *attribute);
+
+/* Returns a socket that becomes readable on news in the groups, which end with 0. */
+int netlink_watch(int bus, const int *groups, struct error *error);
+
+/* Discards the news. Whoever watches reads the whole state again, so lost news does no harm. */
+void netlink_drain(int socket);

@@ -1,0 +1,15 @@
+/* Embeds the BPF objects. The Makefile puts their folder on the assembler's path. */
+.macro object name
+    .balign 8
+    .global object_\name, object_\name\()_end
+object_\name:
+    .incbin "\name\().bpf.o"
+object_\name\()_end:
+.endm
+
+    .section .rodata
+    object xdp
+    object tc
+    object early
+
+    .section .note.GNU-stack, "", %progbits

@@ -1,0 +1,98 @@
+#include "loader/kernel/program.h"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+extern const char object_xdp[], object_xdp_end[];
+extern const char object_tc[], object_tc_end[];
+extern const char object_early[], object_early_end[];
+
+static const struct {
+    const char *name;
+    const char *start;
+    const char *end;
+} objects[] = {
+    [PROGRAM_XDP] = {"xdp", object_xdp, object_xdp_end},
+    [PROGRAM_TC] = {"tc", object_tc, object_tc_end},
+    [PROGRAM_EARLY] = {"early", object_early, object_early_end},
+};
+
+static char last_warning[200];
+
+static int on_libbpf_message(enum libbpf_print_level level, const char *format, va_list arguments)
+{
+    if (level != LIBBPF_WARN)
+        return 0;
+    if (getenv("DATAOFF_DEBUG"))
+        return vfprintf(stderr, format, arguments);
+    vsnprintf(last_warning, sizeof(last_warning), format, arguments);
+    last_warning[strcspn(last_warning, "\n")] = '\0';
+    return 0;
+}
+
+void libbpf_listen(void)
+{
+    last_warning[0] = '\0';
+    libbpf_set_print(on_libbpf_message);
+}
+
+const char *libbpf_last_warning(void)
+{
+    const char *colon = strrchr(last_warning, ':');
+
+    return colon && colon[1] ? colon + 2 : last_warning;
+}
+
+static int share_map(struct bpf_object *object, const char *name, int map)
+{
+    struct bpf_map *declared = bpf_object__find_map_by_name(object, name);
+
+    return declared ? bpf_map__reuse_fd(declared, map) : 0;
+}
+
+static int load_object(struct bpf_object *object, const struct gate_config *config,
+                       const struct program_maps *maps, struct program *program)
+{
+    struct bpf_map *settings = bpf_object__find_map_by_name(object, ".rodata");
+    struct bpf_prog_info info = {0};
+    uint32_t size = sizeof(info);
+
+    TRY(bpf_map__set_initial_value(settings, config, sizeof(*config)));
+    TRY(share_map(object, "tables_map", maps->tables));
+    TRY(share_map(object, "routes_map", maps->routes));
+    TRY(share_map(object, "shared_map", maps->lasting->shared.fd));
+    TRY(share_map(object, "counters_map", maps->lasting->counters));
+    TRY(bpf_object__load(object));
+
+    int loaded = bpf_program__fd(bpf_object__next_program(object, NULL));
+
+    TRY(bpf_obj_get_info_by_fd(loaded, &info, &size));
+    *program = (struct program){fcntl(loaded, F_DUPFD_CLOEXEC, 3), info.id, info.verified_insns};
+    return program->fd < 0 ? -errno : 0;
+}
+
+int program_load(enum program_kind kind, const struct gate_config *config,
+                 const struct program_maps *maps, struct program *program, struct error *error)
+{
+    struct bpf_object_open_opts options = {.sz = sizeof(options), .object_name = "dataoff"};
+
+    libbpf_listen();
+    *program = (struct program){.fd = -1};
+
+    struct bpf_object *object = bpf_object__open_mem(
+        objects[kind].start, (size_t)(objects[kind].end - objects[kind].start), &options);
+    int result = object ? load_object(object, config, maps, program) : -errno;
+
+    bpf_object__close(object);
+    if (result < 0)
+        return fail(error, result == -EPERM ? EPERM : EIO,
+                    "the kernel refused the %s program: %s (it needs root and Linux 6.1 or later; "
+                    "set DATAOFF_DEBUG=1 for the verifier's log)",
+                    objects[kind].name, strerror(-result));
+    return 0;
+}

@@ -1,0 +1,29 @@
+/* Loads the embedded BPF programs. */
+#pragma once
+
+#include "loader/kernel/maps.h"
+
+enum program_kind {
+    PROGRAM_XDP,
+    PROGRAM_TC,
+    PROGRAM_EARLY,
+};
+
+struct program_maps {
+    const struct lasting_maps *lasting;
+    int tables;
+    int routes; /* PROGRAM_EARLY */
+};
+
+struct program {
+    int fd;
+    uint32_t id;
+    uint32_t verified_instructions;
+};
+
+int program_load(enum program_kind kind, const struct gate_config *config,
+                 const struct program_maps *maps, struct program *program, struct error *error);
+
+/* libbpf prints nothing, unless DATAOFF_DEBUG is set. Its last warning is kept for messages. */
+void libbpf_listen(void);
+const char *libbpf_last_warning(void);

@@ -1,0 +1,28 @@
+/* Our filter on an interface's clsact qdisc. Other tools' qdiscs and filters are never touched. */
+#pragma once
+
+#include "base/text.h"
+#include "loader/kernel/links.h"
+#include "loader/kernel/program.h"
+
+enum tc_side {
+    TC_EGRESS,
+    TC_INGRESS,
+};
+
+struct tc_place {
+    const struct link *link;
+    enum tc_side side;
+    uint32_t instance; /* tells our filter from that of another dataoff */
+};
+
+/* Adds a clsact qdisc if there is none. */
+int tc_prepare(const struct tc_place *place, struct error *error);
+
+/* Adds our filter, or swaps its program in one step. Returns 1 if the filter was not there. */
+int tc_attach(const struct tc_place *place, const struct program *program, struct error *error);
+
+int tc_detach(const struct tc_place *place, struct error *error);
+
+/* Warns of programs that see packets before our filter does, and can hide them from it. */
+void tc_warn(const struct tc_place *place, text_list *warnings);

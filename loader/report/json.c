@@ -1,0 +1,52 @@
+#include "loader/report/json.h"
+
+#include <stdio.h>
+
+json_t *json_text(const char *text)
+{
+    AUTO_FREE char *printable = text_copy(text);
+
+    text_make_printable(printable);
+    return json_string(printable);
+}
+
+json_t *json_texts(const text_list *texts)
+{
+    json_t *array = json_array();
+
+    vec_each (text, texts)
+        json_array_append_new(array, json_text(*text));
+    return array;
+}
+
+const char *json_member(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+
+    return text ? text : "";
+}
+
+void json_add_list(json_t *object, const struct policy *policy, struct list_choice list)
+{
+    CLEANUP(text_list_free) text_list names = {0};
+
+    list_names(policy, list, &names);
+    json_object_set_new(object, "list", json_string(list_place(list)));
+    json_object_set_new(object, "exempt", json_texts(&names));
+}
+
+void json_print_exempt(const json_t *object)
+{
+    const json_t *names = json_object_get(object, "exempt");
+
+    printf("Exempt (%s list): ", json_member(object, "list"));
+    for (size_t i = 0; i < json_array_size(names); i++)
+        printf("%s%s", i ? ", " : "", json_string_value(json_array_get(names, i)));
+    puts(json_array_size(names) ? "" : "nothing");
+}
+
+void json_print(const json_t *value)
+{
+    json_dumpf(value, stdout, JSON_COMPACT);
+    putchar('\n');
+}

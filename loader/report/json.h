@@ -1,0 +1,22 @@
+/* JSON that several reports have in common. */
+#pragma once
+
+#include <jansson.h>
+
+#include "policy/lists.h"
+
+/* A string, also for text that is not UTF-8, as a file's or an interface's name may be. */
+json_t *json_text(const char *text);
+json_t *json_texts(const text_list *texts);
+
+/* A string member, or "". */
+const char *json_member(const json_t *object, const char *key);
+
+/* Adds "list" and "exempt". */
+void json_add_list(json_t *object, const struct policy *policy, struct list_choice list);
+
+/* Prints "exempt" as a line of text. */
+void json_print_exempt(const json_t *object);
+
+/* One line on standard output. */
+void json_print(const json_t *value);

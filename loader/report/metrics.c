@@ -1,0 +1,97 @@
+#include "loader/report/metrics.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "loader/report/counters.h"
+#include "loader/report/json.h"
+
+static void describe(FILE *out, const char *name, const char *type, const char *help)
+{
+    fprintf(out, "# HELP dataoff_%s %s\n# TYPE dataoff_%s %s\n", name, help, name, type);
+}
+
+static void put_gauge(FILE *out, const char *name, const char *help, json_int_t value)
+{
+    describe(out, name, "gauge", help);
+    fprintf(out, "dataoff_%s %lld\n", name, value);
+}
+
+/* Leaves the braces open for more labels. Names have no control characters. */
+static void open_sample(FILE *out, const char *name, const char *label, const char *value)
+{
+    fprintf(out, "dataoff_%s{%s=\"", name, label);
+    for (; *value; value++) {
+        if (*value == '"' || *value == '\\')
+            fputc('\\', out);
+        fputc(*value, out);
+    }
+    fputc('"', out);
+}
+
+static void put_counters(FILE *out, json_t *counters, const char *unit)
+{
+    AUTO_FREE char *by_reason = text_format("%s_total", unit);
+    AUTO_FREE char *by_service = text_format("service_%s_total", unit);
+    AUTO_FREE char *early = text_format("early_dropped_%s_total", unit);
+    const char *name;
+    json_t *count;
+
+    describe(out, by_reason, "counter", "Uplink traffic, by reason and verdict.");
+    json_object_foreach (json_object_get(counters, "reasons"), name, count) {
+        json_int_t dropped = json_count(json_object_get(count, "dropped"), unit);
+
+        open_sample(out, by_reason, "reason", name);
+        fprintf(out, ",verdict=\"pass\"} %lld\n", json_count(count, unit) - dropped);
+        open_sample(out, by_reason, "reason", name);
+        fprintf(out, ",verdict=\"drop\"} %lld\n", dropped);
+    }
+    describe(out, by_service, "counter", "Traffic that passed as an exempt service.");
+    json_object_foreach (json_object_get(counters, "services"), name, count) {
+        open_sample(out, by_service, "service", name);
+        fprintf(out, "} %lld\n", json_count(count, unit));
+    }
+    describe(out, early, "counter", "The part of the drops that XDP made on a LAN interface.");
+    fprintf(out, "dataoff_%s %lld\n", early,
+            json_count(json_object_get(counters, "dropped_early"), unit));
+}
+
+static void put_interfaces(FILE *out, json_t *status)
+{
+    size_t i;
+    json_t *interface;
+
+    describe(out, "interface_gated", "gauge", "1 if the interface is there and has its hook.");
+    json_array_foreach (json_object_get(status, "interfaces"), i, interface) {
+        const char *hook = json_member(interface, "hook");
+
+        open_sample(out, "interface_gated", "interface", json_member(interface, "name"));
+        fprintf(out, ",hook=\"%s\"} %d\n", hook, strcmp(hook, "absent") != 0);
+    }
+    describe(out, "gaps_total", "counter", "Times that another program removed the gate.");
+    fprintf(out, "dataoff_gaps_total %lld\n", json_count(status, "gaps"));
+}
+
+char *metrics_format(json_t *status)
+{
+    char *text = NULL;
+    size_t size;
+    FILE *out = open_memstream(&text, &size);
+
+    if (!out)
+        return text_copy("");
+    put_gauge(out, "active", "1 while mobile data is off.",
+              strcmp(json_member(status, "status"), "active") == 0);
+    put_gauge(out, "audit", "1 if drops are only counted.",
+              json_is_true(json_object_get(status, "audit")));
+    put_gauge(out, "warnings", "Warnings in the status.",
+              (json_int_t)json_array_size(json_object_get(status, "warnings")));
+    describe(out, "list", "gauge", "1 for the list in force.");
+    open_sample(out, "list", "list", json_member(status, "list"));
+    fputs("} 1\n", out);
+    put_interfaces(out, status);
+    put_counters(out, json_object_get(status, "counters"), "packets");
+    put_counters(out, json_object_get(status, "counters"), "bytes");
+    fclose(out);
+    return text;
+}

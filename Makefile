@@ -18,7 +18,11 @@ objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
 COMMANDS = $(call objects,$(filter loader/commands/%,$(SOURCES)))
 LIBRARY = $(BUILD)/libdataoff.a
 
-.PHONY: all clean
+UNITS = $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/*/*_test.c tests/unit/*/*/*_test.c))
+SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
+PARALLEL = $(MAKE) --no-print-directory -s -j$(shell nproc)
+
+.PHONY: all clean demo test bench lint units test-programs bench-programs
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -45,6 +49,38 @@ $(BUILD)/%.o: %.c
 
 $(BUILD)/bench/cost: $(call objects,bench/cost.c bench/subjects.c tests/support/packets.c) $(LIBRARY)
 	$(LINK)
+
+$(BUILD)/tests/%_test: $(BUILD)/tests/%_test.o $(call objects,$(wildcard tests/support/*.c)) $(LIBRARY)
+	$(LINK) -lcmocka
+
+units: $(UNITS)
+
+bench-programs: all $(BUILD)/bench/cost $(BUILD)/bench/empty.bpf.o
+
+test-programs: bench-programs
+	$(MAKE) BUILD=$(BUILD)/sanitized SANITIZE='$(SANITIZERS)' CFLAGS='-O1 -g' all units
+
+demo:
+	@scripts/install-packages build demo
+	@$(PARALLEL) all
+	@scripts/demo $(BUILD)/dataoff
+
+test:
+	@scripts/install-packages build demo bench test
+	@$(PARALLEL) test-programs
+	@BUILD=$(BUILD) tests/run $(TESTS)
+
+bench:
+	@scripts/install-packages build bench
+	@$(PARALLEL) bench-programs
+	@bench/run $(BUILD)
+
+lint:
+	@scripts/install-packages build lint
+	@scripts/lint
+
+print-%:
+	@echo '$($*)'
 
 clean:
 	rm -rf $(BUILD)

@@ -1,0 +1,141 @@
+"""State, reloads and restarts."""
+import json
+import shutil
+import signal
+import subprocess
+
+from support.lab import DM, WEB, LabTest, policy
+from support.product import eventually
+
+WITH_WEB = policy(flow=f"{{remote: {WEB}}}")
+
+
+class State(LabTest):
+    def state_file(self):
+        return self.daemon.dir / "state.json"
+
+    def reboot(self):
+        """The kernel forgets the gate, and the boot has another id."""
+        self.daemon.stop(signal.SIGKILL)
+        self.daemon.close()
+        self.gateway.tc("qdisc del dev wwan0 clsact")
+        state = json.loads(self.state_file().read_text())
+        if "revert" in state:
+            state["revert"]["boot"] = "an earlier one"
+        self.state_file().write_text(json.dumps(state))
+        self.restart()
+
+    def test_the_first_status_is_inactive_and_a_reboot_restores_the_last(self):
+        self.start(active=False)
+        self.assertEqual(self.daemon.status()["status"], "inactive")
+        self.daemon("activate")
+        self.daemon("serving", "208-93")
+        self.reboot()
+        status = json.loads(self.daemon("status", "--json").stdout)
+        self.assertEqual((status["status"], status["list"], status["exempt"]), ("active", "visited", []))
+        self.assert_blocked(DM)
+
+    def test_counters_survive_a_reload_and_a_restart(self):
+        self.start()
+        self.assert_passes(DM)
+        self.daemon.reload(policy().replace("services:", "services:\n  a-first: [{remote: 192.0.2.99}]"))
+        self.daemon.stop()
+        self.restart()
+        self.assertEqual(self.daemon.count("services", "device-management"), 1)
+
+    def test_a_bad_reload_changes_nothing(self):
+        self.start()
+        done = self.daemon.reload(WITH_WEB.replace("ports: 443", "prots: 443"), expect=2)
+        self.assertRegex(done.stderr, r'policy.yaml:8: unknown key "prots" \(did you mean')
+        self.daemon.policy.unlink()
+        self.assertIn("No such file", self.daemon("reload", expect=2).stderr)
+        self.assert_gated()
+
+    def test_sighup_reloads(self):
+        self.start()
+        self.daemon.policy.write_text(WITH_WEB)
+        self.daemon.process.send_signal(signal.SIGHUP)
+        eventually(lambda: "reloaded" in self.daemon.log())
+        self.assert_passes(WEB)
+
+    def test_a_change_on_trial_is_undone_unless_it_is_confirmed(self):
+        self.start(active=False)
+        self.daemon("activate", "--revert-after", 1)
+        eventually(lambda: self.daemon.status()["status"] == "inactive")
+        self.assert_passes(WEB)
+        self.assertIn("nothing waits", self.daemon("confirm", expect=1).stderr)
+        self.daemon("activate", "--revert-after", 600)
+        self.daemon("confirm")
+        self.reboot()
+        self.assert_gated()
+
+    def test_a_reboot_undoes_a_trial(self):
+        self.start(WITH_WEB, active=False)
+        self.daemon("activate", "--revert-after", 600)
+        self.daemon.reload(policy(), "--revert-after", 600)
+        self.assert_blocked(WEB)
+        self.reboot()
+        self.assertEqual(self.daemon.status()["status"], "inactive")
+        self.daemon("activate")
+        self.assert_passes(WEB)
+
+    def test_an_undone_policy_stays_undone_until_the_next_reload(self):
+        self.start(WITH_WEB)
+        self.daemon.reload(policy(), "--revert-after", 1)
+        eventually(lambda: "was not confirmed" in self.daemon.warnings())
+        self.reboot()
+        self.assert_passes(WEB)
+        self.daemon("reload")
+        self.assert_blocked(WEB)
+
+    def test_damaged_state_is_kept_aside_and_mobile_data_starts_off(self):
+        self.start(active=False)
+        self.daemon.stop()
+        self.state_file().write_text('{"version": 1, "sta')
+        self.restart()
+        self.assert_gated()
+        self.assertIn("damaged", self.daemon.warnings())
+        self.assertEqual((self.daemon.dir / "state.json.damaged").read_text(), '{"version": 1, "sta')
+
+    def test_state_of_a_newer_version_is_refused_and_left(self):
+        self.start()
+        self.daemon.stop()
+        self.state_file().write_text('{"version": 99}')
+        self.assertIn("newer", self.daemon("run", "-c", self.daemon.policy, expect=1).stderr)
+        self.assertEqual(self.state_file().read_text(), '{"version": 99}')
+        self.assert_gated()
+
+    def test_a_full_disk_does_not_stop_the_switch(self):
+        self.daemon.dir.mkdir()
+        subprocess.run(["mount", "-t", "tmpfs", "-o", "size=64k", "tmpfs", self.daemon.dir], check=True)
+        self.addCleanup(subprocess.run, ["umount", "--lazy", self.daemon.dir], check=True)
+        self.start(active=False)
+        (self.daemon.dir / "filler").write_bytes(bytes(shutil.disk_usage(self.daemon.dir).free))
+        self.assertIn("in force, but a restart would lose it", self.daemon("activate", expect=1).stderr)
+        self.assert_gated()
+
+    def test_pins_of_another_layout_or_size_give_way(self):
+        self.start()
+        self.daemon.stop()
+        pins = self.daemon.dir / "bpf"
+        (current,) = pins.glob("v*")
+        (pins / "v0").mkdir()
+        (current / "counters").rename(pins / "v0/counters")
+        (current / "tables").rename(current / "counters")
+        self.restart()
+        self.assert_gated()
+        self.assertEqual(list(pins.glob("v*")), [current])
+
+    def test_a_second_daemon_is_refused(self):
+        self.start()
+        self.assertIn("already running", self.daemon("run", "-c", self.daemon.policy, expect=1).stderr)
+        self.assertEqual(self.daemon.status()["status"], "active")
+
+    def test_detach_works_without_a_daemon(self):
+        self.start()
+        self.daemon.stop()
+        self.assertIn("no daemon is running", self.daemon("status", expect=1).stderr)
+        self.assert_gated()
+        self.daemon("detach")
+        self.assert_passes(WEB)
+        self.assertFalse((self.daemon.dir / "bpf").exists())

@@ -1,0 +1,130 @@
+"""Where the gate attaches, and how it lives beside other tools."""
+import ctypes
+import json
+import socket
+import struct
+
+from support.hosts import veth
+from support.lab import CELLULAR, DM, FEEDS, WEB, LabTest, policy
+from support.product import BUILD, eventually
+
+INGRESS = "{name: lan0, uplink: ingress}"
+FOREIGN_XDP = f"link set lan0 xdpdrv obj {BUILD}/bench/empty.bpf.o sec xdp"
+COUNTING = "u32 match u32 0 0 action mirred egress mirror dev spare0"
+SCHED_CLS, TCX_EGRESS = 3, 47
+
+
+class Hooks(LabTest):
+    def xdp_program(self):
+        link = json.loads(self.gateway.run("ip", "-json", "link", "show", "lan0"))[0]
+        return link.get("xdp", {}).get("prog", {}).get("id")
+
+    def add_counting_filter(self, priority):
+        self.gateway.ip("link add spare0 up type veth peer name spare1", "link set spare1 up")
+        self.gateway.tc("qdisc replace dev wwan0 clsact",
+                        f"filter add dev wwan0 egress prio {priority} protocol ip {COUNTING}")
+
+    def counted(self):
+        filters = self.gateway.run("tc", "-s", "-json", "filter", "show", "dev", "wwan0", "egress")
+        return sum(action["stats"]["packets"] for item in json.loads(filters)
+                   for action in item.get("options", {}).get("actions", []))
+
+    def test_each_hook_judges_what_arrives_and_a_reload_moves_between_them(self):
+        self.start(policy(INGRESS))
+        self.assertEqual(self.daemon.interface("lan0")["hook"], "xdp")
+        for hook in ["xdp-generic", "xdp", "tc", "xdp"]:
+            self.daemon.reload(policy(f"{{name: lan0, uplink: ingress, hook: {hook}}}"))
+            self.assertEqual(self.daemon.interface("lan0")["hook"], hook)
+            self.assert_gated()
+        self.daemon("detach")
+        self.assert_passes(WEB)
+
+    def test_a_device_without_native_xdp_gets_tc(self):
+        self.gateway.ip("link add br0 type bridge")
+        self.start(policy("{name: br0, uplink: ingress}"))
+        self.assertEqual(self.daemon.interface("br0")["hook"], "tc")
+        self.assertIn("no native XDP", self.daemon.interface("br0")["note"])
+
+    def test_jumbo_frames_are_judged_at_xdp(self):
+        for host, name in [(self.lan, "eth0"), (self.gateway, "lan0"), (self.gateway, "wwan0"),
+                           (self.network, "core0")]:
+            host.ip(f"link set {name} mtu 9000")
+        self.start(policy(INGRESS))
+        self.assertEqual(self.daemon.interface("lan0")["hook"], "xdp")
+        self.assert_passes(DM, size=8000)
+        self.assert_blocked(WEB, size=8000)
+        self.assertEqual(self.daemon.status()["counters"]["services"]["device-management"]["bytes"],
+                         8042)
+
+    def test_a_foreign_program_and_filter_survive_start_reload_and_detach(self):
+        self.gateway.ip(FOREIGN_XDP)
+        self.add_counting_filter(10)
+        foreign = self.xdp_program()
+        self.start(policy(CELLULAR, FEEDS))
+        self.assertIn("another program", self.daemon.interface("lan0")["note"])
+        self.assert_gated()
+        self.assertEqual(self.counted(), 1)
+        self.daemon.reload(policy(CELLULAR, INGRESS))
+        self.assertEqual(self.daemon.interface("lan0")["hook"], "tc")
+        self.daemon("detach")
+        self.assert_passes(WEB)
+        self.assertEqual((self.xdp_program(), self.counted()), (foreign, 2))
+
+    def test_a_filter_in_front_is_reported(self):
+        self.add_counting_filter(1)
+        self.start()
+        self.assertIn("u32 filter of priority 1 runs in front", self.daemon.warnings())
+
+    def test_a_tcx_program_in_front_is_reported(self):
+        libbpf = ctypes.CDLL("libbpf.so.1")
+        next_program = struct.pack("=BxxxiB7x", 0xB7, -1, 0x95)  # return TCX_NEXT
+        program = libbpf.bpf_prog_load(SCHED_CLS, b"other", b"GPL", next_program, 2, None)
+        with self.gateway.entered():
+            if libbpf.bpf_prog_attach(program, socket.if_nametoindex("wwan0"), TCX_EGRESS, 0):
+                self.skipTest("tcx needs Linux 6.6")
+        self.start()
+        self.assertIn("a tcx program runs in front", self.daemon.warnings())
+
+    def test_an_ingress_qdisc_in_the_way_is_named_and_left(self):
+        self.gateway.tc("qdisc add dev wwan0 ingress")
+        self.daemon.policy.write_text(policy())
+        self.addCleanup(self.daemon.close)
+        done = self.daemon("run", "-c", self.daemon.policy, expect=1)
+        self.assertIn('wwan0: an "ingress" qdisc is in the way', done.stderr)
+        self.assertIn("qdisc ingress", self.gateway.tc("qdisc show dev wwan0"))
+
+    def test_a_deleted_qdisc_or_filter_comes_back_and_the_gap_is_logged(self):
+        self.start()
+        for gaps, removal in enumerate(["qdisc del dev wwan0 clsact", "filter del dev wwan0 egress"], 1):
+            self.gateway.tc(removal)
+            eventually(lambda: self.daemon.status()["gaps"] == gaps, "the gap")
+            self.assert_gated()
+        self.assertIn("another program removed the gate", self.daemon.log())
+
+    def test_a_modem_that_resets_is_gated_again_with_any_framing(self):
+        self.start()
+        for raw_ip in [False, True]:
+            self.gateway.ip("link del wwan0")
+            eventually(lambda: self.daemon.interface("wwan0")["hook"] == "absent")
+            self.plug_modem(raw_ip)
+            eventually(lambda: self.daemon.interface("wwan0")["hook"] == "tc")
+            self.assert_gated()
+
+    def test_a_renamed_modem_stays_gated(self):
+        self.start()
+        self.gateway.ip("link set wwan0 down", "link set wwan0 name modem0")
+        eventually(lambda: "renamed" in self.daemon.warnings())
+        self.assertEqual(self.daemon.interface("modem0")["hook"], "tc")
+
+    def test_a_glob_gates_each_channel_and_the_parent_alone_is_a_warning(self):
+        self.start(policy("{name: 'qmimux*'}"))
+        for name in ["qmimux0", "qmimux1"]:
+            self.gateway.ip(f"link add {name} link wwan0 type macvlan")
+            eventually(lambda: self.daemon.interface(name)["hook"] == "tc")
+        self.assertIn('name the channels instead, like "qmimux*"', self.daemon.reload(policy()).stderr)
+
+    def test_a_reload_that_drops_an_interface_frees_it(self):
+        veth(self.gateway, "wwan1", self.network, "core1")
+        self.start()
+        self.daemon.reload(policy("{name: wwan1}"))
+        self.assert_passes(WEB)

@@ -1,0 +1,142 @@
+"""Runs the dataoff binary, as a command or as a daemon."""
+import http.client
+import json
+import os
+import select
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+import unittest
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = ROOT / os.environ.get("BUILD", "build")
+OPTIMISED = BUILD / "dataoff"
+# An emulated machine is slow enough without the sanitizers.
+EMULATED = "DATAOFF_EMULATED" in os.environ
+BINARY = OPTIMISED if EMULATED else BUILD / "sanitized/dataoff"
+PATIENCE = 120 if EMULATED else 15
+SANITIZER_EXIT = 99
+os.environ["ASAN_OPTIONS"] = os.environ["UBSAN_OPTIONS"] = f"exitcode={SANITIZER_EXIT}"
+
+needs_root = unittest.skipUnless(os.geteuid() == 0, "the kernel's programs need root")
+
+
+def run(*words, expect=0, binary=BINARY, **options):
+    done = subprocess.run([binary, *map(str, words)], capture_output=True, text=True,
+                          errors="replace", timeout=8 * PATIENCE, **options)
+    assert done.returncode == expect, f"{words}: exit status {done.returncode}\n{done.stderr}"
+    return done
+
+
+def json_lines(*words, **options):
+    return [json.loads(line) for line in run(*words, "--json", **options).stdout.splitlines()]
+
+
+def eventually(condition, what="the condition"):
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"waited {PATIENCE} s for {what}"
+        time.sleep(0.02)
+    return result
+
+
+class FolderTest(unittest.TestCase):
+    """Each test gets an empty folder."""
+
+    def setUp(self):
+        self.folder = Path(tempfile.mkdtemp(prefix="dataoff-"))
+        self.addCleanup(shutil.rmtree, self.folder)
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+
+class UnixHttp(http.client.HTTPConnection):
+    def __init__(self, path):
+        super().__init__("localhost")
+        self.socket_path = str(path)
+
+    def connect(self):
+        self.sock = socket.socket(socket.AF_UNIX)
+        self.sock.settimeout(PATIENCE)
+        self.sock.connect(self.socket_path)
+
+
+class Daemon:
+    """One instance, in a namespace. It can be stopped and started again."""
+
+    def __init__(self, host, folder, binary=BINARY):
+        self.host, self.folder, self.binary = host, folder, binary
+        self.dir = folder / "instance"
+        self.policy = folder / "policy.yaml"
+        self.socket = self.dir / "dataoff.sock"
+        self.process = None
+
+    def start(self, *options):
+        with open(self.folder / "daemon.log", "a") as log:
+            self.process = self.host.start(self.binary, "run", "-c", self.policy, "--dir", self.dir,
+                                           *options, stdout=subprocess.PIPE, stderr=log)
+        with self.process.stdout as output:
+            line = output.readline() if select.select([output], [], [], 4 * PATIENCE)[0] else b""
+        assert b"ready" in line, f"the daemon did not start:\n{self.log()}"
+
+    def stop(self, how=signal.SIGTERM):
+        if self.process:
+            self.process.send_signal(how)
+            code, self.process = self.process.wait(PATIENCE), None
+            assert code == 0 or how == signal.SIGKILL, f"exit status {code}\n{self.log()}"
+
+    def close(self):
+        try:
+            self.stop()
+        finally:
+            if os.path.ismount(self.dir / "bpf"):
+                subprocess.run(["umount", "--lazy", self.dir / "bpf"], check=True)
+
+    def log(self):
+        return (self.folder / "daemon.log").read_text()
+
+    def __call__(self, *words, expect=0):
+        with self.host.entered():
+            return run(*words, "--dir", self.dir, expect=expect, binary=self.binary)
+
+    def request(self, method, path, body=None):
+        connection = UnixHttp(self.socket)
+        try:
+            connection.request(method, path, json.dumps(body) if isinstance(body, dict) else body)
+            response = connection.getresponse()
+            return response.status, response.read().decode()
+        finally:
+            connection.close()
+
+    def api(self, method, path, body=None):
+        code, text = self.request(method, path, body)
+        assert code == 200, text
+        return json.loads(text)
+
+    def status(self):
+        return self.api("GET", "/v1/status")
+
+    def interface(self, name):
+        found = [item for item in self.status()["interfaces"] if item["name"] == name]
+        return found[0] if found else {"hook": "absent"}
+
+    def warnings(self):
+        return "\n".join(self.status()["warnings"])
+
+    def count(self, *path):
+        """A counter's packets, such as count("reasons", "link")."""
+        value = self.status()["counters"]
+        for key in path:
+            value = value[key]
+        return value["packets"]
+
+    def reload(self, policy, *options, expect=0):
+        self.policy.write_text(policy)
+        return self("reload", *options, expect=expect)

@@ -1,0 +1,50 @@
+"""Numbered datagrams at a steady rate, and which of them arrived."""
+import contextlib
+import select
+import socket
+import time
+
+from support.hosts import Worker
+from support.lab import SO_RCVBUFFORCE
+from support.product import eventually
+
+MOST_PACKETS = 2_000_000
+
+
+class Stream:
+    def __init__(self, test, sender, receiver, address, port):
+        self.sent, self.arrived = 0, set()
+        self.outlet, self.inlet = sender.udp(address), receiver.udp(address)
+        self.inlet.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
+        self.inlet.bind((address, port))
+        self.worker = Worker(test, self.step)
+        eventually(lambda: self.sent > 10, "the stream to start")
+
+    def step(self):
+        if self.sent < MOST_PACKETS:
+            with contextlib.suppress(OSError):
+                self.outlet.sendto(self.sent.to_bytes(4, "big"), self.inlet.getsockname())
+            self.sent += 1
+        self.collect(0)
+        time.sleep(0.0002)
+
+    def collect(self, seconds):
+        while select.select([self.inlet], [], [], seconds)[0]:
+            self.arrived.add(int.from_bytes(self.inlet.recv(4), "big"))
+
+    def next_number(self):
+        """Packets from this number on are sent after this call. One may be on its way."""
+        return self.sent + 1
+
+    def advance(self, count=3):
+        goal = self.sent + count
+        while self.sent < goal:
+            time.sleep(0.0002)
+
+    def finish(self):
+        self.worker.stop()
+        self.collect(0.3)
+
+    def lost(self):
+        self.finish()
+        return sorted(set(range(self.sent)) - self.arrived)

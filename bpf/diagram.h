@@ -44,10 +44,10 @@ INLINE __u64 walk(struct diagram diagram, __u64 ref, enum stage stage, __u64 key
         __u64 slot = (key - node->base) >> node->shift;
         __u64 count = node->count;
 
-        KEEP(count);
         if (slot > count)
             slot = count;
-        ref = node->next[slot];
+        KEEP(slot);
+        ref = node->next[slot & 0xffff]; /* Linux 6.1 learns no bound from two variables */
     }
     return ref;
 }

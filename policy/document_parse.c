@@ -83,6 +83,10 @@ static int syntax_error(const struct parse *parse)
     }
     if (strchr(line, '\t'))
         advice = "indent with spaces, not tabs";
+    else if (strstr(line, "\xc2\xa0"))
+        advice = "the line has a no-break space: type an ordinary one";
+    else if (text_starts_with(line, "```"))
+        advice = "remove this line, which is Markdown";
     else if (strstr(line, "::") || strchr(line, '*'))
         advice = "put IPv6 addresses and globs in quotes, and check brackets and indentation";
     return document_fail(parse->document, &at, "%s in \"%s\" (%s)",

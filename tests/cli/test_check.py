@@ -37,6 +37,7 @@ FAULTS = [
     ("interfaces: [{name: a}, {name: a}]", 'repeated interface "a"'),
     ("home: [001-01", "check brackets"),
     ("\thome: 1", "spaces, not tabs"),
+    ("role:\xa0ue\nhome: []", "no-break space"),
     ('services: {"a\\e[2J": []}', 'bad service name "a?[2J"'),
     ("home: " + "[" * 100_000, "limit of 16 levels"),
     ("x: [&a [1,1,1,1,1,1,1,1], " + ",".join(

@@ -77,7 +77,8 @@ static int syntax_error(const struct parse *parse)
         advice = "save the file as UTF-8 text";
     }
     copy_line(parse, at.line, line, sizeof(line));
-    if (!line[0] && parser->context) {
+    /* A key without its colon shows only where the next line starts. */
+    if (parser->context && (!line[0] || strstr(parser->context, "simple key"))) {
         at.line = (uint32_t)parser->context_mark.line + 1;
         copy_line(parse, at.line, line, sizeof(line));
     }

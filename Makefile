@@ -3,14 +3,18 @@
 BUILD ?= build
 CLANG ?= clang
 CFLAGS ?= -O2 -g
-LIBRARIES = libbpf yaml-0.1 jansson libmnl libmicrohttpd libpcap
+# Optional parts, each with its library. MODEMMANAGER=0 leaves one out.
+MODEMMANAGER ?= 1
+OPTIONAL = $(if $(filter 1,$(MODEMMANAGER)),libsystemd)
+FEATURES = -DWITH_MODEMMANAGER=$(MODEMMANAGER)
+LIBRARIES = libbpf yaml-0.1 jansson libmnl libmicrohttpd libpcap expat libcares $(OPTIONAL)
 
 WARNINGS = -Wall -Wextra -Wconversion -Wshadow $(WERROR)
 COMMON = -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I.
-HOST_FLAGS = $(COMMON) $(shell pkg-config --cflags $(LIBRARIES)) $(CPPFLAGS) $(CFLAGS) $(SANITIZE)
+HOST_FLAGS = $(COMMON) $(FEATURES) $(shell pkg-config --cflags $(LIBRARIES)) $(CPPFLAGS) $(CFLAGS) $(SANITIZE)
 BPF_FLAGS = -target bpf -mcpu=v3 -O2 -g -std=gnu11 -I. -fdebug-prefix-map=$(CURDIR)=. \
 	-idirafter /usr/include/$(shell $(CC) -print-multiarch)
-LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -o $@ $^ $(shell pkg-config --libs $(LIBRARIES))
+LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -pthread -o $@ $^ $(shell pkg-config --libs $(LIBRARIES))
 
 BPF_SOURCES = $(wildcard bpf/*.bpf.c)
 SOURCES = bpf/native.c $(wildcard base/*.c policy/*.c loader/*/*.c)

@@ -11,20 +11,6 @@
 
 #define READ_SIZE 4096
 
-void byte_list_add(byte_list *list, const void *bytes, size_t size)
-{
-    vec_reserve(list, size + 1);
-    if (size)
-        memcpy(list->at + list->count, bytes, size);
-    list->count += size;
-    list->at[list->count] = '\0';
-}
-
-void byte_list_free(byte_list *list)
-{
-    vec_free(list);
-}
-
 int descriptor_read_all(int descriptor, size_t limit, byte_list *content)
 {
     for (;;) {

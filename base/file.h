@@ -6,11 +6,6 @@
 #include "base/error.h"
 #include "base/memory.h"
 
-typedef VEC(char) byte_list;
-
-void byte_list_add(byte_list *list, const void *bytes, size_t size);
-void byte_list_free(byte_list *list);
-
 /* Reads to the end, and puts a NUL after the bytes. More than `limit` is -EFBIG. */
 int descriptor_read_all(int descriptor, size_t limit, byte_list *content);
 

@@ -2,22 +2,7 @@
 
 #include <string.h>
 
-static uint32_t hash_bytes(const uint8_t *bytes, size_t size)
-{
-    uint64_t hash = size;
-
-    for (size_t at = 0; at < size; at += sizeof(hash)) {
-        uint64_t word = 0;
-
-        if (size - at >= sizeof(word))
-            memcpy(&word, bytes + at, sizeof(word));
-        else
-            memcpy(&word, bytes + at, size - at);
-        hash = (hash ^ word) * 0x9e3779b97f4a7c15ULL;
-        hash ^= hash >> 32;
-    }
-    return (uint32_t)(hash * 0xd6e8feb86659fd93ULL >> 32);
-}
+#include "base/hash.h"
 
 static void grow(struct interner *interner)
 {
@@ -53,7 +38,7 @@ bool interner_find(const struct interner *interner, const void *bytes, size_t si
                    uint32_t *number)
 {
     uint32_t found =
-        interner->slots ? *find_slot(interner, bytes, size, hash_bytes(bytes, size)) : 0;
+        interner->slots ? *find_slot(interner, bytes, size, hash_bytes(0, bytes, size)) : 0;
 
     *number = found - 1;
     return found != 0;
@@ -64,7 +49,7 @@ uint32_t intern(struct interner *interner, const void *bytes, size_t size, bool 
     if (2 * interner->items.count >= interner->slot_count)
         grow(interner);
 
-    uint32_t hash = hash_bytes(bytes, size);
+    uint32_t hash = hash_bytes(0, bytes, size);
     uint32_t *slot = find_slot(interner, bytes, size, hash);
 
     if (is_new)

@@ -50,10 +50,39 @@ void descriptor_release(int *descriptor)
     *descriptor = -1;
 }
 
+int descriptor_take(int *descriptor)
+{
+    int taken = *descriptor;
+
+    *descriptor = -1;
+    return taken;
+}
+
 void *vec_make_room(void *items, size_t *room, size_t wanted, size_t item_size)
 {
     if (items && wanted <= *room)
         return items;
     *room = wanted > 2 * *room ? wanted : 2 * *room;
     return memory_resize(items, *room, item_size);
+}
+
+void byte_list_add(byte_list *list, const void *bytes, size_t size)
+{
+    vec_reserve(list, size + 1);
+    if (size)
+        memcpy(list->at + list->count, bytes, size);
+    list->count += size;
+    list->at[list->count] = '\0';
+}
+
+void byte_list_free(byte_list *list)
+{
+    vec_free(list);
+}
+
+void byte_list_drop_first(byte_list *list, size_t size)
+{
+    list->count -= size;
+    if (size)
+        memmove(list->at, list->at + size, list->count + 1);
 }

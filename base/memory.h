@@ -19,6 +19,9 @@ void *memory_copy(const void *memory, size_t size) __attribute__((returns_nonnul
 void memory_release(void *pointer);
 void descriptor_release(int *descriptor);
 
+/* Returns the descriptor, and leaves -1, so that AUTO_CLOSE does not close it. */
+int descriptor_take(int *descriptor);
+
 #define VEC(type)     \
     struct {          \
         type *at;     \
@@ -39,6 +42,13 @@ void *vec_make_room(void *items, size_t *room, size_t wanted, size_t item_size)
 #define vec_sort(vec, compare) \
     ((vec)->at ? qsort((vec)->at, (vec)->count, sizeof(__typeof__(*(vec)->at)), compare) : (void)0)
 #define vec_free(vec) (memory_release(&(vec)->at), (vec)->count = (vec)->room = 0)
+
+typedef VEC(char) byte_list;
+
+/* The bytes are always followed by a NUL. */
+void byte_list_add(byte_list *list, const void *bytes, size_t size);
+void byte_list_drop_first(byte_list *list, size_t size);
+void byte_list_free(byte_list *list);
 
 /* For comparison functions: -1, 0 or 1. */
 #define ORDER(a, b) (((a) > (b)) - ((a) < (b)))

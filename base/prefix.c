@@ -76,6 +76,11 @@ bool prefix_is_address(const struct prefix *prefix)
     return prefix->length == address_bits(prefix);
 }
 
+bool prefix_same(const struct prefix *a, const struct prefix *b)
+{
+    return memcmp(a, b, sizeof(*a)) == 0;
+}
+
 bool prefix_contains(const struct prefix *outer, const struct prefix *inner)
 {
     struct prefix cut = cut_to(*inner, outer->length);

@@ -28,6 +28,7 @@ struct prefix prefix_of_address(const void *address, bool ipv6);
 struct prefix_text prefix_format(const struct prefix *prefix);
 
 bool prefix_is_address(const struct prefix *prefix);
+bool prefix_same(const struct prefix *a, const struct prefix *b);
 bool prefix_contains(const struct prefix *outer, const struct prefix *inner);
 bool prefix_list_contains(const prefix_list *list, const struct prefix *inner);
 

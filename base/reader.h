@@ -52,6 +52,17 @@ static inline uint32_t reader_u32(struct reader *reader)
     return (uint32_t)reader_number(reader, 4);
 }
 
+static inline struct reader reader_of(const void *bytes, size_t size)
+{
+    return (struct reader){.at = bytes, .left = size};
+}
+
+/* The next byte, which stays unread; 0 at the end. */
+static inline uint8_t reader_peek(const struct reader *reader)
+{
+    return reader->left ? *reader->at : 0;
+}
+
 /* A reader of the next `size` bytes alone. */
 static inline struct reader reader_part(struct reader *reader, size_t size)
 {

@@ -100,6 +100,25 @@ bool text_to_number(const char *text, uint64_t max, uint64_t *number)
     return errno == 0 && *number <= max;
 }
 
+bool text_to_bytes(const char *text, byte_list *bytes)
+{
+    for (; isxdigit((unsigned char)text[0]) && isxdigit((unsigned char)text[1]); text += 2)
+        byte_list_add(bytes, &(uint8_t){(uint8_t)strtoul((char[]){text[0], text[1], 0}, NULL, 16)},
+                      1);
+    return !*text;
+}
+
+char *text_trim(char *text)
+{
+    size_t size = strlen(text);
+
+    while (size && isspace((unsigned char)text[size - 1]))
+        text[--size] = '\0';
+    while (isspace((unsigned char)*text))
+        text++;
+    return text;
+}
+
 uint64_t text_fingerprint(const void *bytes, size_t size)
 {
     uint64_t hash = 0xcbf29ce484222325ULL;
@@ -190,6 +209,18 @@ bool text_list_has(const text_list *list, const char *text)
         if (text_same(*item, text))
             return true;
     return false;
+}
+
+char *text_list_join(const text_list *list, const char *joint)
+{
+    byte_list joined = {0};
+
+    byte_list_add(&joined, "", 0);
+    vec_each (item, list) {
+        byte_list_add(&joined, joint, item == list->at ? 0 : strlen(joint));
+        byte_list_add(&joined, *item, strlen(*item));
+    }
+    return joined.at;
 }
 
 void text_list_warn(const text_list *list)

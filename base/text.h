@@ -23,6 +23,12 @@ void text_make_printable(char *text);
 /* Decimal digits, or hexadecimal after 0x, and nothing else. */
 bool text_to_number(const char *text, uint64_t max, uint64_t *number);
 
+/* Adds the bytes that pairs of hexadecimal digits stand for. False if there is anything else. */
+bool text_to_bytes(const char *text, byte_list *bytes);
+
+/* Skips the white space at the start, and cuts off that at the end. */
+char *text_trim(char *text);
+
 /* FNV-1a. The same on every machine and in every version, so it may be stored. */
 uint64_t text_fingerprint(const void *bytes, size_t size);
 
@@ -41,6 +47,9 @@ int text_choose(const char *what, const char *word, const char *const *choices,
 
 void text_list_add(text_list *list, const char *format, ...) PRINTF_LIKE(2);
 bool text_list_has(const text_list *list, const char *text);
+
+/* The caller frees the result. */
+char *text_list_join(const text_list *list, const char *joint);
 
 /* Each on standard error, as a warning. */
 void text_list_warn(const text_list *list);

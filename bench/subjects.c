@@ -63,7 +63,8 @@ static int load_early(struct subjects *subjects, const struct interface *fed, st
     config.routes = table.roots;
     config.mac[0] = 2; /* where the test packets are addressed */
     config.mac[5] = 1;
-    TRY(tables_map_make("routes", bytes, &table.roots, &subjects->routes, error));
+    TRY(tables_map_make("routes", bytes, table.roots.size, table.roots.size + TABLES_SLACK,
+                        &subjects->routes, error));
     tables_map_set_word(&subjects->routes, 1);
 
     struct program_maps maps = {&subjects->instance.maps, subjects->generation->map.fd,

@@ -2,14 +2,15 @@
 #pragma once
 
 #include "bpf/control.h"
+#include "bpf/dns.h"
 #include "bpf/fragment.h"
 #include "bpf/plain.h"
 
 #define OUTCOME_UNDECIDED OUTCOME_LIMIT
 
 /* Looks a parsed packet up; with `reply`, the packet that would answer it. */
-OUT_OF_LINE __u32 lookup_headers(struct packet *packet, const __u8 *tables,
-                                 const struct headers *headers, __u32 list, bool reply)
+OUT_OF_LINE __u32 lookup_headers(struct packet *packet, const struct headers *headers, __u32 list,
+                                 bool reply)
 {
     __u32 from = 0;
     __u32 to = 0;
@@ -21,15 +22,21 @@ OUT_OF_LINE __u32 lookup_headers(struct packet *packet, const __u8 *tables,
         to = load_be16(headers->transport + 2);
     }
 
-    struct flow_key flow = {
-        .remote = reply ? headers->source : headers->destination,
-        .local = reply ? headers->destination : headers->source,
+    struct flow_copy copy = {
+        .packet = packet,
+        .mark = packet_mark(packet),
         .port_key = PORT_KEY(headers->protocol, reply ? from : to),
         .local_port = reply ? to : from,
         .ipv6 = headers->ipv6,
     };
 
-    return lookup(packet, tables, &flow, list);
+    __builtin_memcpy(copy.remote,
+                     __builtin_assume_aligned(reply ? headers->source : headers->destination, 8),
+                     16);
+    __builtin_memcpy(copy.local,
+                     __builtin_assume_aligned(reply ? headers->destination : headers->source, 8),
+                     16);
+    return lookup_copy(&copy, list);
 }
 
 OUT_OF_LINE bool read_headers(struct packet *packet, struct headers *headers)
@@ -37,8 +44,7 @@ OUT_OF_LINE bool read_headers(struct packet *packet, struct headers *headers)
     return parse_ip(packet, headers);
 }
 
-INLINE __u32 classify_icmp_error(struct packet *packet, const __u8 *tables,
-                                 const struct headers *error, __u32 list)
+INLINE __u32 classify_icmp_error(struct packet *packet, const struct headers *error, __u32 list)
 {
     struct headers quoted = {
         .ipv6 = error->ipv6,
@@ -51,15 +57,14 @@ INLINE __u32 classify_icmp_error(struct packet *packet, const __u8 *tables,
         LOAD(__u64, quoted.source + 8) != LOAD(__u64, error->destination + 8))
         return CODE_NOT_EXEMPT;
 
-    __u32 code = lookup_headers(packet, tables, &quoted, list, true);
+    __u32 code = lookup_headers(packet, &quoted, list, true);
 
-    return OUTCOME_PASSES(code) ? VIA_ICMP_ERROR + code : CODE_NOT_EXEMPT;
+    return OUTCOME_PASSES(code) ? VIA_ICMP_ERROR + OUTCOME_CODE(code) : CODE_NOT_EXEMPT;
 }
 
-INLINE __u32 classify_headers(struct packet *packet, const __u8 *tables,
-                              const struct headers *headers, __u32 list)
+INLINE __u32 classify_headers(struct packet *packet, const struct headers *headers, __u32 list)
 {
-    __u32 code = lookup_headers(packet, tables, headers, list, false);
+    __u32 code = lookup_headers(packet, headers, list, false);
 
     if (code == CODE_EMERGENCY)
         return code;
@@ -68,16 +73,17 @@ INLINE __u32 classify_headers(struct packet *packet, const __u8 *tables,
 
         if (first != FRAGMENT_UNSEEN)
             code = first;
-        return OUTCOME_PASSES(code) ? VIA_FRAGMENT + code : CODE_FRAGMENT;
+        return OUTCOME_PASSES(code) ? VIA_FRAGMENT + OUTCOME_CODE(code) : CODE_FRAGMENT;
     }
     if (is_link_message(headers))
         return CODE_LINK;
     if (code == CODE_NOT_EXEMPT && is_icmp_error(headers))
-        return classify_icmp_error(packet, tables, headers, list);
-    return code;
+        return classify_icmp_error(packet, headers, list);
+    return code == CODE_ASKS_NAME && headers->piece != PIECE_WHOLE ? CODE_NOT_EXEMPT : code;
 }
 
-OUT_OF_LINE __u32 classify_fully(struct packet *packet, const __u8 *tables, __u32 list)
+/* With CODE_ASKS_NAME, `query` is the DNS message. */
+OUT_OF_LINE __u32 classify_fully(struct packet *packet, __u32 list, struct span *query)
 {
     struct headers headers = {0};
     __u32 type = parse_link(packet, &headers.offset);
@@ -91,9 +97,10 @@ OUT_OF_LINE __u32 classify_fully(struct packet *packet, const __u8 *tables, __u3
     headers.end = packet_length(packet);
     headers.trust_lengths = !packet_is_merged(packet);
     if (read_headers(packet, &headers) && transport_is_whole(packet, &headers))
-        outcome = classify_headers(packet, tables, &headers, list);
+        outcome = classify_headers(packet, &headers, list);
     if (headers.piece == PIECE_FIRST)
         fragment_remember(packet, &headers, OUTCOME_CODE(outcome));
+    *query = (struct span){headers.offset + UDP_SIZE, headers.end};
     return outcome;
 }
 
@@ -144,9 +151,15 @@ INLINE __u32 classify(struct packet *packet)
         return CODE_EMERGENCY;
 
     __u32 outcome = classify_plain(packet, tables, list);
+    bool has_names = gate_config(packet)->names != 0;
 
-    if (UNLIKELY(outcome == OUTCOME_UNDECIDED))
-        outcome = classify_fully(packet, tables, list);
+    if (UNLIKELY(outcome == OUTCOME_UNDECIDED || (has_names && outcome == CODE_ASKS_NAME))) {
+        struct span query = {0};
+
+        outcome = classify_fully(packet, list, &query);
+        if (has_names && outcome == CODE_ASKS_NAME)
+            outcome = classify_query(packet, &query, list);
+    }
     if (gate_config(packet)->session == SESSION_NOT_IP && outcome != CODE_EMERGENCY)
         return CODE_SESSION_TYPE;
     return outcome;

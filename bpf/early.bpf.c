@@ -6,8 +6,6 @@
 
 #include "bpf/plain.h"
 
-#define PORT_DNS 53
-
 BLOCK_MAP(routes_map);
 
 INLINE bool is_for_router(const __u8 *frame)

@@ -4,26 +4,18 @@
  */
 #pragma once
 
+#include "bpf/hash.h"
 #include "bpf/outcome.h"
 #include "bpf/parse.h"
 
 #define FRAGMENT_UNSEEN CODE_LIMIT
 #define FRAGMENT_TAG_SHIFT 24
 
-INLINE __u64 hash_mix(__u64 hash, __u64 word)
-{
-    hash = (hash ^ word) * 0x9e3779b97f4a7c15ULL;
-    return (hash ^ hash >> 32) * 0xd6e8feb86659fd93ULL;
-}
-
 INLINE __u64 datagram_hash(const struct headers *headers, __u64 seed)
 {
     __u64 hash = hash_mix(seed, (__u64)headers->fragment_id << 1 | headers->ipv6);
 
-    hash = hash_mix(hash, LOAD(__u64, headers->source));
-    hash = hash_mix(hash, LOAD(__u64, headers->source + 8));
-    hash = hash_mix(hash, LOAD(__u64, headers->destination));
-    hash = hash_mix(hash, LOAD(__u64, headers->destination + 8));
+    hash = hash_address(hash_address(hash, headers->source), headers->destination);
     return hash ^ hash >> 29;
 }
 

@@ -21,6 +21,7 @@ enum stage {
     STAGE_LOCAL,
     STAGE_LOCAL_LOW,
     STAGE_MARK,
+    STAGE_NAME, /* a diagram by itself: the hash of a name that DNS asks for */
 };
 
 /* A reference is a stage above a byte offset, so one subtraction and one test check both. */
@@ -66,7 +67,7 @@ enum list_number {
     LIST_LIMIT = 64,
 };
 
-/* The start of a block of tables, and the only part that is written while programs use it. */
+/* The start of a block of tables. Only this and the learned slots change while programs run. */
 struct tables_head {
     __u32 word; /* policy: the list in force; routes: not zero while they are up to date */
     __u32 unused;
@@ -79,6 +80,30 @@ struct roots {
     __u32 size;
 };
 
+/*
+ * What is learned at run time lies after the diagram: a hash table with linear probing, and then a
+ * byte for each slot that is not zero if some learned remote has that spot. Only the daemon adds
+ * and removes, and it never moves a slot, so programs need no lock. A key may be there several
+ * times.
+ */
+struct learned_slot {
+    __u64 tag;  /* a keyed hash of the key; or SLOT_EMPTY or SLOT_REMOVED */
+    __u32 ref;  /* where the diagram goes on */
+    __u32 used; /* set by a packet that passes, cleared by the daemon */
+};
+
+#define SLOT_EMPTY 0
+#define SLOT_REMOVED 1
+#define LEARNED_PROBES 32
+
+struct learned_place {
+    __u64 seed;
+    __u32 offset;
+    __u32 slots; /* a power of two, or 0 if the policy learns nothing */
+};
+
+#define NAME_MAX_LABELS 16
+
 enum session_kind {
     SESSION_IP,
     SESSION_NOT_IP, /* Ethernet or Unstructured */
@@ -88,16 +113,19 @@ enum session_kind {
 
 /* Fixed when a program is loaded, so that the verifier removes the code that it rules out. */
 struct gate_config {
+    struct learned_place learned;
     struct roots policy;
+    __u32 names;         /* the root of STAGE_NAME, or 0 if the policy has no host */
     struct roots routes; /* early drop: rows of one byte, not zero if sure to meet the gate */
     __u32 column;        /* where this interface's DNN starts in a row */
     __u32 mark_mask;
-    __u8 session; /* enum session_kind */
-    __u8 raw_ip;  /* frames have no Ethernet header */
-    __u8 audit;   /* count, but drop nothing */
-    __u8 replay;  /* take the time from, and leave the outcome in, struct shared */
-    __u8 mac[6];  /* early drop: frames to any other address are not for us to route */
-    __u8 unused[2];
+    __u8 session;    /* enum session_kind */
+    __u8 raw_ip;     /* frames have no Ethernet header */
+    __u8 audit;      /* count, but drop nothing */
+    __u8 replay;     /* take the time from, and leave the outcome in, struct shared */
+    __u8 mac[6];     /* early drop: frames to any other address are not for us to route */
+    __u8 at_ingress; /* where the kernel leaves the link header out of wire_len */
+    __u8 unused;
 };
 
 #define FRAGMENT_BUCKETS 2048

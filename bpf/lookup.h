@@ -1,34 +1,36 @@
-/* From a flow to its verdict code. */
+/* From a flow to its outcome. */
 #pragma once
 
-#include "bpf/diagram.h"
-#include "bpf/packet.h"
+#include "bpf/learned.h"
 
-struct flow_key {
-    const __u8 *remote;
-    const __u8 *local;
-    __u32 port_key;
-    __u32 local_port;
-    bool ipv6;
-    bool before_nat;
-};
-
-INLINE __u64 walk_local(struct packet *packet, struct diagram diagram, __u64 ref,
-                        const struct flow_key *flow)
+/* Goes on from `ref`; if that does not pass the packet, what was learned may. */
+VERIFIED_ONCE __u32 conclude_lookup(const struct flow_copy *copy, __u32 ref, __u32 is_learned,
+                                    __u32 list)
 {
-    __u64 offset = ref - REF_BASE(STAGE_FORK);
+    __u32 code = finish_walk(copy, ref, list);
 
-    KEEP(offset);
-    if (offset >= diagram.size)
-        return ref;
+    if (!copy || OUTCOME_PASSES(code) || !is_learned)
+        return code;
 
-    const struct fork *fork = (const void *)(diagram.block + offset);
+    __u32 learned = judge_by_learned(copy, list);
 
-    if (flow->before_nat)
-        return fork->hopeful;
-    ref = walk(diagram, fork->exact, STAGE_LOCAL_PORT, flow->local_port, 17);
-    ref = walk_address(diagram, ref, STAGE_LOCAL, flow->local, flow->ipv6);
-    return walk(diagram, ref, STAGE_MARK, packet_mark(packet) & gate_config(packet)->mark_mask, 32);
+    return OUTCOME_PASSES(learned) ? learned : code;
+}
+
+VERIFIED_ONCE __u32 lookup_copy(const struct flow_copy *copy, __u32 list)
+{
+    const __u8 *tables = copy ? gate_tables(copy->packet) : 0;
+
+    if (!tables)
+        return CODE_NOT_EXEMPT;
+
+    const volatile struct roots *roots = &gate_config(copy->packet)->policy;
+    struct diagram diagram = {tables, roots->size};
+    bool ipv6 = copy->ipv6;
+    __u64 ref = walk_address(diagram, root_of(roots, ipv6), STAGE_REMOTE, copy->remote, ipv6);
+
+    return conclude_lookup(copy, (__u32)ref,
+                           may_be_learned(copy->packet, tables, copy->remote, ipv6), list);
 }
 
 /* `list` is the gateway's switch. It is an argument so that a session's own can take its place. */
@@ -41,7 +43,18 @@ INLINE __u32 lookup(struct packet *packet, const __u8 *tables, const struct flow
 
     ref = walk_address(diagram, ref, STAGE_REMOTE, flow->remote, flow->ipv6);
     ref = walk(diagram, ref, STAGE_PORT, flow->port_key, PORT_KEY_BITS);
-    if (UNLIKELY(ref >= diagram.size))
-        ref = walk_local(packet, diagram, ref, flow);
-    return row_read(diagram, ref, config->column + list);
+
+    __u32 code = row_read(diagram, ref, config->column + list);
+
+    if (LIKELY(OUTCOME_PASSES(code)))
+        return code;
+
+    bool is_learned = may_be_learned(packet, tables, flow->remote, flow->ipv6);
+
+    if (LIKELY(ref < diagram.size && !is_learned))
+        return code;
+
+    struct flow_copy copy = flow_copied(packet, flow);
+
+    return conclude_lookup(&copy, (__u32)ref, is_learned, list);
 }

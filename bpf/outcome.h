@@ -14,6 +14,7 @@
     X(IMS_SIGNALLING, "ims-signalling") \
     X(XCAP, "xcap")                     \
     X(SERVICE, "service")               \
+    X(DNS, "dns")                       \
     X(ICMP_ERROR, "icmp-error")         \
     X(NOT_EXEMPT, "not-exempt")
 
@@ -26,6 +27,7 @@ enum code {
     CODE_FRAGMENT,
     CODE_EARLY_NOT_EXEMPT,
     CODE_EARLY_SESSION_TYPE,
+    CODE_ASKS_NAME, /* a query to a listed server: its name decides. Never an outcome. */
 
     CODE_FIRST_PASS = 8,
     CODE_NOT_GATED = CODE_FIRST_PASS,
@@ -34,15 +36,17 @@ enum code {
     CODE_LINK,
     CODE_IMS_SIGNALLING,
     CODE_XCAP,
+    CODE_DNS,
     CODE_FORMER_SERVICE = 15, /* the loader moves counts here before it reuses a service's code */
     CODE_FIRST_SERVICE,
     CODE_LIMIT = 256,
 };
 
-/* Added to the code of a packet that passes on the strength of another packet. */
+/* Added to the code of a packet that passes on the strength of other packets. */
 enum via {
     VIA_FRAGMENT = 1 * CODE_LIMIT,
     VIA_ICMP_ERROR = 2 * CODE_LIMIT,
+    VIA_DNS = 3 * CODE_LIMIT,
     OUTCOME_LIMIT = 4 * CODE_LIMIT,
 };
 

@@ -121,13 +121,6 @@ INLINE bool parse_ipv4(struct packet *packet, struct headers *headers)
            parse_ipv4_options(packet, start + IPV4_SIZE, headers->offset);
 }
 
-INLINE bool is_extension(__u32 protocol)
-{
-    return protocol == PROTO_HOP_BY_HOP || protocol == PROTO_ROUTING ||
-           protocol == PROTO_FRAGMENT || protocol == PROTO_AH ||
-           protocol == PROTO_DESTINATION_OPTIONS;
-}
-
 INLINE bool parse_extension(struct packet *packet, struct headers *headers)
 {
     _Alignas(8) __u8 extension[8];

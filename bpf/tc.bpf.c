@@ -63,6 +63,7 @@ int dataoff_tc(struct __sk_buff *skb)
     if (LIKELY(packets <= 1))
         packets = 1;
     else if (skb->wire_len > bytes)
-        bytes = skb->wire_len;
+        bytes =
+            skb->wire_len + (settings.at_ingress && !settings.raw_ip ? packets * ETHERNET_SIZE : 0);
     return conclude(packet, outcome, packets, bytes) ? TC_ACT_UNSPEC : TC_ACT_SHOT;
 }

@@ -16,8 +16,11 @@
 #define KEEP(x) __asm__ volatile("" : "+r"(x))
 #define ROLLED _Pragma("clang loop unroll(disable)")
 #define LOAD(type, at) (*(const type *)(at))
+/* The verifier checks a global function once, whoever calls it. It takes no packet or context. */
+#define VERIFIED_ONCE __attribute__((noinline))
 #else
 #define KEEP(x) ((void)0)
+#define VERIFIED_ONCE OUT_OF_LINE
 #define ROLLED
 #define LOAD(type, at)                                 \
     __extension__({                                    \
@@ -58,6 +61,8 @@ enum {
     ICMP_SIZE = 8,
     ESP_SIZE = 8,
 };
+
+#define PORT_DNS 53
 
 enum ethertype {
     TYPE_IPV4 = 0x0800,
@@ -103,6 +108,13 @@ INLINE bool protocol_has_ports(__u32 protocol)
 {
     return protocol == PROTO_TCP || protocol == PROTO_UDP || protocol == PROTO_SCTP ||
            protocol == PROTO_DCCP || protocol == PROTO_UDPLITE;
+}
+
+INLINE bool is_extension(__u32 protocol)
+{
+    return protocol == PROTO_HOP_BY_HOP || protocol == PROTO_ROUTING ||
+           protocol == PROTO_FRAGMENT || protocol == PROTO_AH ||
+           protocol == PROTO_DESTINATION_OPTIONS;
 }
 
 INLINE bool type_is_vlan(__u32 type)

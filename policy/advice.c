@@ -1,59 +1,179 @@
 #include "policy/advice.h"
 
+#include <fnmatch.h>
+#include <string.h>
+
 #include "bpf/wire.h"
+#include "policy/describe.h"
 #include "policy/fields.h"
 #include "policy/lists.h"
-
-#define MOST_WARNINGS 50
 
 static bool has_interface_with(const struct policy *policy, uint32_t dnn)
 {
     vec_each (interface, &policy->interfaces)
         if (interface->dnn == dnn)
             return true;
+    return policy->interfaces.count == 0 || policy->modem.kind == MODEM_MANAGER;
+}
+
+static bool sees_marks(const struct policy *policy)
+{
+    vec_each (interface, &policy->interfaces)
+        if (interface->job == JOB_EGRESS || interface->hook == CHOOSE_TC)
+            return true;
     return policy->interfaces.count == 0;
+}
+
+static bool is_anywhere(const prefix_list *prefixes)
+{
+    vec_each (prefix, prefixes)
+        if (!prefix->length)
+            return true;
+    return prefixes->count == 0;
+}
+
+static bool is_every(const range_list *ranges, uint32_t last)
+{
+    vec_each (range, ranges)
+        if (range->first <= 1 && range->last == last)
+            return true;
+    return ranges->count == 0;
 }
 
 static bool matches_everything(const struct flow *flow)
 {
-    return !flow->remote.count && !flow->local.count && !flow->protocols.count &&
-           !flow->ports.count && !flow->local_ports.count && !flow->marks.count && !flow->dnn;
+    return is_anywhere(&flow->remote) && (flow->remote.count || !flow->hosts.count) &&
+           is_anywhere(&flow->local) && is_every(&flow->protocols, UINT8_MAX) &&
+           is_every(&flow->ports, UINT16_MAX) && is_every(&flow->local_ports, UINT16_MAX) &&
+           !flow->marks.count && !flow->dnn;
 }
 
-static bool wants_icmpv6(const struct flow *flow)
+static bool is_only_for(const struct flow *flow, bool ipv6)
 {
     vec_each (remote, &flow->remote)
-        if (!remote->ipv6)
+        if (remote->ipv6 != ipv6)
             return false;
-    return flow->remote.count && range_list_has(&flow->protocols, PROTO_ICMP) &&
-           !range_list_has(&flow->protocols, PROTO_ICMPV6);
+    return flow->remote.count && !flow->hosts.count;
+}
+
+/* What keeps the flow, or a part of it, from ever matching; or NULL. */
+static const char *obstacle_of(const struct policy *policy, const struct flow *flow)
+{
+    static const struct prefix mapped = {{[10] = 0xff, 0xff}, 96, true};
+    bool has_icmp = range_list_has(&flow->protocols, PROTO_ICMP);
+    bool has_icmpv6 = range_list_has(&flow->protocols, PROTO_ICMPV6);
+
+    if (has_icmp && !has_icmpv6 && is_only_for(flow, true))
+        return "\"icmp\" is IPv4's (did you mean \"icmpv6\"?)";
+    if (has_icmpv6 && !has_icmp && is_only_for(flow, false) && !policy->nat64.length)
+        return "\"icmpv6\" is IPv6's (did you mean \"icmp\"?)";
+    vec_each (range, &flow->protocols)
+        if (range->first == range->last && is_extension(range->first) && is_only_for(flow, true))
+            return "in IPv6 this protocol is an extension header (name the protocol after it)";
+    vec_each (remote, &flow->remote)
+        if (prefix_contains(&mapped, remote))
+            return "no packet carries a ::ffff: address (write the IPv4 address alone)";
+    return flow->marks.count && !sees_marks(policy)
+               ? "XDP sees no mark (add \"hook: tc\" to the interface)"
+               : NULL;
 }
 
 static void advise_on_flow(const struct policy *policy, const struct service *service,
                            const struct flow *flow, text_list *warnings)
 {
+    const char *obstacle = obstacle_of(policy, flow);
+
     if (matches_everything(flow))
         text_list_add(warnings, "%s:%u: this flow of \"%s\" matches all traffic", policy->path,
                       flow->line, service->name);
     if (flow->dnn && !has_interface_with(policy, flow->dnn))
         text_list_add(warnings, "%s:%u: no interface has the DNN \"%s\"", policy->path, flow->line,
                       policy->dnns.at[flow->dnn - 1]);
-    if (wants_icmpv6(flow))
-        text_list_add(warnings, "%s:%u: \"icmp\" is IPv4's (did you mean \"icmpv6\"?)",
-                      policy->path, flow->line);
+    if (obstacle)
+        text_list_add(warnings, "%s:%u: %s", policy->path, flow->line, obstacle);
+}
+
+static bool has_traffic(const struct policy *policy, const char *name)
+{
+    vec_each (service, &policy->services)
+        if (service_covers(name, service->name) &&
+            (service->flows.count || service_in_ims(policy, service->name)))
+            return true;
+    return false;
+}
+
+static bool is_only_ours(const struct policy *policy, const char *name)
+{
+    for (enum list_number kind = LIST_HOME; kind <= LIST_VISITED; kind++) {
+        struct list_choice list = {kind, NULL};
+        const struct ruling *usim = ruling_find(policy, SOURCE_USIM, list, name);
+        const struct ruling *mo = ruling_find(policy, SOURCE_MO, list, name);
+
+        if (list_exempts(policy, list, name) && !(usim && usim->exempt) && !(mo && mo->exempt))
+            return true;
+    }
+    return false;
+}
+
+static void advise_on_services(const struct policy *policy, text_list *warnings)
+{
+    CLEANUP(text_list_free) text_list only_ours = {0};
+
+    vec_each (service, &policy->services) {
+        bool is_exempt = any_list_exempts(policy, service->name);
+
+        if (!is_exempt && !service_is_builtin(service->name))
+            text_list_add(warnings, "%s:%u: \"%s\" is on no list under \"exempt\"", policy->path,
+                          service->line, service->name);
+        if (is_exempt && !has_traffic(policy, service->name))
+            text_list_add(
+                warnings,
+                "%s: \"%s\" is exempt, but matches nothing (give it flows under \"services\"%s)",
+                policy->path, service->name,
+                service_uses_sip(service->name) ? ", or name a P-CSCF" : "");
+        if (is_only_ours(policy, service->name))
+            text_list_add(&only_ours, "%s", service->name);
+        vec_each (flow, &service->flows)
+            if (warnings->count < POLICY_MAX_WARNINGS)
+                advise_on_flow(policy, service, flow, warnings);
+    }
+
+    AUTO_FREE char *names = text_list_join(&only_ours, ", ");
+
+    if (only_ours.count && policy->modem.kind == MODEM_AT && policy->modem.report)
+        text_list_add(
+            warnings,
+            "%s: only this policy exempts %s. Once the modem has told it, the network applies "
+            "its own list and may block them (\"report: false\" under \"modem\" keeps it from "
+            "being told)",
+            policy->path, names);
+}
+
+static void advise_on_globs(const struct policy *policy, text_list *warnings)
+{
+    vec_each (later, &policy->interfaces)
+        for (const struct interface *first = policy->interfaces.at; first < later; first++)
+            if (strpbrk(later->name, "*?[") && fnmatch(first->name, later->name, 0) == 0)
+                text_list_add(warnings,
+                              "%s:%u: \"%s\" is hidden by \"%s\", since the first glob that fits "
+                              "wins (move it up)",
+                              policy->path, later->line, later->name, first->name);
 }
 
 void policy_advise(const struct policy *policy, text_list *warnings)
 {
-    if (!policy->home.count && policy->exempt.has_visited)
+    bool has_modem = policy->modem.kind != MODEM_NONE;
+
+    vec_each (warning, &policy->warnings)
+        text_list_add(warnings, "%s", *warning);
+    if (!policy->home.count && policy->exempt.has_visited && !has_modem)
         text_list_add(warnings, "%s: with no \"home\" networks, every network counts as visited",
                       policy->path);
-    vec_each (service, &policy->services) {
-        if (!any_list_exempts(policy, service->name) && !service_is_builtin(service->name))
-            text_list_add(warnings, "%s:%u: \"%s\" is on no list under \"exempt\"", policy->path,
-                          service->line, service->name);
-        vec_each (flow, &service->flows)
-            if (warnings->count < MOST_WARNINGS)
-                advise_on_flow(policy, service, flow, warnings);
-    }
+    if ((policy_has_hosts(policy) || policy->dns.allow_all) &&
+        !policy->dns.servers.prefixes.count && !has_modem)
+        text_list_add(warnings,
+                      "%s: no name can be looked up (list a resolver under \"dns: servers\")",
+                      policy->path);
+    advise_on_globs(policy, warnings);
+    advise_on_services(policy, warnings);
 }

@@ -90,13 +90,13 @@ uint32_t block_add_nodes(struct block *block, enum stage stage, const struct seg
     return block_add(block, stage, node, size);
 }
 
-uint8_t *block_take(struct block *block)
+uint8_t *block_take(struct block *block, size_t total)
 {
     size_t size = block_size(block);
-    uint8_t *bytes = memory_resize(block->pieces.words.at, size + TABLES_SLACK, 1);
+    uint8_t *bytes = memory_resize(block->pieces.words.at, total, 1);
 
     block->pieces.words.at = NULL;
     memset(bytes, 0, sizeof(struct tables_head));
-    memset(bytes + size, 0, TABLES_SLACK);
+    memset(bytes + size, 0, total - size);
     return bytes;
 }

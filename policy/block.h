@@ -31,5 +31,5 @@ uint32_t block_add_nodes(struct block *block, enum stage stage, const struct seg
 
 size_t block_size(const struct block *block);
 
-/* Hands over the bytes, with the slack after them. */
-uint8_t *block_take(struct block *block);
+/* Hands over the bytes, with zeros after them up to `total`. */
+uint8_t *block_take(struct block *block, size_t total);

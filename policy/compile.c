@@ -1,8 +1,11 @@
 #include "policy/compile.h"
 
+#include <string.h>
+
+#include "base/random.h"
 #include "bpf/wire.h"
-#include "policy/diagram.h"
-#include "policy/fields.h"
+#include "policy/host.h"
+#include "policy/rules.h"
 
 /* A tag is a rank, which is the order of the verdict table and then of names, above a DNN. */
 enum rank {
@@ -10,34 +13,26 @@ enum rank {
     RANK_IMS_SIGNALLING,
     RANK_XCAP,
     RANK_FIRST_SERVICE,
-    RANK_LIMIT = RANK_FIRST_SERVICE + POLICY_MAX_SERVICES,
+    RANK_DNS = RANK_FIRST_SERVICE + POLICY_MAX_SERVICES,
+    RANK_LIMIT,
 };
 
 #define TAG(rank, dnn) ((uint32_t)(rank) << 8 | (dnn))
-#define NO_RULE UINT32_MAX
+#define LEARNED_SLOTS 16384
 
-/* Which later fragments a flow lets through when their first was not seen. */
-enum orphans {
-    ORPHANS_IF_SPECIFIC, /* unless the flow has ports but no remote */
-    ORPHANS_ALL,
-    ORPHANS_NONE,
+struct host_rules {
+    number_list of[2];
 };
 
 struct compiler {
     const struct policy *policy;
+    struct tables *tables;
     struct diagram_builder builder;
     uint32_t lists;
     uint8_t codes[RANK_LIMIT][LIST_LIMIT]; /* CODE_NOT_EXEMPT where the list lacks the service */
     number_list rules[2];                  /* IPv4, IPv6 */
-};
-
-/* A flow as one kind of packet meets it. */
-struct view {
-    const struct flow *flow;
-    uint32_t tag;
-    bool ipv6;
-    bool translated; /* IPv6 packets to the flow's IPv4 remotes, behind the NAT64 */
-    bool orphans;
+    number_list names;
+    VEC(struct host_rules) hosts; /* beside those of the tables */
 };
 
 static void fill_row(const void *context, const uint32_t *tags, size_t count, uint8_t *row)
@@ -61,149 +56,76 @@ static void fill_row(const void *context, const uint32_t *tags, size_t count, ui
     }
 }
 
-static uint32_t rule_of_ranges(struct compiler *compiler, enum stage stage,
-                               const range_list *ranges, uint32_t next)
+static size_t find_host(struct compiler *compiler, const char *pattern)
 {
+    struct tables *tables = compiler->tables;
+
+    vec_each (host, &tables->hosts)
+        if (strcmp(host->pattern, pattern) == 0)
+            return (size_t)(host - tables->hosts.at);
+    vec_push(&tables->hosts, (struct compiled_host){.pattern = text_copy(pattern)});
+    vec_push(&compiler->hosts, (struct host_rules){0});
+    return tables->hosts.count - 1;
+}
+
+/* A name may be asked for on any DNN, wherever its flow goes. */
+static void add_host(struct compiler *compiler, const struct tagged_flow *tagged, enum rank rank,
+                     const char *pattern)
+{
+    struct diagram_builder *builder = &compiler->builder;
+    uint64_t hash = host_hash(compiler->tables->learned.seed, pattern);
+    size_t index = find_host(compiler, pattern);
     test_list tests = {0};
 
-    vec_each (range, ranges)
-        vec_push(&tests, (struct test){range->first, range->last, next, stage});
-    return tests.count ? diagram_rule(&compiler->builder, &tests) : next;
-}
-
-/* The rule for the fields that come after the remote port, or NO_RULE if none can match. */
-static uint32_t rule_of_local(struct compiler *compiler, const struct view *view)
-{
-    const struct flow *flow = view->flow;
-    uint32_t rule = diagram_tag(&compiler->builder, view->tag);
-    test_list tests = {0};
-
-    rule = rule_of_ranges(compiler, STAGE_MARK, &flow->marks, rule);
-    vec_each (prefix, &flow->local)
-        if (prefix->ipv6 == view->ipv6)
-            diagram_test_prefix(&compiler->builder, STAGE_LOCAL, prefix, rule, &tests);
-    if (!tests.count)
-        return flow->local.count ? NO_RULE : rule;
-    return diagram_rule(&compiler->builder, &tests);
-}
-
-static void test_keys(test_list *tests, uint32_t protocol, struct range ports, uint32_t next)
-{
-    vec_push(tests, (struct test){PORT_KEY(protocol, ports.first), PORT_KEY(protocol, ports.last),
-                                  next, STAGE_PORT});
-}
-
-static void test_portless(const struct view *view, uint32_t next, test_list *tests)
-{
-    struct range all = {0, view->orphans ? PORT_KEY(1, 0) - 1 : UINT16_MAX};
-
-    vec_each (range, &view->flow->protocols) {
-        test_keys(tests, range->first, all, next);
-        tests->at[tests->count - 1].last = PORT_KEY(range->last, all.last);
-        if (view->translated && range->first == PROTO_ICMP)
-            test_keys(tests, PROTO_ICMPV6, all, next);
-    }
-}
-
-static void test_ports(struct compiler *compiler, const struct view *view, uint32_t next,
-                       test_list *tests)
-{
-    static const uint32_t protocols[] = {PROTO_TCP, PROTO_UDP, PROTO_DCCP, PROTO_SCTP,
-                                         PROTO_UDPLITE};
-    const struct flow *flow = view->flow;
-    uint32_t local = rule_of_ranges(compiler, STAGE_LOCAL_PORT, &flow->local_ports, next);
-
-    for (size_t i = 0; i < COUNT_OF(protocols); i++) {
-        if (!range_list_has(&flow->protocols, protocols[i]))
-            continue;
-        vec_each (range, &flow->ports)
-            test_keys(tests, protocols[i], *range, local);
-        if (!flow->ports.count)
-            test_keys(tests, protocols[i], (struct range){0, UINT16_MAX}, local);
-        if (view->orphans)
-            test_keys(tests, protocols[i], (struct range){PORT_UNKNOWN, PORT_UNKNOWN}, next);
-    }
-}
-
-static bool has_ports(const struct flow *flow)
-{
-    return flow->ports.count || flow->local_ports.count;
-}
-
-/* Adds the flow for one remote prefix. */
-static void add_rule(struct compiler *compiler, const struct view *view,
-                     const struct prefix *remote)
-{
-    uint32_t rule = rule_of_local(compiler, view);
-    test_list tests = {0};
-
-    if (rule == NO_RULE)
-        return;
-    if (has_ports(view->flow))
-        test_ports(compiler, view, rule, &tests);
-    else
-        test_portless(view, rule, &tests);
-    compiler->builder.work += tests.count + view->flow->local.count + view->flow->marks.count +
-                              view->flow->local_ports.count;
-    if (tests.count)
-        rule = diagram_rule(&compiler->builder, &tests);
-    if (remote->length) {
-        diagram_test_prefix(&compiler->builder, STAGE_REMOTE, remote, rule, &tests);
-        rule = diagram_rule(&compiler->builder, &tests);
-    }
-    vec_push(&compiler->rules[view->ipv6], rule);
-}
-
-static void add_remote(struct compiler *compiler, const struct flow *flow, enum rank rank,
-                       enum orphans orphans, const struct prefix *remote)
-{
-    const struct prefix *nat64 = &compiler->policy->nat64;
-    struct view view = {
-        .flow = flow,
-        .tag = TAG(rank, flow->dnn),
-        .ipv6 = remote->ipv6,
-        .orphans = orphans == ORPHANS_ALL ||
-                   (orphans == ORPHANS_IF_SPECIFIC && (remote->length || !has_ports(flow))),
-    };
-
-    if (diagram_overflowed(&compiler->builder))
-        return;
-    add_rule(compiler, &view, remote);
-    if (nat64->length && !remote->ipv6) {
-        struct prefix translated = prefix_translate(nat64, remote);
-
-        view.ipv6 = view.translated = true;
-        add_rule(compiler, &view, &translated);
-    }
+    rules_for_host(builder, tagged, compiler->hosts.at[index].of);
+    vec_push(&tests, (struct test){hash, hash, diagram_tag(builder, TAG(rank, 0)), STAGE_NAME});
+    vec_push(&compiler->names, diagram_rule(builder, &tests));
+    for (uint32_t list = LIST_HOME; list < compiler->lists; list++)
+        if (compiler->codes[rank][list])
+            compiler->tables->hosts.at[index].lists |= 1ULL << list;
 }
 
 static void add_flow(struct compiler *compiler, const struct flow *flow, enum rank rank)
 {
-    vec_each (remote, &flow->remote)
-        add_remote(compiler, flow, rank, ORPHANS_IF_SPECIFIC, remote);
-    for (int ipv6 = 0; ipv6 <= 1 && !flow->remote.count; ipv6++)
-        add_remote(compiler, flow, rank, ORPHANS_IF_SPECIFIC, &(struct prefix){.ipv6 = ipv6});
+    struct tagged_flow tagged = {flow, TAG(rank, flow->dnn), rank != RANK_XCAP && rank != RANK_DNS};
+
+    rules_for_prefixes(&compiler->builder, &tagged, &compiler->policy->nat64, compiler->rules);
+    vec_each (pattern, &flow->hosts)
+        add_host(compiler, &tagged, rank, *pattern);
 }
 
-static void add_ims(struct compiler *compiler, const struct ims *ims)
+static void add_servers(struct compiler *compiler, const struct servers *servers, struct flow flow,
+                        enum rank rank)
 {
+    flow.remote = servers->prefixes;
+    flow.hosts = servers->hosts;
+    if (flow.remote.count || flow.hosts.count)
+        add_flow(compiler, &flow, rank);
+}
+
+static void add_ims_and_dns(struct compiler *compiler)
+{
+    const struct ims *ims = &compiler->policy->ims;
+    const struct dns *dns = &compiler->policy->dns;
     struct range protocols[] = {
         {PROTO_TCP, PROTO_TCP}, {PROTO_UDP, PROTO_UDP}, {PROTO_ESP, PROTO_ESP}};
-    const struct flow tcp = {.protocols = {protocols, 1, 0}};
-    const struct flow udp = {.protocols = {protocols + 1, 1, 0}};
-    const struct flow esp = {.protocols = {protocols + 2, 1, 0}};
-    const struct flow to_sip = {.protocols = {protocols, 2, 0}, .ports = ims->ports};
-    const struct flow from_sip = {.protocols = {protocols, 2, 0}, .local_ports = ims->ports};
+    const range_list tcp = {protocols, 1, 0};
+    const range_list udp = {protocols + 1, 1, 0};
+    const range_list both = {protocols, 2, 0};
+    const range_list esp = {protocols + 2, 1, 0};
+    const range_list domain = {&(struct range){PORT_DNS, PORT_DNS}, 1, 0};
 
-    vec_each (remote, &ims->emergency_media)
-        add_remote(compiler, &udp, RANK_EMERGENCY, ORPHANS_ALL, remote);
-    vec_each (remote, &ims->pcscf) {
-        add_remote(compiler, &esp, RANK_IMS_SIGNALLING, ORPHANS_ALL, remote);
-        add_remote(compiler, &to_sip, RANK_IMS_SIGNALLING, ORPHANS_ALL, remote);
-        add_remote(compiler, &from_sip, RANK_IMS_SIGNALLING, ORPHANS_ALL, remote);
-    }
-    vec_each (remote, &ims->xcap)
-        add_remote(compiler, &tcp, RANK_XCAP, ORPHANS_NONE, remote);
+    add_servers(compiler, &ims->emergency_media, (struct flow){.protocols = udp}, RANK_EMERGENCY);
+    add_servers(compiler, &ims->pcscf, (struct flow){.protocols = esp}, RANK_IMS_SIGNALLING);
+    add_servers(compiler, &ims->pcscf, (struct flow){.protocols = both, .ports = ims->ports},
+                RANK_IMS_SIGNALLING);
+    add_servers(compiler, &ims->pcscf, (struct flow){.protocols = both, .local_ports = ims->ports},
+                RANK_IMS_SIGNALLING);
+    add_servers(compiler, &ims->xcap, (struct flow){.protocols = tcp}, RANK_XCAP);
+    if (dns->allow_all || policy_has_hosts(compiler->policy))
+        add_servers(compiler, &dns->servers,
+                    (struct flow){.protocols = dns->allow_all ? both : udp, .ports = domain},
+                    RANK_DNS);
 }
 
 static void add_list(struct compiler *compiler, const struct numbering *numbering,
@@ -217,6 +139,7 @@ static void add_list(struct compiler *compiler, const struct numbering *numberin
     compiler->codes[RANK_EMERGENCY][number] = CODE_EMERGENCY;
     compiler->codes[RANK_IMS_SIGNALLING][number] = CODE_IMS_SIGNALLING;
     compiler->codes[RANK_XCAP][number] = CODE_XCAP;
+    compiler->codes[RANK_DNS][number] = policy->dns.allow_all ? CODE_DNS : CODE_ASKS_NAME;
     for (size_t i = 0; i < policy->services.count; i++)
         if (list_exempts(policy, list, policy->services.at[i].name))
             compiler->codes[RANK_FIRST_SERVICE + i][number] =
@@ -231,58 +154,92 @@ static void add_policy(struct compiler *compiler, const struct numbering *number
         add_list(compiler, numbering, (struct list_choice){kind, NULL});
     vec_each (snpn, &policy->exempt.snpn)
         add_list(compiler, numbering, (struct list_choice){LIST_FIRST_SNPN, snpn});
-    add_ims(compiler, &policy->ims);
+    add_ims_and_dns(compiler);
     for (uint32_t i = 0; i < policy->services.count; i++)
         vec_each (flow, &policy->services.at[i].flows)
             add_flow(compiler, flow, RANK_FIRST_SERVICE + i);
+}
+
+static void build_diagrams(struct compiler *compiler)
+{
+    struct diagram_builder *builder = &compiler->builder;
+    struct tables *tables = compiler->tables;
+
+    block_init(&builder->block,
+               compiler->rules[0].count + compiler->rules[1].count + compiler->names.count);
+    builder->row_size = compiler->lists * (compiler->policy->dnns.count + 1);
+    builder->fill_row = fill_row;
+    builder->context = compiler;
+    tables->lists = compiler->lists;
+    tables->roots.ipv4 = diagram_build(builder, &compiler->rules[0]);
+    tables->roots.ipv6 = diagram_build(builder, &compiler->rules[1]);
+    for (size_t i = 0; i < tables->hosts.count; i++)
+        for (int ipv6 = 0; ipv6 <= 1; ipv6++)
+            tables->hosts.at[i].refs[ipv6] =
+                diagram_build(builder, &compiler->hosts.at[i].of[ipv6]);
+    if (compiler->names.count)
+        tables->names = diagram_build(builder, &compiler->names);
+    tables->roots.size = (uint32_t)block_size(&builder->block);
+}
+
+static void compiler_free(struct compiler *compiler)
+{
+    diagram_builder_free(&compiler->builder);
+    for (int ipv6 = 0; ipv6 <= 1; ipv6++) {
+        vec_free(&compiler->rules[ipv6]);
+        vec_each (host, &compiler->hosts)
+            vec_free(&host->of[ipv6]);
+    }
+    vec_free(&compiler->hosts);
+    vec_free(&compiler->names);
 }
 
 int policy_compile(const struct policy *policy, const struct numbering *before,
                    struct tables *tables, struct error *error)
 {
     static const struct numbering none;
-    struct compiler compiler = {.policy = policy};
-    struct diagram_builder *builder = &compiler.builder;
-    int result = 0;
+    CLEANUP(compiler_free) struct compiler compiler = {.policy = policy, .tables = tables};
 
-    *tables = (struct tables){.mark_mask = policy->mark_mask};
+    *tables = (struct tables){.mark_mask = policy->mark_mask, .learned.seed = random_seed()};
     numbering_assign(policy, before ? before : &none, &tables->numbering);
     add_policy(&compiler, &tables->numbering);
-    block_init(&builder->block, compiler.rules[0].count + compiler.rules[1].count);
-    builder->row_size = compiler.lists * (policy->dnns.count + 1);
-    builder->fill_row = fill_row;
-    builder->context = &compiler;
-    tables->lists = compiler.lists;
-    tables->roots.ipv4 = diagram_build(builder, &compiler.rules[0]);
-    tables->roots.ipv6 = diagram_build(builder, &compiler.rules[1]);
-    tables->roots.size = (uint32_t)block_size(&builder->block);
-    if (diagram_overflowed(builder)) {
+    build_diagrams(&compiler);
+    if (diagram_overflowed(&compiler.builder)) {
         tables_free(tables);
-        result = fail(error, EINVAL,
-                      "%s:1: the flows overlap in too many ways for the limit of %u MiB of tables "
-                      "and %d million steps to build them (give more of the flows a \"remote\")",
-                      policy->path, BLOCK_MAX_BYTES >> 20, DIAGRAM_MAX_WORK / 1000000);
-    } else {
-        tables->bytes = block_take(&builder->block);
+        return fail(error, EINVAL,
+                    "%s:1: the flows overlap in too many ways for the limit of %u MiB of tables "
+                    "and %d million steps to build them (give more of the flows a \"remote\")",
+                    policy->path, BLOCK_MAX_BYTES >> 20, DIAGRAM_MAX_WORK / 1000000);
     }
-    diagram_builder_free(builder);
-    vec_free(&compiler.rules[0]);
-    vec_free(&compiler.rules[1]);
-    return result;
+    tables->learned.slots = tables->hosts.count ? LEARNED_SLOTS : 0;
+    tables->learned.offset = (tables->roots.size + 63) & ~63U;
+
+    /* The slack is never read, so the learned slots may lie in it. */
+    size_t after = tables->learned.slots * (sizeof(struct learned_slot) + 1);
+
+    tables->size = tables->learned.offset + (after > TABLES_SLACK ? after : TABLES_SLACK);
+    tables->bytes = block_take(&compiler.builder.block, tables->size);
+    return 0;
 }
 
 void tables_free(struct tables *tables)
 {
     memory_release(&tables->bytes);
     numbering_free(&tables->numbering);
+    vec_each (host, &tables->hosts)
+        free(host->pattern);
+    vec_free(&tables->hosts);
 }
 
 struct gate_config tables_config(const struct tables *tables, const struct interface *interface)
 {
     return (struct gate_config){
+        .learned = tables->learned,
         .policy = tables->roots,
+        .names = tables->names,
         .column = interface->dnn * tables->lists,
         .mark_mask = tables->mark_mask,
         .session = (uint8_t)interface->session,
+        .at_ingress = interface->job == JOB_INGRESS,
     };
 }

@@ -3,9 +3,19 @@
 
 #include "policy/numbering.h"
 
+struct compiled_host {
+    char *pattern;
+    uint32_t refs[2]; /* where the diagram goes on for one of its addresses: IPv4, IPv6 */
+    uint64_t lists;   /* a bit for each list that lets some packet to it pass */
+};
+
 struct tables {
-    uint8_t *bytes; /* roots.size of them, and then TABLES_SLACK */
+    uint8_t *bytes;
+    size_t size;
     struct roots roots;
+    uint32_t names;
+    struct learned_place learned;
+    VEC(struct compiled_host) hosts;
     uint32_t lists; /* columns for each DNN */
     uint32_t mark_mask;
     struct numbering numbering;

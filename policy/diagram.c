@@ -254,7 +254,7 @@ static uint32_t build(struct diagram_builder *builder, number_list *rules, bool 
 
     uint32_t ref = builder->built.items.at[set].value;
 
-    if (forked || ref < REF_BASE(STAGE_FORK) || stage < STAGE_FORK)
+    if (forked || ref < REF_BASE(STAGE_FORK) || stage < STAGE_FORK || stage == STAGE_NAME)
         return ref;
 
     struct fork fork = {.exact = ref, .hopeful = build_row(builder, rules)};

@@ -1,7 +1,6 @@
 #include "policy/lists.h"
 
 #include <string.h>
-#include <strings.h>
 
 struct list_choice list_choose(const struct policy *policy, const struct network *serving)
 {
@@ -24,66 +23,155 @@ const char *list_place(struct list_choice list)
     return list.kind == LIST_HOME ? "home" : "visited";
 }
 
-/* An ICSI covers its dotted subclasses. */
+bool service_covers(const char *name, const char *service)
+{
+    return text_same(name, service) || (text_starts_with(service, name) &&
+                                        service[strlen(name)] == '.' && service_is_icsi(name));
+}
+
 static bool names_cover(const text_list *names, const char *service)
 {
     vec_each (name, names)
-        if (text_same(*name, service) ||
-            (service_is_icsi(*name) && text_starts_with(service, *name) &&
-             service[strlen(*name)] == '.'))
+        if (service_covers(*name, service))
             return true;
     return false;
 }
 
-static const text_list *visited_names(const struct exempt *exempt)
+/* What `exempt` has for the list, or NULL. */
+static const text_list *own_names(const struct exempt *exempt, struct list_choice list)
 {
-    return exempt->has_visited ? &exempt->visited : &exempt->home;
+    if (list.kind >= LIST_OTHER_SNPN)
+        return list.snpn ? &list.snpn->names : NULL;
+    return list.kind == LIST_VISITED && exempt->has_visited ? &exempt->visited : &exempt->home;
+}
+
+static bool is_for(const struct ruling *ruling, struct list_choice list)
+{
+    return ruling->list == list.kind &&
+           (!list.snpn || network_same(&ruling->snpn, &list.snpn->network));
+}
+
+static bool is_subscribed(const struct policy *policy, struct list_choice snpn)
+{
+    vec_each (ruling, &policy->rulings)
+        if (is_for(ruling, snpn))
+            return true;
+    return false;
+}
+
+const struct ruling *ruling_find(const struct policy *policy, enum ruling_source source,
+                                 struct list_choice list, const char *service)
+{
+    const struct ruling *found = NULL;
+
+    vec_each (ruling, &policy->rulings)
+        if (ruling->source == source && is_for(ruling, list) &&
+            service_covers(ruling->service, service) && (!found || ruling->exempt > found->exempt))
+            found = ruling;
+    if (!found && list.kind == LIST_VISITED)
+        return ruling_find(policy, source, (struct list_choice){LIST_HOME, NULL}, service);
+    if (!found && list.snpn && !is_subscribed(policy, list))
+        return ruling_find(policy, source, (struct list_choice){LIST_OTHER_SNPN, NULL}, service);
+    return found;
+}
+
+static int name_snpn(struct policy *policy, const struct network *snpn, struct error *error)
+{
+    if (list_choose(policy, snpn).snpn)
+        return 0;
+    if (policy->exempt.snpn.count == POLICY_MAX_SNPNS)
+        return fail(error, EINVAL, "\"%s\" is past the limit of %d SNPNs", snpn->text,
+                    POLICY_MAX_SNPNS);
+    vec_push(&policy->exempt.snpn, (struct snpn_list){.network = *snpn});
+    return 0;
+}
+
+int policy_add_ruling(struct policy *policy, const char *service, const char *origin,
+                      const struct ruling *ruling, struct error *error)
+{
+    struct ruling added = *ruling;
+
+    vec_each (first, &policy->rulings) {
+        if (first->source != added.source || first->list != added.list ||
+            !network_same(&first->snpn, &added.snpn) || !text_same(first->service, service))
+            continue;
+        if (first->exempt != added.exempt && policy->warnings.count < POLICY_MAX_WARNINGS)
+            text_list_add(&policy->warnings,
+                          "%s: this contradicts %s about \"%s\", and the first stands", origin,
+                          first->origin, service);
+        return 0;
+    }
+    if (policy->rulings.count == POLICY_MAX_RULINGS)
+        return fail(error, EINVAL, "past the limit of %d data-off leaves", POLICY_MAX_RULINGS);
+    if (added.list == LIST_FIRST_SNPN)
+        TRY(name_snpn(policy, &added.snpn, error));
+    TRY(policy_name_service(policy, service, error));
+    added.service = text_copy(policy_find_service(policy, service)->name);
+    added.origin = text_copy(origin);
+    vec_push(&policy->rulings, added);
+    return 0;
+}
+
+struct decision list_decide(const struct policy *policy, struct list_choice list,
+                            const char *service)
+{
+    if (names_cover(&policy->exempt.always, service))
+        return (struct decision){true, BY_ALWAYS, NULL};
+    if (list.kind == LIST_UNCERTAIN) {
+        struct decision home = list_decide(policy, (struct list_choice){LIST_HOME, NULL}, service);
+
+        return home.exempt ? list_decide(policy, (struct list_choice){LIST_VISITED, NULL}, service)
+                           : home;
+    }
+
+    const struct ruling *usim = ruling_find(policy, SOURCE_USIM, list, service);
+    const struct ruling *mo = ruling_find(policy, SOURCE_MO, list, service);
+    const text_list *names = own_names(&policy->exempt, list);
+
+    /* For these two, TS 24.501 6.2.10 takes the word of either source. */
+    bool either = text_same(service, "bip") || text_same(service, "device-management");
+
+    if (usim && !(either && !usim->exempt && mo && mo->exempt))
+        return (struct decision){usim->exempt, BY_USIM, usim};
+    if (mo)
+        return (struct decision){mo->exempt, BY_MO, mo};
+    return (struct decision){names && names_cover(names, service),
+                             policy->exempt.line ? BY_POLICY : BY_NOBODY, NULL};
 }
 
 bool list_exempts(const struct policy *policy, struct list_choice list, const char *service)
 {
+    return list_decide(policy, list, service).exempt;
+}
+
+static bool is_listed(const struct policy *policy, const char *service)
+{
     const struct exempt *exempt = &policy->exempt;
 
-    if (names_cover(&exempt->always, service))
-        return true;
-    if (list.kind >= LIST_OTHER_SNPN)
-        return list.snpn && names_cover(&list.snpn->names, service);
-    return (list.kind == LIST_VISITED || names_cover(&exempt->home, service)) &&
-           (list.kind == LIST_HOME || names_cover(visited_names(exempt), service));
-}
-
-static int by_name(const void *a, const void *b)
-{
-    return strcasecmp(*(char *const *)a, *(char *const *)b);
-}
-
-static void add_exempt(const struct policy *policy, struct list_choice list,
-                       const text_list *candidates, text_list *names)
-{
-    vec_each (name, candidates)
-        if (list_exempts(policy, list, *name) && !text_list_has(names, *name))
-            text_list_add(names, "%s", *name);
+    vec_each (ruling, &policy->rulings)
+        if (text_same(ruling->service, service))
+            return true;
+    vec_each (snpn, &exempt->snpn)
+        if (text_list_has(&snpn->names, service))
+            return true;
+    return text_list_has(&exempt->always, service) || text_list_has(&exempt->home, service) ||
+           text_list_has(&exempt->visited, service);
 }
 
 void list_names(const struct policy *policy, struct list_choice list, text_list *names)
 {
-    const struct exempt *exempt = &policy->exempt;
-
-    add_exempt(policy, list, &exempt->always, names);
-    if (list.snpn)
-        add_exempt(policy, list, &list.snpn->names, names);
-    if (list.kind == LIST_HOME || list.kind == LIST_UNCERTAIN)
-        add_exempt(policy, list, &exempt->home, names);
-    if (list.kind == LIST_VISITED || list.kind == LIST_UNCERTAIN)
-        add_exempt(policy, list, visited_names(exempt), names);
-    vec_sort(names, by_name);
+    vec_each (service, &policy->services)
+        if (list_exempts(policy, list, service->name) && is_listed(policy, service->name))
+            text_list_add(names, "%s", service->name);
 }
 
 bool any_list_exempts(const struct policy *policy, const char *service)
 {
     vec_each (snpn, &policy->exempt.snpn)
-        if (names_cover(&snpn->names, service))
+        if (list_exempts(policy, (struct list_choice){LIST_FIRST_SNPN, snpn}, service))
             return true;
-    return list_exempts(policy, (struct list_choice){LIST_HOME, NULL}, service) ||
-           list_exempts(policy, (struct list_choice){LIST_VISITED, NULL}, service);
+    for (enum list_number kind = LIST_HOME; kind < LIST_FIRST_SNPN; kind++)
+        if (list_exempts(policy, (struct list_choice){kind, NULL}, service))
+            return true;
+    return false;
 }

@@ -13,6 +13,33 @@ struct list_choice list_choose(const struct policy *policy, const struct network
 /* Where the device is: "home", "visited" or "snpn". */
 const char *list_place(struct list_choice list);
 
+/* Why a service is on a list, or is not. */
+struct decision {
+    bool exempt;
+    enum {
+        BY_NOBODY,
+        BY_ALWAYS,
+        BY_USIM,
+        BY_MO,
+        BY_POLICY
+    } by;
+    const struct ruling *ruling; /* BY_USIM and BY_MO */
+};
+
+struct decision list_decide(const struct policy *policy, struct list_choice list,
+                            const char *service);
+
+/* NULL if the source does not speak of it. With no word on roaming, that on home applies. */
+const struct ruling *ruling_find(const struct policy *policy, enum ruling_source source,
+                                 struct list_choice list, const char *service);
+
+/* `ruling` lacks its texts. If its source has spoken of the same before, the first word stands. */
+int policy_add_ruling(struct policy *policy, const char *service, const char *origin,
+                      const struct ruling *ruling, struct error *error);
+
+/* An ICSI covers its dotted subclasses. */
+bool service_covers(const char *name, const char *service);
+
 bool list_exempts(const struct policy *policy, struct list_choice list, const char *service);
 
 /* Adds the names on the list, sorted. */

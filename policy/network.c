@@ -34,6 +34,7 @@ int network_parse(const char *text, struct network *network, struct error *error
                     "\"%.80s\" is not a network (write MCC-MNC, like 001-01; for an SNPN add its "
                     "11 hex digits, like 999-99-000007ed9d5)",
                     text);
+    *network = (struct network){0};
     snprintf(network->text, sizeof(network->text), "%s", text);
     text_lower(network->text);
     return 0;
@@ -48,6 +49,31 @@ int serving_parse(const char *text, struct network *network, struct error *error
 const char *serving_name(const struct network *network)
 {
     return network->text[0] ? network->text : "home";
+}
+
+bool network_parse_digits(const char *digits, struct network *network)
+{
+    size_t size = strlen(digits);
+    size_t plmn = size > NID_DIGITS ? size - NID_DIGITS : size;
+
+    *network = (struct network){0};
+    if (plmn != 5 && plmn != 6)
+        return false;
+    snprintf(network->text, sizeof(network->text), "%.3s-%.*s%s%.11s", digits, (int)plmn - 3,
+             digits + 3, plmn < size ? "-" : "", digits + plmn);
+    text_lower(network->text);
+    return is_network(network->text);
+}
+
+bool network_decode(struct reader *bytes, struct network *network)
+{
+    static const int shifts[] = {16, 20, 8, 0, 4, 12};
+    uint64_t nibbles = reader_number(bytes, 3);
+    char digits[COUNT_OF(shifts) + 1] = "";
+
+    for (size_t i = 0; i < COUNT_OF(shifts); i++)
+        digits[i] = "0123456789?????"[nibbles >> shifts[i] & 0xf]; /* F ends the text */
+    return network_parse_digits(digits, network) && !bytes->failed;
 }
 
 bool network_is_snpn(const struct network *network)

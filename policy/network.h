@@ -4,6 +4,7 @@
 #include <stdbool.h>
 
 #include "base/error.h"
+#include "base/reader.h"
 
 /* MCC-MNC, or MCC-MNC-NID for an SNPN, in lower case. Empty stands for the home network. */
 struct network {
@@ -15,6 +16,12 @@ int network_parse(const char *text, struct network *network, struct error *error
 /* The same, but "home" and NULL give the empty network. */
 int serving_parse(const char *text, struct network *network, struct error *error);
 const char *serving_name(const struct network *network);
+
+/* MCC, MNC and any NID with nothing between them, as modems write them. */
+bool network_parse_digits(const char *digits, struct network *network);
+
+/* The three octets of TS 24.008 10.5.1.3. */
+bool network_decode(struct reader *bytes, struct network *network);
 
 bool network_is_snpn(const struct network *network);
 bool network_same(const struct network *a, const struct network *b);

@@ -13,6 +13,7 @@ const char *const builtin_services[] = {
 void flow_free(struct flow *flow)
 {
     vec_free(&flow->remote);
+    text_list_free(&flow->hosts);
     vec_free(&flow->local);
     vec_free(&flow->protocols);
     vec_free(&flow->ports);
@@ -30,6 +31,12 @@ static void exempt_free(struct exempt *exempt)
     vec_free(&exempt->snpn);
 }
 
+static void servers_free(struct servers *servers)
+{
+    vec_free(&servers->prefixes);
+    text_list_free(&servers->hosts);
+}
+
 void policy_free(struct policy *policy)
 {
     vec_each (interface, &policy->interfaces) {
@@ -45,10 +52,19 @@ void policy_free(struct policy *policy)
     vec_free(&policy->interfaces);
     vec_free(&policy->services);
     vec_free(&policy->home);
-    vec_free(&policy->ims.pcscf);
+    vec_each (ruling, &policy->rulings) {
+        free(ruling->service);
+        free(ruling->origin);
+    }
+    vec_free(&policy->rulings);
+    servers_free(&policy->ims.pcscf);
     vec_free(&policy->ims.ports);
-    vec_free(&policy->ims.xcap);
-    vec_free(&policy->ims.emergency_media);
+    servers_free(&policy->ims.xcap);
+    servers_free(&policy->ims.emergency_media);
+    servers_free(&policy->dns.servers);
+    free(policy->modem.device);
+    text_list_free(&policy->on_change);
+    text_list_free(&policy->warnings);
     exempt_free(&policy->exempt);
     text_list_free(&policy->dnns);
     free(policy->path);
@@ -69,6 +85,29 @@ const struct service *policy_find_service(const struct policy *policy, const cha
         if (text_same(service->name, name))
             return service;
     return NULL;
+}
+
+int policy_name_service(struct policy *policy, const char *name, struct error *error)
+{
+    if (policy_find_service(policy, name))
+        return 0;
+    if (policy->services.count == POLICY_MAX_SERVICES)
+        return fail(error, EINVAL, "\"%s\" is past the limit of %d services", name,
+                    POLICY_MAX_SERVICES);
+    vec_push(&policy->services, (struct service){.name = text_copy(name)});
+    if (service_is_builtin(name))
+        text_lower(policy->services.at[policy->services.count - 1].name);
+    return 0;
+}
+
+bool policy_has_hosts(const struct policy *policy)
+{
+    vec_each (service, &policy->services)
+        vec_each (flow, &service->flows)
+            if (flow->hosts.count)
+                return true;
+    return policy->ims.pcscf.hosts.count || policy->ims.xcap.hosts.count ||
+           policy->ims.emergency_media.hosts.count;
 }
 
 const struct interface *policy_find_interface(const struct policy *policy, const char *name)
@@ -112,7 +151,10 @@ int policy_interface_for_dnn(const struct policy *policy, const char *dnn,
 
 bool service_is_icsi(const char *name)
 {
-    return text_starts_with(name, "urn:") && strlen(name) > strlen("urn:") && !strchr(name, ' ');
+    for (const char *at = name; *at; at++)
+        if (*at <= ' ' || *at > '~')
+            return false;
+    return text_starts_with(name, "urn:") && strlen(name) > strlen("urn:");
 }
 
 bool service_is_builtin(const char *name)

@@ -20,6 +20,10 @@
 #define POLICY_MAX_HOMES 256
 #define POLICY_MAX_LISTED 256
 #define POLICY_MAX_NAME 128
+#define POLICY_MAX_HOSTS 1024
+#define POLICY_MAX_MOS 16
+#define POLICY_MAX_RULINGS 2048
+#define POLICY_MAX_WARNINGS 50
 
 struct range {
     uint32_t first;
@@ -28,9 +32,10 @@ struct range {
 
 typedef VEC(struct range) range_list;
 
-/* An empty list matches anything. */
+/* An empty list matches anything. `remote` and `hosts` count as one list. */
 struct flow {
     prefix_list remote;
+    text_list hosts;
     prefix_list local;
     range_list protocols;
     range_list ports;
@@ -43,7 +48,7 @@ struct flow {
 struct service {
     char *name;
     VEC(struct flow) flows;
-    uint32_t line;
+    uint32_t line; /* 0 if only a list names it */
 };
 
 enum interface_job {
@@ -69,12 +74,52 @@ struct interface {
     uint32_t line;
 };
 
-struct ims {
-    prefix_list pcscf;
-    range_list ports;
-    prefix_list xcap;
-    prefix_list emergency_media;
+struct servers {
+    prefix_list prefixes;
+    text_list hosts;
+    uint32_t line; /* 0 if the policy names none */
 };
+
+struct ims {
+    struct servers pcscf;
+    range_list ports;
+    struct servers xcap;
+    struct servers emergency_media;
+};
+
+struct dns {
+    struct servers servers;
+    bool allow_all;
+};
+
+enum modem_kind {
+    MODEM_NONE,
+    MODEM_AT,
+    MODEM_MANAGER,
+};
+
+struct modem_settings {
+    enum modem_kind kind;
+    char *device;
+    bool report;
+};
+
+enum ruling_source {
+    SOURCE_USIM,
+    SOURCE_MO,
+};
+
+/* The operator's word on one service in one place. */
+struct ruling {
+    char *service;
+    char *origin; /* for people: FILE:LINE, or the card */
+    enum ruling_source source;
+    enum list_number list; /* LIST_OTHER_SNPN is any but a subscribed one */
+    struct network snpn;   /* with LIST_FIRST_SNPN */
+    bool exempt;
+};
+
+typedef VEC(struct ruling) ruling_list;
 
 struct snpn_list {
     struct network network;
@@ -86,6 +131,7 @@ struct exempt {
     text_list visited;
     text_list always;
     bool has_visited;
+    uint32_t line;
     VEC(struct snpn_list) snpn;
 };
 
@@ -96,6 +142,11 @@ struct policy {
     struct ims ims;
     VEC(struct service) services; /* sorted by name */
     struct exempt exempt;
+    ruling_list rulings;
+    struct dns dns;
+    struct modem_settings modem;
+    text_list on_change; /* a program and its arguments */
+    text_list warnings;  /* from reading it */
     text_list dnns;
     struct prefix nat64; /* length 0: none */
     uint32_t mark_mask;
@@ -108,6 +159,11 @@ void flow_free(struct flow *flow);
 uint32_t policy_find_dnn(const struct policy *policy, const char *name);
 
 const struct service *policy_find_service(const struct policy *policy, const char *name);
+
+/* Adds an entry without flows, unless there is one. */
+int policy_name_service(struct policy *policy, const char *name, struct error *error);
+
+bool policy_has_hosts(const struct policy *policy);
 
 /* The entry for an interface: the one with its very name, or else the first glob that fits. */
 const struct interface *policy_find_interface(const struct policy *policy, const char *name);

@@ -1,7 +1,7 @@
 #include "policy/read.h"
 
-#include "base/file.h"
 #include "policy/sections.h"
+#include <strings.h>
 
 enum {
     VERSION,
@@ -17,12 +17,15 @@ enum {
     MO,
     MODEM,
     SIGNALLING,
+    ON_CHANGE,
     KEY_COUNT
 };
 
 static const char *const keys[] = {"version", "role",     "home",       "interfaces", "ims",
                                    "nat64",   "services", "exempt",     "dns",        "usim",
-                                   "mo",      "modem",    "signalling", NULL};
+                                   "mo",      "modem",    "signalling", "on_change",  NULL};
+
+static const struct facts no_facts;
 
 /* Version and role come first, since they say which other keys there can be. */
 static int read_kind(const struct document *document)
@@ -94,9 +97,9 @@ static int read_ims(struct reading *reading, const struct item *item)
 
     TRY(document_fields(&reading->document, item, "ims", ims_keys, values));
     TRY(refuse_key(reading, values[NUMBERS], "use \"emergency_media\" or an emergency interface"));
-    TRY(read_prefixes(reading, values[PCSCF], "pcscf", &ims->pcscf));
-    TRY(read_prefixes(reading, values[XCAP], "xcap", &ims->xcap));
-    TRY(read_prefixes(reading, values[MEDIA], "emergency_media", &ims->emergency_media));
+    TRY(read_servers(reading, values[PCSCF], "pcscf", &ims->pcscf));
+    TRY(read_servers(reading, values[XCAP], "xcap", &ims->xcap));
+    TRY(read_servers(reading, values[MEDIA], "emergency_media", &ims->emergency_media));
     TRY(read_ports(reading, values[PORTS], "ports", &ims->ports));
     if (values[PORTS] && !ims->ports.count)
         return document_fail(&reading->document, values[PORTS] - 1,
@@ -124,6 +127,11 @@ static int read_nat64(struct reading *reading, const struct item *item)
     return 0;
 }
 
+static int by_name(const void *a, const void *b)
+{
+    return strcasecmp(((const struct service *)a)->name, ((const struct service *)b)->name);
+}
+
 static int read_policy(struct reading *reading)
 {
     const struct document *document = &reading->document;
@@ -134,28 +142,38 @@ static int read_policy(struct reading *reading)
     if (!values[VERSION])
         return document_fail(document, &document->root,
                              "\"version\" is missing (start with \"version: %d\")", POLICY_VERSION);
-    TRY(refuse_key(reading, values[DNS], "exempt the resolver with a flow"));
-    TRY(refuse_key(reading, values[USIM], "write the lists under \"exempt\""));
-    TRY(refuse_key(reading, values[MO], "write the lists under \"exempt\""));
-    TRY(refuse_key(reading, values[MODEM], "use \"dataoff serving\""));
     TRY(refuse_key(reading, values[SIGNALLING], "use \"dataoff activate\""));
     TRY(read_home(reading, values[HOME]));
     TRY(read_interfaces(reading, values[INTERFACES]));
     TRY(read_ims(reading, values[IMS]));
     TRY(read_nat64(reading, values[NAT64]));
     TRY(read_services(reading, values[SERVICES]));
-    return read_exempt(reading, values[EXEMPT]);
+    TRY(read_exempt(reading, values[EXEMPT]));
+    TRY(read_dns(reading, values[DNS]));
+    TRY(read_modem(reading, values[MODEM]));
+    TRY(read_on_change(reading, values[ON_CHANGE]));
+    if (reading->policy->modem.kind == MODEM_NONE)
+        reading->facts = &no_facts;
+    TRY(read_operator(reading, values[USIM], values[MO]));
+    vec_sort(&reading->policy->services, by_name);
+    return 0;
 }
 
-int policy_parse(const char *path, const char *text, size_t size, struct policy *policy,
-                 struct error *error)
+int policy_parse(const char *path, policy_files *files, const struct facts *facts,
+                 struct policy *policy, struct error *error)
 {
-    struct reading reading = {.document = {.path = path, .error = error}, .policy = policy};
+    struct reading reading = {.document = {.path = path, .error = error},
+                              .policy = policy,
+                              .files = files,
+                              .facts = facts ? facts : &no_facts};
+    const byte_list *text;
 
     *policy = (struct policy){.path = text_copy(path)};
 
-    int result = document_parse(&reading.document, text, size);
+    int result = policy_files_get(files, "", path, POLICY_MAX_BYTES, &text, error);
 
+    if (result == 0)
+        result = document_parse(&reading.document, text->at, text->count);
     if (result == 0)
         result = read_policy(&reading);
     document_free(&reading.document);
@@ -166,10 +184,7 @@ int policy_parse(const char *path, const char *text, size_t size, struct policy 
 
 int policy_read(const char *path, struct policy *policy, struct error *error)
 {
-    CLEANUP(byte_list_free) byte_list text = {0};
+    CLEANUP(policy_files_free) policy_files files = {0};
 
-    *policy = (struct policy){0};
-    if (file_read(path, POLICY_MAX_BYTES, &text, error) < 0)
-        return -EINVAL;
-    return policy_parse(path, text.at, text.count, policy, error);
+    return policy_parse(path, &files, NULL, policy, error);
 }

@@ -27,9 +27,8 @@ static int read_list(struct reading *reading, const struct item *item, text_list
     item_each (element, item) {
         TRY(read_name(reading, element, "service name"));
 
-        const struct service *service = policy_find_service(reading->policy, element->text);
-
-        if (!service && !service_is_builtin(element->text))
+        if (!policy_find_service(reading->policy, element->text) &&
+            !service_is_builtin(element->text))
             return unknown_service(reading, element);
         if (text_list_has(names, element->text))
             continue;
@@ -37,9 +36,9 @@ static int read_list(struct reading *reading, const struct item *item, text_list
             return document_fail(&reading->document, element,
                                  "\"%s\" is past the limit of %d names in a list", element->text,
                                  POLICY_MAX_LISTED);
-        text_list_add(names, "%s", service ? service->name : element->text);
-        if (!service)
-            text_lower(names->at[names->count - 1]);
+        TRY_AT(&reading->document, element,
+               policy_name_service(reading->policy, element->text, reading->document.error));
+        text_list_add(names, "%s", policy_find_service(reading->policy, element->text)->name);
     }
     return 0;
 }
@@ -77,6 +76,7 @@ int read_exempt(struct reading *reading, const struct item *item)
             document, values[VISITED] - 1,
             "\"visited\" has no value (write \"visited: []\" to exempt nothing, or "
             "leave it out to use the home list)");
+    exempt->line = item ? item[-1].line : 0;
     exempt->has_visited = values[VISITED] != NULL;
     TRY(read_list(reading, values[HOME], &exempt->home));
     TRY(read_list(reading, values[VISITED], &exempt->visited));

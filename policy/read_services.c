@@ -1,5 +1,3 @@
-#include <strings.h>
-
 #include "bpf/wire.h"
 #include "policy/fields.h"
 #include "policy/sections.h"
@@ -51,7 +49,8 @@ static int read_mapping(struct reading *reading, const struct item *item, struct
                                  "\"%s\" is empty (give it a value, or leave it out to match "
                                  "anything)",
                                  keys[key]);
-    TRY(refuse_key(reading, values[HOST], "give addresses under \"remote\""));
+    item_each (element, values[HOST])
+        TRY(read_host(reading, element, &flow->hosts));
     TRY(read_prefixes(reading, values[REMOTE], "remote", &flow->remote));
     TRY(read_prefixes(reading, values[LOCAL], "local", &flow->local));
     TRY(read_ports(reading, values[PORTS], "ports", &flow->ports));
@@ -78,7 +77,8 @@ static int check_flow(struct reading *reading, const struct flow *flow)
 {
     bool translated = reading->policy->nat64.length && has_family(&flow->remote, false);
 
-    if (!(has_family(&flow->local, false) && has_family(&flow->remote, false)) &&
+    if (!flow->hosts.count &&
+        !(has_family(&flow->local, false) && has_family(&flow->remote, false)) &&
         !(has_family(&flow->local, true) && (has_family(&flow->remote, true) || translated)))
         return document_fail(&reading->document, flow,
                              "\"%s\" and \"%s\" are of different families (use one in both)",
@@ -131,24 +131,15 @@ static int read_service(struct reading *reading, const struct item *name, const 
         return document_fail(&reading->document, name,
                              "repeated key \"%s\" (join it with the one on line %u)", name->text,
                              earlier->line);
-    if (policy->services.count == POLICY_MAX_SERVICES)
-        return document_fail(&reading->document, name, "\"%s\" is past the limit of %d services",
-                             name->text, POLICY_MAX_SERVICES);
-    vec_push(&policy->services,
-             (struct service){.name = text_copy(name->text), .line = name->line});
+    TRY_AT(&reading->document, name,
+           policy_name_service(policy, name->text, reading->document.error));
 
     struct service *service = &policy->services.at[policy->services.count - 1];
 
-    if (service_is_builtin(service->name))
-        text_lower(service->name);
+    service->line = name->line;
     item_each (flow, flows)
         TRY(read_flow(reading, flow, service));
     return 0;
-}
-
-static int by_name(const void *a, const void *b)
-{
-    return strcasecmp(((const struct service *)a)->name, ((const struct service *)b)->name);
 }
 
 int read_services(struct reading *reading, const struct item *item)
@@ -158,6 +149,5 @@ int read_services(struct reading *reading, const struct item *item)
     TRY(document_expect(&reading->document, item, "services", ITEM_MAPPING));
     for (uint32_t i = 0; i < item->count; i += 2)
         TRY(read_service(reading, &item->children[i], &item->children[i + 1]));
-    vec_sort(&reading->policy->services, by_name);
     return 0;
 }

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "policy/fields.h"
+#include "policy/host.h"
 #include "policy/sections.h"
 
 int count_prefixes(struct reading *reading, const struct item *item, const struct prefix *prefixes,
@@ -16,6 +17,34 @@ int count_prefixes(struct reading *reading, const struct item *item, const struc
     return 0;
 }
 
+int read_host(struct reading *reading, const struct item *item, text_list *hosts)
+{
+    const struct document *document = &reading->document;
+    char *pattern;
+
+    TRY(document_expect(document, item, "host", ITEM_TEXT));
+    TRY_AT(document, item, host_parse(item->text, &pattern, document->error));
+    vec_push(hosts, pattern);
+    if (++reading->hosts > POLICY_MAX_HOSTS)
+        return document_fail(document, item, "\"%s\" is past the limit of %d hosts", pattern,
+                             POLICY_MAX_HOSTS);
+    return 0;
+}
+
+int read_servers(struct reading *reading, const struct item *item, const char *key,
+                 struct servers *servers)
+{
+    item_each (element, item) {
+        servers->line = item[-1].line;
+        TRY(document_expect(&reading->document, element, key, ITEM_TEXT));
+        if (host_is_name(element->text))
+            TRY(read_host(reading, element, &servers->hosts));
+        else
+            TRY(read_prefixes(reading, element, key, &servers->prefixes));
+    }
+    return 0;
+}
+
 int read_prefixes(struct reading *reading, const struct item *item, const char *key,
                   prefix_list *prefixes)
 {
@@ -25,6 +54,10 @@ int read_prefixes(struct reading *reading, const struct item *item, const char *
         size_t before = prefixes->count;
 
         TRY(document_expect(document, element, key, ITEM_TEXT));
+        if (host_is_name(element->text) && text_same(key, "remote"))
+            return document_fail(document, element,
+                                 "\"%.80s\" is not an address (a name goes under \"host\")",
+                                 element->text);
         TRY_AT(document, element, prefixes_parse(element->text, prefixes, document->error));
         TRY(count_prefixes(reading, element, prefixes->at + before, prefixes->count - before));
     }
@@ -72,6 +105,15 @@ int read_dnn(struct reading *reading, const struct item *item, uint32_t *dnn)
     text_list_add(dnns, "%s", item->text);
     *dnn = (uint32_t)dnns->count;
     return 0;
+}
+
+char *path_beside_policy(const struct reading *reading, const char *path)
+{
+    const char *policy = reading->policy->path;
+    const char *slash = strrchr(policy, '/');
+
+    return text_format("%.*s%s", slash && *path != '/' ? (int)(slash + 1 - policy) : 0, policy,
+                       path);
 }
 
 int refuse_key(struct reading *reading, const struct item *value, const char *advice)

@@ -70,7 +70,7 @@ void route_table_build(route_list *routes, struct route_table *table)
     table->roots.ipv4 = diagram_build(&builder, &rules[0]);
     table->roots.ipv6 = diagram_build(&builder, &rules[1]);
     table->roots.size = (uint32_t)block_size(&builder.block);
-    table->bytes = block_take(&builder.block);
+    table->bytes = block_take(&builder.block, table->roots.size + TABLES_SLACK);
     diagram_builder_free(&builder);
     vec_free(&rules[0]);
     vec_free(&rules[1]);

@@ -20,7 +20,7 @@ struct route {
 typedef VEC(struct route) route_list;
 
 struct route_table {
-    uint8_t *bytes; /* as in struct tables */
+    uint8_t *bytes; /* roots.size of them, and then TABLES_SLACK */
     struct roots roots;
 };
 

@@ -2,6 +2,8 @@
 #pragma once
 
 #include "policy/document.h"
+#include "policy/facts.h"
+#include "policy/files.h"
 #include "policy/policy.h"
 
 struct reading {
@@ -9,12 +11,31 @@ struct reading {
     struct policy *policy;
     size_t prefixes[2]; /* IPv4, IPv6 */
     size_t flows;
+    size_t hosts;
+    policy_files *files;
+    const struct facts *facts;
 };
 
 /* Each takes NULL for a section that is left out. */
 int read_interfaces(struct reading *reading, const struct item *item);
 int read_services(struct reading *reading, const struct item *item);
 int read_exempt(struct reading *reading, const struct item *item);
+
+int read_dns(struct reading *reading, const struct item *item);
+int read_modem(struct reading *reading, const struct item *item);
+int read_on_change(struct reading *reading, const struct item *item);
+
+/* Adds what the USIM, the management objects and the facts say. It comes last. */
+int read_operator(struct reading *reading, const struct item *usim, const struct item *mo);
+
+/* A path of the policy is relative to its file. The caller frees the result. */
+char *path_beside_policy(const struct reading *reading, const char *path);
+
+int read_host(struct reading *reading, const struct item *item, text_list *hosts);
+
+/* Addresses, prefixes and names. */
+int read_servers(struct reading *reading, const struct item *item, const char *key,
+                 struct servers *servers);
 
 int read_prefixes(struct reading *reading, const struct item *item, const char *key,
                   prefix_list *prefixes);

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "loader/daemon/change.h"
 #include "loader/daemon/status.h"
 #include "loader/report/metrics.h"
 
@@ -67,7 +68,8 @@ static int put_status(struct daemon *daemon, const json_t *body, struct error *e
     for (enum event_kind kind = EVENT_STATUS; kind <= EVENT_SERVING; kind++) {
         if (!json_object_get(body, keys[kind]))
             continue;
-        events[count] = (struct event){.kind = kind, .deadline_ms = deadline_ms};
+        events[count] =
+            (struct event){.kind = kind, .voice = VOICE_USER, .deadline_ms = deadline_ms};
         TRY(read_change(body, keys[kind], &events[count++], error));
     }
     if (!count)

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "bpf/wire.h"
+#include "loader/wire/datagram.h"
 
 /* Raw IP has three numbers: in files, in libpcap on Linux, and on OpenBSD. */
 #define LINKTYPE_RAW 101
@@ -97,29 +98,31 @@ void frame_free(struct frame *frame)
     vec_free(&frame->copy);
 }
 
-bool frame_addresses(const struct frame *frame, struct prefix *source, struct prefix *destination)
+static uint32_t skip_ethernet(const struct frame *frame, struct reader *bytes)
 {
-    struct reader bytes = {.at = frame->data, .left = frame->captured};
+    *bytes = reader_of(frame->data, frame->captured);
+    reader_take(bytes, ETHERNET_TYPE);
 
-    reader_take(&bytes, ETHERNET_TYPE);
-
-    uint32_t type = reader_u16(&bytes);
+    uint32_t type = reader_u16(bytes);
 
     for (int tags = 0; tags < VLAN_MAX_TAGS && type_is_vlan(type); tags++)
-        type = reader_u32(&bytes) & 0xffff;
-    if (type != TYPE_IPV4 && type != TYPE_IPV6)
-        return false;
+        type = reader_u32(bytes) & 0xffff;
+    return type;
+}
 
+bool frame_ip(const struct frame *frame, struct reader *packet)
+{
+    uint32_t type = skip_ethernet(frame, packet);
+
+    return type == TYPE_IPV4 || type == TYPE_IPV6;
+}
+
+bool frame_addresses(const struct frame *frame, struct prefix *source, struct prefix *destination)
+{
+    struct reader bytes;
+    uint32_t type = skip_ethernet(frame, &bytes);
     bool ipv6 = type == TYPE_IPV6;
 
-    reader_take(&bytes, ipv6 ? IPV6_SOURCE : IPV4_SOURCE);
-
-    const uint8_t *from = reader_take(&bytes, ipv6 ? 16 : 4);
-    const uint8_t *to = reader_take(&bytes, ipv6 ? 16 : 4);
-
-    if (!from || !to)
-        return false;
-    *source = prefix_of_address(from, ipv6);
-    *destination = prefix_of_address(to, ipv6);
-    return true;
+    return (ipv6 || type == TYPE_IPV4) && reader_take(&bytes, ipv6 ? IPV6_SOURCE : IPV4_SOURCE) &&
+           reader_address(&bytes, ipv6, source) && reader_address(&bytes, ipv6, destination);
 }

@@ -22,5 +22,8 @@ struct frame {
 enum frame_kind frame_from_record(struct frame *frame, const struct record *record);
 void frame_free(struct frame *frame);
 
+/* The bytes from the IP header on. False if the frame is not IP. */
+bool frame_ip(const struct frame *frame, struct reader *packet);
+
 /* False if the frame has no IP header that is long enough. */
 bool frame_addresses(const struct frame *frame, struct prefix *source, struct prefix *destination);

@@ -10,9 +10,15 @@ int command_detach(const struct options *options, struct error *error)
     json_auto_t *answer = NULL;
     int result = api_call(dir, "POST", "/v1/detach", NULL, &answer, error);
 
-    if (result == -ECONNREFUSED)
-        result = detach_without_daemon(dir, error);
+    if (result == -ECONNREFUSED && (result = detach_without_daemon(dir, error)) == 0) {
+        puts(options->value[OPTION_JSON]
+                 ? "{\"detached\":false}"
+                 : "Nothing was detached: no interface here has this instance's gate (check --dir "
+                   "and the network namespace).");
+        return 0;
+    }
     TRY(result);
-    puts(options->value[OPTION_JSON] ? "{\"detached\":true}" : "Detached: nothing is gated.");
+    puts(options->value[OPTION_JSON] ? "{\"detached\":true}"
+                                     : "Detached: this instance gates nothing.");
     return 0;
 }

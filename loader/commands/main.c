@@ -7,14 +7,19 @@
 #define EVERY_COMMAND (TAKES(JSON) | TAKES(DIR) | TAKES(HELP) | TAKES(VERSION))
 
 static const struct command {
-    const char *name;
-    const char *argument; /* or NULL */
+    const char *name;      /* one word, or two */
+    const char *arguments; /* a word for each, or NULL */
     int (*run)(const struct options *options, struct error *error);
-    unsigned options; /* --config is required where it is taken */
+    uint64_t options; /* --config is required where it is taken */
     const char *help;
 } commands[] = {
     {"check", NULL, command_check, TAKES(CONFIG) | TAKES(SERVING),
      "Validate a policy, and show what it exempts"},
+    {"explain", "PROTOCOL REMOTE[:PORT]", command_explain,
+     TAKES(CONFIG) | TAKES(SERVING) | TAKES(DNN) | TAKES(FROM) | TAKES(MARK) | TAKES(ASKS),
+     "Give one packet's verdict, and the line of the policy behind it"},
+    {"usim read", NULL, command_usim_read, TAKES(AT) | TAKES(OUTPUT),
+     "Read the card's data-off files through a modem, for \"usim:\""},
     {"run", NULL, command_run, TAKES(CONFIG) | TAKES(AUDIT) | TAKES(GROUP),
      "Gate the policy's interfaces, and serve the other commands"},
     {"activate", NULL, command_activate, TAKES(REVERT_AFTER),
@@ -49,25 +54,41 @@ static int print_overview(void)
 static int print_help(const struct command *command)
 {
     printf("Usage: dataoff %s%s [OPTION...]%s%s\n\n%s.\n", command->name,
-           command->options & TAKES(CONFIG) ? " -c POLICY" : "", command->argument ? " " : "",
-           command->argument ? command->argument : "", command->help);
+           command->options & TAKES(CONFIG) ? " -c POLICY" : "", command->arguments ? " " : "",
+           command->arguments ? command->arguments : "", command->help);
     options_print(command->options | (EVERY_COMMAND & ~TAKES(VERSION)));
     return 0;
 }
 
-static int find_command(const char *name, struct error *error)
+/* Joins the two words of a command that has two, so that the name is always the first word. */
+static int find_command(struct options *options, struct error *error)
 {
     const char *names[COUNT_OF(commands) + 1] = {0};
+    const char **words = options->words.at;
+    AUTO_FREE char *group = text_format("%s ", words[0]);
+    AUTO_FREE char *both = text_format("%s%s", group, options->words.count > 1 ? words[1] : "");
+    const char *name = words[0];
 
-    for (size_t i = 0; i < COUNT_OF(commands); i++)
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
         names[i] = commands[i].name;
-    return text_choose("command", name, names, error);
+        if (text_starts_with(names[i], group))
+            name = both;
+    }
+
+    int index = text_choose("command", name, names, error);
+
+    if (index >= 0 && name == both)
+        memmove(words, words + 1, --options->words.count * sizeof(*words));
+    return index;
 }
 
 static int check_usage(const struct command *command, const struct options *options,
                        struct error *error)
 {
-    size_t wanted = command->argument ? 2 : 1;
+    size_t wanted = 1;
+
+    for (const char *word = command->arguments; word; word = strchr(word + 1, ' '))
+        wanted++;
 
     for (enum option option = 0; option < OPTION_COUNT; option++)
         if (options->value[option] && !((command->options | EVERY_COMMAND) >> option & 1))
@@ -75,7 +96,7 @@ static int check_usage(const struct command *command, const struct options *opti
     if (command->options & TAKES(CONFIG) && !options->value[OPTION_CONFIG])
         return fail(error, EINVAL, "%s needs a policy: -c POLICY", command->name);
     if (options->words.count < wanted)
-        return fail(error, EINVAL, "%s needs an argument: %s", command->name, command->argument);
+        return fail(error, EINVAL, "%s needs %s", command->name, command->arguments);
     if (options->words.count > wanted)
         return fail(error, EINVAL, "unexpected argument \"%.80s\" (see \"dataoff %s --help\")",
                     options->words.at[wanted], command->name);
@@ -96,7 +117,7 @@ static int dispatch(int argc, char **argv, struct error *error)
     if (!options.words.count || strcmp(options.words.at[0], "help") == 0)
         return print_overview();
 
-    int index = find_command(options.words.at[0], error);
+    int index = find_command(&options, error);
 
     TRY(index);
     if (options.value[OPTION_HELP])

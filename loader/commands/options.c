@@ -80,7 +80,7 @@ void options_free(struct options *options)
     vec_free(&options->words);
 }
 
-void options_print(unsigned taken)
+void options_print(uint64_t taken)
 {
     puts("\nOptions:");
     for (int i = 0; i < OPTION_COUNT; i++) {

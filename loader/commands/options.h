@@ -12,6 +12,12 @@
     X(ENGINE, NULL, "--engine", "ENGINE", "auto (the default), xdp, tc or native")                 \
     X(PASSED, NULL, "--passed", "FILE", "write the frames that pass")                              \
     X(DROPPED, NULL, "--dropped", "FILE", "write the frames that are dropped")                     \
+    X(FROM, NULL, "--from", "ADDRESS:PORT",                                                        \
+      "the device's end, as it is after NAT; :PORT alone will do")                                 \
+    X(MARK, NULL, "--mark", "MARK", "the packet's fwmark")                                         \
+    X(ASKS, NULL, "--asks", "NAME", "the packet is a DNS query for this name")                     \
+    X(AT, NULL, "--at", "DEVICE", "the modem's AT port")                                           \
+    X(OUTPUT, "-o", "--output", "FILE", "write to this file, and not to standard output")          \
     X(AUDIT, NULL, "--audit", NULL, "count what would be dropped, and drop nothing")               \
     X(GROUP, NULL, "--group", "GROUP", "who may use the socket besides root (default: dataoff)")   \
     X(REVERT_AFTER, NULL, "--revert-after", "SECONDS",                                             \
@@ -27,7 +33,7 @@ enum option {
     OPTIONS(OPTION_AS_ENUM) OPTION_COUNT
 };
 
-#define TAKES(id) (1U << OPTION_##id)
+#define TAKES(id) (1ULL << OPTION_##id)
 
 struct options {
     const char *value[OPTION_COUNT]; /* NULL if it was not given; "" for a flag */
@@ -39,4 +45,4 @@ int options_parse(struct options *options, int argc, char **argv, struct error *
 void options_free(struct options *options);
 
 const char *option_name(enum option option);
-void options_print(unsigned taken);
+void options_print(uint64_t taken);

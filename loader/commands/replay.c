@@ -15,8 +15,9 @@ static int read_state(const struct options *options, struct state *state, struct
     int active = status ? status_parse(status, error) : 0;
 
     TRY(active);
-    state->active = active;
-    return serving_parse(options->value[OPTION_SERVING], &state->serving, error);
+    state->status.active = active;
+    state->serving.is_fresh = true;
+    return serving_parse(options->value[OPTION_SERVING], &state->serving.network, error);
 }
 
 static bool is_same_file(const char *path, const struct stat *other)
@@ -34,6 +35,11 @@ static int check_outputs(const struct options *options, const struct capture *ca
     const char *outputs[] = {options->value[OPTION_PASSED], options->value[OPTION_DROPPED]};
     struct stat info;
 
+    for (size_t i = 0; i < COUNT_OF(outputs); i++)
+        if (outputs[i] && text_same(outputs[i], "-"))
+            return fail(
+                error, EINVAL,
+                "the report goes to standard output, so --passed and --dropped need a file");
     for (size_t i = 0; i < COUNT_OF(outputs); i++)
         if ((fstat(fileno(capture->file), &info) == 0 && is_same_file(outputs[i], &info)) ||
             (stat(options->value[OPTION_CONFIG], &info) == 0 && is_same_file(outputs[i], &info)))
@@ -70,6 +76,9 @@ static int prepare(struct replay *replay, const struct options *options,
 
     TRY(engine_open(&replay->engine, (enum engine_kind)kind, &replay->tables, &config, error));
     engine_switch(&replay->engine, state_word(state, policy, &replay->tables.numbering));
+    TRY(names_open(&replay->names, NULL, 0, error));
+    names_attach(&replay->names, policy, &replay->tables, &replay->engine.learned);
+    listener_init(&replay->listener, &replay->names);
     replay->print_frames = options->value[OPTION_JSON] != NULL;
     return open_files(replay, options, error);
 }
@@ -102,7 +111,7 @@ static void report(const struct replay *replay, const struct policy *policy,
     json_object_update_new(
         summary, json_pack("{ss sI sb ss}", "engine", engine_names[replay->engine.kind], "native",
                            (json_int_t)replay->engine.native_frames, "truncated",
-                           replay->capture.cut_short, "status", status_name(state->active)));
+                           replay->capture.cut_short, "status", status_name(state->status.active)));
     json_add_list(summary, policy, state_list(state, policy));
     if (replay->print_frames)
         json_print(line);

@@ -6,6 +6,7 @@
 
 #include "loader/api/server.h"
 #include "loader/commands/commands.h"
+#include "loader/daemon/change.h"
 #include "loader/daemon/status.h"
 #include "loader/report/json.h"
 
@@ -53,7 +54,7 @@ static void on_signal(void *context)
         return;
     if (signal.ssi_signo != SIGHUP || run->daemon.detached)
         run->daemon.loop.stopped = true;
-    else if (daemon_reload(&run->daemon, 0, &error) < 0)
+    else if (daemon_reload_unasked(&run->daemon, &error) < 0)
         log_line("%s", error.message);
 }
 
@@ -63,16 +64,15 @@ static void announce(const struct daemon *daemon, bool as_json)
     const struct gate *gate = &daemon->gate;
 
     daemon_warnings(daemon, &warnings);
-    if (!gate->judges.count)
-        text_list_add(&warnings, "no cellular interface is there yet; each is gated as it appears");
+
     text_list_warn(&warnings);
     if (as_json) {
         json_auto_t *line =
-            json_pack("{sb ss}", "ready", true, "status", status_name(daemon->state.active));
+            json_pack("{sb ss}", "ready", true, "status", status_name(daemon->state.status.active));
 
         json_print(line);
     } else {
-        printf("ready: mobile data is %s%s\n", daemon->state.active ? "off" : "on",
+        printf("ready: mobile data is %s%s\n", daemon->state.status.active ? "off" : "on",
                gate->instance.audit ? " (audit: nothing is dropped)" : "");
     }
     fflush(stdout);
@@ -94,6 +94,8 @@ static int serve(struct run *run, const struct options *options, gid_t group, in
     TRY(loop_run(&run->daemon.loop, error));
     if (!run->daemon.detached)
         log_line("stopped; the gate stays in the kernel until \"dataoff detach\"");
+    if (!run->daemon.detached && state_is_on_trial(&run->daemon.state))
+        log_line("warning: a change is on trial, and only a running daemon undoes it");
     return 0;
 }
 

@@ -6,6 +6,18 @@
 #include "loader/report/counters.h"
 #include "loader/report/json.h"
 
+static bool has_open_interface(const json_t *status)
+{
+    const json_t *interface;
+    size_t i;
+
+    json_array_foreach (json_object_get(status, "interfaces"), i, interface)
+        if (json_is_true(json_object_get(interface, "present")) &&
+            strcmp(json_member(interface, "hook"), "absent") == 0)
+            return true;
+    return false;
+}
+
 void status_print_headline(const json_t *status)
 {
     const json_t *revert = json_object_get(status, "revert");
@@ -15,9 +27,15 @@ void status_print_headline(const json_t *status)
         puts("Status: mobile data is on; everything passes");
     else if (json_is_true(json_object_get(status, "audit")))
         puts("Status: mobile data is off, but this is an audit: drops are only counted");
+    else if (has_open_interface(status))
+        puts("Status: mobile data is off, but an interface is not gated");
     else
         puts("Status: mobile data is off; only exempt services pass");
-    printf("Network: %s\n", *serving ? serving : "home");
+    if (json_is_false(json_object_get(status, "serving_known")))
+        puts("Network: not named by the modem yet, so only what is exempt both at home and "
+             "visiting");
+    else
+        printf("Network: %s\n", *serving ? serving : "home");
     json_print_exempt(status);
     if (json_is_object(revert))
         printf("This is undone in %lld s, unless \"dataoff confirm\" follows.\n",
@@ -37,7 +55,40 @@ static void print_interface(const json_t *interface)
         printf("%s, %s", json_member(interface, "uplink"), json_member(interface, "framing"));
     if (*json_member(interface, "dnn"))
         printf(" (DNN %s)", json_member(interface, "dnn"));
+    if (*json_member(interface, "session"))
+        printf(" (%s session: %s passes)", json_member(interface, "session"),
+               strcmp(json_member(interface, "session"), "not-ip") == 0 ? "nothing" : "everything");
     putchar('\n');
+}
+
+static void print_addresses(const char *lead, const json_t *array)
+{
+    AUTO_FREE char *joined = json_join(array, ", ");
+
+    printf("%s: %s\n", lead, *joined ? joined : "none yet");
+}
+
+static void print_learned(json_t *status)
+{
+    const json_t *modem = json_object_get(status, "modem");
+    const json_t *learned = json_object_get(status, "learned");
+    const char *name;
+    json_t *item;
+    size_t i;
+
+    if (json_is_object(modem)) {
+        printf("Modem: %s, %s; the network %s\n", json_member(modem, "device"),
+               json_is_true(json_object_get(modem, "reachable")) ? "reachable" : "not reachable",
+               json_is_true(json_object_get(modem, "told")) ? "was told" : "was not told");
+        print_addresses("  Home networks of its card",
+                        json_object_get(json_object_get(learned, "card"), "home"));
+        print_addresses("  P-CSCF", json_object_get(learned, "pcscf"));
+        print_addresses("  DNS", json_object_get(learned, "dns"));
+        json_array_foreach (json_object_get(learned, "bearers"), i, item)
+            printf("  APN of %s: %s\n", json_member(item, "interface"), json_member(item, "apn"));
+    }
+    json_object_foreach (json_object_get(status, "hosts"), name, item)
+        print_addresses(name, item);
 }
 
 int command_status(const struct options *options, struct error *error)
@@ -52,6 +103,7 @@ int command_status(const struct options *options, struct error *error)
         return 0;
     }
     status_print_headline(status);
+    print_learned(status);
     json_array_foreach (json_object_get(status, "warnings"), i, item)
         printf("Warning: %s\n", json_string_value(item));
     printf("\n%-18s %s\n", "Interfaces", "hook");

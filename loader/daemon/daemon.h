@@ -1,12 +1,17 @@
-/* The running instance: it takes events to the state machine, the kernel and the disk. */
+/* The running instance, and its start and end. */
 #pragma once
 
-#include "base/file.h"
 #include "base/loop.h"
+#include "loader/daemon/modem_link.h"
+#include "loader/daemon/on_change.h"
 #include "loader/daemon/paths.h"
+#include "loader/daemon/resolver.h"
+#include "loader/daemon/taps.h"
 #include "loader/daemon/watch.h"
 #include "loader/gate/gate.h"
+#include "loader/learn/names.h"
 #include "loader/state/state.h"
+#include "policy/files.h"
 
 struct daemon {
     struct loop loop;
@@ -17,12 +22,19 @@ struct daemon {
     struct state state;
     struct gate gate;
     struct watch watch;
-    byte_list policy_text; /* of the policy in force */
+    policy_files files; /* of the policy in force */
     text_list start_warnings;
     struct error unsaved; /* why the disk is behind, if it is */
     struct task deadline;
     struct task save_retry;
+    struct task sweep;
     bool detached;
+
+    struct names names;
+    struct resolver resolver;
+    struct taps taps;
+    struct modem_link modem;
+    struct on_change on_change;
 };
 
 struct daemon_options {
@@ -37,15 +49,13 @@ int daemon_open(struct daemon *daemon, const struct daemon_options *options, str
 /* The gate stays. */
 void daemon_close(struct daemon *daemon);
 
-/* The kernel goes over to all of the events at once. They are on trial if the first is. */
-int daemon_apply(struct daemon *daemon, const struct event *events, size_t count,
-                 struct error *error);
-
-/* A bad policy is -EINVAL, and changes nothing. `deadline_ms` is as in an event. */
-int daemon_reload(struct daemon *daemon, uint64_t deadline_ms, struct error *error);
-
 /* Removes the gate. After this the daemon can only be closed. */
 int daemon_detach(struct daemon *daemon, struct error *error);
 
-/* The same for an instance whose daemon is not running. */
+/* The same for an instance whose daemon is not running. Returns from how many hooks it went. */
 int detach_without_daemon(const char *dir, struct error *error);
+
+static inline const struct policy *daemon_policy(const struct daemon *daemon)
+{
+    return &daemon->gate.generation->policy;
+}

@@ -1,15 +1,13 @@
 #include "loader/daemon/draft.h"
 
-#include "policy/read.h"
+#include "base/file.h"
 
-int draft_read(struct draft *draft, const char *path, struct error *error)
-{
-    return file_read(path, POLICY_MAX_BYTES, &draft->text, error) < 0 ? -EINVAL : 0;
-}
+#define FALLBACK_MAX_BYTES (256U << 20)
 
-int draft_parse(struct draft *draft, const char *path, struct error *error)
+int draft_parse(struct draft *draft, const char *path, const struct facts *facts,
+                struct error *error)
 {
-    TRY(policy_parse(path, draft->text.at, draft->text.count, &draft->policy, error));
+    TRY(policy_parse(path, &draft->files, facts, &draft->policy, error));
     if (draft->policy.interfaces.count)
         return 0;
     return fail(error, EINVAL,
@@ -18,31 +16,35 @@ int draft_parse(struct draft *draft, const char *path, struct error *error)
                 path);
 }
 
-int draft_load(struct draft *draft, const char *path, const struct instance *instance,
-               const struct numbering *before, struct error *error)
+int draft_load(struct draft *draft, const struct instance *instance, const struct numbering *before,
+               struct error *error)
 {
-    if (!draft->policy.path)
-        TRY(draft_parse(draft, path, error));
     return generation_make(instance, &draft->policy, before, &draft->generation, error);
 }
 
 void draft_free(struct draft *draft)
 {
-    byte_list_free(&draft->text);
+    policy_files_free(&draft->files);
     policy_free(&draft->policy);
     generation_free(&draft->generation);
 }
 
-int fallback_write(const char *folder, const byte_list *text, struct error *error)
+int fallback_write(const char *folder, const policy_files *files, struct error *error)
 {
-    AUTO_FREE char *path = text_format("%s/fallback.yaml", folder);
+    AUTO_FREE char *path = text_format("%s/fallback", folder);
+    CLEANUP(byte_list_free) byte_list packed = {0};
 
-    return file_replace(path, text->at, text->count, error);
+    policy_files_pack(files, &packed);
+    return file_replace(path, packed.at, packed.count, error);
 }
 
 int fallback_read(const char *folder, struct draft *draft, struct error *error)
 {
-    AUTO_FREE char *path = text_format("%s/fallback.yaml", folder);
+    AUTO_FREE char *path = text_format("%s/fallback", folder);
+    CLEANUP(byte_list_free) byte_list packed = {0};
 
-    return draft_read(draft, path, error);
+    TRY(file_read(path, FALLBACK_MAX_BYTES, &packed, error));
+    return policy_files_unpack(&packed, &draft->files)
+               ? 0
+               : fail(error, EIO, "%s is damaged, or of a newer version", path);
 }

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "loader/report/counters.h"
 #include "loader/report/json.h"
+#include "loader/state/facts_json.h"
 #include "policy/advice.h"
 
 static json_t *interface_to_json(const struct policy *policy, const struct interface *entry,
@@ -10,13 +11,18 @@ static json_t *interface_to_json(const struct policy *policy, const struct inter
 {
     static const char *const uplinks[] = {
         [JOB_EGRESS] = "egress", [JOB_INGRESS] = "ingress", [JOB_FEEDS] = NULL};
+    static const char *const sessions[] = {[SESSION_IP] = NULL,
+                                           [SESSION_NOT_IP] = "not-ip",
+                                           [SESSION_EMERGENCY] = "emergency",
+                                           [SESSION_NOT_GATED] = "non-3gpp"};
     static const char *const framings[] = {"ethernet", "raw-ip", "unknown"};
 
-    return json_pack("{so ss sb ss* ss* ss* ss* ss*}", "name",
+    return json_pack("{so ss sb ss* ss* ss* ss* ss* ss*}", "name",
                      json_text(link ? link->name : entry->name), "hook", hook_name(hook), "present",
                      link != NULL, "uplink", uplinks[entry->job], "feeds", entry->feeds, "dnn",
-                     entry->dnn ? policy->dnns.at[entry->dnn - 1] : NULL, "framing",
-                     link ? framings[link->framing] : NULL, "note", *note ? note : NULL);
+                     entry->dnn ? policy->dnns.at[entry->dnn - 1] : NULL, "session",
+                     sessions[entry->session], "framing", link ? framings[link->framing] : NULL,
+                     "note", *note ? note : NULL);
 }
 
 static void add_entry(const struct gate *gate, const struct interface *entry, json_t *interfaces)
@@ -43,8 +49,8 @@ static json_t *revert_to_json(const struct revert *revert)
     uint64_t left_ms = revert->deadline_ms > now ? revert->deadline_ms - now : 0;
 
     return json_pack("{sI ss* ss* sb}", "seconds", (json_int_t)((left_ms + 999) / 1000), "status",
-                     revert->has_status ? status_name(revert->active) : NULL, "serving",
-                     revert->has_serving ? serving_name(&revert->serving) : NULL, "policy",
+                     revert->has_status ? status_name(revert->status.active) : NULL, "serving",
+                     revert->has_serving ? serving_name(&revert->serving.network) : NULL, "policy",
                      revert->has_policy);
 }
 
@@ -59,8 +65,40 @@ void daemon_warnings(const struct daemon *daemon, text_list *warnings)
                       "the reload of %s was not confirmed, so the policy before it is in force "
                       "(\"dataoff reload\" tries the file again)",
                       daemon->policy_path);
+    if (daemon->state.dissent)
+        text_list_add(warnings,
+                      "the %s asked for mobile data, but \"dataoff activate\" holds until "
+                      "\"dataoff deactivate\"",
+                      voice_names[daemon->state.dissent]);
+    if (daemon->taps.failure.message[0])
+        text_list_add(warnings, "%s", daemon->taps.failure.message);
+    if (daemon->on_change.failure.message[0])
+        text_list_add(warnings, "%s", daemon->on_change.failure.message);
+    if (daemon->names.addresses.evicted)
+        text_list_add(
+            warnings,
+            "host names had more than the limit of %d addresses, so the oldest were forgotten",
+            NAMES_MAX_ADDRESSES);
+    modem_link_warn(daemon, warnings);
     gate_warn(&daemon->gate, warnings);
     policy_advise(&daemon->gate.generation->policy, warnings);
+}
+
+static json_t *hosts_to_json(const struct names *names)
+{
+    json_t *hosts = json_object();
+
+    vec_each (host, &names->tables->hosts) {
+        json_t *texts = json_array();
+        prefix_list addresses = {0};
+
+        names_addresses(names, host->pattern, &addresses);
+        vec_each (address, &addresses)
+            json_array_append_new(texts, json_string(prefix_format(address).text));
+        json_object_set_new(hosts, host->pattern, texts);
+        vec_free(&addresses);
+    }
+    return hosts;
 }
 
 int daemon_status(const struct daemon *daemon, json_t **status, struct error *error)
@@ -78,9 +116,15 @@ int daemon_status(const struct daemon *daemon, json_t **status, struct error *er
 
     vec_each (entry, &policy->interfaces)
         add_entry(gate, entry, interfaces);
-    *status = json_pack("{ss ss?}", "status", status_name(state->active), "serving",
-                        state->serving.text[0] ? state->serving.text : NULL);
+    *status = json_pack("{ss ss ss? sb}", "status", status_name(state->status.active), "set_by",
+                        voice_names[state->status.set_by], "serving",
+                        state->serving.network.text[0] ? state->serving.network.text : NULL,
+                        "serving_known", !state_is_lost(state, policy));
     json_add_list(*status, policy, state_list(state, policy));
+    json_object_update_new(*status, json_pack("{so? so so sI}", "modem", modem_link_to_json(daemon),
+                                              "learned", facts_to_json(&state->facts), "hosts",
+                                              hosts_to_json(&daemon->names), "missed",
+                                              (json_int_t)daemon->taps.missed));
     json_object_update_new(
         *status,
         json_pack("{sb so so? so sI so so}", "audit", gate->instance.audit, "policy",

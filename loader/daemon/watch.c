@@ -2,6 +2,7 @@
 
 #include <linux/rtnetlink.h>
 
+#include "base/clock.h"
 #include "loader/kernel/netlink.h"
 #include "loader/kernel/routes.h"
 
@@ -17,6 +18,7 @@ static void on_links(void *context)
 
     netlink_drain(watch->links.fd);
     gate_follow_links(watch->gate);
+    watch->after_links(watch->context);
     task_due_in(&watch->links, LOOK_AGAIN_MS);
 }
 
@@ -35,20 +37,35 @@ static void on_refresh(void *context)
     struct watch *watch = context;
 
     gate_follow_routes(watch->gate);
+    watch_routes_expire(watch);
 }
 
-int watch_start(struct watch *watch, struct loop *loop, struct gate *gate, struct error *error)
+void watch_routes_expire(struct watch *watch)
+{
+    uint64_t now = clock_ms();
+
+    vec_each (shortcut, &watch->gate->shortcuts)
+        if (shortcut->read_again_ms)
+            task_due_in(&watch->refresh,
+                        shortcut->read_again_ms > now ? shortcut->read_again_ms - now : 0);
+}
+
+int watch_start(struct watch *watch, struct loop *loop, struct gate *gate,
+                void (*after_links)(void *), void *context, struct error *error)
 {
     static const int groups[] = {RTNLGRP_LINK, RTNLGRP_TC, 0};
     int routes[2] = {-1, -1};
     int links = netlink_watch(NETLINK_ROUTE, groups, error);
     int result = links < 0 ? links : routing_watch(routes, error);
 
-    *watch = (struct watch){.loop = loop, .gate = gate};
+    *watch =
+        (struct watch){.loop = loop, .gate = gate, .after_links = after_links, .context = context};
     loop_add(loop, &watch->routes[0], routes[0], on_routes, watch);
     loop_add(loop, &watch->routes[1], routes[1], on_routes, watch);
     loop_add(loop, &watch->links, links, on_links, watch);
     loop_add(loop, &watch->refresh, -1, on_refresh, watch);
+    watch->routes[0].urgent = watch->routes[1].urgent = watch->links.urgent =
+        watch->refresh.urgent = true;
     return result;
 }
 
@@ -56,9 +73,6 @@ void watch_stop(struct watch *watch)
 {
     struct task *tasks[] = {&watch->links, &watch->routes[0], &watch->routes[1], &watch->refresh};
 
-    for (size_t i = 0; i < COUNT_OF(tasks) && watch->loop; i++) {
-        loop_remove(watch->loop, tasks[i]);
-        descriptor_release(&tasks[i]->fd);
-    }
-    watch->loop = NULL;
+    for (size_t i = 0; i < COUNT_OF(tasks); i++)
+        loop_close(watch->loop, tasks[i]);
 }

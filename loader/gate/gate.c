@@ -61,9 +61,12 @@ static void remove_others(const struct gate *gate, const struct link *link,
                           const struct judge *keep)
 {
     struct error error;
+    int removed = judge_remove(&gate->instance, link, keep, &error);
 
-    if (judge_remove(&gate->instance, link, keep, &error) < 0)
+    if (removed < 0)
         log_line("warning: %s", error.message);
+    else if (removed && !keep)
+        log_line("%s: no longer gated", link->name);
 }
 
 /* `before` is how the link was judged by this generation until now. */
@@ -238,8 +241,20 @@ void gate_warn(const struct gate *gate, text_list *warnings)
                           "\"%.*s*\")",
                           judge->link.name, channel->name,
                           (int)strcspn(channel->name, "0123456789"), channel->name);
+        if (judge->hook == HOOK_ABSENT)
+            text_list_add(warnings, "not gated: %s", judge->note.message);
         judge_warn(&gate->instance, judge, warnings);
     }
+    if (!gate->judges.count)
+        text_list_add(warnings,
+                      "no cellular interface of the policy is there; each is gated as it appears");
+    vec_each (entry, &policy->interfaces)
+        vec_each (link, &gate->links)
+            if (fnmatch(entry->name, link->name, FNM_CASEFOLD) == 0 &&
+                !policy_find_interface(policy, link->name))
+                text_list_add(warnings,
+                              "%s: it is not gated, because \"%s\" differs in letter case",
+                              link->name, entry->name);
     offload_warn(warnings);
 }
 
@@ -259,7 +274,13 @@ int gate_remove(const struct instance *instance, struct error *error)
     CLEANUP(links_free) link_list links = {0};
 
     TRY(links_read(&links, error));
-    vec_each (link, &links)
-        TRY(judge_remove(instance, link, NULL, error));
-    return 0;
+    int removed = 0;
+
+    vec_each (link, &links) {
+        int result = judge_remove(instance, link, NULL, error);
+
+        TRY(result);
+        removed += result;
+    }
+    return removed;
 }

@@ -39,5 +39,5 @@ void gate_warn(const struct gate *gate, text_list *warnings);
 /* Lets go. The judges stay in the kernel. */
 void gate_close(struct gate *gate);
 
-/* Removes the instance's judges from every interface. */
+/* Removes the instance's judges from every interface, and returns how many. */
 int gate_remove(const struct instance *instance, struct error *error);

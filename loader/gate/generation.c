@@ -24,7 +24,8 @@ const struct program *generation_program(const struct generation *generation,
 
     vec_each (loaded, &generation->programs)
         if (loaded->kind == kind && loaded->config.raw_ip == raw_ip &&
-            loaded->config.column == config.column && loaded->config.session == config.session)
+            loaded->config.column == config.column && loaded->config.session == config.session &&
+            (kind != PROGRAM_TC || loaded->config.at_ingress == config.at_ingress))
             return &loaded->program;
     return NULL;
 }
@@ -51,7 +52,9 @@ static int fill(const struct instance *instance, struct generation *generation,
     struct tables *tables = &generation->tables;
 
     TRY(policy_compile(&generation->policy, before, tables, error));
-    TRY(tables_map_make(instance->name, tables->bytes, &tables->roots, &generation->map, error));
+    TRY(tables_map_make(instance->name, tables->bytes, tables->roots.size, tables->size,
+                        &generation->map, error));
+    learned_open(&generation->learned, generation->map.memory, &tables->learned);
     memory_release(&tables->bytes);
     vec_each (interface, &generation->policy.interfaces) {
         if (interface->job == JOB_FEEDS)
@@ -87,6 +90,7 @@ void generation_free(struct generation **generation)
     vec_each (loaded, &(*generation)->programs)
         descriptor_release(&loaded->program.fd);
     vec_free(&(*generation)->programs);
+    learned_close(&(*generation)->learned);
     block_map_close(&(*generation)->map);
     tables_free(&(*generation)->tables);
     policy_free(&(*generation)->policy);

@@ -6,6 +6,7 @@
 
 #include "loader/kernel/program.h"
 #include "policy/compile.h"
+#include "policy/learned.h"
 
 /* What stays the same for as long as a daemon runs. */
 struct instance {
@@ -25,6 +26,7 @@ struct generation {
     struct policy policy;
     struct tables tables; /* without the bytes, which are in the map */
     struct block_map map;
+    struct learned learned;
     VEC(struct loaded_program) programs;
 };
 

@@ -62,7 +62,7 @@ static int place_at_xdp(const struct instance *instance, const struct generation
 
     /* The two modes exclude each other. If ours holds the other, TC covers the change. */
     if (result == -EBUSY && place_at_tc(instance, generation, judge, &error) >= 0 &&
-        xdp_detach(&other, &error) == 0)
+        xdp_detach(&other, &error) >= 0)
         result = xdp_attach(&place, program, &judge->note);
     if (result >= 0)
         judge->hook = place.generic ? HOOK_XDP_GENERIC : HOOK_XDP;
@@ -97,15 +97,23 @@ int judge_remove(const struct instance *instance, const struct link *link, const
                  struct error *error)
 {
     enum hook kept = keep ? keep->hook : HOOK_ABSENT;
+    int removed = 0;
 
-    for (enum hook hook = HOOK_XDP; hook <= HOOK_XDP_GENERIC; hook++)
-        if (hook != kept)
-            TRY(xdp_detach(&(struct xdp_place){link, instance->name, hook == HOOK_XDP_GENERIC},
-                           error));
-    for (enum tc_side side = TC_EGRESS; side <= TC_INGRESS; side++)
-        if (kept != HOOK_TC || side != tc_place_of(instance, keep).side)
-            TRY(tc_detach(&(struct tc_place){link, side, instance->id}, error));
-    return 0;
+    for (enum hook hook = HOOK_XDP; hook <= HOOK_XDP_GENERIC; hook++) {
+        struct xdp_place place = {link, instance->name, hook == HOOK_XDP_GENERIC};
+        int result = hook == kept ? 0 : xdp_detach(&place, error);
+
+        TRY(result);
+        removed += result;
+    }
+    for (enum tc_side side = TC_EGRESS; side <= TC_INGRESS; side++) {
+        bool stays = kept == HOOK_TC && side == tc_place_of(instance, keep).side;
+        int result = stays ? 0 : tc_detach(&(struct tc_place){link, side, instance->id}, error);
+
+        TRY(result);
+        removed += result;
+    }
+    return removed;
 }
 
 void judge_warn(const struct instance *instance, const struct judge *judge, text_list *warnings)

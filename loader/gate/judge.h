@@ -27,7 +27,8 @@ int judge_check(const struct instance *instance, const struct judge *judge, stru
 bool judge_place(const struct instance *instance, const struct generation *generation,
                  struct judge *judge);
 
-/* Removes our programs from all of the link's hooks but that of `keep`, which may be NULL. */
+/* Removes our programs from all of the link's hooks but that of `keep`, which may be NULL. Returns
+ * how many. */
 int judge_remove(const struct instance *instance, const struct link *link, const struct judge *keep,
                  struct error *error);
 

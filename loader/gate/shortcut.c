@@ -77,7 +77,8 @@ static int install(const struct instance *instance, const struct generation *gen
     if (memcmp(&config, &shortcut->config, sizeof(config)) == 0 &&
         memcmp(bytes, shortcut->route_bytes, table.roots.size) == 0)
         return 0;
-    TRY(tables_map_make("routes", bytes, &table.roots, &map, note));
+    TRY(tables_map_make("routes", bytes, table.roots.size, table.roots.size + TABLES_SLACK, &map,
+                        note));
     TRY(attach(instance, generation, &config, &map, shortcut, note));
     block_map_close(&shortcut->routes);
     free(shortcut->route_bytes);
@@ -118,6 +119,7 @@ static int resume(const struct instance *instance, const struct generation *gene
     }
     if (routing_read(gated, gated_count, &routing, note) < 0)
         return fail(note, EIO, "%s: cannot read the routes: %s", name, note->message);
+    shortcut->read_again_ms = routing.read_again_ms;
     if (routing.doubt[0] && routing.doubt[1])
         return fail(note, EALREADY, "%s: %s hides the route", name, routing.doubt[0]);
     TRY(install(instance, generation, config, &routing.routes, shortcut, note));
@@ -136,6 +138,7 @@ void shortcut_refresh(const struct instance *instance, const struct generation *
     struct error *note = &shortcut->note;
 
     *note = (struct error){0};
+    shortcut->read_again_ms = 0;
     if (resume(instance, generation, links, gated, gated_count, shortcut, note) == 0) {
         shortcut->hook = shortcut->generic ? HOOK_XDP_GENERIC : HOOK_XDP;
         return;

@@ -14,6 +14,7 @@ struct shortcut {
     struct gate_config config; /* of the attached program; zero when that is out of date */
     struct block_map routes;
     uint8_t *route_bytes;
+    uint64_t read_again_ms; /* as in struct routing */
 };
 
 struct shortcut shortcut_new(const struct link *link);

@@ -5,24 +5,16 @@
 #include <stdatomic.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/random.h>
 #include <unistd.h>
 
+#include "base/random.h"
 #include "base/text.h"
 #include "loader/kernel/pins.h"
 
-struct shape {
-    const char *name;
-    enum bpf_map_type type;
-    uint32_t value_size;
-    uint32_t entries;
-    uint32_t flags;
-};
-
-static int make_map(const struct shape *shape, struct error *error)
+static int make_map(const struct map_shape *shape, struct error *error)
 {
     struct bpf_map_create_opts options = {.sz = sizeof(options), .map_flags = shape->flags};
-    int map = bpf_map_create(shape->type, shape->name, sizeof(uint32_t), shape->value_size,
+    int map = bpf_map_create(shape->type, shape->name, shape->key_size, shape->value_size,
                              shape->entries, &options);
 
     if (map == -EPERM)
@@ -42,19 +34,17 @@ static int map_memory(struct block_map *map, size_t size, struct error *error)
     return 0;
 }
 
-int tables_map_make(const char *name, const uint8_t *bytes, const struct roots *roots,
+int tables_map_make(const char *name, const uint8_t *bytes, size_t filled, size_t size,
                     struct block_map *map, struct error *error)
 {
-    struct shape shape = {name, BPF_MAP_TYPE_ARRAY, roots->size + (uint32_t)TABLES_SLACK, 1,
-                          BPF_F_MMAPABLE};
+    struct map_shape shape = {name, BPF_MAP_TYPE_ARRAY, sizeof(uint32_t), (uint32_t)size,
+                              1,    BPF_F_MMAPABLE};
 
     *map = (struct block_map){.fd = make_map(&shape, error)};
     TRY(map->fd);
-    TRY(map_memory(map, roots->size, error));
-    memcpy(map->memory, bytes, roots->size);
-    munmap(map->memory, map->mapped);
-    map->memory = NULL;
-    return map_memory(map, sizeof(struct tables_head), error);
+    TRY(map_memory(map, size, error));
+    memcpy(map->memory, bytes, filled);
+    return 0;
 }
 
 void tables_map_set_word(const struct block_map *map, uint32_t word)
@@ -71,7 +61,7 @@ void block_map_close(struct block_map *map)
     *map = NO_BLOCK_MAP;
 }
 
-static int open_pinned(const char *pins, const struct shape *shape)
+static int open_pinned(const char *pins, const struct map_shape *shape)
 {
     AUTO_FREE char *path = text_format("%s/%s", pins, shape->name);
     struct bpf_map_info info = {0};
@@ -79,13 +69,13 @@ static int open_pinned(const char *pins, const struct shape *shape)
     int map = bpf_obj_get(path);
 
     if (map >= 0 && (bpf_obj_get_info_by_fd(map, &info, &size) < 0 || info.type != shape->type ||
-                     info.key_size != sizeof(uint32_t) || info.value_size != shape->value_size ||
+                     info.key_size != shape->key_size || info.value_size != shape->value_size ||
                      info.max_entries != shape->entries || info.map_flags != shape->flags))
         descriptor_release(&map);
     return map;
 }
 
-static int open_lasting(const char *pins, const struct shape *shape, int *map, struct error *error)
+int map_open_lasting(const char *pins, const struct map_shape *shape, int *map, struct error *error)
 {
     *map = pins ? open_pinned(pins, shape) : -1;
     if (*map >= 0)
@@ -97,21 +87,22 @@ static int open_lasting(const char *pins, const struct shape *shape, int *map, s
 
 int lasting_maps_open(const char *pins, struct lasting_maps *maps, struct error *error)
 {
-    const struct shape shared = {"shared", BPF_MAP_TYPE_ARRAY, sizeof(struct shared), 1,
-                                 BPF_F_MMAPABLE};
-    const struct shape counters = {"counters", BPF_MAP_TYPE_PERCPU_ARRAY, sizeof(struct counter),
-                                   OUTCOME_LIMIT, 0};
+    const struct map_shape shared = {
+        "shared", BPF_MAP_TYPE_ARRAY, sizeof(uint32_t), sizeof(struct shared), 1, BPF_F_MMAPABLE};
+    const struct map_shape counters = {"counters",       BPF_MAP_TYPE_PERCPU_ARRAY,
+                                       sizeof(uint32_t), sizeof(struct counter),
+                                       OUTCOME_LIMIT,    0};
 
     *maps = NO_LASTING_MAPS;
-    TRY(open_lasting(pins, &shared, &maps->shared.fd, error));
+    TRY(map_open_lasting(pins, &shared, &maps->shared.fd, error));
     TRY(map_memory(&maps->shared, sizeof(struct shared), error));
 
     struct shared *memory = maps->shared.memory;
 
-    /* The gate must not wait for entropy at boot. A replay keeps seed 0, so that it repeats. */
-    if (pins && !memory->seed && getrandom(&memory->seed, sizeof(memory->seed), GRND_INSECURE) < 0)
-        return fail_errno(error, "cannot get random bytes");
-    return open_lasting(pins, &counters, &maps->counters, error);
+    /* A replay keeps seed 0, so that it repeats. */
+    if (pins && !memory->seed)
+        memory->seed = random_seed();
+    return map_open_lasting(pins, &counters, &maps->counters, error);
 }
 
 void lasting_maps_close(struct lasting_maps *maps)

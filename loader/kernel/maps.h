@@ -8,7 +8,20 @@
 #include "bpf/layout.h"
 #include "bpf/outcome.h"
 
-/* An array of one large value, whose start is mapped into this process. */
+struct map_shape {
+    const char *name;
+    uint32_t type;
+    uint32_t key_size;
+    uint32_t value_size;
+    uint32_t entries;
+    uint32_t flags;
+};
+
+/* Takes the map that is pinned in the folder if it has the shape, or else makes and pins one. */
+int map_open_lasting(const char *pins, const struct map_shape *shape, int *map,
+                     struct error *error);
+
+/* An array of one large value, which is mapped into this process. */
 struct block_map {
     int fd;
     void *memory;
@@ -17,8 +30,8 @@ struct block_map {
 
 #define NO_BLOCK_MAP ((struct block_map){.fd = -1})
 
-/* Uploads a compiled block. Its word starts at zero. */
-int tables_map_make(const char *name, const uint8_t *bytes, const struct roots *roots,
+/* Uploads a compiled block. Its word, and all after `filled`, start at zero. */
+int tables_map_make(const char *name, const uint8_t *bytes, size_t filled, size_t size,
                     struct block_map *map, struct error *error);
 
 /* Every CPU sees the word before this returns. */

@@ -110,10 +110,7 @@ int netlink_watch(int bus, const int *groups, struct error *error)
         if (setsockopt(channel, SOL_NETLINK, NETLINK_ADD_MEMBERSHIP, groups, sizeof(*groups)) < 0)
             return fail_errno(error, "cannot listen to netlink group %d", *groups);
 
-    int opened = channel;
-
-    channel = -1;
-    return opened;
+    return descriptor_take(&channel);
 }
 
 void netlink_drain(int socket)

@@ -22,7 +22,7 @@ static const struct {
     [PROGRAM_EARLY] = {"early", object_early, object_early_end},
 };
 
-static char last_warning[200];
+static _Thread_local char last_warning[200];
 
 static int on_libbpf_message(enum libbpf_print_level level, const char *format, va_list arguments)
 {

@@ -5,9 +5,13 @@
 #include <linux/xfrm.h>
 #include <netinet/in.h>
 #include <sys/socket.h>
+#include <unistd.h>
 
+#include "base/clock.h"
 #include "base/reader.h"
 #include "loader/kernel/netlink.h"
+
+#define LAST_MOMENTS_MS 2000
 
 struct survey {
     struct routing *routing;
@@ -106,6 +110,24 @@ static enum route_way way_of(const struct survey *survey, const struct nlmsghdr 
     return WAY_OTHER;
 }
 
+/* A route in its last moments is not counted on, so that there is time to read again. */
+static bool is_expiring(struct routing *routing, const struct nlmsghdr *message)
+{
+    const struct nlattr *attribute = netlink_find(message, sizeof(struct rtmsg), RTA_CACHEINFO);
+    const struct rta_cacheinfo *info = attribute ? mnl_attr_get_payload(attribute) : NULL;
+
+    if (!info || !info->rta_expires)
+        return false;
+
+    int64_t safe_ms = (int64_t)info->rta_expires * 1000 / sysconf(_SC_CLK_TCK) - LAST_MOMENTS_MS;
+    uint64_t again_ms =
+        clock_ms() + (uint64_t)(safe_ms > 0 ? safe_ms + LAST_MOMENTS_MS / 2 : LAST_MOMENTS_MS);
+
+    if (!routing->read_again_ms || again_ms < routing->read_again_ms)
+        routing->read_again_ms = again_ms;
+    return safe_ms <= 0;
+}
+
 static void note_route(const struct nlmsghdr *message, void *context)
 {
     const struct rtmsg *header = mnl_nlmsg_get_payload(message);
@@ -128,6 +150,8 @@ static void note_route(const struct nlmsghdr *message, void *context)
         .way = way_of(survey, message),
     };
 
+    if (route.way == WAY_GATED && is_expiring(routing, message))
+        route.way = WAY_OTHER;
     if (destination)
         route.prefix = prefix_of_address(mnl_attr_get_payload(destination), ipv6);
     route.prefix.length = header->rtm_dst_len;

@@ -7,7 +7,9 @@
 
 struct routing {
     route_list routes;
-    const char *doubt[2]; /* IPv4, IPv6: why the destination does not tell, or NULL */
+    const char *doubt[2];   /* IPv4, IPv6: why the destination does not tell, or NULL */
+    uint64_t read_again_ms; /* 0, or when a route is about to expire, which the kernel does not
+                               announce */
 };
 
 /* `gated` lists interface indexes. A family that is in doubt gets no routes. */

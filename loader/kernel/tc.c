@@ -114,12 +114,11 @@ int tc_prepare(const struct tc_place *place, struct error *error)
     }
     if (strcmp(qdisc.kind, "ingress") != 0 || place->side == TC_INGRESS)
         return 0;
-    return fail(
-        error, EBUSY,
-        "%s: an \"ingress\" qdisc is in the way of the egress hook (replace it with clsact, "
-        "which takes the same filters: tc qdisc del dev %s ingress; tc qdisc add dev %s "
-        "clsact)",
-        place->link->name, place->link->name, place->link->name);
+    return fail(error, EBUSY,
+                "%s: an \"ingress\" qdisc is in the way of the egress hook (replace it: tc qdisc "
+                "del dev %s ingress; tc qdisc add dev %s "
+                "clsact; then add its filters with \"ingress\" in place of \"parent ffff:\")",
+                place->link->name, place->link->name, place->link->name);
 }
 
 /* The kernel lists filters in the order in which they run. */
@@ -205,7 +204,8 @@ int tc_detach(const struct tc_place *place, struct error *error)
     if (place->side == TC_EGRESS && strcmp(qdisc.kind, "ingress") == 0)
         return 0;
     start_filter_change(&request, RTM_DELTFILTER, 0, place, filters.priority);
-    return send_for(place, "remove our TC filter", &request, NULL, NULL, error);
+    TRY(send_for(place, "remove our TC filter", &request, NULL, NULL, error));
+    return 1;
 }
 
 void tc_warn(const struct tc_place *place, text_list *warnings)

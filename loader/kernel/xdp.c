@@ -86,7 +86,9 @@ int xdp_detach(const struct xdp_place *place, struct error *error)
 {
     AUTO_CLOSE int old = open_if_ours(place, attached_id(place));
 
-    return old < 0 ? 0 : swap(place, old, -1, error);
+    if (old >= 0)
+        TRY(swap(place, old, -1, error));
+    return old >= 0;
 }
 
 int xdp_attach_while_open(const struct xdp_place *place, const struct program *program,

@@ -16,6 +16,7 @@ struct xdp_place {
 /* Attaches, or swaps our older program in one step. Returns 1 if none of ours was there. */
 int xdp_attach(const struct xdp_place *place, const struct program *program, struct error *error);
 
+/* Returns 1 if one of ours was there. */
 int xdp_detach(const struct xdp_place *place, struct error *error);
 
 /* Returns a link, which holds the program only for as long as it is open. */

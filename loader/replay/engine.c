@@ -9,13 +9,16 @@ const char *const engine_names[] = {"auto", "xdp", "tc", "native", NULL};
 static int open_in_kernel(struct engine *engine, const struct tables *tables, struct error *error)
 {
     TRY(lasting_maps_open(NULL, &engine->lasting, error));
-    TRY(tables_map_make("replay", tables->bytes, &tables->roots, &engine->tables, error));
+    TRY(tables_map_make("replay", tables->bytes, tables->roots.size, tables->size, &engine->tables,
+                        error));
 
     struct program_maps maps = {&engine->lasting, engine->tables.fd, -1};
 
     TRY(program_load(engine->kind == ENGINE_TC ? PROGRAM_TC : PROGRAM_XDP, &engine->native.config,
                      &maps, &engine->program, error));
     engine->native.shared = engine->lasting.shared.memory;
+    engine->native.tables = engine->tables.memory;
+    engine->head = engine->tables.memory;
     return 0;
 }
 
@@ -37,12 +40,16 @@ int engine_open(struct engine *engine, enum engine_kind kind, struct tables *tab
     if (engine->kind != ENGINE_NATIVE) {
         int result = open_in_kernel(engine, tables, error);
 
-        if (result == 0 || kind != ENGINE_AUTO)
+        if (result < 0 && kind != ENGINE_AUTO)
             return result;
-        log_line("warning: using the native engine, because: %s", error->message);
-        engine->kind = ENGINE_NATIVE;
+        if (result < 0) {
+            log_line("warning: using the native engine, because: %s", error->message);
+            engine->kind = ENGINE_NATIVE;
+        }
     }
-    engine->native.shared = memory_zeroed(1, sizeof(struct shared));
+    if (engine->kind == ENGINE_NATIVE)
+        engine->native.shared = memory_zeroed(1, sizeof(struct shared));
+    learned_open(&engine->learned, (uint8_t *)engine->head, &tables->learned);
     return 0;
 }
 
@@ -52,6 +59,7 @@ void engine_close(struct engine *engine)
         return;
     if (engine->kind == ENGINE_NATIVE)
         free(engine->native.shared);
+    learned_close(&engine->learned);
     descriptor_release(&engine->program.fd);
     block_map_close(&engine->tables);
     lasting_maps_close(&engine->lasting);
@@ -61,8 +69,6 @@ void engine_close(struct engine *engine)
 void engine_switch(struct engine *engine, uint32_t list)
 {
     engine->head->word = list;
-    if (engine->kind != ENGINE_NATIVE)
-        tables_map_set_word(&engine->tables, list);
 }
 
 /* Returns the outcome, or -EMSGSIZE if the kernel does not take a frame of this size. */

@@ -4,6 +4,7 @@
 #include "bpf/native.h"
 #include "loader/kernel/program.h"
 #include "policy/compile.h"
+#include "policy/learned.h"
 
 enum engine_kind {
     ENGINE_AUTO,
@@ -17,8 +18,9 @@ extern const char *const engine_names[];
 
 struct engine {
     enum engine_kind kind;
-    struct native_gate native; /* shares its memory of fragments with the kernel's program */
+    struct native_gate native; /* shares its tables and its memory with the kernel's program */
     struct tables_head *head;
+    struct learned learned;
     struct lasting_maps lasting;
     struct block_map tables;
     struct program program;

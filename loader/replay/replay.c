@@ -8,6 +8,7 @@
 
 #define PROGRESS_FRAMES 4096
 #define PROGRESS_MS 250
+#define SWEEP_MS 1000
 #define CLEAR_LINE "\r\033[K"
 
 static void print_frame(struct replay *replay, uint32_t outcome)
@@ -22,6 +23,27 @@ static void print_frame(struct replay *replay, uint32_t outcome)
     printf("{\"frame\":%" PRIu64 ",%s}\n", replay->capture.frames, replay->lines[outcome]);
 }
 
+/* A capture's clock may step back, and ours does not. */
+static void advance_clock(struct replay *replay, const struct record *record)
+{
+    uint64_t time_ms = record->seconds * 1000 + record->nanoseconds / 1000000;
+
+    if (time_ms > replay->now_ms)
+        replay->now_ms = time_ms;
+    if (replay->now_ms >= replay->names.swept_ms + SWEEP_MS)
+        names_sweep(&replay->names, replay->engine.head->word != LIST_INACTIVE, replay->now_ms);
+}
+
+static void overhear(struct replay *replay, bool is_foreign)
+{
+    struct datagram datagram = {.time_ms = replay->now_ms};
+
+    if (replay->devices.count)
+        datagram.direction = is_foreign ? DIRECTION_DOWNLINK : DIRECTION_UPLINK;
+    if (frame_ip(&replay->frame, &datagram.payload))
+        listener_take_ip(&replay->listener, datagram);
+}
+
 static int judge_record(struct replay *replay, const struct record *record, struct error *error)
 {
     const struct frame *frame = &replay->frame;
@@ -33,6 +55,7 @@ static int judge_record(struct replay *replay, const struct record *record, stru
         is_ip && replay->devices.count && !prefix_list_contains(&replay->devices, &source);
     int outcome = CODE_NOT_GATED;
 
+    advance_clock(replay, record);
     if (kind == FRAME_UNSUPPORTED) {
         replay->unsupported++;
         replay->unsupported_type = record->link_type;
@@ -42,6 +65,8 @@ static int judge_record(struct replay *replay, const struct record *record, stru
         outcome = engine_judge(&replay->engine, &bytes, (uint32_t)record->seconds, error);
         TRY(outcome);
     }
+    if (is_ip)
+        overhear(replay, is_foreign);
     tally_add(&replay->tally, (uint32_t)outcome, record->length, is_ip ? &destination : NULL);
     extract_add(OUTCOME_PASSES(outcome) ? &replay->passed : &replay->dropped, record);
     if (replay->print_frames)
@@ -88,6 +113,8 @@ void replay_free(struct replay *replay)
 
     extract_close(&replay->passed, &ignored);
     extract_close(&replay->dropped, &ignored);
+    listener_free(&replay->listener);
+    names_close(&replay->names);
     engine_close(&replay->engine);
     tables_free(&replay->tables);
     capture_close(&replay->capture);

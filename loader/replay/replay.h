@@ -3,6 +3,7 @@
 
 #include "loader/capture/capture.h"
 #include "loader/capture/frame.h"
+#include "loader/listen/listener.h"
 #include "loader/replay/engine.h"
 #include "loader/replay/tally.h"
 
@@ -15,6 +16,9 @@ struct replay {
     struct extract dropped;
     bool print_frames;
 
+    struct names names;
+    struct listener listener;
+    uint64_t now_ms;
     struct tally tally;
     struct frame frame;
     char *lines[OUTCOME_LIMIT]; /* each outcome's JSON, after the frame number */

@@ -27,6 +27,7 @@ static enum reason reason_of(uint32_t outcome)
         [CODE_LINK] = REASON_LINK,
         [CODE_IMS_SIGNALLING] = REASON_IMS_SIGNALLING,
         [CODE_XCAP] = REASON_XCAP,
+        [CODE_DNS] = REASON_DNS,
         [CODE_FORMER_SERVICE] = REASON_SERVICE,
     };
     uint32_t code = OUTCOME_CODE(outcome);
@@ -35,6 +36,8 @@ static enum reason reason_of(uint32_t outcome)
         return REASON_FRAGMENT;
     if (outcome - code == VIA_ICMP_ERROR)
         return REASON_ICMP_ERROR;
+    if (outcome - code == VIA_DNS)
+        return REASON_DNS;
     return code < CODE_FIRST_SERVICE ? of_code[code] : REASON_SERVICE;
 }
 

@@ -35,14 +35,20 @@ void json_add_list(json_t *object, const struct policy *policy, struct list_choi
     json_object_set_new(object, "exempt", json_texts(&names));
 }
 
+char *json_join(const json_t *array, const char *joint)
+{
+    CLEANUP(text_list_free) text_list texts = {0};
+
+    for (size_t i = 0; i < json_array_size(array); i++)
+        text_list_add(&texts, "%s", json_string_value(json_array_get(array, i)));
+    return text_list_join(&texts, joint);
+}
+
 void json_print_exempt(const json_t *object)
 {
-    const json_t *names = json_object_get(object, "exempt");
+    AUTO_FREE char *names = json_join(json_object_get(object, "exempt"), ", ");
 
-    printf("Exempt (%s list): ", json_member(object, "list"));
-    for (size_t i = 0; i < json_array_size(names); i++)
-        printf("%s%s", i ? ", " : "", json_string_value(json_array_get(names, i)));
-    puts(json_array_size(names) ? "" : "nothing");
+    printf("Exempt (%s list): %s\n", json_member(object, "list"), *names ? names : "nothing");
 }
 
 void json_print(const json_t *value)

@@ -12,6 +12,9 @@ json_t *json_texts(const text_list *texts);
 /* A string member, or "". */
 const char *json_member(const json_t *object, const char *key);
 
+/* An array of strings as one text, which the caller frees. */
+char *json_join(const json_t *array, const char *joint);
+
 /* Adds "list" and "exempt". */
 void json_add_list(json_t *object, const struct policy *policy, struct list_choice list);
 

@@ -89,6 +89,16 @@ char *metrics_format(json_t *status)
     describe(out, "list", "gauge", "1 for the list in force.");
     open_sample(out, "list", "list", json_member(status, "list"));
     fputs("} 1\n", out);
+    if (json_is_object(json_object_get(status, "modem"))) {
+        const json_t *modem = json_object_get(status, "modem");
+
+        put_gauge(out, "modem_reachable", "1 while the modem answers.",
+                  json_is_true(json_object_get(modem, "reachable")));
+        put_gauge(out, "modem_told", "1 if the modem has the status.",
+                  json_is_true(json_object_get(modem, "told")));
+    }
+    describe(out, "missed_total", "counter", "Packets that a tap had no room for.");
+    fprintf(out, "dataoff_missed_total %lld\n", json_count(status, "missed"));
     put_interfaces(out, status);
     put_counters(out, json_object_get(status, "counters"), "packets");
     put_counters(out, json_object_get(status, "counters"), "bytes");

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "loader/state/facts_json.h"
 
 #define STATE_MAX_BYTES (1U << 20)
 
@@ -30,14 +31,28 @@ static json_t *numbers_to_json(char *const *names, size_t limit)
     return numbers;
 }
 
+static json_t *with_status(json_t *object, struct status status)
+{
+    json_object_update_new(object, json_pack("{ss ss}", "status", status_name(status.active),
+                                             "set_by", voice_names[status.set_by]));
+    return object;
+}
+
+static json_t *with_serving(json_t *object, const struct whereabouts *serving)
+{
+    json_object_update_new(
+        object, json_pack("{ss sb}", "serving", serving->network.text, "fresh", serving->is_fresh));
+    return object;
+}
+
 static json_t *revert_to_json(const struct revert *revert)
 {
-    AUTO_FREE char *boot = read_boot_id();
+    json_t *object = json_pack("{sI sb}", "deadline_ms", (json_int_t)revert->deadline_ms, "policy",
+                               revert->has_policy);
 
-    return json_pack("{ss sI sb ss* ss*}", "boot", boot, "deadline_ms",
-                     (json_int_t)revert->deadline_ms, "policy", revert->has_policy, "status",
-                     revert->has_status ? status_name(revert->active) : NULL, "serving",
-                     revert->has_serving ? revert->serving.text : NULL);
+    if (revert->has_status)
+        with_status(object, revert->status);
+    return revert->has_serving ? with_serving(object, &revert->serving) : object;
 }
 
 int store_save(const char *folder, const struct state *state, const struct numbering *numbering,
@@ -45,14 +60,15 @@ int store_save(const char *folder, const struct state *state, const struct numbe
 {
     AUTO_FREE char *path = text_format("%s/state.json", folder);
     AUTO_FREE char *undone = text_format("0x%016" PRIx64, state->undone_policy);
+    AUTO_FREE char *boot = read_boot_id();
     json_auto_t *root =
-        json_pack("{si ss ss so* ss* so so}", "version", STATE_VERSION, "status",
-                  status_name(state->active), "serving", state->serving.text, "revert",
+        json_pack("{si ss so* ss* so so so}", "version", STATE_VERSION, "boot", boot, "revert",
                   state_is_on_trial(state) ? revert_to_json(&state->revert) : NULL, "undone_policy",
-                  state->undone_policy ? undone : NULL, "services",
-                  numbers_to_json(numbering->services, CODE_LIMIT), "lists",
+                  state->undone_policy ? undone : NULL, "facts", facts_to_json(&state->facts),
+                  "services", numbers_to_json(numbering->services, CODE_LIMIT), "lists",
                   numbers_to_json(numbering->lists, LIST_LIMIT));
-    AUTO_FREE char *text = json_dumps(root, JSON_INDENT(2));
+    AUTO_FREE char *text =
+        json_dumps(with_serving(with_status(root, state->status), &state->serving), JSON_INDENT(2));
 
     if (!text)
         return fail(error, ENOMEM, "out of memory");
@@ -76,55 +92,63 @@ static bool read_numbers(json_t *numbers, char **names, json_int_t first, json_i
     return true;
 }
 
-static bool read_status(const char *text, bool *active)
+static bool read_status(json_t *object, struct status *status)
 {
-    struct error ignored;
-    int status = status_parse(text, &ignored);
-
-    *active = status > 0;
-    return status >= 0;
-}
-
-static bool read_serving(const char *text, struct network *serving)
-{
+    const char *name;
+    const char *voice = voice_names[VOICE_USER];
     struct error ignored;
 
-    return !*text || network_parse(text, serving, &ignored) == 0;
+    if (json_unpack(object, "{ss s?s}", "status", &name, "set_by", &voice) < 0)
+        return false;
+
+    int active = status_parse(name, &ignored);
+    int set_by = text_choose("voice", voice, voice_names, &ignored);
+
+    *status = (struct status){active > 0, set_by < 0 ? VOICE_USER : (enum voice)set_by};
+    return active >= 0;
 }
 
-static bool read_revert(json_t *object, struct revert *revert)
+static bool read_serving(const json_t *object, bool same_boot, struct whereabouts *serving)
 {
-    AUTO_FREE char *this_boot = read_boot_id();
-    const char *boot;
-    const char *status = NULL;
-    const char *serving = NULL;
+    const char *text = json_string_value(json_object_get(object, "serving"));
+    struct error ignored;
+
+    serving->is_fresh = same_boot && json_is_true(json_object_get(object, "fresh"));
+    return text && (!*text || network_parse(text, &serving->network, &ignored) == 0);
+}
+
+static bool read_revert(json_t *object, bool same_boot, struct revert *revert)
+{
     json_int_t deadline;
     int policy;
 
-    if (json_unpack(object, "{ss sI sb s?s s?s}", "boot", &boot, "deadline_ms", &deadline, "policy",
-                    &policy, "status", &status, "serving", &serving) < 0)
+    if (json_unpack(object, "{sI sb}", "deadline_ms", &deadline, "policy", &policy) < 0)
         return false;
-    revert->deadline_ms =
-        *boot && strcmp(boot, this_boot) == 0 && deadline > 0 ? (uint64_t)deadline : 0;
+    revert->deadline_ms = same_boot && deadline > 0 ? (uint64_t)deadline : 0;
     revert->has_policy = policy;
-    revert->has_status = status != NULL;
-    revert->has_serving = serving != NULL;
-    return (!status || read_status(status, &revert->active)) &&
-           (!serving || read_serving(serving, &revert->serving));
+    revert->has_status = json_object_get(object, "status") != NULL;
+    revert->has_serving = json_object_get(object, "serving") != NULL;
+    return (!revert->has_status || read_status(object, &revert->status)) &&
+           (!revert->has_serving || read_serving(object, same_boot, &revert->serving));
 }
 
 static bool read_state(json_t *root, struct state *state, struct numbering *numbering)
 {
-    const char *status;
-    const char *serving;
+    AUTO_FREE char *this_boot = read_boot_id();
+    const char *boot = "";
     const char *undone = "0";
     json_t *revert = NULL;
 
-    return json_unpack(root, "{ss ss s?o s?s}", "status", &status, "serving", &serving, "revert",
-                       &revert, "undone_policy", &undone) == 0 &&
-           read_status(status, &state->active) && read_serving(serving, &state->serving) &&
+    if (json_unpack(root, "{s?s s?o s?s}", "boot", &boot, "revert", &revert, "undone_policy",
+                    &undone) < 0)
+        return false;
+
+    bool same_boot = *boot && strcmp(boot, this_boot) == 0;
+
+    return read_status(root, &state->status) && read_serving(root, same_boot, &state->serving) &&
            text_to_number(undone, UINT64_MAX, &state->undone_policy) &&
-           (!revert || read_revert(revert, &state->revert)) &&
+           (!revert || read_revert(revert, same_boot, &state->revert)) &&
+           facts_from_json(json_object_get(root, "facts"), &state->facts) &&
            read_numbers(json_object_get(root, "services"), numbering->services, CODE_FIRST_SERVICE,
                         CODE_LIMIT) &&
            read_numbers(json_object_get(root, "lists"), numbering->lists, LIST_FIRST_SNPN,
@@ -151,7 +175,7 @@ int store_load(const char *folder, struct state *state, struct numbering *number
                     "(upgrade, or move the file away)",
                     path, version, STATE_VERSION);
     numbering_free(numbering);
-    *state = (struct state){.active = true};
+    *state = (struct state){.status = {true, VOICE_USER}};
 
     /* A second name, not a move: a crash before the next save must not look like a first start. */
     unlink(aside);

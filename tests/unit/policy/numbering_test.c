@@ -8,9 +8,12 @@
 static void number(const char *text, const struct numbering *before, struct numbering *numbering)
 {
     CLEANUP(policy_free) struct policy policy = {0};
+    CLEANUP(policy_files_free) policy_files files = {0};
     struct error error;
 
-    assert_int_equal(policy_parse("test", text, strlen(text), &policy, &error), 0);
+    vec_push(&files, (struct policy_file){.name = text_copy("")});
+    byte_list_add(&files.at[0].bytes, text, strlen(text));
+    assert_int_equal(policy_parse("test", &files, NULL, &policy, &error), 0);
     numbering_assign(&policy, before, numbering);
 }
 

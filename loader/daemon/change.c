@@ -1,0 +1,228 @@
+#include "loader/daemon/change.h"
+
+#include <string.h>
+
+#include "loader/state/store.h"
+
+#define RETRY_MS 5000
+
+static uint32_t word_for(const struct daemon *daemon, const struct generation *generation)
+{
+    return state_word(&daemon->state, &generation->policy, &generation->tables.numbering);
+}
+
+static const struct numbering *numbering_of(const struct daemon *daemon)
+{
+    return &daemon->gate.generation->tables.numbering;
+}
+
+static int save(struct daemon *daemon, struct error *error)
+{
+    daemon->unsaved = (struct error){0};
+    if (store_save(daemon->paths.state, &daemon->state, numbering_of(daemon), &daemon->unsaved) ==
+        0)
+        return 0;
+    task_due_in(&daemon->save_retry, RETRY_MS);
+    return fail(error, ENOSPC, "the change is in force, but a restart would lose it: %s",
+                daemon->unsaved.message);
+}
+
+void daemon_save_again(void *daemon)
+{
+    struct error ignored;
+
+    save(daemon, &ignored);
+}
+
+void daemon_set_state(struct daemon *daemon, const struct state *next)
+{
+    if (next->status.active != daemon->state.status.active)
+        log_line("mobile data is %s", next->status.active ? "off" : "on");
+    if (!network_same(&next->serving.network, &daemon->state.serving.network))
+        log_line("the serving network is %s", serving_name(&next->serving.network));
+    daemon->state = *next;
+    daemon->deadline.due_ms = state_is_on_trial(next) ? next->revert.deadline_ms + 1 : 0;
+}
+
+/* Saves the state, and says whether all of it is enforced. */
+int daemon_settle(struct daemon *daemon, struct error *error)
+{
+    int saved = save(daemon, error);
+
+    gate_follow_links(&daemon->gate);
+    taps_follow(daemon);
+    modem_link_follow(daemon);
+    resolver_follow(daemon);
+    on_change_follow(daemon);
+    if (!daemon->state.status.active || gate_verify(&daemon->gate, error) == 0)
+        return saved;
+    error_prefix(error, "not enforced everywhere");
+    return -ENOLINK;
+}
+
+struct preparation {
+    const struct daemon *daemon;
+    struct draft *draft;
+    const struct facts *facts;
+    struct error *error;
+    int result;
+};
+
+static void prepare_aside(void *context)
+{
+    struct preparation *job = context;
+    const struct daemon *daemon = job->daemon;
+
+    job->result = draft_parse(job->draft, daemon->policy_path, job->facts, job->error);
+    if (job->result == 0)
+        job->result =
+            draft_load(job->draft, &daemon->gate.instance, numbering_of(daemon), job->error);
+}
+
+/* A large policy takes seconds, and meanwhile interfaces and routes must still be followed. */
+static int prepare(struct daemon *daemon, struct draft *draft, const struct facts *facts,
+                   struct error *error)
+{
+    struct preparation job = {daemon, draft, facts, error, 0};
+
+    loop_await(&daemon->loop, prepare_aside, &job);
+    return job.result;
+}
+
+void daemon_install(struct daemon *daemon, struct draft *draft, const struct numbering *before)
+{
+    struct generation *generation = draft->generation;
+    const struct numbering *numbering = &generation->tables.numbering;
+    struct error error;
+
+    for (uint32_t code = CODE_FIRST_SERVICE; code < CODE_LIMIT; code++)
+        if (numbering->services[code] && !before->services[code] &&
+            counters_retire(daemon->gate.instance.maps.counters, code, &error) < 0)
+            log_line("warning: %s", error.message);
+    names_attach(&daemon->names, &generation->policy, &generation->tables, &generation->learned);
+    gate_install(&daemon->gate, generation, word_for(daemon, generation));
+    watch_routes_expire(&daemon->watch);
+    if (generation_pin(generation, daemon->pins, &error) < 0)
+        log_line("warning: %s", error.message);
+    policy_files_free(&daemon->files);
+    daemon->files = draft->files;
+    *draft = (struct draft){0};
+}
+
+static void enforce(struct daemon *daemon, struct draft *draft)
+{
+    if (draft->generation)
+        daemon_install(daemon, draft, numbering_of(daemon));
+    else
+        gate_switch(&daemon->gate, word_for(daemon, daemon->gate.generation));
+}
+
+/* New facts take new tables, from the files that are in force. */
+static void prepare_facts(struct daemon *daemon, struct state *next, struct draft *draft)
+{
+    struct error error;
+
+    if (memcmp(&next->facts, &daemon->state.facts, sizeof(next->facts)) == 0)
+        return;
+    policy_files_copy(&daemon->files, &draft->files);
+    if (prepare(daemon, draft, &next->facts, &error) == 0) {
+        log_line("the card, the bearers or the network's servers changed");
+        return;
+    }
+    log_line("warning: the lists stay as they were: %s", error.message);
+    next->facts = daemon->state.facts;
+}
+
+/*
+ * A full disk must not stop anyone from switching, so the kernel comes first. A trial is the
+ * exception: it is on disk before it can lock anyone out.
+ */
+int daemon_apply(struct daemon *daemon, const struct event *events, size_t count,
+                 struct error *error)
+{
+    CLEANUP(draft_free) struct draft draft = {0};
+    struct state next = daemon->state;
+
+    for (size_t i = 0; i < count; i++)
+        state_apply(&next, &events[i]);
+    if (events[0].deadline_ms)
+        TRY(store_save(daemon->paths.state, &next, numbering_of(daemon), error));
+    prepare_facts(daemon, &next, &draft);
+    daemon_set_state(daemon, &next);
+    enforce(daemon, &draft);
+    return daemon_settle(daemon, error);
+}
+
+void daemon_hear(struct daemon *daemon, const struct event *events, size_t count)
+{
+    struct state next = daemon->state;
+    struct error error;
+
+    for (size_t i = 0; i < count; i++)
+        state_apply(&next, &events[i]);
+    if (!state_same(&next, &daemon->state) && daemon_apply(daemon, events, count, &error) < 0)
+        log_line("warning: %s", error.message);
+}
+
+static int reload(struct daemon *daemon, uint64_t deadline_ms, uint64_t unwanted,
+                  struct error *error)
+{
+    CLEANUP(draft_free) struct draft draft = {0};
+    struct state next = daemon->state;
+
+    TRY(prepare(daemon, &draft, &next.facts, error));
+    if (policy_files_fingerprint(&draft.files) == unwanted)
+        return fail(error, EALREADY, "%s was undone, so only \"dataoff reload\" loads it again",
+                    daemon->policy_path);
+    TRY(gate_check(&daemon->gate, draft.generation, error));
+    state_apply(&next, &(struct event){.kind = EVENT_RELOAD, .deadline_ms = deadline_ms});
+    if (deadline_ms && !daemon->state.revert.has_policy)
+        TRY(fallback_write(daemon->paths.state, &daemon->files, error));
+    if (deadline_ms)
+        TRY(store_save(daemon->paths.state, &next, numbering_of(daemon), error));
+    daemon_set_state(daemon, &next);
+    enforce(daemon, &draft);
+    log_line("reloaded %s", daemon->policy_path);
+    return daemon_settle(daemon, error);
+}
+
+int daemon_reload(struct daemon *daemon, uint64_t deadline_ms, struct error *error)
+{
+    return reload(daemon, deadline_ms, 0, error);
+}
+
+int daemon_reload_unasked(struct daemon *daemon, struct error *error)
+{
+    const struct revert *revert = &daemon->state.revert;
+
+    return reload(daemon, revert->has_policy ? revert->deadline_ms : 0, daemon->state.undone_policy,
+                  error);
+}
+
+void daemon_end_trial(struct daemon *daemon, const policy_files *on_trial)
+{
+    struct state next = daemon->state;
+
+    log_line("no confirm came, so the change is undone");
+    state_apply(&next, &(struct event){.kind = EVENT_DEADLINE,
+                                       .policy = policy_files_fingerprint(on_trial)});
+    daemon_set_state(daemon, &next);
+}
+
+void daemon_on_deadline(void *context)
+{
+    struct daemon *daemon = context;
+    CLEANUP(draft_free) struct draft draft = {0};
+    struct error error;
+
+    if (daemon->state.revert.has_policy &&
+        (fallback_read(daemon->paths.state, &draft, &error) < 0 ||
+         prepare(daemon, &draft, &daemon->state.facts, &error) < 0)) {
+        log_line("warning: cannot bring the earlier policy back: %s", error.message);
+        daemon->state.revert.has_policy = false;
+    }
+    daemon_end_trial(daemon, &daemon->files);
+    enforce(daemon, &draft);
+    if (daemon_settle(daemon, &error) < 0)
+        log_line("warning: %s", error.message);
+}

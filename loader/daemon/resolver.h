@@ -1,0 +1,30 @@
+/* Looks the exempt host names up ahead of time, so that no client's first packet has to wait. */
+#pragma once
+
+#include "base/loop.h"
+#include "base/prefix.h"
+
+struct daemon;
+
+#define RESOLVER_MAX_SERVERS 8
+
+struct look_up {
+    struct daemon *daemon;
+    char *name;
+    uint64_t due_ms;
+    uint32_t seconds; /* until the next, as far as the answers so far say; 0 before one has come */
+    uint32_t failures;
+    int waiting; /* for how many answers */
+};
+
+struct resolver {
+    struct ares_channeldata *channel;
+    char *purpose; /* the servers and names that the channel was made for */
+    VEC(struct look_up) look_ups;
+    struct task timer;
+    struct task sockets[RESOLVER_MAX_SERVERS];
+};
+
+/* After any change of policy or state. */
+void resolver_follow(struct daemon *daemon);
+void resolver_stop(struct daemon *daemon);

@@ -1,0 +1,104 @@
+#include "policy/describe.h"
+
+#include "policy/fields.h"
+
+#define MOST_SHOWN 4
+
+/* Adds LEAD and the items as one phrase, and empties the items. */
+static void add_phrase(text_list *phrases, const char *lead, text_list *items, size_t total)
+{
+    AUTO_FREE char *joined = text_list_join(items, ",");
+
+    if (total > items->count)
+        text_list_add(phrases, "%s%s and %zu more", lead, joined, total - items->count);
+    else if (total)
+        text_list_add(phrases, "%s%s", lead, joined);
+    text_list_free(items);
+}
+
+static void add_ends(text_list *phrases, const char *lead, const prefix_list *prefixes,
+                     const text_list *hosts)
+{
+    text_list items = {0};
+
+    for (size_t i = 0; i < hosts->count && items.count < MOST_SHOWN; i++)
+        text_list_add(&items, "%s", hosts->at[i]);
+    for (size_t i = 0; i < prefixes->count && items.count < MOST_SHOWN; i++)
+        text_list_add(&items, "%s", prefix_format(&prefixes->at[i]).text);
+    add_phrase(phrases, lead, &items, hosts->count + prefixes->count);
+}
+
+static void add_ranges(text_list *phrases, const char *lead, const range_list *ranges)
+{
+    text_list items = {0};
+
+    for (size_t i = 0; i < ranges->count && i < MOST_SHOWN; i++) {
+        struct range range = ranges->at[i];
+        const char *name = *lead ? NULL : protocol_name(range.first);
+
+        if (!*lead && range.first != range.last)
+            text_list_add(&items, "anything");
+        else if (name)
+            text_list_add(&items, "%s", name);
+        else
+            text_list_add(&items, range.first == range.last ? "%u" : "%u-%u", range.first,
+                          range.last);
+    }
+    add_phrase(phrases, lead, &items, ranges->count);
+}
+
+char *describe_flow(const struct policy *policy, const struct flow *flow)
+{
+    CLEANUP(text_list_free) text_list phrases = {0};
+
+    add_ranges(&phrases, "", &flow->protocols);
+    if (!phrases.count)
+        text_list_add(&phrases, "anything");
+    add_ends(&phrases, "to ", &flow->remote, &flow->hosts);
+    add_ranges(&phrases, flow->remote.count || flow->hosts.count ? "port " : "to port ",
+               &flow->ports);
+    add_ends(&phrases, "from ", &flow->local, &(text_list){0});
+    add_ranges(&phrases, flow->local.count ? "port " : "from port ", &flow->local_ports);
+    add_ranges(&phrases, "with mark ", &flow->marks);
+    if (flow->dnn)
+        text_list_add(&phrases, "on DNN %s", policy->dnns.at[flow->dnn - 1]);
+    return text_list_join(&phrases, " ");
+}
+
+const char *decision_source(struct decision decision)
+{
+    static const char *const names[] = {[BY_NOBODY] = "none",
+                                        [BY_ALWAYS] = "always",
+                                        [BY_USIM] = "usim",
+                                        [BY_MO] = "mo",
+                                        [BY_POLICY] = "policy"};
+
+    return names[decision.by];
+}
+
+char *describe_origin(const struct policy *policy, struct decision decision)
+{
+    if (decision.ruling)
+        return text_format("%s, %s", decision.by == BY_USIM ? "USIM" : "MO",
+                           decision.ruling->origin);
+    if (decision.by == BY_NOBODY)
+        return text_copy("no source speaks of it");
+    return text_format("\"%s\", %s:%u", decision.by == BY_ALWAYS ? "always" : "exempt",
+                       policy->path, policy->exempt.line);
+}
+
+bool service_uses_sip(const char *name)
+{
+    return text_same(name, "sms-over-ip") || text_same(name, "ussi");
+}
+
+const char *service_in_ims(const struct policy *policy, const char *name)
+{
+    const struct ims *ims = &policy->ims;
+    bool has_pcscf = ims->pcscf.line || ims->pcscf.prefixes.count || policy->modem.kind == MODEM_AT;
+
+    if (text_same(name, "ss-xcap") && ims->xcap.line)
+        return "TCP with the XCAP servers, which passes in any case";
+    return has_pcscf && service_uses_sip(name) ? "SIP with the P-CSCF, which passes in any case"
+                                               : NULL;
+}

@@ -1,0 +1,35 @@
+/* What the modem and the network have said, which joins the policy's own words. */
+#pragma once
+
+#include <net/if.h>
+
+#include "base/prefix.h"
+#include "policy/card.h"
+
+#define FACTS_MAX_SERVERS 16
+#define FACTS_MAX_BEARERS 16
+#define APN_MAX 100
+
+struct server_set {
+    uint8_t count;
+    struct prefix at[FACTS_MAX_SERVERS];
+};
+
+struct bearer {
+    char interface[IFNAMSIZ]; /* empty: this place is free */
+    char apn[APN_MAX + 1];
+};
+
+/* It has no padding and unused bytes are zero, so that equal facts compare equal. */
+struct facts {
+    struct card card;
+    struct server_set pcscf;
+    struct server_set dns;
+    struct bearer bearers[FACTS_MAX_BEARERS];
+};
+
+/* Keeps the set sorted. An address of all zeros, and one too many, are left out. */
+void server_set_add(struct server_set *set, const struct prefix *address);
+
+/* In lower case, and without the operator's part (TS 23.003 9.1). */
+void apn_normalise(const char *apn, char normal[APN_MAX + 1]);

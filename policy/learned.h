@@ -1,0 +1,30 @@
+/* Writes the learned slots of layout.h, while programs may be reading them. */
+#pragma once
+
+#include "base/prefix.h"
+#include "bpf/layout.h"
+
+#define NO_SLOT UINT32_MAX
+
+struct learned {
+    struct learned_place place;
+    volatile struct learned_slot *slots;
+    volatile uint8_t *spots;
+    uint32_t *spot_of;  /* each slot's */
+    uint32_t *visitors; /* each spot's count of slots */
+};
+
+/* `tables` is a fresh block, which must outlive this. */
+void learned_open(struct learned *learned, uint8_t *tables, const struct learned_place *place);
+
+/* The slots stay as they are. */
+void learned_close(struct learned *learned);
+
+/* For every packet to an address. Returns the slot, or NO_SLOT if there is no room. */
+uint32_t learned_add_address(struct learned *learned, const struct prefix *remote, uint32_t ref);
+
+/* These take NO_SLOT too. */
+void learned_remove(struct learned *learned, uint32_t slot);
+
+/* Whether a packet has passed by the slot since the last call. */
+bool learned_take_use(struct learned *learned, uint32_t slot);

@@ -1,0 +1,43 @@
+#include "policy/match.h"
+
+#include "bpf/wire.h"
+#include "policy/fields.h"
+#include "policy/host.h"
+
+static bool has_remote_and_protocol(const struct policy *policy, const struct flow *flow,
+                                    const struct probe *probe)
+{
+    static const struct prefix any_ipv4;
+    bool has_protocol = range_list_has(&flow->protocols, probe->protocol);
+    bool is_ping = probe->protocol == PROTO_ICMPV6 && range_list_has(&flow->protocols, PROTO_ICMP);
+    bool is_anywhere = !flow->remote.count && !flow->hosts.count;
+
+    vec_each (pattern, &flow->hosts)
+        if (has_protocol && probe->host && host_matches(*pattern, probe->host))
+            return true;
+    for (size_t i = 0; policy->nat64.length && i < flow->remote.count + is_anywhere; i++) {
+        const struct prefix *remote = is_anywhere ? &any_ipv4 : &flow->remote.at[i];
+        struct prefix translated = prefix_translate(&policy->nat64, remote);
+
+        if (!remote->ipv6 && (has_protocol || is_ping) &&
+            prefix_contains(&translated, &probe->remote))
+            return true;
+    }
+    return has_protocol && (is_anywhere || prefix_list_contains(&flow->remote, &probe->remote));
+}
+
+const struct flow *match_service(const struct policy *policy, const struct service *service,
+                                 const struct probe *probe)
+{
+    vec_each (flow, &service->flows)
+        if (has_remote_and_protocol(policy, flow, probe) &&
+            (protocol_has_ports(probe->protocol) ||
+             !(flow->ports.count + flow->local_ports.count)) &&
+            range_list_has(&flow->ports, probe->port) &&
+            range_list_has(&flow->local_ports, probe->local_port) &&
+            (!flow->local.count || prefix_list_contains(&flow->local, &probe->local)) &&
+            range_list_has(&flow->marks, probe->mark & policy->mark_mask) &&
+            (!flow->dnn || flow->dnn == probe->dnn))
+            return flow;
+    return NULL;
+}

@@ -1,0 +1,106 @@
+/* The sections that say whom the daemon talks to. */
+#include <string.h>
+
+#include "policy/sections.h"
+
+#define MOST_ARGUMENTS 64
+
+int read_dns(struct reading *reading, const struct item *item)
+{
+    enum {
+        SERVERS,
+        ALLOW,
+        KEY_COUNT
+    };
+    static const char *const keys[] = {"servers", "allow", NULL};
+    static const char *const choices[] = {"exempt-names", "all", NULL};
+    const struct item *values[KEY_COUNT] = {0};
+    struct dns *dns = &reading->policy->dns;
+
+    TRY(document_fields(&reading->document, item, "dns", keys, values));
+
+    int allow =
+        values[ALLOW] ? document_choice(&reading->document, values[ALLOW], "allow", choices) : 0;
+
+    TRY(allow);
+    dns->allow_all = allow;
+    dns->servers.line = item ? item[-1].line : 0;
+    return read_prefixes(reading, values[SERVERS], "servers", &dns->servers.prefixes);
+}
+
+int read_modem(struct reading *reading, const struct item *item)
+{
+    enum {
+        AT,
+        MANAGER,
+        REPORT,
+        KEY_COUNT
+    };
+    static const char *const keys[] = {"at", "modemmanager", "report", NULL};
+    const struct document *document = &reading->document;
+    struct modem_settings *modem = &reading->policy->modem;
+    const struct item *values[KEY_COUNT] = {0};
+
+    TRY(document_fields(document, item, "modem", keys, values));
+
+    int manager = values[MANAGER] ? document_flag(document, values[MANAGER], "modemmanager") : 0;
+
+    TRY(manager);
+
+    int report = values[REPORT] ? document_flag(document, values[REPORT], "report") : 1;
+
+    TRY(report);
+    if (manager && values[AT])
+        return document_fail(document, item,
+                             "\"at\" and \"modemmanager\" exclude each other (keep one)");
+    if (item && !values[MANAGER] && !values[AT])
+        return document_fail(document, item,
+                             "\"modem\" needs \"at: DEVICE\" or \"modemmanager: true\"");
+    *modem =
+        (struct modem_settings){.kind = manager ? MODEM_MANAGER : MODEM_NONE, .report = report};
+    if (!values[AT])
+        return 0;
+    TRY(document_expect(document, values[AT], "at", ITEM_TEXT));
+    modem->kind = MODEM_AT;
+    modem->device = path_beside_policy(reading, values[AT]->text);
+    return 0;
+}
+
+/* One value is cut at its spaces, unless it looks as if it were meant for a shell. */
+static int split_command(struct reading *reading, const struct item *item, text_list *words)
+{
+    AUTO_FREE char *copy = text_copy(item->text);
+    char *rest = copy;
+
+    if (strpbrk(copy, "\"'\\$`|&;<>()*?~"))
+        return document_fail(&reading->document, item,
+                             "\"%.80s\" would need a shell, and none is used (write a list: "
+                             "[PROGRAM, ARGUMENT, ...])",
+                             item->text);
+    for (const char *word; (word = strtok_r(NULL, " \t\n", &rest));)
+        vec_push(words, text_copy(word));
+    return 0;
+}
+
+int read_on_change(struct reading *reading, const struct item *item)
+{
+    text_list *words = &reading->policy->on_change;
+
+    if (item && item->kind == ITEM_TEXT) {
+        TRY(split_command(reading, item, words));
+    } else {
+        item_each (element, item) {
+            TRY(document_expect(&reading->document, element, "on_change", ITEM_TEXT));
+            vec_push(words, text_copy(element->text));
+        }
+    }
+    if (item && words->count > MOST_ARGUMENTS)
+        return document_fail(&reading->document, item,
+                             "\"on_change\" is past the limit of %d words", MOST_ARGUMENTS);
+    if (words->count && strchr(words->at[0], '/')) {
+        AUTO_FREE char *written = words->at[0];
+
+        words->at[0] = path_beside_policy(reading, written);
+    }
+    return 0;
+}

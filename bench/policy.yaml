@@ -8,7 +8,8 @@ interfaces:
   - { name: lan0, feeds: wwan0 }
 ims:
   pcscf: [192.0.2.10, "2001:db8:5::10"]
-  xcap: [192.0.2.20]
+  xcap: [192.0.2.20, xcap.example.net]      # a name, so that drops pay for learned addresses
+dns: { servers: [192.0.2.53] }
 services:
   service-0:
     - { remote: 198.51.100.0/24, proto: tcp, ports: [443, 8443-8444] }

@@ -25,6 +25,14 @@ FAULTS = [
     ("services: {a: [deny out ip from any to assigned]}", 'expected "permit"'),
     ("services: {a: [permit out ip from assigned to any]}", "remote's side"),
     ("services: {a: [], A: []}", 'repeated key "A"'),
+    ("services: {a: [{remote: a.example.net}]}", 'goes under "host"'),
+    ("services: {a: [{host: 'https://a.net/x'}]}", "without a scheme"),
+    ("services: {a: [{host: 'a*.net'}]}", "whole first label"),
+    ("services: {a: [{host: a..net}]}", "labels of 1 to 63"),
+    ("services: {a: [{host: 10.0.0.1}]}", 'goes under "remote"'),
+    ("modem: {at: a, modemmanager: true}", "exclude each other"),
+    ("on_change: a | b", "would need a shell"),
+    ("usim: absent.txt", "absent.txt: cannot read it"),
     ("exempt: {home: [mmtel-vioce]}", 'did you mean "mmtel-voice"'),
     ("exempt: {visited: }", '"visited" has no value'),
     ("exempt: {snpn: {001-01: []}}", "is no SNPN"),
@@ -89,6 +97,16 @@ class Check(FolderTest):
     def test_likely_mistakes_are_warnings(self):
         policy = self.write("gw.yaml", "version: 1\nservices: {a: [{}]}")
         self.assertRegex(run("check", "-c", policy).stderr, r"(?s)is on no list.*matches all traffic")
+
+    def test_what_matches_too_much_or_nothing_is_a_warning(self):
+        for text, words in [("[permit out ip from any to assigned]", "matches all traffic"),
+                            ("[{remote: 0.0.0.0/0, ports: 1-65535}]", "matches all traffic"),
+                            ("[{remote: 10.0.0.1, proto: icmpv6}]", 'did you mean "icmp"'),
+                            ("[{remote: '::ffff:10.0.0.1'}]", "::ffff: address"),
+                            ("[{mark: 1}]}\ninterfaces: {name: a, uplink: ingress", "XDP sees no mark"),
+                            ("[{host: a.net}]", "no name can be looked up"),
+                            ("[]}\ninterfaces: [{name: 'w*'}, {name: 'wwan*'}]\nims: {", 'hidden by "w*"')]:
+            self.assertIn(words, run("check", "-c", self.write("gw.yaml", f"version: 1\nservices: {{a: {text}}}")).stderr)
 
     def test_the_examples_are_valid_and_get_no_warning(self):
         examples = list(ROOT.glob("policy/examples/*.yaml"))

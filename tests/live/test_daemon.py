@@ -5,7 +5,7 @@ import signal
 import subprocess
 
 from support.lab import DM, WEB, LabTest, policy
-from support.product import eventually
+from support.product import eventually, run
 
 WITH_WEB = policy(flow=f"{{remote: {WEB}}}")
 
@@ -20,9 +20,7 @@ class State(LabTest):
         self.daemon.close()
         self.gateway.tc("qdisc del dev wwan0 clsact")
         state = json.loads(self.state_file().read_text())
-        if "revert" in state:
-            state["revert"]["boot"] = "an earlier one"
-        self.state_file().write_text(json.dumps(state))
+        self.state_file().write_text(json.dumps({**state, "boot": "an earlier one"}))
         self.restart()
 
     def test_the_first_status_is_inactive_and_a_reboot_restores_the_last(self):
@@ -57,6 +55,31 @@ class State(LabTest):
         self.daemon.process.send_signal(signal.SIGHUP)
         eventually(lambda: "reloaded" in self.daemon.log())
         self.assert_passes(WEB)
+
+    def test_sighup_neither_confirms_a_trial_nor_brings_an_undone_policy_back(self):
+        self.start(WITH_WEB)
+        self.daemon.reload(policy(), "--revert-after", 2)
+        self.daemon.process.send_signal(signal.SIGHUP)
+        eventually(lambda: "was not confirmed" in self.daemon.warnings())
+        self.daemon.process.send_signal(signal.SIGHUP)
+        eventually(lambda: "was undone" in self.daemon.log())
+        self.assert_passes(WEB)
+
+    def test_a_start_that_must_give_up_undoes_the_trial_first(self):
+        self.start(policy("{name: wwan0}", "{name: wwan1}"), active=False)
+        self.daemon("activate", "--revert-after", 600)
+        self.daemon.stop()
+        self.gateway.ip("link add wwan1 type veth peer name other")
+        self.gateway.tc("qdisc add dev wwan1 ingress")
+        self.daemon("run", "-c", self.daemon.policy, expect=1)
+        self.assert_passes(WEB)
+
+    def test_detach_with_another_dir_says_that_it_found_nothing(self):
+        self.start()
+        with self.gateway.entered():
+            self.assertIn("Nothing was detached", run("detach", "--dir", self.folder / "typo").stdout)
+        self.assertFalse((self.folder / "typo").exists())
+        self.assert_gated()
 
     def test_a_change_on_trial_is_undone_unless_it_is_confirmed(self):
         self.start(active=False)

@@ -53,6 +53,13 @@ class EarlyDrop(LabTest):
             self.gateway.ip(f"route del {route}")
             eventually(lambda: self.drops_early(address), "the early drop to resume")
 
+    def test_a_route_that_expires_is_let_go_in_time(self):
+        self.gateway.ip("route add default via 2001:db8:99::1 metric 10",
+                        "route add 2001:db8:e::/48 via 2001:db8:cafe::1 expires 4")
+        eventually(lambda: self.drops_early(WEB6))
+        eventually(lambda: "eth1" in self.gateway.ip(f"route get {WEB6}"))
+        self.assert_arrives(self.send(WEB6), self.wired)
+
     def test_policy_routing_is_left_to_tc_and_status_says_so(self):
         self.gateway.ip("route add default via 10.99.0.1 table 7", "rule add dport 8080 table 7")
         eventually(lambda: "policy routing" in self.daemon("status").stdout)

@@ -1,6 +1,7 @@
 """Where the gate attaches, and how it lives beside other tools."""
 import ctypes
 import json
+import signal
 import socket
 import struct
 
@@ -109,6 +110,24 @@ class Hooks(LabTest):
             self.plug_modem(raw_ip)
             eventually(lambda: self.daemon.interface("wwan0")["hook"] == "tc")
             self.assert_gated()
+
+    def test_status_says_when_an_interface_is_open(self):
+        self.start()
+        self.daemon.process.send_signal(signal.SIGSTOP)
+        self.gateway.tc("qdisc del dev wwan0 clsact", "qdisc add dev wwan0 ingress")
+        self.daemon.process.send_signal(signal.SIGCONT)
+        eventually(lambda: "not gated: wwan0" in self.daemon.warnings())
+        self.assertIn("but an interface is not gated", self.daemon("status").stdout)
+        self.daemon("deactivate")
+        self.assertIn("differs in letter case", self.daemon.reload(policy("{name: WWAN0}")).stderr)
+
+    def test_merged_segments_count_alike_at_ingress(self):
+        self.start(policy("{name: lan0, uplink: ingress, hook: tc}"))
+        channel = self.lan.udp(DM)
+        channel.setsockopt(socket.IPPROTO_UDP, 103, 1000)  # UDP_SEGMENT
+        channel.sendto(bytes(10000), (DM, 443))
+        counted = eventually(lambda: (count := self.daemon.status()["counters"]["reasons"]["service"])["bytes"] and count)
+        self.assertEqual((counted["packets"], counted["bytes"]), (10, 10420))
 
     def test_a_renamed_modem_stays_gated(self):
         self.start()

@@ -1,8 +1,11 @@
 """The largest policy loads at every hook, and judges rightly."""
+import os
+import signal
+
 from support import largest
-from support.lab import CELLULAR, FEEDS, LabTest
 from support.hosts import veth
-from support.product import OPTIMISED
+from support.lab import CELLULAR, FEEDS, LabTest, policy
+from support.product import OPTIMISED, eventually
 
 
 class Largest(LabTest):
@@ -17,3 +20,15 @@ class Largest(LabTest):
                 self.network.ip(f"addr add {address} dev lo")
                 self.assert_passes(address, 1000 + index % largest.SERVICES)
                 self.assert_blocked(address, 1001 + index % largest.SERVICES)
+
+    def test_a_modem_that_resets_during_a_long_reload_is_gated_before_it_ends(self):
+        self.start()
+        self.daemon.policy.unlink()
+        os.mkfifo(self.daemon.policy)
+        self.daemon.process.send_signal(signal.SIGHUP)
+        with open(self.daemon.policy, "w") as slow:
+            self.gateway.ip("link del wwan0")
+            self.plug_modem(False)
+            eventually(lambda: "dataoff" in self.gateway.tc("filter show dev wwan0 egress"))
+            self.assert_gated()
+            slow.write(policy())

@@ -1,0 +1,185 @@
+"""The daemon with a simulated modem on an AT port."""
+import json
+import signal
+
+from support import cards
+from support.lab import DM, PCSCF, WEB, LabTest, policy
+from support.modem import Modem
+from support.product import eventually
+from support.stream import Stream
+
+
+class ModemTest(LabTest):
+    def setUp(self):
+        super().setUp()
+        self.modem = Modem(self, self.folder / "tty")
+
+    def begin(self, settings="", more="", **how):
+        """The card alone names the home network and exempts device management."""
+        text = policy(more=f"modem: {{at: tty{settings}}}\n{more}")
+        self.start(text.replace("home: [001-01]", "").replace("home: [device-management]", "home: []"), **how)
+        self.wait_for(list="home", exempt=["device-management"])
+
+    def wait_for(self, **wanted):
+        eventually(lambda: wanted.items() <= self.daemon.status().items(), wanted)
+
+    def wait_for_warning(self, words):
+        eventually(lambda: words in self.daemon.warnings(), words)
+
+    def wait_a_poll(self):
+        start = len(self.modem.commands)
+        eventually(lambda: self.modem.commands[start:].count("AT+COPS?") >= 2)
+
+
+class Status(ModemTest):
+    def test_the_gate_closes_first_and_then_the_modem_is_told(self):
+        self.begin(active=False)
+        seen = []
+        self.modem.on_status = lambda status: seen.append(self.daemon.status()["status"])
+        self.daemon("activate")
+        eventually(lambda: self.daemon.status()["modem"]["told"] and self.modem.data_off)
+        self.assert_gated()
+        self.daemon("deactivate")
+        eventually(lambda: seen == ["active", "inactive"])
+
+    def test_a_change_made_elsewhere_is_followed_but_does_not_end_the_users_activate(self):
+        self.begin(active=False)
+        for self.modem.data_off, status in [(1, "active"), (0, "inactive")]:
+            self.wait_for(status=status, set_by="modem")
+            self.wait_a_poll()
+        self.daemon("activate")
+        eventually(lambda: self.modem.data_off and self.daemon.status()["modem"]["told"])
+        self.modem.data_off = 0
+        self.wait_for_warning("the modem asked for mobile data")
+        eventually(lambda: self.modem.data_off)
+        self.assert_gated()
+
+    def test_after_a_reset_the_modem_gets_our_status_and_not_we_its_default(self):
+        self.modem.data_off = 1
+        self.begin(active=False)
+        self.wait_for(status="active", set_by="modem")
+        self.modem.reset()
+        eventually(lambda: self.modem.data_off)
+        self.modem.unplug()
+        self.wait_for_warning("the network was not told")
+        self.assert_gated()
+        self.modem.reset()
+        self.modem.plug()
+        eventually(lambda: self.modem.data_off and not self.daemon.warnings().count("tty"))
+        self.assertNotIn("mobile data is on", self.daemon.log())
+
+    def test_a_modem_without_the_command_is_still_gated(self):
+        self.modem.refuses = ["AT+CPSDO"]
+        self.begin()
+        self.wait_for_warning("the network was not told that mobile data is off")
+        self.assert_gated()
+
+    def test_report_false_neither_tells_nor_heeds(self):
+        self.modem.data_off = 1
+        self.begin(", report: false", active=False)
+        self.wait_a_poll()
+        self.assertEqual(self.daemon.status()["status"], "inactive")
+        self.assertNotIn("CPSDO", "".join(self.modem.commands))
+
+    def test_silence_blocks_nothing_and_lifts_nothing(self):
+        self.begin(active=False)
+        self.modem.silent = True
+        self.daemon("activate")
+        self.assert_gated()
+        self.wait_for_warning("no answer to AT")
+        self.modem.silent = False
+        eventually(lambda: self.modem.data_off)
+
+
+class Lists(ModemTest):
+    def test_roaming_is_followed_through_chatter_and_lost_coverage(self):
+        self.modem.chatter, self.modem.refuses = '+CEREG: 5,"00C3","01A2D001",7', ["ATE0", "AT+CMEE", "AT+CIMI"]
+        self.begin()
+        self.modem.network = "20893"
+        self.wait_for(serving="208-93", list="visited")
+        self.modem.network = None
+        self.wait_a_poll()
+        self.assert_blocked(DM)
+        self.modem.network = "00101"
+        self.wait_for(list="home")
+        self.assert_gated()
+
+    def test_a_swapped_card_takes_effect_with_no_gap_and_a_locked_one_changes_nothing(self):
+        self.begin()
+        exempt = Stream(self, self.lan, self.network, DM, 443)
+        other = Stream(self, self.lan, self.network, WEB, 443)
+        for self.modem.pin, words in [(None, "SIM not inserted"), ("SIM PIN", "locked")]:
+            self.wait_for_warning(words)
+        self.daemon.policy.write_text("an edit that was never reloaded")
+        self.modem.card, self.modem.pin = cards.card("208-93", cards.BIP, cards.DM | cards.SMS), "READY"
+        self.wait_for(list="visited", exempt=["device-management", "sms-over-ip"])
+        self.assertEqual((exempt.lost(), other.arrived), ([], set()))
+        self.modem.card = cards.card("001-01", 0)
+        self.wait_for(list="home", exempt=[])
+        self.assert_blocked(DM)
+
+    def test_servers_are_learned_and_kept_while_no_context_is_up(self):
+        self.modem.refuses = ["AT+CGCONTRDP=2"]
+        self.modem.contexts = [f'+CGCONTRDP: 1,5,"ims","10.45.0.2.255.255.255.0","","192.0.2.53",,"{WEB}","0.0.0.0"']
+        self.begin()
+        self.assert_passes(WEB, 5060)
+        self.assert_passes(PCSCF, 5060)
+        self.modem.contexts = []
+        self.wait_a_poll()
+        self.modem.unplug()
+        self.daemon.stop(signal.SIGKILL)
+        self.restart()
+        self.assert_passes(WEB, 5060)
+        self.assert_gated()
+
+    def test_after_a_boot_only_what_is_exempt_everywhere_passes_until_the_network_is_named(self):
+        self.begin()
+        self.daemon.stop()
+        state = self.daemon.dir / "state.json"
+        state.write_text(json.dumps({**json.loads(state.read_text()), "boot": "an earlier one"}))
+        self.modem.network = None
+        self.restart()
+        self.assert_blocked(DM)
+        self.assertIn("not named by the modem yet", self.daemon("status").stdout)
+        self.modem.network = "00101"
+        self.wait_for(serving_known=True)
+        self.assert_gated()
+
+
+class Files(LabTest):
+    def test_a_damaged_dump_or_document_leaves_the_running_lists(self):
+        good = {"sim.txt": cards.script(cards.card()), "mo.xml": cards.rcs(mmsDataOff=1)}
+        for name, text in good.items():
+            self.write(name, text)
+        self.start(policy(more="usim: sim.txt\nmo: mo.xml"))
+        for name, text in good.items():
+            self.write(name, text[:-2])
+            self.assertRegex(self.daemon("reload", expect=2).stderr, rf"{name}:\d+: ")
+            self.write(name, text)
+            self.assertEqual(self.daemon.status()["exempt"], ["device-management", "mms"])
+            self.assert_gated()
+
+    def test_an_undone_reload_brings_the_earlier_dump_back(self):
+        self.write("sim.txt", cards.script(cards.card()))
+        self.start(policy(more="usim: sim.txt"))
+        self.write("sim.txt", cards.script(cards.card(home=0)))
+        self.daemon("reload", "--revert-after", 1)
+        eventually(lambda: self.daemon.status()["exempt"] == ["device-management"])
+
+
+class OnChange(LabTest):
+    def test_the_command_hears_of_each_change_and_gets_no_shell(self):
+        heard = self.folder / "heard"
+        self.write("hook", f'#!/bin/sh\necho "$1 $DATAOFF_STATUS $DATAOFF_LIST $DATAOFF_EXEMPT" >>{heard}\n').chmod(0o755)
+        self.start(policy(more="on_change: [./hook, '$HOME;x']"))
+        eventually(heard.exists)
+        for command in ["activate", "reload", "serving 001-01", "serving 208-93"]:
+            self.daemon(*command.split())
+        eventually(lambda: heard.read_text() == "$HOME;x active home device-management\n$HOME;x active visited \n")
+
+    def test_a_command_that_fails_is_a_warning(self):
+        self.start(policy(more="on_change: no-such-program now"))
+        self.assertIn("cannot run the on_change command no-such-program", self.daemon.warnings())
+        self.daemon.reload(policy(more="on_change: 'false'"))
+        self.daemon("deactivate")
+        eventually(lambda: "ended with status 1" in self.daemon.warnings())

@@ -1,0 +1,27 @@
+"""Builds DNS messages."""
+import struct
+from ipaddress import ip_address
+
+A, CNAME, AAAA = 1, 5, 28
+
+
+def encode(name):
+    labels = name if isinstance(name, list) else name.split(".")
+    return b"".join(bytes([len(label)]) + label.encode() for label in labels) + b"\0"
+
+
+def query(name, identity=7, flags=0x0100, answers=0):
+    return struct.pack("!HHHH4x", identity, flags, 1, answers) + encode(name) + struct.pack("!HH", A, 1)
+
+
+def record(owner, value, ttl=60):
+    try:
+        data = ip_address(value).packed
+        kind = A if len(data) == 4 else AAAA
+    except ValueError:
+        data, kind = encode(value), CNAME
+    return encode(owner) + struct.pack("!HHIH", kind, 1, ttl, len(data)) + data
+
+
+def answer(name, *records, identity=7):
+    return query(name, identity, 0x8180, len(records)) + b"".join(records)

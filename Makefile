@@ -5,15 +5,16 @@ CLANG ?= clang
 CFLAGS ?= -O2 -g
 # Optional parts, each with its library. MODEMMANAGER=0 leaves one out.
 MODEMMANAGER ?= 1
-OPTIONAL = $(if $(filter 1,$(MODEMMANAGER)),libsystemd)
-FEATURES = -DWITH_MODEMMANAGER=$(MODEMMANAGER)
+SBI ?= 1
+OPTIONAL = $(if $(filter 1,$(MODEMMANAGER)),libsystemd) $(if $(filter 1,$(SBI)),libnghttp2)
+FEATURES = -DWITH_MODEMMANAGER=$(MODEMMANAGER) -DWITH_SBI=$(SBI)
 LIBRARIES = libbpf yaml-0.1 jansson libmnl libmicrohttpd libpcap expat libcares $(OPTIONAL)
 
 WARNINGS = -Wall -Wextra -Wconversion -Wshadow $(WERROR)
 COMMON = -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I.
 HOST_FLAGS = $(COMMON) $(FEATURES) $(shell pkg-config --cflags $(LIBRARIES)) $(CPPFLAGS) $(CFLAGS) $(SANITIZE)
 BPF_FLAGS = -target bpf -mcpu=v3 -O2 -g -std=gnu11 -I. -fdebug-prefix-map=$(CURDIR)=. \
-	-idirafter /usr/include/$(shell $(CC) -print-multiarch)
+	-idirafter /usr/include/$(shell gcc -print-multiarch)
 LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -pthread -o $@ $^ $(shell pkg-config --libs $(LIBRARIES))
 
 BPF_SOURCES = $(wildcard bpf/*.bpf.c)
@@ -57,12 +58,17 @@ $(BUILD)/bench/cost: $(call objects,bench/cost.c bench/subjects.c tests/support/
 $(BUILD)/tests/%_test: $(BUILD)/tests/%_test.o $(call objects,$(wildcard tests/support/*.c)) $(LIBRARY)
 	$(LINK) -lcmocka
 
+$(BUILD)/tests/fuzz/targets: $(BUILD)/tests/fuzz/targets.o $(LIBRARY)
+	$(LINK) -fsanitize=fuzzer
+
 units: $(UNITS)
 
 bench-programs: all $(BUILD)/bench/cost $(BUILD)/bench/empty.bpf.o
 
 test-programs: bench-programs
 	$(MAKE) BUILD=$(BUILD)/sanitized SANITIZE='$(SANITIZERS)' CFLAGS='-O1 -g' all units
+	$(MAKE) BUILD=$(BUILD)/fuzz CC=$(CLANG) SANITIZE='$(SANITIZERS) -fsanitize=fuzzer-no-link' \
+		CFLAGS='-O1 -g' $(BUILD)/fuzz/tests/fuzz/targets
 
 demo:
 	@scripts/install-packages build demo
@@ -75,9 +81,9 @@ test:
 	@BUILD=$(BUILD) tests/run $(TESTS)
 
 bench:
-	@scripts/install-packages build bench
+	@scripts/install-packages build demo bench
 	@$(PARALLEL) bench-programs
-	@bench/run $(BUILD)
+	@bench/run $(BUILD) $(BENCH)
 
 lint:
 	@scripts/install-packages build lint

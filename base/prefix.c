@@ -11,7 +11,7 @@ static unsigned address_bits(const struct prefix *prefix)
     return prefix->ipv6 ? 128 : 32;
 }
 
-static struct prefix cut_to(struct prefix prefix, unsigned length)
+struct prefix prefix_cut(struct prefix prefix, unsigned length)
 {
     if (length % 8)
         prefix.bytes[length / 8] &= (uint8_t)(0xff00 >> length % 8);
@@ -40,7 +40,7 @@ int prefix_parse(const char *text, struct prefix *prefix, struct error *error)
         return fail(error, EINVAL, "bad prefix length in \"%.80s\" (use 0 to %u)", text,
                     address_bits(prefix));
 
-    struct prefix cut = cut_to(*prefix, (unsigned)length);
+    struct prefix cut = prefix_cut(*prefix, (unsigned)length);
 
     if (memcmp(cut.bytes, prefix->bytes, sizeof(cut.bytes)) != 0)
         return fail(error, EINVAL,
@@ -48,6 +48,36 @@ int prefix_parse(const char *text, struct prefix *prefix, struct error *error)
                     text, prefix_format(&cut).text, address);
     *prefix = cut;
     return 0;
+}
+
+int endpoint_split(const char *text, char **host, uint32_t *port, struct error *error)
+{
+    const char *start = text + (*text == '[');
+    const char *end = *text == '[' ? strchr(start, ']') : NULL;
+    const char *colon = strchr(end ? end : start, ':');
+    uint64_t number = *port;
+
+    if (colon && strchr(colon + 1, ':'))
+        colon = NULL;
+    if (colon && !text_to_number(colon + 1, UINT16_MAX, &number))
+        return fail(error, EINVAL, "bad port in \"%.80s\" (use 0 to 65535)", text);
+    if (!end)
+        end = colon ? colon : start + strlen(start);
+    *port = (uint32_t)number;
+    *host = memory_copy(start, (size_t)(end - start));
+    return 0;
+}
+
+int endpoint_parse(const char *text, struct prefix *address, uint32_t *port, struct error *error)
+{
+    AUTO_FREE char *host = NULL;
+
+    TRY(endpoint_split(text, &host, port, error));
+    if (*host)
+        TRY(prefix_parse(host, address, error));
+    return prefix_is_address(address)
+               ? 0
+               : fail(error, EINVAL, "\"%.80s\" is a prefix (give one address)", text);
 }
 
 struct prefix prefix_of_address(const void *address, bool ipv6)
@@ -83,7 +113,7 @@ bool prefix_same(const struct prefix *a, const struct prefix *b)
 
 bool prefix_contains(const struct prefix *outer, const struct prefix *inner)
 {
-    struct prefix cut = cut_to(*inner, outer->length);
+    struct prefix cut = prefix_cut(*inner, outer->length);
 
     return outer->ipv6 == inner->ipv6 && outer->length <= inner->length &&
            memcmp(outer->bytes, cut.bytes, sizeof(cut.bytes)) == 0;

@@ -22,7 +22,16 @@ struct prefix_text {
 /* Without a length, one address. Bits that are set past the length are an error. */
 int prefix_parse(const char *text, struct prefix *prefix, struct error *error);
 
+/* Cuts HOST:PORT or [IPV6]:PORT. Without a port, `port` stays. The caller frees the host. */
+int endpoint_split(const char *text, char **host, uint32_t *port, struct error *error);
+
+/* The same for an address, which stays too if it is left out. */
+int endpoint_parse(const char *text, struct prefix *address, uint32_t *port, struct error *error);
+
 struct prefix prefix_of_address(const void *address, bool ipv6);
+
+/* The first `length` bits. */
+struct prefix prefix_cut(struct prefix prefix, unsigned length);
 
 /* One address is written without a length. */
 struct prefix_text prefix_format(const struct prefix *prefix);

@@ -106,8 +106,8 @@ static bool is_only_ours(const struct policy *policy, const char *name)
 {
     for (enum list_number kind = LIST_HOME; kind <= LIST_VISITED; kind++) {
         struct list_choice list = {kind, NULL};
-        const struct ruling *usim = ruling_find(policy, SOURCE_USIM, list, name);
-        const struct ruling *mo = ruling_find(policy, SOURCE_MO, list, name);
+        const struct ruling *usim = ruling_find(policy, SPEAKER_USIM, list, name);
+        const struct ruling *mo = ruling_find(policy, SPEAKER_MO, list, name);
 
         if (list_exempts(policy, list, name) && !(usim && usim->exempt) && !(mo && mo->exempt))
             return true;
@@ -162,7 +162,7 @@ static void advise_on_globs(const struct policy *policy, text_list *warnings)
 
 void policy_advise(const struct policy *policy, text_list *warnings)
 {
-    bool has_modem = policy->modem.kind != MODEM_NONE;
+    bool has_modem = policy_learns(policy);
 
     vec_each (warning, &policy->warnings)
         text_list_add(warnings, "%s", *warning);
@@ -174,6 +174,18 @@ void policy_advise(const struct policy *policy, text_list *warnings)
         text_list_add(warnings,
                       "%s: no name can be looked up (list a resolver under \"dns: servers\")",
                       policy->path);
+    vec_each (entry, &policy->signalling) {
+        bool is_local =
+            entry->interface ? text_same(entry->interface, "lo")
+                             : entry->address.bytes[0] == 127 ||
+                                   text_same(prefix_format(&entry->address).text, "::1");
+
+        if (!entry->peers.count && !is_local && entry->carrier != CARRIER_SIP)
+            text_list_add(
+                warnings,
+                "%s:%u: anyone who can send %s here can set the status (name them under \"peers\")",
+                policy->path, entry->line, carrier_names[entry->carrier]);
+    }
     advise_on_globs(policy, warnings);
     advise_on_services(policy, warnings);
 }

@@ -95,7 +95,8 @@ bool service_uses_sip(const char *name)
 const char *service_in_ims(const struct policy *policy, const char *name)
 {
     const struct ims *ims = &policy->ims;
-    bool has_pcscf = ims->pcscf.line || ims->pcscf.prefixes.count || policy->modem.kind == MODEM_AT;
+    bool has_pcscf = ims->pcscf.line || ims->pcscf.prefixes.count ||
+                     policy->modem.kind == MODEM_AT || policy->signalling.count;
 
     if (text_same(name, "ss-xcap") && ims->xcap.line)
         return "TCP with the XCAP servers, which passes in any case";

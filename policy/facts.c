@@ -24,6 +24,8 @@ void apn_normalise(const char *apn, char normal[APN_MAX + 1])
 
     if (fnmatch("*.mnc???.mcc???.gprs", apn, FNM_CASEFOLD) == 0)
         size -= strlen(".mnc000.mcc000.gprs");
+    if (fnmatch("*.5gc.mnc???.mcc???.3gppnetwork.org", apn, FNM_CASEFOLD) == 0)
+        size -= strlen(".5gc.mnc000.mcc000.3gppnetwork.org");
     memset(normal, 0, APN_MAX + 1);
     memcpy(normal, apn, size < APN_MAX ? size : APN_MAX);
     text_lower(normal);

@@ -20,12 +20,18 @@ struct bearer {
     char apn[APN_MAX + 1];
 };
 
+struct heard_servers {
+    struct server_set pcscf;
+    struct server_set dns;
+};
+
 /* It has no padding and unused bytes are zero, so that equal facts compare equal. */
 struct facts {
     struct card card;
     struct server_set pcscf;
     struct server_set dns;
     struct bearer bearers[FACTS_MAX_BEARERS];
+    struct heard_servers heard; /* from signalling; all above is the modem's */
 };
 
 /* Keeps the set sorted. An address of all zeros, and one too many, are left out. */

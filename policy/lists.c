@@ -59,7 +59,7 @@ static bool is_subscribed(const struct policy *policy, struct list_choice snpn)
     return false;
 }
 
-const struct ruling *ruling_find(const struct policy *policy, enum ruling_source source,
+const struct ruling *ruling_find(const struct policy *policy, enum speaker source,
                                  struct list_choice list, const char *service)
 {
     const struct ruling *found = NULL;
@@ -124,8 +124,8 @@ struct decision list_decide(const struct policy *policy, struct list_choice list
                            : home;
     }
 
-    const struct ruling *usim = ruling_find(policy, SOURCE_USIM, list, service);
-    const struct ruling *mo = ruling_find(policy, SOURCE_MO, list, service);
+    const struct ruling *usim = ruling_find(policy, SPEAKER_USIM, list, service);
+    const struct ruling *mo = ruling_find(policy, SPEAKER_MO, list, service);
     const text_list *names = own_names(&policy->exempt, list);
 
     /* For these two, TS 24.501 6.2.10 takes the word of either source. */

@@ -30,7 +30,7 @@ struct decision list_decide(const struct policy *policy, struct list_choice list
                             const char *service);
 
 /* NULL if the source does not speak of it. With no word on roaming, that on home applies. */
-const struct ruling *ruling_find(const struct policy *policy, enum ruling_source source,
+const struct ruling *ruling_find(const struct policy *policy, enum speaker source,
                                  struct list_choice list, const char *service);
 
 /* `ruling` lacks its texts. If its source has spoken of the same before, the first word stands. */

@@ -111,7 +111,7 @@ static int add_ruling(struct reading *reading, const struct mo_node *node, const
 {
     AUTO_FREE char *origin = text_format("%s:%u", reading->path, node->line);
 
-    ruling.source = SOURCE_MO;
+    ruling.source = SPEAKER_MO;
     if (policy_add_ruling(reading->policy, service, origin, &ruling, reading->error) == 0)
         return 0;
     error_prefix(reading->error, "%s", origin);
@@ -159,7 +159,7 @@ static int close_roaming_icsis(struct reading *reading, const struct mo_node *li
     for (size_t i = first, end = rulings->count; i < end; i++) {
         const struct ruling *home = &rulings->at[i];
         const struct ruling *own = ruling_find(
-            reading->policy, SOURCE_MO, (struct list_choice){LIST_VISITED, NULL}, home->service);
+            reading->policy, SPEAKER_MO, (struct list_choice){LIST_VISITED, NULL}, home->service);
 
         if (home->list == LIST_HOME && service_is_icsi(home->service) && own->list == LIST_HOME)
             TRY(add_ruling(reading, list, home->service, (struct ruling){.list = LIST_VISITED}));

@@ -62,6 +62,11 @@ void policy_free(struct policy *policy)
     servers_free(&policy->ims.xcap);
     servers_free(&policy->ims.emergency_media);
     servers_free(&policy->dns.servers);
+    vec_each (entry, &policy->signalling) {
+        free(entry->interface);
+        vec_free(&entry->peers);
+    }
+    vec_free(&policy->signalling);
     free(policy->modem.device);
     text_list_free(&policy->on_change);
     text_list_free(&policy->warnings);
@@ -98,6 +103,11 @@ int policy_name_service(struct policy *policy, const char *name, struct error *e
     if (service_is_builtin(name))
         text_lower(policy->services.at[policy->services.count - 1].name);
     return 0;
+}
+
+bool policy_learns(const struct policy *policy)
+{
+    return policy->modem.kind != MODEM_NONE || policy->signalling.count;
 }
 
 bool policy_has_hosts(const struct policy *policy)

@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "bpf/layout.h"
 #include "policy/network.h"
+#include "policy/signalling.h"
 
 #define POLICY_VERSION 1
 
@@ -104,16 +105,16 @@ struct modem_settings {
     bool report;
 };
 
-enum ruling_source {
-    SOURCE_USIM,
-    SOURCE_MO,
+enum speaker {
+    SPEAKER_USIM,
+    SPEAKER_MO,
 };
 
 /* The operator's word on one service in one place. */
 struct ruling {
     char *service;
     char *origin; /* for people: FILE:LINE, or the card */
-    enum ruling_source source;
+    enum speaker source;
     enum list_number list; /* LIST_OTHER_SNPN is any but a subscribed one */
     struct network snpn;   /* with LIST_FIRST_SNPN */
     bool exempt;
@@ -145,6 +146,7 @@ struct policy {
     ruling_list rulings;
     struct dns dns;
     struct modem_settings modem;
+    VEC(struct signalling) signalling;
     text_list on_change; /* a program and its arguments */
     text_list warnings;  /* from reading it */
     text_list dnns;
@@ -162,6 +164,9 @@ const struct service *policy_find_service(const struct policy *policy, const cha
 
 /* Adds an entry without flows, unless there is one. */
 int policy_name_service(struct policy *policy, const char *name, struct error *error);
+
+/* Whether a modem or signalling can add to it. */
+bool policy_learns(const struct policy *policy);
 
 bool policy_has_hosts(const struct policy *policy);
 

@@ -142,7 +142,7 @@ static int read_policy(struct reading *reading)
     if (!values[VERSION])
         return document_fail(document, &document->root,
                              "\"version\" is missing (start with \"version: %d\")", POLICY_VERSION);
-    TRY(refuse_key(reading, values[SIGNALLING], "use \"dataoff activate\""));
+
     TRY(read_home(reading, values[HOME]));
     TRY(read_interfaces(reading, values[INTERFACES]));
     TRY(read_ims(reading, values[IMS]));
@@ -152,8 +152,7 @@ static int read_policy(struct reading *reading)
     TRY(read_dns(reading, values[DNS]));
     TRY(read_modem(reading, values[MODEM]));
     TRY(read_on_change(reading, values[ON_CHANGE]));
-    if (reading->policy->modem.kind == MODEM_NONE)
-        reading->facts = &no_facts;
+    TRY(read_signalling(reading, values[SIGNALLING]));
     TRY(read_operator(reading, values[USIM], values[MO]));
     vec_sort(&reading->policy->services, by_name);
     return 0;

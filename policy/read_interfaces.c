@@ -17,8 +17,8 @@ enum {
 static const char *const keys[] = {"name",    "feeds",  "uplink",    "hook", "dnn",
                                    "session", "access", "emergency", NULL};
 
-static int read_interface_name(struct reading *reading, const struct item *item, const char *key,
-                               char **name)
+int read_interface_name(struct reading *reading, const struct item *item, const char *key,
+                        char **name)
 {
     TRY(read_name(reading, item, key));
     if (strpbrk(item->text, "/: ") ||

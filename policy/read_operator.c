@@ -24,7 +24,7 @@ static int get_file(struct reading *reading, const struct item *item, const char
 static int add_card(struct policy *policy, const struct card *card, const char *origin,
                     struct error *error)
 {
-    struct ruling ruling = {.source = SOURCE_USIM};
+    struct ruling ruling = {.source = SPEAKER_USIM};
     bool has_homes = policy->home.count;
 
     for (size_t i = 0; i < card->home_count && !has_homes; i++)
@@ -36,7 +36,7 @@ static int add_card(struct policy *policy, const struct card *card, const char *
             TRY(policy_add_ruling(policy, card_flag_services[bit], origin, &ruling, error));
         }
     }
-    ruling = (struct ruling){.source = SOURCE_USIM, .list = LIST_HOME, .exempt = true};
+    ruling = (struct ruling){.source = SPEAKER_USIM, .list = LIST_HOME, .exempt = true};
     for (size_t i = 0; i < card->icsi_count; i++)
         TRY(policy_add_ruling(policy, card->icsis[i], origin, &ruling, error));
     return 0;
@@ -116,6 +116,8 @@ int read_operator(struct reading *reading, const struct item *usim, const struct
     }
     add_servers(&policy->ims.pcscf, &facts->pcscf);
     add_servers(&policy->dns.servers, &facts->dns);
+    add_servers(&policy->ims.pcscf, &facts->heard.pcscf);
+    add_servers(&policy->dns.servers, &facts->heard.dns);
     for (size_t i = 0; i < FACTS_MAX_BEARERS && facts->bearers[i].interface[0]; i++)
         add_bearer(policy, &facts->bearers[i]);
     return 0;

@@ -22,6 +22,7 @@ int read_services(struct reading *reading, const struct item *item);
 int read_exempt(struct reading *reading, const struct item *item);
 
 int read_dns(struct reading *reading, const struct item *item);
+int read_signalling(struct reading *reading, const struct item *item);
 int read_modem(struct reading *reading, const struct item *item);
 int read_on_change(struct reading *reading, const struct item *item);
 
@@ -31,6 +32,8 @@ int read_operator(struct reading *reading, const struct item *usim, const struct
 /* A path of the policy is relative to its file. The caller frees the result. */
 char *path_beside_policy(const struct reading *reading, const char *path);
 
+int read_interface_name(struct reading *reading, const struct item *item, const char *key,
+                        char **name);
 int read_host(struct reading *reading, const struct item *item, text_list *hosts);
 
 /* Addresses, prefixes and names. */

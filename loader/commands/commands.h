@@ -16,6 +16,7 @@ int command_confirm(const struct options *options, struct error *error);
 int command_status(const struct options *options, struct error *error);
 int command_reload(const struct options *options, struct error *error);
 int command_detach(const struct options *options, struct error *error);
+int command_decode(const struct options *options, struct error *error);
 int command_replay(const struct options *options, struct error *error);
 
 /* The first lines of `status`, with which the commands that change it answer too. */

@@ -53,6 +53,7 @@ static int read_packet(const struct options *options, struct question *question,
     static const struct prefix resolved = {{240, 0, 0, 1}, 32, false};
     const char *const *value = options->value;
     struct probe *probe = &question->probe;
+    AUTO_FREE char *remote = NULL;
     uint32_t mask;
 
     *probe = (struct probe){.remote = resolved,
@@ -60,12 +61,14 @@ static int read_packet(const struct options *options, struct question *question,
                             .local_port = ANY_CLIENT_PORT,
                             .dnn = question->interface.dnn};
     TRY(read_protocol(options->words.at[1], &probe->protocol, error));
-    TRY(probe_parse_end(options->words.at[2], &probe->remote, &question->host, &probe->port,
-                        error));
+    TRY(endpoint_split(options->words.at[2], &remote, &probe->port, error));
+    TRY(host_is_name(remote)
+            ? host_parse(remote, &question->host, error)
+            : endpoint_parse(options->words.at[2], &probe->remote, &probe->port, error));
     probe->host = question->host;
     probe->local = prefix_of_address((uint8_t[16]){0}, probe->remote.ipv6);
     if (value[OPTION_FROM])
-        TRY(probe_parse_end(value[OPTION_FROM], &probe->local, NULL, &probe->local_port, error));
+        TRY(endpoint_parse(value[OPTION_FROM], &probe->local, &probe->local_port, error));
     if (probe->host && probe->local.ipv6)
         probe->remote = prefix_of_address((uint8_t[16]){1, [15] = 1}, true);
     if (probe->local.ipv6 != probe->remote.ipv6)

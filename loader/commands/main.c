@@ -35,6 +35,7 @@ static const struct command {
      TAKES(CONFIG) | TAKES(SERVING) | TAKES(STATUS) | TAKES(DNN) | TAKES(UE) | TAKES(ENGINE) |
          TAKES(PASSED) | TAKES(DROPPED),
      "Judge a pcap or pcapng file (- is standard input); sends nothing"},
+    {"decode", "CAPTURE", command_decode, TAKES(UE), "List the data-off signalling in a capture"},
 };
 
 static int print_overview(void)

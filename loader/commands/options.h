@@ -6,7 +6,7 @@
 #define OPTIONS(X)                                                                                 \
     X(CONFIG, "-c", "--config", "POLICY", "the policy file")                                       \
     X(SERVING, NULL, "--serving", "NET", "the network, as MCC-MNC or MCC-MNC-NID (default: home)") \
-    X(STATUS, NULL, "--status", "STATUS", "active (mobile data is off) or inactive (the default)") \
+    X(STATUS, NULL, "--status", "STATUS", "hold it active (mobile data is off) or inactive")       \
     X(DNN, NULL, "--dnn", "NAME", "judge as the interface with this DNN (default: the first)")     \
     X(UE, NULL, "--ue", "PREFIX", "the device's addresses; others are not gated (repeatable)")     \
     X(ENGINE, NULL, "--engine", "ENGINE", "auto (the default), xdp, tc or native")                 \

@@ -1,23 +1,31 @@
 #include <inttypes.h>
 #include <sys/stat.h>
 
+#include "loader/commands/capture_options.h"
 #include "loader/commands/commands.h"
-#include "loader/replay/replay.h"
+#include "loader/replay/tally.h"
 #include "loader/report/counters.h"
 #include "loader/report/json.h"
-#include "loader/state/state.h"
-#include "policy/fields.h"
-#include "policy/read.h"
 
-static int read_state(const struct options *options, struct state *state, struct error *error)
+struct job {
+    struct replay replay;
+    struct network serving;
+    struct extract passed;
+    struct extract dropped;
+    struct tally tally;
+    char *lines[OUTCOME_LIMIT]; /* each outcome's JSON, after the frame number */
+};
+
+static void job_free(struct job *job)
 {
-    const char *status = options->value[OPTION_STATUS];
-    int active = status ? status_parse(status, error) : 0;
+    struct error ignored;
 
-    TRY(active);
-    state->status.active = active;
-    state->serving.is_fresh = true;
-    return serving_parse(options->value[OPTION_SERVING], &state->serving.network, error);
+    extract_close(&job->passed, &ignored);
+    extract_close(&job->dropped, &ignored);
+    replay_free(&job->replay);
+    tally_free(&job->tally);
+    for (size_t i = 0; i < OUTCOME_LIMIT; i++)
+        free(job->lines[i]);
 }
 
 static bool is_same_file(const char *path, const struct stat *other)
@@ -50,48 +58,62 @@ static int check_outputs(const struct options *options, const struct capture *ca
     return 0;
 }
 
-static int open_files(struct replay *replay, const struct options *options, struct error *error)
+static int prepare(struct job *job, const struct options *options, struct error *error)
 {
-    TRY(capture_open(&replay->capture, options->words.at[1], error));
-    TRY(check_outputs(options, &replay->capture, error));
-    TRY(extract_open(&replay->passed, &replay->capture, options->value[OPTION_PASSED], error));
-    TRY(check_outputs(options, &replay->capture, error));
-    return extract_open(&replay->dropped, &replay->capture, options->value[OPTION_DROPPED], error);
+    struct playback *playback = &job->replay.playback;
+    struct replay_settings settings;
+
+    TRY(options_to_replay(options, &settings, &job->serving, error));
+    TRY(options_to_playback(options, playback, error));
+    TRY(replay_open(&job->replay, &settings, error));
+    TRY(capture_open(&playback->capture, options->words.at[1], error));
+    TRY(check_outputs(options, &playback->capture, error));
+    TRY(extract_open(&job->passed, &playback->capture, options->value[OPTION_PASSED], error));
+    TRY(check_outputs(options, &playback->capture, error));
+    return extract_open(&job->dropped, &playback->capture, options->value[OPTION_DROPPED], error);
 }
 
-static int prepare(struct replay *replay, const struct options *options,
-                   const struct policy *policy, const struct state *state, struct error *error)
+static void print_frame(struct job *job, uint32_t outcome)
 {
-    const char *engine = options->value[OPTION_ENGINE];
-    int kind = engine ? text_choose("engine", engine, engine_names, error) : ENGINE_AUTO;
-    struct interface interface;
+    if (!job->lines[outcome]) {
+        json_auto_t *line = json_pack(
+            "{ss ss ss*}", "verdict", outcome_verdict(outcome), "reason", outcome_reason(outcome),
+            "service", outcome_service(outcome, &job->replay.gate->tables.numbering));
 
-    TRY(kind);
-    vec_each (device, &options->devices)
-        TRY(prefixes_parse(*device, &replay->devices, error));
-    TRY(policy_interface_for_dnn(policy, options->value[OPTION_DNN], &interface, error));
-    TRY(policy_compile(policy, NULL, &replay->tables, error));
-
-    struct gate_config config = tables_config(&replay->tables, &interface);
-
-    TRY(engine_open(&replay->engine, (enum engine_kind)kind, &replay->tables, &config, error));
-    engine_switch(&replay->engine, state_word(state, policy, &replay->tables.numbering));
-    TRY(names_open(&replay->names, NULL, 0, error));
-    names_attach(&replay->names, policy, &replay->tables, &replay->engine.learned);
-    listener_init(&replay->listener, &replay->names);
-    replay->print_frames = options->value[OPTION_JSON] != NULL;
-    return open_files(replay, options, error);
+        job->lines[outcome] = json_dumps(line, JSON_COMPACT | JSON_EMBED);
+    }
+    printf("{\"frame\":%" PRIu64 ",%s}\n", job->replay.playback.capture.frames,
+           job->lines[outcome]);
 }
 
-static void print_readable(const json_t *summary, const struct replay *replay)
+/* After a fault, the tally has the frames before it. */
+static int judge_all(struct job *job, struct error *error)
+{
+    struct playback *playback = &job->replay.playback;
+    int result;
+
+    while ((result = playback_next(playback, error)) > 0) {
+        int outcome = replay_judge(&job->replay, error);
+
+        TRY(outcome);
+        tally_add(&job->tally, (uint32_t)outcome, playback->record.length,
+                  playback->is_ip ? &playback->destination : NULL);
+        extract_add(OUTCOME_PASSES(outcome) ? &job->passed : &job->dropped, &playback->record);
+        if (playback->prints_lines)
+            print_frame(job, (uint32_t)outcome);
+    }
+    return result;
+}
+
+static void print_readable(const json_t *summary, const struct engine *engine)
 {
     const json_t *top = json_object_get(summary, "top_dropped");
 
     printf("%lld frames: %lld passed, %lld dropped (engine %s", json_count(summary, "packets"),
            json_count(summary, "passed"), json_count(summary, "dropped"),
            json_member(summary, "engine"));
-    if (replay->engine.kind != ENGINE_NATIVE && replay->engine.native_frames)
-        printf("; %" PRIu64 " judged natively", replay->engine.native_frames);
+    if (engine->kind != ENGINE_NATIVE && engine->native_frames)
+        printf("; %" PRIu64 " judged natively", engine->native_frames);
     printf(")\nStatus: mobile data is %s\n",
            text_same(json_member(summary, "status"), "active") ? "off" : "on");
     json_print_exempt(summary);
@@ -102,62 +124,42 @@ static void print_readable(const json_t *summary, const struct replay *replay)
         counters_print_line(json_member(json_array_get(top, i), "address"), json_array_get(top, i));
 }
 
-static void report(const struct replay *replay, const struct policy *policy,
-                   const struct state *state)
+static void report(const struct job *job)
 {
-    json_t *summary = tally_to_json(&replay->tally, &replay->tables.numbering);
+    const struct replay *replay = &job->replay;
+    const struct replay_gate *gate = replay->gate;
+    json_t *summary = tally_to_json(&job->tally, &gate->tables.numbering);
     json_auto_t *line = json_pack("{so}", "summary", summary);
 
-    json_object_update_new(
-        summary, json_pack("{ss sI sb ss}", "engine", engine_names[replay->engine.kind], "native",
-                           (json_int_t)replay->engine.native_frames, "truncated",
-                           replay->capture.cut_short, "status", status_name(state->status.active)));
-    json_add_list(summary, policy, state_list(state, policy));
-    if (replay->print_frames)
+    json_object_update_new(summary,
+                           json_pack("{ss sI sb ss}", "engine", engine_names[gate->engine.kind],
+                                     "native", (json_int_t)gate->engine.native_frames, "truncated",
+                                     replay->playback.capture.cut_short, "status",
+                                     status_name(replay->state.status.active)));
+    json_add_list(summary, &gate->policy, state_list(&replay->state, &gate->policy));
+    if (replay->playback.prints_lines)
         json_print(line);
     else
-        print_readable(summary, replay);
+        print_readable(summary, &gate->engine);
     fflush(stdout);
-}
-
-static int conclude(struct replay *replay, const struct options *options, struct error *error)
-{
-    const struct capture *capture = &replay->capture;
-
-    TRY(extract_close(&replay->passed, error));
-    TRY(extract_close(&replay->dropped, error));
-    if (capture->cut_short)
-        log_line("warning: %s: the file is cut short after frame %" PRIu64, capture->name,
-                 capture->frames);
-    if (replay->unsupported) {
-        error_write(error,
-                    "%s: %" PRIu64 " frames of link type %u were not judged (use Ethernet, raw IP, "
-                    "SLL, SLL2 or BSD loopback)",
-                    capture->name, replay->unsupported, replay->unsupported_type);
-        if (replay->unsupported == capture->frames)
-            return -EINVAL;
-        log_line("warning: %s", error->message);
-    }
-    if (!options->value[OPTION_STATUS])
-        log_line("warning: mobile data was on throughout (add \"--status active\" to see what "
-                 "would be dropped)");
-    return 0;
 }
 
 int command_replay(const struct options *options, struct error *error)
 {
-    CLEANUP(policy_free) struct policy policy = {0};
-    CLEANUP(replay_free) struct replay replay = {0};
-    struct state state = {0};
+    CLEANUP(job_free) struct job job = {0};
 
-    TRY(read_state(options, &state, error));
-    TRY(policy_read(options->value[OPTION_CONFIG], &policy, error));
-    TRY(prepare(&replay, options, &policy, &state, error));
+    TRY(prepare(&job, options, error));
 
-    int result = replay_run(&replay, error);
+    int result = judge_all(&job, error);
 
-    if (result == 0 || replay.capture.frames)
-        report(&replay, &policy, &state);
+    if (result == 0 || job.replay.playback.capture.frames)
+        report(&job);
     TRY(result);
-    return conclude(&replay, options, error);
+    TRY(extract_close(&job.passed, error));
+    TRY(extract_close(&job.dropped, error));
+    TRY(playback_conclude(&job.replay.playback, error));
+    if (!options->value[OPTION_STATUS] && !job.replay.heard_status)
+        log_line("warning: the capture has no status, so mobile data was on throughout (add "
+                 "\"--status active\" to see what would be dropped)");
+    return 0;
 }

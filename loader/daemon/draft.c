@@ -1,5 +1,7 @@
 #include "loader/daemon/draft.h"
 
+#include <string.h>
+
 #include "base/file.h"
 
 #define FALLBACK_MAX_BYTES (256U << 20)
@@ -7,7 +9,15 @@
 int draft_parse(struct draft *draft, const char *path, const struct facts *facts,
                 struct error *error)
 {
+    static const struct facts none;
+
     TRY(policy_parse(path, &draft->files, facts, &draft->policy, error));
+
+    /* What was learned counts only while the policy names someone who could correct it. */
+    if (facts && !policy_learns(&draft->policy) && memcmp(facts, &none, sizeof(none)) != 0) {
+        policy_free(&draft->policy);
+        TRY(policy_parse(path, &draft->files, NULL, &draft->policy, error));
+    }
     if (draft->policy.interfaces.count)
         return 0;
     return fail(error, EINVAL,

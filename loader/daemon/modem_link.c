@@ -37,6 +37,7 @@ static void on_news(void *context)
     }
     if (news->serving.text[0] && !network_same(&news->serving, &before.serving))
         events[count++] = (struct event){.kind = EVENT_SERVING, .serving = news->serving};
+    link->news.facts.heard = before.facts.heard = daemon->state.facts.heard;
     if (memcmp(&news->facts, &before.facts, sizeof(news->facts)) != 0)
         events[count++] = (struct event){.kind = EVENT_FACTS, .facts = &news->facts};
     daemon_hear(daemon, events, count);
@@ -56,8 +57,8 @@ void modem_link_follow(struct daemon *daemon)
     if (link->modem || policy->modem.kind == MODEM_NONE)
         return;
     link->news = (struct modem_news){.facts = daemon->state.facts};
-    if (modem_start(&link->modem, policy, &daemon->state.facts, link->wish, &link->news.trouble) ==
-        0)
+    modem_start(&link->modem, policy, &daemon->state.facts, link->wish, &link->news.trouble);
+    if (link->modem)
         loop_add(&daemon->loop, &link->bell, link->modem->bell, on_news, daemon);
 }
 

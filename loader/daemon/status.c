@@ -70,8 +70,7 @@ void daemon_warnings(const struct daemon *daemon, text_list *warnings)
                       "the %s asked for mobile data, but \"dataoff activate\" holds until "
                       "\"dataoff deactivate\"",
                       voice_names[daemon->state.dissent]);
-    if (daemon->taps.failure.message[0])
-        text_list_add(warnings, "%s", daemon->taps.failure.message);
+    taps_warn(&daemon->taps, warnings);
     if (daemon->on_change.failure.message[0])
         text_list_add(warnings, "%s", daemon->on_change.failure.message);
     if (daemon->names.addresses.evicted)
@@ -101,6 +100,15 @@ static json_t *hosts_to_json(const struct names *names)
     return hosts;
 }
 
+static json_t *signalling_to_json(const struct taps *taps)
+{
+    const struct tracker *tracker = &taps->tracker;
+
+    return json_pack("{sI sI sI sI}", "reports", (json_int_t)taps->reports, "ciphered",
+                     (json_int_t)tracker->ciphered, "damaged", (json_int_t)tracker->damaged,
+                     "strangers", (json_int_t)taps->strangers);
+}
+
 int daemon_status(const struct daemon *daemon, json_t **status, struct error *error)
 {
     const struct gate *gate = &daemon->gate;
@@ -121,10 +129,11 @@ int daemon_status(const struct daemon *daemon, json_t **status, struct error *er
                         state->serving.network.text[0] ? state->serving.network.text : NULL,
                         "serving_known", !state_is_lost(state, policy));
     json_add_list(*status, policy, state_list(state, policy));
-    json_object_update_new(*status, json_pack("{so? so so sI}", "modem", modem_link_to_json(daemon),
-                                              "learned", facts_to_json(&state->facts), "hosts",
-                                              hosts_to_json(&daemon->names), "missed",
-                                              (json_int_t)daemon->taps.missed));
+    json_object_update_new(
+        *status, json_pack("{so? so so sI so}", "modem", modem_link_to_json(daemon), "learned",
+                           facts_to_json(&state->facts), "hosts", hosts_to_json(&daemon->names),
+                           "missed", (json_int_t)daemon->taps.missed, "signalling",
+                           signalling_to_json(&daemon->taps)));
     json_object_update_new(
         *status,
         json_pack("{sb so so? so sI so so}", "audit", gate->instance.audit, "policy",

@@ -1,76 +1,181 @@
 #include "loader/daemon/taps.h"
 
+#include <fnmatch.h>
+#include <inttypes.h>
 #include <string.h>
 
 #include "base/clock.h"
-#include "loader/daemon/daemon.h"
-#include "loader/kernel/tap.h"
+#include "loader/daemon/change.h"
+#include "loader/daemon/tap_filters.h"
 
 #define MOST_AT_ONCE 64 /* then other tasks get their turn */
-#define MOST_IN_FILTER 32
-#define FRAGMENTS "ip[6:2] & 0x3fff != 0 or ip6[6] = 44"
+#define GATEWAY_MAX_DEVICES 4096
+
+static void on_notice(const struct notice *notice, void *context)
+{
+    struct daemon *daemon = context;
+
+    daemon->taps.reports += notice->kind == NOTICE_STATUS;
+    hearing_add(&daemon->taps.hearing, notice);
+}
+
+/* What leaves is this host's own, so there the peer may be the receiver. */
+static bool is_believed(const struct tap *tap, const struct tap_packet *packet)
+{
+    struct datagram ends = {.from.address = packet->sender, .payload = packet->bytes};
+
+    if (!tap->peers.count)
+        return true;
+    if (tap->filter && !datagram_open_ip(&ends))
+        return false;
+    return prefix_list_contains(&tap->peers, &ends.from.address) ||
+           (packet->is_outgoing && prefix_list_contains(&tap->peers, &ends.to.address));
+}
+
+static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_ms)
+{
+    struct datagram datagram = {
+        .from.address = packet->sender, .time_ms = now_ms, .payload = packet->bytes};
+
+    if (tap->is_loopback && packet->is_outgoing) /* it comes in again */
+        return;
+    if (tap->carrier == CARRIER_COUNT)
+        datagram.direction =
+            packet->is_outgoing == tap->uplink_leaves ? DIRECTION_UPLINK : DIRECTION_DOWNLINK;
+    if (!is_believed(tap, packet))
+        tap->daemon->taps.strangers++;
+    else if (tap->filter)
+        listener_take_ip(&tap->listener, datagram);
+    else
+        listener_take_received(&tap->listener, tap->carrier, datagram);
+}
 
 static void on_packets(void *context)
 {
     static uint8_t buffer[TAP_LARGEST];
     struct tap *tap = context;
-    struct datagram datagram = {.time_ms = clock_ms()};
-    bool is_outgoing;
+    struct daemon *daemon = tap->daemon;
+    struct event events[HEARING_MAX_EVENTS];
+    struct tap_packet packet;
+    uint64_t now_ms = clock_ms();
 
-    for (int i = 0;
-         i < MOST_AT_ONCE && tap_read(tap->task.fd, buffer, &datagram.payload, &is_outgoing); i++) {
-        datagram.direction =
-            is_outgoing == tap->uplink_leaves ? DIRECTION_UPLINK : DIRECTION_DOWNLINK;
-        listener_take_ip(&tap->listener, datagram);
-    }
-    tap->daemon->taps.missed += tap_take_missed(tap->task.fd);
+    for (int i = 0; i < MOST_AT_ONCE && tap_read(&tap->socket, buffer, &packet); i++)
+        take(tap, &packet, now_ms);
+    daemon->taps.missed += tap_take_missed(&tap->socket);
+
+    size_t count = hearing_take(&daemon->taps.hearing, &daemon->state, events);
+
+    if (count) /* this may close the tap */
+        daemon_hear(daemon, events, count);
 }
 
-/* The listener checks addresses again, so a filter may take more. */
-static char *filter_for(const struct policy *policy)
+static void close_tap(struct daemon *daemon, struct tap *tap)
 {
-    const prefix_list *servers = &policy->dns.servers.prefixes;
-    CLEANUP(text_list_free) text_list nets = {0};
-
-    if (!servers->count || !policy_has_hosts(policy))
-        return NULL;
-    if (servers->count > MOST_IN_FILTER || policy->nat64.length)
-        return text_copy("port 53 or " FRAGMENTS);
-    vec_each (server, servers)
-        text_list_add(&nets, "%s %s", prefix_is_address(server) ? "host" : "net",
-                      prefix_format(server).text);
-
-    AUTO_FREE char *any = text_list_join(&nets, " or ");
-
-    return text_format("(%s) and (port 53 or " FRAGMENTS ")", any);
+    loop_remove(&daemon->loop, &tap->task);
+    tap_close(&tap->socket);
+    listener_free(&tap->listener);
+    vec_free(&tap->peers);
+    free(tap->purpose);
+    free(tap->filter);
+    free(tap);
 }
 
-static int want(struct daemon *daemon, const struct judge *judge, const char *filter,
-                struct error *error)
+struct wish {
+    const struct link *link;        /* or NULL, for a UDP socket */
+    const struct signalling *entry; /* or NULL, to learn */
+    const char *filter;
+};
+
+static int open_tap(struct daemon *daemon, const struct wish *wish, const char *purpose,
+                    struct error *error)
 {
-    struct tap *tap = NULL;
+    const struct signalling *entry = wish->entry;
+    struct tap *tap = memory_zeroed(1, sizeof(*tap));
+    int result = wish->link
+                     ? tap_open(&tap->socket, wish->link->index, wish->filter, entry != NULL, error)
+                     : tap_listen(&tap->socket, &entry->address, entry->port, error);
 
-    vec_each (open, &daemon->taps.open)
-        if ((*open)->link == judge->link.index)
-            tap = *open;
-    if (!tap) {
-        int socket = tap_open(judge->link.index, filter, error);
-
-        TRY(socket);
-        tap = memory_zeroed(1, sizeof(*tap));
-        *tap =
-            (struct tap){.daemon = daemon, .link = judge->link.index, .filter = text_copy(filter)};
-        listener_init(&tap->listener, &daemon->names);
-        loop_add(&daemon->loop, &tap->task, socket, on_packets, tap);
-        vec_push(&daemon->taps.open, tap);
-    } else if (strcmp(tap->filter, filter) != 0) {
-        TRY(tap_set_filter(tap->task.fd, filter, error));
-        free(tap->filter);
-        tap->filter = text_copy(filter);
+    if (result < 0) {
+        close_tap(daemon, tap);
+        return result;
     }
-    tap->uplink_leaves = judge->entry->job == JOB_EGRESS;
-    tap->is_wanted = true;
+    tap->daemon = daemon;
+    tap->purpose = text_copy(purpose);
+    tap->filter = wish->link ? text_copy(wish->filter) : NULL;
+    tap->carrier = entry ? entry->carrier : CARRIER_COUNT;
+    tap->is_loopback = wish->link && wish->link->is_loopback;
+    if (entry)
+        tap->listener =
+            (struct listener){.carriers = 1U << entry->carrier, .tracker = &daemon->taps.tracker};
+    else
+        tap->listener = (struct listener){.names = &daemon->names};
+    listener_init(&tap->listener);
+    loop_add(&daemon->loop, &tap->task, tap->socket.fd, on_packets, tap);
+    vec_push(&daemon->taps.open, tap);
     return 0;
+}
+
+static struct tap *find_unclaimed(const struct taps *taps, const char *purpose)
+{
+    vec_each (tap, &taps->open)
+        if (!(*tap)->is_wanted && strcmp((*tap)->purpose, purpose) == 0)
+            return *tap;
+    return NULL;
+}
+
+/* NULL after a failure, which becomes a warning. */
+static struct tap *want(struct daemon *daemon, const struct wish *wish)
+{
+    const struct signalling *entry = wish->entry;
+    const char *what = entry ? carrier_names[entry->carrier] : "DNS and SIP";
+    AUTO_FREE char *purpose =
+        wish->link
+            ? text_format("%s %d", what, wish->link->index)
+            : text_format("%s %s %u", what, prefix_format(&entry->address).text, entry->port);
+    struct tap *tap = find_unclaimed(&daemon->taps, purpose);
+    struct error error;
+    int result = 0;
+
+    if (!tap && wish->link && !wish->link->is_up)
+        return NULL;
+    if (!tap && (result = open_tap(daemon, wish, purpose, &error)) == 0)
+        tap = find_unclaimed(&daemon->taps, purpose);
+    if (tap && wish->link && strcmp(tap->filter, wish->filter) != 0 &&
+        (result = tap_set_filter(&tap->socket, wish->filter, &error)) == 0) {
+        free(tap->filter);
+        tap->filter = text_copy(wish->filter);
+    }
+    if (result < 0 || !tap) {
+        text_list_add(&daemon->taps.failures, "%s is not heard%s%s: %s", what,
+                      wish->link ? " on " : "", wish->link ? wish->link->name : "", error.message);
+        return NULL;
+    }
+    tap->is_wanted = true;
+    tap->peers.count = 0;
+    for (size_t i = 0; entry && i < entry->peers.count; i++)
+        vec_push(&tap->peers, entry->peers.at[i]);
+    return tap;
+}
+
+static void want_signalling(struct daemon *daemon, const struct signalling *entry)
+{
+    AUTO_FREE char *filter =
+        entry->interface ? filter_for_signalling(daemon_policy(daemon), entry) : NULL;
+    bool is_there = false;
+
+    if (!entry->interface) {
+        want(daemon, &(struct wish){.entry = entry});
+        return;
+    }
+    vec_each (link, &daemon->gate.links) {
+        if (fnmatch(entry->interface, link->name, 0) == 0) {
+            want(daemon, &(struct wish){link, entry, filter});
+            is_there = true;
+        }
+    }
+    if (!is_there)
+        text_list_add(&daemon->taps.failures, "%s is not heard: there is no interface \"%s\" yet",
+                      carrier_names[entry->carrier], entry->interface);
 }
 
 static void close_unwanted(struct daemon *daemon)
@@ -82,25 +187,30 @@ static void close_unwanted(struct daemon *daemon)
         if ((*tap)->is_wanted) {
             (*tap)->is_wanted = false;
             taps->open.at[kept++] = *tap;
-            continue;
+        } else {
+            close_tap(daemon, *tap);
         }
-        loop_close(&daemon->loop, &(*tap)->task);
-        listener_free(&(*tap)->listener);
-        free((*tap)->filter);
-        free(*tap);
     }
     taps->open.count = kept;
 }
 
 void taps_follow(struct daemon *daemon)
 {
-    AUTO_FREE char *filter = filter_for(daemon_policy(daemon));
-    struct error *failure = &daemon->taps.failure;
+    const struct policy *policy = daemon_policy(daemon);
+    AUTO_FREE char *filter = filter_for_learning(policy);
 
-    *failure = (struct error){0};
-    vec_each (judge, &daemon->gate.judges)
-        if (filter && want(daemon, judge, filter, failure) < 0)
-            error_prefix(failure, "%s: cannot listen", judge->link.name);
+    if (!daemon->taps.tracker.visit)
+        tracker_init(&daemon->taps.tracker, GATEWAY_MAX_DEVICES, on_notice, daemon);
+    text_list_free(&daemon->taps.failures);
+    vec_each (judge, &daemon->gate.judges) {
+        struct tap *tap =
+            filter ? want(daemon, &(struct wish){.link = &judge->link, .filter = filter}) : NULL;
+
+        if (tap)
+            tap->uplink_leaves = judge->entry->job == JOB_EGRESS;
+    }
+    vec_each (entry, &policy->signalling)
+        want_signalling(daemon, entry);
     close_unwanted(daemon);
 }
 
@@ -108,4 +218,18 @@ void taps_stop(struct daemon *daemon)
 {
     close_unwanted(daemon);
     vec_free(&daemon->taps.open);
+    text_list_free(&daemon->taps.failures);
+    tracker_free(&daemon->taps.tracker);
+}
+
+void taps_warn(const struct taps *taps, text_list *warnings)
+{
+    vec_each (failure, &taps->failures)
+        text_list_add(warnings, "%s", *failure);
+    if (taps->missed)
+        text_list_add(warnings,
+                      "the taps had no room for %" PRIu64
+                      " packets, so a status or an address may have been missed",
+                      taps->missed);
+    tracker_warn(&taps->tracker, warnings);
 }

@@ -1,27 +1,40 @@
-/* Listens on the gated interfaces for what the policy needs to learn. */
+/* Listens on the gated interfaces for what the policy needs to learn, and to its signalling. */
 #pragma once
 
 #include "base/loop.h"
+#include "loader/kernel/tap.h"
 #include "loader/listen/listener.h"
+#include "loader/state/hearing.h"
 
 struct daemon;
 
 struct tap {
     struct daemon *daemon;
+    char *purpose; /* it stays open, and keeps its half-read messages, while some tap is wanted for
+                      this */
+    char *filter;  /* NULL for a UDP socket */
+    struct tap_socket socket;
     struct task task;
-    int link;
-    bool uplink_leaves; /* or else it arrives */
-    bool is_wanted;
-    char *filter;
     struct listener listener;
+    enum carrier carrier; /* CARRIER_COUNT: it learns on a gated interface */
+    prefix_list peers;
+    bool uplink_leaves; /* or else it arrives */
+    bool is_loopback;
+    bool is_wanted;
 };
 
 struct taps {
     VEC(struct tap *) open;
+    struct tracker tracker;
+    struct hearing hearing;
     uint64_t missed;
-    struct error failure;
+    uint64_t strangers; /* packets from peers that the policy does not name */
+    uint64_t reports;
+    text_list failures;
 };
 
 /* After any change of policy or interfaces. */
 void taps_follow(struct daemon *daemon);
 void taps_stop(struct daemon *daemon);
+
+void taps_warn(const struct taps *taps, text_list *warnings);

@@ -42,6 +42,8 @@ static void add_link(const struct nlmsghdr *message, void *context)
         .index = info->ifi_index,
         .master = (int)netlink_u32(netlink_find(message, sizeof(*info), IFLA_MASTER)),
         .type = info->ifi_type,
+        .is_up = info->ifi_flags & IFF_UP,
+        .is_loopback = info->ifi_flags & IFF_LOOPBACK,
         .framing = framing_of(info->ifi_type),
     };
 

@@ -20,6 +20,8 @@ struct link {
     int parent; /* the interface that carries its frames, or 0 */
     enum framing framing;
     uint16_t type;
+    bool is_up;
+    bool is_loopback;
     uint8_t mac[6];
     char name[IFNAMSIZ];
     char kind[16];

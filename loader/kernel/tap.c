@@ -7,14 +7,24 @@
 #include <arpa/inet.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
+#include <linux/sock_diag.h>
 #include <pcap/pcap.h>
+#include <string.h>
 #include <sys/socket.h>
 
-#include "base/memory.h"
+#include "loader/kernel/forwarded.h"
 
 #define QUEUE_BYTES (4 << 20)
+#define NOTHING "less 0"
 
-int tap_set_filter(int tap, const char *filter, struct error *error)
+union any_address {
+    struct sockaddr any;
+    struct sockaddr_ll link;
+    struct sockaddr_in ipv4;
+    struct sockaddr_in6 ipv6;
+};
+
+static int set_filter(int socket, const char *filter, struct error *error)
 {
     pcap_t *compiler = pcap_open_dead(DLT_RAW, TAP_LARGEST);
     struct bpf_program program;
@@ -30,7 +40,7 @@ int tap_set_filter(int tap, const char *filter, struct error *error)
             struct bpf_insn *instructions;
         } attachment = {(unsigned short)program.bf_len, program.bf_insns};
 
-        if (setsockopt(tap, SOL_SOCKET, SO_ATTACH_FILTER, &attachment, sizeof(attachment)) < 0)
+        if (setsockopt(socket, SOL_SOCKET, SO_ATTACH_FILTER, &attachment, sizeof(attachment)) < 0)
             result = fail_errno(error, "cannot set a capture filter");
         pcap_freecode(&program);
     }
@@ -38,38 +48,96 @@ int tap_set_filter(int tap, const char *filter, struct error *error)
     return result;
 }
 
-int tap_open(int link, const char *filter, struct error *error)
+int tap_set_filter(const struct tap_socket *tap, const char *filter, struct error *error)
 {
-    AUTO_CLOSE int tap = socket(AF_PACKET, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    struct sockaddr_ll address = {
-        .sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL), .sll_ifindex = link};
-    int room = QUEUE_BYTES;
-
-    if (tap < 0 || setsockopt(tap, SOL_SOCKET, SO_RCVBUFFORCE, &room, sizeof(room)) < 0)
-        return fail_errno(error, "cannot make a packet socket");
-    TRY(tap_set_filter(tap, filter, error));
-    if (bind(tap, (struct sockaddr *)&address, sizeof(address)) < 0)
-        return fail_errno(error, "cannot bind a packet socket");
-    return descriptor_take(&tap);
+    return set_filter(tap->fd, filter, error);
 }
 
-bool tap_read(int tap, uint8_t buffer[TAP_LARGEST], struct reader *packet, bool *is_outgoing)
+static int open_socket(int family, int *fd, struct error *error)
 {
-    struct sockaddr_ll from = {0};
-    socklen_t from_size = sizeof(from);
-    ssize_t size = recvfrom(tap, buffer, TAP_LARGEST, 0, (struct sockaddr *)&from, &from_size);
-    bool is_ip = from.sll_protocol == htons(ETH_P_IP) || from.sll_protocol == htons(ETH_P_IPV6);
+    int room = QUEUE_BYTES;
 
-    *packet = reader_of(buffer, size > 0 && is_ip ? (size_t)size : 0);
-    *is_outgoing = from.sll_pkttype == PACKET_OUTGOING;
+    *fd = socket(family, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (*fd < 0 || setsockopt(*fd, SOL_SOCKET, SO_RCVBUFFORCE, &room, sizeof(room)) < 0)
+        return fail_errno(error, "cannot make a socket");
+    return 0;
+}
+
+static int open_deaf(int link, int *fd, struct error *error)
+{
+    union any_address address = {
+        .link = {.sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL), .sll_ifindex = link}};
+
+    TRY(open_socket(AF_PACKET, fd, error));
+    TRY(set_filter(*fd, NOTHING, error));
+    return bind(*fd, &address.any, sizeof(address.link)) < 0
+               ? fail_errno(error, "cannot bind a packet socket")
+               : 0;
+}
+
+int tap_open(struct tap_socket *tap, int link, const char *filter, bool only_own,
+             struct error *error)
+{
+    *tap = (struct tap_socket){.fd = -1, .decoy = -1};
+    TRY(open_deaf(link, &tap->fd, error));
+    if (only_own) {
+        TRY(open_deaf(link, &tap->decoy, error));
+        TRY(forwarded_divert(tap->fd, tap->decoy, error));
+    }
+    return tap_set_filter(tap, filter, error);
+}
+
+int tap_listen(struct tap_socket *tap, const struct prefix *address, uint16_t port,
+               struct error *error)
+{
+    union any_address own = {
+        .ipv6 = {.sin6_family = address->ipv6 ? AF_INET6 : AF_INET, .sin6_port = htons(port)}};
+
+    *tap = (struct tap_socket){.fd = -1, .decoy = -1};
+    memcpy(address->ipv6 ? (void *)&own.ipv6.sin6_addr : (void *)&own.ipv4.sin_addr, address->bytes,
+           address->length / 8U);
+    TRY(open_socket(own.any.sa_family, &tap->fd, error));
+    if (bind(tap->fd, &own.any, sizeof(own.ipv6)) < 0)
+        return fail_errno(error, "cannot listen on %s port %u", prefix_format(address).text, port);
+    return 0;
+}
+
+void tap_close(struct tap_socket *tap)
+{
+    descriptor_release(&tap->fd);
+    descriptor_release(&tap->decoy);
+}
+
+bool tap_read(const struct tap_socket *tap, uint8_t buffer[TAP_LARGEST], struct tap_packet *packet)
+{
+    union any_address from = {0};
+    socklen_t from_size = sizeof(from);
+    ssize_t size = recvfrom(tap->fd, buffer, TAP_LARGEST, 0, &from.any, &from_size);
+    const struct in6_addr *ipv6 = &from.ipv6.sin6_addr;
+
+    *packet = (struct tap_packet){.bytes = reader_of(buffer, size > 0 ? (size_t)size : 0)};
+    if (from.any.sa_family == AF_INET) {
+        packet->sender = prefix_of_address(&from.ipv4.sin_addr, false);
+    } else if (from.any.sa_family == AF_INET6) {
+        packet->sender = IN6_IS_ADDR_V4MAPPED(ipv6) ? prefix_of_address(ipv6->s6_addr + 12, false)
+                                                    : prefix_of_address(ipv6, true);
+    } else {
+        packet->is_outgoing = from.link.sll_pkttype == PACKET_OUTGOING;
+        packet->link = from.link.sll_ifindex;
+        if (from.link.sll_protocol != htons(ETH_P_IP) &&
+            from.link.sll_protocol != htons(ETH_P_IPV6))
+            packet->bytes.left = 0;
+    }
     return size >= 0;
 }
 
-uint64_t tap_take_missed(int tap)
+uint64_t tap_take_missed(struct tap_socket *tap)
 {
-    struct tpacket_stats stats = {0};
-    socklen_t size = sizeof(stats);
+    uint32_t memory[SK_MEMINFO_VARS] = {[SK_MEMINFO_DROPS] = tap->dropped};
+    socklen_t size = sizeof(memory);
+    uint32_t before = tap->dropped;
 
-    getsockopt(tap, SOL_PACKET, PACKET_STATISTICS, &stats, &size);
-    return stats.tp_drops;
+    getsockopt(tap->fd, SOL_SOCKET, SO_MEMINFO, memory, &size);
+    tap->dropped = memory[SK_MEMINFO_DROPS];
+    return tap->dropped - before;
 }

@@ -3,18 +3,42 @@
 #pragma once
 
 #include "base/error.h"
+#include "base/prefix.h"
 #include "base/reader.h"
 
 #define TAP_LARGEST 65575
 
-/* Returns the socket. `filter` is libpcap's, for raw IP. */
-int tap_open(int link, const char *filter, struct error *error);
+struct tap_socket {
+    int fd;
+    int decoy; /* takes the packets that this host forwards, if they are not wanted; or -1 */
+    uint32_t dropped;
+};
+
+struct tap_packet {
+    struct reader bytes;
+    bool is_outgoing;
+    int link;
+    struct prefix sender; /* only on a UDP socket */
+};
+
+/*
+ * `link` 0 is all. `filter` is libpcap's, for raw IP. With `only_own`, the outgoing packets are
+ * only those that this host made itself. Call tap_close() in any case.
+ */
+int tap_open(struct tap_socket *tap, int link, const char *filter, bool only_own,
+             struct error *error);
+
+/* A UDP socket instead, whose packets are the payloads. */
+int tap_listen(struct tap_socket *tap, const struct prefix *address, uint16_t port,
+               struct error *error);
+
+void tap_close(struct tap_socket *tap);
 
 /* Changes the filter, and loses no packet that both take. */
-int tap_set_filter(int tap, const char *filter, struct error *error);
+int tap_set_filter(const struct tap_socket *tap, const char *filter, struct error *error);
 
 /* False if no packet waits. */
-bool tap_read(int tap, uint8_t buffer[TAP_LARGEST], struct reader *packet, bool *is_outgoing);
+bool tap_read(const struct tap_socket *tap, uint8_t buffer[TAP_LARGEST], struct tap_packet *packet);
 
 /* How many packets found no room since the last call. */
-uint64_t tap_take_missed(int tap);
+uint64_t tap_take_missed(struct tap_socket *tap);

@@ -1,50 +1,136 @@
 #include "loader/listen/listener.h"
 
 #include "bpf/wire.h"
+#include "loader/decode/logs.h"
+#include "loader/listen/streams.h"
 #include "loader/wire/fragments.h"
+#include "loader/wire/sctp.h"
 
-void listener_init(struct listener *listener, struct names *names)
+/* IANA's payload protocol identifiers. */
+enum {
+    PAYLOAD_S1AP = 18,
+    PAYLOAD_DIAMETER = 46,
+    PAYLOAD_NGAP = 60,
+};
+
+void listener_init(struct listener *listener)
 {
-    *listener = (struct listener){.names = names, .fragments = fragments_new()};
+    listener->fragments = fragments_new();
+    listener->sctp = sctp_new();
     tcp_table_init(&listener->tcp);
 }
 
 void listener_free(struct listener *listener)
 {
     cache_free(&listener->fragments);
+    cache_free(&listener->sctp);
     cache_free(&listener->tcp.connections);
 }
 
-/* Each message follows its length (RFC 1035 4.2.2). */
-static void read_dns_stream(void *context, const struct datagram *datagram,
-                            struct tcp_connection *connection, int side)
+static void set_time(struct listener *listener, const struct datagram *datagram)
 {
+    if (listener->tracker)
+        registry_set_time(&listener->tracker->registry, datagram->time_ms);
+}
+
+static void take_content(struct listener *listener, enum log_content content,
+                         const struct datagram *datagram, bool is_deciphered)
+{
+    struct tracker *tracker = listener->tracker;
+
+    if (content == LOG_NAS_5GS || content == LOG_NAS_EPS)
+        tracker_take_logged(tracker, content == LOG_NAS_5GS ? SOURCE_NAS_5GS : SOURCE_NAS_EPS,
+                            datagram, is_deciphered);
+    if (content == LOG_NGAP || content == LOG_S1AP)
+        tracker_take_ran(tracker, content == LOG_NGAP ? CARRIER_NGAP : CARRIER_S1AP, datagram);
+    if (content == LOG_DIAMETER)
+        gx_decode(datagram->payload, tracker_take_core, tracker);
+    if (content == LOG_GTPV2)
+        gtpv2_decode(datagram, tracker_take_core, tracker);
+    if (content == LOG_IP)
+        listener_take_ip(listener, *datagram);
+}
+
+/* A log that is cut where an optional part starts would read as a whole message. */
+static void take_logged(struct listener *listener, enum log_content content,
+                        const struct datagram *datagram, bool is_deciphered)
+{
+    if (datagram->is_cut && (content == LOG_NAS_5GS || content == LOG_NAS_EPS))
+        tracker_unreadable(listener->tracker,
+                           content == LOG_NAS_5GS ? SOURCE_NAS_5GS : SOURCE_NAS_EPS, WHY_DAMAGED);
+    else
+        take_content(listener, content, datagram, is_deciphered);
+}
+
+static void on_sctp(const struct datagram *datagram, uint32_t protocol_id, void *context)
+{
+    static const struct {
+        unsigned carrier;
+        uint32_t protocol_id;
+        uint16_t port;
+        enum log_content content;
+    } users[] = {
+        {HEARS(NGAP), PAYLOAD_NGAP, PORT_NGAP, LOG_NGAP},
+        {HEARS(S1AP), PAYLOAD_S1AP, PORT_S1AP, LOG_S1AP},
+        {HEARS(GX), PAYLOAD_DIAMETER, PORT_DIAMETER, LOG_DIAMETER},
+    };
     struct listener *listener = context;
-    byte_list *stream = &connection->streams[side].bytes;
 
-    for (;;) {
-        struct reader bytes = reader_of(stream->at, stream->count);
-        struct reader message = reader_part(&bytes, reader_u16(&bytes));
-
-        if (message.failed)
-            return;
-        names_overhear(listener->names, datagram, message);
-        byte_list_drop_first(stream, stream->count - bytes.left);
+    for (size_t i = 0; i < COUNT_OF(users); i++) {
+        if (protocol_id != users[i].protocol_id && !datagram_has_port(datagram, users[i].port))
+            continue;
+        if (listener->carriers & users[i].carrier)
+            take_content(listener, users[i].content, datagram, false);
+        return;
     }
+}
+
+void listener_take_received(struct listener *listener, enum carrier carrier,
+                            struct datagram datagram)
+{
+    set_time(listener, &datagram);
+    if (carrier == CARRIER_GSMTAP)
+        take_logged(listener, gsmtap_open(&datagram), &datagram, true);
+}
+
+static void take_udp(struct listener *listener, struct datagram datagram)
+{
+    if (!datagram_open_udp(&datagram))
+        return;
+    if (listener->names && datagram_has_port(&datagram, PORT_DNS))
+        names_overhear(listener->names, &datagram, datagram.payload);
+    else if (listener->carriers & HEARS(GTPV2) && datagram_has_port(&datagram, PORT_GTPV2))
+        gtpv2_decode(&datagram, tracker_take_core, listener->tracker);
+    else if (listener->carriers & HEARS(GSMTAP) && datagram_has_port(&datagram, PORT_GSMTAP))
+        listener_take_received(listener, CARRIER_GSMTAP, datagram);
 }
 
 void listener_take_ip(struct listener *listener, struct datagram datagram)
 {
     CLEANUP(byte_list_free) byte_list whole = {0};
-    struct tcp_segment segment;
 
+    set_time(listener, &datagram);
     if (!datagram_open_ip(&datagram) || (datagram_is_fragment(&datagram) &&
                                          !fragments_add(&listener->fragments, &datagram, &whole)))
         return;
-    if (datagram.protocol == PROTO_UDP && datagram_open_udp(&datagram) &&
-        datagram_has_port(&datagram, PORT_DNS))
-        names_overhear(listener->names, &datagram, datagram.payload);
-    if (datagram.protocol == PROTO_TCP && datagram_open_tcp(&datagram, &segment) &&
-        datagram_has_port(&datagram, PORT_DNS))
-        tcp_take(&listener->tcp, &datagram, &segment, read_dns_stream, listener);
+    if (!datagram.direction && listener->devices) {
+        if (prefix_list_contains(listener->devices, &datagram.from.address))
+            datagram.direction = DIRECTION_UPLINK;
+        else if (prefix_list_contains(listener->devices, &datagram.to.address))
+            datagram.direction = DIRECTION_DOWNLINK;
+    }
+    if (datagram.protocol == PROTO_UDP)
+        take_udp(listener, datagram);
+    else if (datagram.protocol == PROTO_TCP)
+        streams_take(listener, datagram);
+    else if (datagram.protocol == PROTO_SCTP &&
+             listener->carriers & (HEARS(NGAP) | HEARS(S1AP) | HEARS(GX)))
+        sctp_take(&listener->sctp, datagram, on_sctp, listener);
+}
+
+void listener_take_log(struct listener *listener, uint32_t link_type, struct datagram datagram)
+{
+    set_time(listener, &datagram);
+    take_logged(listener, log_record_open(link_type, &datagram), &datagram,
+                log_is_deciphered(link_type));
 }

@@ -2,17 +2,41 @@
 #pragma once
 
 #include "loader/learn/names.h"
+#include "loader/track/tracker.h"
 #include "loader/wire/tcp.h"
+
+#define HEARS(carrier) (1U << CARRIER_##carrier)
+#define HEARS_ALL ((1U << CARRIER_COUNT) - 1)
+
+enum {
+    PORT_GTPV2 = 2123,
+    PORT_DIAMETER = 3868,
+    PORT_GSMTAP = 4729,
+    PORT_S1AP = 36412,
+    PORT_NGAP = 38412,
+};
 
 /* Each source of packets has its own, so that one cannot add to another's messages. */
 struct listener {
-    struct names *names;
+    unsigned carriers;          /* a bit for each whose signalling counts */
+    struct tracker *tracker;    /* needed if any does */
+    struct names *names;        /* or NULL */
+    const prefix_list *devices; /* or NULL. Their addresses tell a direction that is not known. */
     struct cache fragments;
+    struct cache sctp;
     struct tcp_table tcp;
 };
 
-void listener_init(struct listener *listener, struct names *names);
+/* The caller sets the fields above the caches. */
+void listener_init(struct listener *listener);
 void listener_free(struct listener *listener);
 
 /* The caller sets direction, time and payload, which starts at the IP header. */
 void listener_take_ip(struct listener *listener, struct datagram datagram);
+
+/* The payload of a datagram that came to a socket of ours. */
+void listener_take_received(struct listener *listener, enum carrier carrier,
+                            struct datagram datagram);
+
+/* A capture's record that holds a message with no packet around it. */
+void listener_take_log(struct listener *listener, uint32_t link_type, struct datagram datagram);

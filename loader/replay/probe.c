@@ -6,33 +6,6 @@
 #include "loader/replay/engine.h"
 #include "policy/host.h"
 
-int probe_parse_end(const char *text, struct prefix *address, char **name, uint32_t *port,
-                    struct error *error)
-{
-    AUTO_FREE char *copy = text_copy(text);
-    char *host = copy + (*copy == '[');
-    char *end = *copy == '[' ? strchr(host, ']') : NULL;
-    char *colon = strchr(end ? end : host, ':');
-    uint64_t number;
-
-    if (colon && !strchr(colon + 1, ':')) {
-        if (!text_to_number(colon + 1, UINT16_MAX, &number))
-            return fail(error, EINVAL, "bad port in \"%.80s\" (use 0 to 65535)", text);
-        *port = (uint32_t)number;
-        *colon = '\0';
-    }
-    if (end)
-        *end = '\0';
-    if (name && host_is_name(host))
-        return host_parse(host, name, error);
-    if (!*host && !name)
-        return 0;
-    TRY(prefix_parse(host, address, error));
-    return prefix_is_address(address)
-               ? 0
-               : fail(error, EINVAL, "\"%.80s\" is a prefix (give one address)", text);
-}
-
 static void add_number(byte_list *bytes, uint64_t number, int size)
 {
     while (size--)

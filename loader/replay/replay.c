@@ -1,126 +1,127 @@
 #include "loader/replay/replay.h"
 
-#include <inttypes.h>
-#include <unistd.h>
+#include "policy/read.h"
 
-#include "base/clock.h"
-#include "loader/report/counters.h"
-
-#define PROGRESS_FRAMES 4096
-#define PROGRESS_MS 250
 #define SWEEP_MS 1000
-#define CLEAR_LINE "\r\033[K"
 
-static void print_frame(struct replay *replay, uint32_t outcome)
+static void gate_free(struct replay_gate **gate)
 {
-    if (!replay->lines[outcome]) {
-        json_auto_t *line = json_pack("{ss ss ss*}", "verdict", outcome_verdict(outcome), "reason",
-                                      outcome_reason(outcome), "service",
-                                      outcome_service(outcome, &replay->tables.numbering));
+    if (!*gate)
+        return;
+    engine_close(&(*gate)->engine);
+    tables_free(&(*gate)->tables);
+    policy_free(&(*gate)->policy);
+    memory_release(gate);
+}
 
-        replay->lines[outcome] = json_dumps(line, JSON_COMPACT | JSON_EMBED);
+static int make_gate(struct replay *replay, struct error *error)
+{
+    const struct replay_settings *settings = &replay->settings;
+    CLEANUP(gate_free) struct replay_gate *gate = memory_zeroed(1, sizeof(*gate));
+    struct replay_gate *old = replay->gate;
+    struct interface interface;
+
+    TRY(policy_parse(settings->policy_path, &replay->files, &replay->state.facts, &gate->policy,
+                     error));
+    TRY(policy_interface_for_dnn(&gate->policy, settings->dnn, &interface, error));
+    TRY(policy_compile(&gate->policy, old ? &old->tables.numbering : NULL, &gate->tables, error));
+
+    struct gate_config config = tables_config(&gate->tables, &interface);
+
+    TRY(engine_open(&gate->engine, old ? old->engine.kind : settings->engine, &gate->tables,
+                    &config, error));
+    if (old) {
+        *gate->engine.native.shared = *old->engine.native.shared;
+        gate->engine.native_frames = old->engine.native_frames;
     }
-    printf("{\"frame\":%" PRIu64 ",%s}\n", replay->capture.frames, replay->lines[outcome]);
-}
-
-/* A capture's clock may step back, and ours does not. */
-static void advance_clock(struct replay *replay, const struct record *record)
-{
-    uint64_t time_ms = record->seconds * 1000 + record->nanoseconds / 1000000;
-
-    if (time_ms > replay->now_ms)
-        replay->now_ms = time_ms;
-    if (replay->now_ms >= replay->names.swept_ms + SWEEP_MS)
-        names_sweep(&replay->names, replay->engine.head->word != LIST_INACTIVE, replay->now_ms);
-}
-
-static void overhear(struct replay *replay, bool is_foreign)
-{
-    struct datagram datagram = {.time_ms = replay->now_ms};
-
-    if (replay->devices.count)
-        datagram.direction = is_foreign ? DIRECTION_DOWNLINK : DIRECTION_UPLINK;
-    if (frame_ip(&replay->frame, &datagram.payload))
-        listener_take_ip(&replay->listener, datagram);
-}
-
-static int judge_record(struct replay *replay, const struct record *record, struct error *error)
-{
-    const struct frame *frame = &replay->frame;
-    enum frame_kind kind = frame_from_record(&replay->frame, record);
-    struct prefix source;
-    struct prefix destination;
-    bool is_ip = kind == FRAME_PACKET && frame_addresses(frame, &source, &destination);
-    bool is_foreign =
-        is_ip && replay->devices.count && !prefix_list_contains(&replay->devices, &source);
-    int outcome = CODE_NOT_GATED;
-
-    advance_clock(replay, record);
-    if (kind == FRAME_UNSUPPORTED) {
-        replay->unsupported++;
-        replay->unsupported_type = record->link_type;
-    } else if (kind == FRAME_PACKET && !is_foreign) {
-        struct native_frame bytes = {frame->data, frame->captured, frame->length, 0};
-
-        outcome = engine_judge(&replay->engine, &bytes, (uint32_t)record->seconds, error);
-        TRY(outcome);
-    }
-    if (is_ip)
-        overhear(replay, is_foreign);
-    tally_add(&replay->tally, (uint32_t)outcome, record->length, is_ip ? &destination : NULL);
-    extract_add(OUTCOME_PASSES(outcome) ? &replay->passed : &replay->dropped, record);
-    if (replay->print_frames)
-        print_frame(replay, (uint32_t)outcome);
+    names_attach(&replay->names, &gate->policy, &gate->tables, &gate->engine.learned);
+    replay->gate = gate;
+    gate = old;
     return 0;
 }
 
-static void show_progress(const struct capture *capture)
+static void enforce(struct replay *replay)
 {
-    int percent = capture_progress(capture);
+    struct replay_gate *gate = replay->gate;
 
-    fprintf(stderr, CLEAR_LINE "%" PRIu64 " frames", capture->frames);
-    if (percent >= 0)
-        fprintf(stderr, ", %d%%", percent);
+    engine_switch(&gate->engine,
+                  state_word(&replay->state, &gate->policy, &gate->tables.numbering));
 }
 
-int replay_run(struct replay *replay, struct error *error)
+static void on_notice(const struct notice *notice, void *context)
 {
-    bool has_terminal = isatty(STDERR_FILENO) && !(replay->print_frames && isatty(STDOUT_FILENO));
-    uint64_t next_ms = clock_ms() + PROGRESS_MS;
-    struct record record = {0};
-    bool shown = false;
-    int result;
+    struct replay *replay = context;
 
-    while ((result = capture_next(&replay->capture, &record, error)) > 0) {
-        result = judge_record(replay, &record, error);
-        if (result < 0)
-            break;
-        if (has_terminal && replay->capture.frames % PROGRESS_FRAMES == 0 &&
-            clock_ms() >= next_ms) {
-            show_progress(&replay->capture);
-            next_ms = clock_ms() + PROGRESS_MS;
-            shown = true;
-        }
+    if (!notice->device || device_is_among(notice->device, &replay->playback.devices) != 0)
+        hearing_add(&replay->hearing, notice);
+    if (replay->visit)
+        replay->visit(notice, replay->context);
+}
+
+int replay_open(struct replay *replay, const struct replay_settings *settings, struct error *error)
+{
+    struct listener *listener = &replay->playback.listener;
+
+    replay->settings = *settings;
+    replay->state.status.active = settings->status == REPORT_ACTIVE;
+    replay->state.serving.is_fresh = true;
+    if (settings->serving)
+        replay->state.serving.network = *settings->serving;
+    tracker_init(&replay->tracker, TRACKER_MAX_DEVICES, on_notice, replay);
+    *listener = (struct listener){.carriers = HEARS_ALL,
+                                  .tracker = &replay->tracker,
+                                  .names = &replay->names,
+                                  .devices = &replay->playback.devices};
+    listener_init(listener);
+    TRY(names_open(&replay->names, NULL, 0, error));
+    TRY(make_gate(replay, error));
+    enforce(replay);
+    return 0;
+}
+
+static int follow_signalling(struct replay *replay, struct error *error)
+{
+    struct event events[HEARING_MAX_EVENTS];
+    size_t count = hearing_take(&replay->hearing, &replay->state, events);
+
+    for (const struct event *event = events; event < events + count; event++) {
+        replay->heard_status |= event->kind == EVENT_STATUS;
+        if ((event->kind == EVENT_STATUS && replay->settings.status) ||
+            (event->kind == EVENT_SERVING && replay->settings.serving))
+            continue;
+        state_apply(&replay->state, event);
+        if (event->kind == EVENT_FACTS)
+            TRY(make_gate(replay, error));
+        enforce(replay);
     }
-    if (shown)
-        fputs(CLEAR_LINE, stderr);
-    return result;
+    return 0;
+}
+
+int replay_judge(struct replay *replay, struct error *error)
+{
+    struct playback *playback = &replay->playback;
+    const struct frame *frame = &playback->frame;
+    int outcome = CODE_NOT_GATED;
+
+    if (playback->now_ms >= replay->names.swept_ms + SWEEP_MS)
+        names_sweep(&replay->names, replay->state.status.active, playback->now_ms);
+    if (playback->kind == FRAME_PACKET && !playback_is_foreign(playback)) {
+        struct native_frame bytes = {frame->data, frame->captured, frame->length, 0};
+
+        outcome =
+            engine_judge(&replay->gate->engine, &bytes, (uint32_t)playback->record.seconds, error);
+        TRY(outcome);
+    }
+    playback_overhear(playback);
+    TRY(follow_signalling(replay, error));
+    return outcome;
 }
 
 void replay_free(struct replay *replay)
 {
-    struct error ignored;
-
-    extract_close(&replay->passed, &ignored);
-    extract_close(&replay->dropped, &ignored);
-    listener_free(&replay->listener);
+    playback_free(&replay->playback);
+    tracker_free(&replay->tracker);
     names_close(&replay->names);
-    engine_close(&replay->engine);
-    tables_free(&replay->tables);
-    capture_close(&replay->capture);
-    tally_free(&replay->tally);
-    frame_free(&replay->frame);
-    vec_free(&replay->devices);
-    for (size_t i = 0; i < OUTCOME_LIMIT; i++)
-        free(replay->lines[i]);
+    gate_free(&replay->gate);
+    policy_files_free(&replay->files);
 }

@@ -1,32 +1,44 @@
-/* Takes each frame of a capture to an engine. */
+/* A gate in memory: it judges each frame of a capture, and learns from it as the daemon would. */
 #pragma once
 
-#include "loader/capture/capture.h"
-#include "loader/capture/frame.h"
-#include "loader/listen/listener.h"
 #include "loader/replay/engine.h"
-#include "loader/replay/tally.h"
+#include "loader/replay/playback.h"
+#include "loader/state/hearing.h"
+#include "policy/files.h"
 
-struct replay {
-    struct capture capture;
-    struct tables tables;
-    struct engine engine;
-    prefix_list devices; /* empty: every packet is uplink */
-    struct extract passed;
-    struct extract dropped;
-    bool print_frames;
-
-    struct names names;
-    struct listener listener;
-    uint64_t now_ms;
-    struct tally tally;
-    struct frame frame;
-    char *lines[OUTCOME_LIMIT]; /* each outcome's JSON, after the frame number */
-    uint64_t unsupported;
-    uint32_t unsupported_type;
+struct replay_settings {
+    const char *policy_path;
+    const char *dnn; /* or NULL */
+    enum engine_kind engine;
+    enum report status;            /* if there is one, it is held */
+    const struct network *serving; /* the same, or NULL */
 };
 
-/* After a fault, the tally has the frames before it. */
-int replay_run(struct replay *replay, struct error *error);
+/* The policy as it stands. Signalling that names a new server makes another. */
+struct replay_gate {
+    struct policy policy;
+    struct tables tables;
+    struct engine engine;
+};
+
+struct replay {
+    struct replay_settings settings;
+    struct playback playback;
+    policy_files files;
+    struct replay_gate *gate;
+    struct state state;
+    struct hearing hearing;
+    struct tracker tracker;
+    struct names names;
+    bool heard_status;
+    notice_visitor *visit; /* may be set, to get the notices too */
+    void *context;
+};
+
+/* The caller then opens the playback's capture. Call replay_free() in any case. */
+int replay_open(struct replay *replay, const struct replay_settings *settings, struct error *error);
+
+/* Returns the outcome of the playback's frame. */
+int replay_judge(struct replay *replay, struct error *error);
 
 void replay_free(struct replay *replay);

@@ -53,6 +53,7 @@ void json_print_exempt(const json_t *object)
 
 void json_print(const json_t *value)
 {
-    json_dumpf(value, stdout, JSON_COMPACT);
-    putchar('\n');
+    AUTO_FREE char *text = json_dumps(value, JSON_COMPACT);
+
+    puts(text ? text : "{}");
 }

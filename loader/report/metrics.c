@@ -72,6 +72,19 @@ static void put_interfaces(FILE *out, json_t *status)
     fprintf(out, "dataoff_gaps_total %lld\n", json_count(status, "gaps"));
 }
 
+static void put_members(FILE *out, const char *name, const char *label, const char *help,
+                        json_t *counts)
+{
+    const char *key;
+    json_t *count;
+
+    describe(out, name, "counter", help);
+    json_object_foreach (counts, key, count) {
+        open_sample(out, name, label, key);
+        fprintf(out, "} %lld\n", json_integer_value(count));
+    }
+}
+
 char *metrics_format(json_t *status)
 {
     char *text = NULL;
@@ -99,6 +112,9 @@ char *metrics_format(json_t *status)
     }
     describe(out, "missed_total", "counter", "Packets that a tap had no room for.");
     fprintf(out, "dataoff_missed_total %lld\n", json_count(status, "missed"));
+    put_members(out, "signalling_total", "kind",
+                "Status reports, and signalling that was not read.",
+                json_object_get(status, "signalling"));
     put_interfaces(out, status);
     put_counters(out, json_object_get(status, "counters"), "packets");
     put_counters(out, json_object_get(status, "counters"), "bytes");

@@ -34,9 +34,10 @@ json_t *facts_to_json(const struct facts *facts)
         json_array_append_new(bearers,
                               json_pack("{ss ss}", "interface", facts->bearers[i].interface, "apn",
                                         facts->bearers[i].apn));
-    return json_pack("{so so so so}", "card", card_to_json(&facts->card), "pcscf",
+    return json_pack("{so so so so s{so so}}", "card", card_to_json(&facts->card), "pcscf",
                      servers_to_json(&facts->pcscf), "dns", servers_to_json(&facts->dns), "bearers",
-                     bearers);
+                     bearers, "signalling", "pcscf", servers_to_json(&facts->heard.pcscf), "dns",
+                     servers_to_json(&facts->heard.dns));
 }
 
 static bool copy_text(const json_t *value, char *to, size_t room)
@@ -92,6 +93,7 @@ static bool read_card(json_t *object, struct card *card)
 bool facts_from_json(json_t *object, struct facts *facts)
 {
     const json_t *bearers = json_object_get(object, "bearers");
+    const json_t *heard = json_object_get(object, "signalling");
 
     *facts = (struct facts){0};
     for (size_t i = 0; i < json_array_size(bearers) && i < FACTS_MAX_BEARERS; i++) {
@@ -104,5 +106,7 @@ bool facts_from_json(json_t *object, struct facts *facts)
     }
     return read_card(json_object_get(object, "card"), &facts->card) &&
            read_servers(json_object_get(object, "pcscf"), &facts->pcscf) &&
-           read_servers(json_object_get(object, "dns"), &facts->dns);
+           read_servers(json_object_get(object, "dns"), &facts->dns) &&
+           read_servers(json_object_get(heard, "pcscf"), &facts->heard.pcscf) &&
+           read_servers(json_object_get(heard, "dns"), &facts->heard.dns);
 }

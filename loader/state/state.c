@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-const char *const voice_names[] = {"nobody", "user", "modem", NULL};
+const char *const voice_names[] = {"nobody", "user", "modem", "signalling", NULL};
 
 bool state_same(const struct state *a, const struct state *b)
 {

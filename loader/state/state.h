@@ -11,7 +11,7 @@ enum voice {
     VOICE_NOBODY,
     VOICE_USER, /* a command, or the API */
     VOICE_MODEM,
-    VOICE_COUNT,
+    VOICE_SIGNALLING,
 };
 
 struct status {

@@ -43,7 +43,7 @@ static void place(struct assembly *assembly, size_t offset, struct reader piece)
     for (size_t unit = offset / UNIT; piece.left; unit++) {
         struct reader part = reader_part(&piece, piece.left < UNIT ? piece.left : UNIT);
 
-        if (assembly->seen[unit / 8] >> unit % 8 & 1)
+        if (!part.at || assembly->seen[unit / 8] >> unit % 8 & 1)
             continue;
         assembly->seen[unit / 8] |= (uint8_t)(1U << unit % 8);
         assembly->units++;

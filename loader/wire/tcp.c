@@ -60,6 +60,8 @@ bool tcp_is_known(const struct tcp_table *table, const struct datagram *datagram
 {
     struct ends ends;
 
+    if (!table->connections.count)
+        return false;
     datagram_ends(datagram, &ends);
     return cache_find(&table->connections, &ends);
 }
@@ -144,7 +146,7 @@ static void add_data(struct tcp_stream *stream, const struct datagram *datagram,
 static void weigh(struct tcp_table *table, struct tcp_connection *connection)
 {
     table->weight -= connection->weight;
-    connection->weight = 0;
+    connection->weight = connection->state_weight;
     for (int side = 0; side < 2; side++) {
         struct tcp_stream *stream = &connection->streams[side];
 

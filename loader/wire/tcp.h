@@ -36,6 +36,7 @@ struct tcp_connection {
     size_t weight;
     int kind;    /* the reader's */
     void *state; /* the reader's */
+    size_t state_weight;
     void (*release_state)(void *state);
 };
 

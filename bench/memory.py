@@ -1,11 +1,12 @@
-#!/usr/bin/python3
-"""The memory of a daemon and its maps: bench/memory DATAOFF POLICY, in an empty network namespace."""
+"""The memory of a daemon and its maps."""
 import json
 import re
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
+
+import measure  # noqa: F401 (it finds the tests' helpers)
+from support.product import OPTIMISED
 
 INTERFACES = "link add wwan0 up type veth peer name core0\nlink add lan0 up type veth peer name eth2"
 
@@ -45,5 +46,4 @@ def main(binary: str, policy: str) -> None:
           f"({own / 1e6:.1f} without shared libraries), maps and programs {kernel / 1e6:.1f}.")
 
 
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+main(str(OPTIMISED), "policy.yaml")

@@ -1,0 +1,41 @@
+"""What the benchmarks in Python have in common. They use the tests' lab and builders."""
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple, Sequence
+
+sys.dont_write_bytecode = True
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+# A tenth of the work, and one round: enough to see that a benchmark runs and counts rightly.
+QUICK = os.environ.get("BENCH_QUICK") == "1"
+
+
+class Run(NamedTuple):
+    seconds: float
+    peak_mb: float
+    output: bytes
+
+
+def timed(*words: object) -> Run:
+    with tempfile.NamedTemporaryFile("r") as peak, tempfile.TemporaryFile() as output:
+        start = time.perf_counter()
+        subprocess.run(["time", "-f", "%M", "-o", peak.name, *map(str, words)], stdout=output,
+                       stderr=subprocess.DEVNULL, check=True)
+        seconds = time.perf_counter() - start
+        output.seek(0)
+        return Run(seconds, int(peak.read()) / 1000, output.read())
+
+
+def side_by_side(commands: Sequence[Sequence[object]], rounds: int = 3) -> list[Run]:
+    """Runs them in turn, and gives each one's median run."""
+    runs = [[timed(*command) for command in commands] for _ in range(1 if QUICK else rounds)]
+    return [sorted(own)[len(own) // 2] for own in zip(*runs)]
+
+
+def spread(seconds: Sequence[float]) -> str:
+    return f"{statistics.median(seconds) * 1e6:.0f} | {sorted(seconds)[len(seconds) * 99 // 100] * 1e6:.0f}"

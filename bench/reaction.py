@@ -1,0 +1,65 @@
+"""From a message on the wire to its effect on packets, beside a ping on the same link."""
+import socket
+import time
+from typing import Callable
+
+from measure import QUICK, spread
+from support.carriers import Tunnel
+from support.lab import DEVICE, WEB, LabTest, policy
+from support.nas import ACTIVE, INACTIVE
+from support.packets import ICMP, UDP, checksum, ethernet, ip, udp
+from support.product import OPTIMISED
+
+ROUNDS = 10 if QUICK else 500
+
+
+class Reaction(LabTest):
+    binary = OPTIMISED
+
+    def passes(self, frame: bytes) -> bool:
+        try:
+            return bool(self.outlet.send(frame))
+        except OSError:  # a drop at TC shows as ENOBUFS
+            return False
+
+    def time_until(self, message: bytes, frame: bytes, passes: bool) -> float:
+        start = time.perf_counter()
+        self.inlet.send(message)
+        while self.passes(frame) != passes:
+            assert time.perf_counter() < start + 5, "the message had no effect"
+        return time.perf_counter() - start
+
+    def ping(self) -> float:
+        start = time.perf_counter()
+        self.pinger.sendto(b"\x08\0" + checksum(b"\x08" + bytes(7)) + bytes(4), (DEVICE, 0))
+        self.pinger.recv(99)
+        return time.perf_counter() - start
+
+    def row(self, name: str, measure: Callable[[int], float]) -> None:
+        samples = []
+        for turn in range(ROUNDS):
+            self.daemon.status()  # the daemon has finished with the last
+            time.sleep(0.002)
+            samples.append(measure(turn))
+        print(f"| {name} | {spread(samples)} |")
+
+    def status_change(self, _: int) -> float:
+        tunnel = Tunnel("001010000000001", 16, ends=("10.45.0.1", DEVICE))
+        frame = ethernet(ip(DEVICE, WEB, UDP, udp(9, 9)), to=b"\2\0\0\0\0\7")
+        seconds = self.time_until(ethernet(tunnel.report(ACTIVE)), frame, False)
+        self.time_until(ethernet(tunnel.report(INACTIVE)), frame, True)
+        return seconds
+
+    def runTest(self) -> None:
+        self.start(policy(more="signalling: [{source: gtpv2, interface: wwan0, peers: 10.45.0.1}]"), active=False)
+        self.tap.socket.close()
+        self.inlet, self.outlet = (host.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) for host in (self.network, self.gateway))
+        self.inlet.bind(("core0", 0))
+        self.outlet.bind(("wwan0", 0))
+        self.pinger = self.network.socket(socket.AF_INET, socket.SOCK_RAW, ICMP)
+        print("| From the wire | Median µs | 99th percentile |\n|---|---|---|")
+        self.row("A ping's round trip", lambda _: self.ping())
+        self.row("A status message, to the first dropped packet", self.status_change)
+
+
+Reaction().debug()

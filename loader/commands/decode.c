@@ -1,0 +1,68 @@
+#include <inttypes.h>
+
+#include "loader/commands/capture_options.h"
+#include "loader/commands/commands.h"
+#include "loader/report/json.h"
+#include "loader/report/notices.h"
+
+struct job {
+    struct playback playback;
+    struct tracker tracker;
+    bool as_json;
+    uint64_t events;
+};
+
+static void job_free(struct job *job)
+{
+    playback_free(&job->playback);
+    tracker_free(&job->tracker);
+}
+
+static void print_notice(const struct notice *notice, void *context)
+{
+    struct job *job = context;
+    const struct playback *playback = &job->playback;
+
+    if (notice->kind == NOTICE_MESSAGE)
+        return;
+
+    json_auto_t *object = json_object();
+
+    json_object_set_new_nocheck(object, "frame",
+                                json_integer((json_int_t)playback->capture.frames));
+    notice_to_json(notice, object);
+    if (job->as_json) {
+        json_print(object);
+        return;
+    }
+
+    AUTO_FREE char *words = notice_words(object);
+
+    if (!job->events++)
+        printf("%7s %10s  %-8s %s\n", "Frame", "Seconds", "Source", "Event");
+    printf("%7" PRIu64 " %10.3f  %-8s %s\n", playback->capture.frames,
+           (double)(playback->now_ms - playback->first_ms) / 1000, json_member(object, "source"),
+           words);
+}
+
+int command_decode(const struct options *options, struct error *error)
+{
+    CLEANUP(job_free) struct job job = {.as_json = options->value[OPTION_JSON] != NULL};
+    struct playback *playback = &job.playback;
+    int result;
+
+    tracker_init(&job.tracker, TRACKER_MAX_DEVICES, print_notice, &job);
+    playback->listener = (struct listener){
+        .carriers = HEARS_ALL, .tracker = &job.tracker, .devices = &playback->devices};
+    listener_init(&playback->listener);
+    TRY(options_to_playback(options, playback, error));
+    playback->prints_lines = true;
+    TRY(capture_open(&playback->capture, options->words.at[1], error));
+    while ((result = playback_next(playback, error)) > 0)
+        playback_overhear(playback);
+    TRY(result);
+    if (!job.as_json && !job.events)
+        printf("No data-off signalling in %" PRIu64 " frames.\n", playback->capture.frames);
+    fflush(stdout);
+    return playback_conclude(playback, error);
+}

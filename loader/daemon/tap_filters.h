@@ -1,0 +1,9 @@
+/* libpcap filters for what a policy listens to. The listener checks again, so a filter may take
+ * more. */
+#pragma once
+
+#include "policy/policy.h"
+
+/* For the gated interfaces; NULL if nothing is learned there. The caller frees both. */
+char *filter_for_learning(const struct policy *policy);
+char *filter_for_signalling(const struct policy *policy, const struct signalling *entry);

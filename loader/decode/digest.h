@@ -1,0 +1,105 @@
+/* What one message says that bears on data off, whichever protocol it came in. */
+#pragma once
+
+#include "policy/facts.h"
+#include "policy/signalling.h"
+
+#define IMSI_ROOM 16
+
+enum report {
+    REPORT_NONE,
+    REPORT_INACTIVE,
+    REPORT_ACTIVE,
+    REPORT_INVALID, /* the container is there, but holds no status */
+};
+
+/* What the message does to its session. */
+enum act {
+    ACT_NONE,
+    ACT_REQUEST,    /* for a new session */
+    ACT_SUPPLEMENT, /* more about that request */
+    ACT_ACCEPT,
+    ACT_REJECT,
+    ACT_UPDATE,   /* anything about a session that exists */
+    ACT_DEDICATE, /* its number is a dedicated bearer's, and so no session's */
+    ACT_RELEASE,
+    ACT_REJECT_ALL, /* the device was turned away */
+    ACT_RELEASE_ALL,
+};
+
+enum access {
+    ACCESS_UNKNOWN,
+    ACCESS_3GPP,
+    ACCESS_NON_3GPP,
+    ACCESS_MULTI,
+};
+
+enum session_type {
+    SESSION_TYPE_UNKNOWN,
+    SESSION_TYPE_IP,
+    SESSION_TYPE_UNSTRUCTURED,
+    SESSION_TYPE_ETHERNET,
+};
+
+/* Zero stands for what is not known. It has no padding. */
+struct particulars {
+    char dnn[APN_MAX + 1];
+    struct prefix ipv4;
+    struct prefix ipv6;
+    uint8_t interface_id[8]; /* all that NAS says of an IPv6 address */
+    uint8_t type;            /* enum session_type */
+    uint8_t access;          /* enum access */
+    bool emergency;
+};
+
+enum ciphering {
+    CIPHERING_UNKNOWN,
+    CIPHERING_NULL,
+    CIPHERING_REAL,
+};
+
+struct digest {
+    enum source source;
+    const char *name;       /* as the specification writes it */
+    const char *unreadable; /* why; if this is set, nothing else counts */
+    enum act act;
+    bool from_device;
+    bool is_transfer; /* a request that moves a session here, or adds an access to it */
+    uint8_t number;   /* of the PDU session or the default bearer; or 0 */
+    uint8_t transaction;
+
+    enum report report;
+    bool support; /* the network's indication */
+    struct server_set pcscf;
+    struct server_set dns;
+    struct particulars particulars;
+
+    struct network serving;
+    enum access registered_by;
+    enum ciphering ciphering; /* from a security mode command */
+    char imsi[IMSI_ROOM];
+    uint64_t claimed_tmsi;
+    uint64_t assigned_tmsi;
+};
+
+typedef void digest_visitor(const struct digest *digest, void *context);
+
+#define WHY_CIPHERED "ciphered"
+#define WHY_DAMAGED "cut short or damaged"
+#define WHY_JOINED_LATE "the connection's start was not seen"
+
+/* TS 24.008 10.5.6.3, with or without extension. A fault shows in `bytes`. */
+void decode_pco(struct reader *bytes, bool from_device, struct digest *digest);
+void decode_apn(struct reader bytes, char dnn[APN_MAX + 1]);
+
+/* Adds decimal digits, low nibble first, up to the filler. `skip` passes over the first nibble. */
+void decode_digits(struct reader bytes, bool skip, char imsi[IMSI_ROOM]);
+
+/* An address of all zeros is yet to be assigned, and is left out. IPv6 keeps at most 64 bits. */
+void particulars_set_address(struct particulars *particulars, struct prefix address);
+
+/* Takes what `more` knows. */
+void particulars_add(struct particulars *particulars, const struct particulars *more);
+
+/* A temporary identity, with the AMF or MME that gave it. Never 0. */
+uint64_t tmsi_of(enum source source, uint32_t node, uint32_t tmsi);

@@ -1,0 +1,111 @@
+#include "loader/replay/playback.h"
+
+#include <inttypes.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+
+#define PROGRESS_FRAMES 4096
+#define PROGRESS_MS 250
+#define CLEAR_LINE "\r\033[K"
+
+static void show_progress(struct playback *playback)
+{
+    if (!isatty(STDERR_FILENO) || (playback->prints_lines && isatty(STDOUT_FILENO)) ||
+        clock_ms() < playback->progress_ms)
+        return;
+
+    int percent = capture_progress(&playback->capture);
+
+    fprintf(stderr, CLEAR_LINE "%" PRIu64 " frames", playback->capture.frames);
+    if (percent >= 0)
+        fprintf(stderr, ", %d%%", percent);
+    playback->progress_ms = clock_ms() + PROGRESS_MS;
+    playback->shows_progress = true;
+}
+
+int playback_next(struct playback *playback, struct error *error)
+{
+    int result = capture_next(&playback->capture, &playback->record, error);
+
+    if (result <= 0) {
+        if (playback->shows_progress)
+            fputs(CLEAR_LINE, stderr);
+        return result;
+    }
+
+    playback_open_record(playback);
+    if (playback->capture.frames == 1) {
+        playback->first_ms = playback->now_ms;
+        playback->progress_ms = clock_ms() + PROGRESS_MS;
+    }
+    if (playback->capture.frames % PROGRESS_FRAMES == 0)
+        show_progress(playback);
+    return 1;
+}
+
+void playback_open_record(struct playback *playback)
+{
+    const struct record *record = &playback->record;
+    uint64_t time_ms = record->seconds * 1000 + record->nanoseconds / 1000000;
+
+    if (time_ms > playback->now_ms)
+        playback->now_ms = time_ms;
+    playback->kind = frame_from_record(&playback->frame, record);
+    playback->is_ip = playback->kind == FRAME_PACKET &&
+                      frame_addresses(&playback->frame, &playback->source, &playback->destination);
+    if (playback->kind == FRAME_UNSUPPORTED) {
+        playback->unsupported++;
+        playback->unsupported_type = record->link_type;
+    }
+}
+
+bool playback_is_foreign(const struct playback *playback)
+{
+    return playback->is_ip && playback->devices.count &&
+           !prefix_list_contains(&playback->devices, &playback->source);
+}
+
+void playback_overhear(struct playback *playback)
+{
+    const struct record *record = &playback->record;
+    struct datagram datagram = {.time_ms = playback->now_ms};
+
+    if (playback->kind == FRAME_LOG) {
+        datagram.payload = reader_of(record->data, record->captured);
+        datagram.is_cut = record->captured < record->length;
+        listener_take_log(&playback->listener, record->link_type, datagram);
+    } else if (playback->is_ip && frame_ip(&playback->frame, &datagram.payload)) {
+        listener_take_ip(&playback->listener, datagram);
+    }
+}
+
+int playback_conclude(const struct playback *playback, struct error *error)
+{
+    const struct capture *capture = &playback->capture;
+    CLEANUP(text_list_free) text_list warnings = {0};
+
+    if (capture->cut_short)
+        text_list_add(&warnings, "%s: the file is cut short after frame %" PRIu64, capture->name,
+                      capture->frames);
+    if (playback->unsupported) {
+        error_write(error,
+                    "%s: %" PRIu64 " frames of link type %u were not read (use Ethernet, raw IP, "
+                    "SLL, SLL2 or BSD loopback)",
+                    capture->name, playback->unsupported, playback->unsupported_type);
+        if (playback->unsupported == capture->frames)
+            return -EINVAL;
+        text_list_add(&warnings, "%s", error->message);
+    }
+    tracker_warn(playback->listener.tracker, &warnings);
+    text_list_warn(&warnings);
+    return 0;
+}
+
+void playback_free(struct playback *playback)
+{
+    listener_free(&playback->listener);
+    capture_close(&playback->capture);
+    frame_free(&playback->frame);
+    vec_free(&playback->devices);
+}

@@ -1,0 +1,12 @@
+/* Notices as JSON, and as a line of a timeline. */
+#pragma once
+
+#include <jansson.h>
+
+#include "loader/track/notice.h"
+
+/* Adds "source", "event" and the rest to the object. */
+void notice_to_json(const struct notice *notice, json_t *object);
+
+/* What such an object says, in words. The caller frees it. */
+char *notice_words(const json_t *object);

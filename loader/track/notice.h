@@ -1,0 +1,29 @@
+/* What the signalling has told us: the events that `run`, `replay`, `decode` and `verify` share. */
+#pragma once
+
+#include "loader/decode/digest.h"
+
+#define NOTICES(X)              \
+    X(STATUS, "status")         \
+    X(SUPPORT, "support")       \
+    X(SESSION, "session")       \
+    X(RELEASE, "release")       \
+    X(SERVING, "serving")       \
+    X(UNREADABLE, "unreadable") \
+    X(MESSAGE, "message") /* every one that was read, after the events that it gave */
+
+#define NOTICE_AS_ENUM(id, name) NOTICE_##id,
+
+enum notice_kind {
+    NOTICES(NOTICE_AS_ENUM)
+};
+
+/* It is valid only during the call. */
+struct notice {
+    enum notice_kind kind;
+    const struct digest *digest;
+    const struct device *device;   /* or NULL */
+    const struct session *session; /* or NULL */
+};
+
+typedef void notice_visitor(const struct notice *notice, void *context);

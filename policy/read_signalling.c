@@ -1,0 +1,98 @@
+#include <string.h>
+
+#include "policy/sections.h"
+
+const char *const source_names[] = {"nas-5gs", "nas-eps", "gtpv2", "sbi", "gx", "sip", NULL};
+const char *const carrier_names[] = {"gsmtap", "ngap", "s1ap", "gtpv2", "sbi",
+                                     "gx",     "sip",  "hep",  NULL};
+
+enum {
+    SOURCE,
+    INTERFACE,
+    LISTEN,
+    PORT,
+    PEERS,
+    KEY_COUNT
+};
+
+static const char *const keys[] = {"source", "interface", "listen", "port", "peers", NULL};
+
+static int read_listen(const struct document *document, const struct item *item,
+                       struct signalling *entry)
+{
+    uint32_t port = entry->carrier == CARRIER_HEP ? 9060 : 4729;
+
+    entry->address = (struct prefix){{127, 0, 0, 1}, 32, false};
+    if (item) {
+        TRY(document_expect(document, item, "listen", ITEM_TEXT));
+        TRY_AT(document, item, endpoint_parse(item->text, &entry->address, &port, document->error));
+        if (!port)
+            return document_fail(document, item, "\"%.80s\" needs a port above 0", item->text);
+    }
+    entry->port = (uint16_t)port;
+    return 0;
+}
+
+static int read_tap(struct reading *reading, const struct item *const *values,
+                    struct signalling *entry)
+{
+    const struct document *document = &reading->document;
+    uint64_t port = 0;
+
+    if (values[LISTEN])
+        return document_fail(document, values[LISTEN],
+                             "\"listen\" goes with gsmtap or hep, and not with \"interface\"");
+    if (values[PORT]) {
+        TRY(document_expect(document, values[PORT], "port", ITEM_TEXT));
+        if (entry->carrier != CARRIER_SBI ||
+            !text_to_number(values[PORT]->text, UINT16_MAX, &port) || !port)
+            return document_fail(document, values[PORT],
+                                 "bad port \"%.80s\" (only sbi takes one, from 1 to 65535)",
+                                 values[PORT]->text);
+    }
+    entry->port = (uint16_t)port;
+    return read_interface_name(reading, values[INTERFACE], "interface", &entry->interface);
+}
+
+static int read_entry(struct reading *reading, const struct item *item)
+{
+    const struct document *document = &reading->document;
+    const struct item *values[KEY_COUNT] = {0};
+    struct policy *policy = reading->policy;
+
+    TRY(document_fields(document, item, "signalling", keys, values));
+    if (!values[SOURCE])
+        return document_fail(document, item, "an entry under \"signalling\" needs a \"source\"");
+    if (policy->signalling.count == POLICY_MAX_SIGNALLING)
+        return document_fail(document, item, "\"signalling\" is past the limit of %d entries",
+                             POLICY_MAX_SIGNALLING);
+
+    int carrier = document_choice(document, values[SOURCE], "source", carrier_names);
+
+    TRY(carrier);
+    vec_push(&policy->signalling,
+             (struct signalling){.carrier = (enum carrier)carrier, .line = item->line});
+
+    struct signalling *entry = &policy->signalling.at[policy->signalling.count - 1];
+
+    if (values[PEERS] && !item_first(values[PEERS]))
+        return document_fail(document, values[PEERS] - 1,
+                             "\"peers\" is empty (leave it out to believe everyone)");
+    TRY(read_prefixes(reading, values[PEERS], "peers", &entry->peers));
+    if (values[INTERFACE])
+        return read_tap(reading, values, entry);
+    if (carrier != CARRIER_GSMTAP && carrier != CARRIER_HEP)
+        return document_fail(document, item, "source \"%s\" needs an \"interface\"",
+                             carrier_names[carrier]);
+    if (values[PORT])
+        return document_fail(document, values[PORT],
+                             "\"port\" goes with \"interface\" (write \"listen: ADDRESS:PORT\")");
+    return read_listen(document, values[LISTEN], entry);
+}
+
+int read_signalling(struct reading *reading, const struct item *item)
+{
+    item_each (element, item)
+        TRY(read_entry(reading, element));
+    return 0;
+}

@@ -34,7 +34,7 @@ char *filter_for_signalling(const struct policy *policy, const struct signalling
         [CARRIER_GSMTAP] = "udp port 4729",
         [CARRIER_NGAP] = "sctp",
         [CARRIER_S1AP] = "sctp",
-        [CARRIER_GTPV2] = "udp port 2123 or " FRAGMENTS,
+        [CARRIER_GTPV2] = ("udp port 2123 or " FRAGMENTS),
         [CARRIER_SBI] = "tcp",
         [CARRIER_GX] = "sctp or tcp port 3868",
         [CARRIER_SIP] = "udp",

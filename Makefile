@@ -8,7 +8,7 @@ MODEMMANAGER ?= 1
 SBI ?= 1
 OPTIONAL = $(if $(filter 1,$(MODEMMANAGER)),libsystemd) $(if $(filter 1,$(SBI)),libnghttp2)
 FEATURES = -DWITH_MODEMMANAGER=$(MODEMMANAGER) -DWITH_SBI=$(SBI)
-LIBRARIES = libbpf yaml-0.1 jansson libmnl libmicrohttpd libpcap expat libcares $(OPTIONAL)
+LIBRARIES = libbpf yaml-0.1 jansson libmnl libmicrohttpd libpcap expat libcares libosip2 $(OPTIONAL)
 
 WARNINGS = -Wall -Wextra -Wconversion -Wshadow $(WERROR)
 COMMON = -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I.

@@ -31,6 +31,7 @@ enum stage {
 /* A later fragment has no ports. It takes this value, so that the tables decide it too. */
 #define PORT_UNKNOWN 0x10000U
 #define PORT_KEY(protocol, port) ((__u32)(protocol) << 17 | (port))
+#define PORT_KEY_PROTOCOL(key) ((key) >> 17)
 #define PORT_KEY_BITS 25
 
 /*
@@ -100,6 +101,9 @@ struct learned_place {
     __u64 seed;
     __u32 offset;
     __u32 slots; /* a power of two, or 0 if the policy learns nothing */
+    __u8 has_pinholes;
+    __u8 per_device; /* a pinhole is for one local address, or one /64 */
+    __u8 unused[6];
 };
 
 #define NAME_MAX_LABELS 16

@@ -1,4 +1,4 @@
-/* Judges a packet by what was learned at run time: the addresses of host names. */
+/* Judges a packet by what was learned at run time: pinholes, and the addresses of host names. */
 #pragma once
 
 #include "bpf/flow.h"
@@ -21,9 +21,10 @@ VERIFIED_ONCE __u32 judge_by_tag(const struct flow_copy *copy, __u64 tag, __u32 
     if (!tables)
         return CODE_NOT_EXEMPT;
 
-    const volatile struct learned_place *place = &gate_config(copy->packet)->learned;
-    volatile struct learned_slot *slots = (void *)(tables + place->offset);
-    __u32 count = place->slots;
+    const volatile struct gate_config *config = gate_config(copy->packet);
+    volatile struct learned_slot *slots = (void *)(tables + config->learned.offset);
+    struct diagram diagram = {tables, config->policy.size};
+    __u32 count = config->learned.slots;
 
     ROLLED
     for (__u32 probe = 0; count && probe < LEARNED_PROBES; probe++) {
@@ -39,7 +40,9 @@ VERIFIED_ONCE __u32 judge_by_tag(const struct flow_copy *copy, __u64 tag, __u32 
         if (found != tag)
             continue;
 
-        __u32 code = finish_walk(copy, slot->ref, list);
+        __u32 ref = slot->ref;
+        __u32 code = ref < diagram.size ? row_read(diagram, ref, config->column + list)
+                                        : finish_walk(copy, ref, list);
 
         if (!OUTCOME_PASSES(code))
             continue;
@@ -50,9 +53,25 @@ VERIFIED_ONCE __u32 judge_by_tag(const struct flow_copy *copy, __u64 tag, __u32 
     return CODE_NOT_EXEMPT;
 }
 
+INLINE __u32 judge_by_pinhole(const struct flow_copy *copy, __u64 address, __u32 list)
+{
+    __u64 device = gate_config(copy->packet)->learned.per_device ? LOAD(__u64, copy->local) : 0;
+    __u32 code = judge_by_tag(copy, pinhole_tag(address, device, copy->port_key), list);
+
+    if (!OUTCOME_PASSES(code) && PORT_KEY_PROTOCOL(copy->port_key) == PROTO_TCP)
+        code = judge_by_tag(copy,
+                            pinhole_tag(address, device,
+                                        PINHOLE_LOCAL_PORT | PORT_KEY(PROTO_TCP, copy->local_port)),
+                            list);
+    return code >= CODE_FIRST_SERVICE ? VIA_MEDIA + code : code;
+}
+
 INLINE __u32 judge_by_learned(const struct flow_copy *copy, __u32 list)
 {
-    __u64 seed = gate_config(copy->packet)->learned.seed;
+    const volatile struct gate_config *config = gate_config(copy->packet);
+    __u64 address = address_tag(config->learned.seed, copy->remote, copy->ipv6);
+    __u32 outcome =
+        config->learned.has_pinholes ? judge_by_pinhole(copy, address, list) : CODE_NOT_EXEMPT;
 
-    return judge_by_tag(copy, address_tag(seed, copy->remote, copy->ipv6), list);
+    return OUTCOME_PASSES(outcome) || !config->names ? outcome : judge_by_tag(copy, address, list);
 }

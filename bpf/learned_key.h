@@ -19,6 +19,15 @@ INLINE __u64 address_tag(__u64 seed, const __u8 *remote, bool ipv6)
     return hash_address(seed + ipv6, remote) | 2;
 }
 
+/* In a pinhole's PORT_KEY(): the port is the device's, because the remote connects from any. */
+#define PINHOLE_LOCAL_PORT (1U << PORT_KEY_BITS)
+
+/* `device` is the first 8 bytes of its address, or 0. */
+INLINE __u64 pinhole_tag(__u64 address, __u64 device, __u32 port_key)
+{
+    return hash_mix(address + port_key, device) | 2;
+}
+
 INLINE __u32 first_slot(__u64 tag)
 {
     return (__u32)(tag >> 32);

@@ -56,5 +56,10 @@ INLINE __u32 lookup(struct packet *packet, const __u8 *tables, const struct flow
 
     struct flow_copy copy = flow_copied(packet, flow);
 
-    return conclude_lookup(&copy, (__u32)ref, is_learned, list);
+    if (ref >= diagram.size)
+        return conclude_lookup(&copy, (__u32)ref, is_learned, list);
+
+    __u32 learned = judge_by_learned(&copy, list);
+
+    return OUTCOME_PASSES(learned) ? learned : code;
 }

@@ -14,6 +14,7 @@
     X(IMS_SIGNALLING, "ims-signalling") \
     X(XCAP, "xcap")                     \
     X(SERVICE, "service")               \
+    X(MEDIA, "media")                   \
     X(DNS, "dns")                       \
     X(ICMP_ERROR, "icmp-error")         \
     X(NOT_EXEMPT, "not-exempt")
@@ -47,7 +48,8 @@ enum via {
     VIA_FRAGMENT = 1 * CODE_LIMIT,
     VIA_ICMP_ERROR = 2 * CODE_LIMIT,
     VIA_DNS = 3 * CODE_LIMIT,
-    OUTCOME_LIMIT = 4 * CODE_LIMIT,
+    VIA_MEDIA = 4 * CODE_LIMIT,
+    OUTCOME_LIMIT = 5 * CODE_LIMIT,
 };
 
 #define OUTCOME_CODE(outcome) ((outcome) % CODE_LIMIT)

@@ -63,6 +63,17 @@ enum {
 };
 
 #define PORT_DNS 53
+#define PORT_GTPU 2152
+
+/* TS 29.281 5.1 */
+enum {
+    GTPU_SIZE = 8,
+    GTPU_VERSION_MASK = 0xf0,
+    GTPU_VERSION = 0x30,
+    GTPU_HAS_OPTIONS = 0x07,
+    GTPU_HAS_EXTENSION = 0x04,
+    GTPU_USER_PACKET = 0xff,
+};
 
 enum ethertype {
     TYPE_IPV4 = 0x0800,

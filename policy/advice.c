@@ -160,6 +160,14 @@ static void advise_on_globs(const struct policy *policy, text_list *warnings)
                               policy->path, later->line, later->name, first->name);
 }
 
+static bool is_safe_for_emergency(const struct policy *policy)
+{
+    vec_each (interface, &policy->interfaces)
+        if (interface->session == SESSION_EMERGENCY)
+            return true;
+    return !policy_has_pcscf(policy) || policy->ims.emergency_media.line;
+}
+
 void policy_advise(const struct policy *policy, text_list *warnings)
 {
     bool has_modem = policy_learns(policy);
@@ -186,6 +194,12 @@ void policy_advise(const struct policy *policy, text_list *warnings)
                 "%s:%u: anyone who can send %s here can set the status (name them under \"peers\")",
                 policy->path, entry->line, carrier_names[entry->carrier]);
     }
+    if (!is_safe_for_emergency(policy))
+        text_list_add(
+            warnings,
+            "%s: an emergency call gets no media while the daemon is down or SIP is encrypted "
+            "(add \"emergency_media\" under \"ims\", or an interface with \"emergency: true\")",
+            policy->path);
     advise_on_globs(policy, warnings);
     advise_on_services(policy, warnings);
 }

@@ -18,7 +18,10 @@ enum rank {
 };
 
 #define TAG(rank, dnn) ((uint32_t)(rank) << 8 | (dnn))
-#define LEARNED_SLOTS 16384
+#define SLOTS_FOR_NAMES 16384
+#define SLOTS_FOR_DIALOG                                                     \
+    16 /* audio and video with their RTCP, in a table that is a quarter full \
+        */
 
 struct host_rules {
     number_list of[2];
@@ -160,6 +163,26 @@ static void add_policy(struct compiler *compiler, const struct numbering *number
             add_flow(compiler, flow, RANK_FIRST_SERVICE + i);
 }
 
+static uint32_t build_row(struct compiler *compiler, enum rank rank)
+{
+    uint32_t rule = diagram_tag(&compiler->builder, TAG(rank, 0));
+
+    return diagram_build(&compiler->builder, &(number_list){&rule, 1, 1});
+}
+
+static uint32_t slots_for(const struct policy *policy, const struct tables *tables)
+{
+    uint32_t wanted =
+        (tables->hosts.count ? SLOTS_FOR_NAMES : 0) +
+        (policy_has_pcscf(policy) ? (policy->ims.max_dialogs + EMERGENCY_DIALOGS) * SLOTS_FOR_DIALOG
+                                  : 0);
+    uint32_t slots = wanted ? 1 : 0;
+
+    while (slots < wanted)
+        slots *= 2;
+    return slots;
+}
+
 static void build_diagrams(struct compiler *compiler)
 {
     struct diagram_builder *builder = &compiler->builder;
@@ -177,6 +200,11 @@ static void build_diagrams(struct compiler *compiler)
         for (int ipv6 = 0; ipv6 <= 1; ipv6++)
             tables->hosts.at[i].refs[ipv6] =
                 diagram_build(builder, &compiler->hosts.at[i].of[ipv6]);
+    tables->learned.has_pinholes = policy_has_pcscf(compiler->policy);
+    tables->emergency_row = build_row(compiler, RANK_EMERGENCY);
+    tables->signalling_row = build_row(compiler, RANK_IMS_SIGNALLING);
+    for (uint32_t i = 0; i < compiler->policy->services.count; i++)
+        tables->service_rows[i] = build_row(compiler, RANK_FIRST_SERVICE + i);
     if (compiler->names.count)
         tables->names = diagram_build(builder, &compiler->names);
     tables->roots.size = (uint32_t)block_size(&builder->block);
@@ -211,7 +239,7 @@ int policy_compile(const struct policy *policy, const struct numbering *before,
                     "and %d million steps to build them (give more of the flows a \"remote\")",
                     policy->path, BLOCK_MAX_BYTES >> 20, DIAGRAM_MAX_WORK / 1000000);
     }
-    tables->learned.slots = tables->hosts.count ? LEARNED_SLOTS : 0;
+    tables->learned.slots = slots_for(policy, tables);
     tables->learned.offset = (tables->roots.size + 63) & ~63U;
 
     /* The slack is never read, so the learned slots may lie in it. */

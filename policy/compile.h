@@ -16,7 +16,10 @@ struct tables {
     uint32_t names;
     struct learned_place learned;
     VEC(struct compiled_host) hosts;
-    uint32_t lists; /* columns for each DNN */
+    uint32_t emergency_row; /* what a pinhole leads to, */
+    uint32_t signalling_row;
+    uint32_t service_rows[POLICY_MAX_SERVICES]; /* beside the policy's services */
+    uint32_t lists;                             /* columns for each DNN */
     uint32_t mark_mask;
     struct numbering numbering;
 };

@@ -87,19 +87,27 @@ char *describe_origin(const struct policy *policy, struct decision decision)
                        policy->path, policy->exempt.line);
 }
 
-bool service_uses_sip(const char *name)
+static bool is_only_sip(const char *name)
 {
     return text_same(name, "sms-over-ip") || text_same(name, "ussi");
 }
 
+bool service_uses_sip(const char *name)
+{
+    return is_only_sip(name) || service_is_icsi(name) || text_starts_with(name, "mmtel-v") ||
+           text_same(name, "rcs-messaging") || text_same(name, "rcs-file-transfer");
+}
+
 const char *service_in_ims(const struct policy *policy, const char *name)
 {
-    const struct ims *ims = &policy->ims;
-    bool has_pcscf = ims->pcscf.line || ims->pcscf.prefixes.count ||
-                     policy->modem.kind == MODEM_AT || policy->signalling.count;
+    bool has_pcscf =
+        policy_has_pcscf(policy) || policy->modem.kind == MODEM_AT || policy->signalling.count;
 
-    if (text_same(name, "ss-xcap") && ims->xcap.line)
+    if (text_same(name, "ss-xcap") && policy->ims.xcap.line)
         return "TCP with the XCAP servers, which passes in any case";
-    return has_pcscf && service_uses_sip(name) ? "SIP with the P-CSCF, which passes in any case"
-                                               : NULL;
+    if (!has_pcscf || !service_uses_sip(name))
+        return NULL;
+    return is_only_sip(name)
+               ? "SIP with the P-CSCF, which passes in any case; a proxy can refuse it"
+               : "the media of its dialogs, learned from the P-CSCF's SDP";
 }

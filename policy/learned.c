@@ -54,6 +54,17 @@ uint32_t learned_add_address(struct learned *learned, const struct prefix *remot
     return add(learned, remote, address_tag(learned->place.seed, remote->bytes, remote->ipv6), ref);
 }
 
+uint32_t learned_add_pinhole(struct learned *learned, const struct pinhole *pinhole, uint32_t ref)
+{
+    const struct prefix *remote = &pinhole->remote;
+    uint64_t address = address_tag(learned->place.seed, remote->bytes, remote->ipv6);
+    uint64_t device = learned->place.per_device ? LOAD(uint64_t, pinhole->device.bytes) : 0;
+    uint32_t key = PORT_KEY(pinhole->protocol, pinhole->port) |
+                   (pinhole->port_is_local ? PINHOLE_LOCAL_PORT : 0);
+
+    return add(learned, remote, pinhole_tag(address, device, key), ref);
+}
+
 void learned_remove(struct learned *learned, uint32_t slot)
 {
     uint32_t mask = learned->place.slots - 1;

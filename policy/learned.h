@@ -23,6 +23,16 @@ void learned_close(struct learned *learned);
 /* For every packet to an address. Returns the slot, or NO_SLOT if there is no room. */
 uint32_t learned_add_address(struct learned *learned, const struct prefix *remote, uint32_t ref);
 
+struct pinhole {
+    struct prefix device;
+    struct prefix remote;
+    uint16_t port;
+    uint8_t protocol;
+    bool port_is_local; /* the remote connects, from any port */
+};
+
+uint32_t learned_add_pinhole(struct learned *learned, const struct pinhole *pinhole, uint32_t ref);
+
 /* These take NO_SLOT too. */
 void learned_remove(struct learned *learned, uint32_t slot);
 

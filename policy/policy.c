@@ -61,6 +61,7 @@ void policy_free(struct policy *policy)
     vec_free(&policy->ims.ports);
     servers_free(&policy->ims.xcap);
     servers_free(&policy->ims.emergency_media);
+    text_list_free(&policy->ims.emergency_numbers);
     servers_free(&policy->dns.servers);
     vec_each (entry, &policy->signalling) {
         free(entry->interface);
@@ -108,6 +109,11 @@ int policy_name_service(struct policy *policy, const char *name, struct error *e
 bool policy_learns(const struct policy *policy)
 {
     return policy->modem.kind != MODEM_NONE || policy->signalling.count;
+}
+
+bool policy_has_pcscf(const struct policy *policy)
+{
+    return policy->ims.pcscf.prefixes.count || policy->ims.pcscf.hosts.count;
 }
 
 bool policy_has_hosts(const struct policy *policy)

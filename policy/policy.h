@@ -25,6 +25,8 @@
 #define POLICY_MAX_MOS 16
 #define POLICY_MAX_RULINGS 2048
 #define POLICY_MAX_WARNINGS 50
+#define POLICY_MAX_DIALOGS 100000
+#define EMERGENCY_DIALOGS 64 /* that may go past a limit of dialogs */
 
 struct range {
     uint32_t first;
@@ -86,6 +88,9 @@ struct ims {
     range_list ports;
     struct servers xcap;
     struct servers emergency_media;
+    text_list emergency_numbers;
+    uint32_t max_dialogs;
+    uint32_t max_dialogs_per_device;
 };
 
 struct dns {
@@ -168,6 +173,7 @@ int policy_name_service(struct policy *policy, const char *name, struct error *e
 /* Whether a modem or signalling can add to it. */
 bool policy_learns(const struct policy *policy);
 
+bool policy_has_pcscf(const struct policy *policy);
 bool policy_has_hosts(const struct policy *policy);
 
 /* The entry for an interface: the one with its very name, or else the first glob that fits. */

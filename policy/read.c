@@ -80,35 +80,6 @@ static int read_home(struct reading *reading, const struct item *item)
     return 0;
 }
 
-static int read_ims(struct reading *reading, const struct item *item)
-{
-    enum {
-        PCSCF,
-        PORTS,
-        XCAP,
-        MEDIA,
-        NUMBERS,
-        IMS_KEY_COUNT
-    };
-    static const char *const ims_keys[] = {
-        "pcscf", "ports", "xcap", "emergency_media", "emergency_numbers", NULL};
-    const struct item *values[IMS_KEY_COUNT] = {0};
-    struct ims *ims = &reading->policy->ims;
-
-    TRY(document_fields(&reading->document, item, "ims", ims_keys, values));
-    TRY(refuse_key(reading, values[NUMBERS], "use \"emergency_media\" or an emergency interface"));
-    TRY(read_servers(reading, values[PCSCF], "pcscf", &ims->pcscf));
-    TRY(read_servers(reading, values[XCAP], "xcap", &ims->xcap));
-    TRY(read_servers(reading, values[MEDIA], "emergency_media", &ims->emergency_media));
-    TRY(read_ports(reading, values[PORTS], "ports", &ims->ports));
-    if (values[PORTS] && !ims->ports.count)
-        return document_fail(&reading->document, values[PORTS] - 1,
-                             "\"ports\" is empty (leave it out for 5060 and 5061)");
-    if (!values[PORTS])
-        vec_push(&ims->ports, (struct range){5060, 5061});
-    return 0;
-}
-
 static int read_nat64(struct reading *reading, const struct item *item)
 {
     const struct document *document = &reading->document;

@@ -115,12 +115,3 @@ char *path_beside_policy(const struct reading *reading, const char *path)
     return text_format("%.*s%s", slash && *path != '/' ? (int)(slash + 1 - policy) : 0, policy,
                        path);
 }
-
-int refuse_key(struct reading *reading, const struct item *value, const char *advice)
-{
-    if (!value)
-        return 0;
-    return document_fail(&reading->document, value - 1,
-                         "\"%s\" is not supported by this version of dataoff (%s)", value[-1].text,
-                         advice);
-}

@@ -21,6 +21,7 @@ int read_interfaces(struct reading *reading, const struct item *item);
 int read_services(struct reading *reading, const struct item *item);
 int read_exempt(struct reading *reading, const struct item *item);
 
+int read_ims(struct reading *reading, const struct item *item);
 int read_dns(struct reading *reading, const struct item *item);
 int read_signalling(struct reading *reading, const struct item *item);
 int read_modem(struct reading *reading, const struct item *item);
@@ -52,6 +53,3 @@ int read_name(struct reading *reading, const struct item *item, const char *key)
 /* Counts the prefixes against the limit. */
 int count_prefixes(struct reading *reading, const struct item *item, const struct prefix *prefixes,
                    size_t count);
-
-/* Refuses a key of the policy format that this build cannot honour. */
-int refuse_key(struct reading *reading, const struct item *value, const char *advice);

@@ -2,12 +2,16 @@
 
 #include "loader/commands/capture_options.h"
 #include "loader/commands/commands.h"
+#include "loader/listen/sip.h"
 #include "loader/report/json.h"
 #include "loader/report/notices.h"
+
+#define SWEEP_MS 10000
 
 struct job {
     struct playback playback;
     struct tracker tracker;
+    struct dialogs dialogs;
     bool as_json;
     uint64_t events;
 };
@@ -15,6 +19,7 @@ struct job {
 static void job_free(struct job *job)
 {
     playback_free(&job->playback);
+    dialogs_close(&job->dialogs);
     tracker_free(&job->tracker);
 }
 
@@ -45,6 +50,13 @@ static void print_notice(const struct notice *notice, void *context)
            words);
 }
 
+/* No packet is judged here, so no use of a pinhole shows. */
+static bool never(const struct prefix *device, void *context)
+{
+    (void)device, (void)context;
+    return false;
+}
+
 int command_decode(const struct options *options, struct error *error)
 {
     CLEANUP(job_free) struct job job = {.as_json = options->value[OPTION_JSON] != NULL};
@@ -52,14 +64,23 @@ int command_decode(const struct options *options, struct error *error)
     int result;
 
     tracker_init(&job.tracker, TRACKER_MAX_DEVICES, print_notice, &job);
-    playback->listener = (struct listener){
-        .carriers = HEARS_ALL, .tracker = &job.tracker, .devices = &playback->devices};
+    playback->listener = (struct listener){.carriers = HEARS_ALL,
+                                           .tracker = &job.tracker,
+                                           .dialogs = &job.dialogs,
+                                           .opens_gtpu = true,
+                                           .is_capture = true,
+                                           .devices = &playback->devices};
     listener_init(&playback->listener);
+    TRY(dialogs_open(&job.dialogs, NULL, false, 0, error));
+    job.dialogs.pinholes = (struct pinholes){.visit = sip_tell_media, .context = &job.tracker};
     TRY(options_to_playback(options, playback, error));
     playback->prints_lines = true;
     TRY(capture_open(&playback->capture, options->words.at[1], error));
-    while ((result = playback_next(playback, error)) > 0)
+    while ((result = playback_next(playback, error)) > 0) {
+        if (playback->now_ms >= job.dialogs.swept_ms + SWEEP_MS)
+            dialogs_sweep(&job.dialogs, never, NULL, playback->now_ms);
         playback_overhear(playback);
+    }
     TRY(result);
     if (!job.as_json && !job.events)
         printf("No data-off signalling in %" PRIu64 " frames.\n", playback->capture.frames);

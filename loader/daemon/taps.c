@@ -108,7 +108,8 @@ static int open_tap(struct daemon *daemon, const struct wish *wish, const char *
         tap->listener =
             (struct listener){.carriers = 1U << entry->carrier, .tracker = &daemon->taps.tracker};
     else
-        tap->listener = (struct listener){.names = &daemon->names};
+        tap->listener =
+            (struct listener){.names = &daemon->names, .tracker = &daemon->taps.tracker};
     listener_init(&tap->listener);
     loop_add(&daemon->loop, &tap->task, tap->socket.fd, on_packets, tap);
     vec_push(&daemon->taps.open, tap);

@@ -85,6 +85,7 @@ struct digest {
 typedef void digest_visitor(const struct digest *digest, void *context);
 
 #define WHY_CIPHERED "ciphered"
+#define WHY_ENCRYPTED "encrypted"
 #define WHY_DAMAGED "cut short or damaged"
 #define WHY_JOINED_LATE "the connection's start was not seen"
 

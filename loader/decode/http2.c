@@ -2,9 +2,9 @@
 
 #include <string.h>
 
+#include "base/scan.h"
 #include "base/text.h"
 #include "loader/decode/hpack.h"
-#include "loader/decode/multipart.h"
 
 #define PREFACE "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 #define HEADER_SIZE 9

@@ -40,6 +40,42 @@ enum log_content gsmtap_open(struct datagram *datagram)
     return type == GSMTAP_3_5GS ? LOG_NAS_5GS : type == GSMTAP_3_EPS ? LOG_NAS_EPS : LOG_OTHER;
 }
 
+enum log_content hep_open(struct datagram *datagram)
+{
+    enum {
+        MAGIC = 0x48455033,
+        SOURCE_IPV4 = 3,
+        DESTINATION_IPV6 = 6,
+        SOURCE_PORT,
+        DESTINATION_PORT,
+        TYPE = 11,
+        PAYLOAD = 15,
+        TYPE_SIP = 1
+    };
+    struct reader bytes = datagram->payload;
+    bool is_sip = false;
+
+    if (reader_u32(&bytes) != MAGIC)
+        return LOG_OTHER;
+    bytes = reader_part(&bytes, reader_u16(&bytes) - (size_t)6);
+    *datagram = (struct datagram){.time_ms = datagram->time_ms};
+    while (bytes.left) {
+        uint32_t type = reader_u32(&bytes); /* with its vendor, which is 0 for these */
+        struct reader value = reader_part(&bytes, reader_u16(&bytes) - (size_t)6);
+
+        if (type >= SOURCE_IPV4 && type <= DESTINATION_IPV6)
+            reader_address(&value, type > SOURCE_IPV4 + 1,
+                           type % 2 ? &datagram->from.address : &datagram->to.address);
+        if (type == SOURCE_PORT || type == DESTINATION_PORT)
+            (type == SOURCE_PORT ? &datagram->from : &datagram->to)->port = reader_u16(&value);
+        if (type == TYPE)
+            is_sip = reader_u8(&value) == TYPE_SIP;
+        if (type == PAYLOAD)
+            datagram->payload = value;
+    }
+    return is_sip && !bytes.failed ? LOG_SIP : LOG_OTHER;
+}
+
 static enum log_content content_called(struct reader name)
 {
     static const struct {

@@ -20,6 +20,9 @@ enum log_content {
 /* Version 2, and the draft of version 3 that SCAT writes. */
 enum log_content gsmtap_open(struct datagram *datagram);
 
+/* HEP version 3, with the addresses that it gives. */
+enum log_content hep_open(struct datagram *datagram);
+
 /* Wireshark's exported PDUs, with the addresses that they give; and srsRAN's user link types. */
 enum log_content log_record_open(uint32_t link_type, struct datagram *datagram);
 

@@ -1,33 +1,8 @@
 #include "loader/decode/multipart.h"
 
 #include <string.h>
-#include <strings.h>
 
 #define LONGEST_BOUNDARY 72
-
-bool reader_until(struct reader *bytes, const void *mark, size_t size, struct reader *before)
-{
-    const uint8_t *found = bytes->left ? memmem(bytes->at, bytes->left, mark, size) : NULL;
-
-    if (!found)
-        return false;
-    *before = reader_part(bytes, (size_t)(found - bytes->at));
-    reader_take(bytes, size);
-    return true;
-}
-
-bool reader_starts(struct reader bytes, const char *text)
-{
-    return bytes.left >= strlen(text) && bytes.at &&
-           strncasecmp((const char *)bytes.at, text, strlen(text)) == 0;
-}
-
-bool reader_has(struct reader bytes, const char *text)
-{
-    while (bytes.left && !reader_starts(bytes, text))
-        reader_u8(&bytes);
-    return bytes.left;
-}
 
 bool multipart_open(struct multipart *parts, struct reader body)
 {

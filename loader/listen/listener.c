@@ -2,9 +2,11 @@
 
 #include "bpf/wire.h"
 #include "loader/decode/logs.h"
+#include "loader/listen/sip.h"
 #include "loader/listen/streams.h"
 #include "loader/wire/fragments.h"
 #include "loader/wire/sctp.h"
+#include "loader/wire/tunnels.h"
 
 /* IANA's payload protocol identifiers. */
 enum {
@@ -24,13 +26,30 @@ void listener_free(struct listener *listener)
 {
     cache_free(&listener->fragments);
     cache_free(&listener->sctp);
+    vec_free(&listener->asked);
     cache_free(&listener->tcp.connections);
 }
 
 static void set_time(struct listener *listener, const struct datagram *datagram)
 {
-    if (listener->tracker)
-        registry_set_time(&listener->tracker->registry, datagram->time_ms);
+    registry_set_time(&listener->tracker->registry, datagram->time_ms);
+}
+
+static void find_direction(const struct listener *listener, struct datagram *datagram)
+{
+    if (datagram->direction || !listener->devices)
+        return;
+    if (prefix_list_contains(listener->devices, &datagram->from.address))
+        datagram->direction = DIRECTION_UPLINK;
+    else if (prefix_list_contains(listener->devices, &datagram->to.address))
+        datagram->direction = DIRECTION_DOWNLINK;
+}
+
+static void take_mirrored_sip(struct listener *listener, struct datagram datagram)
+{
+    find_direction(listener, &datagram);
+    if (sip_is_with_pcscf(listener, &datagram))
+        sip_take(listener, &datagram, datagram.payload);
 }
 
 static void take_content(struct listener *listener, enum log_content content,
@@ -47,6 +66,8 @@ static void take_content(struct listener *listener, enum log_content content,
         gx_decode(datagram->payload, tracker_take_core, tracker);
     if (content == LOG_GTPV2)
         gtpv2_decode(datagram, tracker_take_core, tracker);
+    if (content == LOG_SIP)
+        take_mirrored_sip(listener, *datagram);
     if (content == LOG_IP)
         listener_take_ip(listener, *datagram);
 }
@@ -91,18 +112,44 @@ void listener_take_received(struct listener *listener, enum carrier carrier,
     set_time(listener, &datagram);
     if (carrier == CARRIER_GSMTAP)
         take_logged(listener, gsmtap_open(&datagram), &datagram, true);
+    else if (carrier == CARRIER_HEP)
+        take_logged(listener, hep_open(&datagram), &datagram, true);
 }
 
-static void take_udp(struct listener *listener, struct datagram datagram)
+static void take_udp(struct listener *listener, struct datagram datagram, unsigned carriers)
 {
     if (!datagram_open_udp(&datagram))
         return;
-    if (listener->names && datagram_has_port(&datagram, PORT_DNS))
+    if (listener->names && datagram_has_port(&datagram, PORT_DNS)) {
         names_overhear(listener->names, &datagram, datagram.payload);
-    else if (listener->carriers & HEARS(GTPV2) && datagram_has_port(&datagram, PORT_GTPV2))
+    } else if (listener->opens_gtpu && !datagram.is_tunnelled && datagram.to.port == PORT_GTPU) {
+        datagram.direction = DIRECTION_UNKNOWN;
+        if (datagram_open_gtpu(&datagram))
+            listener_take_ip(listener, datagram);
+    } else if (carriers & HEARS(GTPV2) && datagram_has_port(&datagram, PORT_GTPV2)) {
         gtpv2_decode(&datagram, tracker_take_core, listener->tracker);
-    else if (listener->carriers & HEARS(GSMTAP) && datagram_has_port(&datagram, PORT_GSMTAP))
+    } else if (carriers & HEARS(GSMTAP) && datagram_has_port(&datagram, PORT_GSMTAP)) {
         listener_take_received(listener, CARRIER_GSMTAP, datagram);
+    } else if (carriers & HEARS(HEP) && datagram.to.port == PORT_HEP &&
+               datagram.direction != DIRECTION_UPLINK) {
+        listener_take_received(listener, CARRIER_HEP, datagram);
+    } else if (reader_peek(&datagram.payload) < 0x80 && sip_is_on_its_port(listener, &datagram)) {
+        sip_take(listener, &datagram, datagram.payload);
+    }
+}
+
+static bool open_esp(struct listener *listener, struct datagram *datagram)
+{
+    struct datagram oriented = *datagram;
+
+    if (!sip_is_with_pcscf(listener, &oriented))
+        return false;
+    if (datagram_open_esp(datagram))
+        return true;
+    if (listener->dialogs)
+        tracker_unreadable(listener->tracker, SOURCE_SIP,
+                           datagram->is_cut ? WHY_DAMAGED : WHY_ENCRYPTED);
+    return false;
 }
 
 void listener_take_ip(struct listener *listener, struct datagram datagram)
@@ -113,18 +160,20 @@ void listener_take_ip(struct listener *listener, struct datagram datagram)
     if (!datagram_open_ip(&datagram) || (datagram_is_fragment(&datagram) &&
                                          !fragments_add(&listener->fragments, &datagram, &whole)))
         return;
-    if (!datagram.direction && listener->devices) {
-        if (prefix_list_contains(listener->devices, &datagram.from.address))
-            datagram.direction = DIRECTION_UPLINK;
-        else if (prefix_list_contains(listener->devices, &datagram.to.address))
-            datagram.direction = DIRECTION_DOWNLINK;
-    }
+    find_direction(listener, &datagram);
+    if (datagram.protocol == PROTO_ESP && !open_esp(listener, &datagram))
+        return;
+
+    /* Nothing that a subscriber sends or gets is the core's signalling. */
+    bool is_users = datagram.is_tunnelled || datagram.is_protected ||
+                    (listener->has_subscribers && datagram.direction);
+    unsigned carriers = is_users ? 0 : listener->carriers;
+
     if (datagram.protocol == PROTO_UDP)
-        take_udp(listener, datagram);
+        take_udp(listener, datagram, carriers);
     else if (datagram.protocol == PROTO_TCP)
-        streams_take(listener, datagram);
-    else if (datagram.protocol == PROTO_SCTP &&
-             listener->carriers & (HEARS(NGAP) | HEARS(S1AP) | HEARS(GX)))
+        streams_take(listener, datagram, carriers);
+    else if (datagram.protocol == PROTO_SCTP && carriers & (HEARS(NGAP) | HEARS(S1AP) | HEARS(GX)))
         sctp_take(&listener->sctp, datagram, on_sctp, listener);
 }
 

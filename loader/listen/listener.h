@@ -1,6 +1,7 @@
 /* Takes packets apart, and hands each message in them to its decoder. */
 #pragma once
 
+#include "loader/ims/dialogs.h"
 #include "loader/learn/names.h"
 #include "loader/track/tracker.h"
 #include "loader/wire/tcp.h"
@@ -12,19 +13,26 @@ enum {
     PORT_GTPV2 = 2123,
     PORT_DIAMETER = 3868,
     PORT_GSMTAP = 4729,
+    PORT_HEP = 9060,
     PORT_S1AP = 36412,
     PORT_NGAP = 38412,
 };
 
 /* Each source of packets has its own, so that one cannot add to another's messages. */
 struct listener {
-    unsigned carriers;          /* a bit for each whose signalling counts */
-    struct tracker *tracker;    /* needed if any does */
-    struct names *names;        /* or NULL */
+    unsigned carriers; /* a bit for each whose signalling counts */
+    struct tracker *tracker;
+    struct names *names;     /* to learn from DNS; or NULL */
+    struct dialogs *dialogs; /* to learn from SIP; or NULL */
+    const struct names *ims; /* knows the policy and its P-CSCFs; or NULL */
+    bool opens_gtpu;
+    bool has_subscribers;       /* `devices` are a UPF's pools */
+    bool is_capture;            /* if nothing names the P-CSCF, any SIP counts */
     const prefix_list *devices; /* or NULL. Their addresses tell a direction that is not known. */
     struct cache fragments;
     struct cache sctp;
     struct tcp_table tcp;
+    prefix_list asked; /* the P-CSCFs that a capture has shown */
 };
 
 /* The caller sets the fields above the caches. */

@@ -1,5 +1,6 @@
 #include "loader/replay/replay.h"
 
+#include "loader/listen/sip.h"
 #include "policy/read.h"
 
 #define SWEEP_MS 1000
@@ -35,6 +36,7 @@ static int make_gate(struct replay *replay, struct error *error)
         gate->engine.native_frames = old->engine.native_frames;
     }
     names_attach(&replay->names, &gate->policy, &gate->tables, &gate->engine.learned);
+    dialogs_attach(&replay->dialogs, &gate->policy, &gate->tables, &gate->engine.learned);
     replay->gate = gate;
     gate = old;
     return 0;
@@ -71,9 +73,15 @@ int replay_open(struct replay *replay, const struct replay_settings *settings, s
     *listener = (struct listener){.carriers = HEARS_ALL,
                                   .tracker = &replay->tracker,
                                   .names = &replay->names,
+                                  .dialogs = &replay->dialogs,
+                                  .ims = &replay->names,
+                                  .is_capture = true,
                                   .devices = &replay->playback.devices};
     listener_init(listener);
     TRY(names_open(&replay->names, NULL, 0, error));
+    TRY(dialogs_open(&replay->dialogs, NULL, false, 0, error));
+    replay->dialogs.pinholes =
+        (struct pinholes){.visit = sip_tell_media, .context = &replay->tracker};
     TRY(make_gate(replay, error));
     enforce(replay);
     return 0;
@@ -97,14 +105,22 @@ static int follow_signalling(struct replay *replay, struct error *error)
     return 0;
 }
 
+static bool use_shows(const struct prefix *device, void *context)
+{
+    (void)device;
+    return ((const struct replay *)context)->state.status.active;
+}
+
 int replay_judge(struct replay *replay, struct error *error)
 {
     struct playback *playback = &replay->playback;
     const struct frame *frame = &playback->frame;
     int outcome = CODE_NOT_GATED;
 
-    if (playback->now_ms >= replay->names.swept_ms + SWEEP_MS)
+    if (playback->now_ms >= replay->names.swept_ms + SWEEP_MS) {
         names_sweep(&replay->names, replay->state.status.active, playback->now_ms);
+        dialogs_sweep(&replay->dialogs, use_shows, replay, playback->now_ms);
+    }
     if (playback->kind == FRAME_PACKET && !playback_is_foreign(playback)) {
         struct native_frame bytes = {frame->data, frame->captured, frame->length, 0};
 
@@ -121,6 +137,7 @@ void replay_free(struct replay *replay)
 {
     playback_free(&replay->playback);
     tracker_free(&replay->tracker);
+    dialogs_close(&replay->dialogs);
     names_close(&replay->names);
     gate_free(&replay->gate);
     policy_files_free(&replay->files);

@@ -30,6 +30,7 @@ struct replay {
     struct hearing hearing;
     struct tracker tracker;
     struct names names;
+    struct dialogs dialogs;
     bool heard_status;
     notice_visitor *visit; /* may be set, to get the notices too */
     void *context;

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "bpf/wire.h"
+#include "loader/decode/mcdata.h"
 #include "loader/report/json.h"
 #include "loader/state/state.h"
 #include "loader/track/registry.h"
@@ -52,6 +54,38 @@ static void add_session(const struct session *session, bool in_full, json_t *obj
         json_object_set_new(object, "emergency", json_true());
 }
 
+void pinhole_to_json(const struct ims_service *service, const struct wanted_pinhole *wanted,
+                     json_t *object)
+{
+    const struct pinhole *pinhole = &wanted->pinhole;
+
+    set_text(object, "service", names_of_stream(service, wanted->kind, wanted->has_video).at[0]);
+    set_text(object, "media", media_names[wanted->kind]);
+    set_text(object, "proto", pinhole->protocol == PROTO_TCP ? "tcp" : "udp");
+    set_address(object, "remote", &pinhole->remote);
+    json_object_set_new(object, pinhole->port_is_local ? "local_port" : "port",
+                        json_integer(pinhole->port));
+}
+
+static void add_sip(const struct notice *notice, json_t *object)
+{
+    const struct sip *sip = notice->sip;
+
+    set_address(object, "device", notice->address);
+    json_object_set_new(object, "call_id", json_text(notice->call_id));
+    if (notice->kind == NOTICE_MEDIA) {
+        set_text(object, "state", notice->opens ? "open" : "closed");
+        pinhole_to_json(notice->service, notice->pinhole, object);
+    } else if (notice->kind != NOTICE_STATUS) {
+        set_text(object, "direction", notice->digest->from_device ? "uplink" : "downlink");
+        set_text(object, "service",
+                 names_of_request(notice->service, sip->has_sdp ? &sip->sdp : NULL).at[0]);
+        set_text(object, "transfer", mcdata_step_name(mcdata_step_of(sip)));
+    }
+    if (notice->service->is_emergency)
+        json_object_set_new(object, "emergency", json_true());
+}
+
 void notice_to_json(const struct notice *notice, json_t *object)
 {
     const struct digest *digest = notice->digest;
@@ -69,6 +103,8 @@ void notice_to_json(const struct notice *notice, json_t *object)
     set_text(object, "imsi", notice->device ? notice->device->imsi : NULL);
     if (number && notice->kind != NOTICE_SERVING)
         json_object_set_new_nocheck(object, "number", json_integer(number));
+    if (notice->address)
+        add_sip(notice, object);
     if (session)
         add_session(session, notice->kind == NOTICE_SESSION, object);
     if (notice->kind == NOTICE_SESSION) {
@@ -85,12 +121,16 @@ static const char *headline_of(const json_t *object)
         {"release", "a session ends"},
         {"serving", "the serving network"},
         {"unreadable", "unreadable"},
+        {"request", "a request"},
     };
     const char *event = json_member(object, "event");
 
     if (strcmp(event, "status") == 0)
         return strcmp(json_member(object, "status"), "active") == 0 ? "mobile data is off"
                                                                     : "mobile data is on";
+    if (strcmp(event, "media") == 0)
+        return strcmp(json_member(object, "state"), "open") == 0 ? "a pinhole opens"
+                                                                 : "a pinhole closes";
     for (size_t i = 0; i < COUNT_OF(headlines); i++)
         if (strcmp(event, headlines[i][0]) == 0)
             return headlines[i][1];
@@ -100,8 +140,12 @@ static const char *headline_of(const json_t *object)
 char *notice_words(const json_t *object)
 {
     static const char *const details[][2] = {
-        {"reason", ""},  {"serving", ""}, {"imsi", "IMSI "},
-        {"dnn", "DNN "}, {"ipv4", ""},    {"ipv6", ""},
+        {"reason", ""},    {"serving", ""},
+        {"imsi", "IMSI "}, {"dnn", "DNN "},
+        {"ipv4", ""},      {"ipv6", ""},
+        {"device", ""},    {"direction", ""},
+        {"service", ""},   {"transfer", "short data: "},
+        {"media", ""},
     };
     CLEANUP(text_list_free) text_list parts = {0};
     const char *message = json_member(object, "message");
@@ -109,6 +153,13 @@ char *notice_words(const json_t *object)
     for (size_t i = 0; i < COUNT_OF(details); i++)
         if (*json_member(object, details[i][0]))
             text_list_add(&parts, "%s%s", details[i][1], json_member(object, details[i][0]));
+    if (json_object_get(object, "port"))
+        text_list_add(&parts, "%s to %s port %lld", json_member(object, "proto"),
+                      json_member(object, "remote"),
+                      json_integer_value(json_object_get(object, "port")));
+    if (json_object_get(object, "local_port"))
+        text_list_add(&parts, "tcp from %s to port %lld", json_member(object, "remote"),
+                      json_integer_value(json_object_get(object, "local_port")));
     if (json_is_true(json_object_get(object, "emergency")))
         text_list_add(&parts, "emergency");
 

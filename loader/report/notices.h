@@ -3,7 +3,11 @@
 
 #include <jansson.h>
 
+#include "loader/ims/dialog.h"
 #include "loader/track/notice.h"
+
+void pinhole_to_json(const struct ims_service *service, const struct wanted_pinhole *wanted,
+                     json_t *object);
 
 /* Adds "source", "event" and the rest to the object. */
 void notice_to_json(const struct notice *notice, json_t *object);

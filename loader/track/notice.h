@@ -9,6 +9,8 @@
     X(SESSION, "session")       \
     X(RELEASE, "release")       \
     X(SERVING, "serving")       \
+    X(REQUEST, "request")       \
+    X(MEDIA, "media")           \
     X(UNREADABLE, "unreadable") \
     X(MESSAGE, "message") /* every one that was read, after the events that it gave */
 
@@ -24,6 +26,14 @@ struct notice {
     const struct digest *digest;
     const struct device *device;   /* or NULL */
     const struct session *session; /* or NULL */
+
+    /* From SIP, and otherwise NULL. */
+    const struct prefix *address; /* the device's */
+    const struct sip *sip;        /* not with NOTICE_MEDIA */
+    const struct ims_service *service;
+    const char *call_id;
+    const struct wanted_pinhole *pinhole; /* NOTICE_MEDIA */
+    bool opens;
 };
 
 typedef void notice_visitor(const struct notice *notice, void *context);

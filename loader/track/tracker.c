@@ -30,7 +30,10 @@ void tracker_free(struct tracker *tracker)
 
 static void tell(const struct job *job, enum notice_kind kind, const struct session *session)
 {
-    struct notice notice = {kind, job->digest, session ? session->device : job->device, session};
+    struct notice notice = {.kind = kind,
+                            .digest = job->digest,
+                            .device = session ? session->device : job->device,
+                            .session = session};
 
     job->tracker->visit(&notice, job->tracker->context);
 }
@@ -271,11 +274,10 @@ struct session *tracker_apply(struct tracker *tracker, const struct digest *dige
                       session};
 
     if (digest->unreadable) {
-        bool is_ciphered = strcmp(digest->unreadable, WHY_CIPHERED) == 0;
-
-        ++*(is_ciphered                                    ? &tracker->ciphered
-            : strcmp(digest->unreadable, WHY_DAMAGED) == 0 ? &tracker->damaged
-                                                           : &tracker->joined_late);
+        tracker->ciphered += strcmp(digest->unreadable, WHY_CIPHERED) == 0;
+        tracker->encrypted += strcmp(digest->unreadable, WHY_ENCRYPTED) == 0;
+        tracker->damaged += strcmp(digest->unreadable, WHY_DAMAGED) == 0;
+        tracker->joined_late += strcmp(digest->unreadable, WHY_JOINED_LATE) == 0;
         tell(&job, NOTICE_UNREADABLE, NULL);
         return NULL;
     }
@@ -306,6 +308,13 @@ void tracker_warn(const struct tracker *tracker, text_list *warnings)
                       "N7 in 5G, S11, S5 or Gx in 4G, or the modem's log by GSMTAP; or use null "
                       "ciphering in a lab)",
                       tracker->ciphered);
+    if (tracker->encrypted)
+        text_list_add(
+            warnings,
+            "%" PRIu64
+            " packets with the P-CSCF are encrypted, so no pinhole opens for their calls (have the "
+            "P-CSCF send HEP, or give the media servers static flows)",
+            tracker->encrypted);
     if (tracker->damaged)
         text_list_add(warnings,
                       "%" PRIu64

@@ -14,6 +14,7 @@ struct tracker {
     uint64_t last_serial;
     uint64_t last_report;
     uint64_t ciphered; /* messages that could not be read, by the reason */
+    uint64_t encrypted;
     uint64_t damaged;
     uint64_t joined_late;
 };

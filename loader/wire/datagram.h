@@ -23,6 +23,8 @@ struct datagram {
     uint64_t time_ms;
     struct reader payload; /* after the headers that have been opened */
     bool is_cut;           /* by a capture's snap length */
+    bool is_protected;     /* it came in ESP */
+    bool is_tunnelled;     /* it came in GTP-U, so it is a subscriber's */
 
     uint32_t fragment_id;
     uint32_t fragment_offset;

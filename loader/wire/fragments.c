@@ -54,7 +54,8 @@ static void place(struct assembly *assembly, size_t offset, struct reader piece)
 bool fragments_add(struct cache *fragments, struct datagram *datagram, byte_list *whole)
 {
     struct assembly_key key = {datagram->from.address, datagram->to.address, datagram->fragment_id,
-                               datagram->protocol, (uint16_t)datagram->direction};
+                               datagram->protocol,
+                               (uint16_t)(datagram->direction << 1 | datagram->is_tunnelled)};
     size_t end = datagram->fragment_offset + datagram->payload.left;
 
     cache_expire(fragments, datagram->time_ms);

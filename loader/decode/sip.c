@@ -1,0 +1,160 @@
+#include "loader/decode/sip.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#include "loader/decode/multipart.h"
+#include "loader/decode/sip_headers.h"
+
+#define VERSION "SIP/2.0"
+#define NO_LENGTH SIZE_MAX
+#define MOST_NESTING 3
+
+bool sip_recognise(struct reader bytes)
+{
+    static const char *const starts[] = {
+        "SIP/2.0 ", "INVITE ",  "ACK ",  "BYE ",   "CANCEL ",    "REGISTER ", "OPTIONS ", "PRACK ",
+        "UPDATE ",  "MESSAGE ", "INFO ", "REFER ", "SUBSCRIBE ", "NOTIFY ",   "PUBLISH "};
+
+    for (size_t i = 0; i < COUNT_OF(starts) && isupper(reader_peek(&bytes)); i++)
+        if (memcmp(bytes.at, starts[i],
+                   bytes.left < strlen(starts[i]) ? bytes.left : strlen(starts[i])) == 0)
+            return true;
+    return false;
+}
+
+/* Takes a header with the lines that continue it. False at the empty line; `bytes` fails without
+ * one. */
+static bool next_header(struct reader *bytes, struct reader *name, struct reader *value)
+{
+    struct reader start = *bytes;
+    struct reader line;
+
+    do {
+        if (!reader_until(bytes, "\n", 1, &line))
+            return reader_take(bytes, SIZE_MAX);
+        if (line.at == start.at && line.left <= (reader_peek(&line) == '\r'))
+            return false;
+    } while (reader_peek(bytes) == ' ' || reader_peek(bytes) == '\t');
+    *value = reader_part(&start, start.left - bytes->left);
+    if (!reader_until(value, ":", 1, name))
+        *name = reader_of(value->at, 0);
+    while (name->left && isblank(name->at[name->left - 1]))
+        name->left--;
+    return true;
+}
+
+/* Passes over the headers, and returns the Content-Length. With `sip`, it reads them too. */
+static size_t read_headers(struct reader *bytes, struct sip *sip)
+{
+    size_t length = NO_LENGTH;
+
+    for (struct reader name, value; next_header(bytes, &name, &value);) {
+        bool is_length = name.left == 1 ? reader_starts(name, "l")
+                                        : name.left == 14 && reader_starts(name, "Content-Length");
+        sip_header_reader *read = sip ? sip_reader_for(name) : NULL;
+        AUTO_FREE char *text = is_length || read ? reader_text(value) : NULL;
+
+        for (char *at = text; at && (at = strpbrk(at, "\r\n\t"));)
+            *at = ' ';
+        if (is_length)
+            length = strtoul(text, NULL, 10) % UINT32_MAX;
+        if (read)
+            read(text, sip);
+    }
+    return length;
+}
+
+size_t sip_size(struct reader bytes)
+{
+    size_t whole = bytes.left;
+    size_t length = read_headers(&bytes, NULL);
+
+    return bytes.failed ? 0 : whole - bytes.left + (length == NO_LENGTH ? 0 : length);
+}
+
+static bool read_start(struct reader line, struct sip *sip)
+{
+    AUTO_FREE char *text = reader_text(line);
+    char *rest = text;
+    const char *first = strtok_r(NULL, " ", &rest);
+    const char *second = strtok_r(NULL, " ", &rest);
+
+    if (!first || !second)
+        return false;
+    if (strcmp(first, VERSION) == 0) {
+        sip->code = (unsigned)(strtoul(second, NULL, 10) % 1000);
+        return sip->code >= 100;
+    }
+    sip->method = text_copy(first);
+    sip->uri = text_copy(second);
+    sip->dialled = sip_number_in(second);
+    return text_starts_with(rest, VERSION);
+}
+
+static bool find_in(struct reader headers, struct reader body, const char *type, int depth,
+                    struct reader *content)
+{
+    struct multipart parts;
+    struct reader own;
+    struct reader part;
+
+    if (!reader_has(headers, "multipart/")) {
+        *content = body;
+        return reader_has(headers, type);
+    }
+    if (depth < MOST_NESTING && multipart_open(&parts, body))
+        while (multipart_next(&parts, &own, &part))
+            if (find_in(own, part, type, depth + 1, content))
+                return true;
+    return false;
+}
+
+bool sip_find_part(const struct sip *sip, const char *type, struct reader *content)
+{
+    return sip->content_type && sip->body.left &&
+           find_in(reader_of(sip->content_type, strlen(sip->content_type)), sip->body, type, 0,
+                   content);
+}
+
+bool sip_decode(struct reader bytes, struct sip *sip)
+{
+    struct reader line = {0};
+    struct reader part;
+
+    *sip = (struct sip){0};
+    while (!line.left && reader_line(&bytes, &line))
+        continue;
+    if (!read_start(line, sip))
+        return false;
+
+    size_t length = read_headers(&bytes, sip);
+
+    if (bytes.failed || !sip->call_id || !sip->method)
+        return false;
+    text_make_printable(sip->method);
+    sip->body = reader_part(&bytes, length == NO_LENGTH ? bytes.left : length);
+    sip->is_ussd |= sip_find_part(sip, "vnd.3gpp.ussd", &part);
+    sip->has_sdp = sip_find_part(sip, "application/sdp", &sip->sdp_text);
+    if (sip->has_sdp)
+        sdp_decode(sip->sdp_text, &sip->sdp);
+    return true;
+}
+
+void sip_free(struct sip *sip)
+{
+    char *texts[] = {sip->method,        sip->uri,      sip->dialled,         sip->call_id,
+                     sip->from_tag,      sip->to_tag,   sip->asserted_number, sip->event,
+                     sip->target_dialog, sip->refer_to, sip->content_type};
+
+    for (size_t i = 0; i < COUNT_OF(texts); i++)
+        free(texts[i]);
+    for (size_t i = 0; i < CLAIM_COUNT; i++)
+        free(sip->services[i]);
+    text_list_free(&sip->icsis);
+}
+
+bool sip_is(const struct sip *sip, const char *method)
+{
+    return strcmp(sip->method, method) == 0;
+}

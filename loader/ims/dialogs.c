@@ -1,0 +1,344 @@
+#include "loader/ims/dialogs.h"
+
+#include <string.h>
+
+#include "bpf/wire.h"
+#include "loader/kernel/journal.h"
+
+#define MINUTE_MS 60000ULL
+#define ENDED_MS 32000 /* so long, a message of it may be sent again (RFC 3261 17) */
+#define RINGING_MS (5 * MINUTE_MS)
+#define IDLE_MS (10 * MINUTE_MS)         /* of RTP. A call on hold still sends RTCP. */
+#define LONGEST_MS (12 * 60 * MINUTE_MS) /* where silence is no sign of an end */
+#define SECURITY_MS (7 * 24 * 60 * MINUTE_MS)
+#define MOST_SECURITY 4
+
+struct owner {
+    struct prefix key;
+    VEC(struct dialog *) dialogs;
+};
+
+struct spare {
+    struct dialog_key key;
+};
+
+/* Of forks that still ring, only the first survives a restart. */
+struct dialog_record {
+    struct dialog_facts facts;
+    struct far_end end;
+};
+
+static struct prefix owner_key(const struct prefix *device)
+{
+    return device->ipv6 ? prefix_cut(*device, 64) : *device;
+}
+
+static void release(void *entry, void *context)
+{
+    struct dialogs *dialogs = context;
+    struct dialog *dialog = entry;
+    struct prefix device = owner_key(&dialog->state.facts.device);
+    struct owner *owner = cache_find(&dialogs->devices, &device);
+
+    for (size_t i = 0; owner && i < owner->dialogs.count; i++)
+        if (owner->dialogs.at[i] == dialog)
+            owner->dialogs.at[i] = owner->dialogs.at[--owner->dialogs.count];
+    if (owner && !owner->dialogs.count) {
+        vec_free(&owner->dialogs);
+        cache_remove(&dialogs->devices, owner);
+    }
+    pinholes_sweep(&dialogs->pinholes, &dialog->state.facts, &dialog->holes, SWEEP_ALL);
+    cache_remove(&dialogs->spare, cache_find(&dialogs->spare, &dialog->key));
+    journal_delete(dialogs->journal, &dialog->key);
+    vec_free(&dialog->holes);
+    vec_free(&dialog->state.ends);
+}
+
+static struct dialog *add(struct dialogs *dialogs, const struct dialog_key *key,
+                          const struct prefix *device, uint64_t now_ms)
+{
+    struct prefix own = owner_key(device);
+    struct dialog *dialog = cache_get(&dialogs->all, key, now_ms, NULL);
+    struct owner *owner = cache_get(&dialogs->devices, &own, now_ms, NULL);
+
+    vec_push(&owner->dialogs, dialog);
+    dialog->message_ms = dialog->media_ms = now_ms;
+    return dialog;
+}
+
+static void restore(const void *key, const void *value, void *context)
+{
+    struct dialogs *dialogs = context;
+    const struct dialog_record *record = value;
+    struct dialog *dialog = add(dialogs, key, &record->facts.device, dialogs->swept_ms);
+
+    dialog->state.facts = record->facts;
+    vec_push(&dialog->state.ends, record->end);
+}
+
+int dialogs_open(struct dialogs *dialogs, const char *pins, bool is_one_device, uint64_t now_ms,
+                 struct error *error)
+{
+    const struct journal_shape shape = {
+        "dialogs", sizeof(struct dialog_key), sizeof(struct dialog_record),
+        is_one_device ? 16384 : POLICY_MAX_DIALOGS + EMERGENCY_DIALOGS};
+
+    *dialogs = (struct dialogs){
+        .all = CACHE_OF(struct dialog, .release = release, .context = dialogs),
+        .spare = CACHE_OF(struct spare, .limit = 0),
+        .devices = CACHE_OF(struct owner, .limit = 0),
+        .is_one_device = is_one_device,
+        .journal = -1,
+        .swept_ms = now_ms,
+    };
+    return pins ? journal_open(pins, &shape, &dialogs->journal, restore, dialogs, error) : 0;
+}
+
+void dialogs_close(struct dialogs *dialogs)
+{
+    if (!dialogs->all.context)
+        return;
+    descriptor_release(&dialogs->journal);
+    dialogs->pinholes = (struct pinholes){0};
+    cache_free(&dialogs->all);
+    cache_free(&dialogs->spare);
+    cache_free(&dialogs->devices);
+}
+
+static bool is_spare(const struct dialog *dialog)
+{
+    const struct dialog_facts *facts = &dialog->state.facts;
+
+    return facts->is_ended || dialog->is_dormant || !facts->is_heard;
+}
+
+static void settle(struct dialogs *dialogs, struct dialog *dialog, uint64_t now_ms)
+{
+    const struct dialog_state *state = &dialog->state;
+    wanted_list wanted = {0};
+
+    if (!dialog->is_dormant)
+        dialog_wanted(state, &wanted);
+    pinholes_set(&dialogs->pinholes, &state->facts, &wanted, &dialog->holes, now_ms);
+    vec_free(&wanted);
+    if (is_spare(dialog))
+        cache_get(&dialogs->spare, &dialog->key, now_ms, NULL);
+    else
+        cache_remove(&dialogs->spare, cache_find(&dialogs->spare, &dialog->key));
+    if (state->facts.is_ended || dialog->is_dormant)
+        journal_delete(dialogs->journal, &dialog->key);
+    else
+        journal_put(dialogs->journal, &dialog->key,
+                    &(struct dialog_record){state->facts, state->ends.count ? state->ends.at[0]
+                                                                            : (struct far_end){0}});
+}
+
+void dialogs_attach(struct dialogs *dialogs, const struct policy *policy,
+                    const struct tables *tables, struct learned *learned)
+{
+    struct pinholes *pinholes = &dialogs->pinholes;
+
+    cache_each (struct dialog, dialog, &dialogs->all)
+        if (pinholes_take_use(pinholes, &dialog->holes))
+            dialog->media_ms = dialogs->swept_ms;
+    pinholes->policy = policy;
+    pinholes->tables = tables;
+    pinholes->learned = learned;
+    cache_each (struct dialog, dialog, &dialogs->all) {
+        pinholes_move(pinholes, &dialog->state.facts, &dialog->holes);
+        if (!dialog->holes.count)
+            settle(dialogs, dialog, dialogs->swept_ms);
+    }
+}
+
+static struct dialog_key key_of(const struct dialogs *dialogs, const struct prefix *device,
+                                const void *name, size_t size)
+{
+    return (struct dialog_key){text_fingerprint(name, size),
+                               dialogs->is_one_device ? (struct prefix){.length = 0}
+                                                      : owner_key(device),
+                               {0}};
+}
+
+const struct dialog *dialogs_find(const struct dialogs *dialogs, const struct prefix *device,
+                                  const char *call_id)
+{
+    struct dialog_key key = key_of(dialogs, device, call_id, strlen(call_id));
+
+    return cache_find(&dialogs->all, &key);
+}
+
+static const struct owner *owner_of(const struct dialogs *dialogs, const struct prefix *device)
+{
+    static const struct owner nobody;
+    struct prefix key = owner_key(device);
+    const struct owner *owner = cache_find(&dialogs->devices, &key);
+
+    return owner ? owner : &nobody;
+}
+
+/* An emergency call that the network has not answered yet is the last to go. */
+static bool drop_spare_of(struct dialogs *dialogs, const struct owner *owner)
+{
+    struct dialog *chosen = NULL;
+
+    vec_each (dialog, &owner->dialogs) {
+        int order = chosen ? ORDER((*dialog)->state.facts.service.is_emergency,
+                                   chosen->state.facts.service.is_emergency)
+                           : -1;
+
+        if (is_spare(*dialog) &&
+            (order < 0 || (!order && (*dialog)->message_ms < chosen->message_ms)))
+            chosen = *dialog;
+    }
+    cache_remove(&dialogs->all, chosen);
+    return chosen;
+}
+
+/* A call in progress never makes room. An emergency call has room of its own. */
+static bool make_room(struct dialogs *dialogs, const struct prefix *device, bool is_emergency)
+{
+    const struct policy *policy = dialogs->pinholes.policy;
+    const struct owner *owner = owner_of(dialogs, device);
+    size_t reserve = is_emergency ? EMERGENCY_DIALOGS : 0;
+
+    if (owner->dialogs.count >=
+            (policy ? policy->ims.max_dialogs_per_device : POLICY_MAX_DIALOGS) + reserve &&
+        !drop_spare_of(dialogs, owner))
+        return false;
+    if (dialogs->all.count < (policy ? policy->ims.max_dialogs : POLICY_MAX_DIALOGS) + reserve)
+        return true;
+    cache_each (struct spare, spare, &dialogs->spare) {
+        struct dialog *dialog = cache_find(&dialogs->all, &spare->key);
+
+        if (is_emergency || !dialog->state.facts.service.is_emergency ||
+            dialog->state.facts.is_ended) {
+            cache_remove(&dialogs->all, dialog);
+            return true;
+        }
+    }
+    return false;
+}
+
+static void take_security(struct dialogs *dialogs, const struct sip *sip,
+                          const struct datagram *datagram)
+{
+    const struct endpoint name[] = {{datagram->from.address, sip->agreed_ports[0]},
+                                    {datagram->from.address, sip->agreed_ports[1]}};
+    const struct prefix *device = &datagram->to.address;
+    struct dialog_key key = key_of(dialogs, device, name, sizeof(name));
+    struct dialog *dialog = cache_find(&dialogs->all, &key);
+    struct dialog *oldest = NULL;
+    size_t count = 0;
+
+    vec_each (own, &owner_of(dialogs, device)->dialogs)
+        if ((*own)->state.facts.service.kind == IMS_SECURITY &&
+            (!count++ || (*own)->message_ms < oldest->message_ms))
+            oldest = *own;
+    if (!dialog && count >= MOST_SECURITY)
+        cache_remove(&dialogs->all, oldest);
+
+    /* Inside ESP they pass anyway, so they never take more than half of the room from calls. */
+    if (!dialog && dialogs->pinholes.policy &&
+        dialogs->all.count >= dialogs->pinholes.policy->ims.max_dialogs / 2)
+        return;
+    if (!dialog)
+        dialog = add(dialogs, &key, device, datagram->time_ms);
+    dialog_of_security(&dialog->state, sip,
+                       dialog->state.facts.device.length ? &dialog->state.facts.device : device,
+                       &datagram->from.address);
+    dialog->message_ms = datagram->time_ms;
+    settle(dialogs, dialog, datagram->time_ms);
+}
+
+void dialogs_take(struct dialogs *dialogs, const struct sip *sip, const struct datagram *datagram)
+{
+    const struct policy *policy = dialogs->pinholes.policy;
+    bool from_device = datagram->direction == DIRECTION_UPLINK;
+    const struct prefix *device = from_device ? &datagram->from.address : &datagram->to.address;
+    struct dialog_key key = key_of(dialogs, device, sip->call_id, strlen(sip->call_id));
+    struct dialog *dialog = cache_find(&dialogs->all, &key);
+
+    if (!from_device && sip->code && sip_is(sip, "REGISTER") && sip->agreed_ports[1])
+        take_security(dialogs, sip, datagram);
+    if (sip_is(sip, "REGISTER") || (!dialog && !dialog_may_start(sip, from_device)))
+        return;
+    if (!dialog &&
+        !make_room(dialogs, device, service_of_request(sip, from_device, policy).is_emergency)) {
+        dialogs->refused++;
+        return;
+    }
+    if (!dialog) {
+        dialog = add(dialogs, &key, device, datagram->time_ms);
+        dialog_start(&dialog->state, sip, from_device, device, policy);
+    }
+    if (!dialog->state.facts.is_ended)
+        dialog->message_ms = datagram->time_ms;
+    dialog->is_dormant = false;
+    dialog_take(&dialog->state, sip, from_device, policy);
+    settle(dialogs, dialog, datagram->time_ms);
+}
+
+bool dialogs_have_agreed(const struct dialogs *dialogs, const struct prefix *device,
+                         const struct endpoint *pcscf)
+{
+    vec_each (dialog, &owner_of(dialogs, device)->dialogs)
+        for (size_t i = 0;
+             (*dialog)->state.facts.service.kind == IMS_SECURITY && i < (*dialog)->holes.count; i++)
+            if ((*dialog)->holes.at[i].wanted.pinhole.port == pcscf->port &&
+                prefix_same(&(*dialog)->holes.at[i].wanted.pinhole.remote, &pcscf->address))
+                return true;
+    return false;
+}
+
+void dialogs_end_device(struct dialogs *dialogs, const struct prefix *device)
+{
+    for (const struct owner *owner; (owner = owner_of(dialogs, device))->dialogs.count;)
+        cache_remove(&dialogs->all, owner->dialogs.at[0]);
+}
+
+static uint64_t patience_of(const struct dialog *dialog)
+{
+    const struct dialog_facts *facts = &dialog->state.facts;
+
+    if (facts->is_ended)
+        return ENDED_MS;
+    if (facts->service.kind == IMS_SECURITY)
+        return SECURITY_MS;
+    if (!facts->is_confirmed && !facts->service.is_emergency)
+        return RINGING_MS;
+    vec_each (hole, &dialog->holes)
+        if (hole->wanted.pinhole.protocol == PROTO_TCP)
+            return LONGEST_MS;
+    return dialog->is_dormant || facts->service.is_emergency ? LONGEST_MS : IDLE_MS;
+}
+
+void dialogs_sweep(struct dialogs *dialogs,
+                   bool (*use_shows)(const struct prefix *device, void *context), void *context,
+                   uint64_t now_ms)
+{
+    cache_each (struct dialog, dialog, &dialogs->all) {
+        const struct dialog_facts *facts = &dialog->state.facts;
+        bool is_live = facts->is_confirmed && !facts->is_ended && !dialog->is_dormant;
+
+        if (pinholes_take_use(&dialogs->pinholes, &dialog->holes))
+            dialog->media_ms = dialogs->swept_ms;
+        if (is_live && now_ms < dialog->message_ms + LONGEST_MS &&
+            !use_shows(&facts->device, context))
+            dialog->media_ms = now_ms;
+        pinholes_sweep(&dialogs->pinholes, facts, &dialog->holes, now_ms);
+
+        uint64_t patience = patience_of(dialog);
+
+        if (now_ms <= dialog->message_ms + patience || now_ms <= dialog->media_ms + patience)
+            continue;
+        if (patience != IDLE_MS) {
+            cache_remove(&dialogs->all, dialog);
+            continue;
+        }
+        dialog->is_dormant = true;
+        settle(dialogs, dialog, now_ms);
+        pinholes_sweep(&dialogs->pinholes, facts, &dialog->holes, SWEEP_ALL);
+    }
+    dialogs->swept_ms = now_ms;
+}

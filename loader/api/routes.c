@@ -4,6 +4,8 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "loader/api/sip_route.h"
+#include "loader/daemon/calls.h"
 #include "loader/daemon/change.h"
 #include "loader/daemon/status.h"
 #include "loader/report/metrics.h"
@@ -15,11 +17,13 @@ static const struct {
     const char *code;
 } faults[] = {
     {-EBADMSG, 400, "bad-request"},
+    {-EKEYREJECTED, 401, "unauthorized"},
     {-ENOENT, 404, "not-found"},
     {-EOPNOTSUPP, 405, "method-not-allowed"},
     {-EALREADY, 409, "nothing-to-confirm"},
     {-EMSGSIZE, 413, "too-large"},
     {-EINVAL, 422, "bad-policy"},
+    {-EUSERS, 429, "too-many-streams"},
     {-ENOLINK, 500, "not-enforced"},
     {-ENOSPC, 500, "not-saved"},
     {-ESHUTDOWN, 503, "detached"},
@@ -100,6 +104,25 @@ static int post_detach(struct daemon *daemon, const json_t *body, struct error *
     return daemon_detach(daemon, error);
 }
 
+static int answer_dialogs(struct daemon *daemon, const struct api_request *request, json_t **answer,
+                          struct error *error)
+{
+    (void)request;
+    (void)error;
+    *answer = json_pack("{so so}", "dialogs", calls_list(daemon, SIZE_MAX), "must_end",
+                        calls_to_end(daemon));
+    return 0;
+}
+
+static int answer_events(struct daemon *daemon, const struct api_request *request, json_t **answer,
+                         struct error *error)
+{
+    if (request->streams >= API_MAX_STREAMS)
+        return fail(error, EUSERS, "the limit of %d streams of events is reached", API_MAX_STREAMS);
+    *answer = json_incref(daemon->feed.status);
+    return 0;
+}
+
 static char *format_json(json_t *value)
 {
     AUTO_FREE char *text = json_dumps(value, JSON_COMPACT);
@@ -107,20 +130,25 @@ static char *format_json(json_t *value)
     return text_format("%s\n", text ? text : "{}");
 }
 
-/* Every route answers with the status after its action. */
+/* A route without an answer of its own takes JSON, and answers with the status after its action. */
 static const struct route_entry {
     const char *method;
     const char *path;
     int (*act)(struct daemon *daemon, const json_t *body, struct error *error);
     const char *keys[4];
     char *(*format)(json_t *status);
+    int (*answer)(struct daemon *daemon, const struct api_request *request, json_t **answer,
+                  struct error *error);
 } routes[] = {
-    {"GET", "/v1/status", NULL, {NULL}, format_json},
-    {"PUT", "/v1/status", put_status, {"status", "serving", "revert_after"}, format_json},
-    {"POST", "/v1/reload", post_reload, {"revert_after"}, format_json},
-    {"POST", "/v1/confirm", post_confirm, {NULL}, format_json},
-    {"POST", "/v1/detach", post_detach, {NULL}, format_json},
-    {"GET", "/metrics", NULL, {NULL}, metrics_format},
+    {"GET", "/v1/status", NULL, {NULL}, format_json, NULL},
+    {"PUT", "/v1/status", put_status, {"status", "serving", "revert_after"}, format_json, NULL},
+    {"POST", "/v1/reload", post_reload, {"revert_after"}, format_json, NULL},
+    {"POST", "/v1/confirm", post_confirm, {NULL}, format_json, NULL},
+    {"POST", "/v1/detach", post_detach, {NULL}, format_json, NULL},
+    {"GET", "/metrics", NULL, {NULL}, metrics_format, NULL},
+    {"POST", "/v1/sip", NULL, {NULL}, format_json, answer_sip},
+    {"GET", "/v1/dialogs", NULL, {NULL}, format_json, answer_dialogs},
+    {"GET", "/v1/events", NULL, {NULL}, format_json, answer_events},
 };
 
 static int read_body(const struct route_entry *route, const byte_list *text, json_t **body,
@@ -130,8 +158,6 @@ static int read_body(const struct route_entry *route, const byte_list *text, jso
     const char *key;
     json_t *value;
 
-    if (!text)
-        return fail(error, EMSGSIZE, "the body is larger than the limit of %d bytes", API_MAX_BODY);
     *body = text->count ? json_loadb(text->at, text->count, JSON_REJECT_DUPLICATES, &fault)
                         : json_object();
     if (!*body)
@@ -151,22 +177,35 @@ static int read_body(const struct route_entry *route, const byte_list *text, jso
     return 0;
 }
 
-static int follow(struct daemon *daemon, const struct route_entry *route, const byte_list *text,
-                  struct api_reply *reply, struct error *error)
+static int act(struct daemon *daemon, const struct route_entry *route, const byte_list *text,
+               json_t **status, struct error *error)
 {
     json_auto_t *body = NULL;
-    json_auto_t *status = NULL;
 
-    if (daemon->detached)
-        return fail(error, ESHUTDOWN, "the gate was detached");
     TRY(read_body(route, text, &body, error));
     if (route->act)
         TRY(route->act(daemon, body, error));
+    if (!daemon->detached)
+        return daemon_status(daemon, status, error);
+    *status = json_pack("{sb}", "detached", true);
+    return 0;
+}
+
+static int follow(struct daemon *daemon, const struct route_entry *route,
+                  const struct api_request *request, struct api_reply *reply, struct error *error)
+{
+    json_auto_t *answer = NULL;
+
     if (daemon->detached)
-        status = json_pack("{sb}", "detached", true);
-    else
-        TRY(daemon_status(daemon, &status, error));
-    reply->body = route->format(status);
+        return fail(error, ESHUTDOWN, "the gate was detached");
+    if (!request->body)
+        return fail(error, EMSGSIZE, "the body is larger than the limit of %d bytes", API_MAX_BODY);
+    TRY(route->answer ? route->answer(daemon, request, &answer, error)
+                      : act(daemon, route, request->body, &answer, error));
+    reply->body = route->format(answer);
+    reply->is_stream = route->answer == answer_events;
+    if (reply->is_stream)
+        reply->content_type = "application/x-ndjson";
     if (route->format == metrics_format)
         reply->content_type = "text/plain; version=0.0.4; charset=utf-8";
     return 0;
@@ -175,13 +214,16 @@ static int follow(struct daemon *daemon, const struct route_entry *route, const 
 static int dispatch(struct daemon *daemon, const struct api_request *request,
                     struct api_reply *reply, struct error *error)
 {
+    if (request->is_stranger)
+        return fail(error, EKEYREJECTED,
+                    "this listener needs \"Authorization: Bearer TOKEN\" with its token");
     for (const struct route_entry *route = routes; route < routes + COUNT_OF(routes); route++) {
         size_t used = strlen(reply->allow);
 
         if (strcmp(route->path, request->path) != 0)
             continue;
         if (strcmp(route->method, request->method) == 0)
-            return follow(daemon, route, request->body, reply, error);
+            return follow(daemon, route, request, reply, error);
         snprintf(reply->allow + used, sizeof(reply->allow) - used, "%s%s", used ? ", " : "",
                  route->method);
     }

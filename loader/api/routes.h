@@ -4,11 +4,15 @@
 #include "loader/daemon/daemon.h"
 
 #define API_MAX_BODY 65536
+#define API_MAX_STREAMS 32
 
 struct api_request {
     const char *method;
     const char *path;
     const byte_list *body; /* NULL if it was too large */
+    const json_t *query;   /* an object of strings */
+    size_t streams;        /* how many are open */
+    bool is_stranger;      /* it lacks the token */
 };
 
 struct api_reply {
@@ -16,6 +20,7 @@ struct api_reply {
     const char *content_type;
     char *body;
     char allow[32]; /* the methods, with 405 */
+    bool is_stream; /* events follow the body */
 };
 
 struct api_reply api_answer(struct daemon *daemon, const struct api_request *request);

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "loader/api/routes.h"
+#include "loader/report/json.h"
 
 #define MOST_CONNECTIONS 256
 #define IDLE_SECONDS 10
@@ -15,18 +16,25 @@
 struct exchange {
     byte_list body;
     bool too_large;
+    bool is_stranger;
 };
 
-static enum MHD_Result send_reply(struct MHD_Connection *connection, const struct api_reply *reply)
+static enum MHD_Result send_reply(struct door *door, struct MHD_Connection *connection,
+                                  const struct api_reply *reply)
 {
     struct MHD_Response *response =
-        MHD_create_response_from_buffer(strlen(reply->body), reply->body, MHD_RESPMEM_MUST_COPY);
+        reply->is_stream
+            ? event_streams_add(&door->server->streams, connection, &door->task, reply->body)
+            : MHD_create_response_from_buffer(strlen(reply->body), reply->body,
+                                              MHD_RESPMEM_MUST_COPY);
 
     if (!response)
         return MHD_NO;
     MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, reply->content_type);
     if (reply->code == MHD_HTTP_METHOD_NOT_ALLOWED)
         MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, reply->allow);
+    if (reply->code == MHD_HTTP_UNAUTHORIZED)
+        MHD_add_response_header(response, MHD_HTTP_HEADER_WWW_AUTHENTICATE, "Bearer");
 
     enum MHD_Result result = MHD_queue_response(connection, reply->code, response);
 
@@ -43,19 +51,36 @@ static bool announces_too_much(struct MHD_Connection *connection)
     return length && !text_to_number(length, API_MAX_BODY, &size);
 }
 
+static enum MHD_Result add_argument(void *query, enum MHD_ValueKind kind, const char *key,
+                                    const char *value)
+{
+    (void)kind;
+    json_object_set_new(query, key, json_text(value ? value : ""));
+    return MHD_YES;
+}
+
+static bool is_stranger(const struct door *door, struct MHD_Connection *connection)
+{
+    return door->remote &&
+           !remote_admits(door->remote, MHD_lookup_connection_value(connection, MHD_HEADER_KIND,
+                                                                    MHD_HTTP_HEADER_AUTHORIZATION));
+}
+
 /* Called once for the headers, once for each piece of the body, and once at the end. */
 static enum MHD_Result on_request(void *context, struct MHD_Connection *connection,
                                   const char *path, const char *method, const char *version,
                                   const char *piece, size_t *piece_size, void **slot)
 {
-    struct server *server = context;
+    struct door *door = context;
+    struct server *server = door->server;
     struct exchange *exchange = *slot;
 
     (void)version;
     if (!exchange) {
         exchange = *slot = memory_zeroed(1, sizeof(*exchange));
         exchange->too_large = announces_too_much(connection);
-        if (!exchange->too_large)
+        exchange->is_stranger = is_stranger(door, connection);
+        if (!exchange->too_large && !exchange->is_stranger)
             return MHD_YES;
     } else if (*piece_size) {
         /* No reply can be sent in the middle of a chunked body, so one that overruns is cut off. */
@@ -66,9 +91,18 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         return MHD_YES;
     }
 
-    struct api_request request = {method, path, exchange->too_large ? NULL : &exchange->body};
+    json_auto_t *query = json_object();
+
+    MHD_get_connection_values(connection, MHD_GET_ARGUMENT_KIND, add_argument, query);
+
+    struct api_request request = {method,
+                                  path,
+                                  exchange->too_large ? NULL : &exchange->body,
+                                  query,
+                                  server->streams.open.count,
+                                  exchange->is_stranger};
     struct api_reply reply = api_answer(server->daemon, &request);
-    enum MHD_Result result = send_reply(connection, &reply);
+    enum MHD_Result result = send_reply(door, connection, &reply);
 
     free(reply.body);
     if (server->daemon->detached)
@@ -93,12 +127,12 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
 
 static void on_ready(void *context)
 {
-    struct server *server = context;
+    struct door *door = context;
     MHD_UNSIGNED_LONG_LONG wait_ms;
 
-    MHD_run(server->http);
-    if (MHD_get_timeout(server->http, &wait_ms) == MHD_YES)
-        task_due_in(&server->task, wait_ms);
+    MHD_run(door->http);
+    if (MHD_get_timeout(door->http, &wait_ms) == MHD_YES)
+        task_due_in(&door->task, wait_ms);
 }
 
 /* After a detach, the daemon stays only to deliver its answer. */
@@ -119,32 +153,64 @@ static int open_socket(const struct paths *paths, gid_t group, int *listener, st
     return 0;
 }
 
-int server_start(struct server *server, struct daemon *daemon, gid_t group, struct error *error)
+static bool open_door(struct server *server, struct door *door, int *listener,
+                      const struct remote *remote)
+{
+    bool has_tls = remote && remote->key.count;
+    struct MHD_OptionItem tls[] = {
+        {MHD_OPTION_HTTPS_MEM_CERT, 0, has_tls ? remote->certificate.at : NULL},
+        {MHD_OPTION_HTTPS_MEM_KEY, 0, has_tls ? remote->key.at : NULL},
+        {MHD_OPTION_END, 0, NULL}};
+
+    *door = (struct door){.server = server, .remote = remote};
+    door->http = MHD_start_daemon(
+        MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME | (has_tls ? MHD_USE_TLS : 0U), 0, NULL, NULL,
+        on_request, door, MHD_OPTION_LISTEN_SOCKET, *listener, MHD_OPTION_CONNECTION_LIMIT,
+        (unsigned)MOST_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)IDLE_SECONDS,
+        MHD_OPTION_NOTIFY_COMPLETED, on_completed, server, MHD_OPTION_ARRAY,
+        has_tls ? tls : &tls[COUNT_OF(tls) - 1], MHD_OPTION_END);
+    if (!door->http)
+        return false;
+    *listener = -1;
+    loop_add(&server->daemon->loop, &door->task,
+             MHD_get_daemon_info(door->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, on_ready, door);
+    task_due_in(&door->task, 0);
+    return true;
+}
+
+int server_start(struct server *server, struct daemon *daemon, gid_t group, struct remote *remote,
+                 struct error *error)
 {
     AUTO_CLOSE int listener = -1;
 
     *server = (struct server){.daemon = daemon};
-    TRY(open_socket(&daemon->paths, group, &listener, error));
-    server->http = MHD_start_daemon(
-        MHD_USE_EPOLL, 0, NULL, NULL, on_request, server, MHD_OPTION_LISTEN_SOCKET, listener,
-        MHD_OPTION_CONNECTION_LIMIT, (unsigned)MOST_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT,
-        (unsigned)IDLE_SECONDS, MHD_OPTION_NOTIFY_COMPLETED, on_completed, server, MHD_OPTION_END);
-    if (!server->http)
-        return fail(error, EIO, "cannot serve HTTP on %s", daemon->paths.socket);
-    listener = -1;
-    loop_add(&daemon->loop, &server->task,
-             MHD_get_daemon_info(server->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, on_ready,
-             server);
+    event_streams_start(&server->streams, daemon);
     loop_add(&daemon->loop, &server->farewell, -1, on_farewell, server);
-    task_due_in(&server->task, 0);
+    TRY(open_socket(&daemon->paths, group, &listener, error));
+    if (!open_door(server, &server->local, &listener, NULL))
+        return fail(error, EIO, "cannot serve HTTP on %s", daemon->paths.socket);
+    if (remote->socket >= 0 && !open_door(server, &server->remote, &remote->socket, remote))
+        return remote->key.count
+                   ? fail(error, EINVAL,
+                          "--tls-cert and --tls-key must be a certificate and its key, in PEM")
+                   : fail(error, EIO, "cannot serve HTTP on TCP");
     return 0;
+}
+
+static void close_door(struct door *door)
+{
+    if (!door->http)
+        return;
+    MHD_stop_daemon(door->http);
+    door->http = NULL;
 }
 
 void server_stop(struct server *server)
 {
-    if (!server->http)
+    if (!server->local.http)
         return;
-    MHD_stop_daemon(server->http);
-    server->http = NULL;
+    event_streams_end(&server->streams);
+    close_door(&server->remote);
+    close_door(&server->local);
     unlink(server->daemon->paths.socket);
 }

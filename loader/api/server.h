@@ -1,17 +1,27 @@
-/* HTTP on the instance's Unix socket, inside the daemon's loop. */
+/* HTTP on the instance's Unix socket, and on TCP if asked, inside the daemon's loop. */
 #pragma once
 
 #include <sys/types.h>
 
-#include "loader/daemon/daemon.h"
+#include "loader/api/remote.h"
+#include "loader/api/streams.h"
+
+struct door {
+    struct server *server;
+    const struct remote *remote; /* NULL for the Unix socket */
+    struct MHD_Daemon *http;
+    struct task task;
+};
 
 struct server {
     struct daemon *daemon;
-    struct MHD_Daemon *http;
-    struct task task;
+    struct door local;
+    struct door remote;
+    struct event_streams streams;
     struct task farewell;
 };
 
-/* Root and the group may connect. */
-int server_start(struct server *server, struct daemon *daemon, gid_t group, struct error *error);
+/* Root and the group may connect to the Unix socket. The server takes over the remote's socket. */
+int server_start(struct server *server, struct daemon *daemon, gid_t group, struct remote *remote,
+                 struct error *error);
 void server_stop(struct server *server);

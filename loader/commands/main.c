@@ -20,7 +20,9 @@ static const struct command {
      "Give one packet's verdict, and the line of the policy behind it"},
     {"usim read", NULL, command_usim_read, TAKES(AT) | TAKES(OUTPUT),
      "Read the card's data-off files through a modem, for \"usim:\""},
-    {"run", NULL, command_run, TAKES(CONFIG) | TAKES(AUDIT) | TAKES(GROUP),
+    {"run", NULL, command_run,
+     TAKES(CONFIG) | TAKES(AUDIT) | TAKES(GROUP) | TAKES(LISTEN) | TAKES(TOKEN_FILE) |
+         TAKES(TLS_CERT) | TAKES(TLS_KEY),
      "Gate the policy's interfaces, and serve the other commands"},
     {"activate", NULL, command_activate, TAKES(REVERT_AFTER),
      "Switch mobile data off: only exempt services pass"},

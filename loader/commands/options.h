@@ -20,6 +20,10 @@
     X(OUTPUT, "-o", "--output", "FILE", "write to this file, and not to standard output")          \
     X(AUDIT, NULL, "--audit", NULL, "count what would be dropped, and drop nothing")               \
     X(GROUP, NULL, "--group", "GROUP", "who may use the socket besides root (default: dataoff)")   \
+    X(LISTEN, NULL, "--listen", "ADDRESS:PORT", "serve the API on TCP too")                        \
+    X(TOKEN_FILE, NULL, "--token-file", "FILE", "the bearer token that TCP clients must give")     \
+    X(TLS_CERT, NULL, "--tls-cert", "FILE", "the certificate, needed unless on loopback")          \
+    X(TLS_KEY, NULL, "--tls-key", "FILE", "its private key")                                       \
     X(REVERT_AFTER, NULL, "--revert-after", "SECONDS",                                             \
       "undo it unless \"dataoff confirm\" follows")                                                \
     X(JSON, NULL, "--json", NULL, "print the result as JSON")                                      \

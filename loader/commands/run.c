@@ -13,6 +13,7 @@
 struct run {
     struct daemon daemon;
     struct server server;
+    struct remote remote;
     struct task signals;
 };
 
@@ -88,7 +89,7 @@ static int serve(struct run *run, const struct options *options, gid_t group, in
     };
 
     TRY(daemon_open(&run->daemon, &wanted, error));
-    TRY(server_start(&run->server, &run->daemon, group, error));
+    TRY(server_start(&run->server, &run->daemon, group, &run->remote, error));
     loop_add(&run->daemon.loop, &run->signals, signals, on_signal, run);
     announce(&run->daemon, options->value[OPTION_JSON] != NULL);
     TRY(loop_run(&run->daemon.loop, error));
@@ -101,6 +102,9 @@ static int serve(struct run *run, const struct options *options, gid_t group, in
 
 int command_run(const struct options *options, struct error *error)
 {
+    struct remote_options remote = {
+        options->value[OPTION_LISTEN], options->value[OPTION_TOKEN_FILE],
+        options->value[OPTION_TLS_CERT], options->value[OPTION_TLS_KEY]};
     struct run run = {0};
     gid_t group;
 
@@ -110,9 +114,13 @@ int command_run(const struct options *options, struct error *error)
 
     TRY(signals);
 
-    int result = serve(&run, options, group, signals, error);
+    int result = remote_open(&run.remote, &remote, error);
 
-    server_stop(&run.server);
-    daemon_close(&run.daemon);
+    if (result == 0) {
+        result = serve(&run, options, group, signals, error);
+        server_stop(&run.server);
+        daemon_close(&run.daemon);
+    }
+    remote_close(&run.remote);
     return result;
 }

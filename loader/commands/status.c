@@ -91,6 +91,35 @@ static void print_learned(json_t *status)
         print_addresses(name, item);
 }
 
+static void print_dialogs(const json_t *status)
+{
+    const json_t *dialogs = json_object_get(status, "dialogs");
+    long long count = json_count(json_object_get(status, "calls"), "dialogs");
+    const json_t *dialog;
+    const json_t *pinhole;
+    size_t i;
+    size_t k;
+
+    if (count)
+        printf("\nDialogs: %lld%s\n", count,
+               (size_t)count > json_array_size(dialogs) ? " (GET /v1/dialogs lists all)" : "");
+    json_array_foreach (dialogs, i, dialog) {
+        printf("  %s: %s, %s\n", json_member(dialog, "call_id"), json_member(dialog, "service"),
+               json_is_true(json_object_get(dialog, "emergency")) ? "an emergency call"
+               : json_is_true(json_object_get(dialog, "exempt"))  ? "exempt"
+                                                                  : "not exempt");
+        json_array_foreach (json_object_get(dialog, "pinholes"), k, pinhole) {
+            bool is_local = json_object_get(pinhole, "local_port") != NULL;
+
+            printf("    %s with %s, %s %s %lld (%s)\n", json_member(pinhole, "media"),
+                   json_member(pinhole, "remote"), json_member(pinhole, "proto"),
+                   is_local ? "local port" : "port",
+                   json_count(pinhole, is_local ? "local_port" : "port"),
+                   json_member(pinhole, "service"));
+        }
+    }
+}
+
 int command_status(const struct options *options, struct error *error)
 {
     json_auto_t *status = NULL;
@@ -109,6 +138,7 @@ int command_status(const struct options *options, struct error *error)
     printf("\n%-18s %s\n", "Interfaces", "hook");
     json_array_foreach (json_object_get(status, "interfaces"), i, item)
         print_interface(item);
+    print_dialogs(status);
     counters_print(json_object_get(status, "counters"));
     return 0;
 }

@@ -54,6 +54,7 @@ int daemon_settle(struct daemon *daemon, struct error *error)
     modem_link_follow(daemon);
     resolver_follow(daemon);
     on_change_follow(daemon);
+    feed_follow(daemon);
     if (!daemon->state.status.active || gate_verify(&daemon->gate, error) == 0)
         return saved;
     error_prefix(error, "not enforced everywhere");
@@ -100,6 +101,8 @@ void daemon_install(struct daemon *daemon, struct draft *draft, const struct num
             counters_retire(daemon->gate.instance.maps.counters, code, &error) < 0)
             log_line("warning: %s", error.message);
     names_attach(&daemon->names, &generation->policy, &generation->tables, &generation->learned);
+    dialogs_attach(&daemon->dialogs, &generation->policy, &generation->tables,
+                   &generation->learned);
     gate_install(&daemon->gate, generation, word_for(daemon, generation));
     watch_routes_expire(&daemon->watch);
     if (generation_pin(generation, daemon->pins, &error) < 0)
@@ -183,6 +186,7 @@ static int reload(struct daemon *daemon, uint64_t deadline_ms, uint64_t unwanted
     daemon_set_state(daemon, &next);
     enforce(daemon, &draft);
     log_line("reloaded %s", daemon->policy_path);
+    feed_tell_reload(&daemon->feed);
     return daemon_settle(daemon, error);
 }
 

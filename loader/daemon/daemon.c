@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "loader/daemon/calls.h"
 #include "loader/daemon/change.h"
 #include "loader/kernel/pins.h"
 #include "loader/state/store.h"
@@ -14,6 +15,7 @@ static void on_sweep(void *context)
     struct daemon *daemon = context;
 
     names_sweep(&daemon->names, daemon->state.status.active, clock_ms());
+    calls_sweep(daemon);
     task_due_in(&daemon->sweep, SWEEP_MS);
 }
 
@@ -55,6 +57,8 @@ static int open_kernel(struct daemon *daemon, bool audit, struct error *error)
     daemon->gate.instance.audit = audit;
     TRY(lasting_maps_open(daemon->pins, &daemon->gate.instance.maps, error));
     TRY(names_open(&daemon->names, daemon->pins, clock_ms(), error));
+    taps_start(daemon);
+    TRY(calls_open(daemon, error));
     return watch_start(&daemon->watch, &daemon->loop, &daemon->gate, on_links, daemon, error);
 }
 
@@ -106,6 +110,7 @@ static void let_go(struct daemon *daemon)
     on_change_stop(daemon);
     modem_link_stop(daemon);
     resolver_stop(daemon);
+    dialogs_close(&daemon->dialogs);
     taps_stop(daemon);
     names_close(&daemon->names);
     watch_stop(&daemon->watch);
@@ -115,6 +120,7 @@ static void let_go(struct daemon *daemon)
 void daemon_close(struct daemon *daemon)
 {
     let_go(daemon);
+    feed_free(&daemon->feed);
     loop_free(&daemon->loop);
     paths_free(&daemon->paths);
     policy_files_free(&daemon->files);

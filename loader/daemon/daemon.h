@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/loop.h"
+#include "loader/daemon/feed.h"
 #include "loader/daemon/modem_link.h"
 #include "loader/daemon/on_change.h"
 #include "loader/daemon/paths.h"
@@ -31,6 +32,8 @@ struct daemon {
     bool detached;
 
     struct names names;
+    struct dialogs dialogs;
+    struct feed feed;
     struct resolver resolver;
     struct taps taps;
     struct modem_link modem;

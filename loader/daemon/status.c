@@ -1,10 +1,13 @@
 #include "loader/daemon/status.h"
 
 #include "base/clock.h"
+#include "loader/daemon/calls.h"
 #include "loader/report/counters.h"
 #include "loader/report/json.h"
 #include "loader/state/facts_json.h"
 #include "policy/advice.h"
+
+#define MOST_DIALOGS_SHOWN 100
 
 static json_t *interface_to_json(const struct policy *policy, const struct interface *entry,
                                  const struct link *link, enum hook hook, const char *note)
@@ -71,6 +74,7 @@ void daemon_warnings(const struct daemon *daemon, text_list *warnings)
                       "\"dataoff deactivate\"",
                       voice_names[daemon->state.dissent]);
     taps_warn(&daemon->taps, warnings);
+    calls_warn(daemon, warnings);
     if (daemon->on_change.failure.message[0])
         text_list_add(warnings, "%s", daemon->on_change.failure.message);
     if (daemon->names.addresses.evicted)
@@ -104,9 +108,10 @@ static json_t *signalling_to_json(const struct taps *taps)
 {
     const struct tracker *tracker = &taps->tracker;
 
-    return json_pack("{sI sI sI sI}", "reports", (json_int_t)taps->reports, "ciphered",
-                     (json_int_t)tracker->ciphered, "damaged", (json_int_t)tracker->damaged,
-                     "strangers", (json_int_t)taps->strangers);
+    return json_pack("{sI sI sI sI sI}", "reports", (json_int_t)taps->reports, "encrypted",
+                     (json_int_t)tracker->encrypted, "ciphered", (json_int_t)tracker->ciphered,
+                     "damaged", (json_int_t)tracker->damaged, "strangers",
+                     (json_int_t)taps->strangers);
 }
 
 int daemon_status(const struct daemon *daemon, json_t **status, struct error *error)
@@ -134,6 +139,8 @@ int daemon_status(const struct daemon *daemon, json_t **status, struct error *er
                            facts_to_json(&state->facts), "hosts", hosts_to_json(&daemon->names),
                            "missed", (json_int_t)daemon->taps.missed, "signalling",
                            signalling_to_json(&daemon->taps)));
+    json_object_set_new(*status, "calls", calls_count(daemon));
+    json_object_set_new(*status, "dialogs", calls_list(daemon, MOST_DIALOGS_SHOWN));
     json_object_update_new(
         *status,
         json_pack("{sb so so? so sI so so}", "audit", gate->instance.audit, "policy",

@@ -7,6 +7,7 @@
 #include "base/clock.h"
 #include "loader/daemon/change.h"
 #include "loader/daemon/tap_filters.h"
+#include "loader/daemon/tap_trust.h"
 
 #define MOST_AT_ONCE 64 /* then other tasks get their turn */
 #define GATEWAY_MAX_DEVICES 4096
@@ -17,19 +18,7 @@ static void on_notice(const struct notice *notice, void *context)
 
     daemon->taps.reports += notice->kind == NOTICE_STATUS;
     hearing_add(&daemon->taps.hearing, notice);
-}
-
-/* What leaves is this host's own, so there the peer may be the receiver. */
-static bool is_believed(const struct tap *tap, const struct tap_packet *packet)
-{
-    struct datagram ends = {.from.address = packet->sender, .payload = packet->bytes};
-
-    if (!tap->peers.count)
-        return true;
-    if (tap->filter && !datagram_open_ip(&ends))
-        return false;
-    return prefix_list_contains(&tap->peers, &ends.from.address) ||
-           (packet->is_outgoing && prefix_list_contains(&tap->peers, &ends.to.address));
+    feed_tell_notice(&daemon->feed, notice);
 }
 
 static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_ms)
@@ -37,12 +26,14 @@ static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_
     struct datagram datagram = {
         .from.address = packet->sender, .time_ms = now_ms, .payload = packet->bytes};
 
-    if (tap->is_loopback && packet->is_outgoing) /* it comes in again */
+    if (!tap_is_meant_for(tap, packet))
         return;
+    if (tap->carrier == CARRIER_SIP)
+        datagram.direction = DIRECTION_UPLINK;
     if (tap->carrier == CARRIER_COUNT)
         datagram.direction =
             packet->is_outgoing == tap->uplink_leaves ? DIRECTION_UPLINK : DIRECTION_DOWNLINK;
-    if (!is_believed(tap, packet))
+    if (!tap_believes(tap, packet))
         tap->daemon->taps.strangers++;
     else if (tap->filter)
         listener_take_ip(&tap->listener, datagram);
@@ -59,6 +50,8 @@ static void on_packets(void *context)
     struct tap_packet packet;
     uint64_t now_ms = clock_ms();
 
+    if (tap->carrier == CARRIER_HEP)
+        tap_find_devices(tap, now_ms);
     for (int i = 0; i < MOST_AT_ONCE && tap_read(&tap->socket, buffer, &packet); i++)
         take(tap, &packet, now_ms);
     daemon->taps.missed += tap_take_missed(&tap->socket);
@@ -75,6 +68,7 @@ static void close_tap(struct daemon *daemon, struct tap *tap)
     tap_close(&tap->socket);
     listener_free(&tap->listener);
     vec_free(&tap->peers);
+    vec_free(&tap->devices);
     free(tap->purpose);
     free(tap->filter);
     free(tap);
@@ -91,9 +85,9 @@ static int open_tap(struct daemon *daemon, const struct wish *wish, const char *
 {
     const struct signalling *entry = wish->entry;
     struct tap *tap = memory_zeroed(1, sizeof(*tap));
-    int result = wish->link
-                     ? tap_open(&tap->socket, wish->link->index, wish->filter, entry != NULL, error)
-                     : tap_listen(&tap->socket, &entry->address, entry->port, error);
+    int result = wish->link ? tap_open(&tap->socket, wish->link->index, wish->filter,
+                                       entry && wish->link->index, error)
+                            : tap_listen(&tap->socket, &entry->address, entry->port, error);
 
     if (result < 0) {
         close_tap(daemon, tap);
@@ -104,12 +98,15 @@ static int open_tap(struct daemon *daemon, const struct wish *wish, const char *
     tap->filter = wish->link ? text_copy(wish->filter) : NULL;
     tap->carrier = entry ? entry->carrier : CARRIER_COUNT;
     tap->is_loopback = wish->link && wish->link->is_loopback;
-    if (entry)
-        tap->listener =
-            (struct listener){.carriers = 1U << entry->carrier, .tracker = &daemon->taps.tracker};
-    else
-        tap->listener =
-            (struct listener){.names = &daemon->names, .tracker = &daemon->taps.tracker};
+    tap->hears_others = wish->link && !wish->link->index;
+    tap->listener = (struct listener){
+        .carriers = entry ? 1U << entry->carrier : 0,
+        .tracker = &daemon->taps.tracker,
+        .names = entry ? NULL : &daemon->names,
+        .dialogs = !entry || entry->carrier == CARRIER_HEP ? &daemon->dialogs : NULL,
+        .ims = &daemon->names,
+        .devices = &tap->devices,
+    };
     listener_init(&tap->listener);
     loop_add(&daemon->loop, &tap->task, tap->socket.fd, on_packets, tap);
     vec_push(&daemon->taps.open, tap);
@@ -160,10 +157,18 @@ static struct tap *want(struct daemon *daemon, const struct wish *wish)
 
 static void want_signalling(struct daemon *daemon, const struct signalling *entry)
 {
+    static const struct link all_links = {.is_up = true, .name = "the LAN"};
     AUTO_FREE char *filter =
         entry->interface ? filter_for_signalling(daemon_policy(daemon), entry) : NULL;
     bool is_there = false;
 
+    if ((entry->carrier == CARRIER_SIP || entry->carrier == CARRIER_HEP) &&
+        !policy_has_pcscf(daemon_policy(daemon)))
+        text_list_add(&daemon->taps.failures,
+                      "%s is not heard: no P-CSCF is known yet (see ims.pcscf)",
+                      carrier_names[entry->carrier]);
+    if (entry->carrier == CARRIER_SIP && entry->peers.count)
+        want(daemon, &(struct wish){&all_links, entry, filter});
     if (!entry->interface) {
         want(daemon, &(struct wish){.entry = entry});
         return;
@@ -195,13 +200,16 @@ static void close_unwanted(struct daemon *daemon)
     taps->open.count = kept;
 }
 
+void taps_start(struct daemon *daemon)
+{
+    tracker_init(&daemon->taps.tracker, GATEWAY_MAX_DEVICES, on_notice, daemon);
+}
+
 void taps_follow(struct daemon *daemon)
 {
     const struct policy *policy = daemon_policy(daemon);
     AUTO_FREE char *filter = filter_for_learning(policy);
 
-    if (!daemon->taps.tracker.visit)
-        tracker_init(&daemon->taps.tracker, GATEWAY_MAX_DEVICES, on_notice, daemon);
     text_list_free(&daemon->taps.failures);
     vec_each (judge, &daemon->gate.judges) {
         struct tap *tap =

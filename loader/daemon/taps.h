@@ -18,6 +18,9 @@ struct tap {
     struct listener listener;
     enum carrier carrier; /* CARRIER_COUNT: it learns on a gated interface */
     prefix_list peers;
+    prefix_list devices; /* for HEP: whose messages count */
+    uint64_t devices_ms;
+    bool hears_others;  /* for SIP: it takes the peers' requests as they arrive, before NAT */
     bool uplink_leaves; /* or else it arrives */
     bool is_loopback;
     bool is_wanted;
@@ -32,6 +35,8 @@ struct taps {
     uint64_t reports;
     text_list failures;
 };
+
+void taps_start(struct daemon *daemon);
 
 /* After any change of policy or interfaces. */
 void taps_follow(struct daemon *daemon);

@@ -115,6 +115,10 @@ char *metrics_format(json_t *status)
     put_members(out, "signalling_total", "kind",
                 "Status reports, and signalling that was not read.",
                 json_object_get(status, "signalling"));
+    put_gauge(out, "dialogs", "SIP dialogs that have not ended.",
+              json_count(json_object_get(status, "calls"), "dialogs"));
+    put_gauge(out, "pinholes", "Open pinholes.",
+              json_count(json_object_get(status, "calls"), "pinholes"));
     put_interfaces(out, status);
     put_counters(out, json_object_get(status, "counters"), "packets");
     put_counters(out, json_object_get(status, "counters"), "bytes");

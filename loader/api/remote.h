@@ -1,0 +1,28 @@
+/* The API's TCP listener: where it is, and what keeps strangers out. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "base/error.h"
+#include "base/memory.h"
+
+struct remote_options {
+    const char *listen; /* NULL: there is none */
+    const char *token_file;
+    const char *certificate_file;
+    const char *key_file;
+};
+
+struct remote {
+    int socket; /* or -1 */
+    char *token;
+    byte_list certificate; /* empty without TLS */
+    byte_list key;
+};
+
+/* Bad options are -EINVAL. Call remote_close() in any case. */
+int remote_open(struct remote *remote, const struct remote_options *options, struct error *error);
+void remote_close(struct remote *remote);
+
+/* `authorization` is the header's value, or NULL. */
+bool remote_admits(const struct remote *remote, const char *authorization);

@@ -1,0 +1,112 @@
+#include "loader/daemon/calls.h"
+
+#include <inttypes.h>
+
+#include "base/clock.h"
+#include "loader/daemon/daemon.h"
+#include "loader/ims/screen.h"
+#include "loader/listen/sip.h"
+#include "loader/report/json.h"
+#include "loader/report/notices.h"
+
+int calls_open(struct daemon *daemon, struct error *error)
+{
+    TRY(dialogs_open(&daemon->dialogs, daemon->pins, true, clock_ms(), error));
+    daemon->dialogs.pinholes.visit = sip_tell_media;
+    daemon->dialogs.pinholes.context = &daemon->taps.tracker;
+    return 0;
+}
+
+static bool is_data_off(const struct prefix *device, void *context)
+{
+    (void)device;
+    return ((const struct daemon *)context)->state.status.active;
+}
+
+void calls_sweep(struct daemon *daemon)
+{
+    dialogs_sweep(&daemon->dialogs, is_data_off, daemon, clock_ms());
+}
+
+static bool is_listed(const struct dialog *dialog)
+{
+    return !dialog->state.facts.is_ended && dialog->state.facts.service.kind != IMS_SECURITY;
+}
+
+static bool is_exempt(const struct daemon *daemon, const struct dialog *dialog)
+{
+    const struct policy *policy = daemon_policy(daemon);
+
+    return dialog_is_exempt(policy, state_list(&daemon->state, policy), dialog);
+}
+
+static json_t *dialog_to_json(const struct daemon *daemon, const struct dialog *dialog)
+{
+    const struct dialog_facts *facts = &dialog->state.facts;
+    bool exempt = is_exempt(daemon, dialog);
+    json_t *pinholes = json_array();
+
+    vec_each (hole, &dialog->holes) {
+        if (hole->closes_ms)
+            continue;
+
+        json_t *pinhole = json_object();
+
+        pinhole_to_json(&facts->service, &hole->wanted, pinhole);
+        json_array_append_new(pinholes, pinhole);
+    }
+    return json_pack("{so ss ss? sb sb sb sb so}", "call_id", json_text(facts->call_id), "device",
+                     prefix_format(&facts->device).text, "service",
+                     names_of_request(&facts->service, &facts->own).at[0], "exempt", exempt,
+                     "may_continue", exempt || !daemon->state.status.active, "emergency",
+                     facts->service.is_emergency, "confirmed", facts->is_confirmed, "pinholes",
+                     pinholes);
+}
+
+json_t *calls_list(const struct daemon *daemon, size_t most)
+{
+    json_t *list = json_array();
+
+    cache_each (struct dialog, dialog, &daemon->dialogs.all)
+        if (is_listed(dialog) && json_array_size(list) < most)
+            json_array_append_new(list, dialog_to_json(daemon, dialog));
+    return list;
+}
+
+json_t *calls_to_end(const struct daemon *daemon)
+{
+    json_t *list = json_array();
+
+    cache_each (struct dialog, dialog, &daemon->dialogs.all)
+        if (daemon->state.status.active && is_listed(dialog) && !is_exempt(daemon, dialog))
+            json_array_append_new(list, json_text(dialog->state.facts.call_id));
+    return list;
+}
+
+json_t *calls_count(const struct daemon *daemon)
+{
+    json_int_t dialogs = 0;
+    json_int_t pinholes = 0;
+
+    cache_each (struct dialog, dialog, &daemon->dialogs.all) {
+        dialogs += is_listed(dialog);
+        vec_each (hole, &dialog->holes)
+            pinholes += is_listed(dialog) && !hole->closes_ms;
+    }
+    return json_pack("{sI sI sI}", "dialogs", dialogs, "pinholes", pinholes, "refused",
+                     (json_int_t)daemon->dialogs.refused);
+}
+
+void calls_warn(const struct daemon *daemon, text_list *warnings)
+{
+    const struct dialogs *dialogs = &daemon->dialogs;
+
+    if (dialogs->refused)
+        text_list_add(warnings,
+                      "%" PRIu64 " SIP messages found no room for their dialog, so it got no "
+                      "pinhole (raise ims.max_dialogs or ims.max_dialogs_per_device)",
+                      dialogs->refused);
+    if (dialogs->pinholes.without_room)
+        text_list_add(warnings, "%" PRIu64 " pinholes found no room (raise ims.max_dialogs)",
+                      dialogs->pinholes.without_room);
+}

@@ -1,0 +1,46 @@
+#include "loader/daemon/feed.h"
+
+#include "loader/daemon/daemon.h"
+#include "loader/report/json.h"
+#include "loader/report/notices.h"
+
+void feed_follow(struct daemon *daemon)
+{
+    const struct policy *policy = daemon_policy(daemon);
+    const struct state *state = &daemon->state;
+    struct feed *feed = &daemon->feed;
+    json_auto_t *status =
+        json_pack("{ss ss ss?}", "event", "status", "status", status_name(state->status.active),
+                  "serving", state->serving.network.text[0] ? state->serving.network.text : NULL);
+
+    json_add_list(status, policy, state_list(state, policy));
+    if (feed->send && !json_equal(status, feed->status))
+        feed->send(status, feed->context);
+    json_decref(feed->status);
+    feed->status = json_incref(status);
+}
+
+void feed_tell_reload(const struct feed *feed)
+{
+    json_auto_t *event = json_pack("{ss}", "event", "reload");
+
+    if (feed->send)
+        feed->send(event, feed->context);
+}
+
+void feed_tell_notice(const struct feed *feed, const struct notice *notice)
+{
+    if (!feed->send || notice->kind != NOTICE_MEDIA)
+        return;
+
+    json_auto_t *event = json_object();
+
+    notice_to_json(notice, event);
+    feed->send(event, feed->context);
+}
+
+void feed_free(struct feed *feed)
+{
+    json_decref(feed->status);
+    *feed = (struct feed){0};
+}

@@ -1,0 +1,21 @@
+/* Tells of changes as they happen, to whoever follows them. */
+#pragma once
+
+#include <jansson.h>
+
+#include "loader/track/notice.h"
+
+struct daemon;
+
+struct feed {
+    void (*send)(const json_t *event, void *context); /* NULL while nobody follows */
+    void *context;
+    json_t *status; /* the last such event */
+};
+
+/* After any change of state or policy. It sends "status" if that says something new. */
+void feed_follow(struct daemon *daemon);
+
+void feed_tell_reload(const struct feed *feed);
+void feed_tell_notice(const struct feed *feed, const struct notice *notice);
+void feed_free(struct feed *feed);

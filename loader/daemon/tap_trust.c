@@ -1,0 +1,70 @@
+#include "loader/daemon/tap_trust.h"
+
+#include <ifaddrs.h>
+#include <netinet/in.h>
+
+#include "loader/daemon/daemon.h"
+
+#define DEVICES_MS 200
+
+static bool is_cellular(const struct gate *gate, int link)
+{
+    vec_each (judge, &gate->judges)
+        if (judge->entry->job == JOB_EGRESS && (!link || judge->link.index == link))
+            return true;
+    return false;
+}
+
+bool tap_is_meant_for(const struct tap *tap, const struct tap_packet *packet)
+{
+    if (tap->hears_others)
+        return !packet->is_outgoing && !is_cellular(&tap->daemon->gate, packet->link);
+    if (tap->carrier == CARRIER_SIP)
+        return packet->is_outgoing;
+    return !(tap->is_loopback && packet->is_outgoing); /* it comes in again */
+}
+
+/* What leaves is this host's own, so there the peer may be the receiver. */
+bool tap_believes(const struct tap *tap, const struct tap_packet *packet)
+{
+    const struct daemon *daemon = tap->daemon;
+    struct datagram ends = {.from.address = packet->sender, .payload = packet->bytes};
+
+    if (!tap->peers.count)
+        return true;
+    if (tap->filter && !datagram_open_ip(&ends))
+        return false;
+
+    /* With the P-CSCF among the peers, a LAN host must not get in under its address. */
+    if (tap->hears_others &&
+        names_is_among(&daemon->names, &daemon_policy(daemon)->ims.pcscf, &ends.from.address))
+        return false;
+    return prefix_list_contains(&tap->peers, &ends.from.address) ||
+           (packet->is_outgoing && prefix_list_contains(&tap->peers, &ends.to.address));
+}
+
+/* Where the uplink only arrives (a bridge before a modem), the device's addresses are not known. */
+void tap_find_devices(struct tap *tap, uint64_t now_ms)
+{
+    struct ifaddrs *all = NULL;
+
+    if (now_ms < tap->devices_ms + DEVICES_MS)
+        return;
+    tap->devices_ms = now_ms;
+    tap->devices.count = 0;
+    if (!is_cellular(&tap->daemon->gate, 0))
+        return;
+    vec_push(&tap->devices, (struct prefix){.length = 32}); /* an empty list would mean all */
+    if (getifaddrs(&all) < 0)
+        return;
+    for (const struct ifaddrs *one = all; one; one = one->ifa_next) {
+        const struct sockaddr_in *ipv4 = (const void *)one->ifa_addr;
+        const struct sockaddr_in6 *ipv6 = (const void *)one->ifa_addr;
+
+        if (ipv4 && ipv4->sin_family == AF_INET)
+            vec_push(&tap->devices, prefix_of_address(&ipv4->sin_addr, false));
+        if (ipv6 && ipv6->sin6_family == AF_INET6)
+            vec_push(&tap->devices, prefix_cut(prefix_of_address(&ipv6->sin6_addr, true), 64));
+    }
+    freeifaddrs(all);
+}

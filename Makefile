@@ -52,7 +52,7 @@ $(BUILD)/%.o: %.c
 	@mkdir -p $(@D)
 	$(CC) $(HOST_FLAGS) $(WARNINGS) -MMD -MP -c $< -o $@
 
-$(BUILD)/bench/cost: $(call objects,bench/cost.c bench/subjects.c tests/support/packets.c) $(LIBRARY)
+$(BUILD)/bench/cost: $(call objects,bench/cost.c bench/subjects.c bench/calls.c tests/support/packets.c) $(LIBRARY)
 	$(LINK)
 
 $(BUILD)/tests/%_test: $(BUILD)/tests/%_test.o $(call objects,$(wildcard tests/support/*.c)) $(LIBRARY)

@@ -10,12 +10,14 @@
 #include <string.h>
 #include <time.h>
 
+#include "bench/calls.h"
 #include "bench/subjects.h"
 #include "loader/report/counters.h"
 #include "tests/support/packets.h"
 
 #define REPEAT 200000
 #define FRAME_SIZE 64
+#define CALLS 10000
 
 enum column {
     XDP,
@@ -67,6 +69,21 @@ static const struct work {
      "not-exempt",
      1.8,
      {.to = "2001:db8:d::2", .protocol = IPPROTO_UDP, .to_port = 443}},
+    {"IPv4, media",
+     LIST_HOME,
+     "media",
+     3,
+     {.to = FIRST_RELAY, .protocol = IPPROTO_UDP, .to_port = FIRST_PORT}},
+    {"IPv6, media",
+     LIST_HOME,
+     "media",
+     3,
+     {.to = FIRST_RELAY_IPV6, .protocol = IPPROTO_UDP, .to_port = FIRST_PORT}},
+    {"IPv4, dropped at a relay",
+     LIST_HOME,
+     "not-exempt",
+     3,
+     {.to = "192.0.2.65", .protocol = IPPROTO_UDP, .to_port = 443}},
 };
 
 typedef VEC(double) sample_list;
@@ -203,7 +220,7 @@ static int run(int argc, char **argv, struct error *error)
 
     CLEANUP(subjects_free) struct subjects subjects;
 
-    TRY(subjects_load(&subjects, argv[1], argv[2], argv[3], error));
+    TRY(subjects_load(&subjects, argv[1], argv[2], argv[3], CALLS, error));
 
     for (uint64_t round = 0; round < rounds; round++)
         for (enum column column = 0; column < COLUMN_COUNT; column++)

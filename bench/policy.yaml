@@ -73,5 +73,5 @@ services:
     - { remote: "2001:db8:5fbf::/48", proto: tcp, ports: 8883 }
 exempt:
   home: [service-0, service-1, service-2, service-3, service-4,
-         service-5, service-6, service-7, service-8, service-9]
+         service-5, service-6, service-7, service-8, service-9, mmtel-voice]
   visited: [service-0]

@@ -3,6 +3,7 @@
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 
+#include "bench/calls.h"
 #include "policy/read.h"
 #include "policy/route_table.h"
 
@@ -45,6 +46,22 @@ static int allow_address(const struct subjects *subjects, const struct prefix *r
                : 0;
 }
 
+static int fill_peer(const struct subjects *subjects, struct error *error)
+{
+    static const char *const relays[] = {FIRST_RELAY, FIRST_RELAY_IPV6};
+    struct prefix relay;
+
+    vec_each (service, &subjects->generation->policy.services)
+        vec_each (flow, &service->flows)
+            vec_each (remote, &flow->remote)
+                TRY(allow_address(subjects, remote, error));
+    for (size_t i = 0; i < COUNT_OF(relays); i++) {
+        TRY(prefix_parse(relays[i], &relay, error));
+        TRY(allow_address(subjects, &relay, error));
+    }
+    return 0;
+}
+
 static int load_early(struct subjects *subjects, const struct interface *fed, struct error *error)
 {
     struct gate_config config = tables_config(&subjects->generation->tables, fed);
@@ -74,7 +91,7 @@ static int load_early(struct subjects *subjects, const struct interface *fed, st
 }
 
 int subjects_load(struct subjects *subjects, const char *policy_path, const char *baselines,
-                  const char *xdp_filter, struct error *error)
+                  const char *xdp_filter, uint32_t calls, struct error *error)
 {
     CLEANUP(policy_free) struct policy policy = {0};
     struct interface gated;
@@ -83,15 +100,15 @@ int subjects_load(struct subjects *subjects, const char *policy_path, const char
         .instance = instance_named("bench"), .routes = NO_BLOCK_MAP, .early.fd = -1};
     TRY(policy_read(policy_path, &policy, error));
     TRY(policy_interface_for_dnn(&policy, NULL, &gated, error));
+    if (calls)
+        policy.ims.max_dialogs = policy.ims.max_dialogs_per_device = calls;
     TRY(lasting_maps_open(NULL, &subjects->instance.maps, error));
     TRY(generation_make(&subjects->instance, &policy, NULL, &subjects->generation, error));
     TRY(load_early(subjects, &gated, error));
     TRY(load_object(baselines, &subjects->baselines, error));
     TRY(load_object(xdp_filter, &subjects->peer, error));
-    vec_each (service, &subjects->generation->policy.services)
-        vec_each (flow, &service->flows)
-            vec_each (remote, &flow->remote)
-                TRY(allow_address(subjects, remote, error));
+    TRY(calls_set_up(subjects->generation, calls, error));
+    TRY(fill_peer(subjects, error));
 
     const struct program *xdp =
         generation_program(subjects->generation, &gated, PROGRAM_XDP, false);

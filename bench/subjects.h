@@ -19,5 +19,5 @@ struct subjects {
 
 /* The gate's programs are loaded by the daemon's own code, with the daemon's settings. */
 int subjects_load(struct subjects *subjects, const char *policy, const char *baselines,
-                  const char *xdp_filter, struct error *error);
+                  const char *xdp_filter, uint32_t calls, struct error *error);
 void subjects_free(struct subjects *subjects);

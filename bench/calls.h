@@ -1,0 +1,12 @@
+/* Calls in progress, set up as the daemon does it: from the P-CSCF's SIP. */
+#pragma once
+
+#include "loader/gate/generation.h"
+
+/* Half are IPv6. They share 16 relays in each family, from these addresses and this port on. */
+#define FIRST_RELAY "192.0.2.64"
+#define FIRST_RELAY_IPV6 "2001:db8:5::64"
+#define FIRST_PORT 20000
+
+/* Their pinholes stay in the generation's tables. */
+int calls_set_up(struct generation *generation, uint32_t count, struct error *error);

@@ -4,6 +4,7 @@ import time
 from typing import Callable
 
 from measure import QUICK, spread
+from support import sip
 from support.carriers import Tunnel
 from support.lab import DEVICE, WEB, LabTest, policy
 from support.nas import ACTIVE, INACTIVE
@@ -50,6 +51,13 @@ class Reaction(LabTest):
         self.time_until(ethernet(tunnel.report(INACTIVE)), frame, True)
         return seconds
 
+    def pinhole(self, turn: int) -> float:
+        call = sip.Call(str(turn))
+        invite = call.down("INVITE", sip.sdp(sip.audio(20000 + 2 * turn)))
+        seconds = self.time_until(ethernet(invite), ethernet(sip.rtp(20000 + 2 * turn), to=b"\2\0\0\0\0\7"), True)
+        self.inlet.send(ethernet(call.down("CANCEL")))
+        return seconds
+
     def runTest(self) -> None:
         self.start(policy(more="signalling: [{source: gtpv2, interface: wwan0, peers: 10.45.0.1}]"), active=False)
         self.tap.socket.close()
@@ -60,6 +68,9 @@ class Reaction(LabTest):
         print("| From the wire | Median µs | 99th percentile |\n|---|---|---|")
         self.row("A ping's round trip", lambda _: self.ping())
         self.row("A status message, to the first dropped packet", self.status_change)
+        self.daemon.reload(policy().replace("home: [device-management]", "home: [mmtel-voice]"))
+        self.daemon("activate")
+        self.row("SDP, to the first packet through its pinhole", self.pinhole)
 
 
 Reaction().debug()

@@ -1,0 +1,47 @@
+"""The API on TCP needs a token, and TLS unless it is on loopback."""
+import http.client
+import ssl
+
+from support.lab import LabTest, policy
+from support.product import PATIENCE
+
+TOKEN = "0123456789abcdef"
+
+
+class Remote(LabTest):
+    def get(self, host, connection, authorization):
+        with host.entered():
+            connection.request("GET", "/v1/status", headers={"Authorization": authorization} if authorization else {})
+        try:
+            return connection.getresponse().status
+        finally:
+            connection.close()
+
+    def test_only_the_token_gets_in(self):
+        self.start(policy(), "--listen", "127.0.0.1:8380", "--token-file", self.write("token", f"\ufeff{TOKEN}\r\n\r\n"))
+        for authorization, code in [(None, 401), (TOKEN, 401), (f"Bearer {TOKEN[:-1]}", 401), (f"Bearer {TOKEN}0", 401),
+                                    (f"Bearer {TOKEN[::-1]}", 401), (f"Bearer {TOKEN}", 200), (f"bearer {TOKEN}", 200)]:
+            connection = http.client.HTTPConnection("127.0.0.1", 8380, timeout=PATIENCE)
+            self.assertEqual(self.get(self.gateway, connection, authorization), code, authorization)
+
+    def test_tls(self):
+        certificate, key = self.folder / "certificate", self.folder / "key"
+        self.gateway.run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj",
+                         "/CN=gateway", "-addext", "subjectAltName=IP:192.168.1.1", "-out", certificate, "-keyout", key)
+        self.start(policy(), "--listen", "192.168.1.1:8380", "--token-file", self.write("token", TOKEN),
+                   "--tls-cert", certificate, "--tls-key", key)
+        for authorization, code in [(None, 401), (f"Bearer {TOKEN}", 200)]:
+            connection = http.client.HTTPSConnection("192.168.1.1", 8380, timeout=PATIENCE,
+                                                     context=ssl.create_default_context(cafile=certificate))
+            self.assertEqual(self.get(self.lan, connection, authorization), code)
+
+    def test_bad_options_name_their_cause_and_gate_nothing(self):
+        self.daemon.policy.write_text(policy())
+        good, short = self.write("good", TOKEN), self.write("short", "secret")
+        for options, cause in [(["--listen", "127.0.0.1:8380"], "needs --token-file"),
+                               (["--token-file", good], "go with --listen"),
+                               (["--listen", "127.0.0.1", "--token-file", good], "needs a port"),
+                               (["--listen", "192.168.1.1:8380", "--token-file", good], "--tls-cert"),
+                               (["--listen", "127.0.0.1:8380", "--token-file", short], "16 to 512")]:
+            self.assertIn(cause, self.daemon("run", "-c", self.daemon.policy, *options, expect=2).stderr)
+        self.assertNotIn("dataoff", self.gateway.tc("filter show dev wwan0 egress"))

@@ -84,8 +84,9 @@ static int load_early(struct subjects *subjects, const struct interface *fed, st
                         &subjects->routes, error));
     tables_map_set_word(&subjects->routes, 1);
 
-    struct program_maps maps = {&subjects->instance.maps, subjects->generation->map.fd,
-                                subjects->routes.fd};
+    struct program_maps maps = {.lasting = &subjects->instance.maps,
+                                .tables = subjects->generation->map.fd,
+                                .routes = subjects->routes.fd};
 
     return program_load(PROGRAM_EARLY, &config, &maps, &subjects->early, error);
 }

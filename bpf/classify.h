@@ -12,6 +12,7 @@
 OUT_OF_LINE __u32 lookup_headers(struct packet *packet, const struct headers *headers, __u32 list,
                                  bool reply)
 {
+    bool inward = reply != headers->downlink;
     __u32 from = 0;
     __u32 to = 0;
 
@@ -25,16 +26,16 @@ OUT_OF_LINE __u32 lookup_headers(struct packet *packet, const struct headers *he
     struct flow_copy copy = {
         .packet = packet,
         .mark = packet_mark(packet),
-        .port_key = PORT_KEY(headers->protocol, reply ? from : to),
-        .local_port = reply ? to : from,
+        .port_key = PORT_KEY(headers->protocol, inward ? from : to),
+        .local_port = inward ? to : from,
         .ipv6 = headers->ipv6,
     };
 
     __builtin_memcpy(copy.remote,
-                     __builtin_assume_aligned(reply ? headers->source : headers->destination, 8),
+                     __builtin_assume_aligned(inward ? headers->source : headers->destination, 8),
                      16);
     __builtin_memcpy(copy.local,
-                     __builtin_assume_aligned(reply ? headers->destination : headers->source, 8),
+                     __builtin_assume_aligned(inward ? headers->destination : headers->source, 8),
                      16);
     return lookup_copy(&copy, list);
 }
@@ -48,6 +49,8 @@ INLINE __u32 classify_icmp_error(struct packet *packet, const struct headers *er
 {
     struct headers quoted = {
         .ipv6 = error->ipv6,
+        .downlink =
+            error->downlink, /* it is judged as though it went this way, and then reversed */
         .offset = error->offset + ICMP_SIZE,
         .end = error->end,
     };
@@ -82,12 +85,25 @@ INLINE __u32 classify_headers(struct packet *packet, const struct headers *heade
     return code == CODE_ASKS_NAME && headers->piece != PIECE_WHOLE ? CODE_NOT_EXEMPT : code;
 }
 
-/* With CODE_ASKS_NAME, `query` is the DNS message. */
+/* The caller sets `headers` up as for parse_ip(). With CODE_ASKS_NAME, `query` is the DNS message.
+ */
+INLINE __u32 classify_ip(struct packet *packet, struct headers *headers, __u32 list,
+                         struct span *query)
+{
+    __u32 outcome = CODE_MALFORMED;
+
+    if (read_headers(packet, headers) && transport_is_whole(packet, headers))
+        outcome = classify_headers(packet, headers, list);
+    if (headers->piece == PIECE_FIRST)
+        fragment_remember(packet, headers, OUTCOME_CODE(outcome));
+    *query = (struct span){headers->offset + UDP_SIZE, headers->end};
+    return outcome;
+}
+
 OUT_OF_LINE __u32 classify_fully(struct packet *packet, __u32 list, struct span *query)
 {
     struct headers headers = {0};
     __u32 type = parse_link(packet, &headers.offset);
-    __u32 outcome = CODE_MALFORMED;
 
     if (type == TYPE_ARP && parse_arp(packet, headers.offset))
         return CODE_LINK;
@@ -96,12 +112,7 @@ OUT_OF_LINE __u32 classify_fully(struct packet *packet, __u32 list, struct span 
     headers.ipv6 = type == TYPE_IPV6;
     headers.end = packet_length(packet);
     headers.trust_lengths = !packet_is_merged(packet);
-    if (read_headers(packet, &headers) && transport_is_whole(packet, &headers))
-        outcome = classify_headers(packet, &headers, list);
-    if (headers.piece == PIECE_FIRST)
-        fragment_remember(packet, &headers, OUTCOME_CODE(outcome));
-    *query = (struct span){headers.offset + UDP_SIZE, headers.end};
-    return outcome;
+    return classify_ip(packet, &headers, list, query);
 }
 
 INLINE __u32 classify_plain(struct packet *packet, const __u8 *tables, __u32 list)
@@ -110,22 +121,8 @@ INLINE __u32 classify_plain(struct packet *packet, const __u8 *tables, __u32 lis
     const __u8 *end = packet_end(packet);
     __u32 room = packet_least_length(packet);
     struct flow_key flow = {0};
-    __u32 type;
+    __u32 type = plain_link(packet, &ip, end, &room);
 
-    if (UNLIKELY(ip + ETHERNET_SIZE + VLAN_SIZE > end))
-        return OUTCOME_UNDECIDED;
-    if (gate_config(packet)->raw_ip) {
-        type = type_of_raw_ip(ip[0]);
-    } else {
-        type = load_be16(ip + ETHERNET_TYPE);
-        if (UNLIKELY(type == TYPE_VLAN)) {
-            type = load_be16(ip + ETHERNET_TYPE + VLAN_SIZE);
-            ip += VLAN_SIZE;
-            room -= VLAN_SIZE;
-        }
-        ip += ETHERNET_SIZE;
-        room -= ETHERNET_SIZE;
-    }
     if (type == TYPE_IPV4 && LIKELY(plain_ipv4(ip, end, room, &flow)))
         return lookup(packet, tables, &flow, list);
     if (type == TYPE_IPV6 && LIKELY(plain_ipv6(ip, end, room, &flow)))
@@ -158,7 +155,7 @@ INLINE __u32 classify(struct packet *packet)
 
         outcome = classify_fully(packet, list, &query);
         if (has_names && outcome == CODE_ASKS_NAME)
-            outcome = classify_query(packet, &query, list);
+            outcome = classify_query(packet, &query, list, false);
     }
     if (gate_config(packet)->session == SESSION_NOT_IP && outcome != CODE_EMERGENCY)
         return CODE_SESSION_TYPE;

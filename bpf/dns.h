@@ -1,4 +1,5 @@
-/* Judges a DNS query by the name that it asks for (RFC 1035 4.1). */
+/* Judges a DNS query, or in the downlink its answer, by the name that is asked for (RFC 1035 4.1).
+ */
 #pragma once
 
 #include "bpf/flow.h"
@@ -10,6 +11,7 @@ enum {
     DNS_ANSWERS = 6, /* and authorities */
     DNS_HEADER_SIZE = 12,
     DNS_QUESTION_TAIL = 4,
+    DNS_RESPONSE = 0x80,
     DNS_RESPONSE_OR_OPCODE = 0xf8,
     DNS_MAX_QUERY = 512,
 };
@@ -59,15 +61,17 @@ VERIFIED_ONCE __u32 judge_name(const struct labels *labels, __u32 count, __u32 l
     return CODE_NOT_EXEMPT;
 }
 
-INLINE bool is_one_question(struct packet *packet, struct span message)
+INLINE bool is_one_question(struct packet *packet, struct span message, bool is_answer)
 {
     _Alignas(4) __u8 header[DNS_HEADER_SIZE];
 
-    return message.end - message.start <= DNS_MAX_QUERY &&
-           packet_read(packet, message.start, header, sizeof(header)) &&
-           !(header[DNS_FLAGS] & DNS_RESPONSE_OR_OPCODE) &&
-           load_be16(header + DNS_QUESTIONS) == 1 && !LOAD(__u16, header + DNS_ANSWERS) &&
-           !LOAD(__u16, header + DNS_ANSWERS + 2);
+    if (!packet_read(packet, message.start, header, sizeof(header)) ||
+        (header[DNS_FLAGS] & DNS_RESPONSE_OR_OPCODE) != (is_answer ? DNS_RESPONSE : 0) ||
+        load_be16(header + DNS_QUESTIONS) != 1)
+        return false;
+    return is_answer ||
+           (message.end - message.start <= DNS_MAX_QUERY && !LOAD(__u16, header + DNS_ANSWERS) &&
+            !LOAD(__u16, header + DNS_ANSWERS + 2));
 }
 
 struct label {
@@ -79,12 +83,13 @@ VERIFIED_ONCE __u64 hash_copied_label(const struct label *label, __u64 seed, __u
     return label ? hash_label(seed, label->bytes, size) : 0;
 }
 
-OUT_OF_LINE __u32 classify_query(struct packet *packet, const struct span *message, __u32 list)
+OUT_OF_LINE __u32 classify_query(struct packet *packet, const struct span *message, __u32 list,
+                                 bool is_answer)
 {
     struct labels labels = {.packet = packet};
     __u32 at = message->start + DNS_HEADER_SIZE;
 
-    if (!is_one_question(packet, *message))
+    if (!is_one_question(packet, *message, is_answer))
         return CODE_NOT_EXEMPT;
 
     ROLLED

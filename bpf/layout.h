@@ -68,7 +68,7 @@ enum list_number {
     LIST_LIMIT = 64,
 };
 
-/* The start of a block of tables. Only this and the learned slots change while programs run. */
+/* The start of a block of tables. Of the diagram, only this changes while programs run. */
 struct tables_head {
     __u32 word; /* policy: the list in force; routes: not zero while they are up to date */
     __u32 unused;
@@ -106,6 +106,54 @@ struct learned_place {
     __u8 unused[6];
 };
 
+/*
+ * On a UPF, one byte for each pool address (in IPv6, each /64) follows the learned slots. A prefix
+ * outside the pools has that byte in a learned slot's `ref`.
+ */
+enum standing {
+    STANDING_NOT_GATED, /* no session, or one that is not on 3GPP access */
+    STANDING_INACTIVE,
+    STANDING_EMERGENCY,
+    STANDING_FIRST_ACTIVE,     /* one for each pair of DNN and list */
+    STANDING_ONLY_N3 = 1 << 7, /* added for a multi-access session */
+};
+
+#define POOL_BITS 8
+#define POOL_LIMIT (1 << POOL_BITS) /* in each family */
+#define JUDGE_LIMIT 64
+
+/* `base` is an IPv4 address, or the first half of an IPv6 address. */
+struct pool_range {
+    __u64 base;
+    __u32 count;
+    __u32 first; /* the index of its first address */
+};
+
+struct pools_head {
+    __u32 columns[STANDING_ONLY_N3];
+    __u64 route_lengths[2];    /* IPv4, IPv6: bit 0 is a /1 */
+    __u8 seen[JUDGE_LIMIT][2]; /* set by each interface entry's packets: outside, inside a pool */
+    struct pool_range pools[2][POOL_LIMIT]; /* sorted. Unused ones have the highest base. */
+};
+
+enum {
+    GATES_DOWNLINK = 1,
+    GATES_UPLINK = 2,
+};
+
+struct pools_place {
+    struct pool_range largest[2]; /* found without a search */
+    __u32 head;                   /* offsets in the block, */
+    __u32 standings;
+    __u32 drops; /* or 0: a counter for each address, and then for each learned slot */
+    __u32 addresses;
+    __u8 directions;
+    __u8 tunnelled; /* subscribers' packets are in GTP-U */
+    __u8 has_next;
+    __u8 entry;
+    __u8 unused[4];
+};
+
 #define NAME_MAX_LABELS 16
 
 enum session_kind {
@@ -118,6 +166,7 @@ enum session_kind {
 /* Fixed when a program is loaded, so that the verifier removes the code that it rules out. */
 struct gate_config {
     struct learned_place learned;
+    struct pools_place pools;
     struct roots policy;
     __u32 names;         /* the root of STAGE_NAME, or 0 if the policy has no host */
     struct roots routes; /* early drop: rows of one byte, not zero if sure to meet the gate */
@@ -139,6 +188,7 @@ struct gate_config {
 /* What all programs of an instance remember together. It outlives a reload. */
 struct shared {
     __u64 seed;
+    __u64 failed_tail_calls;
     __u32 replay_seconds;
     __u32 replay_outcome;
     __u64 fragments[FRAGMENT_BUCKETS][FRAGMENT_WAYS];

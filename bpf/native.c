@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "bpf/classify.h"
+#include "bpf/classify_upf.h"
 
 struct packet {
     const struct native_gate *gate;
@@ -78,5 +78,5 @@ uint32_t native_classify(const struct native_gate *gate, const struct native_fra
 {
     struct packet packet = {gate, frame};
 
-    return classify(&packet);
+    return gate->config.pools.directions ? classify_upf(&packet) : classify(&packet);
 }

@@ -12,6 +12,26 @@ enum {
     ICMPV6_ECHO_REQUEST = 128,
 };
 
+/* Steps over the link's header, and returns the EtherType. */
+INLINE __u32 plain_link(struct packet *packet, const __u8 **at, const __u8 *end, __u32 *room)
+{
+    if (UNLIKELY(*at + ETHERNET_SIZE + VLAN_SIZE > end))
+        return TYPE_NONE;
+    if (gate_config(packet)->raw_ip)
+        return type_of_raw_ip(**at);
+
+    __u32 type = load_be16(*at + ETHERNET_TYPE);
+
+    if (UNLIKELY(type == TYPE_VLAN)) {
+        type = load_be16(*at + ETHERNET_TYPE + VLAN_SIZE);
+        *at += VLAN_SIZE;
+        *room -= VLAN_SIZE;
+    }
+    *at += ETHERNET_SIZE;
+    *room -= ETHERNET_SIZE;
+    return type;
+}
+
 /* The first 8 bytes at `at` are known to be readable. `size` is what the IP header claims. */
 INLINE bool plain_transport(const __u8 *at, const __u8 *end, __u32 protocol, __u32 size,
                             struct flow_key *flow)

@@ -1,69 +1,12 @@
-/* The gate at TC, and packet.h for a socket buffer. */
-#include <linux/pkt_cls.h>
-
-#include "bpf/maps.h"
+/* A gateway's gate at TC. */
+#include "bpf/tc_packet.h"
 
 #include "bpf/classify.h"
 
-INLINE struct __sk_buff *skb_of(struct packet *packet)
-{
-    return (struct __sk_buff *)packet;
-}
-
-INLINE const __u8 *packet_start(struct packet *packet)
-{
-    return (const __u8 *)(long)skb_of(packet)->data;
-}
-
-INLINE const __u8 *packet_end(struct packet *packet)
-{
-    return (const __u8 *)(long)skb_of(packet)->data_end;
-}
-
-INLINE __u32 packet_length(struct packet *packet)
-{
-    return skb_of(packet)->len;
-}
-
-INLINE __u32 packet_least_length(struct packet *packet)
-{
-    return packet_length(packet);
-}
-
-INLINE bool packet_read(struct packet *packet, __u32 offset, void *to, __u32 size)
-{
-    return bpf_skb_load_bytes(skb_of(packet), offset, to, size) == 0;
-}
-
-INLINE bool packet_is_merged(struct packet *packet)
-{
-    return skb_of(packet)->gso_size != 0;
-}
-
-INLINE __u32 packet_hidden_tags(struct packet *packet)
-{
-    return skb_of(packet)->vlan_present;
-}
-
-INLINE __u32 packet_mark(struct packet *packet)
-{
-    return skb_of(packet)->mark;
-}
-
-/* TC_ACT_UNSPEC lets the filters behind ours see the packet. */
 SEC("tc")
 int dataoff_tc(struct __sk_buff *skb)
 {
     struct packet *packet = (struct packet *)skb;
-    __u32 outcome = classify(packet);
-    __u32 packets = skb->gso_segs;
-    __u32 bytes = skb->len;
 
-    /* A merged packet counts as the segments that the link will carry, each with its headers. */
-    if (LIKELY(packets <= 1))
-        packets = 1;
-    else if (skb->wire_len > bytes)
-        bytes =
-            skb->wire_len + (settings.at_ingress && !settings.raw_ip ? packets * ETHERNET_SIZE : 0);
-    return conclude(packet, outcome, packets, bytes) ? TC_ACT_UNSPEC : TC_ACT_SHOT;
+    return tc_conclude(packet, classify(packet));
 }

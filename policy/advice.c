@@ -10,6 +10,8 @@
 
 static bool has_interface_with(const struct policy *policy, uint32_t dnn)
 {
+    if (policy_is_upf(policy)) /* a session may name any */
+        return true;
     vec_each (interface, &policy->interfaces)
         if (interface->dnn == dnn)
             return true;
@@ -165,7 +167,7 @@ static bool is_safe_for_emergency(const struct policy *policy)
     vec_each (interface, &policy->interfaces)
         if (interface->session == SESSION_EMERGENCY)
             return true;
-    return !policy_has_pcscf(policy) || policy->ims.emergency_media.line;
+    return policy_is_upf(policy) || !policy_has_pcscf(policy) || policy->ims.emergency_media.line;
 }
 
 void policy_advise(const struct policy *policy, text_list *warnings)

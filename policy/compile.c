@@ -5,6 +5,7 @@
 #include "base/random.h"
 #include "bpf/wire.h"
 #include "policy/host.h"
+#include "policy/pools.h"
 #include "policy/rules.h"
 
 /* A tag is a rank, which is the order of the verdict table and then of names, above a DNN. */
@@ -19,6 +20,7 @@ enum rank {
 
 #define TAG(rank, dnn) ((uint32_t)(rank) << 8 | (dnn))
 #define SLOTS_FOR_NAMES 16384
+#define SLOTS_FOR_ROUTE 4
 #define SLOTS_FOR_DIALOG                                                     \
     16 /* audio and video with their RTCP, in a table that is a quarter full \
         */
@@ -175,7 +177,8 @@ static uint32_t slots_for(const struct policy *policy, const struct tables *tabl
     uint32_t wanted =
         (tables->hosts.count ? SLOTS_FOR_NAMES : 0) +
         (policy_has_pcscf(policy) ? (policy->ims.max_dialogs + EMERGENCY_DIALOGS) * SLOTS_FOR_DIALOG
-                                  : 0);
+                                  : 0) +
+        policy->upf.max_routes * SLOTS_FOR_ROUTE;
     uint32_t slots = wanted ? 1 : 0;
 
     while (slots < wanted)
@@ -246,6 +249,9 @@ int policy_compile(const struct policy *policy, const struct numbering *before,
     size_t after = tables->learned.slots * (sizeof(struct learned_slot) + 1);
 
     tables->size = tables->learned.offset + (after > TABLES_SLACK ? after : TABLES_SLACK);
+    tables->learned.per_device = policy_is_upf(policy);
+    if (policy_is_upf(policy))
+        pools_plan(policy, tables);
     tables->bytes = block_take(&compiler.builder.block, tables->size);
     return 0;
 }
@@ -261,8 +267,15 @@ void tables_free(struct tables *tables)
 
 struct gate_config tables_config(const struct tables *tables, const struct interface *interface)
 {
+    struct pools_place pools = tables->pools;
+
+    pools.directions = interface->directions;
+    pools.tunnelled = interface->side == SIDE_N3;
+    pools.has_next = interface->next && interface->job == JOB_INGRESS;
+    pools.entry = interface->number;
     return (struct gate_config){
         .learned = tables->learned,
+        .pools = pools,
         .policy = tables->roots,
         .names = tables->names,
         .column = interface->dnn * tables->lists,

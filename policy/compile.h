@@ -15,6 +15,7 @@ struct tables {
     struct roots roots;
     uint32_t names;
     struct learned_place learned;
+    struct pools_place pools;
     VEC(struct compiled_host) hosts;
     uint32_t emergency_row; /* what a pinhole leads to, */
     uint32_t signalling_row;

@@ -65,6 +65,15 @@ uint32_t learned_add_pinhole(struct learned *learned, const struct pinhole *pinh
     return add(learned, remote, pinhole_tag(address, device, key), ref);
 }
 
+uint32_t learned_add_route(struct learned *learned, const struct prefix *route, uint8_t standing)
+{
+    uint64_t key = route->ipv6 ? load_be64(route->bytes) : load_be32(route->bytes);
+
+    /* No remote is looked up by it, so all share the spot of one address that none has. */
+    return add(learned, &(struct prefix){.length = 0},
+               route_tag(learned->place.seed, key, route->length, route->ipv6), standing);
+}
+
 void learned_remove(struct learned *learned, uint32_t slot)
 {
     uint32_t mask = learned->place.slots - 1;

@@ -33,6 +33,9 @@ struct pinhole {
 
 uint32_t learned_add_pinhole(struct learned *learned, const struct pinhole *pinhole, uint32_t ref);
 
+/* For a session's prefix outside the pools. It has at most 64 bits. */
+uint32_t learned_add_route(struct learned *learned, const struct prefix *route, uint8_t standing);
+
 /* These take NO_SLOT too. */
 void learned_remove(struct learned *learned, uint32_t slot);
 

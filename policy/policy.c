@@ -42,7 +42,10 @@ void policy_free(struct policy *policy)
     vec_each (interface, &policy->interfaces) {
         free(interface->name);
         free(interface->feeds);
+        free(interface->next);
+        free(interface->back);
     }
+    vec_free(&policy->upf.pools);
     vec_each (service, &policy->services) {
         vec_each (flow, &service->flows)
             flow_free(flow);
@@ -108,7 +111,7 @@ int policy_name_service(struct policy *policy, const char *name, struct error *e
 
 bool policy_learns(const struct policy *policy)
 {
-    return policy->modem.kind != MODEM_NONE || policy->signalling.count;
+    return !policy_is_upf(policy) && (policy->modem.kind != MODEM_NONE || policy->signalling.count);
 }
 
 bool policy_has_pcscf(const struct policy *policy)

@@ -26,6 +26,9 @@
 #define POLICY_MAX_RULINGS 2048
 #define POLICY_MAX_WARNINGS 50
 #define POLICY_MAX_DIALOGS 100000
+#define POLICY_MAX_POOL_ADDRESSES (1U << 26)
+#define POLICY_MAX_COUNTED_ADDRESSES (1U << 23)
+#define POLICY_MAX_ROUTES 500000
 #define EMERGENCY_DIALOGS 64 /* that may go past a limit of dialogs */
 
 struct range {
@@ -55,8 +58,8 @@ struct service {
 };
 
 enum interface_job {
-    JOB_EGRESS,  /* cellular: judged as it leaves */
-    JOB_INGRESS, /* all that arrives is uplink */
+    JOB_EGRESS,  /* judged as it leaves */
+    JOB_INGRESS, /* judged as it arrives */
     JOB_FEEDS,   /* a LAN: early drop */
 };
 
@@ -67,6 +70,15 @@ enum hook_choice {
     CHOOSE_TC,
 };
 
+enum side {
+    SIDE_N6,
+    SIDE_N3,
+    SIDE_TUN,
+};
+
+/* Ends with NULL. */
+extern const char *const side_names[];
+
 struct interface {
     char *name;  /* may be a glob */
     char *feeds; /* JOB_FEEDS: the name of the gated interfaces */
@@ -75,6 +87,28 @@ struct interface {
     enum session_kind session;
     uint32_t dnn;
     uint32_t line;
+
+    /* Role upf */
+    enum side side;
+    char *next;
+    uint8_t directions;
+    uint8_t number;
+    struct interface *back; /* with `gate: both`: for the uplink, at the other hook */
+};
+
+struct pool {
+    struct prefix prefix;
+    uint32_t first; /* how many addresses the pools before it have */
+    uint32_t dnn;
+    uint32_t line;
+};
+
+struct upf {
+    VEC(struct pool) pools; /* sorted; empty in role ue */
+    uint32_t addresses;
+    bool gates_uplink;
+    bool session_counters;
+    uint32_t max_routes;
 };
 
 struct servers {
@@ -145,6 +179,7 @@ struct policy {
     char *path;
     VEC(struct network) home;
     VEC(struct interface) interfaces;
+    struct upf upf;
     struct ims ims;
     VEC(struct service) services; /* sorted by name */
     struct exempt exempt;
@@ -169,6 +204,11 @@ const struct service *policy_find_service(const struct policy *policy, const cha
 
 /* Adds an entry without flows, unless there is one. */
 int policy_name_service(struct policy *policy, const char *name, struct error *error);
+
+static inline bool policy_is_upf(const struct policy *policy)
+{
+    return policy->upf.pools.count;
+}
 
 /* Whether a modem or signalling can add to it. */
 bool policy_learns(const struct policy *policy);

@@ -13,24 +13,43 @@ enum {
     SERVICES,
     EXEMPT,
     DNS,
+    SIGNALLING,
     USIM,
     MO,
-    MODEM,
-    SIGNALLING,
+    MODEM, /* from here on, for role ue */
     ON_CHANGE,
+    POOLS, /* from here on, for role upf */
+    GATE,
+    SESSION_COUNTERS,
+    MAX_ROUTES,
     KEY_COUNT
 };
 
-static const char *const keys[] = {"version", "role",     "home",       "interfaces", "ims",
-                                   "nat64",   "services", "exempt",     "dns",        "usim",
-                                   "mo",      "modem",    "signalling", "on_change",  NULL};
+static const char *const keys[] = {"version",
+                                   "role",
+                                   "home",
+                                   "interfaces",
+                                   "ims",
+                                   "nat64",
+                                   "services",
+                                   "exempt",
+                                   "dns",
+                                   "signalling",
+                                   "usim",
+                                   "mo",
+                                   "modem",
+                                   "on_change",
+                                   "pools",
+                                   "gate",
+                                   "session_counters",
+                                   "max_routes",
+                                   NULL};
 
 static const struct facts no_facts;
 
-/* Version and role come first, since they say which other keys there can be. */
-static int read_kind(const struct document *document)
+/* The version comes first, since it says which other keys there can be. */
+static int read_version(const struct document *document)
 {
-    static const char *const roles[] = {"ue", "upf", NULL};
     const struct item *root = &document->root;
 
     if (root->kind != ITEM_MAPPING)
@@ -40,14 +59,6 @@ static int read_kind(const struct document *document)
         const struct item *value = key + 1;
         uint64_t version;
 
-        if (key->kind == ITEM_TEXT && text_same(key->text, "role")) {
-            int role = document_choice(document, value, "role", roles);
-
-            TRY(role);
-            if (role)
-                return document_fail(document, value,
-                                     "role \"upf\" is not supported by this version of dataoff");
-        }
         if (key->kind != ITEM_TEXT || !text_same(key->text, "version"))
             continue;
         TRY(document_expect(document, value, "version", ITEM_TEXT));
@@ -103,17 +114,35 @@ static int by_name(const void *a, const void *b)
     return strcasecmp(((const struct service *)a)->name, ((const struct service *)b)->name);
 }
 
+static int read_role(struct reading *reading, const struct item *const *values)
+{
+    static const char *const roles[] = {"ue", "upf", NULL};
+    const struct document *document = &reading->document;
+    int is_upf = values[ROLE] ? document_choice(document, values[ROLE], "role", roles) : 0;
+
+    TRY(is_upf);
+    for (int key = MODEM; key < KEY_COUNT; key++)
+        if (values[key] && (key >= POOLS) != is_upf)
+            return document_fail(document, values[key] - 1, "\"%s\" goes with \"role: %s\"",
+                                 keys[key], roles[!is_upf]);
+    return is_upf ? read_upf(reading,
+                             &(struct upf_items){values[POOLS], values[GATE],
+                                                 values[SESSION_COUNTERS], values[MAX_ROUTES]})
+                  : 0;
+}
+
 static int read_policy(struct reading *reading)
 {
     const struct document *document = &reading->document;
     const struct item *values[KEY_COUNT] = {0};
 
-    TRY(read_kind(document));
+    TRY(read_version(document));
     TRY(document_fields(document, &document->root, "a policy", keys, values));
     if (!values[VERSION])
         return document_fail(document, &document->root,
                              "\"version\" is missing (start with \"version: %d\")", POLICY_VERSION);
 
+    TRY(read_role(reading, values));
     TRY(read_home(reading, values[HOME]));
     TRY(read_interfaces(reading, values[INTERFACES]));
     TRY(read_ims(reading, values[IMS]));
@@ -126,7 +155,7 @@ static int read_policy(struct reading *reading)
     TRY(read_signalling(reading, values[SIGNALLING]));
     TRY(read_operator(reading, values[USIM], values[MO]));
     vec_sort(&reading->policy->services, by_name);
-    return 0;
+    return policy_is_upf(reading->policy) ? check_upf(reading) : 0;
 }
 
 int policy_parse(const char *path, policy_files *files, const struct facts *facts,

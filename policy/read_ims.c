@@ -67,8 +67,8 @@ int read_ims(struct reading *reading, const struct item *item)
     const struct item *values[KEY_COUNT] = {0};
     struct ims *ims = &reading->policy->ims;
 
-    ims->max_dialogs = 900;
-    ims->max_dialogs_per_device = 256;
+    ims->max_dialogs = policy_is_upf(reading->policy) ? 10000 : 900;
+    ims->max_dialogs_per_device = policy_is_upf(reading->policy) ? 32 : 256;
     TRY(document_fields(document, item, "ims", keys, values));
     TRY(read_servers(reading, values[PCSCF], keys[PCSCF], &ims->pcscf));
     TRY(read_servers(reading, values[XCAP], keys[XCAP], &ims->xcap));

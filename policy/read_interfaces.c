@@ -4,9 +4,11 @@
 
 enum {
     NAME,
+    HOOK,
+    SIDE, /* these two are for role upf */
+    NEXT,
     FEEDS,
     UPLINK,
-    HOOK,
     DNN,
     SESSION,
     ACCESS,
@@ -14,8 +16,10 @@ enum {
     KEY_COUNT
 };
 
-static const char *const keys[] = {"name",    "feeds",  "uplink",    "hook", "dnn",
-                                   "session", "access", "emergency", NULL};
+static const char *const keys[] = {"name", "hook",    "side",   "next",      "feeds", "uplink",
+                                   "dnn",  "session", "access", "emergency", NULL};
+
+static const char *const hooks[] = {"auto", "xdp", "xdp-generic", "tc", NULL};
 
 int read_interface_name(struct reading *reading, const struct item *item, const char *key,
                         char **name)
@@ -67,7 +71,6 @@ static int read_job(struct reading *reading, const struct item *const *values,
                     struct interface *interface)
 {
     static const char *const uplinks[] = {"egress", "ingress", NULL};
-    static const char *const hooks[] = {"auto", "xdp", "xdp-generic", "tc", NULL};
     const struct document *document = &reading->document;
     int job = optional_choice(document, values, UPLINK, uplinks);
 
@@ -78,6 +81,8 @@ static int read_job(struct reading *reading, const struct item *const *values,
     TRY(hook);
     interface->job = values[FEEDS] ? JOB_FEEDS : (enum interface_job)job;
     interface->hook = (enum hook_choice)hook;
+    if (policy_is_upf(reading->policy))
+        return read_side(reading, values[SIDE], values[NEXT], interface);
     if (interface->job == JOB_EGRESS && (hook == CHOOSE_XDP || hook == CHOOSE_XDP_GENERIC))
         return document_fail(document, values[HOOK],
                              "hook \"%s\" never sees outgoing packets (leave it out, or write "
@@ -86,7 +91,7 @@ static int read_job(struct reading *reading, const struct item *const *values,
     if (!values[FEEDS])
         return 0;
     for (int key = UPLINK; key < KEY_COUNT; key++)
-        if (values[key] && key != HOOK)
+        if (values[key])
             return document_fail(
                 document, values[key],
                 "\"%s\" does not go with \"feeds\" (put it on the gated interface)", keys[key]);
@@ -103,6 +108,10 @@ static int read_interface(struct reading *reading, const struct item *item)
         return document_fail(document, item, "bad interface \"%.40s\" (write \"{ name: %.40s }\")",
                              item->text, item->text);
     TRY(document_fields(document, item, "interfaces", keys, values));
+    for (int key = SIDE; key < KEY_COUNT; key++)
+        if (values[key] && (key < FEEDS) != policy_is_upf(policy))
+            return document_fail(document, values[key], "\"%s\" goes with \"role: %s\"", keys[key],
+                                 key < FEEDS ? "upf" : "ue");
     if (!values[NAME])
         return document_fail(document, item, "an interface needs a \"name\"");
     vec_push(&policy->interfaces, (struct interface){.line = item->line});

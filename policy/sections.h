@@ -21,6 +21,20 @@ int read_interfaces(struct reading *reading, const struct item *item);
 int read_services(struct reading *reading, const struct item *item);
 int read_exempt(struct reading *reading, const struct item *item);
 
+struct upf_items {
+    const struct item *pools;
+    const struct item *gate;
+    const struct item *counters;
+    const struct item *max_routes;
+};
+
+/* The first comes before the interfaces, and the second after all else. */
+int read_upf(struct reading *reading, const struct upf_items *items);
+int check_upf(const struct reading *reading);
+
+int read_side(struct reading *reading, const struct item *side, const struct item *next,
+              struct interface *interface);
+
 int read_ims(struct reading *reading, const struct item *item);
 int read_dns(struct reading *reading, const struct item *item);
 int read_signalling(struct reading *reading, const struct item *item);

@@ -17,6 +17,8 @@ int options_to_replay(const struct options *options, struct replay_settings *set
     TRY(engine);
     *settings = (struct replay_settings){.policy_path = value[OPTION_CONFIG],
                                          .dnn = value[OPTION_DNN],
+                                         .side = value[OPTION_SIDE],
+                                         .sessions_path = value[OPTION_SESSIONS],
                                          .engine = (enum engine_kind)engine,
                                          .serving = value[OPTION_SERVING] ? serving : NULL};
     if (value[OPTION_STATUS])

@@ -35,7 +35,7 @@ static const struct command {
     {"detach", NULL, command_detach, 0, "Remove the gate from the kernel, and stop the daemon"},
     {"replay", "CAPTURE", command_replay,
      TAKES(CONFIG) | TAKES(SERVING) | TAKES(STATUS) | TAKES(DNN) | TAKES(UE) | TAKES(ENGINE) |
-         TAKES(PASSED) | TAKES(DROPPED),
+         TAKES(SIDE) | TAKES(SESSIONS) | TAKES(PASSED) | TAKES(DROPPED),
      "Judge a pcap or pcapng file (- is standard input); sends nothing"},
     {"decode", "CAPTURE", command_decode, TAKES(UE), "List the data-off signalling in a capture"},
 };

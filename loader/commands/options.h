@@ -6,9 +6,18 @@
 #define OPTIONS(X)                                                                                 \
     X(CONFIG, "-c", "--config", "POLICY", "the policy file")                                       \
     X(SERVING, NULL, "--serving", "NET", "the network, as MCC-MNC or MCC-MNC-NID (default: home)") \
-    X(STATUS, NULL, "--status", "STATUS", "hold it active (mobile data is off) or inactive")       \
-    X(DNN, NULL, "--dnn", "NAME", "judge as the interface with this DNN (default: the first)")     \
+    X(STATUS, NULL, "--status", "STATUS", "active (mobile data is off) or inactive")               \
+    X(DNN, NULL, "--dnn", "NAME", "the DNN (default: the first interface's, or the pool's)")       \
     X(UE, NULL, "--ue", "PREFIX", "the device's addresses; others are not gated (repeatable)")     \
+    X(SIDE, NULL, "--side", "SIDE", "role upf: where the capture is from, n6 (the default) or n3") \
+    X(SESSIONS, NULL, "--sessions", "FILE", "role upf: the sessions, as JSON Lines")               \
+    X(IPV4, NULL, "--ipv4", "ADDRESS", "the session's address")                                    \
+    X(IPV6, NULL, "--ipv6", "PREFIX", "the session's /64")                                         \
+    X(ROUTES, NULL, "--routes", "PREFIX,...", "framed routes and delegated prefixes, or none")     \
+    X(ACCESS, NULL, "--access", "ACCESS", "3gpp (the default), non-3gpp or multi")                 \
+    X(EMERGENCY, NULL, "--emergency", NULL, "it is an emergency session")                          \
+    X(ALL, NULL, "--all", NULL,                                                                    \
+      "ID is a subscriber: set the status or network of all its sessions")                         \
     X(ENGINE, NULL, "--engine", "ENGINE", "auto (the default), xdp, tc or native")                 \
     X(PASSED, NULL, "--passed", "FILE", "write the frames that pass")                              \
     X(DROPPED, NULL, "--dropped", "FILE", "write the frames that are dropped")                     \

@@ -114,9 +114,13 @@ static void print_readable(const json_t *summary, const struct engine *engine)
            json_member(summary, "engine"));
     if (engine->kind != ENGINE_NATIVE && engine->native_frames)
         printf("; %" PRIu64 " judged natively", engine->native_frames);
-    printf(")\nStatus: mobile data is %s\n",
-           text_same(json_member(summary, "status"), "active") ? "off" : "on");
-    json_print_exempt(summary);
+    if (json_object_get(summary, "sessions")) {
+        printf(")\nSessions at the end: %lld\n", json_count(summary, "sessions"));
+    } else {
+        printf(")\nStatus: mobile data is %s\n",
+               text_same(json_member(summary, "status"), "active") ? "off" : "on");
+        json_print_exempt(summary);
+    }
     counters_print(json_object_get(summary, "counters"));
     if (json_array_size(top))
         counters_print_heading("Top dropped destinations");
@@ -137,6 +141,9 @@ static void report(const struct job *job)
                                      replay->playback.capture.cut_short, "status",
                                      status_name(replay->state.status.active)));
     json_add_list(summary, &gate->policy, state_list(&replay->state, &gate->policy));
+    if (policy_is_upf(&gate->policy))
+        json_object_set_new(summary, "sessions",
+                            json_integer((json_int_t)replay->sessions.holders.count));
     if (replay->playback.prints_lines)
         json_print(line);
     else

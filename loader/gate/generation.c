@@ -34,7 +34,7 @@ static int load(const struct instance *instance, struct generation *generation,
                 const struct interface *interface, enum program_kind kind, bool raw_ip,
                 struct error *error)
 {
-    struct program_maps maps = {&instance->maps, generation->map.fd, -1};
+    struct program_maps maps = {.lasting = &instance->maps, .tables = generation->map.fd};
     struct loaded_program loaded = {kind, tables_config(&generation->tables, interface), {0}};
 
     if (generation_program(generation, interface, kind, raw_ip))

@@ -46,7 +46,8 @@ static int attach(const struct instance *instance, const struct generation *gene
 {
     struct xdp_place place = {&shortcut->link, instance->name,
                               shortcut->entry->hook == CHOOSE_XDP_GENERIC};
-    struct program_maps maps = {&instance->maps, generation->map.fd, routes->fd};
+    struct program_maps maps = {
+        .lasting = &instance->maps, .tables = generation->map.fd, .routes = routes->fd};
     struct program program;
 
     TRY(program_load(PROGRAM_EARLY, config, &maps, &program, note));

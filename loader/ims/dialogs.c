@@ -293,6 +293,12 @@ bool dialogs_have_agreed(const struct dialogs *dialogs, const struct prefix *dev
 
 void dialogs_end_device(struct dialogs *dialogs, const struct prefix *device)
 {
+    if (device->length < (device->ipv6 ? 64 : 32)) {
+        cache_each (struct dialog, dialog, &dialogs->all)
+            if (prefix_contains(device, &dialog->state.facts.device))
+                cache_remove(&dialogs->all, dialog);
+        return;
+    }
     for (const struct owner *owner; (owner = owner_of(dialogs, device))->dialogs.count;)
         cache_remove(&dialogs->all, owner->dialogs.at[0]);
 }

@@ -50,7 +50,7 @@ const struct dialog *dialogs_find(const struct dialogs *dialogs, const struct pr
 bool dialogs_have_agreed(const struct dialogs *dialogs, const struct prefix *device,
                          const struct endpoint *pcscf);
 
-/* For an address that goes to another subscriber. Its pinholes close at once. */
+/* For an address or prefix that goes to another subscriber. Its pinholes close at once. */
 void dialogs_end_device(struct dialogs *dialogs, const struct prefix *device);
 
 /* `use_shows` says whether the device's packets are being looked up, which they are while mobile

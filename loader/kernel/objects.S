@@ -11,5 +11,7 @@ object_\name\()_end:
     object xdp
     object tc
     object early
+    object upf_xdp
+    object upf_tc
 
     .section .note.GNU-stack, "", %progbits

@@ -11,15 +11,22 @@
 extern const char object_xdp[], object_xdp_end[];
 extern const char object_tc[], object_tc_end[];
 extern const char object_early[], object_early_end[];
+extern const char object_upf_xdp[], object_upf_xdp_end[];
+extern const char object_upf_tc[], object_upf_tc_end[];
 
-static const struct {
+static const struct object {
     const char *name;
     const char *start;
     const char *end;
-} objects[] = {
-    [PROGRAM_XDP] = {"xdp", object_xdp, object_xdp_end},
-    [PROGRAM_TC] = {"tc", object_tc, object_tc_end},
-    [PROGRAM_EARLY] = {"early", object_early, object_early_end},
+} objects[] =
+    {
+        [PROGRAM_XDP] = {"xdp", object_xdp, object_xdp_end},
+        [PROGRAM_TC] = {"tc", object_tc, object_tc_end},
+        [PROGRAM_EARLY] = {"early", object_early, object_early_end},
+},
+  upf_objects[] = {
+      [PROGRAM_XDP] = {"UPF's xdp", object_upf_xdp, object_upf_xdp_end},
+      [PROGRAM_TC] = {"UPF's tc", object_upf_tc, object_upf_tc_end},
 };
 
 static _Thread_local char last_warning[200];
@@ -67,6 +74,10 @@ static int load_object(struct bpf_object *object, const struct gate_config *conf
     TRY(share_map(object, "routes_map", maps->routes));
     TRY(share_map(object, "shared_map", maps->lasting->shared.fd));
     TRY(share_map(object, "counters_map", maps->lasting->counters));
+    if (config->pools.has_next)
+        TRY(share_map(object, "next_map", maps->next));
+    if (maps->next_takes_one_buffer)
+        TRY(bpf_program__set_flags(bpf_object__next_program(object, NULL), 0));
     TRY(bpf_object__load(object));
 
     int loaded = bpf_program__fd(bpf_object__next_program(object, NULL));
@@ -81,11 +92,13 @@ int program_load(enum program_kind kind, const struct gate_config *config,
 {
     struct bpf_object_open_opts options = {.sz = sizeof(options), .object_name = "dataoff"};
 
+    const struct object *chosen = config->pools.directions ? &upf_objects[kind] : &objects[kind];
+
     libbpf_listen();
     *program = (struct program){.fd = -1};
 
-    struct bpf_object *object = bpf_object__open_mem(
-        objects[kind].start, (size_t)(objects[kind].end - objects[kind].start), &options);
+    struct bpf_object *object =
+        bpf_object__open_mem(chosen->start, (size_t)(chosen->end - chosen->start), &options);
     int result = object ? load_object(object, config, maps, program) : -errno;
 
     bpf_object__close(object);
@@ -93,6 +106,6 @@ int program_load(enum program_kind kind, const struct gate_config *config,
         return fail(error, result == -EPERM ? EPERM : EIO,
                     "the kernel refused the %s program: %s (it needs root and Linux 6.1 or later; "
                     "set DATAOFF_DEBUG=1 for the verifier's log)",
-                    objects[kind].name, strerror(-result));
+                    chosen->name, strerror(-result));
     return 0;
 }

@@ -1,6 +1,8 @@
 /* Loads the embedded BPF programs. */
 #pragma once
 
+#include <stdbool.h>
+
 #include "loader/kernel/maps.h"
 
 enum program_kind {
@@ -12,7 +14,9 @@ enum program_kind {
 struct program_maps {
     const struct lasting_maps *lasting;
     int tables;
-    int routes; /* PROGRAM_EARLY */
+    int routes;                 /* PROGRAM_EARLY */
+    int next;                   /* with `has_next`: a program array */
+    bool next_takes_one_buffer; /* a tail call needs both programs to agree on that */
 };
 
 struct program {

@@ -12,7 +12,7 @@ static int open_in_kernel(struct engine *engine, const struct tables *tables, st
     TRY(tables_map_make("replay", tables->bytes, tables->roots.size, tables->size, &engine->tables,
                         error));
 
-    struct program_maps maps = {&engine->lasting, engine->tables.fd, -1};
+    struct program_maps maps = {.lasting = &engine->lasting, .tables = engine->tables.fd};
 
     TRY(program_load(engine->kind == ENGINE_TC ? PROGRAM_TC : PROGRAM_XDP, &engine->native.config,
                      &maps, &engine->program, error));

@@ -1,6 +1,8 @@
 #include "loader/replay/replay.h"
 
 #include "loader/listen/sip.h"
+#include "loader/replay/upf.h"
+#include "loader/upf/follow.h"
 #include "policy/read.h"
 
 #define SWEEP_MS 1000
@@ -24,7 +26,7 @@ static int make_gate(struct replay *replay, struct error *error)
 
     TRY(policy_parse(settings->policy_path, &replay->files, &replay->state.facts, &gate->policy,
                      error));
-    TRY(policy_interface_for_dnn(&gate->policy, settings->dnn, &interface, error));
+    TRY(replay_choose_interface(replay, &gate->policy, &interface, error));
     TRY(policy_compile(&gate->policy, old ? &old->tables.numbering : NULL, &gate->tables, error));
 
     struct gate_config config = tables_config(&gate->tables, &interface);
@@ -54,8 +56,13 @@ static void on_notice(const struct notice *notice, void *context)
 {
     struct replay *replay = context;
 
-    if (!notice->device || device_is_among(notice->device, &replay->playback.devices) != 0)
+    if (policy_is_upf(&replay->gate->policy)) {
+        replay->heard_status |= notice->kind == NOTICE_STATUS;
+        if (!replay->settings.status)
+            sessions_follow(&replay->sessions, notice, NULL, NULL);
+    } else if (!notice->device || device_is_among(notice->device, &replay->playback.devices) != 0) {
         hearing_add(&replay->hearing, notice);
+    }
     if (replay->visit)
         replay->visit(notice, replay->context);
 }
@@ -84,7 +91,7 @@ int replay_open(struct replay *replay, const struct replay_settings *settings, s
         (struct pinholes){.visit = sip_tell_media, .context = &replay->tracker};
     TRY(make_gate(replay, error));
     enforce(replay);
-    return 0;
+    return policy_is_upf(&replay->gate->policy) ? replay_start_upf(replay, error) : 0;
 }
 
 static int follow_signalling(struct replay *replay, struct error *error)
@@ -107,8 +114,9 @@ static int follow_signalling(struct replay *replay, struct error *error)
 
 static bool use_shows(const struct prefix *device, void *context)
 {
-    (void)device;
-    return ((const struct replay *)context)->state.status.active;
+    const struct replay *replay = context;
+
+    return replay->state.status.active || sessions_is_off_at(&replay->sessions, device);
 }
 
 int replay_judge(struct replay *replay, struct error *error)
@@ -118,10 +126,12 @@ int replay_judge(struct replay *replay, struct error *error)
     int outcome = CODE_NOT_GATED;
 
     if (playback->now_ms >= replay->names.swept_ms + SWEEP_MS) {
-        names_sweep(&replay->names, replay->state.status.active, playback->now_ms);
+        names_sweep(&replay->names, replay->state.status.active || replay->sessions.active,
+                    playback->now_ms);
         dialogs_sweep(&replay->dialogs, use_shows, replay, playback->now_ms);
     }
-    if (playback->kind == FRAME_PACKET && !playback_is_foreign(playback)) {
+    if (playback->kind == FRAME_PACKET &&
+        (playback->listener.has_subscribers || !playback_is_foreign(playback))) {
         struct native_frame bytes = {frame->data, frame->captured, frame->length, 0};
 
         outcome =
@@ -137,6 +147,7 @@ void replay_free(struct replay *replay)
 {
     playback_free(&replay->playback);
     tracker_free(&replay->tracker);
+    sessions_free(&replay->sessions);
     dialogs_close(&replay->dialogs);
     names_close(&replay->names);
     gate_free(&replay->gate);

@@ -4,6 +4,7 @@
 #include "loader/replay/engine.h"
 #include "loader/replay/playback.h"
 #include "loader/state/hearing.h"
+#include "loader/upf/sessions.h"
 #include "policy/files.h"
 
 struct replay_settings {
@@ -12,6 +13,8 @@ struct replay_settings {
     enum engine_kind engine;
     enum report status;            /* if there is one, it is held */
     const struct network *serving; /* the same, or NULL */
+    const char *side;              /* role upf; or NULL */
+    const char *sessions_path;     /* the same */
 };
 
 /* The policy as it stands. Signalling that names a new server makes another. */
@@ -31,6 +34,7 @@ struct replay {
     struct tracker tracker;
     struct names names;
     struct dialogs dialogs;
+    struct sessions sessions;
     bool heard_status;
     notice_visitor *visit; /* may be set, to get the notices too */
     void *context;

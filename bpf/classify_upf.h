@@ -1,0 +1,166 @@
+/* The verdict table on a UPF: the same classifier, with each session's own status and list. */
+#pragma once
+
+#include "bpf/subscriber.h"
+#include "bpf/tunnel.h"
+
+INLINE __u32 subscriber_address_at(bool ipv6, bool downlink)
+{
+    if (ipv6)
+        return downlink ? IPV6_DESTINATION : IPV6_SOURCE;
+    return downlink ? IPV4_DESTINATION : IPV4_SOURCE;
+}
+
+INLINE struct flow_key flow_reversed(const struct flow_key *flow)
+{
+    return (struct flow_key){.remote = flow->local,
+                             .local = flow->remote,
+                             .port_key = (flow->port_key & ~0xffffU) | flow->local_port,
+                             .local_port = flow->port_key & 0xffff,
+                             .ipv6 = flow->ipv6};
+}
+
+/* Between two subscribers, either may drop the packet. The one with more to say gives the reason.
+ */
+INLINE __u32 join_directions(__u32 downlink, __u32 uplink)
+{
+    bool says_more =
+        downlink == CODE_NOT_GATED || (downlink == CODE_INACTIVE && uplink != CODE_NOT_GATED);
+
+    return says_more || !OUTCOME_PASSES(uplink) || uplink == OUTCOME_UNDECIDED ? uplink : downlink;
+}
+
+struct plain_packet {
+    const __u8 *ip;
+    const __u8 *end;
+    __u32 room;
+    bool ipv6;
+};
+
+INLINE __u32 judge_plain(struct packet *packet, const __u8 *tables, struct plain_packet plain,
+                         bool downlink)
+{
+    __u64 subscriber = find_subscriber(
+        packet, tables, plain.ip + subscriber_address_at(plain.ipv6, downlink), plain.ipv6);
+    struct flow_key flow = {0};
+    __u32 column = 0;
+    __u32 outcome = subscriber_outcome(packet, tables, subscriber, &column);
+
+    if (outcome)
+        return outcome;
+    if (UNLIKELY(plain.ipv6 ? !plain_ipv6(plain.ip, plain.end, plain.room, &flow)
+                            : !plain_ipv4(plain.ip, plain.end, plain.room, &flow)))
+        return OUTCOME_UNDECIDED;
+    if (downlink)
+        flow = flow_reversed(&flow);
+    outcome = lookup(packet, tables, &flow, column);
+    if ((gate_config(packet)->names && outcome == CODE_ASKS_NAME) ||
+        (gate_config(packet)->pools.drops && !OUTCOME_PASSES(outcome)))
+        return OUTCOME_UNDECIDED;
+    return outcome;
+}
+
+INLINE __u32 judge_plain_both(struct packet *packet, const __u8 *tables, struct plain_packet plain)
+{
+    __u32 directions = gate_config(packet)->pools.directions;
+
+    if (UNLIKELY(plain.ip + (plain.ipv6 ? IPV6_SIZE : IPV4_SIZE) > plain.end))
+        return OUTCOME_UNDECIDED;
+
+    __u32 outcome =
+        directions & GATES_DOWNLINK ? judge_plain(packet, tables, plain, true) : CODE_NOT_GATED;
+
+    if (!(directions & GATES_UPLINK) || !OUTCOME_PASSES(outcome) || outcome == OUTCOME_UNDECIDED)
+        return outcome;
+    return join_directions(outcome, judge_plain(packet, tables, plain, false));
+}
+
+INLINE __u32 classify_upf_plain(struct packet *packet, const __u8 *tables)
+{
+    const __u8 *ip = packet_start(packet);
+    const __u8 *end = packet_end(packet);
+    __u32 room = packet_least_length(packet);
+    __u32 type = plain_link(packet, &ip, end, &room);
+
+    if (gate_config(packet)->pools.tunnelled) {
+        if (LIKELY(type == TYPE_IPV4))
+            type = plain_tunnel(&ip, end, &room, false);
+        else if (type == TYPE_IPV6)
+            type = plain_tunnel(&ip, end, &room, true);
+    }
+    if (type == TYPE_IPV4)
+        return judge_plain_both(packet, tables, (struct plain_packet){ip, end, room, false});
+    if (type == TYPE_IPV6)
+        return judge_plain_both(packet, tables, (struct plain_packet){ip, end, room, true});
+    return OUTCOME_UNDECIDED;
+}
+
+OUT_OF_LINE __u32 classify_carried(struct packet *packet, const struct carried *carried,
+                                   __u32 column, bool downlink, struct span *query)
+{
+    struct headers headers = headers_of(carried);
+
+    headers.downlink = downlink;
+    return classify_ip(packet, &headers, column, query);
+}
+
+INLINE __u32 judge_fully(struct packet *packet, const __u8 *tables, const struct carried *carried,
+                         bool downlink)
+{
+    __u32 at = carried->span.start + subscriber_address_at(carried->ipv6, downlink);
+    _Alignas(8) __u8 address[8] = {0};
+    struct span query = {0};
+    __u32 column = 0;
+
+    if (carried->ipv6 ? at + 8 > carried->span.end || !packet_read(packet, at, address, 8)
+                      : at + 4 > carried->span.end || !packet_read(packet, at, address, 4))
+        return CODE_NOT_GATED;
+
+    __u64 subscriber = carried->ipv6 ? find_subscriber(packet, tables, address, true)
+                                     : find_subscriber(packet, tables, address, false);
+    __u32 outcome = subscriber_outcome(packet, tables, subscriber, &column);
+
+    if (outcome)
+        return outcome;
+    outcome = classify_carried(packet, carried, column, downlink, &query);
+    if (gate_config(packet)->names && outcome == CODE_ASKS_NAME)
+        outcome = classify_query(packet, &query, column, downlink);
+    if (!OUTCOME_PASSES(outcome))
+        subscriber_count_drop(packet, tables, subscriber, carried->span.end - carried->span.start);
+    return outcome;
+}
+
+INLINE __u32 judge_fully_both(struct packet *packet, const __u8 *tables,
+                              const struct carried *carried)
+{
+    __u32 directions = gate_config(packet)->pools.directions;
+    __u32 outcome =
+        directions & GATES_DOWNLINK ? judge_fully(packet, tables, carried, true) : CODE_NOT_GATED;
+
+    if (!(directions & GATES_UPLINK) || !OUTCOME_PASSES(outcome))
+        return outcome;
+    return join_directions(outcome, judge_fully(packet, tables, carried, false));
+}
+
+INLINE __u32 classify_upf(struct packet *packet)
+{
+    const __u8 *tables = gate_tables(packet);
+
+    if (UNLIKELY(!tables))
+        return CODE_NOT_GATED;
+
+    __u32 outcome = classify_upf_plain(packet, tables);
+
+    if (LIKELY(outcome != OUTCOME_UNDECIDED))
+        return outcome;
+
+    struct carried carried = {0};
+
+    if (!open_link(packet, &carried))
+        return CODE_NOT_GATED;
+    if (gate_config(packet)->pools.tunnelled)
+        outcome = open_tunnel(packet, &carried);
+    if (outcome == OUTCOME_UNDECIDED)
+        outcome = judge_fully_both(packet, tables, &carried);
+    return carried.is_first_piece ? remember_outer_fragment(packet, outcome) : outcome;
+}

@@ -1,0 +1,12 @@
+/* A UPF's gate at TC. */
+#include "bpf/tc_packet.h"
+
+#include "bpf/classify_upf.h"
+
+SEC("tc")
+int dataoff_upf_tc(struct __sk_buff *skb)
+{
+    struct packet *packet = (struct packet *)skb;
+
+    return tc_conclude(packet, classify_upf(packet));
+}

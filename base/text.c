@@ -100,6 +100,17 @@ bool text_to_number(const char *text, uint64_t max, uint64_t *number)
     return errno == 0 && *number <= max;
 }
 
+char *text_put_number(char *at, uint64_t number)
+{
+    char *end = at + 1;
+
+    for (uint64_t rest = number; rest >= 10; rest /= 10)
+        end++;
+    for (char *digit = end; digit > at; number /= 10)
+        *--digit = (char)('0' + number % 10);
+    return end;
+}
+
 bool text_to_bytes(const char *text, byte_list *bytes)
 {
     for (; isxdigit((unsigned char)text[0]) && isxdigit((unsigned char)text[1]); text += 2)

@@ -7,6 +7,8 @@
 #include "base/error.h"
 #include "base/memory.h"
 
+#define TEXT_MAX_DIGITS 20 /* of UINT64_MAX */
+
 typedef VEC(char *) text_list;
 
 char *text_copy(const char *text) __attribute__((returns_nonnull));
@@ -22,6 +24,9 @@ void text_make_printable(char *text);
 
 /* Decimal digits, or hexadecimal after 0x, and nothing else. */
 bool text_to_number(const char *text, uint64_t max, uint64_t *number);
+
+/* Writes decimal digits and no NUL, and returns their end. For where printf() is too slow. */
+char *text_put_number(char *at, uint64_t number);
 
 /* Adds the bytes that pairs of hexadecimal digits stand for. False if there is anything else. */
 bool text_to_bytes(const char *text, byte_list *bytes);

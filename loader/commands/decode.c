@@ -1,4 +1,6 @@
 #include <inttypes.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include "loader/commands/capture_options.h"
 #include "loader/commands/commands.h"
@@ -12,6 +14,7 @@ struct job {
     struct playback playback;
     struct tracker tracker;
     struct dialogs dialogs;
+    struct fields fields;
     bool as_json;
     uint64_t events;
 };
@@ -21,25 +24,22 @@ static void job_free(struct job *job)
     playback_free(&job->playback);
     dialogs_close(&job->dialogs);
     tracker_free(&job->tracker);
+    fields_free(&job->fields);
 }
 
-static void print_notice(const struct notice *notice, void *context)
+static void print_json(struct job *job, const struct notice *notice)
 {
-    struct job *job = context;
+    fields_add_number(&job->fields, "frame", job->playback.capture.frames);
+    notice_to_fields(notice, &job->fields);
+    fields_print(&job->fields);
+}
+
+static void print_words(struct job *job, const struct notice *notice)
+{
     const struct playback *playback = &job->playback;
-
-    if (notice->kind == NOTICE_MESSAGE)
-        return;
-
     json_auto_t *object = json_object();
 
-    json_object_set_new_nocheck(object, "frame",
-                                json_integer((json_int_t)playback->capture.frames));
     notice_to_json(notice, object);
-    if (job->as_json) {
-        json_print(object);
-        return;
-    }
 
     AUTO_FREE char *words = notice_words(object);
 
@@ -50,11 +50,33 @@ static void print_notice(const struct notice *notice, void *context)
            words);
 }
 
+static void print_notice(const struct notice *notice, void *context)
+{
+    struct job *job = context;
+
+    if (notice->kind == NOTICE_MESSAGE)
+        return;
+    if (job->as_json)
+        print_json(job, notice);
+    else
+        print_words(job, notice);
+}
+
 /* No packet is judged here, so no use of a pinhole shows. */
 static bool never(const struct prefix *device, void *context)
 {
     (void)device, (void)context;
     return false;
+}
+
+/* Fewer writes to a file. A terminal or a pipe may have a reader who waits for each event. */
+static void widen_output(void)
+{
+    static char buffer[64 * 1024];
+    struct stat info;
+
+    if (fstat(STDOUT_FILENO, &info) == 0 && S_ISREG(info.st_mode))
+        setvbuf(stdout, buffer, _IOFBF, sizeof(buffer));
 }
 
 int command_decode(const struct options *options, struct error *error)
@@ -76,6 +98,7 @@ int command_decode(const struct options *options, struct error *error)
     TRY(options_to_playback(options, playback, error));
     playback->prints_lines = true;
     TRY(capture_open(&playback->capture, options->words.at[1], error));
+    widen_output();
     while ((result = playback_next(playback, error)) > 0) {
         if (playback->now_ms >= job.dialogs.swept_ms + SWEEP_MS)
             dialogs_sweep(&job.dialogs, never, NULL, playback->now_ms);

@@ -12,105 +12,109 @@
 
 static const char *const event_names[] = {NOTICES(AS_NAME)};
 
-static void set_text(json_t *object, const char *key, const char *text)
-{
-    if (text && *text)
-        json_object_set_new_nocheck(object, key, json_string(text));
-}
-
-static void set_address(json_t *object, const char *key, const struct prefix *address)
+static void add_address(struct fields *fields, const char *key, const struct prefix *address)
 {
     if (address->length)
-        set_text(object, key, prefix_format(address).text);
+        fields_add_text(fields, key, prefix_format(address).text);
 }
 
-static void set_servers(json_t *object, const char *key, const struct server_set *set)
+static void add_servers(struct fields *fields, const char *key, const struct server_set *set)
 {
     json_t *array = set->count ? json_array() : NULL;
 
     for (size_t i = 0; i < set->count; i++)
         json_array_append_new(array, json_string(prefix_format(&set->at[i]).text));
-    if (array)
-        json_object_set_new(object, key, array);
+    fields_add_value(fields, key, array);
 }
 
-static void add_session(const struct session *session, bool in_full, json_t *object)
+static void add_session(const struct session *session, bool in_full, struct fields *fields)
 {
     static const char *const types[] = {NULL, "ip", "unstructured", "ethernet"};
     static const char *const accesses[] = {NULL, "3gpp", "non-3gpp", "multi"};
     const struct particulars *particulars = &session->particulars;
 
     if (session->serial)
-        json_object_set_new_nocheck(object, "session", json_integer((json_int_t)session->serial));
-    set_text(object, "dnn", particulars->dnn);
-    set_address(object, "ipv4", &particulars->ipv4);
-    set_address(object, "ipv6", &particulars->ipv6);
+        fields_add_number(fields, "session", session->serial);
+    fields_add_text(fields, "dnn", particulars->dnn);
+    add_address(fields, "ipv4", &particulars->ipv4);
+    add_address(fields, "ipv6", &particulars->ipv6);
     if (!in_full)
         return;
-    set_text(object, "type", types[particulars->type]);
-    set_text(object, "access", accesses[particulars->access]);
-    set_text(object, "serving", session->device->serving.text);
+    fields_add_text(fields, "type", types[particulars->type]);
+    fields_add_text(fields, "access", accesses[particulars->access]);
+    fields_add_text(fields, "serving", session->device->serving.text);
     if (particulars->emergency)
-        json_object_set_new(object, "emergency", json_true());
+        fields_add_value(fields, "emergency", json_true());
 }
 
-void pinhole_to_json(const struct ims_service *service, const struct wanted_pinhole *wanted,
-                     json_t *object)
+static void add_pinhole(const struct ims_service *service, const struct wanted_pinhole *wanted,
+                        struct fields *fields)
 {
     const struct pinhole *pinhole = &wanted->pinhole;
 
-    set_text(object, "service", names_of_stream(service, wanted->kind, wanted->has_video).at[0]);
-    set_text(object, "media", media_names[wanted->kind]);
-    set_text(object, "proto", pinhole->protocol == PROTO_TCP ? "tcp" : "udp");
-    set_address(object, "remote", &pinhole->remote);
-    json_object_set_new(object, pinhole->port_is_local ? "local_port" : "port",
-                        json_integer(pinhole->port));
+    fields_add_text(fields, "service",
+                    names_of_stream(service, wanted->kind, wanted->has_video).at[0]);
+    fields_add_text(fields, "media", media_names[wanted->kind]);
+    fields_add_text(fields, "proto", pinhole->protocol == PROTO_TCP ? "tcp" : "udp");
+    add_address(fields, "remote", &pinhole->remote);
+    fields_add_number(fields, pinhole->port_is_local ? "local_port" : "port", pinhole->port);
 }
 
-static void add_sip(const struct notice *notice, json_t *object)
+static void add_sip(const struct notice *notice, struct fields *fields)
 {
     const struct sip *sip = notice->sip;
 
-    set_address(object, "device", notice->address);
-    json_object_set_new(object, "call_id", json_text(notice->call_id));
+    add_address(fields, "device", notice->address);
+    fields_add_value(fields, "call_id", json_text(notice->call_id));
     if (notice->kind == NOTICE_MEDIA) {
-        set_text(object, "state", notice->opens ? "open" : "closed");
-        pinhole_to_json(notice->service, notice->pinhole, object);
+        fields_add_text(fields, "state", notice->opens ? "open" : "closed");
+        add_pinhole(notice->service, notice->pinhole, fields);
     } else if (notice->kind != NOTICE_STATUS) {
-        set_text(object, "direction", notice->digest->from_device ? "uplink" : "downlink");
-        set_text(object, "service",
-                 names_of_request(notice->service, sip->has_sdp ? &sip->sdp : NULL).at[0]);
-        set_text(object, "transfer", mcdata_step_name(mcdata_step_of(sip)));
+        fields_add_text(fields, "direction", notice->digest->from_device ? "uplink" : "downlink");
+        fields_add_text(fields, "service",
+                        names_of_request(notice->service, sip->has_sdp ? &sip->sdp : NULL).at[0]);
+        fields_add_text(fields, "transfer", mcdata_step_name(mcdata_step_of(sip)));
     }
     if (notice->service->is_emergency)
-        json_object_set_new(object, "emergency", json_true());
+        fields_add_value(fields, "emergency", json_true());
 }
 
-void notice_to_json(const struct notice *notice, json_t *object)
+void notice_to_fields(const struct notice *notice, struct fields *fields)
 {
     const struct digest *digest = notice->digest;
     const struct session *session = notice->session;
     uint8_t number = session ? session->number : digest->number;
 
-    set_text(object, "source", source_names[digest->source]);
-    set_text(object, "event", event_names[notice->kind]);
+    fields_add_text(fields, "source", source_names[digest->source]);
+    fields_add_text(fields, "event", event_names[notice->kind]);
     if (notice->kind == NOTICE_STATUS)
-        set_text(object, "status", status_name(digest->report == REPORT_ACTIVE));
+        fields_add_text(fields, "status", status_name(digest->report == REPORT_ACTIVE));
     if (notice->kind == NOTICE_SERVING)
-        set_text(object, "serving", digest->serving.text);
-    set_text(object, "reason", digest->unreadable);
-    set_text(object, "message", digest->name);
-    set_text(object, "imsi", notice->device ? notice->device->imsi : NULL);
+        fields_add_text(fields, "serving", digest->serving.text);
+    fields_add_text(fields, "reason", digest->unreadable);
+    fields_add_text(fields, "message", digest->name);
+    fields_add_text(fields, "imsi", notice->device ? notice->device->imsi : NULL);
     if (number && notice->kind != NOTICE_SERVING)
-        json_object_set_new_nocheck(object, "number", json_integer(number));
+        fields_add_number(fields, "number", number);
     if (notice->address)
-        add_sip(notice, object);
+        add_sip(notice, fields);
     if (session)
-        add_session(session, notice->kind == NOTICE_SESSION, object);
+        add_session(session, notice->kind == NOTICE_SESSION, fields);
     if (notice->kind == NOTICE_SESSION) {
-        set_servers(object, "pcscf", &digest->pcscf);
-        set_servers(object, "dns", &digest->dns);
+        add_servers(fields, "pcscf", &digest->pcscf);
+        add_servers(fields, "dns", &digest->dns);
     }
+}
+
+void notice_to_json(const struct notice *notice, json_t *object)
+{
+    notice_to_fields(notice, &(struct fields){.object = object});
+}
+
+void pinhole_to_json(const struct ims_service *service, const struct wanted_pinhole *wanted,
+                     json_t *object)
+{
+    add_pinhole(service, wanted, &(struct fields){.object = object});
 }
 
 static const char *headline_of(const json_t *object)

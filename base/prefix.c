@@ -1,7 +1,6 @@
 #include "base/prefix.h"
 
 #include <arpa/inet.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "base/text.h"
@@ -80,24 +79,49 @@ int endpoint_parse(const char *text, struct prefix *address, uint32_t *port, str
                : fail(error, EINVAL, "\"%.80s\" is a prefix (give one address)", text);
 }
 
+void prefix_set_address(struct prefix *prefix, const void *address, bool ipv6)
+{
+    *prefix = (struct prefix){.length = ipv6 ? 128 : 32, .ipv6 = ipv6};
+
+    /* A copy of a constant size is a single move. */
+    if (ipv6)
+        memcpy(prefix->bytes, address, 16);
+    else
+        memcpy(prefix->bytes, address, 4);
+}
+
 struct prefix prefix_of_address(const void *address, bool ipv6)
 {
-    struct prefix prefix = {.length = ipv6 ? 128 : 32, .ipv6 = ipv6};
+    struct prefix prefix;
 
-    memcpy(prefix.bytes, address, prefix.length / 8U);
+    prefix_set_address(&prefix, address, ipv6);
     return prefix;
+}
+
+/* Returns the end. inet_ntop() would write IPv4 with sprintf(), at many times the cost. */
+static char *put_address(char *at, const struct prefix *prefix)
+{
+    if (prefix->ipv6) {
+        inet_ntop(AF_INET6, prefix->bytes, at, INET6_ADDRSTRLEN);
+        return at + strlen(at);
+    }
+    for (int i = 0; i < 4; i++) {
+        if (i)
+            *at++ = '.';
+        at = text_put_number(at, prefix->bytes[i]);
+    }
+    return at;
 }
 
 struct prefix_text prefix_format(const struct prefix *prefix)
 {
     struct prefix_text out = {""};
+    char *end = put_address(out.text, prefix);
 
-    inet_ntop(prefix->ipv6 ? AF_INET6 : AF_INET, prefix->bytes, out.text, sizeof(out.text));
-
-    size_t used = strlen(out.text);
-
-    if (!prefix_is_address(prefix))
-        snprintf(out.text + used, sizeof(out.text) - used, "/%u", prefix->length);
+    if (!prefix_is_address(prefix)) {
+        *end = '/';
+        text_put_number(end + 1, prefix->length);
+    }
     return out;
 }
 

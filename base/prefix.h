@@ -30,6 +30,9 @@ int endpoint_parse(const char *text, struct prefix *address, uint32_t *port, str
 
 struct prefix prefix_of_address(const void *address, bool ipv6);
 
+/* The same in place, which saves a copy for each address of each packet. */
+void prefix_set_address(struct prefix *prefix, const void *address, bool ipv6);
+
 /* The first `length` bits. */
 struct prefix prefix_cut(struct prefix prefix, unsigned length);
 

@@ -32,7 +32,10 @@ static inline uint64_t reader_number(struct reader *reader, size_t size)
     const uint8_t *bytes = reader_take(reader, size);
     uint64_t number = 0;
 
-    for (size_t i = 0; bytes && i < size; i++)
+    if (!bytes)
+        return 0;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < size; i++)
         number = number << 8 | bytes[reader->little_endian ? size - 1 - i : i];
     return number;
 }

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <pcap/pcap.h>
+#include <stdio_ext.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -33,6 +34,7 @@ int capture_open(struct capture *capture, const char *path, struct error *error)
         return not_a_capture(
             capture, "if it is compressed, pipe it in: zcat FILE | dataoff replay ... -", error);
     ungetc(first, capture->file);
+    __fsetlocking(capture->file, FSETLOCKING_BYCALLER); /* one thread reads it */
     if (first == PCAPNG_FIRST_BYTE) {
         capture->pcapng.file = capture->file;
         return 0;

@@ -6,12 +6,17 @@ uint32_t per_bits(struct per *per, unsigned count)
 {
     uint32_t value = 0;
 
-    while (count--) {
+    while (count) {
         if (!per->bits_left) {
             per->octet = reader_u8(&per->bytes);
             per->bits_left = 8;
         }
-        value = value << 1 | ((uint32_t)per->octet >> --per->bits_left & 1);
+
+        unsigned taken = count < per->bits_left ? count : per->bits_left;
+
+        count -= taken;
+        per->bits_left = (uint8_t)(per->bits_left - taken);
+        value = value << taken | ((uint32_t)per->octet >> per->bits_left & ((1U << taken) - 1));
     }
     return value;
 }

@@ -9,7 +9,7 @@ bool reader_address(struct reader *bytes, bool ipv6, struct prefix *address)
     const uint8_t *at = reader_take(bytes, ipv6 ? 16 : 4);
 
     if (at)
-        *address = prefix_of_address(at, ipv6);
+        prefix_set_address(address, at, ipv6);
     return at != NULL;
 }
 

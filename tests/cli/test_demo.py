@@ -22,6 +22,8 @@ class Demo(FolderTest):
         self.assertEqual(demo.returncode, 0)
         self.assertEqual([line.split()[-1] for line in lines if line.startswith("  curl")],
                          ["works", "works", "blocked", "works", "blocked", "blocked", "works", "works"])
+        self.assertEqual([line.split()[-1] for line in lines if line.startswith("  call")],
+                         ["works", "works", "works", "blocked", "blocked", "blocked"])
         self.assert_clean(demo)
 
     def test_an_interrupt_cleans_up(self):

@@ -129,6 +129,20 @@ class Proxy(CallTest):
         self.daemon("activate")
         network.expect("CANCEL")
 
+    def test_several_calls_end_at_once(self):
+        self.start(policy(""), active=False)
+        phone, network = self.peers()
+        calls = [f"call-{number}" for number in range(5)]
+        for call in calls:
+            phone.invite(FRIEND, call_id=call)
+            network.respond(network.expect("INVITE", call), "200 OK", f"Contact: <sip:{PCSCF}>")
+            phone.expect("SIP/2.0 200", call)
+        self.daemon("activate")
+        for peer in phone, network:
+            left = {f"Call-ID: {call}" for call in calls}
+            while left:
+                left -= set(peer.expect("BYE").splitlines())
+
     def test_an_offer_within_a_dialog_is_screened_too(self):
         self.start(policy("mmtel-voice"))
         phone, network = self.peers()
@@ -175,10 +189,9 @@ class Proxy(CallTest):
         network.expect("INVITE sip:911@")
         network.invite(PHONE, headers=["Priority: psap-callback"])
         phone.expect("INVITE")
-        for call_id, uri in enumerate(["tel:1120", "sip:a@112", "urn:service:sossy"], 1):
-            phone.invite(uri, headers=["Priority: emergency"], call_id=f"ordinary-{call_id}")
-            while f"ordinary-{call_id}" not in phone.expect("SIP/2.0 503"):
-                pass
+        for number, uri in enumerate(["tel:1120", "sip:a@112", "urn:service:sossy"]):
+            phone.invite(uri, headers=["Priority: emergency"], call_id=f"ordinary-{number}")
+            phone.expect("SIP/2.0 503", f"ordinary-{number}")
 
 
 class InNetwork(CallTest):
@@ -208,4 +221,5 @@ class InNetwork(CallTest):
         network.expect("SIP/2.0 404")
         network.request("MESSAGE", PHONE)
         phone.expect("MESSAGE")
-        self.assertEqual(asked, [f"/v1/sip?device={LAN_HOST}&direction={way}" for way in ("uplink", "downlink")])
+        self.assertEqual(asked, [f"/v1/sip?device={LAN_HOST}&direction={direction}"
+                                 for direction in ("uplink", "downlink")])

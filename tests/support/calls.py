@@ -1,4 +1,5 @@
 """The lab with Kamailio on the gateway, a phone on the LAN, and a P-CSCF that relays media."""
+import contextlib
 import itertools
 import os
 import socket
@@ -66,7 +67,8 @@ class Sipp(Part):
 
     def finish(self):
         """Waits for the end of the scenario, and returns all that came."""
-        eventually(lambda: self.process.poll() is not None, f"the end of {self.call_id}")
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.process.wait(PATIENCE)
         assert self.process.returncode == 0, self.read("messages") + self.read("log")
         return self.received()
 
@@ -118,19 +120,20 @@ class Peer:
         self.request("INVITE", uri, f"Contact: <sip:{self.address}>", "Content-Type: application/sdp",
                      *headers, body="\r\n".join(lines).encode(), **options)
 
-    def respond(self, request, status):
+    def respond(self, request, status, *headers):
         copied = [line + ";tag=b" * line.startswith("To:") for line in request.splitlines()
-                  if line.startswith(("Via:", "From:", "To:", "Call-ID:", "CSeq:"))]
-        self.send(f"SIP/2.0 {status}", *copied)
+                  if line.startswith(("Via:", "Record-Route:", "From:", "To:", "Call-ID:", "CSeq:"))]
+        self.send(f"SIP/2.0 {status}", *copied, *headers)
 
     def send(self, *lines, body=b""):
         head = "\r\n".join([*lines, f"Content-Length: {len(body)}", "", ""])
         self.socket.sendto(head.encode() + body, (self.proxy, SIP))
 
-    def expect(self, start):
-        """Returns the next message that starts so."""
-        while not (message := self.socket.recv(65536).decode("latin-1")).startswith(start):
-            pass
+    def expect(self, start, call_id=""):
+        """Returns the next such message. Others may be sent again at any time."""
+        message = ""
+        while not (message.startswith(start) and f"Call-ID: {call_id}" in message):
+            message = self.socket.recv(65536).decode("latin-1")
         return message
 
 
@@ -146,6 +149,9 @@ class CallTest(LabTest):
         self.token.chmod(0o600)
         self.proxy = Part(self, self.gateway, "proxy", PROXY, DEVICE, PCSCF, f"http://{API}", self.token,
                           *self.proxy_options)
+
+    def tearDown(self):
+        self.assertNotRegex(self.proxy.read("log"), "ERROR|CRITICAL|BUG")
 
     def restart(self):
         super().restart("--listen", API, "--token-file", self.token)

@@ -6,8 +6,10 @@ CFLAGS ?= -O2 -g
 # Optional parts, each with its library. MODEMMANAGER=0 leaves one out.
 MODEMMANAGER ?= 1
 SBI ?= 1
-OPTIONAL = $(if $(filter 1,$(MODEMMANAGER)),libsystemd) $(if $(filter 1,$(SBI)),libnghttp2)
-FEATURES = -DWITH_MODEMMANAGER=$(MODEMMANAGER) -DWITH_SBI=$(SBI)
+SQLITE ?= 1
+OPTIONAL = $(if $(filter 1,$(MODEMMANAGER)),libsystemd) $(if $(filter 1,$(SBI)),libnghttp2) \
+	$(if $(filter 1,$(SQLITE)),sqlite3)
+FEATURES = -DWITH_MODEMMANAGER=$(MODEMMANAGER) -DWITH_SBI=$(SBI) -DWITH_SQLITE=$(SQLITE)
 LIBRARIES = libbpf yaml-0.1 jansson libmnl libmicrohttpd libpcap expat libcares libosip2 $(OPTIONAL)
 
 WARNINGS = -Wall -Wextra -Wconversion -Wshadow $(WERROR)

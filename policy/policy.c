@@ -159,8 +159,11 @@ int policy_interface_for_dnn(const struct policy *policy, const char *dnn,
             suggestion_offer(&suggestion, *known);
         return fail(error, EINVAL, "%s has no DNN \"%.80s\"%s", policy->path, dnn, suggestion.text);
     }
+    if (!dnn && policy_is_upf(policy))
+        interface->dnn = policy->upf.pools.at[0].dnn;
     vec_each (entry, &policy->interfaces) {
-        if (entry->job != JOB_FEEDS && (!dnn || entry->dnn == interface->dnn)) {
+        if (entry->job != JOB_FEEDS && !entry->directions &&
+            (!dnn || entry->dnn == interface->dnn)) {
             *interface = *entry;
             break;
         }

@@ -1,5 +1,6 @@
 #include "loader/api/client.h"
 
+#include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/time.h>
@@ -51,14 +52,14 @@ static int read_answer(const char *text, json_t **answer, struct error *error)
 }
 
 /* With HTTP/1.0 the answer is never chunked, and ends with the connection. */
-int api_call(const char *dir, const char *method, const char *path, const json_t *body,
+int api_send(const char *dir, const char *method, const char *path, struct reader body,
              json_t **answer, struct error *error)
 {
     AUTO_CLOSE int channel = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    AUTO_FREE char *content = body ? json_dumps(body, JSON_COMPACT) : NULL;
+
     AUTO_FREE char *request = text_format(
-        "%s %s HTTP/1.0\r\nContent-Type: application/json\r\nContent-Length: %zu\r\n\r\n%s", method,
-        path, content ? strlen(content) : 0, content ? content : "");
+        "%s %s HTTP/1.0\r\nContent-Type: application/json\r\nContent-Length: %zu\r\n\r\n", method,
+        path, body.left);
     CLEANUP(byte_list_free) byte_list text = {0};
     CLEANUP(paths_free) struct paths paths;
 
@@ -66,7 +67,35 @@ int api_call(const char *dir, const char *method, const char *path, const json_t
     TRY(connect_to_daemon(&paths, channel, error));
     if (send(channel, request, strlen(request), MSG_NOSIGNAL) < 0)
         return fail_errno(error, "cannot write to %s", paths.socket);
+
+    /* A daemon that refuses the body stops reading it, and its answer says why. */
+    for (ssize_t sent; body.left && (sent = send(channel, body.at, body.left, MSG_NOSIGNAL)) > 0;)
+        reader_take(&body, (size_t)sent);
     if (descriptor_read_all(channel, ANSWER_MAX_BYTES, &text) == -EAGAIN)
         return fail(error, ETIMEDOUT, "no answer from the daemon in %d seconds", PATIENCE_SECONDS);
     return read_answer(text.at, answer, error);
+}
+
+int api_call(const char *dir, const char *method, const char *path, const json_t *body,
+             json_t **answer, struct error *error)
+{
+    AUTO_FREE char *content = body ? json_dumps(body, JSON_COMPACT) : NULL;
+
+    return api_send(dir, method, path,
+                    reader_of(content ? content : "", content ? strlen(content) : 0), answer,
+                    error);
+}
+
+char *api_escape(const char *text)
+{
+    byte_list escaped = {0};
+
+    byte_list_add(&escaped, "", 0);
+    for (; *text; text++) {
+        char code[4];
+
+        snprintf(code, sizeof(code), "%%%02X", (unsigned char)*text);
+        byte_list_add(&escaped, code, strlen(code));
+    }
+    return escaped.at;
 }

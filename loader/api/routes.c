@@ -4,11 +4,16 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "loader/api/session_routes.h"
 #include "loader/api/sip_route.h"
 #include "loader/daemon/calls.h"
 #include "loader/daemon/change.h"
 #include "loader/daemon/status.h"
 #include "loader/report/metrics.h"
+#include "loader/upf/session_json.h"
+
+#define SESSIONS "/v1/sessions"
+#define SUBSCRIBERS "/v1/subscribers"
 
 /* What a handler's errno means to a client. The last line takes all others. */
 static const struct {
@@ -21,12 +26,14 @@ static const struct {
     {-ENOENT, 404, "not-found"},
     {-EOPNOTSUPP, 405, "method-not-allowed"},
     {-EALREADY, 409, "nothing-to-confirm"},
+    {-EPROTOTYPE, 409, "wrong-role"},
     {-EMSGSIZE, 413, "too-large"},
     {-EINVAL, 422, "bad-policy"},
     {-EUSERS, 429, "too-many-streams"},
     {-ENOLINK, 500, "not-enforced"},
     {-ENOSPC, 500, "not-saved"},
     {-ESHUTDOWN, 503, "detached"},
+    {-EDQUOT, 507, "table-full"},
     {0, 500, "failed"},
 };
 
@@ -68,6 +75,10 @@ static int put_status(struct daemon *daemon, const json_t *body, struct error *e
     uint64_t deadline_ms;
     size_t count = 0;
 
+    if (daemon->is_upf)
+        return fail(error, EPROTOTYPE,
+                    "on a UPF, each session has its own status and network (see \"dataoff session "
+                    "set --help\")");
     TRY(read_deadline(body, &deadline_ms, error));
     for (enum event_kind kind = EVENT_STATUS; kind <= EVENT_SERVING; kind++) {
         if (!json_object_get(body, keys[kind]))
@@ -133,12 +144,11 @@ static char *format_json(json_t *value)
 /* A route without an answer of its own takes JSON, and answers with the status after its action. */
 static const struct route_entry {
     const char *method;
-    const char *path;
+    const char *path; /* with a slash at its end, an id follows */
     int (*act)(struct daemon *daemon, const json_t *body, struct error *error);
     const char *keys[4];
     char *(*format)(json_t *status);
-    int (*answer)(struct daemon *daemon, const struct api_request *request, json_t **answer,
-                  struct error *error);
+    api_handler *answer;
 } routes[] = {
     {"GET", "/v1/status", NULL, {NULL}, format_json, NULL},
     {"PUT", "/v1/status", put_status, {"status", "serving", "revert_after"}, format_json, NULL},
@@ -149,21 +159,40 @@ static const struct route_entry {
     {"POST", "/v1/sip", NULL, {NULL}, format_json, answer_sip},
     {"GET", "/v1/dialogs", NULL, {NULL}, format_json, answer_dialogs},
     {"GET", "/v1/events", NULL, {NULL}, format_json, answer_events},
+    {"GET", SESSIONS, NULL, {NULL}, format_json, answer_session_list},
+    {"POST", SESSIONS, NULL, {NULL}, format_json, answer_session_import},
+    {"GET", SESSIONS "/", NULL, {NULL}, format_json, answer_session_get},
+    {"PUT", SESSIONS "/", NULL, {NULL}, format_json, answer_session_put},
+    {"PATCH", SESSIONS "/", NULL, {NULL}, format_json, answer_session_patch},
+    {"DELETE", SESSIONS "/", NULL, {NULL}, format_json, answer_session_delete},
+    {"PATCH", SUBSCRIBERS "/", NULL, {NULL}, format_json, answer_subscriber_patch},
 };
 
-static int read_body(const struct route_entry *route, const byte_list *text, json_t **body,
-                     struct error *error)
+size_t api_body_limit(const struct daemon *daemon, const char *method, const char *path)
+{
+    return daemon->is_upf && strcmp(method, "POST") == 0 && strcmp(path, SESSIONS) == 0
+               ? SESSIONS_MAX_BYTES
+               : API_MAX_BODY;
+}
+
+int api_read_object(const byte_list *text, json_t **body, struct error *error)
 {
     json_error_t fault;
-    const char *key;
-    json_t *value;
 
     *body = text->count ? json_loadb(text->at, text->count, JSON_REJECT_DUPLICATES, &fault)
                         : json_object();
     if (!*body)
         return fail(error, EBADMSG, "the body is not JSON: %s", fault.text);
-    if (!json_is_object(*body))
-        return fail(error, EBADMSG, "the body must be a JSON object");
+    return json_is_object(*body) ? 0 : fail(error, EBADMSG, "the body must be a JSON object");
+}
+
+static int read_body(const struct route_entry *route, const byte_list *text, json_t **body,
+                     struct error *error)
+{
+    const char *key;
+    json_t *value;
+
+    TRY(api_read_object(text, body, error));
     json_object_foreach (*body, key, value) {
         int index = text_choose("key", key, route->keys, error);
 
@@ -198,8 +227,12 @@ static int follow(struct daemon *daemon, const struct route_entry *route,
 
     if (daemon->detached)
         return fail(error, ESHUTDOWN, "the gate was detached");
+    if (!daemon->is_upf &&
+        (text_starts_with(route->path, SESSIONS) || text_starts_with(route->path, SUBSCRIBERS)))
+        return fail(error, EPROTOTYPE, "only \"role: upf\" has sessions");
     if (!request->body)
-        return fail(error, EMSGSIZE, "the body is larger than the limit of %d bytes", API_MAX_BODY);
+        return fail(error, EMSGSIZE, "the body is larger than the limit of %zu bytes",
+                    api_body_limit(daemon, request->method, request->path));
     TRY(route->answer ? route->answer(daemon, request, &answer, error)
                       : act(daemon, route, request->body, &answer, error));
     reply->body = route->format(answer);
@@ -219,8 +252,10 @@ static int dispatch(struct daemon *daemon, const struct api_request *request,
                     "this listener needs \"Authorization: Bearer TOKEN\" with its token");
     for (const struct route_entry *route = routes; route < routes + COUNT_OF(routes); route++) {
         size_t used = strlen(reply->allow);
+        size_t size = strlen(route->path);
 
-        if (strcmp(route->path, request->path) != 0)
+        if (strncmp(route->path, request->path, route->path[size - 1] == '/' ? size : size + 1) !=
+            0)
             continue;
         if (strcmp(route->method, request->method) == 0)
             return follow(daemon, route, request, reply, error);

@@ -23,4 +23,13 @@ struct api_reply {
     bool is_stream; /* events follow the body */
 };
 
+/* Sets `answer`, which the caller releases also after a fault. */
+typedef int api_handler(struct daemon *daemon, const struct api_request *request, json_t **answer,
+                        struct error *error);
+
+/* An empty body is an empty object. */
+int api_read_object(const byte_list *text, json_t **body, struct error *error);
+
+size_t api_body_limit(const struct daemon *daemon, const char *method, const char *path);
+
 struct api_reply api_answer(struct daemon *daemon, const struct api_request *request);

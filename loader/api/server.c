@@ -42,13 +42,13 @@ static enum MHD_Result send_reply(struct door *door, struct MHD_Connection *conn
     return result;
 }
 
-static bool announces_too_much(struct MHD_Connection *connection)
+static bool announces_too_much(struct MHD_Connection *connection, size_t limit)
 {
     const char *length =
         MHD_lookup_connection_value(connection, MHD_HEADER_KIND, MHD_HTTP_HEADER_CONTENT_LENGTH);
     uint64_t size;
 
-    return length && !text_to_number(length, API_MAX_BODY, &size);
+    return length && !text_to_number(length, limit, &size);
 }
 
 static enum MHD_Result add_argument(void *query, enum MHD_ValueKind kind, const char *key,
@@ -74,17 +74,18 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     struct door *door = context;
     struct server *server = door->server;
     struct exchange *exchange = *slot;
+    size_t limit = api_body_limit(server->daemon, method, path);
 
     (void)version;
     if (!exchange) {
         exchange = *slot = memory_zeroed(1, sizeof(*exchange));
-        exchange->too_large = announces_too_much(connection);
+        exchange->too_large = announces_too_much(connection, limit);
         exchange->is_stranger = is_stranger(door, connection);
         if (!exchange->too_large && !exchange->is_stranger)
             return MHD_YES;
     } else if (*piece_size) {
         /* No reply can be sent in the middle of a chunked body, so one that overruns is cut off. */
-        if (exchange->body.count + *piece_size > API_MAX_BODY)
+        if (exchange->body.count + *piece_size > limit)
             return MHD_NO;
         byte_list_add(&exchange->body, piece, *piece_size);
         *piece_size = 0;

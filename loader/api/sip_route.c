@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "loader/daemon/calls.h"
 #include "loader/ims/screen.h"
 #include "loader/report/json.h"
 
@@ -47,7 +48,7 @@ int answer_sip(struct daemon *daemon, const struct api_request *request, json_t 
                struct error *error)
 {
     const struct policy *policy = daemon_policy(daemon);
-    struct list_choice list = state_list(&daemon->state, policy);
+
     struct datagram datagram = {.time_ms = clock_ms()};
     CLEANUP(sip_free) struct sip sip = {0};
     struct screening result;
@@ -59,15 +60,17 @@ int answer_sip(struct daemon *daemon, const struct api_request *request, json_t 
                     "the body is no SIP message (it needs a start line, Call-ID, CSeq and an "
                     "empty line after the headers)");
 
+    struct call_standing standing = calls_standing(daemon, &device);
     const char *call_id = sip.target_dialog && !sip.to_tag ? sip.target_dialog : sip.call_id;
 
-    screen_message(policy, daemon->state.status.active ? &list : NULL,
+    screen_message(policy, standing.is_off ? &standing.list : NULL,
                    dialogs_find(&daemon->dialogs, &device, call_id), &sip,
                    datagram.direction == DIRECTION_UPLINK, &result);
     *answer = screening_to_json(&result, &sip.sdp);
 
     /* A registration's ports belong to a P-CSCF, which only the tap sees. */
-    if (!result.code && !sip_is(&sip, "REGISTER"))
+    if (!result.code && !sip_is(&sip, "REGISTER") &&
+        !text_same(json_member(request->query, "learn"), "no"))
         dialogs_take(&daemon->dialogs, &sip, &datagram);
     return 0;
 }

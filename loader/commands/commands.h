@@ -16,6 +16,10 @@ int command_confirm(const struct options *options, struct error *error);
 int command_status(const struct options *options, struct error *error);
 int command_reload(const struct options *options, struct error *error);
 int command_detach(const struct options *options, struct error *error);
+int command_session_set(const struct options *options, struct error *error);
+int command_session_del(const struct options *options, struct error *error);
+int command_session_list(const struct options *options, struct error *error);
+int command_session_import(const struct options *options, struct error *error);
 int command_decode(const struct options *options, struct error *error);
 int command_replay(const struct options *options, struct error *error);
 

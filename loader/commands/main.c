@@ -33,6 +33,14 @@ static const struct command {
     {"status", NULL, command_status, 0, "Show the status, the interfaces and the counters"},
     {"reload", NULL, command_reload, TAKES(REVERT_AFTER), "Read the policy again, with no gap"},
     {"detach", NULL, command_detach, 0, "Remove the gate from the kernel, and stop the daemon"},
+    {"session set", "ID", command_session_set,
+     TAKES(STATUS) | TAKES(SERVING) | TAKES(DNN) | TAKES(IPV4) | TAKES(IPV6) | TAKES(ROUTES) |
+         TAKES(ACCESS) | TAKES(EMERGENCY) | TAKES(ALL),
+     "Add a UPF's session, or change the fields that are given"},
+    {"session del", "ID", command_session_del, 0, "Remove a session"},
+    {"session list", NULL, command_session_list, 0, "List the sessions"},
+    {"session import", "FILE", command_session_import, 0,
+     "Add or replace sessions from JSON Lines: all, or none"},
     {"replay", "CAPTURE", command_replay,
      TAKES(CONFIG) | TAKES(SERVING) | TAKES(STATUS) | TAKES(DNN) | TAKES(UE) | TAKES(ENGINE) |
          TAKES(SIDE) | TAKES(SESSIONS) | TAKES(PASSED) | TAKES(DROPPED),
@@ -47,7 +55,7 @@ static int print_overview(void)
          "link.\n\n"
          "Commands:");
     for (size_t i = 0; i < COUNT_OF(commands); i++)
-        printf("  %-12s %s\n", commands[i].name, commands[i].help);
+        printf("  %-15s %s\n", commands[i].name, commands[i].help);
     options_print(EVERY_COMMAND);
     puts("\n\"dataoff COMMAND --help\" shows a command's own options.\n"
          "Exit status: 0 success, 1 failure, 2 bad usage or bad input.");

@@ -10,7 +10,7 @@
 #include "loader/daemon/status.h"
 #include "loader/report/json.h"
 
-struct run {
+struct process {
     struct daemon daemon;
     struct server server;
     struct remote remote;
@@ -47,7 +47,7 @@ static int open_signals(struct error *error)
 
 static void on_signal(void *context)
 {
-    struct run *run = context;
+    struct process *run = context;
     struct signalfd_siginfo signal;
     struct error error;
 
@@ -79,7 +79,7 @@ static void announce(const struct daemon *daemon, bool as_json)
     fflush(stdout);
 }
 
-static int serve(struct run *run, const struct options *options, gid_t group, int signals,
+static int serve(struct process *run, const struct options *options, gid_t group, int signals,
                  struct error *error)
 {
     struct daemon_options wanted = {
@@ -105,7 +105,7 @@ int command_run(const struct options *options, struct error *error)
     struct remote_options remote = {
         options->value[OPTION_LISTEN], options->value[OPTION_TOKEN_FILE],
         options->value[OPTION_TLS_CERT], options->value[OPTION_TLS_KEY]};
-    struct run run = {0};
+    struct process run = {0};
     gid_t group;
 
     TRY(find_group(options->value[OPTION_GROUP], &group, error));

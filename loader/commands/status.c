@@ -18,11 +18,27 @@ static bool has_open_interface(const json_t *status)
     return false;
 }
 
+static void print_trial(const json_t *revert)
+{
+    if (json_is_object(revert))
+        printf("This is undone in %lld s, unless \"dataoff confirm\" follows.\n",
+               json_count(revert, "seconds"));
+}
+
 void status_print_headline(const json_t *status)
 {
     const json_t *revert = json_object_get(status, "revert");
     const char *serving = json_member(status, "serving");
 
+    if (json_object_get(status, "sessions")) {
+        printf("Sessions: %lld, of which %lld have mobile data off%s\n",
+               json_count(json_object_get(status, "sessions"), "total"),
+               json_count(json_object_get(status, "sessions"), "active"),
+               json_is_true(json_object_get(status, "audit")) ? " (audit: drops are only counted)"
+                                                              : "");
+        print_trial(revert);
+        return;
+    }
     if (strcmp(json_member(status, "status"), "active") != 0)
         puts("Status: mobile data is on; everything passes");
     else if (json_is_true(json_object_get(status, "audit")))
@@ -37,9 +53,7 @@ void status_print_headline(const json_t *status)
     else
         printf("Network: %s\n", *serving ? serving : "home");
     json_print_exempt(status);
-    if (json_is_object(revert))
-        printf("This is undone in %lld s, unless \"dataoff confirm\" follows.\n",
-               json_count(revert, "seconds"));
+    print_trial(revert);
 }
 
 static void print_interface(const json_t *interface)
@@ -52,7 +66,10 @@ static void print_interface(const json_t *interface)
     else if (*json_member(interface, "feeds"))
         printf("early drop for %s", json_member(interface, "feeds"));
     else
-        printf("%s, %s", json_member(interface, "uplink"), json_member(interface, "framing"));
+        printf("%s%s, %s", json_member(interface, "uplink"), json_member(interface, "side"),
+               json_member(interface, "framing"));
+    if (*json_member(interface, "uplink_hook"))
+        printf(" (the uplink at %s)", json_member(interface, "uplink_hook"));
     if (*json_member(interface, "dnn"))
         printf(" (DNN %s)", json_member(interface, "dnn"));
     if (*json_member(interface, "session"))

@@ -11,16 +11,31 @@
 
 int calls_open(struct daemon *daemon, struct error *error)
 {
-    TRY(dialogs_open(&daemon->dialogs, daemon->pins, true, clock_ms(), error));
+    TRY(dialogs_open(&daemon->dialogs, daemon->pins, !daemon->is_upf, clock_ms(), error));
     daemon->dialogs.pinholes.visit = sip_tell_media;
     daemon->dialogs.pinholes.context = &daemon->taps.tracker;
     return 0;
 }
 
+struct call_standing calls_standing(const struct daemon *daemon, const struct prefix *device)
+{
+    const struct policy *policy = daemon_policy(daemon);
+
+    if (!daemon->is_upf)
+        return (struct call_standing){daemon->state.status.active,
+                                      state_list(&daemon->state, policy)};
+
+    const struct sessions *sessions = &daemon->subscribers.sessions;
+    const struct holder *holder = addresses_holder(&sessions->addresses, device);
+
+    return (struct call_standing){
+        sessions_is_off_at(sessions, device),
+        list_choose(policy, holder ? &holder->session->settings.serving : &(struct network){""})};
+}
+
 static bool is_data_off(const struct prefix *device, void *context)
 {
-    (void)device;
-    return ((const struct daemon *)context)->state.status.active;
+    return calls_standing(context, device).is_off;
 }
 
 void calls_sweep(struct daemon *daemon)
@@ -35,9 +50,13 @@ static bool is_listed(const struct dialog *dialog)
 
 static bool is_exempt(const struct daemon *daemon, const struct dialog *dialog)
 {
-    const struct policy *policy = daemon_policy(daemon);
+    return dialog_is_exempt(daemon_policy(daemon),
+                            calls_standing(daemon, &dialog->state.facts.device).list, dialog);
+}
 
-    return dialog_is_exempt(policy, state_list(&daemon->state, policy), dialog);
+static bool may_continue(const struct daemon *daemon, const struct dialog *dialog)
+{
+    return !calls_standing(daemon, &dialog->state.facts.device).is_off || is_exempt(daemon, dialog);
 }
 
 static json_t *dialog_to_json(const struct daemon *daemon, const struct dialog *dialog)
@@ -58,7 +77,7 @@ static json_t *dialog_to_json(const struct daemon *daemon, const struct dialog *
     return json_pack("{so ss ss? sb sb sb sb so}", "call_id", json_text(facts->call_id), "device",
                      prefix_format(&facts->device).text, "service",
                      names_of_request(&facts->service, &facts->own).at[0], "exempt", exempt,
-                     "may_continue", exempt || !daemon->state.status.active, "emergency",
+                     "may_continue", may_continue(daemon, dialog), "emergency",
                      facts->service.is_emergency, "confirmed", facts->is_confirmed, "pinholes",
                      pinholes);
 }
@@ -78,7 +97,7 @@ json_t *calls_to_end(const struct daemon *daemon)
     json_t *list = json_array();
 
     cache_each (struct dialog, dialog, &daemon->dialogs.all)
-        if (daemon->state.status.active && is_listed(dialog) && !is_exempt(daemon, dialog))
+        if (is_listed(dialog) && !may_continue(daemon, dialog))
             json_array_append_new(list, json_text(dialog->state.facts.call_id));
     return list;
 }

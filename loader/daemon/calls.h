@@ -4,9 +4,17 @@
 #include <jansson.h>
 
 #include "base/error.h"
-#include "base/text.h"
+#include "policy/lists.h"
 
 struct daemon;
+
+struct call_standing {
+    bool is_off; /* mobile data */
+    struct list_choice list;
+};
+
+/* The gateway's own, or on a UPF that of the device's session. */
+struct call_standing calls_standing(const struct daemon *daemon, const struct prefix *device);
 
 int calls_open(struct daemon *daemon, struct error *error);
 void calls_sweep(struct daemon *daemon);

@@ -55,7 +55,7 @@ int daemon_settle(struct daemon *daemon, struct error *error)
     resolver_follow(daemon);
     on_change_follow(daemon);
     feed_follow(daemon);
-    if (!daemon->state.status.active || gate_verify(&daemon->gate, error) == 0)
+    if (!(daemon->state.status.active || daemon->is_upf) || gate_verify(&daemon->gate, error) == 0)
         return saved;
     error_prefix(error, "not enforced everywhere");
     return -ENOLINK;
@@ -75,6 +75,12 @@ static void prepare_aside(void *context)
     const struct daemon *daemon = job->daemon;
 
     job->result = draft_parse(job->draft, daemon->policy_path, job->facts, job->error);
+    if (job->result == 0 && policy_is_upf(&job->draft->policy) != daemon->is_upf)
+        job->result = fail(job->error, EINVAL,
+                           "%s:1: a reload cannot change the role (start the daemon again)",
+                           daemon->policy_path);
+    if (job->result == 0)
+        job->result = sessions_fit(&daemon->subscribers.sessions, &job->draft->policy, job->error);
     if (job->result == 0)
         job->result =
             draft_load(job->draft, &daemon->gate.instance, numbering_of(daemon), job->error);
@@ -103,6 +109,9 @@ void daemon_install(struct daemon *daemon, struct draft *draft, const struct num
     names_attach(&daemon->names, &generation->policy, &generation->tables, &generation->learned);
     dialogs_attach(&daemon->dialogs, &generation->policy, &generation->tables,
                    &generation->learned);
+    if (daemon->is_upf)
+        sessions_attach(&daemon->subscribers.sessions, &generation->policy, &generation->tables,
+                        &generation->learned, generation->map.memory);
     gate_install(&daemon->gate, generation, word_for(daemon, generation));
     watch_routes_expire(&daemon->watch);
     if (generation_pin(generation, daemon->pins, &error) < 0)

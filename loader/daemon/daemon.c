@@ -14,7 +14,8 @@ static void on_sweep(void *context)
 {
     struct daemon *daemon = context;
 
-    names_sweep(&daemon->names, daemon->state.status.active, clock_ms());
+    names_sweep(&daemon->names, daemon->state.status.active || daemon->subscribers.sessions.active,
+                clock_ms());
     calls_sweep(daemon);
     task_due_in(&daemon->sweep, SWEEP_MS);
 }
@@ -59,6 +60,8 @@ static int open_kernel(struct daemon *daemon, bool audit, struct error *error)
     TRY(names_open(&daemon->names, daemon->pins, clock_ms(), error));
     taps_start(daemon);
     TRY(calls_open(daemon, error));
+    if (daemon->is_upf)
+        TRY(subscribers_open(daemon, error));
     return watch_start(&daemon->watch, &daemon->loop, &daemon->gate, on_links, daemon, error);
 }
 
@@ -89,8 +92,10 @@ int daemon_open(struct daemon *daemon, const struct daemon_options *options, str
     TRY(lock(daemon, error));
     TRY(store_load(daemon->paths.state, &daemon->state, &before, &daemon->start_warnings, error));
     TRY(choose_first_policy(daemon, &draft, error));
+    daemon->is_upf = policy_is_upf(&draft.policy);
     daemon_set_state(daemon, &daemon->state);
     TRY(open_kernel(daemon, options->audit, error));
+    TRY(sessions_fit(&daemon->subscribers.sessions, &draft.policy, error));
     TRY(draft_load(&draft, &daemon->gate.instance, &before, error));
     daemon_install(daemon, &draft, &before);
     pins_remove_layouts(daemon->paths.pins, daemon->pins);
@@ -110,6 +115,7 @@ static void let_go(struct daemon *daemon)
     on_change_stop(daemon);
     modem_link_stop(daemon);
     resolver_stop(daemon);
+    subscribers_close(daemon);
     dialogs_close(&daemon->dialogs);
     taps_stop(daemon);
     names_close(&daemon->names);

@@ -7,6 +7,7 @@
 #include "loader/daemon/on_change.h"
 #include "loader/daemon/paths.h"
 #include "loader/daemon/resolver.h"
+#include "loader/daemon/subscribers.h"
 #include "loader/daemon/taps.h"
 #include "loader/daemon/watch.h"
 #include "loader/gate/gate.h"
@@ -30,9 +31,11 @@ struct daemon {
     struct task save_retry;
     struct task sweep;
     bool detached;
+    bool is_upf; /* a reload cannot change the role */
 
     struct names names;
     struct dialogs dialogs;
+    struct subscribers subscribers;
     struct feed feed;
     struct resolver resolver;
     struct taps taps;

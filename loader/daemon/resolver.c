@@ -130,7 +130,7 @@ void resolver_follow(struct daemon *daemon)
         if (prefix_is_address(server) && servers.count < RESOLVER_MAX_SERVERS)
             text_list_add(&servers, "%s", prefix_format(server).text);
     vec_each (host, &generation->tables.hosts)
-        if (host->lists >> list & 1 && host->pattern[0] != '*')
+        if ((daemon->is_upf ? host->lists : host->lists >> list & 1) && host->pattern[0] != '*')
             text_list_add(&names, "%s", host->pattern);
 
     AUTO_FREE char *addresses = text_list_join(&servers, ",");

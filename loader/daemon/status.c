@@ -22,10 +22,21 @@ static json_t *interface_to_json(const struct policy *policy, const struct inter
 
     return json_pack("{so ss sb ss* ss* ss* ss* ss* ss*}", "name",
                      json_text(link ? link->name : entry->name), "hook", hook_name(hook), "present",
-                     link != NULL, "uplink", uplinks[entry->job], "feeds", entry->feeds, "dnn",
-                     entry->dnn ? policy->dnns.at[entry->dnn - 1] : NULL, "session",
-                     sessions[entry->session], "framing", link ? framings[link->framing] : NULL,
-                     "note", *note ? note : NULL);
+                     link != NULL, entry->directions ? "side" : "uplink",
+                     entry->directions ? side_names[entry->side] : uplinks[entry->job], "feeds",
+                     entry->feeds, "dnn", entry->dnn ? policy->dnns.at[entry->dnn - 1] : NULL,
+                     "session", sessions[entry->session], "framing",
+                     link ? framings[link->framing] : NULL, "note", *note ? note : NULL);
+}
+
+static json_t *judge_to_json(const struct policy *policy, const struct judge *judge)
+{
+    json_t *object =
+        interface_to_json(policy, judge->entry, &judge->link, judge->hook, judge->note.message);
+
+    if (judge->entry->back)
+        json_object_set_new(object, "uplink_hook", json_string(hook_name(judge->back_hook)));
+    return object;
 }
 
 static void add_entry(const struct gate *gate, const struct interface *entry, json_t *interfaces)
@@ -35,8 +46,7 @@ static void add_entry(const struct gate *gate, const struct interface *entry, js
 
     vec_each (judge, &gate->judges)
         if (judge->entry == entry)
-            json_array_append_new(interfaces, interface_to_json(policy, entry, &judge->link,
-                                                                judge->hook, judge->note.message));
+            json_array_append_new(interfaces, judge_to_json(policy, judge));
     vec_each (shortcut, &gate->shortcuts)
         if (shortcut->entry == entry)
             json_array_append_new(interfaces,
@@ -75,6 +85,8 @@ void daemon_warnings(const struct daemon *daemon, text_list *warnings)
                       voice_names[daemon->state.dissent]);
     taps_warn(&daemon->taps, warnings);
     calls_warn(daemon, warnings);
+    if (daemon->is_upf)
+        subscribers_warn(daemon, warnings);
     if (daemon->on_change.failure.message[0])
         text_list_add(warnings, "%s", daemon->on_change.failure.message);
     if (daemon->names.addresses.evicted)
@@ -139,6 +151,13 @@ int daemon_status(const struct daemon *daemon, json_t **status, struct error *er
                            facts_to_json(&state->facts), "hosts", hosts_to_json(&daemon->names),
                            "missed", (json_int_t)daemon->taps.missed, "signalling",
                            signalling_to_json(&daemon->taps)));
+    json_object_set_new(*status, "role", json_string(daemon->is_upf ? "upf" : "ue"));
+    if (daemon->is_upf)
+        json_object_update_new(
+            *status,
+            json_pack("{so sI}", "sessions", subscribers_count(daemon), "failed_tail_calls",
+                      (json_int_t)((const struct shared *)gate->instance.maps.shared.memory)
+                          ->failed_tail_calls));
     json_object_set_new(*status, "calls", calls_count(daemon));
     json_object_set_new(*status, "dialogs", calls_list(daemon, MOST_DIALOGS_SHOWN));
     json_object_update_new(

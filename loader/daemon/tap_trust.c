@@ -15,12 +15,34 @@ static bool is_cellular(const struct gate *gate, int link)
     return false;
 }
 
+void tap_find_place(struct tap *tap, const struct link *link)
+{
+    const struct daemon *daemon = tap->daemon;
+
+    tap->is_gated = false;
+    vec_each (judge, &daemon->gate.judges) {
+        if (!link || judge->link.index != link->index)
+            continue;
+        tap->is_gated = true;
+        tap->uplink_leaves = (judge->entry->job == JOB_EGRESS) != daemon->is_upf;
+        tap->listener.opens_gtpu = judge->entry->side == SIDE_N3 &&
+                                   (tap->carrier == CARRIER_COUNT || tap->carrier == CARRIER_SIP);
+    }
+    if (!daemon->is_upf)
+        return;
+    tap->devices.count = 0;
+    vec_each (pool, &daemon_policy(daemon)->upf.pools)
+        vec_push(&tap->devices, pool->prefix);
+}
+
 bool tap_is_meant_for(const struct tap *tap, const struct tap_packet *packet)
 {
     if (tap->hears_others)
         return !packet->is_outgoing && !is_cellular(&tap->daemon->gate, packet->link);
-    if (tap->carrier == CARRIER_SIP)
+    if (tap->carrier == CARRIER_SIP && !tap->daemon->is_upf)
         return packet->is_outgoing;
+    if (tap->carrier == CARRIER_SIP && tap->is_gated)
+        return packet->is_outgoing == tap->uplink_leaves;
     return !(tap->is_loopback && packet->is_outgoing); /* it comes in again */
 }
 

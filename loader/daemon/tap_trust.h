@@ -2,6 +2,10 @@
 #pragma once
 
 #include "loader/daemon/taps.h"
+#include "loader/kernel/links.h"
+
+/* Which way the uplink goes there, and on a UPF who the subscribers are. `link` may be NULL. */
+void tap_find_place(struct tap *tap, const struct link *link);
 
 /* False for a packet that is none of the tap's business, whoever sent it. */
 bool tap_is_meant_for(const struct tap *tap, const struct tap_packet *packet);

@@ -17,7 +17,10 @@ static void on_notice(const struct notice *notice, void *context)
     struct daemon *daemon = context;
 
     daemon->taps.reports += notice->kind == NOTICE_STATUS;
-    hearing_add(&daemon->taps.hearing, notice);
+    if (daemon->is_upf)
+        subscribers_hear(daemon, notice);
+    else
+        hearing_add(&daemon->taps.hearing, notice);
     feed_tell_notice(&daemon->feed, notice);
 }
 
@@ -28,7 +31,7 @@ static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_
 
     if (!tap_is_meant_for(tap, packet))
         return;
-    if (tap->carrier == CARRIER_SIP)
+    if (tap->carrier == CARRIER_SIP && !tap->daemon->is_upf)
         datagram.direction = DIRECTION_UPLINK;
     if (tap->carrier == CARRIER_COUNT)
         datagram.direction =
@@ -50,7 +53,7 @@ static void on_packets(void *context)
     struct tap_packet packet;
     uint64_t now_ms = clock_ms();
 
-    if (tap->carrier == CARRIER_HEP)
+    if (tap->carrier == CARRIER_HEP && !daemon->is_upf)
         tap_find_devices(tap, now_ms);
     for (int i = 0; i < MOST_AT_ONCE && tap_read(&tap->socket, buffer, &packet); i++)
         take(tap, &packet, now_ms);
@@ -86,7 +89,9 @@ static int open_tap(struct daemon *daemon, const struct wish *wish, const char *
     const struct signalling *entry = wish->entry;
     struct tap *tap = memory_zeroed(1, sizeof(*tap));
     int result = wish->link ? tap_open(&tap->socket, wish->link->index, wish->filter,
-                                       entry && wish->link->index, error)
+                                       entry && wish->link->index &&
+                                           !(daemon->is_upf && entry->carrier == CARRIER_SIP),
+                                       error)
                             : tap_listen(&tap->socket, &entry->address, entry->port, error);
 
     if (result < 0) {
@@ -102,7 +107,8 @@ static int open_tap(struct daemon *daemon, const struct wish *wish, const char *
     tap->listener = (struct listener){
         .carriers = entry ? 1U << entry->carrier : 0,
         .tracker = &daemon->taps.tracker,
-        .names = entry ? NULL : &daemon->names,
+        .names = entry || daemon->is_upf ? NULL : &daemon->names,
+        .has_subscribers = daemon->is_upf,
         .dialogs = !entry || entry->carrier == CARRIER_HEP ? &daemon->dialogs : NULL,
         .ims = &daemon->names,
         .devices = &tap->devices,
@@ -149,10 +155,18 @@ static struct tap *want(struct daemon *daemon, const struct wish *wish)
         return NULL;
     }
     tap->is_wanted = true;
+    tap_find_place(tap, wish->link);
     tap->peers.count = 0;
     for (size_t i = 0; entry && i < entry->peers.count; i++)
         vec_push(&tap->peers, entry->peers.at[i]);
     return tap;
+}
+
+static bool is_n3(const struct daemon *daemon, const struct link *link)
+{
+    const struct interface *entry = policy_find_interface(daemon_policy(daemon), link->name);
+
+    return entry && entry->side == SIDE_N3;
 }
 
 static void want_signalling(struct daemon *daemon, const struct signalling *entry)
@@ -167,7 +181,7 @@ static void want_signalling(struct daemon *daemon, const struct signalling *entr
         text_list_add(&daemon->taps.failures,
                       "%s is not heard: no P-CSCF is known yet (see ims.pcscf)",
                       carrier_names[entry->carrier]);
-    if (entry->carrier == CARRIER_SIP && entry->peers.count)
+    if (entry->carrier == CARRIER_SIP && entry->peers.count && !daemon->is_upf)
         want(daemon, &(struct wish){&all_links, entry, filter});
     if (!entry->interface) {
         want(daemon, &(struct wish){.entry = entry});
@@ -175,7 +189,11 @@ static void want_signalling(struct daemon *daemon, const struct signalling *entr
     }
     vec_each (link, &daemon->gate.links) {
         if (fnmatch(entry->interface, link->name, 0) == 0) {
-            want(daemon, &(struct wish){link, entry, filter});
+            AUTO_FREE char *tunnelled = entry->carrier == CARRIER_SIP && is_n3(daemon, link)
+                                            ? filter_for_tunnel(daemon_policy(daemon))
+                                            : NULL;
+
+            want(daemon, &(struct wish){link, entry, tunnelled ? tunnelled : filter});
             is_there = true;
         }
     }
@@ -202,22 +220,22 @@ static void close_unwanted(struct daemon *daemon)
 
 void taps_start(struct daemon *daemon)
 {
-    tracker_init(&daemon->taps.tracker, GATEWAY_MAX_DEVICES, on_notice, daemon);
+    tracker_init(&daemon->taps.tracker, daemon->is_upf ? TRACKER_MAX_DEVICES : GATEWAY_MAX_DEVICES,
+                 on_notice, daemon);
 }
 
 void taps_follow(struct daemon *daemon)
 {
     const struct policy *policy = daemon_policy(daemon);
     AUTO_FREE char *filter = filter_for_learning(policy);
+    AUTO_FREE char *tunnelled = daemon->is_upf ? filter_for_tunnel(policy) : NULL;
 
     text_list_free(&daemon->taps.failures);
-    vec_each (judge, &daemon->gate.judges) {
-        struct tap *tap =
-            filter ? want(daemon, &(struct wish){.link = &judge->link, .filter = filter}) : NULL;
-
-        if (tap)
-            tap->uplink_leaves = judge->entry->job == JOB_EGRESS;
-    }
+    vec_each (judge, &daemon->gate.judges)
+        if (filter)
+            want(daemon,
+                 &(struct wish){.link = &judge->link,
+                                .filter = judge->entry->side == SIDE_N3 ? tunnelled : filter});
     vec_each (entry, &policy->signalling)
         want_signalling(daemon, entry);
     close_unwanted(daemon);

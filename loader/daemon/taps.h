@@ -18,10 +18,11 @@ struct tap {
     struct listener listener;
     enum carrier carrier; /* CARRIER_COUNT: it learns on a gated interface */
     prefix_list peers;
-    prefix_list devices; /* for HEP: whose messages count */
+    prefix_list devices; /* a UPF's pools; or for HEP, the gateway's addresses */
     uint64_t devices_ms;
     bool hears_others;  /* for SIP: it takes the peers' requests as they arrive, before NAT */
-    bool uplink_leaves; /* or else it arrives */
+    bool is_gated;      /* its interface */
+    bool uplink_leaves; /* by that, or else it arrives */
     bool is_loopback;
     bool is_wanted;
 };

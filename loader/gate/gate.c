@@ -79,7 +79,8 @@ static struct judge judge_link(struct gate *gate, const struct link *link,
 
     bool was_missing = judge_place(&gate->instance, gate->generation, &judge);
 
-    if (judge.hook && (judge.hook != before->hook || entry != before->entry))
+    if (!judge_is_open(&judge) && (judge.hook != before->hook ||
+                                   judge.back_hook != before->back_hook || entry != before->entry))
         remove_others(gate, link, &judge);
     if (before->hook && entry == before->entry && (was_missing || judge.hook != before->hook)) {
         gate->gaps++;
@@ -217,7 +218,7 @@ int gate_verify(const struct gate *gate, struct error *error)
     if (!gate->links.count)
         return fail(error, EIO, "cannot list the interfaces");
     vec_each (judge, &gate->judges)
-        if (judge->hook == HOOK_ABSENT)
+        if (judge_is_open(judge))
             return fail(error, EIO, "%s", judge->note.message);
     return 0;
 }
@@ -241,7 +242,7 @@ void gate_warn(const struct gate *gate, text_list *warnings)
                           "\"%.*s*\")",
                           judge->link.name, channel->name,
                           (int)strcspn(channel->name, "0123456789"), channel->name);
-        if (judge->hook == HOOK_ABSENT)
+        if (judge_is_open(judge))
             text_list_add(warnings, "not gated: %s", judge->note.message);
         judge_warn(&gate->instance, judge, warnings);
     }

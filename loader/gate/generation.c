@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "loader/kernel/chain.h"
 #include "loader/kernel/pins.h"
 
 struct instance instance_named(const char *identity)
@@ -25,6 +26,7 @@ const struct program *generation_program(const struct generation *generation,
     vec_each (loaded, &generation->programs)
         if (loaded->kind == kind && loaded->config.raw_ip == raw_ip &&
             loaded->config.column == config.column && loaded->config.session == config.session &&
+            memcmp(&loaded->config.pools, &config.pools, sizeof(config.pools)) == 0 &&
             (kind != PROGRAM_TC || loaded->config.at_ingress == config.at_ingress))
             return &loaded->program;
     return NULL;
@@ -35,15 +37,28 @@ static int load(const struct instance *instance, struct generation *generation,
                 struct error *error)
 {
     struct program_maps maps = {.lasting = &instance->maps, .tables = generation->map.fd};
-    struct loaded_program loaded = {kind, tables_config(&generation->tables, interface), {0}};
+    struct loaded_program loaded = {kind, tables_config(&generation->tables, interface), {0}, -1};
 
     if (generation_program(generation, interface, kind, raw_ip))
         return 0;
     loaded.config.raw_ip = raw_ip;
     loaded.config.audit = instance->audit;
-    TRY(program_load(kind, &loaded.config, &maps, &loaded.program, error));
+    TRY(kind == PROGRAM_XDP && interface->next
+            ? chain_load(interface->next, &loaded.config, maps, &loaded.program, &loaded.next,
+                         error)
+            : program_load(kind, &loaded.config, &maps, &loaded.program, error));
     vec_push(&generation->programs, loaded);
     return 0;
+}
+
+static int load_all(const struct instance *instance, struct generation *generation,
+                    const struct interface *interface, struct error *error)
+{
+    TRY(load(instance, generation, interface, PROGRAM_TC, false, error));
+    TRY(load(instance, generation, interface, PROGRAM_TC, true, error));
+    return interface->job == JOB_INGRESS && interface->hook != CHOOSE_TC
+               ? load(instance, generation, interface, PROGRAM_XDP, false, error)
+               : 0;
 }
 
 static int fill(const struct instance *instance, struct generation *generation,
@@ -57,12 +72,10 @@ static int fill(const struct instance *instance, struct generation *generation,
     learned_open(&generation->learned, generation->map.memory, &tables->learned);
     memory_release(&tables->bytes);
     vec_each (interface, &generation->policy.interfaces) {
-        if (interface->job == JOB_FEEDS)
-            continue;
-        TRY(load(instance, generation, interface, PROGRAM_TC, false, error));
-        TRY(load(instance, generation, interface, PROGRAM_TC, true, error));
-        if (interface->job == JOB_INGRESS && interface->hook != CHOOSE_TC)
-            TRY(load(instance, generation, interface, PROGRAM_XDP, false, error));
+        if (interface->job != JOB_FEEDS)
+            TRY(load_all(instance, generation, interface, error));
+        if (interface->back)
+            TRY(load_all(instance, generation, interface->back, error));
     }
     return 0;
 }
@@ -87,8 +100,10 @@ void generation_free(struct generation **generation)
 {
     if (!*generation)
         return;
-    vec_each (loaded, &(*generation)->programs)
+    vec_each (loaded, &(*generation)->programs) {
         descriptor_release(&loaded->program.fd);
+        descriptor_release(&loaded->next);
+    }
     vec_free(&(*generation)->programs);
     learned_close(&(*generation)->learned);
     block_map_close(&(*generation)->map);
@@ -103,8 +118,11 @@ int generation_pin(const struct generation *generation, const char *pins, struct
     pins_remove(pins, "program-");
     for (size_t i = 0; i < generation->programs.count; i++) {
         AUTO_FREE char *name = text_format("program-%zu", i);
+        AUTO_FREE char *array = text_format("%s-next", name);
 
         TRY(pins_put(pins, name, generation->programs.at[i].program.fd, error));
+        if (generation->programs.at[i].next >= 0)
+            TRY(pins_put(pins, array, generation->programs.at[i].next, error));
     }
     return 0;
 }

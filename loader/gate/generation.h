@@ -20,6 +20,7 @@ struct loaded_program {
     enum program_kind kind;
     struct gate_config config;
     struct program program;
+    int next; /* its program array, or -1 */
 };
 
 struct generation {

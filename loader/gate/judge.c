@@ -10,6 +10,11 @@ const char *hook_name(enum hook hook)
     return names[hook];
 }
 
+bool judge_is_open(const struct judge *judge)
+{
+    return !judge->hook || (judge->entry->back && !judge->back_hook);
+}
+
 static struct tc_place tc_place_of(const struct instance *instance, const struct judge *judge)
 {
     return (struct tc_place){&judge->link, judge->entry->job == JOB_EGRESS ? TC_EGRESS : TC_INGRESS,
@@ -69,8 +74,15 @@ static int place_at_xdp(const struct instance *instance, const struct generation
     return result;
 }
 
-bool judge_place(const struct instance *instance, const struct generation *generation,
-                 struct judge *judge)
+/* A UPF that redirects at XDP hides its packets from TC, so there TC is only a stopgap. */
+static bool tc_will_do(const struct judge *judge, int why_not_xdp)
+{
+    return !judge->entry->directions || !judge->note.message[0] ||
+           (why_not_xdp != -EBUSY && !judge->entry->next);
+}
+
+static bool place_one(const struct instance *instance, const struct generation *generation,
+                      struct judge *judge)
 {
     bool settled_for_tc = judge->hook == HOOK_TC;
     struct error error;
@@ -84,30 +96,60 @@ bool judge_place(const struct instance *instance, const struct generation *gener
         judge->note = (struct error){0};
         return result;
     }
+    bool is_enough = tc_will_do(judge, result);
+
     result = place_at_tc(instance, generation, judge, &error);
-    judge->hook = result < 0 ? HOOK_ABSENT : HOOK_TC;
+    judge->hook = result < 0 || !is_enough ? HOOK_ABSENT : HOOK_TC;
     if (result < 0)
         judge->note = error;
+    else if (!is_enough)
+        error_write(&judge->note,
+                    "%s, and TC may not see its packets (free the hook and name that program under "
+                    "\"next\", or write \"hook: tc\")",
+                    judge->note.message);
     else if (judge->note.message[0] && !settled_for_tc)
         error_write(&judge->note, "%s, so TC judges its packets", judge->note.message);
     return result > 0;
 }
 
+bool judge_place(const struct instance *instance, const struct generation *generation,
+                 struct judge *judge)
+{
+    struct judge back = {.link = judge->link,
+                         .entry = judge->entry->back,
+                         .hook = judge->back_hook,
+                         .note = judge->note};
+    bool was_missing = place_one(instance, generation, judge);
+
+    if (!back.entry)
+        return was_missing;
+    was_missing |= place_one(instance, generation, &back);
+    judge->back_hook = back.hook;
+    if (back.note.message[0] && (!back.hook || !judge->note.message[0]))
+        judge->note = back.note;
+    return was_missing;
+}
+
+static bool uses(const struct judge *judge, enum hook hook, enum interface_job job)
+{
+    return judge && (judge->entry->job == job ? judge->hook : judge->back_hook) == hook;
+}
+
 int judge_remove(const struct instance *instance, const struct link *link, const struct judge *keep,
                  struct error *error)
 {
-    enum hook kept = keep ? keep->hook : HOOK_ABSENT;
+
     int removed = 0;
 
     for (enum hook hook = HOOK_XDP; hook <= HOOK_XDP_GENERIC; hook++) {
         struct xdp_place place = {link, instance->name, hook == HOOK_XDP_GENERIC};
-        int result = hook == kept ? 0 : xdp_detach(&place, error);
+        int result = uses(keep, hook, JOB_INGRESS) ? 0 : xdp_detach(&place, error);
 
         TRY(result);
         removed += result;
     }
     for (enum tc_side side = TC_EGRESS; side <= TC_INGRESS; side++) {
-        bool stays = kept == HOOK_TC && side == tc_place_of(instance, keep).side;
+        bool stays = uses(keep, HOOK_TC, side == TC_EGRESS ? JOB_EGRESS : JOB_INGRESS);
         int result = stays ? 0 : tc_detach(&(struct tc_place){link, side, instance->id}, error);
 
         TRY(result);

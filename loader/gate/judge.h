@@ -15,10 +15,14 @@ struct judge {
     struct link link;
     const struct interface *entry;
     enum hook hook;
-    struct error note; /* why the hook is absent, or not the one that was wanted */
+    enum hook back_hook; /* of the entry's `back` */
+    struct error note;   /* why the hook is absent, or not the one that was wanted */
 };
 
 const char *hook_name(enum hook hook);
+
+/* Whether a direction that the policy gates has no hook. */
+bool judge_is_open(const struct judge *judge);
 
 /* Finds what would make judge_place() fail, and changes no verdict. */
 int judge_check(const struct instance *instance, const struct judge *judge, struct error *error);

@@ -74,7 +74,7 @@ static int load_object(struct bpf_object *object, const struct gate_config *conf
     TRY(share_map(object, "routes_map", maps->routes));
     TRY(share_map(object, "shared_map", maps->lasting->shared.fd));
     TRY(share_map(object, "counters_map", maps->lasting->counters));
-    if (config->pools.has_next)
+    if (maps->next > 0)
         TRY(share_map(object, "next_map", maps->next));
     if (maps->next_takes_one_buffer)
         TRY(bpf_program__set_flags(bpf_object__next_program(object, NULL), 0));

@@ -15,7 +15,7 @@ struct program_maps {
     const struct lasting_maps *lasting;
     int tables;
     int routes;                 /* PROGRAM_EARLY */
-    int next;                   /* with `has_next`: a program array */
+    int next;                   /* a program array, or 0 */
     bool next_takes_one_buffer; /* a tail call needs both programs to agree on that */
 };
 

@@ -123,7 +123,8 @@ static void take_udp(struct listener *listener, struct datagram datagram, unsign
     if (listener->names && datagram_has_port(&datagram, PORT_DNS)) {
         names_overhear(listener->names, &datagram, datagram.payload);
     } else if (listener->opens_gtpu && !datagram.is_tunnelled && datagram.to.port == PORT_GTPU) {
-        datagram.direction = DIRECTION_UNKNOWN;
+        if (listener->is_capture) /* live, the wire tells it, and a forged source cannot */
+            datagram.direction = DIRECTION_UNKNOWN;
         if (datagram_open_gtpu(&datagram))
             listener_take_ip(listener, datagram);
     } else if (carriers & HEARS(GTPV2) && datagram_has_port(&datagram, PORT_GTPV2)) {

@@ -119,6 +119,16 @@ char *metrics_format(json_t *status)
               json_count(json_object_get(status, "calls"), "dialogs"));
     put_gauge(out, "pinholes", "Open pinholes.",
               json_count(json_object_get(status, "calls"), "pinholes"));
+    if (json_object_get(status, "sessions")) {
+        put_gauge(out, "sessions", "Sessions.",
+                  json_count(json_object_get(status, "sessions"), "total"));
+        put_gauge(out, "sessions_active", "Sessions with mobile data off.",
+                  json_count(json_object_get(status, "sessions"), "active"));
+        describe(out, "failed_tail_calls_total", "counter",
+                 "Packets that the next program did not get.");
+        fprintf(out, "dataoff_failed_tail_calls_total %lld\n",
+                json_count(status, "failed_tail_calls"));
+    }
     put_interfaces(out, status);
     put_counters(out, json_object_get(status, "counters"), "packets");
     put_counters(out, json_object_get(status, "counters"), "bytes");

@@ -173,6 +173,7 @@ class Proxy(SipTest):
     def test_it_learns_what_it_allows_and_names_what_must_end(self):
         self.start(policy())
         self.assertEqual(self.ask(Call("video", Bare()).down("INVITE", sdp(video(PICTURE), at=WEB)), "downlink"), ("reject", 480))
+        self.ask(Call("unsure", Bare()).down("INVITE", sdp(audio(PICTURE), at=WEB)), "downlink&learn=no")
         self.ask(Call("voice", Bare()).down("INVITE", sdp(audio(VOICE), at=WEB)), "downlink")
         self.assert_only_voice()
         self.assertEqual(self.daemon.api("GET", "/v1/dialogs")["must_end"], [])

@@ -1,0 +1,150 @@
+#include "loader/daemon/subscribers.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#include "loader/daemon/daemon.h"
+
+#define SAVE_MS 100
+#define RETRY_MS 5000
+
+static void on_lost(const struct prefix *prefix, void *daemon)
+{
+    dialogs_end_device(&((struct daemon *)daemon)->dialogs, prefix);
+}
+
+/* `changes` may be empty. */
+static int write_with_unsaved(struct subscribers *subscribers, const session_list *changes,
+                              struct error *error)
+{
+    CLEANUP(session_list_free) session_list behind = {0};
+    struct session_form form;
+
+    for (uint32_t i = 0; i < subscribers->unsaved.items.count; i++) {
+        const char *id = interned_bytes(&subscribers->unsaved, i);
+        const struct holder *holder = sessions_find(&subscribers->sessions, id);
+
+        if (holder)
+            session_unpack(holder->session, &form);
+        vec_push(&behind, holder ? session_pack(&form) : session_ended(id));
+    }
+    if (behind.count || changes->count)
+        TRY(database_write(&subscribers->database, (session_list[]){behind, *changes}, 2, error));
+    interner_free(&subscribers->unsaved);
+    subscribers->unsaved = (struct interner){0};
+    subscribers->failure = (struct error){0};
+    return 0;
+}
+
+int subscribers_save(struct daemon *daemon, struct error *error)
+{
+    return write_with_unsaved(&daemon->subscribers, &(session_list){0}, error);
+}
+
+static void on_save(void *context)
+{
+    struct daemon *daemon = context;
+
+    if (subscribers_save(daemon, &daemon->subscribers.failure) < 0)
+        task_due_in(&daemon->subscribers.save, RETRY_MS);
+}
+
+int subscribers_open(struct daemon *daemon, struct error *error)
+{
+    struct subscribers *subscribers = &daemon->subscribers;
+    CLEANUP(session_list_free) session_list stored = {0};
+
+    sessions_init(&subscribers->sessions);
+    loop_add(&daemon->loop, &subscribers->save, -1, on_save, daemon);
+    TRY(database_open(&subscribers->database, daemon->paths.state, error));
+    TRY(database_read(&subscribers->database, "", SIZE_MAX, &stored, error));
+    sessions_apply(&subscribers->sessions, &stored);
+    subscribers->sessions.on_lost = on_lost;
+    subscribers->sessions.context = daemon;
+    return 0;
+}
+
+void subscribers_close(struct daemon *daemon)
+{
+    struct subscribers *subscribers = &daemon->subscribers;
+    struct error error;
+
+    if (subscribers_save(daemon, &error) < 0)
+        log_line("warning: %s", error.message);
+    loop_remove(&daemon->loop, &subscribers->save);
+    interner_free(&subscribers->unsaved);
+    database_close(&subscribers->database);
+    sessions_free(&subscribers->sessions);
+    *subscribers = (struct subscribers){0};
+}
+
+int subscribers_change(struct daemon *daemon, session_list *changes, size_t *fault,
+                       struct error *error)
+{
+    struct subscribers *subscribers = &daemon->subscribers;
+
+    TRY(sessions_plan(&subscribers->sessions, changes, fault, error));
+    if (write_with_unsaved(subscribers, changes, error) < 0) {
+        error_prefix(error, "nothing changed");
+        return -ENOSPC;
+    }
+    sessions_apply(&subscribers->sessions, changes);
+    return 0;
+}
+
+static void save_soon(const session_list *changes, void *context)
+{
+    struct subscribers *subscribers = context;
+
+    vec_each (change, changes)
+        intern(&subscribers->unsaved, (*change)->id, strlen((*change)->id) + 1, NULL);
+    task_due_in(&subscribers->save, subscribers->failure.message[0] ? RETRY_MS : SAVE_MS);
+}
+
+void subscribers_hear(struct daemon *daemon, const struct notice *notice)
+{
+    struct subscribers *subscribers = &daemon->subscribers;
+
+    subscribers->misplaced +=
+        !sessions_follow(&subscribers->sessions, notice, save_soon, subscribers) &&
+        notice->kind == NOTICE_SESSION;
+}
+
+json_t *subscribers_count(const struct daemon *daemon)
+{
+    const struct sessions *sessions = &daemon->subscribers.sessions;
+
+    return json_pack("{sI sI sI sI}", "total", (json_int_t)sessions->holders.count, "active",
+                     (json_int_t)sessions->active, "routes",
+                     (json_int_t)sessions->addresses.routes.count, "misplaced",
+                     (json_int_t)daemon->subscribers.misplaced);
+}
+
+void subscribers_warn(const struct daemon *daemon, text_list *warnings)
+{
+    const struct subscribers *subscribers = &daemon->subscribers;
+    const struct addresses *addresses = &subscribers->sessions.addresses;
+    const struct shared *shared = daemon->gate.instance.maps.shared.memory;
+
+    if (subscribers->failure.message[0])
+        text_list_add(warnings, "sessions from signalling are in force, but not saved: %s",
+                      subscribers->failure.message);
+    if (subscribers->misplaced)
+        text_list_add(warnings,
+                      "signalling named %" PRIu64
+                      " sessions with no address in a pool, and they are not gated",
+                      subscribers->misplaced);
+    if (addresses->unplaced)
+        text_list_add(warnings,
+                      "%" PRIu64 " routes found no room, and are not gated (raise \"max_routes\")",
+                      addresses->unplaced);
+    if (shared->failed_tail_calls)
+        text_list_add(warnings, "%" PRIu64 " packets could not be handed to the \"next\" program",
+                      (uint64_t)shared->failed_tail_calls);
+    vec_each (interface, &daemon_policy(daemon)->interfaces)
+        if (addresses_seem_hidden(addresses, interface))
+            text_list_add(warnings,
+                          "%s: it has traffic, but none with a pool address (behind NAT, use "
+                          "\"side: tun\"; inside GTP-U, \"side: n3\")",
+                          interface->name);
+}

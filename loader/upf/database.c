@@ -1,0 +1,216 @@
+#include "loader/upf/database.h"
+
+#if WITH_SQLITE
+
+#include <fcntl.h>
+#include <sqlite3.h>
+#include <stdio.h>
+#include <string.h>
+
+/* A prefix is stored as 16 bytes of address, its length, and 1 for IPv6. */
+_Static_assert(sizeof(struct prefix) == 18, "a new shape needs a new version");
+
+#define SCHEMA                                                                                    \
+    "BEGIN; CREATE TABLE sessions (id TEXT PRIMARY KEY, active INTEGER, serving TEXT, dnn TEXT, " \
+    "access INTEGER, emergency INTEGER, addresses INTEGER, prefixes BLOB) WITHOUT ROWID; "        \
+    "PRAGMA user_version = 1; COMMIT"
+
+enum column {
+    ID,
+    ACTIVE,
+    SERVING,
+    DNN,
+    ACCESS,
+    EMERGENCY,
+    ADDRESSES,
+    PREFIXES
+};
+
+static void finish(sqlite3_stmt **statement)
+{
+    sqlite3_finalize(*statement);
+}
+
+static int blame(const struct database *database, const char *doing, struct error *error)
+{
+    return fail(error, ENOSPC, "cannot %s %s: %s", doing, database->path,
+                sqlite3_errmsg(database->handle));
+}
+
+static bool run(const struct database *database, const char *text)
+{
+    return sqlite3_exec(database->handle, text, NULL, NULL, NULL) == SQLITE_OK;
+}
+
+static bool prepare(const struct database *database, const char *text, sqlite3_stmt **statement)
+{
+    return sqlite3_prepare_v2(database->handle, text, -1, statement, NULL) == SQLITE_OK;
+}
+
+static int read_version(const struct database *database)
+{
+    CLEANUP(finish) sqlite3_stmt *query = NULL;
+
+    return prepare(database, "PRAGMA user_version", &query) && sqlite3_step(query) == SQLITE_ROW
+               ? sqlite3_column_int(query, 0)
+               : -1;
+}
+
+int database_open(struct database *database, const char *folder, struct error *error)
+{
+    *database = (struct database){.path = text_format("%s/sessions.db", folder)};
+
+    /* It holds IMSIs. SQLite gives its log the same permissions. */
+    int file = open(database->path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+
+    if (file < 0)
+        return fail_errno(error, "cannot open %s", database->path);
+    descriptor_release(&file);
+    if (sqlite3_open_v2(database->path, &database->handle,
+                        SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL) != SQLITE_OK)
+        return blame(database, "open", error);
+
+    int version = read_version(database);
+
+    if (version > DATABASE_VERSION)
+        return fail(error, EIO, "%s is of version %d, and this dataoff reads version %d",
+                    database->path, version, DATABASE_VERSION);
+    if (version < 0 ||
+        !run(database, "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA "
+                       "journal_size_limit = 8000000") ||
+        (!version && !run(database, SCHEMA)))
+        return blame(database, "open", error);
+    return 0;
+}
+
+void database_close(struct database *database)
+{
+    sqlite3_close(database->handle);
+    free(database->path);
+    *database = (struct database){0};
+}
+
+static const char *text_at(sqlite3_stmt *row, enum column column)
+{
+    const char *text = (const char *)sqlite3_column_text(row, (int)column);
+
+    return text ? text : "";
+}
+
+static bool read_row(sqlite3_stmt *row, struct session_form *form)
+{
+    const uint8_t *bytes = sqlite3_column_blob(row, PREFIXES);
+    size_t count = (size_t)sqlite3_column_bytes(row, PREFIXES) / sizeof(struct prefix);
+    size_t addresses = (size_t)sqlite3_column_int(row, ADDRESSES);
+    int access = sqlite3_column_int(row, ACCESS);
+
+    if (!count || addresses > count || count - addresses > SESSION_MAX_ROUTES ||
+        access < ACCESS_3GPP || access > ACCESS_MULTI)
+        return false;
+    session_form_start(form, text_at(row, ID));
+    snprintf(form->dnn, sizeof(form->dnn), "%s", text_at(row, DNN));
+    snprintf(form->settings.serving.text, sizeof(form->settings.serving.text), "%s",
+             text_at(row, SERVING));
+    form->settings.active = sqlite3_column_int(row, ACTIVE);
+    form->settings.emergency = sqlite3_column_int(row, EMERGENCY);
+    form->settings.access = (uint8_t)access;
+    for (size_t i = 0; i < count; i++, bytes += sizeof(struct prefix)) {
+        struct prefix prefix = prefix_of_address(bytes, bytes[17]);
+
+        if (!bytes[16] || bytes[16] > (prefix.ipv6 ? 64 : 32))
+            return false;
+        *(i >= addresses ? &form->routes[form->route_count++]
+          : prefix.ipv6  ? &form->ipv6
+                         : &form->ipv4) = prefix_cut(prefix, bytes[16]);
+    }
+    return true;
+}
+
+int database_read(const struct database *database, const char *after, size_t most,
+                  session_list *sessions, struct error *error)
+{
+    CLEANUP(finish) sqlite3_stmt *query = NULL;
+    struct session_form form;
+    int result = SQLITE_DONE;
+
+    if (!prepare(database, "SELECT * FROM sessions WHERE id > ? ORDER BY id", &query))
+        return blame(database, "read", error);
+    sqlite3_bind_text(query, 1, after, -1, SQLITE_STATIC);
+    for (; most && (result = sqlite3_step(query)) == SQLITE_ROW; most--) {
+        if (!read_row(query, &form))
+            return fail(error, EIO, "%s is damaged at session \"%.128s\"", database->path,
+                        text_at(query, ID));
+        vec_push(sessions, session_pack(&form));
+    }
+    return result == SQLITE_ROW || result == SQLITE_DONE ? 0 : blame(database, "read", error);
+}
+
+static bool write_row(sqlite3_stmt *statement, const struct upf_session *session)
+{
+    sqlite3_bind_text(statement, 1 + ID, session->id, -1, SQLITE_STATIC);
+    if (session->count) {
+        sqlite3_bind_int(statement, 1 + ACTIVE, session->settings.active);
+        sqlite3_bind_text(statement, 1 + SERVING, session->settings.serving.text, -1,
+                          SQLITE_STATIC);
+        sqlite3_bind_text(statement, 1 + DNN, session->dnn, -1, SQLITE_STATIC);
+        sqlite3_bind_int(statement, 1 + ACCESS, session->settings.access);
+        sqlite3_bind_int(statement, 1 + EMERGENCY, session->settings.emergency);
+        sqlite3_bind_int(statement, 1 + ADDRESSES, session->addresses);
+        sqlite3_bind_blob(statement, 1 + PREFIXES, session->prefixes,
+                          (int)(session->count * sizeof(struct prefix)), SQLITE_STATIC);
+    }
+    return sqlite3_step(statement) == SQLITE_DONE && sqlite3_reset(statement) == SQLITE_OK;
+}
+
+int database_write(const struct database *database, const session_list *lists, size_t count,
+                   struct error *error)
+{
+    CLEANUP(finish) sqlite3_stmt *put = NULL;
+    CLEANUP(finish) sqlite3_stmt *remove = NULL;
+    bool is_fine =
+        prepare(database, "INSERT OR REPLACE INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                &put) &&
+        prepare(database, "DELETE FROM sessions WHERE id = ?", &remove) &&
+        run(database, "BEGIN IMMEDIATE");
+
+    for (size_t i = 0; i < count; i++)
+        vec_each (session, &lists[i])
+            is_fine = is_fine && write_row((*session)->count ? put : remove, *session);
+    if (is_fine && run(database, "COMMIT"))
+        return 0;
+
+    int result = blame(database, "write", error);
+
+    run(database, "ROLLBACK");
+    return result;
+}
+
+#else
+
+int database_open(struct database *database, const char *folder, struct error *error)
+{
+    (void)folder;
+    *database = (struct database){0};
+    return fail(error, EINVAL, "this dataoff was built without SQLite, which role upf needs");
+}
+
+void database_close(struct database *database)
+{
+    (void)database;
+}
+
+int database_read(const struct database *database, const char *after, size_t most,
+                  session_list *sessions, struct error *error)
+{
+    (void)database, (void)after, (void)most, (void)sessions;
+    return fail(error, EIO, "no database is open");
+}
+
+int database_write(const struct database *database, const session_list *lists, size_t count,
+                   struct error *error)
+{
+    (void)database, (void)lists, (void)count;
+    return fail(error, ENOSPC, "no database is open");
+}
+
+#endif

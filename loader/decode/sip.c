@@ -7,6 +7,7 @@
 #include "loader/decode/sip_headers.h"
 
 #define VERSION "SIP/2.0"
+#define SOS "urn:service:sos"
 #define NO_LENGTH SIZE_MAX
 #define MOST_NESTING 3
 
@@ -20,7 +21,12 @@ bool sip_recognise(struct reader bytes)
         if (memcmp(bytes.at, starts[i],
                    bytes.left < strlen(starts[i]) ? bytes.left : strlen(starts[i])) == 0)
             return true;
-    return false;
+
+    struct reader line;
+
+    /* A method of any other name */
+    return isupper(reader_peek(&bytes)) && reader_line(&bytes, &line) &&
+           reader_take(&line, line.left - strlen(" " VERSION)) && reader_starts(line, " " VERSION);
 }
 
 /* Takes a header with the lines that continue it. False at the empty line; `bytes` fails without
@@ -134,10 +140,14 @@ bool sip_decode(struct reader bytes, struct sip *sip)
         return false;
     text_make_printable(sip->method);
     sip->body = reader_part(&bytes, length == NO_LENGTH ? bytes.left : length);
-    sip->is_ussd |= sip_find_part(sip, "vnd.3gpp.ussd", &part);
     sip->has_sdp = sip_find_part(sip, "application/sdp", &sip->sdp_text);
     if (sip->has_sdp)
         sdp_decode(sip->sdp_text, &sip->sdp);
+
+    /* The Recv-Info of a call lists all that its sender can take. */
+    for (size_t i = 0; i < sip->sdp.count; i++)
+        sip->is_ussd &= !sip->sdp.streams[i].end.port;
+    sip->is_ussd |= sip_find_part(sip, "vnd.3gpp.ussd", &part);
     return true;
 }
 
@@ -157,4 +167,9 @@ void sip_free(struct sip *sip)
 bool sip_is(const struct sip *sip, const char *method)
 {
     return strcmp(sip->method, method) == 0;
+}
+
+bool sip_is_sos(const char *urn)
+{
+    return urn && (text_same(urn, SOS) || text_starts_with(urn, SOS "."));
 }

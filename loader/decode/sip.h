@@ -64,5 +64,8 @@ void sip_free(struct sip *sip);
 
 bool sip_is(const struct sip *sip, const char *method);
 
+/* Whether it is urn:service:sos or a subtype (RFC 5031). It may be NULL. */
+bool sip_is_sos(const char *urn);
+
 /* The body, or its first part, whose type has this text in it. */
 bool sip_find_part(const struct sip *sip, const char *type, struct reader *content);

@@ -21,14 +21,15 @@ static void free_address(osip_from_t **address)
 
 char *sip_number_in(const char *uri)
 {
-    const char *start = strchr(uri, '<') ? strchr(uri, '<') + 1 : uri;
-    bool is_tel = text_starts_with(start, "tel:");
+    bool is_tel = text_starts_with(uri, "tel:");
+    bool is_sip = text_starts_with(uri, "sip:") || text_starts_with(uri, "sips:");
 
-    if (!is_tel && !(text_starts_with(start, "sip") && strchr(start, '@') && strchr(start, ':')))
+    /* An escaped NUL would hide the rest of the name. */
+    if (!(is_tel || (is_sip && strchr(uri, '@'))) || strstr(uri, "%00"))
         return NULL;
-    start = strchr(start, ':') + 1;
 
-    char *number = memory_copy(start, strcspn(start, ";@>"));
+    const char *start = strchr(uri, ':') + 1;
+    char *number = memory_copy(start, strcspn(start, ";@"));
     char *to = number;
 
     text_unescape(number);
@@ -108,7 +109,10 @@ static void read_feature(const char *name, char *value, bool is_contact, struct 
 {
     if (text_same(name, "+g.3gpp.icsi-ref"))
         read_icsis(value, is_contact, sip);
-    sip->has_file_transfer_tag |= text_same(name, "+g.3gpp.iari-ref") && strstr(value, "rcs.ft");
+
+    /* In a contact it says only that the sender can take files. */
+    sip->has_file_transfer_tag |=
+        !is_contact && text_same(name, "+g.3gpp.iari-ref") && strstr(value, "rcs.ft");
     sip->offers_sms |= is_contact && text_starts_with(name, "+g.3gpp.smsip");
     if (!is_contact || !text_same(name, "+g.3gpp.ps-data-off") || sip->report)
         return;
@@ -121,35 +125,40 @@ static void read_feature(const char *name, char *value, bool is_contact, struct 
                                                 : REPORT_INVALID;
 }
 
-/* Up to the first comma that is in neither quotes nor angle brackets. */
-static size_t item_size(const char *list)
+/* Up to the first of the marks that is in neither quotes nor angle brackets. */
+static size_t size_before(const char *text, const char *marks)
 {
     char closing = '\0';
     size_t size = 0;
 
-    for (; list[size] && (closing || list[size] != ','); size++) {
-        if (list[size] == closing)
+    for (; text[size] && (closing || !strchr(marks, text[size])); size++) {
+        if (closing == '"' && text[size] == '\\' && text[size + 1])
+            size++;
+        else if (text[size] == closing)
             closing = '\0';
-        else if (!closing && (list[size] == '"' || list[size] == '<'))
-            closing = list[size] == '<' ? '>' : '"';
+        else if (!closing && (text[size] == '"' || text[size] == '<'))
+            closing = text[size] == '<' ? '>' : '"';
     }
     return size;
 }
 
+/* Takes the next item of a list with commas. NULL at the end. The caller frees it. */
+static char *next_item(const char **list)
+{
+    const char *start = *list + strspn(*list, ", ");
+    size_t size = size_before(start, ",");
+
+    *list = start + size;
+    return size ? reader_text(reader_of(start, size)) : NULL;
+}
+
 static void read_features(const char *list, bool is_contact, struct sip *sip)
 {
-    for (size_t size; *list; list += size + (list[size] == ',')) {
-        size = item_size(list);
-        if (!memmem(list, size, "3gpp", 4) && !memmem(list, size, "3GPP", 4))
-            continue;
-
+    for (char *whole; (whole = next_item(&list)); free(whole)) {
         /* Only the parameters count, so the address is one that is sure to parse. */
-        const char *end = memchr(list, '>', size);
-        const char *first = memchr(list, ';', size);
-        const char *bracket = memchr(list, '<', size);
-        const char *start = end && bracket && (!first || bracket < first) ? end + 1 : first;
+        const char *parameters = whole + size_before(whole, ";");
         AUTO_FREE char *item =
-            start ? text_format("<sip:any.invalid>%.*s", (int)(list + size - start), start) : NULL;
+            strcasestr(parameters, "3gpp") ? text_format("<sip:any.invalid>%s", parameters) : NULL;
         CLEANUP(free_address) osip_from_t *contact = NULL;
 
         if (!item || osip_contact_init(&contact) != 0 || osip_contact_parse(contact, item) != 0)
@@ -191,20 +200,29 @@ static void read_preferred_service(const char *value, struct sip *sip)
     claim(sip, CLAIM_PREFERRED, value);
 }
 
-static void read_asserted_identity(const char *value, struct sip *sip)
+/* There may be two, a SIP URI and a tel URI (RFC 3325 9.1). A display name is anybody's word. */
+static void read_asserted_identity(const char *list, struct sip *sip)
 {
-    sip->is_marked_emergency |=
-        strcasestr(value, "<urn:service:sos") || text_starts_with(value, "urn:service:sos");
-    if (!sip->asserted_number)
-        sip->asserted_number = sip_number_in(value);
+    for (char *item; (item = next_item(&list)); free(item)) {
+        const char *bracket = item + size_before(item, "<");
+        const char *start = *bracket ? bracket + 1 : item;
+        AUTO_FREE char *uri = memory_copy(start, strcspn(start, ">"));
+
+        sip->is_marked_emergency |= sip_is_sos(uri);
+        if (sip->asserted_number && !text_starts_with(uri, "tel:"))
+            continue;
+        free(sip->asserted_number);
+        sip->asserted_number = sip_number_in(uri);
+    }
 }
 
 /* RFC 3261 20.26, RFC 7090 and RFC 7135 */
-static void read_priority(const char *value, struct sip *sip)
+static void read_priority(const char *list, struct sip *sip)
 {
-    sip->is_marked_emergency |= text_same(value, "emergency") ||
-                                text_same(value, "psap-callback") ||
-                                text_starts_with(value, "esnet.");
+    for (char *item; (item = next_item(&list)); free(item))
+        sip->is_marked_emergency |= text_same(item, "emergency") ||
+                                    text_same(item, "psap-callback") ||
+                                    text_starts_with(item, "esnet.");
 }
 
 static void read_info(const char *value, struct sip *sip)

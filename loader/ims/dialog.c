@@ -24,6 +24,11 @@ bool dialog_may_start(const struct sip *sip, bool from_device)
            (!from_device && sip->has_sdp && sip->code < 300 && carries_offers(sip));
 }
 
+static uint64_t print_of(const char *text)
+{
+    return text ? text_fingerprint(text, strlen(text)) : 0;
+}
+
 static void name_call(struct dialog_facts *facts, const struct sip *sip)
 {
     snprintf(facts->call_id, sizeof(facts->call_id), "%s", sip->call_id);
@@ -41,6 +46,7 @@ void dialog_start(struct dialog_state *dialog, const struct sip *sip, bool from_
         .is_outgoing = from_device == !sip->code,
         .is_confirmed = !sip->code && sip->to_tag && sip_is(sip, "INVITE"),
         .sequence = sip->sequence,
+        .target = is_first_invite(sip) ? print_of(sip->uri) : 0,
     };
     dialog->ends.count = 0;
     name_call(facts, sip);
@@ -48,9 +54,7 @@ void dialog_start(struct dialog_state *dialog, const struct sip *sip, bool from_
 
 static uint64_t far_tag(const struct sip *sip, bool from_device)
 {
-    const char *tag = from_device == !sip->code ? sip->to_tag : sip->from_tag;
-
-    return tag ? text_fingerprint(tag, strlen(tag)) : 0;
+    return print_of(from_device == !sip->code ? sip->to_tag : sip->from_tag);
 }
 
 static struct far_end *find_end(struct dialog_state *dialog, uint64_t tag, bool may_add)
@@ -72,46 +76,76 @@ static void drop_end(struct dialog_state *dialog, struct far_end *end)
         *end = dialog->ends.at[--dialog->ends.count];
 }
 
-static void take_far_sdp(struct dialog_state *dialog, const struct sip *sip)
+static void take_far_offer(struct dialog_facts *facts, struct far_end *end, const struct sip *sip)
+{
+    if (end->offer_sequence && sip->sequence <= end->offer_sequence)
+        return;
+    end->offered = sip->sdp;
+    end->offer_sequence = sip->sequence;
+    facts->device_offered = false;
+
+    /* It may offer again what the device refused. */
+    for (size_t i = 0; i < facts->own.count && i < sip->sdp.count; i++)
+        if (!facts->own.streams[i].end.port && sip->sdp.streams[i].end.port)
+            facts->own.streams[i].end.port = DISCARD_PORT;
+}
+
+/* What is said again after a later exchange must not bring old media back (RFC 6337 3.1.1). */
+static bool is_news(struct far_end *end, const struct sip *response)
+{
+    uint64_t print = text_fingerprint(response->sdp_text.at, response->sdp_text.left);
+
+    if (response->sequence < end->agreed_sequence ||
+        (response->sequence == end->agreed_sequence && print == end->answer_print))
+        return false;
+    end->agreed_sequence = response->sequence;
+    end->answer_print = print;
+    return true;
+}
+
+static void take_far(struct dialog_state *dialog, const struct sip *sip)
 {
     struct dialog_facts *facts = &dialog->facts;
-    struct far_end *end = find_end(dialog, far_tag(sip, false), true);
-    bool is_offer = !sip->code && !sip_is(sip, "ACK") && !sip_is(sip, "PRACK");
 
-    /* What is sent again after a later exchange must not bring old media back. */
-    if (is_offer ? sip->sequence <= end->offer_sequence && end->offer_sequence
-                 : sip->code && sip->sequence < end->agreed_sequence)
+    if (sip->code >= 300 && sip->sequence == facts->own_sequence)
+        facts->own = facts->own_agreed;
+    if (!sip->has_sdp || sip->code >= 300)
         return;
-    if (is_offer) {
-        end->offered = sip->sdp;
-        end->offer_sequence = sip->sequence;
-        facts->device_offered = false;
-        for (size_t i = 0; i < facts->own.count;
-             i++) /* it may offer again what the device refused */
-            if (!facts->own.streams[i].end.port && i < sip->sdp.count &&
-                sip->sdp.streams[i].end.port)
-                facts->own.streams[i].end.port = DISCARD_PORT;
+
+    /* Once a call is answered, a fork that still rings is too late. */
+    struct far_end *end =
+        find_end(dialog, far_tag(sip, false),
+                 !facts->is_confirmed || sip->code / 100 != 1 || !dialog->ends.count);
+
+    if (!end)
         return;
+    if (!sip->code && !sip_is(sip, "ACK") && !sip_is(sip, "PRACK")) {
+        take_far_offer(facts, end, sip);
+    } else if (!sip->code || is_news(end, sip)) {
+        end->agreed = sip->sdp;
+        facts->own_agreed = facts->own;
     }
-    end->agreed = sip->sdp;
-    if (sip->code)
-        end->agreed_sequence = sip->sequence;
 }
 
 static void take_own(struct dialog_state *dialog, const struct sip *sip)
 {
+    struct dialog_facts *facts = &dialog->facts;
     struct far_end *end = find_end(dialog, far_tag(sip, true), false);
-    bool is_answer = sip->code && end && end->offered.count && sip->sequence == end->offer_sequence;
+    bool is_to_offer = sip->code && end && sip->sequence == end->offer_sequence;
 
     if (sip->has_sdp && sip->code < 300) {
-        dialog->facts.own = sip->sdp;
-        if (!sip_is(sip, "ACK") && !is_answer &&
-            !(sip->code && end && sip->sequence == end->offer_sequence))
-            dialog->facts.device_offered = true;
+        facts->own = sip->sdp;
+        facts->device_offered |= !sip_is(sip, "ACK") && !is_to_offer;
+        if (sip->code || sip_is(sip, "ACK") || sip_is(sip, "PRACK"))
+            facts->own_agreed = sip->sdp;
+        else
+            facts->own_sequence = sip->sequence;
     }
-    if (is_answer && (sip->has_sdp || sip->code >= 200)) {
+    if (is_to_offer && end->offered.count && (sip->has_sdp || sip->code >= 200)) {
         if (sip->code < 300)
             end->agreed = end->offered;
+        else
+            facts->own = facts->own_agreed;
         end->offered = (struct sdp){0};
     }
 }
@@ -127,65 +161,100 @@ static void confirm(struct dialog_state *dialog, uint64_t tag)
     if (end) {
         dialog->ends.at[0] = *end;
         dialog->ends.at[0].tag = tag;
+        dialog->ends.at[0].is_gone = false;
         dialog->ends.count = 1;
     }
+}
+
+/* Each fork that answered has a BYE of its own. One that is still there comes first. */
+static void hang_up(struct dialog_state *dialog, struct far_end *end)
+{
+    if (!end && dialog->ends.count)
+        return;
+    if (end)
+        end->is_gone = true;
+    vec_each (other, &dialog->ends) {
+        if (other->is_gone)
+            continue;
+
+        struct far_end first = dialog->ends.at[0];
+
+        dialog->ends.at[0] = *other;
+        *other = first;
+        return;
+    }
+    dialog->facts.is_ended = true;
+}
+
+static bool is_answer_to_start(const struct dialog_facts *facts, const struct sip *sip,
+                               bool from_device)
+{
+    return sip->code && sip_is(sip, "INVITE") && from_device != facts->is_outgoing &&
+           !facts->is_confirmed && sip->sequence == facts->sequence;
+}
+
+/* A 481 ends only what its request belongs to, which may be a subscription (RFC 5057 5.1). */
+static bool says_call_is_unknown(const struct sip *sip)
+{
+    return sip->code == 481 &&
+           (sip_is(sip, "INVITE") || sip_is(sip, "UPDATE") || sip_is(sip, "INFO"));
 }
 
 static void take_ending(struct dialog_state *dialog, const struct sip *sip, bool from_device)
 {
     struct dialog_facts *facts = &dialog->facts;
     struct far_end *end = find_end(dialog, far_tag(sip, from_device), false);
-    bool is_answer_to_start = sip->code && sip_is(sip, "INVITE") &&
-                              from_device != facts->is_outgoing && !facts->is_confirmed &&
-                              sip->sequence == facts->sequence;
+    bool is_final = is_answer_to_start(facts, sip, from_device) && sip->code >= 200;
     bool is_bye = !sip->code && sip_is(sip, "BYE");
 
-    if (is_answer_to_start && sip->code / 100 == 2)
+    if (is_final && sip->code < 300)
         confirm(dialog, far_tag(sip, from_device));
-    else if ((is_answer_to_start && sip->code >= 300) ||
-             (!facts->is_confirmed && !sip->code && sip_is(sip, "CANCEL")))
+    else if (is_final || (!facts->is_confirmed && !sip->code && sip_is(sip, "CANCEL")))
         facts->is_ended = true;
     else if (!facts->is_confirmed && (sip->code == 199 || (is_bye && dialog->ends.count > 1)))
         drop_end(dialog, end);
-    else if (is_bye || (sip->code == 481 && facts->is_confirmed && !sip_is(sip, "CANCEL") &&
-                        !sip_is(sip, "PRACK")))
-        facts->is_ended = end || !dialog->ends.count; /* not for a fork that answered second */
+    else if (is_bye || (facts->is_confirmed && says_call_is_unknown(sip)))
+        hang_up(dialog, end);
 }
 
-/* A second first INVITE could pass a call off as one that the network never saw. */
+/* A second first INVITE could pass a call off as an earlier one with the same Call-ID. */
 static void take_repeat(struct dialog_state *dialog, const struct sip *sip, bool from_device,
                         const struct policy *policy)
 {
     struct dialog_facts *facts = &dialog->facts;
     struct ims_service service = service_of_request(sip, from_device, policy);
     struct prefix device = facts->device;
+    bool is_same_way = from_device == facts->is_outgoing;
 
     if (facts->is_ended && sip->sequence > facts->sequence) /* as after a challenge */
         dialog_start(dialog, sip, from_device, &device, policy);
-    else if (from_device && facts->is_outgoing && !facts->is_heard && !service.is_emergency)
+    else if (from_device && is_same_way && !facts->is_heard && !service.is_emergency)
         facts->service = service;
+    else if (!is_same_way || (facts->target && facts->target != print_of(sip->uri)))
+        facts->service.is_emergency &= service.is_emergency;
+    if (is_same_way && !facts->is_confirmed && sip->sequence > facts->sequence)
+        facts->sequence = sip->sequence; /* the challenge was not seen */
 }
 
 void dialog_take(struct dialog_state *dialog, const struct sip *sip, bool from_device,
                  const struct policy *policy)
 {
     struct dialog_facts *facts = &dialog->facts;
-    bool is_late_answer = !facts->is_confirmed && sip->code / 100 == 2 && sip_is(sip, "INVITE");
 
     if (is_first_invite(sip))
         take_repeat(dialog, sip, from_device, policy);
-    if (is_late_answer) /* it crossed the CANCEL, so the call is up until a BYE */
-        facts->is_ended = false;
+    if (is_answer_to_start(facts, sip, from_device) && sip->code / 100 == 2)
+        facts->is_ended = false; /* if it crossed a CANCEL, the call is up until a BYE */
     if (facts->is_ended)
         return;
     if (!from_device) {
         facts->is_heard = true;
         service_heed_network(&facts->service, sip, policy);
     }
-    if (from_device && carries_offers(sip))
+    if (carries_offers(sip) && from_device)
         take_own(dialog, sip);
-    else if (carries_offers(sip) && sip->has_sdp && sip->code < 300)
-        take_far_sdp(dialog, sip);
+    else if (carries_offers(sip))
+        take_far(dialog, sip);
     take_ending(dialog, sip, from_device);
 }
 
@@ -249,6 +318,8 @@ static void want_streams(const struct dialog_facts *facts, struct sdp sdp, wante
 void dialog_wanted(const struct dialog_state *dialog, wanted_list *wanted)
 {
     for (size_t i = 0; i < dialog->ends.count && !dialog->facts.is_ended; i++) {
+        if (dialog->ends.at[i].is_gone)
+            continue;
         want_streams(&dialog->facts, dialog->ends.at[i].agreed, wanted);
         want_streams(&dialog->facts, dialog->ends.at[i].offered, wanted);
     }

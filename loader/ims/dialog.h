@@ -10,6 +10,8 @@
 /* What one far end has said. Until a call is answered there may be several. */
 struct far_end {
     uint64_t tag;
+    uint64_t answer_print; /* of the SDP in its last response */
+    bool is_gone;          /* it answered, and was hung up on */
     uint32_t offer_sequence;
     uint32_t agreed_sequence;
     struct sdp agreed;
@@ -25,9 +27,12 @@ struct dialog_facts {
     bool is_heard; /* the network has taken part */
     bool is_confirmed;
     bool is_ended;
-    bool device_offered; /* the last offer was the device's */
-    uint32_t sequence;   /* of the INVITE that started it */
-    struct sdp own;      /* the device's. It opens nothing, but can close a stream. */
+    bool device_offered;   /* the last offer was the device's */
+    uint32_t sequence;     /* of the INVITE that started it */
+    uint64_t target;       /* a print of that INVITE's URI, or 0 if it was not seen */
+    uint32_t own_sequence; /* of the device's last request with SDP */
+    struct sdp own_agreed; /* what `own` goes back to if an offer is refused */
+    struct sdp own;        /* the device's. It opens nothing, but can close a stream. */
 };
 
 struct dialog_state {

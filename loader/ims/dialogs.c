@@ -33,6 +33,11 @@ static struct prefix owner_key(const struct prefix *device)
     return device->ipv6 ? prefix_cut(*device, 64) : *device;
 }
 
+static bool is_agreement(const struct dialog *dialog)
+{
+    return dialog->state.facts.service.kind == IMS_SECURITY;
+}
+
 static void release(void *entry, void *context)
 {
     struct dialogs *dialogs = context;
@@ -47,6 +52,7 @@ static void release(void *entry, void *context)
         vec_free(&owner->dialogs);
         cache_remove(&dialogs->devices, owner);
     }
+    dialogs->agreements -= is_agreement(dialog);
     pinholes_sweep(&dialogs->pinholes, &dialog->state.facts, &dialog->holes, SWEEP_ALL);
     cache_remove(&dialogs->spare, cache_find(&dialogs->spare, &dialog->key));
     journal_delete(dialogs->journal, &dialog->key);
@@ -73,6 +79,7 @@ static void restore(const void *key, const void *value, void *context)
     struct dialog *dialog = add(dialogs, key, &record->facts.device, dialogs->swept_ms);
 
     dialog->state.facts = record->facts;
+    dialogs->agreements += is_agreement(dialog);
     vec_push(&dialog->state.ends, record->end);
 }
 
@@ -177,47 +184,69 @@ static const struct owner *owner_of(const struct dialogs *dialogs, const struct 
     return owner ? owner : &nobody;
 }
 
-/* An emergency call that the network has not answered yet is the last to go. */
-static bool drop_spare_of(struct dialogs *dialogs, const struct owner *owner)
+static bool is_urgent(const struct dialog *dialog)
+{
+    return dialog->state.facts.service.is_emergency && !dialog->state.facts.is_ended;
+}
+
+/* An emergency call that the network has not answered yet goes last, and only for another. */
+static bool make_room_at(struct dialogs *dialogs, const struct owner *owner, size_t limit,
+                         bool is_emergency)
 {
     struct dialog *chosen = NULL;
+    size_t count = 0;
 
-    vec_each (dialog, &owner->dialogs) {
-        int order = chosen ? ORDER((*dialog)->state.facts.service.is_emergency,
-                                   chosen->state.facts.service.is_emergency)
-                           : -1;
+    vec_each (each, &owner->dialogs) {
+        struct dialog *dialog = *each;
 
-        if (is_spare(*dialog) &&
-            (order < 0 || (!order && (*dialog)->message_ms < chosen->message_ms)))
-            chosen = *dialog;
+        if (is_agreement(dialog) || (dialog->state.facts.service.is_emergency && !is_emergency))
+            continue;
+
+        int order = chosen ? ORDER(is_urgent(dialog), is_urgent(chosen)) : -1;
+
+        count++;
+        if (is_spare(dialog) && (order < 0 || (!order && dialog->message_ms < chosen->message_ms)))
+            chosen = dialog;
     }
+    if (count < limit)
+        return true;
     cache_remove(&dialogs->all, chosen);
     return chosen;
+}
+
+/* Drops spare dialogs, the oldest first, until there are fewer than the limit. */
+static bool shrink(struct dialogs *dialogs, size_t limit, bool urgent_too)
+{
+    cache_each (struct spare, spare, &dialogs->spare) {
+        if (dialogs->all.count < limit)
+            break;
+
+        struct dialog *dialog = cache_find(&dialogs->all, &spare->key);
+
+        if (urgent_too || !is_urgent(dialog))
+            cache_remove(&dialogs->all, dialog);
+    }
+    return dialogs->all.count < limit;
+}
+
+static size_t limit_of(const struct dialogs *dialogs)
+{
+    const struct policy *policy = dialogs->pinholes.policy;
+
+    return policy ? policy->ims.max_dialogs : POLICY_MAX_DIALOGS;
 }
 
 /* A call in progress never makes room. An emergency call has room of its own. */
 static bool make_room(struct dialogs *dialogs, const struct prefix *device, bool is_emergency)
 {
     const struct policy *policy = dialogs->pinholes.policy;
-    const struct owner *owner = owner_of(dialogs, device);
     size_t reserve = is_emergency ? EMERGENCY_DIALOGS : 0;
+    size_t own = (policy ? policy->ims.max_dialogs_per_device : POLICY_MAX_DIALOGS) + reserve;
+    size_t all = limit_of(dialogs) + reserve;
+    const struct owner *owner = owner_of(dialogs, device);
 
-    if (owner->dialogs.count >=
-            (policy ? policy->ims.max_dialogs_per_device : POLICY_MAX_DIALOGS) + reserve &&
-        !drop_spare_of(dialogs, owner))
-        return false;
-    if (dialogs->all.count < (policy ? policy->ims.max_dialogs : POLICY_MAX_DIALOGS) + reserve)
-        return true;
-    cache_each (struct spare, spare, &dialogs->spare) {
-        struct dialog *dialog = cache_find(&dialogs->all, &spare->key);
-
-        if (is_emergency || !dialog->state.facts.service.is_emergency ||
-            dialog->state.facts.is_ended) {
-            cache_remove(&dialogs->all, dialog);
-            return true;
-        }
-    }
-    return false;
+    return (owner->dialogs.count < own || make_room_at(dialogs, owner, own, is_emergency)) &&
+           (shrink(dialogs, all, false) || (is_emergency && shrink(dialogs, all, true)));
 }
 
 static void take_security(struct dialogs *dialogs, const struct sip *sip,
@@ -232,18 +261,18 @@ static void take_security(struct dialogs *dialogs, const struct sip *sip,
     size_t count = 0;
 
     vec_each (own, &owner_of(dialogs, device)->dialogs)
-        if ((*own)->state.facts.service.kind == IMS_SECURITY &&
-            (!count++ || (*own)->message_ms < oldest->message_ms))
+        if (is_agreement(*own) && (!count++ || (*own)->message_ms < oldest->message_ms))
             oldest = *own;
     if (!dialog && count >= MOST_SECURITY)
         cache_remove(&dialogs->all, oldest);
 
     /* Inside ESP they pass anyway, so they never take more than half of the room from calls. */
-    if (!dialog && dialogs->pinholes.policy &&
-        dialogs->all.count >= dialogs->pinholes.policy->ims.max_dialogs / 2)
+    if (!dialog && (dialogs->agreements >= limit_of(dialogs) / 2 ||
+                    !shrink(dialogs, limit_of(dialogs), false)))
         return;
     if (!dialog)
         dialog = add(dialogs, &key, device, datagram->time_ms);
+    dialogs->agreements += !is_agreement(dialog);
     dialog_of_security(&dialog->state, sip,
                        dialog->state.facts.device.length ? &dialog->state.facts.device : device,
                        &datagram->from.address);
@@ -274,21 +303,36 @@ void dialogs_take(struct dialogs *dialogs, const struct sip *sip, const struct d
     }
     if (!dialog->state.facts.is_ended)
         dialog->message_ms = datagram->time_ms;
-    dialog->is_dormant = false;
+    dialog->is_dormant &= from_device;
     dialog_take(&dialog->state, sip, from_device, policy);
     settle(dialogs, dialog, datagram->time_ms);
+}
+
+static bool have_hole(const struct owner *owner, const struct endpoint *remote, uint8_t protocol,
+                      bool of_agreement)
+{
+    vec_each (dialog, &owner->dialogs)
+        vec_each (hole, &(*dialog)->holes) {
+            const struct pinhole *pinhole = &hole->wanted.pinhole;
+
+            if (is_agreement(*dialog) == of_agreement && pinhole->port == remote->port &&
+                pinhole->protocol == protocol && !pinhole->port_is_local &&
+                prefix_same(&pinhole->remote, &remote->address))
+                return true;
+        }
+    return false;
 }
 
 bool dialogs_have_agreed(const struct dialogs *dialogs, const struct prefix *device,
                          const struct endpoint *pcscf)
 {
-    vec_each (dialog, &owner_of(dialogs, device)->dialogs)
-        for (size_t i = 0;
-             (*dialog)->state.facts.service.kind == IMS_SECURITY && i < (*dialog)->holes.count; i++)
-            if ((*dialog)->holes.at[i].wanted.pinhole.port == pcscf->port &&
-                prefix_same(&(*dialog)->holes.at[i].wanted.pinhole.remote, &pcscf->address))
-                return true;
-    return false;
+    return dialogs->agreements && have_hole(owner_of(dialogs, device), pcscf, PROTO_UDP, true);
+}
+
+bool dialogs_have_media(const struct dialogs *dialogs, const struct prefix *device,
+                        const struct endpoint *remote, uint8_t protocol)
+{
+    return have_hole(owner_of(dialogs, device), remote, protocol, false);
 }
 
 void dialogs_end_device(struct dialogs *dialogs, const struct prefix *device)
@@ -311,7 +355,7 @@ static uint64_t patience_of(const struct dialog *dialog)
         return ENDED_MS;
     if (facts->service.kind == IMS_SECURITY)
         return SECURITY_MS;
-    if (!facts->is_confirmed && !facts->service.is_emergency)
+    if (!facts->is_confirmed && !(facts->service.is_emergency && facts->is_heard))
         return RINGING_MS;
     vec_each (hole, &dialog->holes)
         if (hole->wanted.pinhole.protocol == PROTO_TCP)

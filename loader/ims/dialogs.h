@@ -14,7 +14,8 @@ struct dialog {
     hole_list holes;
     uint64_t message_ms; /* of its last message */
     uint64_t media_ms;   /* of its last packet, as far as that can be seen */
-    bool is_dormant; /* its media has been idle, so its pinholes are closed until a message comes */
+    bool is_dormant; /* its media has been idle, so its pinholes are closed until the network speaks
+                      */
 };
 
 struct dialogs {
@@ -23,6 +24,7 @@ struct dialogs {
     struct cache spare;   /* the keys of those that may make room: ended, dormant, or never heard of
                              by the network */
     struct cache devices; /* the dialogs of each */
+    size_t agreements;    /* how many of all are of Security-Server */
     bool is_one_device;
     int journal;      /* or -1 */
     uint64_t refused; /* for want of room */
@@ -50,7 +52,11 @@ const struct dialog *dialogs_find(const struct dialogs *dialogs, const struct pr
 bool dialogs_have_agreed(const struct dialogs *dialogs, const struct prefix *device,
                          const struct endpoint *pcscf);
 
-/* For an address or prefix that goes to another subscriber. Its pinholes close at once. */
+/* Whether one of the device's calls has its media there. */
+bool dialogs_have_media(const struct dialogs *dialogs, const struct prefix *device,
+                        const struct endpoint *remote, uint8_t protocol);
+
+/* For an address that goes to another subscriber. Its pinholes close at once. */
 void dialogs_end_device(struct dialogs *dialogs, const struct prefix *device);
 
 /* `use_shows` says whether the device's packets are being looked up, which they are while mobile

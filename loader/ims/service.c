@@ -7,7 +7,6 @@
 
 #define ICSI "urn:urn-7:3gpp-service.ims.icsi."
 #define MMTEL ICSI "mmtel"
-#define SOS "urn:service:sos"
 
 static bool is_emergency_number(const char *number, const struct policy *policy)
 {
@@ -15,11 +14,6 @@ static bool is_emergency_number(const char *number, const struct policy *policy)
         return false;
     return policy ? text_list_has(&policy->ims.emergency_numbers, number)
                   : text_same(number, "112") || text_same(number, "911");
-}
-
-static bool is_sos(const char *urn)
-{
-    return urn && service_covers(SOS, urn);
 }
 
 static void take_claim(struct ims_service *service, const struct sip *sip, enum claim who)
@@ -40,7 +34,8 @@ void service_heed_network(struct ims_service *service, const struct sip *sip,
                           const struct policy *policy)
 {
     take_claim(service, sip, CLAIM_ASSERTED);
-    service->is_emergency |= sip->is_marked_emergency || is_sos(sip->services[CLAIM_ASSERTED]) ||
+    service->is_emergency |= sip->is_marked_emergency ||
+                             sip_is_sos(sip->services[CLAIM_ASSERTED]) ||
                              is_emergency_number(sip->asserted_number, policy);
 }
 
@@ -66,7 +61,7 @@ struct ims_service service_of_request(const struct sip *sip, bool from_device,
     }
     if (from_device)
         service.is_emergency =
-            !sip->code && (is_sos(sip->uri) || is_emergency_number(sip->dialled, policy));
+            !sip->code && (sip_is_sos(sip->uri) || is_emergency_number(sip->dialled, policy));
     else
         service_heed_network(&service, sip, policy);
     return service;

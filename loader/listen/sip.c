@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/scan.h"
+#include "bpf/wire.h"
 #include "policy/fields.h"
 
 #define PORT_SIP 5060
@@ -64,13 +65,17 @@ bool sip_is_on_its_port(const struct listener *listener, struct datagram *datagr
         return false;
 
     bool is_uplink = datagram->direction == DIRECTION_UPLINK;
+    const struct endpoint *device = is_uplink ? &datagram->from : &datagram->to;
+    const struct endpoint *pcscf = is_uplink ? &datagram->to : &datagram->from;
+    const struct dialogs *dialogs = listener->dialogs;
 
-    return datagram->is_protected || range_list_has(&policy->ims.ports, datagram->from.port) ||
-           range_list_has(&policy->ims.ports, datagram->to.port) ||
-           (listener->dialogs &&
-            dialogs_have_agreed(listener->dialogs,
-                                is_uplink ? &datagram->from.address : &datagram->to.address,
-                                is_uplink ? &datagram->to : &datagram->from));
+    if (datagram->is_protected || range_list_has(&policy->ims.ports, pcscf->port) ||
+        (dialogs && dialogs_have_agreed(dialogs, &device->address, pcscf)))
+        return true;
+
+    /* The device chooses the port that its media comes to, and may choose SIP's. */
+    return range_list_has(&policy->ims.ports, device->port) &&
+           !(dialogs && dialogs_have_media(dialogs, &device->address, pcscf, datagram->protocol));
 }
 
 static void tell(const struct listener *listener, struct notice notice, enum notice_kind kind)
@@ -85,7 +90,9 @@ void sip_take(struct listener *listener, const struct datagram *datagram, struct
     bool from_device = datagram->direction == DIRECTION_UPLINK;
     const struct prefix *pcscf = from_device ? &datagram->to.address : &datagram->from.address;
 
-    if (!sip_decode(message, &sip) || sip.body.failed) {
+    /* In a datagram, a body needs no Content-Length. */
+    if (!sip_decode(message, &sip) || sip.body.failed ||
+        (datagram->is_cut && datagram->protocol == PROTO_UDP)) {
         if (sip_recognise(message))
             tracker_unreadable(listener->tracker, SOURCE_SIP, WHY_DAMAGED);
         return;

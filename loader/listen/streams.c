@@ -45,18 +45,64 @@ static void read_diameter(const struct delivery *delivery, struct reader *bytes)
     }
 }
 
-/* Keep-alives, and whatever else starts no message, are passed over line by line. */
-static void read_sip(const struct delivery *delivery, struct reader *bytes)
-{
-    for (struct reader line; bytes->left;) {
-        size_t size = sip_recognise(*bytes) ? sip_size(*bytes) : SIZE_MAX;
+/* A connection's state: where each side's message that is too large to read ends. */
+struct oversize {
+    bool is_passing;
+    uint32_t end; /* a TCP sequence number */
+};
 
-        if (size <= SIP_MAX_BYTES && (size ? size > bytes->left : bytes->left < SIP_MAX_BYTES))
-            return;
-        if (size && size <= SIP_MAX_BYTES)
-            sip_take(delivery->listener, delivery->datagram, reader_part(bytes, size));
-        else
+/* Its body is the far end's, and must not be taken for the P-CSCF's next message. */
+static void begin_oversize(struct tcp_connection *connection, int side, struct reader bytes,
+                           size_t size)
+{
+    if (!connection->state) {
+        connection->state = memory_zeroed(2, sizeof(struct oversize));
+        connection->release_state = free;
+    }
+
+    struct oversize *sides = connection->state;
+    uint32_t start = connection->streams[side].next - (uint32_t)bytes.left;
+
+    sides[side] = (struct oversize){true, start + (uint32_t)(size < INT32_MAX ? size : INT32_MAX)};
+}
+
+static void pass_oversize(struct tcp_connection *connection, int side, struct reader *bytes)
+{
+    struct oversize *sides = connection->state;
+
+    if (!sides || !sides[side].is_passing)
+        return;
+
+    int32_t rest =
+        (int32_t)(sides[side].end - connection->streams[side].next + (uint32_t)bytes->left);
+
+    sides[side].is_passing = rest > 0 && (size_t)rest > bytes->left;
+    if (rest > 0)
+        reader_take(bytes, sides[side].is_passing ? bytes->left : (size_t)rest);
+}
+
+/* Keep-alives, and whatever else starts no message, are passed over line by line. */
+static void read_sip(const struct delivery *delivery, struct tcp_connection *connection, int side,
+                     struct reader *bytes)
+{
+    pass_oversize(connection, side, bytes);
+    for (struct reader line; bytes->left;) {
+        if (!sip_recognise(*bytes)) {
             reader_line(bytes, &line);
+            continue;
+        }
+
+        size_t size = sip_size(*bytes);
+
+        if (size ? size > SIP_MAX_BYTES : bytes->left > SIP_MAX_BYTES) {
+            tracker_unreadable(delivery->listener->tracker, SOURCE_SIP, WHY_DAMAGED);
+            begin_oversize(connection, side, *bytes, size ? size : bytes->left);
+            pass_oversize(connection, side, bytes);
+        } else if (size && size <= bytes->left) {
+            sip_take(delivery->listener, delivery->datagram, reader_part(bytes, size));
+        } else {
+            return;
+        }
     }
 }
 
@@ -84,7 +130,7 @@ static void read_stream(void *context, const struct datagram *datagram,
     if (connection->kind == STREAM_DNS)
         read_dns(delivery, &bytes);
     else if (connection->kind == STREAM_SIP)
-        read_sip(delivery, &bytes);
+        read_sip(delivery, connection, side, &bytes);
     else if (connection->kind == STREAM_DIAMETER)
         read_diameter(delivery, &bytes);
     else
@@ -105,6 +151,20 @@ static enum stream_kind kind_of(const struct listener *listener, struct datagram
                                                                        : STREAM_UNKNOWN;
 }
 
+/* Where only its content shows a connection to be SIP, most segments show no direction. */
+static bool is_known(const struct listener *listener, struct datagram *datagram)
+{
+    struct datagram oriented = *datagram;
+
+    if (tcp_is_known(&listener->tcp, datagram))
+        return true;
+    if (datagram->direction || !sip_is_with_pcscf(listener, &oriented) ||
+        !tcp_is_known(&listener->tcp, &oriented))
+        return false;
+    *datagram = oriented;
+    return true;
+}
+
 void streams_take(struct listener *listener, struct datagram datagram, unsigned carriers)
 {
     static const enum source sources[] = {
@@ -116,7 +176,7 @@ void streams_take(struct listener *listener, struct datagram datagram, unsigned 
 
     struct delivery delivery = {listener, &datagram, kind_of(listener, &datagram, carriers)};
 
-    if (delivery.kind == STREAM_UNKNOWN && !tcp_is_known(&listener->tcp, &datagram))
+    if (delivery.kind == STREAM_UNKNOWN && !is_known(listener, &datagram))
         return;
     if (datagram.is_cut && delivery.kind >= STREAM_SIP)
         tracker_unreadable(listener->tracker, sources[delivery.kind], WHY_DAMAGED);

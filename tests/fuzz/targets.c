@@ -2,7 +2,9 @@
  * type. */
 #include <string.h>
 
+#include "base/scan.h"
 #include "loader/capture/pcapng.h"
+#include "loader/listen/sip.h"
 #include "loader/modem/at_replies.h"
 #include "loader/replay/replay.h"
 #include "loader/report/notices.h"
@@ -12,9 +14,10 @@
 #include "policy/read.h"
 
 static const char gateway[] =
-    "{version: 1, nat64: '64:ff9b::/96', dns: {servers: 192.0.2.53}, ims: {pcscf: 192.0.2.10},"
+    "{version: 1, nat64: '64:ff9b::/96', dns: {servers: 192.0.2.53}, "
+    " ims: {pcscf: [192.0.2.10, '2001:db8:5::10'], max_dialogs: 4, max_dialogs_per_device: 2},"
     " services: {a: [{host: '*.net', ports: 443}, {remote: 198.51.100.0/24, local_ports: 1-999}]},"
-    " exempt: {home: [a, mmtel-voice]}}";
+    " exempt: {home: [a, mmtel-voice, rcs-messaging]}}";
 
 static void add_policy_text(policy_files *files, const void *text, size_t size)
 {
@@ -31,6 +34,26 @@ static void on_notice(const struct notice *notice, void *context)
     free(notice_words(object));
 }
 
+static void open_gateway(struct replay *replay)
+{
+    struct error error;
+
+    add_policy_text(&replay->files, gateway, strlen(gateway));
+    vec_push(&replay->playback.devices, (struct prefix){{10, 45, 0, 2}, 32, false});
+    if (replay_open(replay,
+                    &(struct replay_settings){
+                        .policy_path = "", .engine = ENGINE_NATIVE, .status = REPORT_ACTIVE},
+                    &error) < 0)
+        abort();
+    replay->playback.listener.opens_gtpu = true;
+}
+
+/* With nothing after it, so that the sanitizer sees any read past its end. */
+static uint8_t *exact_copy(struct reader bytes)
+{
+    return memory_resize(memory_copy(bytes.at, bytes.left), bytes.left, 1);
+}
+
 /* The input is records, each after two bytes of length. They go through a whole replay. */
 static void take_records(struct reader input, uint32_t link_type)
 {
@@ -38,16 +61,10 @@ static void take_records(struct reader input, uint32_t link_type)
     struct playback *playback = &replay.playback;
     struct error error;
 
-    add_policy_text(&replay.files, gateway, strlen(gateway));
-    vec_push(&playback->devices, (struct prefix){{10, 45, 0, 2}, 32, false});
-    if (replay_open(&replay,
-                    &(struct replay_settings){
-                        .policy_path = "", .engine = ENGINE_NATIVE, .status = REPORT_ACTIVE},
-                    &error) < 0)
-        abort();
+    open_gateway(&replay);
     while (input.left) {
         struct reader bytes = reader_part(&input, reader_u16(&input));
-        AUTO_FREE uint8_t *exact = memory_resize(memory_copy(bytes.at, bytes.left), bytes.left, 1);
+        AUTO_FREE uint8_t *exact = exact_copy(bytes);
 
         playback->record =
             (struct record){exact, (uint32_t)bytes.left,        (uint32_t)bytes.left, link_type,
@@ -55,6 +72,50 @@ static void take_records(struct reader input, uint32_t link_type)
         playback_open_record(playback);
         replay_judge(&replay, &error);
     }
+}
+
+static bool always(const struct prefix *device, void *context)
+{
+    (void)device, (void)context;
+    return true;
+}
+
+/*
+ * The input is SIP messages with no length to keep right. Each comes after a byte and before a form
+ * feed. The byte's lowest bit is the direction, and the square of the rest is seconds that pass.
+ */
+static void take_sip(const byte_list *text)
+{
+    static const struct endpoint ends[] = {{{{10, 45, 0, 2}, 32, false}, 5060},
+                                           {{{192, 0, 2, 10}, 32, false}, 5060}};
+    static struct replay replay = {.visit = on_notice}; /* each input leaves it empty */
+    struct reader input = reader_of(text->at, text->count);
+    const struct learned *learned;
+    uint64_t now_ms = 0;
+
+    if (!replay.gate)
+        open_gateway(&replay);
+    for (struct reader bytes; reader_until(&input, "\f", 1, &bytes);) {
+        uint8_t how = reader_u8(&bytes);
+        bool is_down = how & 1;
+        AUTO_FREE uint8_t *exact = exact_copy(bytes);
+
+        now_ms += 1000U * (how / 2U) * (how / 2U);
+        dialogs_sweep(&replay.dialogs, always, NULL, now_ms);
+        sip_take(&replay.playback.listener,
+                 &(struct datagram){.from = ends[is_down],
+                                    .to = ends[!is_down],
+                                    .direction = is_down ? DIRECTION_DOWNLINK : DIRECTION_UPLINK,
+                                    .time_ms = now_ms},
+                 reader_of(exact, bytes.left));
+    }
+
+    /* No pinhole outlives its dialog. */
+    dialogs_end_device(&replay.dialogs, &ends[0].address);
+    learned = replay.dialogs.pinholes.learned;
+    if (replay.dialogs.all.count || replay.dialogs.agreements ||
+        memchr((const void *)learned->spots, 1, learned->place.slots))
+        abort();
 }
 
 static void take_policy(const byte_list *text)
@@ -121,11 +182,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     static const struct {
         const char *name;
         void (*take)(const byte_list *input);
-    } readers[] = {{"policy", take_policy},
-                   {"usim", take_card},
-                   {"mo", take_mo},
-                   {"at", take_at},
-                   {"pcapng", take_pcapng}};
+    } readers[] = {{"policy", take_policy}, {"usim", take_card},     {"mo", take_mo},
+                   {"at", take_at},         {"pcapng", take_pcapng}, {"sip", take_sip}};
     const char *target = getenv("FUZZ_TARGET");
     CLEANUP(byte_list_free) byte_list input = {0};
     uint64_t link_type;

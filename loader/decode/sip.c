@@ -37,8 +37,10 @@ static bool next_header(struct reader *bytes, struct reader *name, struct reader
     struct reader line;
 
     do {
-        if (!reader_until(bytes, "\n", 1, &line))
-            return reader_take(bytes, SIZE_MAX);
+        if (!reader_until(bytes, "\n", 1, &line)) {
+            reader_take(bytes, SIZE_MAX);
+            return false;
+        }
         if (line.at == start.at && line.left <= (reader_peek(&line) == '\r'))
             return false;
     } while (reader_peek(bytes) == ' ' || reader_peek(bytes) == '\t');
@@ -59,9 +61,13 @@ static size_t read_headers(struct reader *bytes, struct sip *sip)
         bool is_length = name.left == 1 ? reader_starts(name, "l")
                                         : name.left == 14 && reader_starts(name, "Content-Length");
         sip_header_reader *read = sip ? sip_reader_for(name) : NULL;
-        AUTO_FREE char *text = is_length || read ? reader_text(value) : NULL;
 
-        for (char *at = text; at && (at = strpbrk(at, "\r\n\t"));)
+        if (!is_length && !read)
+            continue;
+
+        AUTO_FREE char *text = reader_text(value);
+
+        for (char *at = text; (at = strpbrk(at, "\r\n\t"));)
             *at = ' ';
         if (is_length)
             length = strtoul(text, NULL, 10) % UINT32_MAX;

@@ -45,47 +45,57 @@ static void read_diameter(const struct delivery *delivery, struct reader *bytes)
     }
 }
 
-/* A connection's state: where each side's message that is too large to read ends. */
-struct oversize {
-    bool is_passing;
-    uint32_t end; /* a TCP sequence number */
+/* The message that one side of a SIP connection is in the middle of. */
+struct unfinished {
+    uint32_t start; /* a TCP sequence number */
+    size_t seen;
+    size_t size; /* 0 until its headers are whole */
 };
 
-/* Its body is the far end's, and must not be taken for the P-CSCF's next message. */
-static void begin_oversize(struct tcp_connection *connection, int side, struct reader bytes,
-                           size_t size)
+/* The body of a message that is too large must not be taken for the P-CSCF's next message. */
+static void pass_oversize(struct unfinished *message, uint32_t next, struct reader *bytes)
 {
-    if (!connection->state) {
-        connection->state = memory_zeroed(2, sizeof(struct oversize));
-        connection->release_state = free;
-    }
-
-    struct oversize *sides = connection->state;
-    uint32_t start = connection->streams[side].next - (uint32_t)bytes.left;
-
-    sides[side] = (struct oversize){true, start + (uint32_t)(size < INT32_MAX ? size : INT32_MAX)};
-}
-
-static void pass_oversize(struct tcp_connection *connection, int side, struct reader *bytes)
-{
-    struct oversize *sides = connection->state;
-
-    if (!sides || !sides[side].is_passing)
+    if (message->size <= SIP_MAX_BYTES)
         return;
 
-    int32_t rest =
-        (int32_t)(sides[side].end - connection->streams[side].next + (uint32_t)bytes->left);
+    size_t done = (uint32_t)(next - bytes->left - message->start);
+    size_t rest = done < message->size ? message->size - done : 0;
 
-    sides[side].is_passing = rest > 0 && (size_t)rest > bytes->left;
-    if (rest > 0)
-        reader_take(bytes, sides[side].is_passing ? bytes->left : (size_t)rest);
+    if (rest <= bytes->left)
+        *message = (struct unfinished){0};
+    reader_take(bytes, rest < bytes->left ? rest : bytes->left);
+}
+
+/* Looks only at what is new, or a message that comes byte by byte would take quadratic time. */
+static bool is_still_unfinished(struct unfinished *message, uint32_t next, struct reader bytes)
+{
+    size_t left = bytes.left;
+    struct reader before;
+
+    if (!message->seen || message->start != (uint32_t)(next - left) || left > SIP_MAX_BYTES)
+        return false;
+    reader_take(&bytes, message->seen > 2 ? message->seen - 2 : 0);
+    message->seen = left;
+    if (message->size)
+        return left < message->size;
+    return !reader_until(&bytes, "\n\r\n", 3, &before) && !reader_until(&bytes, "\n\n", 2, &before);
 }
 
 /* Keep-alives, and whatever else starts no message, are passed over line by line. */
 static void read_sip(const struct delivery *delivery, struct tcp_connection *connection, int side,
                      struct reader *bytes)
 {
-    pass_oversize(connection, side, bytes);
+    if (!connection->state) {
+        connection->state = memory_zeroed(2, sizeof(struct unfinished));
+        connection->release_state = free;
+    }
+
+    struct unfinished *message = (struct unfinished *)connection->state + side;
+    uint32_t next = connection->streams[side].next;
+
+    pass_oversize(message, next, bytes);
+    if (is_still_unfinished(message, next, *bytes))
+        return;
     for (struct reader line; bytes->left;) {
         if (!sip_recognise(*bytes)) {
             reader_line(bytes, &line);
@@ -94,11 +104,14 @@ static void read_sip(const struct delivery *delivery, struct tcp_connection *con
 
         size_t size = sip_size(*bytes);
 
-        if (size ? size > SIP_MAX_BYTES : bytes->left > SIP_MAX_BYTES) {
+        if (!size && bytes->left > SIP_MAX_BYTES)
+            size = bytes->left;
+        *message = (struct unfinished){(uint32_t)(next - bytes->left), bytes->left, size};
+        if (size > SIP_MAX_BYTES) {
             tracker_unreadable(delivery->listener->tracker, SOURCE_SIP, WHY_DAMAGED);
-            begin_oversize(connection, side, *bytes, size ? size : bytes->left);
-            pass_oversize(connection, side, bytes);
+            pass_oversize(message, next, bytes);
         } else if (size && size <= bytes->left) {
+            *message = (struct unfinished){0};
             sip_take(delivery->listener, delivery->datagram, reader_part(bytes, size));
         } else {
             return;

@@ -21,9 +21,7 @@ enum rank {
 #define TAG(rank, dnn) ((uint32_t)(rank) << 8 | (dnn))
 #define SLOTS_FOR_NAMES 16384
 #define SLOTS_FOR_ROUTE 4
-#define SLOTS_FOR_DIALOG                                                     \
-    16 /* audio and video with their RTCP, in a table that is a quarter full \
-        */
+#define SLOTS_FOR_DIALOG 32 /* a video call may take ten, and probing needs a sparse table */
 
 struct host_rules {
     number_list of[2];

@@ -167,7 +167,7 @@ int answer_subscriber_patch(struct daemon *daemon, const struct api_request *req
     CLEANUP(session_list_free) session_list changes = {0};
     holder_list holders = {0};
     struct network serving;
-    bool has_serving;
+    bool has_serving = false;
     int active = -1;
     size_t fault;
 

@@ -5,6 +5,7 @@
 #include "base/file.h"
 #include "loader/api/client.h"
 #include "loader/commands/commands.h"
+#include "loader/report/counters.h"
 #include "loader/report/json.h"
 #include "loader/upf/session_json.h"
 

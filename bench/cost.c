@@ -2,20 +2,17 @@
  * The cost of a packet, as a multiple of an empty program's. Every timing of a program lies between
  * two of its baseline, so a noisy machine slows both.
  */
-#include <bpf/bpf.h>
+#include <linux/bpf.h>
 #include <linux/pkt_cls.h>
 #include <netinet/in.h>
-#include <sched.h>
 #include <stdio.h>
 #include <string.h>
-#include <time.h>
 
 #include "bench/calls.h"
 #include "bench/subjects.h"
+#include "bench/timing.h"
 #include "loader/report/counters.h"
-#include "tests/support/packets.h"
 
-#define REPEAT 200000
 #define FRAME_SIZE 64
 #define CALLS 10000
 
@@ -86,8 +83,6 @@ static const struct work {
      {.to = "192.0.2.65", .protocol = IPPROTO_UDP, .to_port = 443}},
 };
 
-typedef VEC(double) sample_list;
-
 struct results {
     sample_list ratios[COUNT_OF(works)][COLUMN_COUNT];
     sample_list empty_ns[2]; /* XDP, TC */
@@ -103,28 +98,6 @@ static struct bytes frame_for(const struct work *work)
     struct bytes packet = ip_packet(&plan);
 
     return ethernet_frame(&packet, 0, 0);
-}
-
-/* The kernel's own figure is in whole nanoseconds, which is too coarse. */
-static int time_program(int program, const struct bytes *frame, int verdict, double *ns,
-                        struct error *error)
-{
-    struct bpf_test_run_opts run = {.sz = sizeof(run),
-                                    .data_in = frame->at,
-                                    .data_size_in = (uint32_t)frame->size,
-                                    .repeat = REPEAT};
-    struct timespec start;
-    struct timespec end;
-
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &start);
-    if (bpf_prog_test_run_opts(program, &run) < 0)
-        return fail_errno(error, "the test run failed");
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &end);
-    *ns = ((double)(end.tv_sec - start.tv_sec) * 1e9 + (double)(end.tv_nsec - start.tv_nsec)) /
-          REPEAT;
-    return (int)run.retval == verdict
-               ? 0
-               : fail(error, EIO, "verdict %d, not %d", (int)run.retval, verdict);
 }
 
 static int measure(const struct subjects *subjects, size_t row, enum column column,
@@ -174,29 +147,13 @@ static int check_counters(const struct subjects *subjects, uint64_t rounds, stru
     return 0;
 }
 
-static int by_value(const void *a, const void *b)
-{
-    return ORDER(*(const double *)a, *(const double *)b);
-}
-
-static double quartile(sample_list *samples, size_t which)
-{
-    vec_sort(samples, by_value);
-    return samples->at ? samples->at[samples->count * which / 4] : 0;
-}
-
 static void print_results(struct results *results)
 {
     puts("| Work | Target | XDP | TC | Early drop | xdp-filter |\n|---|---|---|---|---|---|");
     for (size_t row = 0; row < COUNT_OF(works); row++) {
         printf("| %s | %.2f |", works[row].name, works[row].target);
-        for (int column = 0; column < COLUMN_COUNT; column++) {
-            sample_list *ratios = &results->ratios[row][column];
-
-            printf(" %.2f (%.2f-%.2f) |", quartile(ratios, 2), quartile(ratios, 1),
-                   quartile(ratios, 3));
-            vec_free(ratios);
-        }
+        for (int column = 0; column < COLUMN_COUNT; column++)
+            print_cell(&results->ratios[row][column]);
         putchar('\n');
     }
     printf(
@@ -210,13 +167,10 @@ static int run(int argc, char **argv, struct error *error)
 {
     static struct results results;
     uint64_t rounds;
-    cpu_set_t here;
 
     if (argc != 5 || !text_to_number(argv[4], 10000, &rounds) || !rounds)
         return fail(error, EINVAL, "usage: cost POLICY EMPTY.bpf.o xdpfilt_dny_all.o ROUNDS");
-    CPU_ZERO(&here);
-    CPU_SET((size_t)sched_getcpu(), &here);
-    sched_setaffinity(0, sizeof(here), &here);
+    stay_on_this_cpu();
 
     CLEANUP(subjects_free) struct subjects subjects;
 

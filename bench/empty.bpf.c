@@ -13,6 +13,13 @@ int empty_xdp(struct xdp_md *context)
     return XDP_PASS;
 }
 
+SEC("xdp.frags")
+int empty_xdp_frags(struct xdp_md *context)
+{
+    (void)context;
+    return XDP_PASS;
+}
+
 SEC("tc")
 int empty_tc(struct __sk_buff *skb)
 {

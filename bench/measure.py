@@ -1,5 +1,7 @@
 """What the benchmarks in Python have in common. They use the tests' lab and builders."""
+import json
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -35,6 +37,24 @@ def side_by_side(commands: Sequence[Sequence[object]], rounds: int = 3) -> list[
     """Runs them in turn, and gives each one's median run."""
     runs = [[timed(*command) for command in commands] for _ in range(1 if QUICK else rounds)]
     return [sorted(own)[len(own) // 2] for own in zip(*runs)]
+
+
+def output(*words: object) -> str:
+    return subprocess.run(list(map(str, words)), check=True, capture_output=True, text=True).stdout
+
+
+def resident(pid: int, key: str) -> int:
+    return int(re.findall(rf"{key}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) * 1024
+
+
+def kernel_bytes(pid: int) -> int:
+    """Of every program that the daemon holds, and of every map that those use."""
+    held = "".join(path.read_text() for path in Path(f"/proc/{pid}/fdinfo").iterdir())
+    programs = [json.loads(output("bpftool", "-j", "prog", "show", "id", number))
+                for number in set(re.findall(r"prog_id:\s+(\d+)", held))]
+    maps = [json.loads(output("bpftool", "-j", "map", "show", "id", number))
+            for number in {number for program in programs for number in program["map_ids"]}]
+    return sum(item["bytes_memlock"] for item in programs + maps)
 
 
 def spread(seconds: Sequence[float]) -> str:

@@ -1,0 +1,50 @@
+"""A UPF: the cost of a packet, and of importing and holding sessions, beside an nftables set."""
+import re
+import subprocess
+import tempfile
+from ipaddress import IPv4Address
+from pathlib import Path
+
+from measure import QUICK, kernel_bytes, output, resident, timed
+from support.product import BUILD, OPTIMISED
+
+POOL_ADDRESSES = 1 << 20
+ROLE = "role: upf\npools: [10.64.0.0/12]\ninterfaces: [{name: n6, side: n6}]\nims:"
+
+
+def import_into_daemon(policy: Path, lines: Path) -> tuple[float, int, int]:
+    with tempfile.TemporaryDirectory() as folder, subprocess.Popen(
+            [OPTIMISED, "run", "-c", policy, "--dir", folder], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as daemon:
+        try:
+            assert daemon.stdout and b"ready" in daemon.stdout.readline(), "the daemon did not start"
+            before = resident(daemon.pid, "RssAnon")
+            seconds = timed(OPTIMISED, "session", "import", lines, "--dir", folder).seconds
+            output(OPTIMISED, "status", "--dir", folder)
+            return seconds, resident(daemon.pid, "RssAnon") - before, kernel_bytes(daemon.pid)
+        finally:
+            output(OPTIMISED, "detach", "--dir", folder)
+
+
+def print_import(folder: Path, policy: Path, count: int) -> None:
+    addresses = [str(IPv4Address("10.64.0.0") + number * 7919 % POOL_ADDRESSES) for number in range(count)]
+    (folder / "lines").write_text("".join(f'{{"id":"imsi-00101{number:010}/5","status":"active","ipv4":"{address}"}}\n'
+                                          for number, address in enumerate(addresses)))
+    (folder / "rules").write_text(f"table ip t {{ set s {{ type ipv4_addr; elements = {{ {','.join(addresses)} }}; }}; }}")
+    seconds, process, kernel = import_into_daemon(policy, folder / "lines")
+    theirs = timed("nft", "-f", folder / "rules").seconds
+    output("nft", "delete", "table", "ip", "t")
+    print(f"| {count:,} | {seconds:.2f} | {theirs:.2f} | {process / count:.0f} | {kernel / POOL_ADDRESSES:.1f} |")
+
+
+def main() -> None:
+    output("ip", "link", "add", "n6", "up", "type", "veth", "peer", "name", "internet")
+    with tempfile.TemporaryDirectory() as name:
+        policy = Path(name, "policy.yaml")
+        policy.write_text(re.sub("role: ue.*?ims:", ROLE, Path("policy.yaml").read_text(), flags=re.S))
+        print(output(BUILD / "bench/subscribers", policy, BUILD / "bench/feed.bpf.o", 1 if QUICK else 21))
+        print("| Sessions | Import, s | `nft -f`, s | Daemon bytes a session | Kernel bytes a pool address |\n|---|---|---|---|---|")
+        for count in [10_000] if QUICK else [100_000, 1_000_000]:
+            print_import(Path(name), policy, count)
+
+
+main()

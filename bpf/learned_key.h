@@ -25,13 +25,13 @@ INLINE __u64 address_tag(__u64 seed, const __u8 *remote, bool ipv6)
 /* `device` is the first 8 bytes of its address, or 0. */
 INLINE __u64 pinhole_tag(__u64 address, __u64 device, __u32 port_key)
 {
-    return hash_mix(address + port_key, device) | 2;
+    return hash_mix(hash_mix(address, port_key), device) | 2;
 }
 
 /* `key` is as a pool's base, with zeros after the prefix. */
 INLINE __u64 route_tag(__u64 seed, __u64 key, __u32 length, bool ipv6)
 {
-    return hash_mix(seed + 2 + length * 2 + ipv6, key) | 2;
+    return hash_mix(hash_mix(seed + 2 + ipv6, length), key) | 2;
 }
 
 INLINE __u32 first_slot(__u64 tag)

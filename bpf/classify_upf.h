@@ -95,36 +95,67 @@ INLINE __u32 classify_upf_plain(struct packet *packet, const __u8 *tables)
     return OUTCOME_UNDECIDED;
 }
 
-OUT_OF_LINE __u32 classify_carried(struct packet *packet, const struct carried *carried,
-                                   __u32 column, bool downlink, struct span *query)
+/*
+ * Each step of the full path is verified once, and all are called from the program's own frame.
+ * Linux 6.1 would otherwise follow each from every exit of the plain path; and the deepest chain of
+ * calls leaves that frame 128 bytes of the stack, and no room for another.
+ */
+VERIFIED_ONCE __u64 subscriber_of(hook_context *context, const struct carried *carried,
+                                  __u32 downlink)
 {
+    struct packet *packet = (struct packet *)context;
+    const __u8 *tables = gate_tables(packet);
+    _Alignas(8) __u8 address[8] = {0};
+
+    if (!carried || !tables)
+        return NO_SUBSCRIBER;
+
+    __u32 at = carried->span.start + subscriber_address_at(carried->ipv6, downlink);
+
+    if (carried->ipv6)
+        return at + 8 <= carried->span.end && packet_read(packet, at, address, 8)
+                   ? find_subscriber(packet, tables, address, true)
+                   : NO_SUBSCRIBER;
+    return at + 4 <= carried->span.end && packet_read(packet, at, address, 4)
+               ? find_subscriber(packet, tables, address, false)
+               : NO_SUBSCRIBER;
+}
+
+VERIFIED_ONCE __u32 classify_carried(hook_context *context, const struct carried *carried,
+                                     __u32 column, __u32 downlink, struct span *query)
+{
+    if (!carried || !query)
+        return CODE_NOT_EXEMPT;
+
     struct headers headers = headers_of(carried);
 
-    headers.downlink = downlink;
-    return classify_ip(packet, &headers, column, query);
+    headers.downlink = downlink & 1;
+    return classify_ip((struct packet *)context, &headers, column, query);
+}
+
+VERIFIED_ONCE __u32 classify_carried_query(hook_context *context, const struct span *query,
+                                           __u32 column, __u32 downlink)
+{
+    struct packet *packet = (struct packet *)context;
+
+    return query && gate_config(packet)->names ? classify_query(packet, query, column, downlink & 1)
+                                               : CODE_NOT_EXEMPT;
 }
 
 INLINE __u32 judge_fully(struct packet *packet, const __u8 *tables, const struct carried *carried,
                          bool downlink)
 {
-    __u32 at = carried->span.start + subscriber_address_at(carried->ipv6, downlink);
-    _Alignas(8) __u8 address[8] = {0};
+    hook_context *context = (hook_context *)packet;
+    __u64 subscriber = subscriber_of(context, carried, downlink);
     struct span query = {0};
     __u32 column = 0;
-
-    if (carried->ipv6 ? at + 8 > carried->span.end || !packet_read(packet, at, address, 8)
-                      : at + 4 > carried->span.end || !packet_read(packet, at, address, 4))
-        return CODE_NOT_GATED;
-
-    __u64 subscriber = carried->ipv6 ? find_subscriber(packet, tables, address, true)
-                                     : find_subscriber(packet, tables, address, false);
     __u32 outcome = subscriber_outcome(packet, tables, subscriber, &column);
 
     if (outcome)
         return outcome;
-    outcome = classify_carried(packet, carried, column, downlink, &query);
-    if (gate_config(packet)->names && outcome == CODE_ASKS_NAME)
-        outcome = classify_query(packet, &query, column, downlink);
+    outcome = classify_carried(context, carried, column, downlink, &query);
+    if (outcome == CODE_ASKS_NAME)
+        outcome = classify_carried_query(context, &query, column, downlink);
     if (!OUTCOME_PASSES(outcome))
         subscriber_count_drop(packet, tables, subscriber, carried->span.end - carried->span.start);
     return outcome;
@@ -159,8 +190,9 @@ INLINE __u32 classify_upf(struct packet *packet)
     if (!open_link(packet, &carried))
         return CODE_NOT_GATED;
     if (gate_config(packet)->pools.tunnelled)
-        outcome = open_tunnel(packet, &carried);
+        outcome = open_tunnel((hook_context *)packet, &carried);
     if (outcome == OUTCOME_UNDECIDED)
         outcome = judge_fully_both(packet, tables, &carried);
-    return carried.is_first_piece ? remember_outer_fragment(packet, outcome) : outcome;
+    return carried.is_first_piece ? remember_outer_fragment((hook_context *)packet, outcome)
+                                  : outcome;
 }

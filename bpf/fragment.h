@@ -11,9 +11,11 @@
 #define FRAGMENT_UNSEEN CODE_LIMIT
 #define FRAGMENT_TAG_SHIFT 24
 
+/* Each direction has its own verdict on a datagram, and a tunnel's fragments have theirs. */
 INLINE __u64 datagram_hash(const struct headers *headers, __u64 seed)
 {
-    __u64 hash = hash_mix(seed, (__u64)headers->fragment_id << 1 | headers->ipv6);
+    __u64 kind = (__u64)headers->is_outer << 2 | (__u64)headers->downlink << 1 | headers->ipv6;
+    __u64 hash = hash_mix(seed, (__u64)headers->fragment_id << 3 | kind);
 
     hash = hash_address(hash_address(hash, headers->source), headers->destination);
     return hash ^ hash >> 29;

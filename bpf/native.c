@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+typedef struct packet hook_context;
+
 #include "bpf/classify_upf.h"
 
 struct packet {

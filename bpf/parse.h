@@ -33,6 +33,7 @@ struct headers {
     __u8 piece; /* enum piece */
     bool ipv6;
     bool downlink;      /* the remote is the source */
+    bool is_outer;      /* around GTP-U */
     bool trust_lengths; /* not in a merged packet, nor in the one that an ICMP error quotes */
 };
 

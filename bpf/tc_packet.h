@@ -5,6 +5,8 @@
 
 #include "bpf/maps.h"
 
+typedef struct __sk_buff hook_context;
+
 INLINE struct __sk_buff *skb_of(struct packet *packet)
 {
     return (struct __sk_buff *)packet;

@@ -104,6 +104,14 @@ INLINE bool skip_gtpu(struct packet *packet, __u32 *at)
     return !next;
 }
 
+VERIFIED_ONCE __u32 read_outer_headers(hook_context *context, struct headers *outer)
+{
+    if (!outer)
+        return false;
+    outer->is_outer = true;
+    return read_headers((struct packet *)context, outer);
+}
+
 INLINE __u32 follow_outer_fragment(struct packet *packet, const struct headers *outer)
 {
     __u32 first = fragment_recall(packet, outer);
@@ -116,12 +124,16 @@ INLINE __u32 follow_outer_fragment(struct packet *packet, const struct headers *
 }
 
 /* OUTCOME_UNDECIDED if `carried` has moved to the inner packet. */
-OUT_OF_LINE __u32 open_tunnel(struct packet *packet, struct carried *carried)
+VERIFIED_ONCE __u32 open_tunnel(hook_context *context, struct carried *carried)
 {
+    if (!carried)
+        return CODE_NOT_GATED;
+
+    struct packet *packet = (struct packet *)context;
     struct headers outer = headers_of(carried);
     __u8 first;
 
-    if (!read_headers(packet, &outer))
+    if (!read_outer_headers(context, &outer))
         return CODE_NOT_GATED;
     if (outer.piece == PIECE_LATER)
         return follow_outer_fragment(packet, &outer);
@@ -136,15 +148,16 @@ OUT_OF_LINE __u32 open_tunnel(struct packet *packet, struct carried *carried)
     return OUTCOME_UNDECIDED;
 }
 
-OUT_OF_LINE __u32 remember_outer_fragment(struct packet *packet, __u32 outcome)
+VERIFIED_ONCE __u32 remember_outer_fragment(hook_context *context, __u32 outcome)
 {
+    struct packet *packet = (struct packet *)context;
     struct carried carried = {0};
 
     open_link(packet, &carried);
 
     struct headers outer = headers_of(&carried);
 
-    if (read_headers(packet, &outer))
+    if (read_outer_headers(context, &outer))
         fragment_remember(packet, &outer, OUTCOME_CODE(outcome));
     return outcome;
 }

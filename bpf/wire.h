@@ -16,7 +16,7 @@
 #define KEEP(x) __asm__ volatile("" : "+r"(x))
 #define ROLLED _Pragma("clang loop unroll(disable)")
 #define LOAD(type, at) (*(const type *)(at))
-/* The verifier checks a global function once, whoever calls it. It takes no packet or context. */
+/* The verifier checks a global function once, whoever calls it. Its packet is a hook_context. */
 #define VERIFIED_ONCE __attribute__((noinline))
 #else
 #define KEEP(x) ((void)0)

@@ -6,6 +6,8 @@
 /* A driver fills the first buffer before it chains another, so a short frame has only one. */
 #define XDP_SINGLE_BUFFER_BELOW 1024
 
+typedef struct xdp_md hook_context;
+
 INLINE struct xdp_md *xdp_of(struct packet *packet)
 {
     return (struct xdp_md *)packet;

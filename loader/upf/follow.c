@@ -154,6 +154,14 @@ static void take_register(const struct sessions *sessions, const struct notice *
     vec_free(&holders);
 }
 
+/* What was learned of an address while no session had it is not for the one that gets it now. */
+static void clear_vacant(const struct sessions *sessions, const struct upf_session *session)
+{
+    for (size_t i = 0; sessions->on_lost && i < session->addresses; i++)
+        if (!addresses_holder(&sessions->addresses, &session->prefixes[i]))
+            sessions->on_lost(&session->prefixes[i], sessions->context);
+}
+
 bool sessions_follow(struct sessions *sessions, const struct notice *notice, change_visitor *visit,
                      void *context)
 {
@@ -179,6 +187,8 @@ bool sessions_follow(struct sessions *sessions, const struct notice *notice, cha
         return true;
     if (sessions_plan(sessions, &changes, &fault, &error) < 0)
         return false;
+    if (describes && notice->digest->act == ACT_ACCEPT)
+        clear_vacant(sessions, changes.at[0]);
     if (visit)
         visit(&changes, context);
     sessions_apply(sessions, &changes);

@@ -4,6 +4,7 @@
 #include "loader/decode/logs.h"
 #include "loader/listen/sip.h"
 #include "loader/listen/streams.h"
+#include "loader/upf/addresses.h"
 #include "loader/wire/fragments.h"
 #include "loader/wire/sctp.h"
 #include "loader/wire/tunnels.h"
@@ -35,13 +36,20 @@ static void set_time(struct listener *listener, const struct datagram *datagram)
     registry_set_time(&listener->tracker->registry, datagram->time_ms);
 }
 
+static bool is_device(const struct listener *listener, const struct prefix *address)
+{
+    return prefix_list_contains(listener->devices, address) ||
+           (listener->routed && listener->routed->routes.count &&
+            addresses_holder(listener->routed, address));
+}
+
 static void find_direction(const struct listener *listener, struct datagram *datagram)
 {
     if (datagram->direction || !listener->devices)
         return;
-    if (prefix_list_contains(listener->devices, &datagram->from.address))
+    if (is_device(listener, &datagram->from.address))
         datagram->direction = DIRECTION_UPLINK;
-    else if (prefix_list_contains(listener->devices, &datagram->to.address))
+    else if (is_device(listener, &datagram->to.address))
         datagram->direction = DIRECTION_DOWNLINK;
 }
 

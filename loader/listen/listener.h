@@ -18,6 +18,8 @@ enum {
     PORT_NGAP = 38412,
 };
 
+struct addresses;
+
 /* Each source of packets has its own, so that one cannot add to another's messages. */
 struct listener {
     unsigned carriers; /* a bit for each whose signalling counts */
@@ -29,6 +31,8 @@ struct listener {
     bool has_subscribers;       /* `devices` are a UPF's pools */
     bool is_capture;            /* if nothing names the P-CSCF, any SIP counts */
     const prefix_list *devices; /* or NULL. Their addresses tell a direction that is not known. */
+    const struct addresses
+        *routed; /* or NULL. Hosts behind its sessions' routes are devices too. */
     struct cache fragments;
     struct cache sctp;
     struct tcp_table tcp;

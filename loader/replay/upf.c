@@ -74,6 +74,7 @@ int replay_start_upf(struct replay *replay, struct error *error)
     vec_each (pool, &gate->policy.upf.pools)
         vec_push(&replay->playback.devices, pool->prefix);
     listener->has_subscribers = true;
+    listener->routed = &sessions->addresses;
     listener->opens_gtpu = gate->engine.native.config.pools.tunnelled;
     replay->heard_status = settings->sessions_path != NULL;
     return settings->sessions_path ? load_sessions(sessions, settings->sessions_path, error) : 0;

@@ -224,7 +224,19 @@ struct holder *addresses_holder(const struct addresses *addresses, const struct 
     struct prefix own = prefix_cut(*address, address->ipv6 ? 64 : 32);
     uint32_t index;
 
-    return pools_find(addresses->policy, &own, &index) ? addresses->holders[index] : NULL;
+    if (pools_find(addresses->policy, &own, &index))
+        return addresses->holders[index];
+    for (uint8_t length = own.length; addresses->routes.count && length > 0; length--) {
+        if (!addresses->lengths[own.ipv6][length - 1])
+            continue;
+
+        struct prefix route = prefix_cut(own, length);
+        struct holder *holder = addresses_route_holder(addresses, &route);
+
+        if (holder)
+            return holder;
+    }
+    return NULL;
 }
 
 bool addresses_seem_hidden(const struct addresses *addresses, const struct interface *interface)

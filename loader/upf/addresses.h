@@ -50,7 +50,7 @@ void addresses_fold(struct addresses *addresses, struct holder *holder);
 struct holder *addresses_route_holder(const struct addresses *addresses,
                                       const struct prefix *route);
 
-/* The holder of one address, or NULL. */
+/* The holder of one address, in a pool or by the longest route; or NULL. */
 struct holder *addresses_holder(const struct addresses *addresses, const struct prefix *address);
 
 /* Whether a judge of the interface has seen IP packets, but none of a subscriber. */

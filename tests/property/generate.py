@@ -95,13 +95,15 @@ class Generator(random.Random):
             "hops": self.choice([64, 255]),
         }
 
-    def ip_packets(self, policy):
+    def ip_packets(self, policy, downlink=False):
         flows = [flow for flows in policy.services.values() for flow in flows]
         ims = Flow(remote=policy.pcscf + policy.xcap + policy.emergency_media)
         flow = ims if self.random() < 0.2 else self.choice(flows)
         version, local, remote = self.ends(policy, flow)
         protocol = self.choice(flow.protocols if flow.protocols and self.random() < 0.8 else PROTOCOLS)
         ports = self.port(flow.local_ports), self.port(flow.ports)
+        if downlink:
+            local, remote, ports = remote, local, ports[::-1]
         body, kind = self.body(protocol, *ports), self.random()
         if kind < 0.12:
             sender = remote if kind < 0.1 else self.address(version)
@@ -142,12 +144,14 @@ def flow_to_yaml(flow):
     return {key: value for key, value in fields.items() if value}
 
 
-def policy_to_yaml(policy):
+def policy_to_yaml(policy, **role):
+    """`role` has the keys of role upf."""
     exempt = {"home": policy.home, "always": policy.always, "snpn": {SNPN: policy.snpn}}
+    interfaces = [{"name": dnn, "dnn": dnn, "session": policy.session} for dnn in ["internet", "iot"]]
     return json.dumps({
         "version": 1,
         "home": [PLACES["home"]],
-        "interfaces": [{"name": dnn, "dnn": dnn, "session": policy.session} for dnn in ["internet", "iot"]],
+        **(role or {"interfaces": interfaces}),
         "ims": {"pcscf": policy.pcscf, "xcap": policy.xcap, "emergency_media": policy.emergency_media},
         "services": {name: list(map(flow_to_yaml, flows)) for name, flows in policy.services.items()},
         "exempt": exempt if policy.visited is None else {**exempt, "visited": policy.visited},

@@ -4,6 +4,7 @@ from ipaddress import ip_address, ip_network
 
 WITH_PORTS = {6: 20, 17: 8, 33: 12, 132: 12, 136: 8}  # each with the least size of its header
 EXTENSIONS = {0, 43, 44, 51, 60}
+VERSIONS = {b"\x08\x00": 4, b"\x86\xdd": 6}
 
 
 class Malformed(Exception):
@@ -53,15 +54,16 @@ class Packet:
     datagram = None
     is_first = is_later = False
 
-    def read(self, data, version, quoted=False):
+    def read(self, data, version, quoted=False, partial=False):
+        """The rest of a `partial` packet is in the later fragments of its tunnel."""
         self.version = version
         need(len(data) >= (20 if version == 4 else 40) and data[0] >> 4 == version)
-        (self.read_ipv4 if version == 4 else self.read_ipv6)(data, quoted)
+        (self.read_ipv4 if version == 4 else self.read_ipv6)(data, quoted or partial)
         self.is_icmp = self.protocol == (1 if version == 4 else 58)
         if not self.is_later and (self.is_icmp or self.protocol == 50 or self.protocol in WITH_PORTS):
             need(len(self.body) >= 8)
         if not self.is_later and not quoted:
-            self.check_transport()
+            self.check_transport(partial)
         return self
 
     def place(self, identity, offset, more):
@@ -98,11 +100,11 @@ class Packet:
             self.protocol, rest = rest[0], rest[size:]
         self.body = rest
 
-    def check_transport(self):
+    def check_transport(self, partial):
         need(len(self.body) >= WITH_PORTS.get(self.protocol, 0))
         if self.protocol == 6:
             need(20 <= (self.body[12] >> 4) * 4 <= len(self.body))
-        if self.protocol == 17:
+        if self.protocol == 17 and not partial:
             need(number(self.body, 4) >= 8 and (self.is_first or number(self.body, 4) <= len(self.body)))
 
     def is_link(self):
@@ -128,9 +130,17 @@ def behind_nat64(nat64, address):
     return ip_address(data[12:] if start == 12 else (data[:8] + data[9:])[start:start + 4])
 
 
+def open_frame(frame):
+    """The EtherType, and what follows it."""
+    at = 12
+    while at < 20 and frame[at:at + 2] in (b"\x81\x00", b"\x88\xa8"):
+        at += 4
+    return frame[at:at + 2], frame[at + 2:]
+
+
 class Gate:
-    def __init__(self, policy, place, dnn):
-        self.policy, self.exempt, self.dnn = policy, policy.exempt(place), dnn
+    def __init__(self, policy, place, dnn, downlink=False):
+        self.policy, self.exempt, self.dnn, self.downlink = policy, policy.exempt(place), dnn, downlink
         self.firsts = {}
 
     def covering(self, prefixes, address):
@@ -161,7 +171,7 @@ class Gate:
                    for prefix, translated in self.covering(flow.remote or anywhere, remote))
 
     def look_up(self, packet, reply=False):
-        order = -1 if reply else 1
+        order = -1 if reply != self.downlink else 1
         remote, local = (packet.destination, packet.source)[::order]
         ports = None if packet.is_later else (number(packet.body, 2), number(packet.body, 0))[::order]
         policy, protocol = self.policy, packet.protocol
@@ -201,17 +211,17 @@ class Gate:
         return "drop", "not-exempt", None
 
     def judge_frame(self, frame):
-        at = 12
-        while at < 20 and frame[at:at + 2] in (b"\x81\x00", b"\x88\xa8"):
-            at += 4
-        kind, data = frame[at:at + 2], frame[at + 2:]
+        kind, data = open_frame(frame)
         if kind == b"\x08\x06" and len(data) >= 8 and len(data) >= 8 + 2 * (data[4] + data[5]):
             return "pass", "link", None
-        if kind not in (b"\x08\x00", b"\x86\xdd"):
+        if kind not in VERSIONS:
             return "drop", "non-ip", None
+        return self.judge_ip(data, VERSIONS[kind])
+
+    def judge_ip(self, data, version, partial=False):
         packet = Packet()
         try:
-            result = self.judge_packet(packet.read(data, 4 if kind == b"\x08\x00" else 6))
+            result = self.judge_packet(packet.read(data, version, partial=partial))
         except Malformed:
             result = "drop", "malformed", None
         if packet.is_first:

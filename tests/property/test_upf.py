@@ -1,0 +1,58 @@
+"""In role upf too, each engine gives the model's verdict. DATAOFF_SEEDS=FIRST-LAST tries other seeds."""
+import collections
+import functools
+import os
+
+from property.generate import policy_to_yaml
+from property.generate_upf import UpfGenerator, sessions_to_lines
+from property.model_upf import Upf
+from support import packets
+from support.product import EMULATED, FolderTest, json_lines, needs_root
+
+FIRST, LAST = map(int, os.environ.get("DATAOFF_SEEDS", "1-1" if EMULATED else "1-12").split("-"))
+REASONS = {"not-gated", "inactive", "emergency", "malformed", "fragment", "ims-signalling", "xcap", "service",
+           "icmp-error", "not-exempt"}
+
+
+@functools.cache
+def scenario(seed):
+    random = UpfGenerator(seed)
+    random.side, both = "n3" if seed % 2 else "n6", seed % 3 > 0
+    policy, pools, sessions = random.policy(), random.make_pools(), random.make_sessions()
+    frames = random.frames(policy, 800)
+    text = policy_to_yaml(policy, role="upf", gate="both" if both else "downlink", session_counters=seed % 5 == 0,
+                          pools=[{"prefix": pool, "dnn": dnn} if dnn else pool for pool, dnn in pools.items()])
+    expected = list(map(Upf(policy, pools, sessions, random.side, both).judge, frames))
+    return text, sessions_to_lines(sessions), random.side, frames, expected
+
+
+class Engines(FolderTest):
+    def check(self, engine):
+        for seed in range(FIRST, LAST + 1):
+            policy, sessions, side, frames, expected = scenario(seed)
+            *lines, last = json_lines("replay", "-c", self.write("policy.yaml", policy), "--engine", engine,
+                                      "--side", side, "--sessions", self.write("sessions.jsonl", sessions),
+                                      self.write("frames.pcap", packets.pcap(frames)))
+            for frame, line, wanted in zip(frames, lines, expected, strict=True):
+                self.assertEqual((line["verdict"], line["reason"], line.get("service")), wanted,
+                                 f"seed {seed}, frame {line['frame']}: {frame.hex()}")
+            if engine != "native":
+                self.assertLess(last["summary"]["native"], len(frames) / 10)
+
+    def test_native(self):
+        self.check("native")
+
+    @needs_root
+    def test_xdp(self):
+        self.check("xdp")
+
+    @needs_root
+    def test_tc(self):
+        self.check("tc")
+
+
+class Coverage(FolderTest):
+    def test_the_seeds_reach_every_reason_on_each_side(self):
+        for first in [1, 2]:
+            seen = collections.Counter(reason for seed in range(first, 13, 2) for _, reason, _ in scenario(seed)[-1])
+            self.assertLessEqual(REASONS, {reason for reason, count in seen.items() if count >= 5})

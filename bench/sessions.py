@@ -9,7 +9,7 @@ from measure import QUICK, kernel_bytes, output, resident, timed
 from support.product import BUILD, OPTIMISED
 
 POOL_ADDRESSES = 1 << 20
-ROLE = "role: upf\npools: [10.64.0.0/12]\ninterfaces: [{name: n6, side: n6}]\nims:"
+ROLE = "role: upf\nhome: [001-01]\npools: [10.64.0.0/12]\ninterfaces: [{name: n6, side: n6}]\nims:"
 
 
 def import_into_daemon(policy: Path, lines: Path) -> tuple[float, int, int]:

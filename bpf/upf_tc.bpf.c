@@ -4,7 +4,7 @@
 #include "bpf/classify_upf.h"
 
 SEC("tc")
-int dataoff_upf_tc(struct __sk_buff *skb)
+int dataoff_tc(struct __sk_buff *skb)
 {
     struct packet *packet = (struct packet *)skb;
 

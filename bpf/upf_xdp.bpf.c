@@ -11,7 +11,7 @@ struct {
 } next_map SEC(".maps");
 
 SEC("xdp.frags")
-int dataoff_upf_xdp(struct xdp_md *context)
+int dataoff_xdp(struct xdp_md *context)
 {
     struct packet *packet = (struct packet *)context;
     int action = xdp_conclude(packet, classify_upf(packet));

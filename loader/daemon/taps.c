@@ -109,6 +109,7 @@ static int open_tap(struct daemon *daemon, const struct wish *wish, const char *
         .tracker = &daemon->taps.tracker,
         .names = entry || daemon->is_upf ? NULL : &daemon->names,
         .has_subscribers = daemon->is_upf,
+        .routed = daemon->is_upf ? &daemon->subscribers.sessions.addresses : NULL,
         .dialogs = !entry || entry->carrier == CARRIER_HEP ? &daemon->dialogs : NULL,
         .ims = &daemon->names,
         .devices = &tap->devices,

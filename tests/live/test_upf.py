@@ -92,8 +92,8 @@ class Neighbours(UpfTest):
         pins.mkdir()
         subprocess.run(["mount", "-t", "bpf", "bpf", pins], check=True)
         self.addCleanup(subprocess.run, ["umount", pins], check=True)
-        self.upf.run("bpftool", "prog", "loadall", BUILD / "bench/empty.bpf.o", pins)
-        return pins
+        self.upf.run("bpftool", "prog", "loadall", BUILD / "bench/empty.bpf.o", pins / "programs")
+        return pins / "programs"
 
     def test_next_gets_what_passes_with_or_without_frags_and_with_no_daemon(self):
         pins = self.pin_neighbours()

@@ -4,7 +4,6 @@ import os
 import socket
 
 from support import packets, sip
-from support.carriers import CORE, RADIO
 from support.hosts import Host, tun_pair, veth
 from support.lab import DM, PCSCF, SILENCE, WEB, Tap
 from support.packets import UDP, ethernet, ip
@@ -27,11 +26,13 @@ class UpfTest(FolderTest):
         veth(self.internet, "control0", self.upf, "ctl0")
         (tun_pair if self.side == "tun" else veth)(self.radio, "eth0", self.upf, "ran0")
         self.upf.sysctl("ipv4/ip_forward", 1)
+        for name in ["n6", "ran0"]:  # a UPF forwards no forged source
+            self.upf.sysctl(f"ipv4/conf/{name}/rp_filter", 1)
         self.upf.nft("table ip quiet { chain in { type filter hook input priority 0; drop; }; }")
-        self.upf.ip("addr add 192.0.2.1/30 dev n6", "route add default via 192.0.2.2", f"addr add {CORE}/24 dev ctl0",
+        self.upf.ip("addr add 192.0.2.1/30 dev n6", "route add default via 192.0.2.2",
                     "addr add 172.16.0.1/24 dev ran0", "route add 10.45.0.0/16 via 172.16.0.2", "route add 172.20.0.0/16 via 172.16.0.2")
         self.radio.ip("addr add 172.16.0.2/24 dev eth0", f"addr add {FIRST} dev lo", f"addr add {SECOND} dev lo")
-        self.internet.ip("addr add 192.0.2.2/30 dev eth0", f"addr add {RADIO}/24 dev control0")
+        self.internet.ip("addr add 192.0.2.2/30 dev eth0")
         self.below = Tap(self.radio, "eth0")
         self.above = Tap(self.upf, "ran0") if self.side == "n3" else Tap(self.internet, "eth0")
         self.daemon = Daemon(self.upf, self.folder, self.binary)

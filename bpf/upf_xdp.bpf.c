@@ -10,7 +10,8 @@ struct {
     __uint(value_size, sizeof(__u32));
 } next_map SEC(".maps");
 
-SEC("xdp.frags")
+/* The loader adds the frags flag, unless the next program lacks it. */
+SEC("xdp")
 int dataoff_xdp(struct xdp_md *context)
 {
     struct packet *packet = (struct packet *)context;

@@ -229,7 +229,7 @@ void taps_follow(struct daemon *daemon)
 {
     const struct policy *policy = daemon_policy(daemon);
     AUTO_FREE char *filter = filter_for_learning(policy);
-    AUTO_FREE char *tunnelled = daemon->is_upf ? filter_for_tunnel(policy) : NULL;
+    AUTO_FREE char *tunnelled = filter_for_tunnel(policy);
 
     text_list_free(&daemon->taps.failures);
     vec_each (judge, &daemon->gate.judges)

@@ -66,6 +66,7 @@ static int load_object(struct bpf_object *object, const struct gate_config *conf
                        const struct program_maps *maps, struct program *program)
 {
     struct bpf_map *settings = bpf_object__find_map_by_name(object, ".rodata");
+    struct bpf_program *first = bpf_object__next_program(object, NULL);
     struct bpf_prog_info info = {0};
     uint32_t size = sizeof(info);
 
@@ -76,11 +77,11 @@ static int load_object(struct bpf_object *object, const struct gate_config *conf
     TRY(share_map(object, "counters_map", maps->lasting->counters));
     if (maps->next > 0)
         TRY(share_map(object, "next_map", maps->next));
-    if (maps->next_takes_one_buffer)
-        TRY(bpf_program__set_flags(bpf_object__next_program(object, NULL), 0));
+    if (bpf_program__type(first) == BPF_PROG_TYPE_XDP && !maps->next_takes_one_buffer)
+        TRY(bpf_program__set_flags(first, BPF_F_XDP_HAS_FRAGS));
     TRY(bpf_object__load(object));
 
-    int loaded = bpf_program__fd(bpf_object__next_program(object, NULL));
+    int loaded = bpf_program__fd(first);
 
     TRY(bpf_obj_get_info_by_fd(loaded, &info, &size));
     *program = (struct program){fcntl(loaded, F_DUPFD_CLOEXEC, 3), info.id, info.verified_insns};

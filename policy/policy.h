@@ -109,6 +109,8 @@ struct upf {
     bool gates_uplink;
     bool session_counters;
     uint32_t max_routes;
+    struct prefix smf_address; /* of Open5GS's metrics server */
+    uint16_t smf_port;         /* 0: none */
 };
 
 struct servers {

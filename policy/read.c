@@ -19,31 +19,18 @@ enum {
     MODEM, /* from here on, for role ue */
     ON_CHANGE,
     POOLS, /* from here on, for role upf */
+    OPEN5GS,
     GATE,
     SESSION_COUNTERS,
     MAX_ROUTES,
     KEY_COUNT
 };
 
-static const char *const keys[] = {"version",
-                                   "role",
-                                   "home",
-                                   "interfaces",
-                                   "ims",
-                                   "nat64",
-                                   "services",
-                                   "exempt",
-                                   "dns",
-                                   "signalling",
-                                   "usim",
-                                   "mo",
-                                   "modem",
-                                   "on_change",
-                                   "pools",
-                                   "gate",
-                                   "session_counters",
-                                   "max_routes",
-                                   NULL};
+static const char *const keys[] = {
+    "version",    "role",      "home",  "interfaces", "ims",  "nat64",
+    "services",   "exempt",    "dns",   "signalling", "usim", "mo",
+    "modem",      "on_change", "pools", "open5gs",    "gate", "session_counters",
+    "max_routes", NULL};
 
 static const struct facts no_facts;
 
@@ -143,6 +130,7 @@ static int read_policy(struct reading *reading)
                              "\"version\" is missing (start with \"version: %d\")", POLICY_VERSION);
 
     TRY(read_role(reading, values));
+    TRY(read_open5gs(reading, values[OPEN5GS]));
     TRY(read_home(reading, values[HOME]));
     TRY(read_interfaces(reading, values[INTERFACES]));
     TRY(read_ims(reading, values[IMS]));

@@ -5,6 +5,7 @@
 #include "policy/sections.h"
 
 #define DEFAULT_ROUTES 10000
+#define SCHEME "http://"
 
 const char *const side_names[] = {"n6", "n3", "tun", NULL};
 
@@ -88,6 +89,30 @@ int read_upf(struct reading *reading, const struct upf_items *items)
                : document_fail(
                      document, items->pools ? items->pools : &document->root,
                      "role \"upf\" needs \"pools\" (like \"pools: [{ prefix: 10.45.0.0/16 }]\")");
+}
+
+int read_open5gs(struct reading *reading, const struct item *item)
+{
+    const struct document *document = &reading->document;
+    struct upf *upf = &reading->policy->upf;
+    uint32_t port = 0;
+
+    if (!item)
+        return 0;
+    TRY(document_expect(document, item, "open5gs", ITEM_TEXT));
+
+    const char *start = text_starts_with(item->text, SCHEME) ? item->text + strlen(SCHEME) : "";
+    size_t size = strcspn(start, "/");
+    AUTO_FREE char *endpoint = memory_copy(start, size);
+
+    if (strlen(start + size) > 1 ||
+        endpoint_parse(endpoint, &upf->smf_address, &port, document->error) < 0 || !port)
+        return document_fail(document, item,
+                             "bad open5gs \"%.80s\" (use http://ADDRESS:PORT, with the IP address "
+                             "of the SMF's metrics server)",
+                             item->text);
+    upf->smf_port = (uint16_t)port;
+    return 0;
 }
 
 int check_upf(const struct reading *reading)

@@ -35,6 +35,7 @@ int check_upf(const struct reading *reading);
 int read_side(struct reading *reading, const struct item *side, const struct item *next,
               struct interface *interface);
 
+int read_open5gs(struct reading *reading, const struct item *item);
 int read_ims(struct reading *reading, const struct item *item);
 int read_dns(struct reading *reading, const struct item *item);
 int read_signalling(struct reading *reading, const struct item *item);

@@ -6,6 +6,7 @@
 #include <sys/time.h>
 
 #include "base/file.h"
+#include "base/http.h"
 #include "loader/daemon/paths.h"
 #include "loader/report/json.h"
 
@@ -38,7 +39,7 @@ static int connect_to_daemon(const struct paths *paths, int channel, struct erro
 
 static int read_answer(const char *text, json_t **answer, struct error *error)
 {
-    const char *body = strstr(text, "\r\n\r\n");
+    const char *body = http_body(text);
     json_auto_t *root = body ? json_loads(body, 0, NULL) : NULL;
     const json_t *fault = json_object_get(root, "error");
 
@@ -51,15 +52,12 @@ static int read_answer(const char *text, json_t **answer, struct error *error)
     return 0;
 }
 
-/* With HTTP/1.0 the answer is never chunked, and ends with the connection. */
 int api_send(const char *dir, const char *method, const char *path, struct reader body,
              json_t **answer, struct error *error)
 {
     AUTO_CLOSE int channel = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
 
-    AUTO_FREE char *request = text_format(
-        "%s %s HTTP/1.0\r\nContent-Type: application/json\r\nContent-Length: %zu\r\n\r\n", method,
-        path, body.left);
+    AUTO_FREE char *request = http_request_head(method, path, body.left);
     CLEANUP(byte_list_free) byte_list text = {0};
     CLEANUP(paths_free) struct paths paths;
 

@@ -53,6 +53,7 @@ int daemon_settle(struct daemon *daemon, struct error *error)
     taps_follow(daemon);
     modem_link_follow(daemon);
     resolver_follow(daemon);
+    resync_follow(daemon);
     on_change_follow(daemon);
     feed_follow(daemon);
     if (!(daemon->state.status.active || daemon->is_upf) || gate_verify(&daemon->gate, error) == 0)

@@ -115,6 +115,7 @@ static void let_go(struct daemon *daemon)
     on_change_stop(daemon);
     modem_link_stop(daemon);
     resolver_stop(daemon);
+    resync_stop(daemon);
     subscribers_close(daemon);
     dialogs_close(&daemon->dialogs);
     taps_stop(daemon);

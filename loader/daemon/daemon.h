@@ -7,6 +7,7 @@
 #include "loader/daemon/on_change.h"
 #include "loader/daemon/paths.h"
 #include "loader/daemon/resolver.h"
+#include "loader/daemon/resync.h"
 #include "loader/daemon/subscribers.h"
 #include "loader/daemon/taps.h"
 #include "loader/daemon/watch.h"
@@ -38,6 +39,7 @@ struct daemon {
     struct subscribers subscribers;
     struct feed feed;
     struct resolver resolver;
+    struct resync resync;
     struct taps taps;
     struct modem_link modem;
     struct on_change on_change;

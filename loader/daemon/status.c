@@ -94,6 +94,7 @@ void daemon_warnings(const struct daemon *daemon, text_list *warnings)
             warnings,
             "host names had more than the limit of %d addresses, so the oldest were forgotten",
             NAMES_MAX_ADDRESSES);
+    resync_warn(daemon, warnings);
     modem_link_warn(daemon, warnings);
     gate_warn(&daemon->gate, warnings);
     policy_advise(&daemon->gate.generation->policy, warnings);

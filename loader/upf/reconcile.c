@@ -7,7 +7,6 @@
 struct comparison {
     const struct sessions *sessions;
     const struct interner *before;
-    struct interner ids;       /* those of the list; the value is 1 for one that is to stay */
     struct interner addresses; /* those that are given away */
     session_list *changes;
     size_t misplaced;
@@ -113,23 +112,25 @@ size_t reconcile(const struct sessions *sessions, const struct interner *before,
                  const session_list *listed, session_list *changes)
 {
     struct comparison comparison = {.sessions = sessions, .before = before, .changes = changes};
-    struct interner *ids = &comparison.ids;
+    CLEANUP(interner_free) struct interner seen = {0};
+    CLEANUP(interner_free) struct interner staying = {0};
     uint32_t number;
     bool is_new;
 
     for (size_t i = listed->count; i--;) {
-        number = intern(ids, listed->at[i]->id, strlen(listed->at[i]->id), &is_new);
-        if (is_new)
-            ids->items.at[number].value = take(&comparison, listed->at[i]);
+        const char *id = listed->at[i]->id;
+
+        intern(&seen, id, strlen(id), &is_new);
+        if (is_new && take(&comparison, listed->at[i]))
+            intern(&staying, id, strlen(id), NULL);
     }
     cache_each (struct holder, holder, &sessions->holders) {
         const char *id = holder->session->id;
-        bool stays = interner_find(ids, id, strlen(id), &number) && ids->items.at[number].value;
+        bool stays = interner_find(&staying, id, strlen(id), &number);
 
         if (!stays && pdu_info_could_list(id) && !has_changed(before, id, holder))
             vec_push(changes, session_ended(id));
     }
-    interner_free(ids);
     interner_free(&comparison.addresses);
     return comparison.misplaced;
 }

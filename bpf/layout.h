@@ -118,6 +118,15 @@ enum standing {
     STANDING_ONLY_N3 = 1 << 7, /* added for a multi-access session */
 };
 
+/* Two more bits for each address tell the commonest standings, so a million fit in a CPU's cache.
+ */
+enum summary {
+    SUMMARY_NOT_GATED = STANDING_NOT_GATED,
+    SUMMARY_INACTIVE = STANDING_INACTIVE,
+    SUMMARY_OTHER, /* the byte says */
+    SUMMARY_USUAL, /* at home, with the DNN of the largest pool */
+};
+
 #define POOL_BITS 8
 #define POOL_LIMIT (1 << POOL_BITS) /* in each family */
 #define JUDGE_LIMIT 64
@@ -145,13 +154,15 @@ struct pools_place {
     struct pool_range largest[2]; /* found without a search */
     __u32 head;                   /* offsets in the block, */
     __u32 standings;
+    __u32 summaries;
     __u32 drops; /* or 0: a counter for each address, and then for each learned slot */
     __u32 addresses;
     __u8 directions;
     __u8 tunnelled; /* subscribers' packets are in GTP-U */
     __u8 has_next;
     __u8 entry;
-    __u8 unused[4];
+    __u8 usual; /* the standing for SUMMARY_USUAL */
+    __u8 unused[7];
 };
 
 #define NAME_MAX_LABELS 16

@@ -72,7 +72,13 @@ INLINE __u64 subscriber_at(struct packet *packet, const __u8 *tables, __u64 inde
     KEEP(index);
     if (UNLIKELY(index >= place->addresses))
         return NO_SUBSCRIBER;
-    return SUBSCRIBER(index, ((const volatile __u8 *)tables)[place->standings + index]);
+    const volatile __u8 *bytes = tables;
+    __u32 summary = bytes[place->summaries + index / 4] >> index % 4 * 2 & 3;
+
+    if (LIKELY(summary < SUMMARY_OTHER))
+        return SUBSCRIBER(index, summary);
+    return SUBSCRIBER(index,
+                      summary == SUMMARY_USUAL ? place->usual : bytes[place->standings + index]);
 }
 
 VERIFIED_ONCE __u64 search_pools(const struct address_key *address, __u32 ipv6)

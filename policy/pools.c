@@ -26,13 +26,20 @@ void pools_plan(const struct policy *policy, struct tables *tables)
     const struct upf *upf = &policy->upf;
     struct pools_place *place = &tables->pools;
 
-    vec_each (pool, &upf->pools)
-        if (range_of(pool).count > place->largest[pool->prefix.ipv6].count)
-            place->largest[pool->prefix.ipv6] = range_of(pool);
+    vec_each (pool, &upf->pools) {
+        struct pool_range range = range_of(pool);
+
+        if (range.count > place->largest[0].count && range.count > place->largest[1].count)
+            place->usual =
+                pools_active_standing(policy, pool->dnn, (struct list_choice){LIST_HOME, NULL});
+        if (range.count > place->largest[pool->prefix.ipv6].count)
+            place->largest[pool->prefix.ipv6] = range;
+    }
     place->addresses = upf->addresses;
     place->head = (uint32_t)ALIGNED(tables->size);
     place->standings = (uint32_t)ALIGNED(place->head + sizeof(struct pools_head));
-    tables->size = ALIGNED(place->standings + upf->addresses);
+    place->summaries = (uint32_t)ALIGNED(place->standings + upf->addresses);
+    tables->size = ALIGNED(place->summaries + upf->addresses / 4 + 1);
     if (upf->session_counters) {
         place->drops = (uint32_t)tables->size;
         tables->size += (upf->addresses + tables->learned.slots) * sizeof(struct counter);

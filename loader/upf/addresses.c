@@ -14,9 +14,19 @@ static volatile struct pools_head *head_of(const struct addresses *addresses)
     return (void *)(addresses->block + addresses->tables->pools.head);
 }
 
-static volatile uint8_t *standings_of(const struct addresses *addresses)
+/* The byte is always right, so a packet sees the old standing or the new, and no other. */
+static void set_standing(const struct addresses *addresses, uint64_t index, uint8_t standing)
 {
-    return addresses->block + addresses->tables->pools.standings;
+    const struct pools_place *place = &addresses->tables->pools;
+    volatile uint8_t *bytes = addresses->block;
+    volatile uint8_t *four = &bytes[place->summaries + index / 4];
+    unsigned shift = (unsigned)(index % 4 * 2);
+    unsigned summary = standing < SUMMARY_OTHER   ? standing
+                       : standing == place->usual ? SUMMARY_USUAL
+                                                  : SUMMARY_OTHER;
+
+    bytes[place->standings + index] = standing;
+    *four = (uint8_t)((*four & ~(3U << shift)) | summary << shift);
 }
 
 static uint8_t standing_for(const struct addresses *addresses,
@@ -71,10 +81,12 @@ void addresses_attach(struct addresses *addresses, const struct policy *policy,
                            .held = addresses->held,
                            .held_serving = addresses->held_serving};
     pools_write(policy, tables, block);
-    vec_each (pool, &policy->upf.pools)
-        if (addresses->held)
-            memset(block + tables->pools.standings + pool->first, vacant_standing(addresses, pool),
-                   prefix_run(&pool->prefix).count);
+    vec_each (pool, &policy->upf.pools) {
+        uint8_t standing = vacant_standing(addresses, pool);
+
+        for (uint64_t left = standing ? prefix_run(&pool->prefix).count : 0; left; left--)
+            set_standing(addresses, pool->first + left - 1, standing);
+    }
 }
 
 void addresses_free(struct addresses *addresses)
@@ -148,7 +160,7 @@ void addresses_claim(struct addresses *addresses, struct holder *holder)
             continue;
         }
         for (uint64_t index = first, end = first + prefix_run(prefix).count; index < end; index++) {
-            standings_of(addresses)[index] = standing;
+            set_standing(addresses, index, standing);
             take_drops(addresses, index, addresses->holders[index]);
             addresses->holders[index] = holder;
         }
@@ -198,7 +210,7 @@ void addresses_release(struct addresses *addresses, struct holder *holder,
             if (addresses->holders[first + step] != holder ||
                 covers(holder->session, prefix->ipv6, run.first + step))
                 continue;
-            standings_of(addresses)[first + step] = vacant_standing(addresses, pool);
+            set_standing(addresses, first + step, vacant_standing(addresses, pool));
             take_drops(addresses, first + step, holder);
             addresses->holders[first + step] = NULL;
         }

@@ -5,12 +5,15 @@ CLANG ?= clang
 CFLAGS ?= -O2 -g
 # Optional parts, each with its library. MODEMMANAGER=0 leaves one out.
 MODEMMANAGER ?= 1
+NATS ?= 1
 SBI ?= 1
 SQLITE ?= 1
 OPTIONAL = $(if $(filter 1,$(MODEMMANAGER)),libsystemd) $(if $(filter 1,$(SBI)),libnghttp2) \
 	$(if $(filter 1,$(SQLITE)),sqlite3)
 FEATURES = -DWITH_MODEMMANAGER=$(MODEMMANAGER) -DWITH_SBI=$(SBI) -DWITH_SQLITE=$(SQLITE)
 LIBRARIES = libbpf yaml-0.1 jansson libmnl libmicrohttpd libpcap expat libcares libosip2 $(OPTIONAL)
+# libnats is not linked: it is loaded when a policy asks for it.
+FEATURES += -DWITH_NATS=$(NATS)
 
 WARNINGS = -Wall -Wextra -Wconversion -Wshadow $(WERROR)
 COMMON = -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I.

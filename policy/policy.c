@@ -46,6 +46,7 @@ void policy_free(struct policy *policy)
         free(interface->back);
     }
     vec_free(&policy->upf.pools);
+    cluster_settings_free(&policy->cluster);
     vec_each (service, &policy->services) {
         vec_each (flow, &service->flows)
             flow_free(flow);

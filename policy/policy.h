@@ -6,6 +6,7 @@
 #include "base/prefix.h"
 #include "base/text.h"
 #include "bpf/layout.h"
+#include "policy/cluster.h"
 #include "policy/network.h"
 #include "policy/signalling.h"
 
@@ -182,6 +183,7 @@ struct policy {
     VEC(struct network) home;
     VEC(struct interface) interfaces;
     struct upf upf;
+    struct cluster_settings cluster;
     struct ims ims;
     VEC(struct service) services; /* sorted by name */
     struct exempt exempt;

@@ -20,17 +20,34 @@ enum {
     ON_CHANGE,
     POOLS, /* from here on, for role upf */
     OPEN5GS,
+    CLUSTER,
     GATE,
     SESSION_COUNTERS,
     MAX_ROUTES,
     KEY_COUNT
 };
 
-static const char *const keys[] = {
-    "version",    "role",      "home",  "interfaces", "ims",  "nat64",
-    "services",   "exempt",    "dns",   "signalling", "usim", "mo",
-    "modem",      "on_change", "pools", "open5gs",    "gate", "session_counters",
-    "max_routes", NULL};
+static const char *const keys[] = {"version",
+                                   "role",
+                                   "home",
+                                   "interfaces",
+                                   "ims",
+                                   "nat64",
+                                   "services",
+                                   "exempt",
+                                   "dns",
+                                   "signalling",
+                                   "usim",
+                                   "mo",
+                                   "modem",
+                                   "on_change",
+                                   "pools",
+                                   "open5gs",
+                                   "cluster",
+                                   "gate",
+                                   "session_counters",
+                                   "max_routes",
+                                   NULL};
 
 static const struct facts no_facts;
 
@@ -131,6 +148,7 @@ static int read_policy(struct reading *reading)
 
     TRY(read_role(reading, values));
     TRY(read_open5gs(reading, values[OPEN5GS]));
+    TRY(read_cluster(reading, values[CLUSTER]));
     TRY(read_home(reading, values[HOME]));
     TRY(read_interfaces(reading, values[INTERFACES]));
     TRY(read_ims(reading, values[IMS]));

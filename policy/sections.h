@@ -36,6 +36,7 @@ int read_side(struct reading *reading, const struct item *side, const struct ite
               struct interface *interface);
 
 int read_open5gs(struct reading *reading, const struct item *item);
+int read_cluster(struct reading *reading, const struct item *item);
 int read_ims(struct reading *reading, const struct item *item);
 int read_dns(struct reading *reading, const struct item *item);
 int read_signalling(struct reading *reading, const struct item *item);

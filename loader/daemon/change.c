@@ -81,7 +81,7 @@ static void prepare_aside(void *context)
                            "%s:1: a reload cannot change the role (start the daemon again)",
                            daemon->policy_path);
     if (job->result == 0)
-        job->result = sessions_fit(&daemon->subscribers.sessions, &job->draft->policy, job->error);
+        job->result = subscribers_fit(daemon, &job->draft->policy, job->error);
     if (job->result == 0)
         job->result =
             draft_load(job->draft, &daemon->gate.instance, numbering_of(daemon), job->error);

@@ -95,6 +95,7 @@ int daemon_open(struct daemon *daemon, const struct daemon_options *options, str
     daemon->is_upf = policy_is_upf(&draft.policy);
     daemon_set_state(daemon, &daemon->state);
     TRY(open_kernel(daemon, options->audit, error));
+    TRY(subscribers_join(daemon, &draft.policy, error));
     TRY(sessions_fit(&daemon->subscribers.sessions, &draft.policy, error));
     TRY(draft_load(&draft, &daemon->gate.instance, &before, error));
     daemon_install(daemon, &draft, &before);

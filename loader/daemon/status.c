@@ -159,6 +159,8 @@ int daemon_status(const struct daemon *daemon, json_t **status, struct error *er
             json_pack("{so sI}", "sessions", subscribers_count(daemon), "failed_tail_calls",
                       (json_int_t)((const struct shared *)gate->instance.maps.shared.memory)
                           ->failed_tail_calls));
+    if (daemon->is_upf)
+        json_object_set_new(*status, "cluster", cluster_to_json(&daemon->subscribers.cluster));
     json_object_set_new(*status, "calls", calls_count(daemon));
     json_object_set_new(*status, "dialogs", calls_list(daemon, MOST_DIALOGS_SHOWN));
     json_object_update_new(

@@ -13,10 +13,11 @@ static void on_lost(const struct prefix *prefix, void *daemon)
     dialogs_end_device(&((struct daemon *)daemon)->dialogs, prefix);
 }
 
-/* `changes` may be empty. */
+/* `changes` may be empty. Those after the first `given` only lose addresses. */
 static int write_with_unsaved(struct subscribers *subscribers, const session_list *changes,
-                              struct error *error)
+                              size_t given, struct error *error)
 {
+    CLEANUP(cluster_rows_free) struct cluster_rows rows = {0};
     CLEANUP(session_list_free) session_list behind = {0};
     struct session_form form;
 
@@ -28,8 +29,11 @@ static int write_with_unsaved(struct subscribers *subscribers, const session_lis
             session_unpack(holder->session, &form);
         vec_push(&behind, holder ? session_pack(&form) : session_ended(id));
     }
-    if (behind.count || changes->count)
-        TRY(database_write(&subscribers->database, (session_list[]){behind, *changes}, 2, error));
+    cluster_draft(&subscribers->cluster, changes, given, &rows);
+    if (behind.count || changes->count || rows.outbox.count)
+        TRY(database_write(&subscribers->database, (session_list[]){behind, *changes}, 2, &rows,
+                           error));
+    cluster_saved(&subscribers->cluster, &rows);
     interner_free(&subscribers->unsaved);
     subscribers->unsaved = (struct interner){0};
     subscribers->failure = (struct error){0};
@@ -38,7 +42,7 @@ static int write_with_unsaved(struct subscribers *subscribers, const session_lis
 
 int subscribers_save(struct daemon *daemon, struct error *error)
 {
-    return write_with_unsaved(&daemon->subscribers, &(session_list){0}, error);
+    return write_with_unsaved(&daemon->subscribers, &(session_list){0}, 0, error);
 }
 
 static void on_save(void *context)
@@ -71,6 +75,7 @@ void subscribers_close(struct daemon *daemon)
 
     if (subscribers_save(daemon, &error) < 0)
         log_line("warning: %s", error.message);
+    cluster_close(&subscribers->cluster, &daemon->loop);
     loop_remove(&daemon->loop, &subscribers->save);
     interner_free(&subscribers->unsaved);
     database_close(&subscribers->database);
@@ -82,9 +87,10 @@ int subscribers_change(struct daemon *daemon, session_list *changes, size_t *fau
                        struct error *error)
 {
     struct subscribers *subscribers = &daemon->subscribers;
+    size_t given = changes->count;
 
     TRY(sessions_plan(&subscribers->sessions, changes, fault, error));
-    if (write_with_unsaved(subscribers, changes, error) < 0) {
+    if (write_with_unsaved(subscribers, changes, given, error) < 0) {
         error_prefix(error, "nothing changed");
         return -ENOSPC;
     }
@@ -101,12 +107,48 @@ static void save_soon(const session_list *changes, void *context)
     task_due_in(&subscribers->save, subscribers->failure.message[0] ? RETRY_MS : SAVE_MS);
 }
 
+int subscribers_join(struct daemon *daemon, const struct policy *policy, struct error *error)
+{
+    struct subscribers *subscribers = &daemon->subscribers;
+
+    subscribers->cluster = (struct cluster){.sessions = &subscribers->sessions,
+                                            .dialogs = &daemon->dialogs,
+                                            .save_soon = save_soon,
+                                            .context = subscribers};
+    return cluster_open(&subscribers->cluster, &policy->cluster, &daemon->loop,
+                        &subscribers->database, error);
+}
+
+int subscribers_fit(const struct daemon *daemon, const struct policy *policy, struct error *error)
+{
+    if (!cluster_settings_same(&daemon->subscribers.cluster.settings, &policy->cluster))
+        return fail(error, EINVAL,
+                    "%s:1: a reload cannot change \"cluster\" (start the daemon again)",
+                    policy->path);
+    return sessions_fit(&daemon->subscribers.sessions, policy, error);
+}
+
+/* Signalling gives addresses to one session at a time, which comes first. */
+static void on_heard(const session_list *changes, void *context)
+{
+    struct subscribers *subscribers = context;
+
+    for (size_t i = 0; i < changes->count; i++) {
+        const struct upf_session *change = changes->at[i];
+        const struct holder *holder = i ? sessions_find(&subscribers->sessions, change->id) : NULL;
+
+        cluster_note(&subscribers->cluster, change->id,
+                     holder && change->count < holder->session->count);
+    }
+    save_soon(changes, subscribers);
+}
+
 void subscribers_hear(struct daemon *daemon, const struct notice *notice)
 {
     struct subscribers *subscribers = &daemon->subscribers;
 
     subscribers->misplaced +=
-        !sessions_follow(&subscribers->sessions, notice, save_soon, subscribers) &&
+        !sessions_follow(&subscribers->sessions, notice, on_heard, subscribers) &&
         notice->kind == NOTICE_SESSION;
 }
 
@@ -126,6 +168,7 @@ void subscribers_warn(const struct daemon *daemon, text_list *warnings)
     const struct addresses *addresses = &subscribers->sessions.addresses;
     const struct shared *shared = daemon->gate.instance.maps.shared.memory;
 
+    cluster_warn(&subscribers->cluster, warnings);
     if (subscribers->failure.message[0])
         text_list_add(warnings, "sessions from signalling are in force, but not saved: %s",
                       subscribers->failure.message);

@@ -5,6 +5,7 @@
 
 #include "base/intern.h"
 #include "base/loop.h"
+#include "loader/cluster/cluster.h"
 #include "loader/upf/database.h"
 #include "loader/upf/follow.h"
 
@@ -13,6 +14,7 @@ struct daemon;
 struct subscribers {
     struct sessions sessions;
     struct database database;
+    struct cluster cluster;
     struct interner unsaved; /* the ids, each with its NUL, whose change is only in memory */
     struct task save;
     struct error failure; /* why the disk is behind, if it is */
@@ -22,6 +24,12 @@ struct subscribers {
 /* Reads the stored sessions, before the first policy is installed. */
 int subscribers_open(struct daemon *daemon, struct error *error);
 void subscribers_close(struct daemon *daemon);
+
+/* Joins the first policy's cluster, if it has one. That does not wait for NATS. */
+int subscribers_join(struct daemon *daemon, const struct policy *policy, struct error *error);
+
+/* Whether a reload can go over to the policy. */
+int subscribers_fit(const struct daemon *daemon, const struct policy *policy, struct error *error);
 
 /* For a change that is acknowledged: the disk first, and a fault changes nothing. As
  * sessions_plan(). */

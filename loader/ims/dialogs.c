@@ -140,6 +140,19 @@ static void settle(struct dialogs *dialogs, struct dialog *dialog, uint64_t now_
                                                                             : (struct far_end){0}});
 }
 
+static void tell(const struct dialogs *dialogs, const struct dialog *dialog, bool only_follows)
+{
+    if (dialogs->on_change)
+        dialogs->on_change(&dialog->key, only_follows, dialogs->context);
+}
+
+static void drop(struct dialogs *dialogs, struct dialog *dialog)
+{
+    if (dialog && !dialog->state.facts.is_ended)
+        tell(dialogs, dialog, true);
+    cache_remove(&dialogs->all, dialog);
+}
+
 void dialogs_attach(struct dialogs *dialogs, const struct policy *policy,
                     const struct tables *tables, struct learned *learned)
 {
@@ -264,7 +277,7 @@ static void take_security(struct dialogs *dialogs, const struct sip *sip,
         if (is_agreement(*own) && (!count++ || (*own)->message_ms < oldest->message_ms))
             oldest = *own;
     if (!dialog && count >= MOST_SECURITY)
-        cache_remove(&dialogs->all, oldest);
+        drop(dialogs, oldest);
 
     /* Inside ESP they pass anyway, so they never take more than half of the room from calls. */
     if (!dialog && (dialogs->agreements >= limit_of(dialogs) / 2 ||
@@ -278,6 +291,7 @@ static void take_security(struct dialogs *dialogs, const struct sip *sip,
                        &datagram->from.address);
     dialog->message_ms = datagram->time_ms;
     settle(dialogs, dialog, datagram->time_ms);
+    tell(dialogs, dialog, false);
 }
 
 void dialogs_take(struct dialogs *dialogs, const struct sip *sip, const struct datagram *datagram)
@@ -306,6 +320,40 @@ void dialogs_take(struct dialogs *dialogs, const struct sip *sip, const struct d
     dialog->is_dormant &= from_device;
     dialog_take(&dialog->state, sip, from_device, policy);
     settle(dialogs, dialog, datagram->time_ms);
+    tell(dialogs, dialog, false);
+}
+
+bool dialogs_adopt(struct dialogs *dialogs, const struct dialog_key *key,
+                   const struct dialog_state *state, uint64_t now_ms)
+{
+    struct dialog *dialog = cache_find(&dialogs->all, key);
+
+    if (state) {
+        struct prefix device = owner_key(&state->facts.device);
+
+        if (!prefix_same(&device, &key->device))
+            return false;
+        if (!dialog && !make_room(dialogs, &device, state->facts.service.is_emergency)) {
+            dialogs->refused++;
+            return true;
+        }
+        if (!dialog)
+            dialog = add(dialogs, key, &device, now_ms);
+        dialogs->agreements -= is_agreement(dialog);
+        dialog->state.facts = state->facts;
+        dialogs->agreements += is_agreement(dialog);
+        dialog->state.ends.count = 0;
+        vec_each (end, &state->ends)
+            vec_push(&dialog->state.ends, *end);
+        dialog->is_dormant = false;
+    } else if (dialog && !dialog->state.facts.is_ended) {
+        dialog->state.facts.is_ended = true;
+    } else {
+        return true;
+    }
+    dialog->message_ms = now_ms;
+    settle(dialogs, dialog, now_ms);
+    return true;
 }
 
 static bool have_hole(const struct owner *owner, const struct endpoint *remote, uint8_t protocol,
@@ -340,11 +388,11 @@ void dialogs_end_device(struct dialogs *dialogs, const struct prefix *device)
     if (device->length < (device->ipv6 ? 64 : 32)) {
         cache_each (struct dialog, dialog, &dialogs->all)
             if (prefix_contains(device, &dialog->state.facts.device))
-                cache_remove(&dialogs->all, dialog);
+                drop(dialogs, dialog);
         return;
     }
     for (const struct owner *owner; (owner = owner_of(dialogs, device))->dialogs.count;)
-        cache_remove(&dialogs->all, owner->dialogs.at[0]);
+        drop(dialogs, owner->dialogs.at[0]);
 }
 
 static uint64_t patience_of(const struct dialog *dialog)
@@ -383,7 +431,7 @@ void dialogs_sweep(struct dialogs *dialogs,
         if (now_ms <= dialog->message_ms + patience || now_ms <= dialog->media_ms + patience)
             continue;
         if (patience != IDLE_MS) {
-            cache_remove(&dialogs->all, dialog);
+            drop(dialogs, dialog);
             continue;
         }
         dialog->is_dormant = true;

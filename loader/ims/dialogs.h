@@ -29,6 +29,11 @@ struct dialogs {
     int journal;      /* or -1 */
     uint64_t refused; /* for want of room */
     uint64_t swept_ms;
+
+    /* Told of what SIP did to a dialog, and of an end that only follows from time or from a lost
+     * address; may be NULL. Idleness is not told, since the media may go by another node. */
+    void (*on_change)(const struct dialog_key *key, bool only_follows, void *context);
+    void *context;
 };
 
 /* With a folder of pins, dialogs outlive the process. The caller sets `pinholes.visit`. */
@@ -44,6 +49,10 @@ void dialogs_attach(struct dialogs *dialogs, const struct policy *policy,
 
 /* A message between a device and its P-CSCF, which is at the datagram's other end. */
 void dialogs_take(struct dialogs *dialogs, const struct sip *sip, const struct datagram *datagram);
+
+/* Takes a dialog as another node has it; NULL ends it. False if it does not belong to the key. */
+bool dialogs_adopt(struct dialogs *dialogs, const struct dialog_key *key,
+                   const struct dialog_state *state, uint64_t now_ms);
 
 const struct dialog *dialogs_find(const struct dialogs *dialogs, const struct prefix *device,
                                   const char *call_id);

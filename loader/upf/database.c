@@ -1,5 +1,14 @@
 #include "loader/upf/database.h"
 
+#include "base/text.h"
+
+void cluster_rows_free(struct cluster_rows *rows)
+{
+    vec_each (row, &rows->outbox)
+        free(row->key);
+    vec_free(&rows->outbox);
+}
+
 #if WITH_SQLITE
 
 #include <fcntl.h>
@@ -13,6 +22,8 @@ _Static_assert(sizeof(struct prefix) == 18, "a new shape needs a new version");
 #define SCHEMA                                                                                    \
     "BEGIN; CREATE TABLE sessions (id TEXT PRIMARY KEY, active INTEGER, serving TEXT, dnn TEXT, " \
     "access INTEGER, emergency INTEGER, addresses INTEGER, prefixes BLOB) WITHOUT ROWID; "        \
+    "CREATE TABLE outbox (key TEXT UNIQUE NOT NULL, stamp INTEGER, seen INTEGER); "               \
+    "CREATE TABLE bucket (identity INTEGER); INSERT INTO bucket VALUES (0); "                     \
     "PRAGMA user_version = 1; COMMIT"
 
 enum column {
@@ -162,8 +173,50 @@ static bool write_row(sqlite3_stmt *statement, const struct upf_session *session
     return sqlite3_step(statement) == SQLITE_DONE && sqlite3_reset(statement) == SQLITE_OK;
 }
 
+int database_read_cluster(const struct database *database, struct cluster_rows *rows,
+                          struct error *error)
+{
+    CLEANUP(finish) sqlite3_stmt *bucket = NULL;
+    CLEANUP(finish) sqlite3_stmt *query = NULL;
+    int result;
+
+    if (!prepare(database, "SELECT identity FROM bucket", &bucket) ||
+        sqlite3_step(bucket) != SQLITE_ROW ||
+        !prepare(database, "SELECT key, stamp, seen FROM outbox ORDER BY rowid", &query))
+        return blame(database, "read", error);
+    rows->identity = (uint64_t)sqlite3_column_int64(bucket, 0);
+    while ((result = sqlite3_step(query)) == SQLITE_ROW)
+        vec_push(&rows->outbox, (struct outbox_row){text_copy(text_at(query, ID)),
+                                                    (uint64_t)sqlite3_column_int64(query, 1),
+                                                    (uint64_t)sqlite3_column_int64(query, 2)});
+    return result == SQLITE_DONE ? 0 : blame(database, "read", error);
+}
+
+static bool write_cluster(const struct database *database, const struct cluster_rows *rows)
+{
+    CLEANUP(finish) sqlite3_stmt *bucket = NULL;
+    CLEANUP(finish) sqlite3_stmt *put = NULL;
+    CLEANUP(finish) sqlite3_stmt *remove = NULL;
+
+    if (!prepare(database, "UPDATE bucket SET identity = ?1 WHERE identity != ?1", &bucket) ||
+        !prepare(database, "INSERT OR REPLACE INTO outbox VALUES (?, ?, ?)", &put) ||
+        !prepare(database, "DELETE FROM outbox WHERE key = ?", &remove))
+        return false;
+    vec_each (row, &rows->outbox) {
+        sqlite3_stmt *statement = row->stamp ? put : remove;
+
+        sqlite3_bind_text(statement, 1, row->key, -1, SQLITE_STATIC);
+        sqlite3_bind_int64(put, 2, (sqlite3_int64)row->stamp);
+        sqlite3_bind_int64(put, 3, (sqlite3_int64)row->seen);
+        if (sqlite3_step(statement) != SQLITE_DONE || sqlite3_reset(statement) != SQLITE_OK)
+            return false;
+    }
+    sqlite3_bind_int64(bucket, 1, (sqlite3_int64)rows->identity);
+    return sqlite3_step(bucket) == SQLITE_DONE;
+}
+
 int database_write(const struct database *database, const session_list *lists, size_t count,
-                   struct error *error)
+                   const struct cluster_rows *rows, struct error *error)
 {
     CLEANUP(finish) sqlite3_stmt *put = NULL;
     CLEANUP(finish) sqlite3_stmt *remove = NULL;
@@ -176,7 +229,7 @@ int database_write(const struct database *database, const session_list *lists, s
     for (size_t i = 0; i < count; i++)
         vec_each (session, &lists[i])
             is_fine = is_fine && write_row((*session)->count ? put : remove, *session);
-    if (is_fine && run(database, "COMMIT"))
+    if (is_fine && write_cluster(database, rows) && run(database, "COMMIT"))
         return 0;
 
     int result = blame(database, "write", error);
@@ -206,10 +259,17 @@ int database_read(const struct database *database, const char *after, size_t mos
     return fail(error, EIO, "no database is open");
 }
 
-int database_write(const struct database *database, const session_list *lists, size_t count,
-                   struct error *error)
+int database_read_cluster(const struct database *database, struct cluster_rows *rows,
+                          struct error *error)
 {
-    (void)database, (void)lists, (void)count;
+    (void)database, (void)rows;
+    return fail(error, EIO, "no database is open");
+}
+
+int database_write(const struct database *database, const session_list *lists, size_t count,
+                   const struct cluster_rows *rows, struct error *error)
+{
+    (void)database, (void)rows, (void)lists, (void)count;
     return fail(error, ENOSPC, "no database is open");
 }
 

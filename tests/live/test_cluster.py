@@ -1,0 +1,234 @@
+"""Gates that share sessions and pinholes through NATS."""
+import json
+import os
+import shutil
+import signal
+import socket
+import time
+
+from support import sip
+from support.hosts import Host, veth
+from support.lab import DEVICE, PCSCF
+from support.packets import UDP, ethernet, ip, udp
+from support.product import PATIENCE, ROOT, Daemon, FolderTest, eventually, needs_root, run
+from support.sip import RELAY, Call, audio
+
+PASSWORD = "not-for-print"
+VOICE = 40000
+
+
+def policy(cluster):
+    return f"""
+version: 1
+role: upf
+home: [001-01]
+pools: [10.45.0.0/16]
+interfaces: [{{name: n6, side: n6, hook: tc}}]
+ims: {{pcscf: [{PCSCF}]}}
+exempt: {{home: [mmtel-voice], visited: []}}
+signalling: [{{source: hep}}]
+{cluster}
+"""
+
+
+def put(gate, name, host, status="active"):
+    gate.api("PUT", f"/v1/sessions/{name}", {"status": status, "ipv4": f"10.45.0.{host}"})
+
+
+def delete(gate, name):
+    assert gate.request("DELETE", f"/v1/sessions/{name}")[0] < 300
+
+
+def sessions(gate):
+    """Each id's last byte of the address, and its status."""
+    return {each["id"]: (int(each["ipv4"].split(".")[-1]), each["status"])
+            for each in gate.api("GET", "/v1/sessions")["sessions"]}
+
+
+@needs_root
+class ClusterTest(FolderTest):
+    """The servers share a host, whose bridge has a link to each gate."""
+    server_count = 1
+
+    def setUp(self):
+        super().setUp()
+        self.hub = Host(self)
+        self.addresses = [f"172.20.0.{1 + number}" for number in range(self.server_count)]
+        self.hub.ip("link add hub up type bridge", *(f"addr add {each}/24 dev hub" for each in self.addresses))
+        self.gates = [self.make_gate(number) for number in range(3)]
+
+    def make_gate(self, number):
+        folder = self.folder / f"gate{number}"
+        folder.mkdir()
+        gate = Daemon(Host(self), folder)
+        gate.link = f"gate{number}"
+        veth(gate.host, "bus", self.hub, gate.link)
+        self.hub.ip(f"link set {gate.link} address 02:00:00:00:01:0{number} master hub")
+        gate.host.ip(f"addr add 172.20.0.{10 + number}/24 dev bus")
+        gate.network = Host(self)
+        veth(gate.network, "out", gate.host, "n6")
+        gate.host.ip(f"addr add {DEVICE}/32 dev lo")
+        urls = [f"nats://dataoff:{PASSWORD}@{each}" for each in self.addresses]
+        gate.policy.write_text(policy(f"cluster: {{nats: {json.dumps(urls)}}}"))
+        return gate
+
+    def start(self, *gates):
+        for gate in gates:
+            try:
+                gate.start()
+            finally:
+                self.addCleanup(gate.close)
+
+    def start_server(self, number):
+        own = self.addresses[number]
+        return self.hub.start(ROOT / "scripts/lab-nats", self.hub.name, self.folder / f"nats{number}", own,
+                              *(each for each in self.addresses if each != own),
+                              env=os.environ | {"NATS_PASSWORD": PASSWORD})
+
+    def cut(self, gate):
+        self.hub.ip(f"link set {gate.link} nomaster")
+
+    def heal(self, gate):
+        self.hub.ip(f"link set {gate.link} master hub")
+        gate.host.ip("neigh flush dev bus")
+
+    def assert_agree(self, expected, gates=None):
+        """An election among the servers can take several rounds."""
+        deadline = time.monotonic() + 4 * PATIENCE
+        while True:
+            states = [gate.status()["cluster"] for gate in gates or self.gates]
+            held = [sessions(gate) for gate in gates or self.gates]
+            if all(each == expected for each in held) and \
+                    all((each["state"], each["pending"], each["revision"]) == ("current", 0, states[0]["revision"])
+                        for each in states):
+                return
+            self.assertLess(time.monotonic(), deadline, f"{states}\n{held}\nand not {expected}")
+            time.sleep(0.05)
+
+
+class ThreeServers(ClusterTest):
+    server_count = 3
+
+    def churn(self, expected, gates, name):
+        """Each gate adds, changes and deletes sessions of its own."""
+        for number in range(12):
+            gate, session, host = gates[number % len(gates)], f"{name}.{number}", next(self.hosts)
+            put(gate, session, host, "inactive")
+            if number % 4 == 0:
+                delete(gate, session)
+            else:
+                put(gate, session, host)
+                expected[session] = (host, "active")
+
+    def test_no_acknowledged_change_is_lost_under_churn(self):
+        servers = [self.start_server(number) for number in range(3)]
+        a, b, c = self.gates
+        self.hosts, expected = iter(range(10, 250)), {}
+        self.start(a, b, c)
+        self.churn(expected, self.gates, "first")
+        self.assert_agree(expected)
+
+        self.churn(expected, self.gates, "before")
+        servers[0].kill()
+        self.churn(expected, self.gates, "during")
+        self.cut(c)
+        self.churn(expected, self.gates, "apart")
+        b.stop(signal.SIGKILL)
+        delete(a, "first.1")
+        del expected["first.1"]
+        eventually(lambda: "NATS is unreachable" in c.warnings(), "the warning")
+        c.stop(signal.SIGKILL)
+        self.start(b, c)
+        self.churn(expected, self.gates, "after")
+        self.heal(c)
+        self.assert_agree(expected)
+
+
+class OneServer(ClusterTest):
+    def passes(self, gate, port):
+        """A datagram from the P-CSCF, which always passes, follows the one in question."""
+        with gate.host.udp(DEVICE) as phone:
+            phone.bind((DEVICE, 30000))
+            phone.settimeout(PATIENCE)
+            self.send(gate, RELAY, port)
+            self.send(gate, PCSCF, 5060)
+            return phone.recvfrom(99)[1][0] == RELAY
+
+    def send(self, gate, source, port):
+        with gate.network.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as channel:
+            channel.sendto(ethernet(ip(source, DEVICE, UDP, udp(port, 30000, b"media"))), ("out", 0))
+
+    def hear(self, gate, up, message):
+        with gate.host.udp("127.0.0.1") as proxy:
+            proxy.sendto(sip.hep(*(DEVICE, PCSCF)[::1 if up else -1], message), ("127.0.0.1", 9060))
+
+    def test_sip_at_one_gate_opens_and_closes_pinholes_at_the_others(self):
+        self.start_server(0)
+        a, b, c = self.gates
+        self.start(a, b)
+        put(a, "phone", 2)
+        self.assert_agree({"phone": (2, "active")}, [a, b])
+        self.assertFalse(self.passes(b, VOICE))
+        call = Call(link=sip.Bare())
+        for up, message in zip([True, False, True], call.dial(audio(VOICE))):
+            self.hear(a, up, message)
+        eventually(lambda: self.passes(b, VOICE), "the pinhole")
+        self.assertFalse(self.passes(b, VOICE + 10))
+        self.start(c)
+        eventually(lambda: c.status()["calls"]["pinholes"] == 2, "the late gate's pinholes")
+        self.hear(b, False, call.down("BYE"))
+        for gate in self.gates:
+            eventually(lambda: not self.passes(gate, VOICE), "the pinhole to close")
+
+    def test_the_order_of_the_bucket_decides_conflicts(self):
+        a, b, c = self.gates
+        self.start(a, b)
+        put(a, "moved", 5)
+        self.assertEqual(a.status()["cluster"]["state"], "unreachable")
+        self.assertNotIn(PASSWORD, json.dumps(a.status()) + a.log())
+        server = self.start_server(0)
+        self.assert_agree({"moved": (5, "active")}, [a, b])
+
+        self.cut(b)
+        put(b, "same-id", 3, "inactive")
+        put(b, "winner", 4)
+        put(b, "heir", 5)
+        b.stop(signal.SIGKILL)
+        put(a, "same-id", 3)
+        put(a, "loser", 4)
+        put(a, "moved", 6)
+        self.assert_agree({"same-id": (3, "active"), "loser": (4, "active"), "moved": (6, "active")}, [a])
+        self.heal(b)
+        self.start(b)
+        expected = {"same-id": (3, "inactive"), "winner": (4, "active"), "heir": (5, "active"), "moved": (6, "active")}
+        self.assert_agree(expected, [a, b])
+
+        # A gate that never saw the winner must not bring the loser back.
+        delete(a, "winner")
+        del expected["winner"]
+        self.assert_agree(expected, [a, b])
+        self.start(c)
+        self.assert_agree(expected)
+        self.assertIn('cannot change "cluster"', c.reload(policy(""), expect=2).stderr)
+
+        # The gates fill a bucket that was lost.
+        c.stop()
+        server.kill()
+        server.wait()
+        shutil.rmtree(self.folder / "nats0")
+        self.start_server(0)
+        put(a, "new", 7)
+        late = self.make_gate(3)
+        self.start(late)
+        self.assert_agree(expected | {"new": (7, "active")}, [a, b, late])
+
+
+class Policy(FolderTest):
+    def test_a_bad_cluster_is_refused_without_its_password(self):
+        url = f"nats://user:{PASSWORD}@host"
+        for cluster in [url, f'{{"{url}": 1}}', f'{{nats: "{url}:x"}}', f'{{nats: "x{url}"}}', "{nats: []}",
+                        f'{{nats: "{url}", bucket: "{url}"}}', f'{{nats: "{url}", replicas: 9}}']:
+            path = self.write("policy.yaml", policy(f"cluster: {cluster}"))
+            message = run("check", "-c", path, expect=2).stderr
+            self.assertIn("policy.yaml:10:", message)
+            self.assertNotIn(PASSWORD, message)

@@ -96,6 +96,8 @@ void bucket_take(struct bucket *bucket, struct bucket_news *news)
 {
     pthread_mutex_lock(&bucket->lock);
     *news = (struct bucket_news){0};
+    if (!bucket->is_writing && !bucket->writing.count)
+        bucket->write_failure.message[0] = '\0';
     if (!bucket->is_writing) {
         *news = bucket->news;
         news->written = bucket->writing;

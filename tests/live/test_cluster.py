@@ -1,6 +1,7 @@
 """Gates that share sessions and pinholes through NATS."""
 import json
 import os
+import random
 import shutil
 import signal
 import socket
@@ -93,12 +94,12 @@ class ClusterTest(FolderTest):
         gate.host.ip("neigh flush dev bus")
 
     def assert_agree(self, expected, gates=None):
-        """An election among the servers can take several rounds."""
+        """On any sessions, if `expected` is None. An election among the servers can take several rounds."""
         deadline = time.monotonic() + 4 * PATIENCE
         while True:
             states = [gate.status()["cluster"] for gate in gates or self.gates]
             held = [sessions(gate) for gate in gates or self.gates]
-            if all(each == expected for each in held) and \
+            if all(each == (held[0] if expected is None else expected) for each in held) and \
                     all((each["state"], each["pending"], each["revision"]) == ("current", 0, states[0]["revision"])
                         for each in states):
                 return
@@ -221,6 +222,26 @@ class OneServer(ClusterTest):
         late = self.make_gate(3)
         self.start(late)
         self.assert_agree(expected | {"new": (7, "active")}, [a, b, late])
+
+    def test_gates_that_fight_over_ids_and_addresses_end_up_the_same(self):
+        self.start_server(0)
+        self.start(*self.gates)
+        self.assert_agree({})
+        dice = random.Random(1)
+        for step in range(300):
+            gate, name = dice.choice(self.gates), f"s{dice.randrange(12)}"
+            if step == 100:
+                self.cut(self.gates[0])
+            if step == 200:
+                self.heal(self.gates[0])
+            if dice.random() < 0.15:
+                gate.request("DELETE", f"/v1/sessions/{name}")
+            else:
+                put(gate, name, dice.randrange(1, 12), dice.choice(["active", "inactive"]))
+        self.assert_agree(None)
+        late = self.make_gate(3)
+        self.start(late)
+        self.assert_agree(sessions(self.gates[0]), [*self.gates, late])
 
 
 class Policy(FolderTest):

@@ -241,7 +241,6 @@ static void take_read(struct cluster *cluster, const struct record *record)
     struct dialog_key call;
     int result = 0;
 
-    cluster->position = record->revision;
     if (is_overtaken(cluster, record))
         return;
     if (key_to_session(record->key, id))
@@ -254,6 +253,31 @@ static void take_read(struct cluster *cluster, const struct record *record)
     }
 }
 
+/*
+ * The bucket has only the last value of a key, so a node that catches up may read a call before the
+ * session that it belongs to. The call would then end with the address's earlier session.
+ */
+static void take_all_read(struct cluster *cluster, struct bucket_news *news)
+{
+    struct dialog_key call;
+
+    vec_each (record, &news->read) {
+        cluster->position = record->revision;
+        if (!cluster->is_current && key_to_dialog(record->key, &call)) {
+            vec_push(&cluster->held, *record);
+            *record = (struct record){0};
+        } else {
+            take_read(cluster, record);
+        }
+    }
+    cluster->is_current = news->is_current;
+    if (!cluster->is_current)
+        return;
+    vec_each (record, &cluster->held)
+        take_read(cluster, record);
+    record_list_free(&cluster->held);
+}
+
 /* A bucket that is new to this node, or has gone back in time, is offered all that it lacks. */
 static void start_over(struct cluster *cluster, uint64_t identity)
 {
@@ -262,7 +286,8 @@ static void start_over(struct cluster *cluster, uint64_t identity)
     cluster->identity = identity;
     cluster->position = 0;
     cluster->has_started = true;
-    cluster->has_caught_up = false;
+    cluster->has_caught_up = cluster->is_current = false;
+    record_list_free(&cluster->held);
     if (is_known)
         return;
     cache_each (struct pending, pending, &cluster->outbox.all) {
@@ -290,10 +315,8 @@ static void on_news(void *context)
         take_written(cluster, record);
     if (news.starts_over)
         start_over(cluster, news.identity);
-    vec_each (record, &news.read)
-        take_read(cluster, record);
     if (news.identity)
-        cluster->is_current = news.is_current;
+        take_all_read(cluster, &news);
     if (news.is_current && !cluster->has_caught_up) {
         cluster->has_caught_up = true;
         cache_each (struct pending, pending, &cluster->outbox.all)
@@ -337,6 +360,7 @@ void cluster_close(struct cluster *cluster, struct loop *loop)
     bucket_close(cluster->bucket);
     loop_close(loop, &cluster->task);
     outbox_free(&cluster->outbox);
+    record_list_free(&cluster->held);
     cluster_settings_free(&cluster->settings);
     *cluster = (struct cluster){0};
 }

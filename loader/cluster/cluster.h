@@ -28,6 +28,7 @@ struct cluster {
     struct bucket *bucket; /* NULL: this node is alone */
     struct task task;
     struct outbox outbox;
+    record_list held;  /* dialogs that were read while catching up */
     uint64_t identity; /* of the bucket that the sessions are from */
     uint64_t position; /* the last revision read */
     bool has_started;  /* to read */

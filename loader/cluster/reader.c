@@ -11,6 +11,7 @@
 #include "loader/cluster/threads.h"
 
 #define SECOND_NS 1000000000LL
+#define GLANCE_MS 100
 #define IDENTITY_KEY "identity"
 
 struct follower {
@@ -154,6 +155,18 @@ static int take_message(struct follower *follower, natsMsg *message)
     return 0;
 }
 
+/* In short waits, so that the daemon can stop at once. */
+static int await_message(struct follower *follower, natsMsg **message)
+{
+    int result = wire_receive(&follower->wire, GLANCE_MS, message);
+
+    for (int waited = GLANCE_MS;
+         result == -ETIMEDOUT && waited < WIRE_PATIENCE_MS && !follower->bucket->is_closing;
+         waited += GLANCE_MS)
+        result = wire_receive(&follower->wire, GLANCE_MS, message);
+    return result;
+}
+
 /* The server ends each request within a second, so a longer silence is a fault. */
 static int pull(struct follower *follower)
 {
@@ -165,7 +178,8 @@ static int pull(struct follower *follower)
     for (size_t count = 0; count < BUCKET_BATCH && !follower->bucket->is_closing;) {
         natsMsg *message = NULL;
         bool holds_some = follower->news.read.count;
-        int result = wire_receive(wire, holds_some ? 1 : WIRE_PATIENCE_MS, &message);
+        int result =
+            holds_some ? wire_receive(wire, 1, &message) : await_message(follower, &message);
 
         if (result == -ETIMEDOUT && holds_some) {
             hand_over(follower);

@@ -166,7 +166,10 @@ class OneServer(ClusterTest):
     def test_sip_at_one_gate_opens_and_closes_pinholes_at_the_others(self):
         self.start_server(0)
         a, b, c = self.gates
-        self.start(a, b)
+        self.start(a, b, c)
+        put(a, "earlier", 2)
+        self.assert_agree({"earlier": (2, "active")})
+        c.stop(signal.SIGKILL)
         put(a, "phone", 2)
         self.assert_agree({"phone": (2, "active")}, [a, b])
         self.assertFalse(self.passes(b, VOICE))
@@ -175,7 +178,14 @@ class OneServer(ClusterTest):
             self.hear(a, up, message)
         eventually(lambda: self.passes(b, VOICE), "the pinhole")
         self.assertFalse(self.passes(b, VOICE + 10))
+
+        # The late gate reads the call first, and then that its address has changed hands.
+        put(a, "phone", 2)
+        put(a, "earlier", 3)
+        expected = {"phone": (2, "active"), "earlier": (3, "active")}
+        self.assert_agree(expected, [a, b])
         self.start(c)
+        self.assert_agree(expected)
         eventually(lambda: c.status()["calls"]["pinholes"] == 2, "the late gate's pinholes")
         self.hear(b, False, call.down("BYE"))
         for gate in self.gates:

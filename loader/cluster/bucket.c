@@ -55,6 +55,8 @@ int bucket_open(struct bucket **opened, const struct cluster_settings *settings,
 
     /* Signals are for the daemon's loop. libnats' own threads inherit the mask. */
     sigfillset(&all);
+    sigdelset(&all, SIGSEGV);
+    sigdelset(&all, SIGABRT);
     pthread_sigmask(SIG_SETMASK, &all, &before);
     if (libnats.nats_Open(-1) == NATS_OK)
         while (

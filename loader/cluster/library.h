@@ -5,17 +5,17 @@
 
 #include "base/error.h"
 
-#define NATS_FUNCTIONS(each)                                                                      \
-    each(natsConnection_Connect) each(natsConnection_Destroy) each(natsConnection_PublishMsg)     \
-        each(natsConnection_SubscribeSync) each(natsMsgHeader_Get) each(natsMsgHeader_Set)        \
-            each(natsMsg_Create) each(natsMsg_Destroy) each(natsMsg_GetData)                      \
-                each(natsMsg_GetDataLength) each(natsMsg_GetReply) each(natsMsg_GetSubject)       \
-                    each(natsOptions_Create) each(natsOptions_Destroy)                            \
-                        each(natsOptions_SetAllowReconnect)                                       \
-                                                                                                  \
-                            each(natsOptions_SetTimeout) each(natsOptions_SetURL)                 \
-                                each(natsOptions_SetWriteDeadline) each(natsStatus_GetText)       \
-                                    each(natsSubscription_Destroy) each(natsSubscription_NextMsg) \
+#define NATS_FUNCTIONS(each)                                                                       \
+    each(natsConnection_Close) each(natsConnection_Connect) each(natsConnection_Destroy)           \
+        each(natsConnection_PublishMsg) each(natsConnection_SubscribeSync) each(natsMsgHeader_Get) \
+            each(natsMsgHeader_Set) each(natsMsg_Create) each(natsMsg_Destroy)                     \
+                each(natsMsg_GetData) each(natsMsg_GetDataLength) each(natsMsg_GetReply)           \
+                    each(natsMsg_GetSubject) each(natsOptions_Create) each(natsOptions_Destroy)    \
+                        each(natsOptions_SetAllowReconnect)                                        \
+                                                                                                   \
+                            each(natsOptions_SetTimeout) each(natsOptions_SetURL)                  \
+                                each(natsOptions_SetWriteDeadline) each(natsStatus_GetText)        \
+                                    each(natsSubscription_Destroy) each(natsSubscription_NextMsg)  \
                                         each(nats_CloseAndWait) each(nats_Open)
 
 #define NATS_MEMBER(name) __typeof__(name) *name;

@@ -48,8 +48,10 @@ int wire_open(struct wire *wire)
     return check(wire, libnats.natsConnection_SubscribeSync(&wire->inbox, wire->connection, all));
 }
 
+/* The connection ends first: libnats 3.4 may hand a late message to a freed subscription. */
 void wire_close(struct wire *wire)
 {
+    libnats.natsConnection_Close(wire->connection);
     libnats.natsSubscription_Destroy(wire->inbox);
     libnats.natsConnection_Destroy(wire->connection);
     wire->inbox = NULL;

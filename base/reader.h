@@ -22,7 +22,8 @@ static inline const uint8_t *reader_take(struct reader *reader, size_t size)
         reader->left = 0;
         return NULL;
     }
-    reader->at += size;
+    if (size) /* an empty reader may have no address */
+        reader->at += size;
     reader->left -= size;
     return bytes;
 }

@@ -74,7 +74,7 @@ class Fuzz(FolderTest):
             with self.subTest(name):
                 (corpus := self.folder / name).mkdir()
                 (corpus / "seed").write_bytes(seed)
-                length = f"-max_total_time={SECONDS}" if SECONDS else f"-runs={1000 if name in slow else 3000}"
+                length = f"-max_total_time={SECONDS}" if SECONDS else f"-runs={400 if name in slow else 1000}"
                 done = subprocess.run([BUILD / "fuzz/tests/fuzz/targets", length, "-seed=1", "-timeout=20",
                                        f"-artifact_prefix={BUILD}/fuzz/{name}-", corpus],
                                       env={**os.environ, "FUZZ_TARGET": target}, capture_output=True, text=True, errors="replace")

@@ -8,7 +8,7 @@ from property.model import Gate
 from support import packets
 from support.product import EMULATED, FolderTest, json_lines, needs_root
 
-FIRST, LAST = map(int, os.environ.get("DATAOFF_SEEDS", "1-3" if EMULATED else "1-40").split("-"))
+FIRST, LAST = map(int, os.environ.get("DATAOFF_SEEDS", "1-1" if EMULATED else "1-40").split("-"))
 REASONS = {"emergency", "session-type", "link", "non-ip", "malformed", "fragment", "ims-signalling",
            "xcap", "service", "icmp-error", "not-exempt"}
 

@@ -128,8 +128,8 @@ static struct tap *find_unclaimed(const struct taps *taps, const char *purpose)
     return NULL;
 }
 
-/* NULL after a failure, which becomes a warning. */
-static struct tap *want(struct daemon *daemon, const struct wish *wish)
+/* A failure becomes a warning. */
+static void want(struct daemon *daemon, const struct wish *wish)
 {
     const struct signalling *entry = wish->entry;
     const char *what = entry ? carrier_names[entry->carrier] : "DNS and SIP";
@@ -142,7 +142,7 @@ static struct tap *want(struct daemon *daemon, const struct wish *wish)
     int result = 0;
 
     if (!tap && wish->link && !wish->link->is_up)
-        return NULL;
+        return;
     if (!tap && (result = open_tap(daemon, wish, purpose, &error)) == 0)
         tap = find_unclaimed(&daemon->taps, purpose);
     if (tap && wish->link && strcmp(tap->filter, wish->filter) != 0 &&
@@ -153,14 +153,23 @@ static struct tap *want(struct daemon *daemon, const struct wish *wish)
     if (result < 0 || !tap) {
         text_list_add(&daemon->taps.failures, "%s is not heard%s%s: %s", what,
                       wish->link ? " on " : "", wish->link ? wish->link->name : "", error.message);
-        return NULL;
+        return;
     }
     tap->is_wanted = true;
     tap_find_place(tap, wish->link);
     tap->peers.count = 0;
     for (size_t i = 0; entry && i < entry->peers.count; i++)
         vec_push(&tap->peers, entry->peers.at[i]);
-    return tap;
+}
+
+/* SIP inside GTP-U takes another filter. */
+static void want_inside(struct daemon *daemon, struct wish wish, bool is_tunnelled)
+{
+    AUTO_FREE char *tunnelled = is_tunnelled ? filter_for_tunnel(daemon_policy(daemon)) : NULL;
+
+    if (tunnelled)
+        wish.filter = tunnelled;
+    want(daemon, &wish);
 }
 
 static bool is_n3(const struct daemon *daemon, const struct link *link)
@@ -190,11 +199,8 @@ static void want_signalling(struct daemon *daemon, const struct signalling *entr
     }
     vec_each (link, &daemon->gate.links) {
         if (fnmatch(entry->interface, link->name, 0) == 0) {
-            AUTO_FREE char *tunnelled = entry->carrier == CARRIER_SIP && is_n3(daemon, link)
-                                            ? filter_for_tunnel(daemon_policy(daemon))
-                                            : NULL;
-
-            want(daemon, &(struct wish){link, entry, tunnelled ? tunnelled : filter});
+            want_inside(daemon, (struct wish){link, entry, filter},
+                        entry->carrier == CARRIER_SIP && is_n3(daemon, link));
             is_there = true;
         }
     }
@@ -229,14 +235,12 @@ void taps_follow(struct daemon *daemon)
 {
     const struct policy *policy = daemon_policy(daemon);
     AUTO_FREE char *filter = filter_for_learning(policy);
-    AUTO_FREE char *tunnelled = filter_for_tunnel(policy);
 
     text_list_free(&daemon->taps.failures);
     vec_each (judge, &daemon->gate.judges)
         if (filter)
-            want(daemon,
-                 &(struct wish){.link = &judge->link,
-                                .filter = judge->entry->side == SIDE_N3 ? tunnelled : filter});
+            want_inside(daemon, (struct wish){.link = &judge->link, .filter = filter},
+                        judge->entry->side == SIDE_N3);
     vec_each (entry, &policy->signalling)
         want_signalling(daemon, entry);
     close_unwanted(daemon);

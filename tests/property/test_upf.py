@@ -3,11 +3,11 @@ import collections
 import functools
 import os
 
+from property.engines import OnEachEngine
 from property.generate import policy_to_yaml
 from property.generate_upf import UpfGenerator, sessions_to_lines
 from property.model_upf import Upf
-from support import packets
-from support.product import EMULATED, FolderTest, json_lines, needs_root
+from support.product import EMULATED, FolderTest
 
 FIRST, LAST = map(int, os.environ.get("DATAOFF_SEEDS", "1-1" if EMULATED else "1-12").split("-"))
 REASONS = {"not-gated", "inactive", "emergency", "malformed", "fragment", "ims-signalling", "xcap", "service",
@@ -26,29 +26,12 @@ def scenario(seed):
     return text, sessions_to_lines(sessions), random.side, frames, expected
 
 
-class Engines(FolderTest):
-    def check(self, engine):
-        for seed in range(FIRST, LAST + 1):
-            policy, sessions, side, frames, expected = scenario(seed)
-            *lines, last = json_lines("replay", "-c", self.write("policy.yaml", policy), "--engine", engine,
-                                      "--side", side, "--sessions", self.write("sessions.jsonl", sessions),
-                                      self.write("frames.pcap", packets.pcap(frames)))
-            for frame, line, wanted in zip(frames, lines, expected, strict=True):
-                self.assertEqual((line["verdict"], line["reason"], line.get("service")), wanted,
-                                 f"seed {seed}, frame {line['frame']}: {frame.hex()}")
-            if engine != "native":
-                self.assertLess(last["summary"]["native"], len(frames) / 10)
+class Engines(OnEachEngine, FolderTest):
+    seeds = range(FIRST, LAST + 1)
 
-    def test_native(self):
-        self.check("native")
-
-    @needs_root
-    def test_xdp(self):
-        self.check("xdp")
-
-    @needs_root
-    def test_tc(self):
-        self.check("tc")
+    def prepare(self, seed):
+        policy, sessions, side, frames, expected = scenario(seed)
+        return policy, ["--side", side, "--sessions", self.write("sessions.jsonl", sessions)], frames, expected
 
 
 class Coverage(FolderTest):

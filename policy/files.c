@@ -16,6 +16,11 @@ static void add(policy_files *files, const void *name, size_t name_size, const v
     vec_push(files, file);
 }
 
+void policy_files_of_text(policy_files *files, const void *text, size_t size)
+{
+    add(files, "", 0, text, size);
+}
+
 int policy_files_get(policy_files *files, const char *name, const char *path, size_t limit,
                      const byte_list **bytes, struct error *error)
 {

@@ -10,6 +10,9 @@ struct policy_file {
 
 typedef VEC(struct policy_file) policy_files;
 
+/* For a policy that is no file: makes the text the policy's own. The set must be empty. */
+void policy_files_of_text(policy_files *files, const void *text, size_t size);
+
 /* Reads `path` only if the set lacks the name. The result is valid until the next call. */
 int policy_files_get(policy_files *files, const char *name, const char *path, size_t limit,
                      const byte_list **bytes, struct error *error);

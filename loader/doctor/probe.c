@@ -74,10 +74,8 @@ static void check_jit(const struct program *program, finding_list *findings)
 static int parse_small_policy(struct policy *policy, struct error *error)
 {
     CLEANUP(policy_files_free) policy_files files = {0};
-    struct policy_file file = {.name = text_copy("")};
 
-    byte_list_add(&file.bytes, SMALL_POLICY, strlen(SMALL_POLICY));
-    vec_push(&files, file);
+    policy_files_of_text(&files, SMALL_POLICY, strlen(SMALL_POLICY));
     return policy_parse("doctor", &files, NULL, policy, error);
 }
 

@@ -19,8 +19,7 @@ int reading_open(struct reading *reading, const struct replay_settings *settings
     own.status = REPORT_ACTIVE;
     if (!own.policy_path) {
         own.policy_path = "";
-        vec_push(&replay->files, (struct policy_file){.name = text_copy("")});
-        byte_list_add(&replay->files.at[0].bytes, NO_POLICY, strlen(NO_POLICY));
+        policy_files_of_text(&replay->files, NO_POLICY, strlen(NO_POLICY));
     }
     vec_each (prefix, devices)
         vec_push(&replay->playback.devices, *prefix);

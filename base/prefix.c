@@ -19,6 +19,11 @@ struct prefix prefix_cut(struct prefix prefix, unsigned length)
     return prefix;
 }
 
+struct prefix prefix_of_device(const struct prefix *address)
+{
+    return prefix_cut(*address, address->ipv6 ? 64 : 32);
+}
+
 int prefix_parse(const char *text, struct prefix *prefix, struct error *error)
 {
     char address[INET6_ADDRSTRLEN] = "";
@@ -136,6 +141,11 @@ bool prefix_contains(const struct prefix *outer, const struct prefix *inner)
 
     return outer->ipv6 == inner->ipv6 && outer->length <= inner->length &&
            memcmp(outer->bytes, cut.bytes, sizeof(cut.bytes)) == 0;
+}
+
+bool prefix_overlaps(const struct prefix *a, const struct prefix *b)
+{
+    return prefix_contains(a, b) || prefix_contains(b, a);
 }
 
 bool prefix_list_contains(const prefix_list *list, const struct prefix *inner)

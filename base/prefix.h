@@ -46,6 +46,9 @@ static inline void prefix_set_address(struct prefix *prefix, const void *address
 /* The first `length` bits. */
 struct prefix prefix_cut(struct prefix prefix, unsigned length);
 
+/* What one device has: an IPv4 address, or the /64 of an IPv6 address. */
+struct prefix prefix_of_device(const struct prefix *address);
+
 /* One address is written without a length. */
 struct prefix_text prefix_format(const struct prefix *prefix);
 
@@ -53,6 +56,7 @@ bool prefix_is_address(const struct prefix *prefix);
 bool prefix_is_loopback(const struct prefix *address);
 bool prefix_same(const struct prefix *a, const struct prefix *b);
 bool prefix_contains(const struct prefix *outer, const struct prefix *inner);
+bool prefix_overlaps(const struct prefix *a, const struct prefix *b);
 bool prefix_list_contains(const prefix_list *list, const struct prefix *inner);
 
 /* Where an IPv4 prefix appears behind a NAT64 (RFC 6052 2.2). */

@@ -216,6 +216,18 @@ int text_choose(const char *what, const char *word, const char *const *choices, 
     return fail(error, EINVAL, "unknown %s \"%.80s\" (use one of: %s)", what, word, all);
 }
 
+int text_choose_key(const char *key, const char *const *keys, struct error *error)
+{
+    for (int i = 0; keys[i]; i++)
+        if (strcmp(key, keys[i]) == 0)
+            return i;
+
+    int index = text_choose("key", key, keys, error);
+
+    TRY(index);
+    return fail(error, EINVAL, "unknown key \"%s\" (did you mean \"%s\"?)", key, keys[index]);
+}
+
 void text_list_add(text_list *list, const char *format, ...)
 {
     va_list arguments;

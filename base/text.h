@@ -53,6 +53,9 @@ void suggestion_offer(struct suggestion *suggestion, const char *candidate);
 int text_choose(const char *what, const char *word, const char *const *choices,
                 struct error *error);
 
+/* The same for a key of JSON, whose letter case counts. */
+int text_choose_key(const char *key, const char *const *keys, struct error *error);
+
 void text_list_add(text_list *list, const char *format, ...) PRINTF_LIKE(2);
 bool text_list_has(const text_list *list, const char *text);
 

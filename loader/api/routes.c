@@ -201,16 +201,10 @@ static int read_body(const struct route_entry *route, const byte_list *text, jso
     json_t *value;
 
     TRY(api_read_object(text, body, error));
-    json_object_foreach (*body, key, value) {
-        int index = text_choose("key", key, route->keys, error);
-
-        if (index < 0)
+    json_object_foreach (*body, key, value)
+        if (text_choose_key(key, route->keys, error) < 0)
             return route->keys[0] ? -EBADMSG
                                   : fail(error, EBADMSG, "%s takes no keys", route->path);
-        if (strcmp(key, route->keys[index]) != 0)
-            return fail(error, EBADMSG, "unknown key \"%s\" (did you mean \"%s\"?)", key,
-                        route->keys[index]);
-    }
     return 0;
 }
 

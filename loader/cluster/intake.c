@@ -17,23 +17,11 @@ bool intake_awaits(const struct cluster *cluster, const char *id)
 static void give_way(struct upf_session *session, const struct upf_session *winner,
                      const struct upf_session *rest)
 {
-    uint8_t addresses = session->addresses;
-    uint8_t kept = 0;
-
-    for (uint8_t i = 0; i < session->count; i++) {
-        const struct prefix *own = &session->prefixes[i];
-        bool is_lost = false;
-
-        for (const struct prefix *other = winner->prefixes;
-             other < winner->prefixes + winner->count; other++)
-            is_lost |= !session_has_prefix(rest, other) &&
-                       (prefix_contains(own, other) || prefix_contains(other, own));
-        if (is_lost)
-            session->addresses = (uint8_t)(session->addresses - (i < addresses));
-        else
-            session->prefixes[kept++] = *own;
-    }
-    session->count = kept;
+    for (const struct prefix *other = winner->prefixes; other < winner->prefixes + winner->count;
+         other++)
+        for (size_t i = session_has_prefix(rest, other) ? 0 : session->count; i--;)
+            if (prefix_overlaps(&session->prefixes[i], other))
+                session_lose_prefix(session, i);
 }
 
 /* This node's changes that are on their way come later in the bucket, so they keep their addresses.
@@ -181,7 +169,6 @@ static void end_census(struct cluster *cluster)
 void intake_drop_census(struct cluster *cluster)
 {
     interner_free(&cluster->census);
-    cluster->census = (struct interner){0};
     cluster->census_end = 0;
 }
 

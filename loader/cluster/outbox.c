@@ -95,5 +95,4 @@ void outbox_unsaved(const struct outbox *outbox, outbox_rows *rows)
 void outbox_saved(struct outbox *outbox)
 {
     interner_free(&outbox->unsaved);
-    outbox->unsaved = (struct interner){0};
 }

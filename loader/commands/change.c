@@ -26,11 +26,8 @@ static int ask(const struct options *options, const char *method, const char *pa
     }
     status_print_headline(status);
     fflush(stdout);
-
-    const json_t *warnings = json_object_get(status, "warnings");
-
-    for (size_t i = 0; i < json_array_size(warnings); i++)
-        log_line("warning: %s", json_string_value(json_array_get(warnings, i)));
+    json_each (warning, status, "warnings")
+        log_line("warning: %s", json_string_value(warning));
     return 0;
 }
 

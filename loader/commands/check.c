@@ -63,14 +63,13 @@ static void print_service(const json_t *service)
 static void print_result(const json_t *result)
 {
     AUTO_FREE char *homes = json_join(json_object_get(result, "home"), ", ");
-    const json_t *services = json_object_get(result, "services");
 
     printf("The policy is valid. Its tables take %lld KiB.\n",
-           (json_integer_value(json_object_get(result, "table_bytes")) + 1023) / 1024);
+           (json_count(result, "table_bytes") + 1023) / 1024);
     printf("Home networks: %s\n", *homes ? homes : "none");
     json_print_exempt(result);
-    for (size_t i = 0; i < json_array_size(services); i++)
-        print_service(json_array_get(services, i));
+    json_each (service, result, "services")
+        print_service(service);
 }
 
 int command_check(const struct options *options, struct error *error)

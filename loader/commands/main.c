@@ -4,26 +4,27 @@
 #include "loader/commands/commands.h"
 
 #define DATAOFF_VERSION "0.1.0"
+#define NEEDS_POLICY (TAKES(CONFIG) | 1ULL << OPTION_COUNT)
 #define EVERY_COMMAND (TAKES(JSON) | TAKES(DIR) | TAKES(HELP) | TAKES(VERSION))
 
 static const struct command {
     const char *name;      /* one word, or two */
     const char *arguments; /* a word for each, or NULL. With "...", the command counts them. */
     int (*run)(const struct options *options, struct error *error);
-    uint64_t options; /* --config is required where it is taken, but see needs_policy() */
+    uint64_t options;
     const char *help;
 } commands[] = {
-    {"check", NULL, command_check, TAKES(CONFIG) | TAKES(SERVING),
+    {"check", NULL, command_check, NEEDS_POLICY | TAKES(SERVING),
      "Validate a policy, and show what it exempts"},
     {"explain", "PROTOCOL REMOTE[:PORT]", command_explain,
-     TAKES(CONFIG) | TAKES(SERVING) | TAKES(DNN) | TAKES(FROM) | TAKES(MARK) | TAKES(ASKS),
+     NEEDS_POLICY | TAKES(SERVING) | TAKES(DNN) | TAKES(FROM) | TAKES(MARK) | TAKES(ASKS),
      "Give one packet's verdict, and the line of the policy behind it"},
     {"doctor", NULL, command_doctor, TAKES(CONFIG),
      "Check this host and the interfaces, and say how to mend them"},
     {"usim read", NULL, command_usim_read, TAKES(AT) | TAKES(OUTPUT),
      "Read the card's data-off files through a modem, for \"usim:\""},
     {"run", NULL, command_run,
-     TAKES(CONFIG) | TAKES(AUDIT) | TAKES(GROUP) | TAKES(LISTEN) | TAKES(TOKEN_FILE) |
+     NEEDS_POLICY | TAKES(AUDIT) | TAKES(GROUP) | TAKES(LISTEN) | TAKES(TOKEN_FILE) |
          TAKES(TLS_CERT) | TAKES(TLS_KEY) | TAKES(SHOW_IMSI),
      "Gate the policy's interfaces, and serve the other commands"},
     {"activate", NULL, command_activate, TAKES(REVERT_AFTER),
@@ -47,7 +48,7 @@ static const struct command {
     {"session import", "FILE", command_session_import, 0,
      "Add or replace sessions from JSON Lines: all, or none"},
     {"replay", "CAPTURE", command_replay,
-     TAKES(CONFIG) | TAKES(SERVING) | TAKES(STATUS) | TAKES(DNN) | TAKES(UE) | TAKES(ENGINE) |
+     NEEDS_POLICY | TAKES(SERVING) | TAKES(STATUS) | TAKES(DNN) | TAKES(UE) | TAKES(ENGINE) |
          TAKES(SIDE) | TAKES(SESSIONS) | TAKES(PASSED) | TAKES(DROPPED),
      "Judge a pcap or pcapng file (- is standard input); sends nothing"},
     {"decode", "CAPTURE", command_decode, TAKES(UE), "List the data-off signalling in a capture"},
@@ -59,8 +60,7 @@ static const struct command {
 
 static bool needs_policy(const struct command *command)
 {
-    return command->options & TAKES(CONFIG) && command->run != command_verify &&
-           command->run != command_doctor;
+    return (command->options & NEEDS_POLICY) == NEEDS_POLICY;
 }
 
 static int print_overview(void)

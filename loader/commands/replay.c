@@ -76,8 +76,6 @@ static int judge_all(struct job *job, struct error *error)
 
 static void print_readable(const json_t *summary, const struct engine *engine)
 {
-    const json_t *top = json_object_get(summary, "top_dropped");
-
     printf("%lld frames: %lld passed, %lld dropped (engine %s", json_count(summary, "packets"),
            json_count(summary, "passed"), json_count(summary, "dropped"),
            json_member(summary, "engine"));
@@ -91,10 +89,10 @@ static void print_readable(const json_t *summary, const struct engine *engine)
         json_print_exempt(summary);
     }
     counters_print(json_object_get(summary, "counters"));
-    if (json_array_size(top))
+    if (json_array_size(json_object_get(summary, "top_dropped")))
         counters_print_heading("Top dropped destinations");
-    for (size_t i = 0; i < json_array_size(top); i++)
-        counters_print_line(json_member(json_array_get(top, i), "address"), json_array_get(top, i));
+    json_each (destination, summary, "top_dropped")
+        counters_print_line(json_member(destination, "address"), destination);
 }
 
 static void report(const struct job *job)

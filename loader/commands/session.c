@@ -38,10 +38,8 @@ static void print_session(const struct options *options, const json_t *session)
 
 static void print_sessions(const struct options *options, const json_t *answer)
 {
-    const json_t *sessions = json_object_get(answer, "sessions");
-
-    for (size_t i = 0; i < json_array_size(sessions); i++)
-        print_session(options, json_array_get(sessions, i));
+    json_each (session, answer, "sessions")
+        print_session(options, session);
 }
 
 static json_t *routes_to_json(const char *text)

@@ -14,10 +14,7 @@
 
 static bool has_open_interface(const json_t *status)
 {
-    const json_t *interface;
-    size_t i;
-
-    json_array_foreach (json_object_get(status, "interfaces"), i, interface)
+    json_each (interface, status, "interfaces")
         if (json_is_true(json_object_get(interface, "present")) &&
             strcmp(json_member(interface, "hook"), "absent") == 0)
             return true;
@@ -97,7 +94,6 @@ static void print_learned(json_t *status)
     const json_t *learned = json_object_get(status, "learned");
     const char *name;
     json_t *item;
-    size_t i;
 
     if (json_is_object(modem)) {
         printf("Modem: %s, %s; the network %s\n", json_member(modem, "device"),
@@ -107,8 +103,9 @@ static void print_learned(json_t *status)
                         json_object_get(json_object_get(learned, "card"), "home"));
         print_addresses("  P-CSCF", json_object_get(learned, "pcscf"));
         print_addresses("  DNS", json_object_get(learned, "dns"));
-        json_array_foreach (json_object_get(learned, "bearers"), i, item)
-            printf("  APN of %s: %s\n", json_member(item, "interface"), json_member(item, "apn"));
+        json_each (bearer, learned, "bearers")
+            printf("  APN of %s: %s\n", json_member(bearer, "interface"),
+                   json_member(bearer, "apn"));
     }
     json_object_foreach (json_object_get(status, "hosts"), name, item)
         print_addresses(name, item);
@@ -118,20 +115,16 @@ static void print_dialogs(const json_t *status)
 {
     const json_t *dialogs = json_object_get(status, "dialogs");
     long long count = json_count(json_object_get(status, "calls"), "dialogs");
-    const json_t *dialog;
-    const json_t *pinhole;
-    size_t i;
-    size_t k;
 
     if (count)
         printf("\nDialogs: %lld%s\n", count,
                (size_t)count > json_array_size(dialogs) ? " (GET /v1/dialogs lists all)" : "");
-    json_array_foreach (dialogs, i, dialog) {
+    json_each (dialog, status, "dialogs") {
         printf("  %s: %s, %s\n", json_member(dialog, "call_id"), json_member(dialog, "service"),
                json_is_true(json_object_get(dialog, "emergency")) ? "an emergency call"
                : json_is_true(json_object_get(dialog, "exempt"))  ? "exempt"
                                                                   : "not exempt");
-        json_array_foreach (json_object_get(dialog, "pinholes"), k, pinhole) {
+        json_each (pinhole, dialog, "pinholes") {
             bool is_local = json_object_get(pinhole, "local_port") != NULL;
 
             printf("    %s with %s, %s %s %lld (%s)\n", json_member(pinhole, "media"),
@@ -145,16 +138,13 @@ static void print_dialogs(const json_t *status)
 
 static void print_state(json_t *status)
 {
-    json_t *item;
-    size_t i;
-
     status_print_headline(status);
     print_learned(status);
-    json_array_foreach (json_object_get(status, "warnings"), i, item)
-        printf("Warning: %s\n", json_string_value(item));
+    json_each (warning, status, "warnings")
+        printf("Warning: %s\n", json_string_value(warning));
     printf("\n%-18s %s\n", "Interfaces", "hook");
-    json_array_foreach (json_object_get(status, "interfaces"), i, item)
-        print_interface(item);
+    json_each (interface, status, "interfaces")
+        print_interface(interface);
 }
 
 static int print_with_rates(const struct options *options, json_t *status, struct error *error)

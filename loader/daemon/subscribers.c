@@ -37,7 +37,6 @@ static int write_with_unsaved(struct subscribers *subscribers, const session_lis
                            error));
     cluster_saved(&subscribers->cluster, &rows);
     interner_free(&subscribers->unsaved);
-    subscribers->unsaved = (struct interner){0};
     subscribers->failure = (struct error){0};
     return 0;
 }

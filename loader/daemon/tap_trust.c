@@ -83,7 +83,7 @@ void tap_find_devices(struct tap *tap, uint64_t now_ms)
         struct prefix own = socket_address_host(one->ifa_addr);
 
         if (own.length)
-            vec_push(&tap->devices, own.ipv6 ? prefix_cut(own, 64) : own);
+            vec_push(&tap->devices, prefix_of_device(&own));
     }
     freeifaddrs(all);
 }

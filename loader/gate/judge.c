@@ -144,7 +144,6 @@ static bool uses(const struct judge *judge, enum hook hook, enum interface_job j
 int judge_remove(const struct instance *instance, const struct link *link, const struct judge *keep,
                  struct error *error)
 {
-
     int removed = 0;
 
     for (enum hook hook = HOOK_XDP; hook <= HOOK_XDP_GENERIC; hook++) {

@@ -266,7 +266,7 @@ struct holder *addresses_route_holder(const struct addresses *addresses, const s
 
 struct holder *addresses_holder(const struct addresses *addresses, const struct prefix *address)
 {
-    struct prefix own = prefix_cut(*address, address->ipv6 ? 64 : 32);
+    struct prefix own = prefix_of_device(address);
     uint32_t index;
 
     if (pools_find(addresses->policy, &own, &index))

@@ -57,7 +57,7 @@ static struct holder *find_holder(const struct sessions *sessions, const struct 
 static void take_address(const struct sessions *sessions, const struct prefix *address,
                          struct prefix *field)
 {
-    struct prefix own = prefix_cut(*address, address->ipv6 ? 64 : 32);
+    struct prefix own = prefix_of_device(address);
     uint32_t index;
 
     if (address->length && pools_find(sessions->addresses.policy, &own, &index))
@@ -127,7 +127,7 @@ static void take_register(const struct sessions *sessions, const struct notice *
                           session_list *changes)
 {
     struct holder *sender = addresses_holder(&sessions->addresses, notice->address);
-    struct prefix address = prefix_cut(*notice->address, notice->address->ipv6 ? 64 : 32);
+    struct prefix address = prefix_of_device(notice->address);
     holder_list holders = {0};
     bool is_listed = false;
     struct session_form form;

@@ -31,7 +31,7 @@ static int read_address(const json_t *pdu, bool ipv6, struct prefix *address, st
     if (prefix_parse(text, address, error) < 0 || address->ipv6 != ipv6 ||
         !prefix_is_address(address))
         return fail(error, EINVAL, "bad %s \"%.80s\"", key, text);
-    *address = prefix_cut(*address, ipv6 ? 64 : 32);
+    *address = prefix_of_device(address);
     return 0;
 }
 
@@ -65,15 +65,14 @@ static int read_pdu(const char *imsi, const json_t *pdu, session_list *sessions,
 static int read_subscriber(const json_t *item, session_list *sessions, struct error *error)
 {
     const char *supi = json_string_value(json_object_get(item, "supi"));
-    const json_t *pdus = json_object_get(item, "pdu");
 
-    if (!supi || !json_is_array(pdus))
+    if (!supi || !json_is_array(json_object_get(item, "pdu")))
         return fail(error, EINVAL, "an item lacks \"supi\" or \"pdu\"");
 
     const char *imsi = supi + (text_starts_with(supi, IMSI_MARK) ? strlen(IMSI_MARK) : 0);
 
-    for (size_t i = 0; i < json_array_size(pdus); i++)
-        TRY(read_pdu(imsi, json_array_get(pdus, i), sessions, error));
+    json_each (pdu, item, "pdu")
+        TRY(read_pdu(imsi, pdu, sessions, error));
     return 0;
 }
 
@@ -101,8 +100,8 @@ int pdu_info_read(const char *text, uint32_t page, session_list *sessions, bool 
         return fail(error, EINVAL, "the SMF truncated it");
     if (number != page || count != (json_int_t)json_array_size(items) || (next && count != size))
         return fail(error, EINVAL, "its \"pager\" does not fit it");
-    for (size_t i = 0; i < json_array_size(items); i++)
-        TRY(read_subscriber(json_array_get(items, i), sessions, error));
+    json_each (item, root, "items")
+        TRY(read_subscriber(item, sessions, error));
     *has_next = next != NULL;
     return 0;
 }

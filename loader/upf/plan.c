@@ -39,19 +39,10 @@ static void take_from(struct plan *plan, const struct holder *holder, const stru
     }
 
     struct upf_session *loser = plan->changes->at[number];
-    uint8_t addresses = loser->addresses;
-    uint8_t kept = 0;
 
-    for (uint8_t i = 0; i < loser->count; i++) {
-        const struct prefix *own = &loser->prefixes[i];
-
-        if (in_pool ? prefix_contains(own, taken) || prefix_contains(taken, own)
-                    : prefix_same(own, taken))
-            loser->addresses = (uint8_t)(loser->addresses - (i < addresses));
-        else
-            loser->prefixes[kept++] = *own;
-    }
-    loser->count = kept;
+    for (size_t i = loser->count; i--;)
+        if ((in_pool ? prefix_overlaps : prefix_same)(&loser->prefixes[i], taken))
+            session_lose_prefix(loser, i);
 }
 
 static int stake(struct plan *plan, uint32_t *claim, size_t change, const struct prefix *prefix)

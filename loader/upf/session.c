@@ -89,6 +89,15 @@ bool session_has_prefix(const struct upf_session *session, const struct prefix *
     return false;
 }
 
+void session_lose_prefix(struct upf_session *session, size_t index)
+{
+    if (index < session->addresses)
+        session->addresses--;
+    session->count--;
+    memmove(&session->prefixes[index], &session->prefixes[index + 1],
+            (session->count - index) * sizeof(struct prefix));
+}
+
 void session_list_free(session_list *list)
 {
     vec_each (session, list)

@@ -52,5 +52,8 @@ int session_check_id(const char *id, struct error *error);
 bool session_is_recovered(const struct upf_session *session);
 bool session_has_prefix(const struct upf_session *session, const struct prefix *prefix);
 
+/* The prefixes after it move forward. */
+void session_lose_prefix(struct upf_session *session, size_t index);
+
 /* Frees the sessions too. */
 void session_list_free(session_list *list);

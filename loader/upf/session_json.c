@@ -37,7 +37,7 @@ static int read_address(const char *text, bool ipv6, struct prefix *address, str
         return fail(error, EINVAL,
                     "\"%s\" needs %s, not \"%.80s\" (larger prefixes go under \"routes\")",
                     keys[ipv6 ? IPV6 : IPV4], ipv6 ? "an IPv6 /64" : "one IPv4 address", text);
-    *address = prefix_cut(*address, ipv6 ? 64 : 32);
+    *address = prefix_of_device(address);
     return 0;
 }
 
@@ -95,16 +95,9 @@ static int read_text(struct session_form *form, int key, const char *text, struc
 static int read_field(struct session_form *form, const char *name, const json_t *value,
                       struct error *error)
 {
-    int key = 0;
+    int key = text_choose_key(name, keys, error);
 
-    while (keys[key] && strcmp(keys[key], name) != 0)
-        key++;
-    if (!keys[key]) {
-        key = text_choose("key", name, keys, error);
-        return key < 0 ? key
-                       : fail(error, EINVAL, "unknown key \"%s\" (did you mean \"%s\"?)", name,
-                              keys[key]);
-    }
+    TRY(key);
     if (key == DROPPED) /* so that a list can be imported again */
         return 0;
     if (key == ROUTES)

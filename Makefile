@@ -31,9 +31,9 @@ WARNINGS = -Wall -Wextra -Wconversion -Wshadow $(WERROR)
 COMMON = -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I.
 HOST_FLAGS = $(COMMON) $(FEATURES) $(shell pkg-config --cflags $(LIBRARIES)) $(CPPFLAGS) $(CFLAGS) $(SANITIZE)
 # Plain "bpf" would take the byte order of this machine, not that of the one that $(CC) builds for.
-BPF_TARGET := $(if $(filter 4321,$(shell echo __BYTE_ORDER__ | $(CC) -E -P -)),bpfeb,bpfel)
+BPF_TARGET = $(if $(filter 4321,$(shell echo __BYTE_ORDER__ | $(CC) -E -P -)),bpfeb,bpfel)
 BPF_FLAGS = -target $(BPF_TARGET) -DWITH_KERNEL_BTF=$(KERNEL_BTF) $(BPF_CPPFLAGS) \
-	-mcpu=v3 -O2 -g -std=gnu11 -I. -fdebug-prefix-map=$(CURDIR)=. \
+	-mcpu=v3 -O2 -g -std=gnu11 -I. -fdebug-compilation-dir=. \
 	-idirafter /usr/include/$(shell gcc -print-multiarch)
 # musl gives a thread 128 KiB of stack unless the binary asks for more. This is what glibc gives.
 STACK = -Wl,-z,stack-size=8388608

@@ -36,7 +36,8 @@ int file_read(const char *path, size_t limit, byte_list *content, struct error *
     int result = file < 0 ? -errno : descriptor_read_all(file, limit, content);
 
     if (result == -EFBIG)
-        return fail(error, EINVAL, "%s: larger than the limit of %zu MiB", path, limit >> 20);
+        return fail(error, EINVAL, "%s: larger than the limit of %zu %s", path,
+                    limit >> (limit >> 20 ? 20 : 10), limit >> 20 ? "MiB" : "KiB");
     if (result < 0)
         return fail(error, result == -ENOENT ? ENOENT : EINVAL, "%s: cannot read it: %s", path,
                     strerror(-result));

@@ -79,7 +79,13 @@ int api_send(const char *dir, const char *method, const char *path, struct reade
     CLEANUP(byte_list_free) byte_list text = {0};
 
     TRY(channel);
-    if (descriptor_read_all(channel, ANSWER_MAX_BYTES, &text) == -EAGAIN)
+
+    int result = descriptor_read_all(channel, ANSWER_MAX_BYTES, &text);
+
+    if (result == -EFBIG)
+        return fail(error, EIO, "the daemon's answer is larger than the limit of %u MiB",
+                    ANSWER_MAX_BYTES >> 20);
+    if (result == -EAGAIN)
         return fail(error, ETIMEDOUT, "no answer from the daemon in %d seconds", PATIENCE_SECONDS);
     return read_answer(text.at, answer, error);
 }

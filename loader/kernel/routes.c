@@ -129,6 +129,16 @@ static bool is_expiring(struct routing *routing, const struct nlmsghdr *message)
     return safe_ms <= 0;
 }
 
+static void forget_doubtful(struct routing *routing)
+{
+    size_t kept = 0;
+
+    vec_each (route, &routing->routes)
+        if (!routing->doubt[route->prefix.ipv6])
+            routing->routes.at[kept++] = *route;
+    routing->routes.count = kept;
+}
+
 static void note_route(const struct nlmsghdr *message, void *context)
 {
     const struct rtmsg *header = mnl_nlmsg_get_payload(message);
@@ -142,6 +152,7 @@ static void note_route(const struct nlmsghdr *message, void *context)
         return;
     if (routing->routes.count == ROUTES_MAX) {
         routing->doubt[ipv6] = "more than 100,000 routes";
+        forget_doubtful(routing);
         return;
     }
 
@@ -166,16 +177,6 @@ static void note_route(const struct nlmsghdr *message, void *context)
     vec_push(&routing->routes, route);
 }
 
-static void forget_doubtful(struct routing *routing)
-{
-    size_t kept = 0;
-
-    vec_each (route, &routing->routes)
-        if (!routing->doubt[route->prefix.ipv6])
-            routing->routes.at[kept++] = *route;
-    routing->routes.count = kept;
-}
-
 /* What a kernel was built without has no entries. */
 static int dump_if_there(int bus, struct request *request, netlink_visitor *visit, void *context,
                          struct error *error)
@@ -196,9 +197,7 @@ int routing_read(const int *gated, size_t gated_count, struct routing *routing, 
     netlink_start(&request, XFRM_MSG_GETPOLICY, NLM_F_DUMP, 0);
     TRY(dump_if_there(NETLINK_XFRM, &request, note_ipsec_policy, routing, error));
     netlink_start(&request, RTM_GETROUTE, NLM_F_DUMP, sizeof(struct rtmsg));
-    TRY(netlink_send(NETLINK_ROUTE, &request, note_route, &survey, error));
-    forget_doubtful(routing);
-    return 0;
+    return netlink_send(NETLINK_ROUTE, &request, note_route, &survey, error);
 }
 
 void routing_free(struct routing *routing)

@@ -30,8 +30,10 @@ static int receive(struct at_port *port, uint64_t deadline_ms, struct error *err
 
     if (size == 0 || (size < 0 && errno != EAGAIN && errno != EINTR))
         return fail(error, ENODEV, "%s: the port is gone", port->path);
-    if (port->input.count > LONGEST_LINE)
+    if (port->input.count > LONGEST_LINE) {
         port->input.count = 0;
+        port->is_overlong = true;
+    }
     for (ssize_t i = 0; i < size; i++)
         byte_list_add(&port->input, &bytes[i], bytes[i] != '\0');
     return 1;
@@ -52,9 +54,10 @@ static int next_line(struct at_port *port, uint64_t deadline_ms, char **line, st
         }
 
         AUTO_FREE char *whole = memory_copy(port->input.at, size);
-        const char *trimmed = text_trim(whole);
+        const char *trimmed = port->is_overlong || size > LONGEST_LINE ? "" : text_trim(whole);
 
         byte_list_drop_first(&port->input, size + 1);
+        port->is_overlong = false;
         if (*trimmed) {
             *line = text_copy(trimmed);
             return 1;

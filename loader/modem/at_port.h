@@ -8,9 +8,10 @@ struct at_port {
     int fd;
     int stop; /* when this descriptor is readable, calls end with -ECANCELED; or -1 */
     byte_list input;
-    bool echoed;    /* the last command came back */
-    bool restarted; /* the modem has announced a start. The caller clears it. */
-    bool has_news;  /* a line came by itself. The caller clears it. */
+    bool is_overlong; /* the input is the end of a line that is too long */
+    bool echoed;      /* the last command came back */
+    bool restarted;   /* the modem has announced a start. The caller clears it. */
+    bool has_news;    /* a line came by itself. The caller clears it. */
 };
 
 /* Opens the port, and waits until the modem answers. Call at_close() in any case. */

@@ -1,8 +1,23 @@
+#include <string.h>
+#include <sys/stat.h>
+
 #include "base/file.h"
 #include "loader/commands/commands.h"
 #include "loader/modem/at_card.h"
 #include "loader/report/json.h"
 #include "policy/card_script.h"
+
+/* The dump takes the file's place in one step, which must not befall a link or a device. */
+static int write_dump(const char *path, const char *script, size_t size, struct error *error)
+{
+    AUTO_FREE char *target = realpath(path, NULL);
+    struct stat info;
+
+    if (lstat(target ? target : path, &info) == 0 && !S_ISREG(info.st_mode))
+        return fail(error, EINVAL,
+                    "%s: it is no plain file (without -o, the dump goes to standard output)", path);
+    return file_replace(target ? target : path, script, size, error);
+}
 
 int command_usim_read(const struct options *options, struct error *error)
 {
@@ -15,6 +30,8 @@ int command_usim_read(const struct options *options, struct error *error)
     struct card card;
     size_t size;
 
+    if (output && strcmp(output, "-") == 0)
+        output = NULL;
     if (!device)
         return fail(error, EINVAL, "usim read needs the modem's AT port: --at DEVICE");
     TRY(at_open(&port, device, -1, error));
@@ -33,7 +50,7 @@ int command_usim_read(const struct options *options, struct error *error)
     card_script_write(&files, out);
     fclose(out);
     if (output)
-        TRY(file_replace(output, script, size, error));
+        TRY(write_dump(output, script, size, error));
     if (options->value[OPTION_JSON]) {
         json_auto_t *result =
             json_pack("{ss so}", "script", script, "warnings", json_texts(&warnings));

@@ -2,6 +2,10 @@
 
 #include "loader/kernel/xdp.h"
 
+#define TC_WILL_NOT_DO                                                                          \
+    ", and TC may not see its packets (free the hook and name that program under \"next\", or " \
+    "write \"hook: tc\")"
+
 const char *hook_name(enum hook hook)
 {
     static const char *const names[] = {"absent", "xdp", "xdp-generic", "tc"};
@@ -30,12 +34,30 @@ int judge_check_framing(const struct link *link, struct error *error)
                 link->name, link->type);
 }
 
-int judge_check(const struct instance *instance, const struct judge *judge, struct error *error)
+static bool wants_xdp(const struct interface *entry)
+{
+    return entry->job == JOB_INGRESS && entry->hook != CHOOSE_TC;
+}
+
+static int check_one(const struct instance *instance, const struct judge *judge,
+                     struct error *error)
 {
     struct tc_place place = judge_tc_place(instance, judge);
 
-    TRY(judge_check_framing(&judge->link, error));
+    if (wants_xdp(judge->entry) && judge->link.framing == FRAMING_ETHERNET &&
+        !judge_tc_will_do(judge->entry, -EBUSY) &&
+        xdp_find_holder(&judge->link, instance->name) == XDP_HELD_BY_OTHER)
+        return fail(error, EBUSY, "%s: another program has its XDP hook" TC_WILL_NOT_DO,
+                    judge->link.name);
     return place.side == TC_EGRESS ? tc_prepare(&place, error) : 0;
+}
+
+int judge_check(const struct instance *instance, const struct judge *judge, struct error *error)
+{
+    TRY(judge_check_framing(&judge->link, error));
+    for (const struct interface *entry = judge->entry; entry; entry = entry->back)
+        TRY(check_one(instance, &(struct judge){.link = judge->link, .entry = entry}, error));
+    return 0;
 }
 
 static int place_at_tc(const struct instance *instance, const struct generation *generation,
@@ -86,7 +108,7 @@ static bool place_one(const struct instance *instance, const struct generation *
     struct error error;
     int result = -1;
 
-    if (judge->entry->job == JOB_INGRESS && judge->entry->hook != CHOOSE_TC && !settled_for_tc)
+    if (wants_xdp(judge->entry) && !settled_for_tc)
         result = place_at_xdp(instance, generation, judge);
     else if (!settled_for_tc)
         judge->note = (struct error){0};
@@ -101,10 +123,7 @@ static bool place_one(const struct instance *instance, const struct generation *
     if (result < 0)
         judge->note = error;
     else if (!is_enough)
-        error_write(&judge->note,
-                    "%s, and TC may not see its packets (free the hook and name that program under "
-                    "\"next\", or write \"hook: tc\")",
-                    judge->note.message);
+        error_write(&judge->note, "%s" TC_WILL_NOT_DO, judge->note.message);
     else if (judge->note.message[0] && !settled_for_tc)
         error_write(&judge->note, "%s, so TC judges its packets", judge->note.message);
     return result > 0;
@@ -168,5 +187,8 @@ void judge_warn(const struct instance *instance, const struct judge *judge, text
     struct tc_place place = judge_tc_place(instance, judge);
 
     if (judge->hook == HOOK_TC)
+        tc_warn(&place, warnings);
+    place.side = place.side == TC_EGRESS ? TC_INGRESS : TC_EGRESS;
+    if (judge->back_hook == HOOK_TC)
         tc_warn(&place, warnings);
 }

@@ -30,6 +30,7 @@ static const struct {
     {-EMSGSIZE, 413, "too-large"},
     {-EINVAL, 422, "bad-policy"},
     {-EUSERS, 429, "too-many-streams"},
+    {-ENOBUFS, 429, "too-many-imports"},
     {-ENOLINK, 500, "not-enforced"},
     {-ENOSPC, 500, "not-saved"},
     {-ESHUTDOWN, 503, "detached"},
@@ -235,6 +236,11 @@ static int follow(struct daemon *daemon, const struct route_entry *route,
     if (!request->body)
         return fail(error, EMSGSIZE, "the body is larger than the limit of %zu bytes",
                     api_body_limit(daemon, request->method, request->path));
+    if (request->is_crowded_out)
+        return fail(error, ENOBUFS,
+                    "together with other imports, this one is past the limit of %u MiB (send it "
+                    "again when they are done)",
+                    SESSIONS_MAX_BYTES >> 20);
     TRY(route->answer ? route->answer(daemon, request, &answer, error)
                       : act(daemon, route, request->body, &answer, error));
     reply->body = route->format(answer);

@@ -12,6 +12,7 @@ struct api_request {
     const byte_list *body; /* NULL if it was too large */
     const json_t *query;   /* an object of strings */
     size_t streams;        /* how many are open */
+    bool is_crowded_out;   /* its body was dropped, since other imports left it no room */
     bool is_stranger;      /* it lacks the token */
 };
 

@@ -16,7 +16,10 @@
 
 struct exchange {
     byte_list body;
+    size_t arrived;  /* of the body, also if it was dropped */
+    size_t imported; /* its part of the server's */
     bool too_large;
+    bool is_crowded_out;
     bool is_stranger;
 };
 
@@ -99,6 +102,30 @@ static bool is_stranger(const struct door *door, struct MHD_Connection *connecti
                                                                     MHD_HTTP_HEADER_AUTHORIZATION));
 }
 
+static void drop_body(struct server *server, struct exchange *exchange)
+{
+    server->imported -= exchange->imported;
+    exchange->imported = 0;
+    byte_list_free(&exchange->body);
+}
+
+/* Imports share one limit. What is announced does not count, so a slow one keeps no other out. */
+static void take_piece(struct server *server, struct exchange *exchange, size_t limit,
+                       const char *piece, size_t size)
+{
+    size_t imported = limit > API_MAX_BODY ? size : 0;
+
+    exchange->arrived += size;
+    exchange->is_crowded_out |= imported && server->imported + imported > limit;
+    if (exchange->is_crowded_out) {
+        drop_body(server, exchange);
+        return;
+    }
+    server->imported += imported;
+    exchange->imported += imported;
+    byte_list_add(&exchange->body, piece, size);
+}
+
 /* Called once for the headers, once for each piece of the body, and once at the end. */
 static enum MHD_Result on_request(void *context, struct MHD_Connection *connection,
                                   const char *path, const char *method, const char *version,
@@ -121,9 +148,9 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
             return MHD_YES;
     } else if (*piece_size) {
         /* No reply can be sent in the middle of a chunked body, so one that overruns is cut off. */
-        if (exchange->body.count + *piece_size > limit)
+        if (exchange->arrived + *piece_size > limit)
             return MHD_NO;
-        byte_list_add(&exchange->body, piece, *piece_size);
+        take_piece(server, exchange, limit, piece, *piece_size);
         *piece_size = 0;
         return MHD_YES;
     }
@@ -137,6 +164,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
                                   exchange->too_large ? NULL : &exchange->body,
                                   query,
                                   server->streams.open.count,
+                                  exchange->is_crowded_out,
                                   exchange->is_stranger};
     struct api_reply reply = api_answer(server->daemon, &request);
     enum MHD_Result result = send_reply(door, connection, &reply);
@@ -156,7 +184,7 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
     (void)connection;
     (void)why;
     if (exchange)
-        byte_list_free(&exchange->body);
+        drop_body(server, exchange);
     memory_release(slot);
     if (server->daemon->detached)
         task_due_in(&server->farewell, 0);

@@ -21,6 +21,7 @@ struct server {
     struct door remote;
     struct event_streams streams;
     struct task farewell;
+    size_t imported; /* bytes that all imports hold while they arrive */
 };
 
 /* Root and the group may connect to the Unix socket. The server takes over the remote's socket. */

@@ -35,6 +35,8 @@
     X(WATCH, NULL, "--watch", NULL, "show it every second, with rates")                            \
     X(SHOW_IMSI, NULL, "--show-imsi", NULL, "do not hide IMSIs")                                   \
     X(AUDIT, NULL, "--audit", NULL, "count what would be dropped, and drop nothing")               \
+    X(LAST_GOOD, NULL, "--last-good", NULL,                                                        \
+      "keep a copy of the policy, and start with that if it is bad")                               \
     X(GROUP, NULL, "--group", "GROUP", "who may use the socket besides root (default: dataoff)")   \
     X(LISTEN, NULL, "--listen", "ADDRESS:PORT", "serve the API on TCP too")                        \
     X(TOKEN_FILE, NULL, "--token-file", "FILE", "the bearer token that TCP clients must give")     \

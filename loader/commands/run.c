@@ -7,8 +7,8 @@
 #include "loader/api/server.h"
 #include "loader/commands/commands.h"
 #include "loader/daemon/change.h"
-#include "loader/daemon/status.h"
 #include "loader/daemon/supervisor.h"
+#include "loader/daemon/warnings.h"
 #include "loader/report/json.h"
 
 struct process {
@@ -67,7 +67,6 @@ static void announce(const struct daemon *daemon, bool as_json)
     const struct gate *gate = &daemon->gate;
 
     daemon_warnings(daemon, &warnings);
-
     text_list_warn(&warnings);
     if (as_json) {
         json_auto_t *line =
@@ -88,6 +87,7 @@ static int serve(struct process *run, const struct options *options, gid_t group
         .dir = options->value[OPTION_DIR],
         .policy_path = options->value[OPTION_CONFIG],
         .audit = options->value[OPTION_AUDIT] != NULL,
+        .uses_last_good = options->value[OPTION_LAST_GOOD] != NULL,
     };
 
     TRY(daemon_open(&run->daemon, &wanted, error));

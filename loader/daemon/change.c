@@ -50,6 +50,7 @@ int daemon_settle(struct daemon *daemon, struct error *error)
     int saved = save(daemon, error);
 
     gate_follow_links(&daemon->gate);
+    last_good_follow(daemon);
     taps_follow(daemon);
     modem_link_follow(daemon);
     resolver_follow(daemon);
@@ -121,6 +122,7 @@ void daemon_install(struct daemon *daemon, struct draft *draft, const struct num
         log_line("warning: %s", error.message);
     policy_files_free(&daemon->files);
     daemon->files = draft->files;
+    daemon->last_good.is_stale = true;
     *draft = (struct draft){0};
 }
 
@@ -137,14 +139,20 @@ static void prepare_facts(struct daemon *daemon, struct state *next, struct draf
 {
     struct error error;
 
-    if (memcmp(&next->facts, &daemon->state.facts, sizeof(next->facts)) == 0)
+    if (facts_same(&next->facts, &daemon->state.facts))
         return;
     policy_files_copy(&daemon->files, &draft->files);
     if (prepare(daemon, draft, &next->facts, &error) == 0) {
         log_line("the card, the bearers or the network's servers changed");
+        daemon->unfit_facts = (struct error){0};
         return;
     }
-    log_line("warning: the lists stay as they were: %s", error.message);
+    error_prefix(
+        &error,
+        "the card, the bearers or the network's servers changed, but the lists stay as they were");
+    if (strcmp(error.message, daemon->unfit_facts.message) != 0)
+        log_line("warning: %s", error.message);
+    daemon->unfit_facts = error;
     next->facts = daemon->state.facts;
 }
 
@@ -192,11 +200,13 @@ static int reload(struct daemon *daemon, uint64_t deadline_ms, uint64_t unwanted
     TRY(gate_check(&daemon->gate, draft.generation, error));
     state_apply(&next, &(struct event){.kind = EVENT_RELOAD, .deadline_ms = deadline_ms});
     if (deadline_ms && !daemon->state.revert.has_policy)
-        TRY(fallback_write(daemon->paths.state, &daemon->files, error));
+        TRY(kept_write(daemon->paths.state, KEPT_FALLBACK, &daemon->files, error));
     if (deadline_ms)
         TRY(store_save(daemon->paths.state, &next, numbering_of(daemon), error));
     daemon_set_state(daemon, &next);
     enforce(daemon, &draft);
+    daemon->last_good.fault = daemon->unfit_facts = (struct error){0};
+    daemon->modem.facts_due_ms = 0;
     log_line("reloaded %s", daemon->policy_path);
     feed_tell_reload(&daemon->feed);
     return daemon_settle(daemon, error);
@@ -232,7 +242,7 @@ void daemon_on_deadline(void *context)
     struct error error;
 
     if (daemon->state.revert.has_policy &&
-        (fallback_read(daemon->paths.state, &draft, &error) < 0 ||
+        (kept_read(daemon->paths.state, KEPT_FALLBACK, &draft, &error) < 0 ||
          prepare(daemon, &draft, &daemon->state.facts, &error) < 0)) {
         log_line("warning: cannot bring the earlier policy back: %s", error.message);
         daemon->state.revert.has_policy = false;

@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "loader/daemon/calls.h"
 #include "loader/daemon/change.h"
+#include "loader/daemon/warnings.h"
 #include "loader/kernel/pins.h"
 #include "loader/state/store.h"
 
@@ -17,6 +18,7 @@ static void on_sweep(void *context)
     names_sweep(&daemon->names, daemon->state.status.active || daemon->subscribers.sessions.active,
                 clock_ms());
     calls_sweep(daemon);
+    daemon_age_warnings(daemon);
     task_due_in(&daemon->sweep, SWEEP_MS);
 }
 
@@ -36,7 +38,7 @@ static int choose_first_policy(struct daemon *daemon, struct draft *draft, struc
         daemon_end_trial(daemon, &draft->files);
     if (state->undone_policy != policy_files_fingerprint(&draft->files)) {
         state->undone_policy = 0;
-    } else if (fallback_read(daemon->paths.state, &fallback, error) < 0 ||
+    } else if (kept_read(daemon->paths.state, KEPT_FALLBACK, &fallback, error) < 0 ||
                draft_parse(&fallback, daemon->policy_path, &state->facts, error) < 0) {
         text_list_add(&daemon->start_warnings, "cannot bring the earlier policy back: %s",
                       error->message);
@@ -87,15 +89,17 @@ static int lock(struct daemon *daemon, struct error *error)
     return daemon->lock;
 }
 
-int daemon_open(struct daemon *daemon, const struct daemon_options *options, struct error *error)
+/* The draft may have the policy's files already. */
+static int start(struct daemon *daemon, const struct daemon_options *options, struct draft *draft,
+                 struct error *error)
 {
     CLEANUP(numbering_free) struct numbering before = {0};
-    CLEANUP(draft_free) struct draft draft = {0};
     struct error damage;
     struct error ignored;
 
     *daemon = (struct daemon){.policy_path = text_copy(options->policy_path), .lock = -1};
     daemon->gate.instance.maps = NO_LASTING_MAPS;
+    daemon->last_good.is_wanted = options->uses_last_good;
     loop_add(&daemon->loop, &daemon->deadline, -1, daemon_on_deadline, daemon);
     loop_add(&daemon->loop, &daemon->save_retry, -1, daemon_save_again, daemon);
     loop_add(&daemon->loop, &daemon->sweep, -1, on_sweep, daemon);
@@ -103,16 +107,16 @@ int daemon_open(struct daemon *daemon, const struct daemon_options *options, str
     paths_init(&daemon->paths, options->dir);
     TRY(lock(daemon, error));
     TRY(store_load(daemon->paths.state, &daemon->state, &before, &damage, error));
-    TRY(choose_first_policy(daemon, &draft, error));
-    daemon->is_upf = policy_is_upf(&draft.policy);
+    TRY(choose_first_policy(daemon, draft, error));
+    daemon->is_upf = policy_is_upf(&draft->policy);
     if (damage.message[0])
         own_up_to(daemon, &damage);
     daemon_set_state(daemon, &daemon->state);
     TRY(open_kernel(daemon, options->audit, error));
-    TRY(subscribers_join(daemon, &draft.policy, error));
-    TRY(sessions_fit(&daemon->subscribers.sessions, &draft.policy, error));
-    TRY(draft_load(&draft, &daemon->gate.instance, &before, error));
-    daemon_install(daemon, &draft, &before);
+    TRY(subscribers_join(daemon, &draft->policy, error));
+    TRY(sessions_fit(&daemon->subscribers.sessions, &draft->policy, error));
+    TRY(draft_load(draft, &daemon->gate.instance, &before, error));
+    daemon_install(daemon, draft, &before);
     pins_remove_layouts(daemon->paths.pins, daemon->pins);
     daemon_settle(daemon, &ignored);
 
@@ -122,6 +126,30 @@ int daemon_open(struct daemon *daemon, const struct daemon_options *options, str
     if (result < 0 && state_is_on_trial(&daemon->state))
         daemon_on_deadline(daemon);
     return result;
+}
+
+int daemon_open(struct daemon *daemon, const struct daemon_options *options, struct error *error)
+{
+    CLEANUP(draft_free) struct draft draft = {0};
+    struct error fault;
+    int result = start(daemon, options, &draft, error);
+
+    if (result != -EINVAL || !options->uses_last_good)
+        return result;
+    draft_free(&draft);
+    if (kept_read(daemon->paths.state, KEPT_LAST_GOOD, &draft, &fault) < 0) {
+        log_line("warning: no last good policy can stand in: %s", fault.message);
+        return result;
+    }
+    fault = *error;
+    daemon_close(daemon);
+    if (start(daemon, options, &draft, error) < 0) {
+        log_line("warning: the last good policy fails too: %s", error->message);
+        *error = fault;
+        return result;
+    }
+    daemon->last_good.fault = fault;
+    return 0;
 }
 
 static void let_go(struct daemon *daemon)
@@ -148,6 +176,7 @@ void daemon_close(struct daemon *daemon)
     paths_free(&daemon->paths);
     policy_files_free(&daemon->files);
     text_list_free(&daemon->start_warnings);
+    fading_free(&daemon->counted);
     memory_release(&daemon->policy_path);
     memory_release(&daemon->pins);
     descriptor_release(&daemon->lock);

@@ -1,8 +1,10 @@
 /* The running instance, and its start and end. */
 #pragma once
 
+#include "base/fading.h"
 #include "base/loop.h"
 #include "loader/daemon/feed.h"
+#include "loader/daemon/last_good.h"
 #include "loader/daemon/modem_link.h"
 #include "loader/daemon/monitor.h"
 #include "loader/daemon/on_change.h"
@@ -27,8 +29,11 @@ struct daemon {
     struct gate gate;
     struct watch watch;
     policy_files files; /* of the policy in force */
+    struct last_good last_good;
     text_list start_warnings;
-    struct error unsaved; /* why the disk is behind, if it is */
+    fading_list counted;      /* the warnings that count events */
+    struct error unsaved;     /* why the disk is behind, if it is */
+    struct error unfit_facts; /* why the last ones are not in force, if they are not */
     struct task deadline;
     struct task save_retry;
     struct task sweep;
@@ -51,6 +56,7 @@ struct daemon_options {
     const char *dir;
     const char *policy_path;
     bool audit;
+    bool uses_last_good;
 };
 
 /* Restores the state and gates every present interface. Call daemon_close() in any case. */

@@ -1,10 +1,9 @@
 #include "loader/daemon/draft.h"
 
-#include <string.h>
-
 #include "base/file.h"
+#include "loader/state/state.h"
 
-#define FALLBACK_MAX_BYTES (256U << 20)
+#define KEPT_MAX_BYTES (256U << 20)
 
 int draft_parse(struct draft *draft, const char *path, const struct facts *facts,
                 struct error *error)
@@ -14,7 +13,7 @@ int draft_parse(struct draft *draft, const char *path, const struct facts *facts
     TRY(policy_parse(path, &draft->files, facts, &draft->policy, error));
 
     /* What was learned counts only while the policy names someone who could correct it. */
-    if (facts && !policy_learns(&draft->policy) && memcmp(facts, &none, sizeof(none)) != 0) {
+    if (facts && !policy_learns(&draft->policy) && !facts_same(facts, &none)) {
         policy_free(&draft->policy);
         TRY(policy_parse(path, &draft->files, NULL, &draft->policy, error));
     }
@@ -39,21 +38,21 @@ void draft_free(struct draft *draft)
     generation_free(&draft->generation);
 }
 
-int fallback_write(const char *folder, const policy_files *files, struct error *error)
+int kept_write(const char *folder, const char *name, const policy_files *files, struct error *error)
 {
-    AUTO_FREE char *path = text_format("%s/fallback", folder);
+    AUTO_FREE char *path = text_format("%s/%s", folder, name);
     CLEANUP(byte_list_free) byte_list packed = {0};
 
     policy_files_pack(files, &packed);
     return file_replace(path, packed.at, packed.count, error);
 }
 
-int fallback_read(const char *folder, struct draft *draft, struct error *error)
+int kept_read(const char *folder, const char *name, struct draft *draft, struct error *error)
 {
-    AUTO_FREE char *path = text_format("%s/fallback", folder);
+    AUTO_FREE char *path = text_format("%s/%s", folder, name);
     CLEANUP(byte_list_free) byte_list packed = {0};
 
-    TRY(file_read(path, FALLBACK_MAX_BYTES, &packed, error));
+    TRY(file_read(path, KEPT_MAX_BYTES, &packed, error));
     return policy_files_unpack(&packed, &draft->files)
                ? 0
                : fail(error, EIO, "%s is damaged, or of a newer version", path);

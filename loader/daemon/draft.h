@@ -19,6 +19,10 @@ int draft_load(struct draft *draft, const struct instance *instance, const struc
 
 void draft_free(struct draft *draft);
 
-/* The fallback is the policy from before a reload on trial. It is kept in the state's folder. */
-int fallback_write(const char *folder, const policy_files *files, struct error *error);
-int fallback_read(const char *folder, struct draft *draft, struct error *error);
+/* Policies that are kept in the state's folder, each with the files that it names. */
+#define KEPT_FALLBACK "fallback" /* from before a reload on trial */
+#define KEPT_LAST_GOOD "last-good"
+
+int kept_write(const char *folder, const char *name, const policy_files *files,
+               struct error *error);
+int kept_read(const char *folder, const char *name, struct draft *draft, struct error *error);

@@ -2,8 +2,11 @@
 
 #include <string.h>
 
+#include "base/clock.h"
 #include "loader/daemon/change.h"
 #include "loader/report/json.h"
+
+#define FACTS_AGAIN_MS 60000
 
 static void renew_wish(struct daemon *daemon)
 {
@@ -38,8 +41,14 @@ static void on_news(void *context)
     if (news->serving.text[0] && !network_same(&news->serving, &before.serving))
         events[count++] = (struct event){.kind = EVENT_SERVING, .serving = news->serving};
     link->news.facts.heard = before.facts.heard = daemon->state.facts.heard;
-    if (memcmp(&news->facts, &before.facts, sizeof(news->facts)) != 0)
+    if (!facts_same(&news->facts, &before.facts)) {
+        daemon->unfit_facts = (struct error){0};
+        link->facts_due_ms = 0;
+    }
+    if (!facts_same(&news->facts, &daemon->state.facts) && clock_ms() >= link->facts_due_ms) {
         events[count++] = (struct event){.kind = EVENT_FACTS, .facts = &news->facts};
+        link->facts_due_ms = clock_ms() + FACTS_AGAIN_MS;
+    }
     daemon_hear(daemon, events, count);
 }
 

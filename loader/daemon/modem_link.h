@@ -13,6 +13,7 @@ struct modem_link {
     struct task bell;
     struct modem_wish wish;
     struct modem_news news;
+    uint64_t facts_due_ms; /* when its facts are tried again, if the policy could not take them */
 };
 
 /* After any change of policy or state. */

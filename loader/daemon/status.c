@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "loader/daemon/calls.h"
+#include "loader/daemon/warnings.h"
 #include "loader/report/counters.h"
 #include "loader/report/json.h"
 #include "loader/state/facts_json.h"
@@ -73,42 +74,6 @@ static json_t *revert_to_json(const struct revert *revert)
                      revert->has_status ? status_name(revert->status.active) : NULL, "serving",
                      revert->has_serving ? serving_name(&revert->serving.network) : NULL, "policy",
                      revert->has_policy);
-}
-
-void daemon_warnings(const struct daemon *daemon, text_list *warnings)
-{
-    vec_each (warning, &daemon->start_warnings)
-        text_list_add(warnings, "%s", *warning);
-    if (daemon->unsaved.message[0])
-        text_list_add(warnings, "the state is not saved: %s", daemon->unsaved.message);
-    if (daemon->state.undone_policy)
-        text_list_add(warnings,
-                      "the reload of %s was not confirmed, so the policy before it is in force "
-                      "(\"dataoff reload\" tries the file again)",
-                      daemon->policy_path);
-    if (daemon->state.dissent)
-        text_list_add(warnings,
-                      "the %s asked for mobile data, but \"dataoff activate\" holds until "
-                      "\"dataoff deactivate\"",
-                      voice_names[daemon->state.dissent]);
-    taps_warn(&daemon->taps, warnings);
-    calls_warn(daemon, warnings);
-    if (daemon->is_upf)
-        subscribers_warn(daemon, warnings);
-    if (daemon->on_change.failure.message[0])
-        text_list_add(warnings, "%s", daemon->on_change.failure.message);
-    if (daemon->names.addresses.evicted)
-        text_list_add(
-            warnings,
-            "host names had more than the limit of %d addresses, so the oldest were forgotten",
-            NAMES_MAX_ADDRESSES);
-    resync_warn(daemon, warnings);
-    modem_link_warn(daemon, warnings);
-    gate_warn(&daemon->gate, warnings);
-    vec_each (advice, &daemon->gate.generation->advice)
-        text_list_add(warnings, "%s", *advice);
-    vec_each (warning, warnings)
-        log_screen(*warning);
 }
 
 static json_t *hosts_to_json(const struct names *names)

@@ -10,5 +10,3 @@ int daemon_status(const struct daemon *daemon, json_t **status, struct error *er
 
 /* Its "interfaces". */
 json_t *daemon_interfaces(const struct daemon *daemon);
-
-void daemon_warnings(const struct daemon *daemon, text_list *warnings);

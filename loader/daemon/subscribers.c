@@ -235,7 +235,6 @@ void subscribers_warn(const struct daemon *daemon, text_list *warnings)
 {
     const struct subscribers *subscribers = &daemon->subscribers;
     const struct addresses *addresses = &subscribers->sessions.addresses;
-    const struct shared *shared = daemon->gate.instance.maps.shared.memory;
 
     cluster_warn(&subscribers->cluster, warnings);
     if (subscribers->failure.message[0])
@@ -247,22 +246,29 @@ void subscribers_warn(const struct daemon *daemon, text_list *warnings)
                       "sessions.db was lost or damaged; each is a session \"" SESSION_RECOVERED
                       "ADDRESS\" until a real one takes it",
                       subscribers->sessions.recovered);
-    if (subscribers->misplaced)
-        text_list_add(warnings,
-                      "signalling named %" PRIu64
-                      " sessions with no address in a pool, and they are not gated",
-                      subscribers->misplaced);
     if (addresses->unplaced)
         text_list_add(warnings,
                       "%" PRIu64 " routes found no room, and are not gated (raise \"max_routes\")",
                       addresses->unplaced);
-    if (shared->failed_tail_calls)
-        text_list_add(warnings, "%" PRIu64 " packets could not be handed to the \"next\" program",
-                      (uint64_t)shared->failed_tail_calls);
     vec_each (interface, &daemon_policy(daemon)->interfaces)
         if (addresses_seem_hidden(addresses, interface))
             text_list_add(warnings,
                           "%s: it has traffic, but none with a pool address (behind NAT, use "
                           "\"side: tun\"; inside GTP-U, \"side: n3\")",
                           interface->name);
+}
+
+void subscribers_warn_of_counts(const struct daemon *daemon, text_list *warnings)
+{
+    const struct subscribers *subscribers = &daemon->subscribers;
+    const struct shared *shared = daemon->gate.instance.maps.shared.memory;
+
+    if (subscribers->misplaced)
+        text_list_add(warnings,
+                      "signalling named %" PRIu64
+                      " sessions with no address in a pool, and they are not gated",
+                      subscribers->misplaced);
+    if (shared->failed_tail_calls)
+        text_list_add(warnings, "%" PRIu64 " packets could not be handed to the \"next\" program",
+                      (uint64_t)shared->failed_tail_calls);
 }

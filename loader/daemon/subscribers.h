@@ -47,3 +47,4 @@ int subscribers_save(struct daemon *daemon, struct error *error);
 
 json_t *subscribers_count(const struct daemon *daemon);
 void subscribers_warn(const struct daemon *daemon, text_list *warnings);
+void subscribers_warn_of_counts(const struct daemon *daemon, text_list *warnings);

@@ -254,10 +254,8 @@ void taps_stop(struct daemon *daemon)
     tracker_free(&daemon->taps.tracker);
 }
 
-void taps_warn(const struct taps *taps, text_list *warnings)
+void taps_warn_of_counts(const struct taps *taps, text_list *warnings)
 {
-    vec_each (failure, &taps->failures)
-        text_list_add(warnings, "%s", *failure);
     if (taps->missed)
         text_list_add(warnings,
                       "the taps had no room for %" PRIu64

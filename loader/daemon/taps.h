@@ -43,4 +43,4 @@ void taps_start(struct daemon *daemon);
 void taps_follow(struct daemon *daemon);
 void taps_stop(struct daemon *daemon);
 
-void taps_warn(const struct taps *taps, text_list *warnings);
+void taps_warn_of_counts(const struct taps *taps, text_list *warnings);

@@ -1,7 +1,5 @@
 #include "loader/state/hearing.h"
 
-#include <string.h>
-
 static void add_all(struct server_set *set, const struct server_set *more)
 {
     for (size_t i = 0; i < more->count; i++)
@@ -58,7 +56,7 @@ size_t hearing_take(struct hearing *hearing, const struct state *state,
         join(&hearing->facts.heard.pcscf, &hearing->servers.pcscf);
         join(&hearing->facts.heard.dns, &hearing->servers.dns);
         hearing->servers = (struct heard_servers){0};
-        if (memcmp(&hearing->facts, &state->facts, sizeof(state->facts)) != 0)
+        if (!facts_same(&hearing->facts, &state->facts))
             events[count++] = (struct event){.kind = EVENT_FACTS, .facts = &hearing->facts};
     }
     hearing->report = REPORT_NONE;

@@ -4,12 +4,16 @@
 
 const char *const voice_names[] = {"nobody", "user", "modem", "signalling", NULL};
 
+bool facts_same(const struct facts *a, const struct facts *b)
+{
+    return memcmp(a, b, sizeof(*a)) == 0;
+}
+
 bool state_same(const struct state *a, const struct state *b)
 {
     return a->status.active == b->status.active && a->dissent == b->dissent &&
            network_same(&a->serving.network, &b->serving.network) &&
-           a->serving.is_fresh == b->serving.is_fresh &&
-           memcmp(&a->facts, &b->facts, sizeof(a->facts)) == 0;
+           a->serving.is_fresh == b->serving.is_fresh && facts_same(&a->facts, &b->facts);
 }
 
 bool state_is_on_trial(const struct state *state)

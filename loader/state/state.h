@@ -66,6 +66,8 @@ struct event {
 
 void state_apply(struct state *state, const struct event *event);
 
+bool facts_same(const struct facts *a, const struct facts *b);
+
 /* As far as events from others than the user can make them differ. */
 bool state_same(const struct state *a, const struct state *b);
 

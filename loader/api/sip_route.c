@@ -61,10 +61,9 @@ int answer_sip(struct daemon *daemon, const struct api_request *request, json_t 
                     "empty line after the headers)");
 
     struct call_standing standing = calls_standing(daemon, &device);
-    const char *call_id = sip.target_dialog && !sip.to_tag ? sip.target_dialog : sip.call_id;
 
     screen_message(policy, standing.is_off ? &standing.list : NULL,
-                   dialogs_find(&daemon->dialogs, &device, call_id), &sip,
+                   dialogs_find(&daemon->dialogs, &device, sip_dialog_id(&sip)), &sip,
                    datagram.direction == DIRECTION_UPLINK, &result);
     *answer = screening_to_json(&result, &sip.sdp);
 

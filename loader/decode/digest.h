@@ -13,6 +13,11 @@ enum report {
     REPORT_INVALID, /* the container is there, but holds no status */
 };
 
+static inline bool report_is_status(enum report report)
+{
+    return report == REPORT_INACTIVE || report == REPORT_ACTIVE;
+}
+
 /* What the message does to its session. */
 enum act {
     ACT_NONE,

@@ -157,6 +157,17 @@ bool sip_is(const struct sip *sip, const char *method)
     return strcmp(sip->method, method) == 0;
 }
 
+bool sip_carries_offers(const struct sip *sip)
+{
+    return sip_is(sip, "INVITE") || sip_is(sip, "UPDATE") || sip_is(sip, "PRACK") ||
+           sip_is(sip, "ACK");
+}
+
+const char *sip_dialog_id(const struct sip *sip)
+{
+    return sip->target_dialog && !sip->to_tag ? sip->target_dialog : sip->call_id;
+}
+
 bool sip_refers_to_bye(const struct sip *sip)
 {
     return sip_is(sip, "REFER") && sip->refer_to && strcasestr(sip->refer_to, "method=BYE");

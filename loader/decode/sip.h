@@ -66,6 +66,12 @@ void sip_free(struct sip *sip);
 
 bool sip_is(const struct sip *sip, const char *method);
 
+/* Whether its method is one whose SDP is an offer or an answer (RFC 6337 2.1). */
+bool sip_carries_offers(const struct sip *sip);
+
+/* The Call-ID of the dialog that it is about: outside a dialog, the one that it targets. */
+const char *sip_dialog_id(const struct sip *sip);
+
 /* Whether it is a REFER with method=BYE. */
 bool sip_refers_to_bye(const struct sip *sip);
 

@@ -7,12 +7,6 @@
 
 #define DISCARD_PORT 9 /* what an end that connects puts in its SDP (RFC 4145 4.1) */
 
-static bool carries_offers(const struct sip *sip)
-{
-    return sip_is(sip, "INVITE") || sip_is(sip, "UPDATE") || sip_is(sip, "PRACK") ||
-           sip_is(sip, "ACK");
-}
-
 static bool is_first_invite(const struct sip *sip)
 {
     return !sip->code && sip_is(sip, "INVITE") && !sip->to_tag;
@@ -21,7 +15,7 @@ static bool is_first_invite(const struct sip *sip)
 bool dialog_may_start(const struct sip *sip, bool from_device)
 {
     return is_first_invite(sip) ||
-           (!from_device && sip->has_sdp && sip->code < 300 && carries_offers(sip));
+           (!from_device && sip->has_sdp && sip->code < 300 && sip_carries_offers(sip));
 }
 
 static uint64_t print_of(const char *text)
@@ -251,9 +245,9 @@ void dialog_take(struct dialog_state *dialog, const struct sip *sip, bool from_d
         facts->is_heard = true;
         service_heed_network(&facts->service, sip, policy);
     }
-    if (carries_offers(sip) && from_device)
+    if (sip_carries_offers(sip) && from_device)
         take_own(dialog, sip);
-    else if (carries_offers(sip))
+    else if (sip_carries_offers(sip))
         take_far(dialog, sip);
     take_ending(dialog, sip, from_device);
 }

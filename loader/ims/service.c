@@ -51,15 +51,13 @@ struct ims_service service_of_request(const struct sip *sip, bool from_device,
                                       const struct policy *policy)
 {
     struct ims_service service = {.is_file_transfer = sip->has_file_transfer_tag};
-    bool is_call = sip_is(sip, "INVITE") || sip_is(sip, "UPDATE") || sip_is(sip, "PRACK") ||
-                   sip_is(sip, "ACK");
 
     if (sip_is(sip, "MESSAGE") && sip->content_type &&
         strcasestr(sip->content_type, "vnd.3gpp.sms"))
         service.kind = IMS_SMS;
     else if (sip->is_ussd)
         service.kind = IMS_USSD;
-    else if (is_call)
+    else if (sip_carries_offers(sip))
         service.kind = IMS_MMTEL;
 
     /* A contact lists all that its device can do, which says nothing of these two. */

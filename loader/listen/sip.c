@@ -119,8 +119,7 @@ void sip_take(struct listener *listener, const struct datagram *datagram, struct
 
     if (dialog)
         service = dialog->state.facts.service;
-    if ((digest.report == REPORT_ACTIVE || digest.report == REPORT_INACTIVE) &&
-        listener->carriers & (HEARS(SIP) | HEARS(HEP)))
+    if (report_is_status(digest.report) && listener->carriers & (HEARS(SIP) | HEARS(HEP)))
         tell(listener, notice, NOTICE_STATUS);
     if (!listener->dialogs)
         return;

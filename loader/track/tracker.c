@@ -111,14 +111,13 @@ static void find_session(struct job *job)
     const struct digest *digest = job->digest;
     enum act act = digest->act;
     bool is_new = act == ACT_REQUEST || act == ACT_SUPPLEMENT || act == ACT_ACCEPT;
-    bool has_report = digest->report == REPORT_ACTIVE || digest->report == REPORT_INACTIVE;
 
     if (!job->session && (is_new || act == ACT_REJECT))
         job->session = find_own(job, false);
     if (!job->session && (act == ACT_UPDATE || act == ACT_RELEASE))
         job->session = find_own(job, true);
     if (job->session || !job->device ||
-        !(is_new || (has_report && digest->number && act == ACT_UPDATE)))
+        !(is_new || (report_is_status(digest->report) && digest->number && act == ACT_UPDATE)))
         return;
     job->session = session_new(job->registry, job->device);
     if (digest->source == SOURCE_NAS_5GS || digest->source == SOURCE_NAS_EPS)
@@ -211,7 +210,7 @@ static bool take_in(struct job *job)
     particulars_add(&session->particulars, &digest->particulars);
     if (before.access == ACCESS_MULTI)
         session->particulars.access = ACCESS_MULTI;
-    if (digest->report == REPORT_ACTIVE || digest->report == REPORT_INACTIVE) {
+    if (report_is_status(digest->report)) {
         session->report = digest->report;
         session->report_order = ++job->tracker->last_report;
     }
@@ -257,7 +256,7 @@ static void follow(struct job *job)
 
     if (is_news)
         establish(job);
-    if (digest->report == REPORT_ACTIVE || digest->report == REPORT_INACTIVE)
+    if (report_is_status(digest->report))
         tell(job, NOTICE_STATUS, job->session);
     if (is_news)
         tell(job, NOTICE_SESSION, job->session);

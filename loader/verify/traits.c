@@ -27,7 +27,7 @@ static void set_name(struct message *message, const char *name)
 
 static void take_report(enum report report, const char *const words[], struct message *message)
 {
-    if (report == REPORT_ACTIVE || report == REPORT_INACTIVE)
+    if (report_is_status(report))
         message->traits |= HAS(HAS_STATUS) | (report == REPORT_ACTIVE ? HAS(ACTIVE) : 0);
     if (report)
         message_note(message, "%s", words[report]);
@@ -127,8 +127,7 @@ void traits_of_sip(const struct notice *notice, struct message *message)
     message->traits |= HAS(ALLOWED) | HAS(OFFERS_EXEMPT);
     message->transaction =
         print_of(sip->method, print_of(sip->call_id, 2ULL * sip->sequence + device_asks));
-    message->dialog =
-        print_of(sip->target_dialog && !sip->to_tag ? sip->target_dialog : sip->call_id, 0);
+    message->dialog = print_of(sip_dialog_id(sip), 0);
     take_report(notice->digest->report, reports, message);
     if (!sip->code)
         take_request(notice, message);
@@ -138,10 +137,9 @@ void traits_screen(const struct notice *notice, const struct dialogs *dialogs,
                    const struct policy *policy, struct list_choice list, struct message *message)
 {
     const struct sip *sip = notice->sip;
-    const char *call_id = sip->target_dialog && !sip->to_tag ? sip->target_dialog : sip->call_id;
     struct screening screening;
 
-    screen_message(policy, &list, dialogs_find(dialogs, notice->address, call_id), sip,
+    screen_message(policy, &list, dialogs_find(dialogs, notice->address, sip_dialog_id(sip)), sip,
                    message->from_device, &screening);
     if (screening.code || screening.strip)
         message->traits &= ~HAS(ALLOWED);

@@ -34,24 +34,30 @@ static void add_ranges(text_list *phrases, const char *lead, const range_list *r
 
     for (size_t i = 0; i < ranges->count && i < MOST_SHOWN; i++) {
         struct range range = ranges->at[i];
-        const char *name = *lead ? NULL : protocol_name(range.first);
 
-        if (!*lead && range.first != range.last)
-            text_list_add(&items, "anything");
-        else if (name)
-            text_list_add(&items, "%s", name);
-        else
-            text_list_add(&items, range.first == range.last ? "%u" : "%u-%u", range.first,
-                          range.last);
+        text_list_add(&items, range.first == range.last ? "%u" : "%u-%u", range.first, range.last);
     }
     add_phrase(phrases, lead, &items, ranges->count);
+}
+
+static void add_protocols(text_list *phrases, const range_list *protocols)
+{
+    text_list items = {0};
+
+    for (size_t i = 0; i < protocols->count && i < MOST_SHOWN; i++) {
+        struct range range = protocols->at[i];
+        struct protocol_text name = protocol_format(range.first);
+
+        text_list_add(&items, "%s", range.first == range.last ? name.text : "anything");
+    }
+    add_phrase(phrases, "", &items, protocols->count);
 }
 
 char *describe_flow(const struct policy *policy, const struct flow *flow)
 {
     CLEANUP(text_list_free) text_list phrases = {0};
 
-    add_ranges(&phrases, "", &flow->protocols);
+    add_protocols(&phrases, &flow->protocols);
     if (!phrases.count)
         text_list_add(&phrases, "anything");
     add_ends(&phrases, "to ", &flow->remote, &flow->hosts);

@@ -1,6 +1,7 @@
 #include "policy/fields.h"
 
 #include <ctype.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "bpf/wire.h"
@@ -82,12 +83,18 @@ int protocol_parse(const char *text, range_list *protocols, struct error *error)
                                    : " (use a name like tcp or udp, or a number up to 255)");
 }
 
-const char *protocol_name(uint32_t protocol)
+struct protocol_text protocol_format(uint32_t protocol)
 {
-    for (size_t i = 0; i < COUNT_OF(protocols_by_name); i++)
-        if (protocols_by_name[i].number == protocol)
-            return protocols_by_name[i].name;
-    return NULL;
+    struct protocol_text result;
+
+    for (size_t i = 0; i < COUNT_OF(protocols_by_name); i++) {
+        if (protocols_by_name[i].number == protocol) {
+            snprintf(result.text, sizeof(result.text), "%s", protocols_by_name[i].name);
+            return result;
+        }
+    }
+    snprintf(result.text, sizeof(result.text), "%u", protocol);
+    return result;
 }
 
 int mark_parse(const char *text, uint32_t *value, uint32_t *mask, struct error *error)

@@ -9,8 +9,12 @@ int ports_parse(const char *text, range_list *ports, struct error *error);
 /* A name or a number. `ip` and `any` are all of them. */
 int protocol_parse(const char *text, range_list *protocols, struct error *error);
 
-/* NULL for a protocol that has only a number. */
-const char *protocol_name(uint32_t protocol);
+struct protocol_text {
+    char text[12];
+};
+
+/* Its name, or else its number. */
+struct protocol_text protocol_format(uint32_t protocol);
 
 /* VALUE or VALUE/MASK. */
 int mark_parse(const char *text, uint32_t *value, uint32_t *mask, struct error *error);

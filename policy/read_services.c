@@ -87,15 +87,11 @@ static int check_flow(struct reading *reading, const struct flow *flow)
                              prefix_format(&flow->local.at[0]).text);
     if (!flow->ports.count && !flow->local_ports.count)
         return 0;
-    vec_each (range, &flow->protocols) {
-        const char *name = protocol_name(range->first);
-        AUTO_FREE char *number = text_format("%u", range->first);
-
+    vec_each (range, &flow->protocols)
         if (range->first == range->last && !protocol_has_ports(range->first))
             return document_fail(&reading->document, flow,
                                  "protocol \"%s\" has no ports (give it a flow without them)",
-                                 name ? name : number);
-    }
+                                 protocol_format(range->first).text);
     return 0;
 }
 

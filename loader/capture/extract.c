@@ -53,9 +53,8 @@ int extract_close(struct extract *extract, struct error *error)
 
     FILE *file = extract->pcap ? pcap_dump_file(extract->pcap) : extract->pcapng.file;
 
-    /* tcpdump refuses a pcapng file without an interface. */
-    if (!extract->pcap && !extract->pcapng.link_types.count)
-        pcapng_write_interface(&extract->pcapng, DLT_EN10MB, NULL);
+    if (!extract->pcap)
+        pcapng_write_end(&extract->pcapng);
 
     int result =
         fflush(file) != 0 || ferror(file) ? fail_errno(error, "cannot write %s", extract->path) : 0;
@@ -65,7 +64,6 @@ int extract_close(struct extract *extract, struct error *error)
     else
         fclose(file);
     free(extract->buffer);
-    vec_free(&extract->pcapng.link_types);
     *extract = (struct extract){0};
     return result;
 }

@@ -65,3 +65,6 @@ void pcapng_write_packet(struct pcapng_writer *writer, uint32_t interface,
 
 /* Writes to the first interface of the record's link type, and makes one if need be. */
 void pcapng_write(struct pcapng_writer *writer, const struct record *record);
+
+/* Comes last, and frees the writer. The file stays open. */
+void pcapng_write_end(struct pcapng_writer *writer);

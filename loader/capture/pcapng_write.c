@@ -1,6 +1,7 @@
 /* Blocks are written in the host's byte order, which the section header announces. */
 #include "loader/capture/pcapng.h"
 
+#include <pcap/dlt.h>
 #include <string.h>
 
 static uint32_t padded(uint32_t size)
@@ -99,4 +100,12 @@ void pcapng_write(struct pcapng_writer *writer, const struct record *record)
     if (index == writer->link_types.count)
         pcapng_write_interface(writer, record->link_type, NULL);
     pcapng_write_packet(writer, index, record, NULL);
+}
+
+void pcapng_write_end(struct pcapng_writer *writer)
+{
+    /* tcpdump refuses a pcapng file without an interface. */
+    if (!writer->link_types.count)
+        pcapng_write_interface(writer, DLT_EN10MB, NULL);
+    vec_free(&writer->link_types);
 }

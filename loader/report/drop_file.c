@@ -60,12 +60,8 @@ void drop_file_close(struct drop_file *file)
 {
     if (!file->path)
         return;
-
-    /* tcpdump refuses a pcapng file without an interface. */
-    if (!file->writer.link_types.count)
-        pcapng_write_interface(&file->writer, DLT_EN10MB, NULL);
+    pcapng_write_end(&file->writer);
     fclose(file->writer.file);
-    vec_free(&file->writer.link_types);
     interner_free(&file->interfaces);
     *file = (struct drop_file){0};
 }

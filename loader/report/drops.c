@@ -2,7 +2,6 @@
 
 #include <stdio.h>
 
-#include "bpf/wire.h"
 #include "loader/capture/frame.h"
 #include "loader/report/counters.h"
 #include "loader/report/json.h"
@@ -21,8 +20,7 @@ static void enter_tunnel(struct datagram *datagram)
 {
     struct datagram outer = *datagram;
 
-    if (outer.protocol != PROTO_UDP || outer.fragment_offset || !datagram_open_udp(&outer) ||
-        outer.to.port != PORT_GTPU || !datagram_open_gtpu(&outer))
+    if (!datagram_open_udp_and_gtpu(&outer))
         return;
 
     struct datagram inner = {.payload = outer.payload, .is_tunnelled = true};
@@ -45,20 +43,14 @@ bool drop_open(const struct sample *sample, struct datagram *datagram)
 
 static void add_flow(struct datagram *datagram, json_t *event)
 {
-    const char *name = protocol_name(datagram->protocol);
-    uint16_t from = reader_u16(&datagram->payload);
-    uint16_t to = reader_u16(&datagram->payload);
-
     json_object_update_new(
         event,
-        json_pack("{so ss ss sb}", "proto",
-                  name ? json_string(name) : json_sprintf("%u", datagram->protocol), "source",
+        json_pack("{ss ss ss sb}", "proto", protocol_format(datagram->protocol).text, "source",
                   prefix_format(&datagram->from.address).text, "destination",
                   prefix_format(&datagram->to.address).text, "tunnelled", datagram->is_tunnelled));
-    if (protocol_has_ports(datagram->protocol) && !datagram->fragment_offset &&
-        !datagram->payload.failed)
-        json_object_update_new(event,
-                               json_pack("{si si}", "source_port", from, "destination_port", to));
+    if (datagram_open_ports(datagram))
+        json_object_update_new(event, json_pack("{si si}", "source_port", datagram->from.port,
+                                                "destination_port", datagram->to.port));
 }
 
 void drop_to_json(const struct sample *sample, json_t *event)

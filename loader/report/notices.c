@@ -159,11 +159,10 @@ char *notice_words(const json_t *object)
             text_list_add(&parts, "%s%s", details[i][1], json_member(object, details[i][0]));
     if (json_object_get(object, "port"))
         text_list_add(&parts, "%s to %s port %lld", json_member(object, "proto"),
-                      json_member(object, "remote"),
-                      json_integer_value(json_object_get(object, "port")));
+                      json_member(object, "remote"), json_count(object, "port"));
     if (json_object_get(object, "local_port"))
         text_list_add(&parts, "tcp from %s to port %lld", json_member(object, "remote"),
-                      json_integer_value(json_object_get(object, "local_port")));
+                      json_count(object, "local_port"));
     if (json_is_true(json_object_get(object, "emergency")))
         text_list_add(&parts, "emergency");
 

@@ -46,8 +46,7 @@ static void open_tunnel(struct reading *reading)
     byte_list_free(&reading->whole);
     if ((datagram_is_fragment(&datagram) &&
          !fragments_add(&reading->fragments, &datagram, &reading->whole)) ||
-        !datagram_open_udp(&datagram) || datagram.to.port != PORT_GTPU ||
-        !datagram_open_gtpu(&datagram))
+        !datagram_open_udp_and_gtpu(&datagram))
         return;
 
     /* The packet may lie in the frame's own memory, which is about to be reused. */

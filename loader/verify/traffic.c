@@ -1,6 +1,5 @@
 #include "loader/verify/traffic.h"
 
-#include "bpf/wire.h"
 #include "policy/fields.h"
 
 struct destination {
@@ -36,8 +35,8 @@ static void add_leak(struct traffic *traffic, const struct sent *sent, struct da
 
     if (traffic->leaks.count < TRAFFIC_MAX_FRAMES)
         vec_push(&traffic->leaks, sent->place);
-    if (protocol_has_ports(datagram->protocol) && !datagram->fragment_offset)
-        key.port = (uint16_t)reader_u32(&datagram->payload);
+    if (datagram_open_ports(datagram))
+        key.port = datagram->to.port;
     if (traffic->destinations.count == TRAFFIC_MAX_DESTINATIONS &&
         !cache_find(&traffic->destinations, &key))
         return;
@@ -87,13 +86,12 @@ static json_t *destinations_to_json(const struct traffic *traffic)
         vec_push(&sorted, *destination);
     vec_sort(&sorted, by_bytes);
     vec_each (item, &sorted) {
-        const char *name = protocol_name(item->key.protocol);
-        AUTO_FREE char *protocol = name ? text_copy(name) : text_format("%u", item->key.protocol);
+        struct protocol_text protocol = protocol_format(item->key.protocol);
 
         json_array_append_new(
             list, json_pack("{ss ss so* sI sI sI sf sf}", "address",
-                            prefix_format(&item->key.address).text, "protocol", protocol, "port",
-                            item->key.port ? json_integer(item->key.port) : NULL, "packets",
+                            prefix_format(&item->key.address).text, "protocol", protocol.text,
+                            "port", item->key.port ? json_integer(item->key.port) : NULL, "packets",
                             (json_int_t)item->packets, "bytes", (json_int_t)item->bytes, "frame",
                             (json_int_t)item->frame, "first", item->first, "last", item->last));
     }

@@ -4,7 +4,6 @@
 
 #include "bpf/wire.h"
 
-/* A length of 0 comes from segmentation offload, and stands for all that is there. */
 static void cut_to(struct datagram *datagram, size_t size)
 {
     datagram->is_cut |= size > datagram->payload.left;
@@ -30,7 +29,7 @@ static bool open_ipv4(struct datagram *datagram)
     if (header < IPV4_SIZE || (length && length < header) ||
         !reader_take(bytes, header - IPV4_SIZE))
         return false;
-    if (length)
+    if (length) /* 0 comes from segmentation offload, and stands for all that is there */
         cut_to(datagram, length - header);
     return true;
 }
@@ -97,6 +96,15 @@ bool datagram_open_udp(struct datagram *datagram)
     if (length >= UDP_SIZE)
         cut_to(datagram, length - UDP_SIZE);
     return !bytes->failed;
+}
+
+bool datagram_open_ports(struct datagram *datagram)
+{
+    if (!protocol_has_ports(datagram->protocol) || datagram->fragment_offset)
+        return false;
+    datagram->from.port = reader_u16(&datagram->payload);
+    datagram->to.port = reader_u16(&datagram->payload);
+    return !datagram->payload.failed;
 }
 
 int datagram_ends(const struct datagram *datagram, struct ends *ends)

@@ -35,6 +35,9 @@ struct datagram {
 bool datagram_open_ip(struct datagram *datagram);
 bool datagram_open_udp(struct datagram *datagram);
 
+/* Reads the ports of any protocol that has them, and no more. A later fragment has none. */
+bool datagram_open_ports(struct datagram *datagram);
+
 /* Skips IPv6 extension headers, up to and with a fragment header. */
 bool datagram_skip_extensions(struct datagram *datagram);
 

@@ -65,3 +65,10 @@ bool datagram_open_gtpu(struct datagram *datagram)
     datagram->is_tunnelled = true;
     return !bytes->failed;
 }
+
+bool datagram_open_udp_and_gtpu(struct datagram *datagram)
+{
+    return datagram->protocol == PROTO_UDP && !datagram->fragment_offset &&
+           datagram_open_udp(datagram) && datagram->to.port == PORT_GTPU &&
+           datagram_open_gtpu(datagram);
+}

@@ -8,3 +8,6 @@ bool datagram_open_esp(struct datagram *datagram);
 
 /* A user's packet in GTP-U (TS 29.281). False for the protocol's own messages. */
 bool datagram_open_gtpu(struct datagram *datagram);
+
+/* The same from the UDP header on. False for any other packet too. */
+bool datagram_open_udp_and_gtpu(struct datagram *datagram);

@@ -42,10 +42,10 @@ static void compile(struct shape shape, prefix_list *remotes, struct tables *tab
     CLEANUP(policy_free) struct policy policy = {0};
     const uint64_t ends[] = {0, UINT64_MAX, 1ULL << 63, chance()};
     uint64_t around = ends[chance() % COUNT_OF(ends)];
-    struct policy_file file = {.name = text_copy("")};
+    CLEANUP(byte_list_free) byte_list text = {0};
     struct error error = {""};
 
-    byte_list_add(&file.bytes, start, strlen(start));
+    byte_list_add(&text, start, strlen(start));
     for (size_t i = 0; i < 2 * shape.prefixes; i++) {
         struct prefix remote = prefix_near(around, i % 300 > 297 ? 0 : shape.shared, i % 2);
         AUTO_FREE char *flow = text_format(
@@ -53,10 +53,10 @@ static void compile(struct shape shape, prefix_list *remotes, struct tables *tab
             chance() % 2 ? "tcp" : "udp", 65535 - 7 * (unsigned)(chance() % shape.ports));
 
         vec_push(remotes, remote);
-        byte_list_add(&file.bytes, flow, strlen(flow));
+        byte_list_add(&text, flow, strlen(flow));
     }
-    byte_list_add(&file.bytes, "]}}", 3);
-    vec_push(&files, file);
+    byte_list_add(&text, "]}}", 3);
+    policy_files_of_text(&files, text.at, text.count);
     assert_int_equal(policy_parse("", &files, NULL, &policy, &error), 0);
     assert_int_equal(policy_compile(&policy, NULL, tables, &error), 0);
 }

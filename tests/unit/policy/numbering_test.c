@@ -11,8 +11,7 @@ static void number(const char *text, const struct numbering *before, struct numb
     CLEANUP(policy_files_free) policy_files files = {0};
     struct error error;
 
-    vec_push(&files, (struct policy_file){.name = text_copy("")});
-    byte_list_add(&files.at[0].bytes, text, strlen(text));
+    policy_files_of_text(&files, text, strlen(text));
     assert_int_equal(policy_parse("test", &files, NULL, &policy, &error), 0);
     numbering_assign(&policy, before, numbering);
 }

@@ -12,8 +12,8 @@ static char *write_two(size_t *size)
     pcapng_write_header(&writer);
     pcapng_write(&writer, &sample);
     pcapng_write(&writer, &sample);
+    pcapng_write_end(&writer);
     fclose(writer.file);
-    vec_free(&writer.link_types);
     return bytes;
 }
 

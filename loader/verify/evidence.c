@@ -14,6 +14,7 @@ struct job {
     struct interner seen;  /* transactions, and SIP messages */
     uint64_t uplink_files; /* a bit for each that has a packet of the device */
     bool is_full;
+    struct prefix chosen_for; /* the source that the gate is set for; or none */
 };
 
 static void job_free(struct job *job)
@@ -96,6 +97,7 @@ static void on_notice(const struct notice *notice, void *context)
     struct job *job = context;
     struct evidence *evidence = job->evidence;
 
+    job->chosen_for = (struct prefix){0}; /* it may change a session, or lead to a new gate */
     if (notice->device && !is_subject(notice->device, job))
         return;
     subject_follow(&evidence->subject, notice, &job->reading.replay.playback.devices);
@@ -113,6 +115,11 @@ static int choose_interface(struct job *job, struct error *error)
 {
     struct replay *replay = &job->reading.replay;
     struct replay_gate *gate = replay->gate;
+
+    if (prefix_same(&job->chosen_for, &replay->playback.source))
+        return 0;
+    job->chosen_for = replay->playback.source;
+
     const struct particulars *session =
         subject_session_at(&job->evidence->subject, &replay->playback.source);
     bool has_dnn = session && session->dnn[0];

@@ -48,7 +48,7 @@ INLINE __u32 plain_tunnel(const __u8 **ip, const __u8 *end, __u32 *room, bool ip
         words++;
     }
     *ip = gtp + GTPU_SIZE + 4 * words;
-    if (UNLIKELY(*ip + 1 > end || size < UDP_SIZE + GTPU_SIZE + 4 * words + IPV6_SIZE - IPV4_SIZE))
+    if (UNLIKELY(*ip + 1 > end || size < UDP_SIZE + GTPU_SIZE + 4 * words + IPV4_SIZE))
         return TYPE_NONE;
     *room = size - UDP_SIZE - GTPU_SIZE - 4 * (__u32)words;
     return type_of_raw_ip(**ip);

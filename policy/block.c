@@ -9,7 +9,7 @@
 
 void block_init(struct block *block, size_t entries)
 {
-    /* No node or row has the head's size, so none is merged with it. */
+    /* No node has this size and no row starts with 0xff, so none is merged with the head. */
     const uint8_t head[sizeof(struct tables_head) - 1] = {0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff};
 
     *block = (struct block){.fanout = MOST_FANOUT};

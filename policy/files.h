@@ -23,7 +23,7 @@ void policy_files_free(policy_files *files);
 /* Never 0. It may be stored. */
 uint64_t policy_files_fingerprint(const policy_files *files);
 
-/* One stored form for all: a line with the version, then for each file its sizes, name and bytes.
- */
+/* One stored form for all: a line with the version, then each file's name and bytes, each after
+ * its size. */
 void policy_files_pack(const policy_files *files, byte_list *packed);
 bool policy_files_unpack(const byte_list *packed, policy_files *files);

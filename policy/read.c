@@ -1,7 +1,8 @@
 #include "policy/read.h"
 
-#include "policy/sections.h"
 #include <strings.h>
+
+#include "policy/sections.h"
 
 enum {
     VERSION,

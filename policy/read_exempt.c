@@ -32,10 +32,6 @@ static int read_list(struct reading *reading, const struct item *item, text_list
             return unknown_service(reading, element);
         if (text_list_has(names, element->text))
             continue;
-        if (names->count == POLICY_MAX_LISTED)
-            return document_fail(&reading->document, element,
-                                 "\"%s\" is past the limit of %d names in a list", element->text,
-                                 POLICY_MAX_LISTED);
         TRY_AT(&reading->document, element,
                policy_name_service(reading->policy, element->text, reading->document.error));
         text_list_add(names, "%s", policy_find_service(reading->policy, element->text)->name);

@@ -98,9 +98,9 @@ void screen_message(const struct policy *policy, const struct list_choice *list,
     }
 
     size_t on = is_offer ? screen_streams(policy, *list, &sip->sdp, result) : 0;
-    bool is_strangers =
-        sip->to_tag &&
-        !result->own.kind; /* in a dialog that has no media, such as a subscription */
+
+    /* It is in a dialog that has no media, such as a subscription. */
+    bool is_strangers = sip->to_tag && !result->own.kind;
 
     if (on ? on > (size_t)__builtin_popcount(result->strip)
            : is_strangers || is_exempt_without_media(policy, *list, &result->own))

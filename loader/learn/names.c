@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "bpf/wire.h"
 #include "loader/kernel/journal.h"
 #include "policy/host.h"
 
@@ -173,7 +174,7 @@ void names_overhear(struct names *names, const struct datagram *datagram, struct
 
     const struct endpoint *server = dns.is_answer ? &datagram->from : &datagram->to;
 
-    if (server->port != 53 ||
+    if (server->port != PORT_DNS ||
         !names_is_among(names, &names->policy->dns.servers, &server->address) ||
         datagram->direction == (dns.is_answer ? DIRECTION_UPLINK : DIRECTION_DOWNLINK))
         return;

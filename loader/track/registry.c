@@ -243,7 +243,7 @@ void session_forget(struct registry *registry, struct session *session)
     free(session);
 }
 
-/* Returns as device_is_among(). An interface id alone can only say yes. */
+/* An interface id alone can only say yes. */
 int particulars_have(const struct particulars *session, const struct prefix *prefix)
 {
     const struct prefix *own = prefix->ipv6 ? &session->ipv6 : &session->ipv4;

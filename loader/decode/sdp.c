@@ -75,9 +75,10 @@ static void read_path(const char *uri, struct stream *stream)
 static void read_attribute(char *rest, struct stream *stream)
 {
     const char *name = strsep(&rest, ":");
-    const char *value = rest ? word(&rest) : "";
+    bool has_value = rest; /* musl's strtok_r() leaves NULL after the last word */
+    const char *value = has_value ? word(&rest) : "";
 
-    if (text_same(name, "rtcp") && rest)
+    if (text_same(name, "rtcp") && has_value)
         stream->second = (struct endpoint){read_connection(&rest), read_port(value)};
     if (text_same(name, "path") && stream->protocol == PROTO_TCP)
         read_path(value, stream);

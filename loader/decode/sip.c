@@ -91,6 +91,7 @@ static bool read_start(struct reader line, struct sip *sip)
     char *rest = text;
     const char *first = strtok_r(NULL, " ", &rest);
     const char *second = strtok_r(NULL, " ", &rest);
+    const char *third = strtok_r(NULL, " ", &rest);
 
     if (!first || !second)
         return false;
@@ -101,7 +102,7 @@ static bool read_start(struct reader line, struct sip *sip)
     sip->method = text_copy(first);
     sip->uri = text_copy(second);
     sip->dialled = sip_number_in(second);
-    return text_starts_with(rest, VERSION);
+    return third && text_starts_with(third, VERSION);
 }
 
 bool sip_find_part(const struct sip *sip, const char *type, struct reader *content)

@@ -6,7 +6,7 @@
 #include "base/scan.h"
 #include "policy/service_names.h"
 
-#define MOST_ICSIS 32
+#define MOST_PARAMETERS 128
 
 static void keep(char **field, const char *text, size_t size)
 {
@@ -17,6 +17,22 @@ static void keep(char **field, const char *text, size_t size)
 static void free_address(osip_from_t **address)
 {
     osip_from_free(*address);
+}
+
+/*
+ * From, To and a contact are written alike. libosip2's time grows with the square of the number of
+ * parameters, and any host can send thousands, so it gets only the first.
+ */
+static bool parse_address(const char *text, osip_from_t **address)
+{
+    size_t size = strcspn(text, ";&");
+
+    for (int count = 0; text[size] && count < MOST_PARAMETERS; count++)
+        size += 1 + strcspn(text + size + 1, ";&");
+
+    AUTO_FREE char *start = memory_copy(text, size);
+
+    return osip_from_init(address) == 0 && osip_from_parse(*address, start) == 0;
 }
 
 char *sip_number_in(const char *uri)
@@ -46,7 +62,7 @@ static void read_tag(const char *value, char **tag)
     osip_generic_param_t *found = NULL;
     const char *bare = strcasestr(value, ";tag=");
 
-    if (osip_from_init(&address) == 0 && osip_from_parse(address, value) == 0) {
+    if (parse_address(value, &address)) {
         osip_from_get_tag(address, &found);
         if (found && found->gvalue)
             keep(tag, found->gvalue, strlen(found->gvalue));
@@ -100,7 +116,7 @@ static void read_icsis(char *list, bool is_contact, struct sip *sip)
     text_lower(list);
     for (const char *icsi; (icsi = strtok_r(NULL, "\", ", &list));) {
         claim(sip, CLAIM_FEATURE_TAG, icsi);
-        if (is_contact && sip->icsis.count < MOST_ICSIS)
+        if (is_contact)
             text_list_add(&sip->icsis, "%.128s", icsi);
     }
 }
@@ -162,9 +178,9 @@ static void read_features(const char *list, bool is_contact, struct sip *sip)
             strcasestr(parameters, "3gpp") ? text_format("<sip:any.invalid>%s", parameters) : NULL;
         CLEANUP(free_address) osip_from_t *contact = NULL;
 
-        if (!item || osip_contact_init(&contact) != 0 || osip_contact_parse(contact, item) != 0)
+        if (!item || !parse_address(item, &contact))
             continue;
-        for (int i = 0; i < osip_list_size(&contact->gen_params) && i < 64; i++) {
+        for (int i = 0; i < osip_list_size(&contact->gen_params); i++) {
             const osip_generic_param_t *feature = osip_list_get(&contact->gen_params, i);
             AUTO_FREE char *value = text_copy(feature->gvalue ? feature->gvalue : "");
 

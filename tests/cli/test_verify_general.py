@@ -95,6 +95,10 @@ class General(VerifyTest):
         self.assertIn("oma.cpm.session", self.verify("general", lines, fails=["icsi"])["steps"]["icsi"]["seen"])
         self.verify("general", lines, exempt=["mmtel-voice", "rcs-messaging"])
 
+    def test_the_last_of_many_icsis_counts_too(self):
+        contact = f"Contact: <sip:a@b>;{sip.icsi_ref(*['mmtel'] * 40, 'oma.cpm.session')}"
+        self.verify("general", [*self.start, *self.off(), *registered(self.ims, "active", contact)], fails=["icsi"])
+
     def test_without_a_switch_nothing_is_proved(self):
         self.verify("general", self.start, unsure=["requests", "leaks"])
         self.verify("general", [chatter(), *self.start, chatter()], options=["--status", "active"], fails=["leaks"])

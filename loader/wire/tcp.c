@@ -136,10 +136,33 @@ static void add_data(struct tcp_stream *stream, const struct datagram *datagram,
     else
         append(stream, sequence, datagram->payload);
     take_early(stream);
-    if (gap_is_final(stream, datagram->time_ms)) {
+}
+
+/* As if the connection's other side had sent it. */
+static struct datagram reversed(const struct datagram *datagram)
+{
+    struct datagram other = *datagram;
+
+    other.from = datagram->to;
+    other.to = datagram->from;
+    if (datagram->direction)
+        other.direction =
+            datagram->direction == DIRECTION_UPLINK ? DIRECTION_DOWNLINK : DIRECTION_UPLINK;
+    return other;
+}
+
+/* `datagram` stands for the side whose stream it is. */
+static void pass_gaps(struct tcp_connection *connection, int side, struct datagram datagram,
+                      tcp_reader *read, void *context)
+{
+    struct tcp_stream *stream = &connection->streams[side];
+
+    datagram.is_cut = false; /* the reader has been told once */
+    while (gap_is_final(stream, datagram.time_ms)) {
         skip_to(stream, stream->early.at[0].sequence);
-        stream->waiting_since_ms = datagram->time_ms;
+        stream->waiting_since_ms = datagram.time_ms;
         take_early(stream);
+        read(context, &datagram, connection, side);
     }
 }
 
@@ -185,10 +208,16 @@ void tcp_take(struct tcp_table *table, const struct datagram *datagram,
         *stream = (struct tcp_stream){.started = true, .next = sequence, .received = sequence};
     if (segment->flags & ACK)
         connection->streams[!side].received = segment->acknowledged;
+
+    /* After a 200 to an INVITE, its sender may say nothing more until the call ends. */
+    if (connection->streams[!side].early.count)
+        pass_gaps(connection, !side, reversed(datagram), read, context);
     if (datagram->payload.left) {
         add_data(stream, datagram, sequence);
         read(context, datagram, connection, side);
     }
+    if (stream->early.count)
+        pass_gaps(connection, side, *datagram, read, context);
     stream->finished |= segment->flags & FIN;
     if (segment->flags & RST || (stream->finished && connection->streams[!side].finished))
         cache_remove(&table->connections, connection);

@@ -92,6 +92,22 @@ class Carriers(ImsTest):
         start, _, end = link.pieces(False, incoming(4002), len(incoming(4002)) // 3 + 1)
         self.play(tail, start, end, 11, link.carry(False, incoming(4004)), drops(4000, 4002), passes(4004))
 
+    def test_what_follows_a_missed_segment_is_read_once_that_is_acknowledged(self):
+        link = Tcp()
+        call = Call(link=link)
+
+        def acknowledge():
+            header = tcp(*link.ports, sequence=link.sequences[True])
+            return link.packet(True, TCP, header[:8] + link.sequences[False].to_bytes(4, "big") + header[12:])
+
+        invite, trying, _, answer = call.up("INVITE"), call.answer(100), call.answer(180), call.answer(200, sdp(audio(4000)))
+        self.play(invite, trying, answer, drops(4000), acknowledge(), passes(4000))
+
+    def test_a_late_segment_is_read_before_the_next_gap_is_passed_over(self):
+        link = Tcp()
+        first, late, _, last = (link.carry(False, incoming(port)) for port in (4000, 4002, 4004, 4006))
+        self.play(first, last, 11, late, passes(4000, 4002, 4006), drops(4004))
+
     def test_encrypted_esp_is_counted_and_never_guessed_at(self):
         noise = random.Random(1)
         frames = [Call().register(None), [ip(PCSCF, DEVICE, ESP, noise.randbytes(8 + 4 * noise.randint(8, 99))) for _ in range(500)]]

@@ -82,6 +82,19 @@ void dialogs_close(struct dialogs *dialogs)
     room_free(dialogs);
 }
 
+/* Under 464XLAT, SDP names IPv4 addresses, and the gate sees IPv6 packets to them. */
+static void want_translated(const struct policy *policy, wanted_list *wanted)
+{
+    for (size_t i = 0, count = wanted->count; i < count && policy && policy->nat64.length; i++) {
+        struct wanted_pinhole one = wanted->at[i];
+
+        if (one.pinhole.device.ipv6 && !one.pinhole.remote.ipv6) {
+            one.pinhole.remote = prefix_translate(&policy->nat64, &one.pinhole.remote);
+            vec_push(wanted, one);
+        }
+    }
+}
+
 static void settle(struct dialogs *dialogs, struct dialog *dialog, uint64_t now_ms)
 {
     const struct dialog_state *state = &dialog->state;
@@ -89,6 +102,7 @@ static void settle(struct dialogs *dialogs, struct dialog *dialog, uint64_t now_
 
     if (!dialog->is_dormant)
         dialog_wanted(state, &wanted);
+    want_translated(dialogs->pinholes.policy, &wanted);
     pinholes_set(&dialogs->pinholes, &state->facts, &wanted, &dialog->holes, now_ms);
     vec_free(&wanted);
     room_update(dialogs, dialog);

@@ -210,23 +210,42 @@ void names_sweep(struct names *names, bool use_shows, uint64_t now_ms)
     names->swept_ms = now_ms;
 }
 
-bool names_is_among(const struct names *names, const struct servers *servers,
-                    const struct prefix *address)
+/* The IPv4 address that this one stands for behind the NAT64 (RFC 6052 2.3); or else itself. */
+static struct prefix untranslated(const struct prefix *nat64, const struct prefix *address)
 {
-    const struct prefix *nat64 = &names->policy->nat64;
+    const size_t reserved = 8;
+    uint8_t bytes[4];
 
+    if (!nat64->length || !prefix_contains(nat64, address))
+        return *address;
+    for (size_t i = 0, at = nat64->length / 8U; i < sizeof(bytes); i++, at++) {
+        at += at == reserved;
+        bytes[i] = address->bytes[at];
+    }
+
+    struct prefix ipv4 = prefix_of_address(bytes, false);
+    struct prefix translated = prefix_translate(nat64, &ipv4);
+
+    return prefix_contains(&translated, address) ? ipv4 : *address;
+}
+
+static bool has_as_it_is(const struct names *names, const struct servers *servers,
+                         const struct prefix *address)
+{
     vec_each (pattern, &servers->hosts)
         if (cache_find(&names->addresses,
                        &(struct address_key){fingerprint_of(*pattern), *address, {0}}))
             return true;
-    vec_each (prefix, &servers->prefixes) {
-        struct prefix translated =
-            nat64->length && !prefix->ipv6 ? prefix_translate(nat64, prefix) : *prefix;
+    return prefix_list_contains(&servers->prefixes, address);
+}
 
-        if (prefix_contains(prefix, address) || prefix_contains(&translated, address))
-            return true;
-    }
-    return false;
+bool names_is_among(const struct names *names, const struct servers *servers,
+                    const struct prefix *address)
+{
+    struct prefix inner = untranslated(&names->policy->nat64, address);
+
+    return has_as_it_is(names, servers, address) ||
+           (inner.ipv6 != address->ipv6 && has_as_it_is(names, servers, &inner));
 }
 
 void names_addresses(const struct names *names, const char *pattern, prefix_list *addresses)

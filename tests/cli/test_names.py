@@ -1,5 +1,5 @@
 """Services by host name, in replay: which queries pass, whose answers count, and for how long."""
-from support import dns, packets
+from support import dns, packets, sip
 from support.lab import DEVICE, DEVICE6, DM, DM6, DM_BY_NAT64, PCSCF, RESOLVER, WEB
 from support.packets import RAW_IP, TCP, UDP, ip, tcp, udp
 from support.product import FolderTest, in_the_kernel, json_lines
@@ -72,6 +72,16 @@ class Native(FolderTest):
                   *resolves("pcscf.example.org", PCSCF), connects(PCSCF, 5060)]
         self.assertEqual(self.reasons(frames), ["dns", *["service"] * 3, "not-exempt", "dns", "service", "service",
                                                 "dns", "ims-signalling"])
+
+    def test_a_call_through_the_nat64_gets_its_media(self):
+        for nat64, pcscf, relay in [("64:ff9b::/96", f"64:ff9b::{PCSCF}", f"64:ff9b::{sip.RELAY}"),
+                                    ("2001:db8:100::/40", "2001:db8:1c0:2:a::", "2001:db8:1c0:2:1e::")]:
+            for named in PCSCF, "pcscf.example.org":
+                policy = POLICY.replace("64:ff9b::/96", nat64).replace("pcscf.example.org", named).replace("[dm,", "[mmtel-voice,")
+                call = sip.Call(link=sip.Udp(DEVICE6, pcscf))
+                frames = [*resolves("pcscf.example.org", PCSCF), *call.dial(sip.audio(4000)),
+                          *(sip.rtp(port, relay, DEVICE6) for port in (4000, 4001, 4002))]
+                self.assertEqual(self.reasons(frames, policy)[-4:], ["ims-signalling", "media", "media", "not-exempt"])
 
     def test_only_the_chain_of_cnames_counts(self):
         name = "dm.example.net"

@@ -237,20 +237,39 @@ static void end_sessions(struct job *job)
             release(job, device->sessions.at[i]);
 }
 
+/* A new 5G-GUTI has only an SNPN's MCC and MNC, and to leave the SNPN takes a registration. */
+static bool only_lacks_nid(const struct job *job)
+{
+    const struct digest *digest = job->digest;
+    size_t size = strlen(digest->serving.text);
+
+    return job->device && digest->source == SOURCE_NAS_5GS && !digest->registered_by &&
+           text_starts_with(job->device->serving.text, digest->serving.text) &&
+           job->device->serving.text[size] == '-';
+}
+
+static void follow_serving(const struct job *job)
+{
+    const struct digest *digest = job->digest;
+
+    if (!digest->serving.text[0] || digest->registered_by == ACCESS_NON_3GPP || only_lacks_nid(job))
+        return;
+
+    bool is_news = job->device && !network_same(&job->device->serving, &digest->serving);
+
+    if (job->device)
+        job->device->serving = digest->serving;
+    if (is_news || digest->source <= SOURCE_NAS_EPS)
+        tell(job, NOTICE_SERVING, NULL);
+}
+
 static void follow(struct job *job)
 {
     const struct digest *digest = job->digest;
 
     identify(job);
     find_session(job);
-    if (digest->serving.text[0] && digest->registered_by != ACCESS_NON_3GPP) {
-        bool is_news = job->device && !network_same(&job->device->serving, &digest->serving);
-
-        if (job->device)
-            job->device->serving = digest->serving;
-        if (is_news || digest->source <= SOURCE_NAS_EPS)
-            tell(job, NOTICE_SERVING, NULL);
-    }
+    follow_serving(job);
 
     bool is_news = job->session && take_in(job);
 

@@ -157,6 +157,15 @@ class Messages(DecodeTest):
                     b"\x07\x49\0\x5a\x21\x54" + nas.lv(b"\0" + carriers.plmn("001-01") + b"\0\1")]
         self.assertEqual(self.logged(messages, "serving", "serving"), [("310-410",), ("999-99-000007ed9d5",), ("001-01",)])
 
+    def test_a_new_guti_does_not_take_a_device_out_of_its_snpn(self):
+        def update(network):
+            return b"\x7e\0\x54\x77" + nas.lv(nas.guti(network, 2), 2)
+
+        messages = [nas.registration_accept("999-99", nid="000007ed9d5"), update("999-99"),
+                    nas.registration_accept("999-99"), update("999-99"), update("001-01")]
+        self.assertEqual(self.logged(messages, "serving", "frame", "serving"),
+                         [(1, "999-99-000007ed9d5"), (3, "999-99"), (4, "999-99"), (5, "001-01")])
+
     def test_type_and_emergency(self):
         accept = nas.sm(0xC2, b"\x15\0\0\0")
         messages = [nas.up(nas.establishment_request(session_type=5), b"\x83"), nas.down(accept),

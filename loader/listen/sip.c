@@ -90,9 +90,9 @@ void sip_take(struct listener *listener, const struct datagram *datagram, struct
     bool from_device = datagram->direction == DIRECTION_UPLINK;
     const struct prefix *pcscf = from_device ? &datagram->to.address : &datagram->from.address;
 
-    /* In a datagram, a body needs no Content-Length. */
+    /* Only on a stream does a body need a Content-Length. */
     if (!sip_decode(message, &sip) || sip.body.failed ||
-        (datagram->is_cut && datagram->protocol == PROTO_UDP)) {
+        (datagram->is_cut && datagram->protocol != PROTO_TCP)) {
         if (sip_recognise(message))
             tracker_unreadable(listener->tracker, SOURCE_SIP, WHY_DAMAGED);
         return;

@@ -1,13 +1,15 @@
 """SIP as phones send it: its carriers, its spellings, the status in REGISTER, and whose word counts."""
 import random
+import struct
 import subprocess
 import time
+from ipaddress import ip_address
 
-from support import sip
+from support import carriers, sip
 from support.ims import OTHER_DEVICE, ImsTest, drops, passes, policy, probe
 from support.lab import DEVICE, DEVICE6, PCSCF, PCSCF6, WEB
-from support.packets import ESP, TCP, UDP, fragments, ip, tcp, udp
-from support.product import run
+from support.packets import ESP, TCP, UDP, fragments, ip, pcap, tcp, udp
+from support.product import json_lines, run
 from support.sip import Bare, Call, Hep, Tcp, Udp, audio, in_esp, multipart, rtp, sdp
 
 PROTECTED = (6100, 6101)
@@ -124,6 +126,13 @@ class Carriers(ImsTest):
         frames, options = [Udp().carry(False, data)], ("--ue", DEVICE)
         self.assertEqual(self.events(frames, "media", "port", options=options), [(4000,), (4001,)])
         self.assertEqual(self.events(frames, "media", "port", options=options, snap=28 + data.index(b"0 RTP")), [])
+
+    def test_nor_can_it_in_an_exported_pdu(self):
+        ends = b"".join(struct.pack("!HH", tag, 4) + ip_address(address).packed for tag, address in [(20, PCSCF), (21, DEVICE)])
+        frame = ends + carriers.exported("sip", incoming(4000).replace(b"Content-Length", b"Ignored"))
+        for snap, events in (len(frame), [("media", 4000), ("media", 4001)]), (frame.index(b"0 RTP"), [("unreadable", None)]):
+            lines = json_lines("decode", "--ue", DEVICE, self.write("in.pcap", pcap([frame], carriers.EXPORTED, snap)))
+            self.assertEqual([(line["event"], line.get("port")) for line in lines if line["event"] != "request"], events)
 
     def test_hep_that_is_damaged_or_no_sip_is_ignored(self):
         whole = sip.hep(PCSCF, DEVICE, incoming(4000))

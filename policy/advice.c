@@ -95,6 +95,24 @@ static void advise_on_flow(const struct policy *policy, const struct service *se
         text_list_add(warnings, "%s:%u: %s", policy->path, flow->line, obstacle);
 }
 
+/* They have a limit of their own, so that no other warning can hide a flow that opens the gate. */
+static void advise_on_flows(const struct policy *policy, text_list *warnings)
+{
+    CLEANUP(text_list_free) text_list found = {0};
+
+    vec_each (service, &policy->services)
+        vec_each (flow, &service->flows)
+            if (found.count <= POLICY_MAX_WARNINGS)
+                advise_on_flow(policy, service, flow, &found);
+    for (size_t i = 0; i < found.count && i < POLICY_MAX_WARNINGS; i++)
+        text_list_add(warnings, "%s", found.at[i]);
+    if (found.count > POLICY_MAX_WARNINGS)
+        text_list_add(
+            warnings,
+            "%s: more warnings about flows are past the limit of %d (mend those above first)",
+            policy->path, POLICY_MAX_WARNINGS);
+}
+
 static bool has_traffic(const struct policy *policy, const char *name)
 {
     vec_each (service, &policy->services)
@@ -135,9 +153,6 @@ static void advise_on_services(const struct policy *policy, text_list *warnings)
                 service_uses_sip(service->name) ? ", or name a P-CSCF" : "");
         if (is_only_ours(policy, service->name))
             text_list_add(&only_ours, "%s", service->name);
-        vec_each (flow, &service->flows)
-            if (warnings->count < POLICY_MAX_WARNINGS)
-                advise_on_flow(policy, service, flow, warnings);
     }
 
     AUTO_FREE char *names = text_list_join(&only_ours, ", ");
@@ -205,6 +220,14 @@ void policy_advise(const struct policy *policy, text_list *warnings)
             "%s: an emergency call gets no media while the daemon is down or SIP is encrypted "
             "(add \"emergency_media\" under \"ims\", or an interface with \"emergency: true\")",
             policy->path);
+    if (!policy_is_upf(policy) &&
+        policy->ims.max_dialogs > GATEWAY_LASTING_DIALOGS - EMERGENCY_DIALOGS)
+        text_list_add(
+            warnings,
+            "%s: only %d dialogs outlive the daemon, so a restart may cut other calls off "
+            "(keep \"max_dialogs\" at %d or less)",
+            policy->path, GATEWAY_LASTING_DIALOGS, GATEWAY_LASTING_DIALOGS - EMERGENCY_DIALOGS);
     advise_on_globs(policy, warnings);
     advise_on_services(policy, warnings);
+    advise_on_flows(policy, warnings);
 }

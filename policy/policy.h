@@ -30,7 +30,8 @@
 #define POLICY_MAX_POOL_ADDRESSES (1U << 26)
 #define POLICY_MAX_COUNTED_ADDRESSES (1U << 23)
 #define POLICY_MAX_ROUTES 500000
-#define EMERGENCY_DIALOGS 64 /* that may go past a limit of dialogs */
+#define EMERGENCY_DIALOGS 64          /* that may go past a limit of dialogs */
+#define GATEWAY_LASTING_DIALOGS 16384 /* that outlive the daemon in role ue */
 
 struct range {
     uint32_t first;

@@ -60,7 +60,7 @@ int dialogs_open(struct dialogs *dialogs, const char *pins, bool is_one_device, 
 {
     const struct journal_shape shape = {
         "dialogs", sizeof(struct dialog_key), sizeof(struct dialog_record),
-        is_one_device ? 16384 : POLICY_MAX_DIALOGS + EMERGENCY_DIALOGS};
+        is_one_device ? GATEWAY_LASTING_DIALOGS : POLICY_MAX_DIALOGS + EMERGENCY_DIALOGS};
 
     *dialogs = (struct dialogs){
         .all = CACHE_OF(struct dialog, .release = release, .context = dialogs),

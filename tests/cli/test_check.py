@@ -111,6 +111,17 @@ class Check(FolderTest):
                             ("[]}\ninterfaces: [{name: 'w*'}, {name: 'wwan*'}]\nims: {", 'hidden by "w*"')]:
             self.assertIn(words, run("check", "-c", self.write("gw.yaml", f"version: 1\nservices: {{a: {text}}}")).stderr)
 
+    def test_other_warnings_hide_none_about_flows_and_those_past_the_limit_are_told_of(self):
+        unlisted = "".join(f"a{number}: [], " for number in range(60))
+        for count in 50, 51:
+            text = run("check", "-c", self.write("gw.yaml", f"version: 1\nservices: {{{unlisted}z: {[{}] * count}}}")).stderr
+            self.assertEqual((text.count("matches all traffic"), text.count("past the limit of 50")), (50, count - 50))
+
+    def test_more_dialogs_than_outlive_the_daemon_are_a_warning(self):
+        for text, count in [("ims: {max_dialogs: 16320}", 0), ("ims: {max_dialogs: 16321}", 1),
+                            ("ims: {max_dialogs: 16321}\nrole: upf\npools: 10.45.0.0/24", 0)]:
+            self.assertEqual(run("check", "-c", self.write("gw.yaml", f"version: 1\n{text}")).stderr.count("outlive the daemon"), count)
+
     def test_the_examples_are_valid_and_get_no_warning(self):
         examples = list(ROOT.glob("policy/examples/*.yaml"))
         self.assertGreaterEqual(len(examples), 2)

@@ -52,6 +52,8 @@ static int load_sessions(struct sessions *sessions, const char *path, struct err
         error_prefix(error, "%s:%u", path, lines.at[fault]);
     else
         sessions_apply(sessions, &changes);
+    if (!lines.count)
+        log_line("warning: %s has no session (give one a line, as JSON)", path);
     vec_free(&lines);
     return result < 0 ? -EINVAL : 0;
 }

@@ -122,6 +122,12 @@ class SessionFiles(UpfTest):
                 self.assertTrue(message.startswith(f"{path}:3: "), message)
                 self.assertIn(words, message)
 
+    def test_an_empty_one_is_a_warning(self):
+        policy, capture = self.write("upf.yaml", POLICY), self.write("in", packets.pcap([]))
+        for text, count in ("", 1), ("\n", 1), (session("a", ANN), 0):
+            done = run("replay", "-c", policy, "--sessions", self.write("sessions.jsonl", text), capture)
+            self.assertEqual(done.stderr.count("has no session"), count)
+
     def test_line_ends_blank_lines_and_a_byte_order_mark_change_nothing(self):
         text = session("a", ANN) + session("b", BOB, "inactive")
         for variant in [text.replace("\n", "\r\n"), "\ufeff" + text, "\n" + text.replace("\n", "\n \t\n"), text[:-1]]:

@@ -6,7 +6,7 @@ from typing import Iterator
 from measure import QUICK, side_by_side
 from results import publish
 from support import sip
-from support.lab import DEVICE, PCSCF
+from support.addresses import DEVICE, PCSCF
 from support.packets import RAW_IP, pcap
 from support.product import OPTIMISED
 

@@ -12,8 +12,8 @@ from typing import Callable, NamedTuple
 from measure import QUICK
 from prefixes import scattered
 from results import Row, Spread, publish
-from support.hosts import Host, veth
-from support.lab import DEVICE, DEVICE6, DM, DM6, PCSCF, PCSCF6, WEB, WEB6, Tap
+from support.addresses import DEVICE, DEVICE6, DM, DM6, PCSCF, PCSCF6, WEB, WEB6
+from support.hosts import Host, Tap, veth
 from support.product import OPTIMISED, PATIENCE, Daemon
 
 # Prefixes, and the flows that list them. A flow for each is the most work for dataoff, and the same for nft.
@@ -114,7 +114,6 @@ class Dataoff(Gateway):
         super().__init__(lab, family)
         self.flows_per_service = flows_per_service
         self.daemon = Daemon(self.host, self.folder, OPTIMISED)
-        lab.addCleanup(self.daemon.close)
 
         # A start restores the last status, which is to be off.
         self.write([[family.servers[0]] * flows_per_service])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from measure import QUICK, timed
 from prefixes import Prefix, scattered
 from results import Row, Spread, publish
-from support.lab import DEVICE, DEVICE6
+from support.addresses import DEVICE, DEVICE6
 from support.packets import TCP, UDP, ethernet, ip, pcap, tcp, udp
 from support.product import OPTIMISED
 

@@ -87,10 +87,7 @@ class Dataoff(Exact):
         policy = {key: POLICY[key] for key in ("version", "home", "services", "exempt")}
         policy["interfaces"] = [{"name": INLET, "uplink": "ingress", "hook": self.hook.lower()}]
         self.daemon.policy.write_text(yaml.safe_dump(policy))
-        try:
-            self.daemon.start()
-        finally:
-            host.test.addCleanup(self.daemon.close)
+        self.daemon.start()
         self.daemon("activate")
         interface = self.daemon.interface(INLET)
         assert interface["hook"] == self.hook.lower(), f"{self.name} has another hook: {interface}"

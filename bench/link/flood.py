@@ -14,7 +14,7 @@ from filters import INLET, Dataoff, Empty, Filter
 from measure import QUICK
 from network import CORES, NICENESS, Network
 from results import Row, Spread
-from support.lab import SO_RCVBUFFORCE
+from support.hosts import SO_RCVBUFFORCE
 from support.product import eventually
 from traffic import FORBIDDEN, PROBE, TAIL, Kind
 

@@ -1,8 +1,8 @@
 """The bodies that a SIPp scenario cannot spell out: SMS and MCData."""
 from urllib.parse import quote
 
+from support.addresses import LAN_HOST
 from support.cards import bcd
-from support.lab import LAN_HOST
 from support.nas import lv
 
 SIGNALLING, PAYLOAD = "application/vnd.3gpp.mcdata-signalling", "application/vnd.3gpp.mcdata-payload"

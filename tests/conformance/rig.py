@@ -6,10 +6,10 @@ import time
 from conformance.tcpdump import Capture
 from support import cards, carriers, nas
 from support.calls import FRIEND, SIP, CallTest, Peer, Sipp, policy
-from support.hosts import Worker
 from support.lab import DEVICE, PCSCF, WEB
 from support.modem import Modem
 from support.product import OPTIMISED, PATIENCE, eventually
+from support.worker import Worker
 
 GSMTAP = ("127.0.0.1", 4729)
 REGISTERS_FROM, DISCARD = 5062, 9

@@ -1,11 +1,10 @@
 """HTTP on the control socket."""
 import json
 import stat
-from contextlib import closing
 
 from support.clients import slow_clients
 from support.lab import DM, LabTest, policy
-from support.product import UnixHttp
+from support.product import events_of
 
 
 class Api(LabTest):
@@ -35,9 +34,7 @@ class Api(LabTest):
 
     def test_slow_clients_make_room_for_others_and_a_stream_of_events_stays(self):
         self.start(active=False)
-        follower = self.enterContext(closing(UnixHttp(self.daemon.socket)))
-        follower.request("GET", "/v1/events")
-        events = map(json.loads, follower.getresponse())
+        events = events_of(self.daemon.follow())
         with slow_clients(self, self.daemon.socket, 400):
             self.daemon("activate")
         self.assertTrue(any(event.get("status") == "active" for event in events))

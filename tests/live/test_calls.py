@@ -4,7 +4,6 @@ import signal
 
 from support.calls import (API, AUDIO, EMERGENCY_RELAY, FRIEND, PHONE, PROXY, RELAY, VIDEO, CallTest, Peer,
                            policy)
-from support.hosts import Worker
 from support.lab import DEVICE, LAN_HOST, PCSCF, WEB
 from support.product import eventually
 
@@ -207,11 +206,7 @@ class InNetwork(CallTest):
                 asked.append(self.path)
                 self.wfile.write(b'HTTP/1.0 200 OK\r\n\r\n{"action":"allow"}')
 
-        address, port = API.split(":")
-        with self.gateway.entered():
-            server = self.enterContext(http.server.HTTPServer((address, int(port)), Api))
-        server.timeout = 0.05
-        Worker(self, server.handle_request)
+        self.gateway.serve_http(int(API.split(":")[1]), Api)
         self.proxy.wait_for_socket(self.gateway, DEVICE)
         phone, network = self.peers()
 

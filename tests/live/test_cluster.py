@@ -4,7 +4,6 @@ import os
 import random
 import shutil
 import signal
-import socket
 import time
 
 from support import sip
@@ -76,10 +75,7 @@ class ClusterTest(FolderTest):
 
     def start(self, *gates):
         for gate in gates:
-            try:
-                gate.start()
-            finally:
-                self.addCleanup(gate.close)
+            gate.start()
 
     def start_server(self, number):
         own = self.addresses[number]
@@ -157,8 +153,7 @@ class OneServer(ClusterTest):
             return phone.recvfrom(99)[1][0] == RELAY
 
     def send(self, gate, source, port):
-        with gate.network.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as channel:
-            channel.sendto(ethernet(ip(source, DEVICE, UDP, udp(port, 30000, b"media"))), ("out", 0))
+        gate.network.inject("out", ethernet(ip(source, DEVICE, UDP, udp(port, 30000, b"media"))))
 
     def hear(self, gate, up, message):
         with gate.host.udp("127.0.0.1") as proxy:

@@ -17,8 +17,7 @@ class State(LabTest):
         self.daemon.stop(signal.SIGKILL)
         self.daemon.close()
         self.gateway.tc("qdisc del dev wwan0 clsact")
-        state = json.loads(self.state_file().read_text())
-        self.state_file().write_text(json.dumps({**state, "boot": "an earlier one"}))
+        self.daemon.forget_boot()
         self.restart()
 
     def test_the_first_status_is_inactive_and_a_reboot_restores_the_last(self):

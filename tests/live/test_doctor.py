@@ -2,7 +2,6 @@
 import ctypes
 import errno
 import fcntl
-import json
 import platform
 import select
 import shutil
@@ -11,12 +10,12 @@ import socket
 import struct
 import subprocess
 
-from support.hosts import Host, attach_tcx, libc, veth
-from support.product import BINARY, BUILD, Daemon, FolderTest, eventually, needs_root, run
+from support.doctor import LAN, MODEM, RIG, DoctorTest
+from support.hosts import libc
+from support.neighbours import EMPTY, attach_tcx, attach_xdp
+from support.product import BINARY, eventually, mount, run
 
-MODEM, RIG, LAN = "{name: wwan0}", "{name: lan0, uplink: ingress}", "{name: lan0, feeds: wwan0}"
 UPF = "role: upf, pools: [10.45.0.0/24], "
-FOREIGN_XDP = f"link set lan0 xdpdrv obj {BUILD}/bench/empty.bpf.o sec xdp"
 NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
 TUNSETLINK, ARPHRD_SLIP, RTMGRP_TC = 0x400454CD, 256, 8
 SYS_BPF = {"x86_64": 321, "aarch64": 280}
@@ -35,56 +34,10 @@ def remove_bpf():
     assert libc.prctl(set_seccomp, filtering, struct.pack("HP", len(steps), ctypes.addressof(code))) == 0
 
 
-@needs_root
-class DoctorTest(FolderTest):
-    def setUp(self):
-        super().setUp()
-        self.host, self.peer = Host(self), Host(self)
-        veth(self.host, "wwan0", self.peer, "core0")
-        veth(self.host, "lan0", self.peer, "eth0")
-        self.daemon = Daemon(self.host, self.folder)
-        self.binary = BINARY
-
-    def policy(self, interfaces, more=""):
-        self.daemon.policy.write_text(f"{{version: 1, {more}interfaces: [{', '.join(interfaces)}]}}")
-        return self.daemon.policy
-
-    def start(self, *interfaces, more="", options=()):
-        self.policy(interfaces, more)
-        try:
-            self.daemon.start(*options)
-        finally:
-            self.addCleanup(self.daemon.close)
-
-    def examine(self, *interfaces, more="", under=("env",), expect=0, **options):
-        policy = ["-c", self.policy(interfaces, more)] if interfaces else []
-        with self.host.entered():
-            done = run(*under[1:], self.binary, "doctor", *policy, "--dir", self.daemon.dir, "--json",
-                       binary=under[0], expect=expect, **options)
-        result = json.loads(done.stdout)
-        self.findings = result["findings"]
-        self.assertEqual(result["ok"], expect == 0)
-        for finding in self.findings:
-            self.assertEqual(bool(finding["mend"]), finding["level"] != "ok", finding)
-
-    def assert_found(self, level, check, words, mend=""):
-        self.assertTrue(any((item["level"], item["check"]) == (level, check) and words in item["message"]
-                            and mend in (item["mend"] or "") for item in self.findings), self.findings)
-        return next(item for item in self.findings if words in item["message"])
-
-    def assert_sound(self):
-        self.assertEqual([item for item in self.findings if item["level"] != "ok"], [])
-
-
 class TheHost(DoctorTest):
     def become_reachable(self):
         self.folder.chmod(0o755)
         self.binary = shutil.copy(BINARY, self.folder)
-
-    def mount(self, kind, options, folder):
-        folder.mkdir(parents=True)
-        subprocess.run(["mount", "-t", kind, "-o", options, kind, folder], check=True)
-        self.addCleanup(subprocess.run, ["umount", folder], check=True)
 
     def test_a_sound_host_passes_every_check_and_nothing_changes(self):
         news = self.host.socket(socket.AF_NETLINK, socket.SOCK_RAW)
@@ -112,7 +65,7 @@ class TheHost(DoctorTest):
         self.assert_found("ok", "kernel", "accepts")
         self.assert_found("unchecked", "tc", "a network namespace")
         self.assertNotIn("clsact", self.host.tc("qdisc show"))
-        self.mount("bpf", "rw", self.daemon.dir / "bpf")
+        mount(self, "bpf", self.daemon.dir / "bpf")
         for name in ["bpf", "perfmon", "net_admin"]:
             self.examine(MODEM, under=without(name, "sys_admin"), expect=1)
             self.assert_found("error", "capabilities", f"CAP_{name.upper()}")
@@ -122,7 +75,7 @@ class TheHost(DoctorTest):
                 run(*command, binary="setpriv", expect=1)
 
     def test_what_it_calls_enough_starts_the_gate(self):
-        self.mount("bpf", "rw", self.daemon.dir / "bpf")
+        mount(self, "bpf", self.daemon.dir / "bpf")
         least = ["setpriv", "--bounding-set=-all,+bpf,+perfmon,+net_admin"]
         self.examine(MODEM, under=least)
         daemon = self.host.start(*least, BINARY, "run", "-c", self.daemon.policy, "--dir", self.daemon.dir,
@@ -132,7 +85,7 @@ class TheHost(DoctorTest):
     def test_without_root_it_checks_what_it_can_and_names_the_rest(self):
         self.become_reachable()
         self.host.tc("qdisc add dev wwan0 ingress")
-        self.host.ip(FOREIGN_XDP)
+        attach_xdp(self.host, "lan0")
         self.examine(MODEM, RIG, under=NOBODY, expect=1)
         self.assert_found("error", "qdisc", "wwan0")
         self.assert_found("error", "capabilities", "CAP_BPF")
@@ -154,10 +107,10 @@ class TheHost(DoctorTest):
         self.assert_found("error", "kernel", "not implemented", "CONFIG_BPF_SYSCALL")
 
     def test_a_place_that_cannot_hold_pins(self):
-        self.mount("bpf", "ro", self.daemon.dir / "bpf")
+        mount(self, "bpf", self.daemon.dir / "bpf", "ro")
         self.examine(expect=1)
         self.assert_found("error", "bpffs", "read-only", "remount,rw")
-        self.mount("tmpfs", "ro", self.folder / "rom")
+        mount(self, "tmpfs", self.folder / "rom", "ro")
         for self.daemon.dir, cause in [(self.folder / "rom/a/b", "Read-only"), (self.write("file", ""), "Not a directory")]:
             self.examine(expect=1)
             self.assert_found("error", "bpffs", cause, "--dir")
@@ -180,7 +133,7 @@ class Interfaces(DoctorTest):
         self.assert_found("ok", "xdp", "lan0: native XDP is free")
 
     def test_a_taken_xdp_hook_stops_only_a_upf(self):
-        self.host.ip(FOREIGN_XDP)
+        attach_xdp(self.host, "lan0")
         before = self.host.run("bpftool", "net", "show")
         self.examine(MODEM, LAN)
         self.assert_found("warning", "xdp", "another program has its XDP hook, so dropping is left to TC on wwan0")
@@ -209,7 +162,7 @@ class Interfaces(DoctorTest):
 
     def test_only_what_would_run_before_the_gate_is_in_front(self):
         self.host.tc("qdisc add dev wwan0 clsact", "filter add dev wwan0 egress prio 9 u32 match u32 0 0",
-                     f"filter add dev wwan0 egress prio 1 bpf da obj {BUILD}/bench/empty.bpf.o sec tc")
+                     f'filter add dev wwan0 egress prio 1 bpf da obj "{EMPTY}" sec tc')
         self.examine(MODEM)
         self.assert_sound()
         self.host.tc("filter del dev wwan0 egress prio 1", "filter add dev wwan0 egress prio 1 u32 match u32 0 0")

@@ -125,7 +125,6 @@ class Faults:
         twins = [self.daemon.launch(), self.daemon.launch()]
         ready = [gets_ready(twin) for twin in twins]
         self.daemon.process, loser = twins if ready[0] else reversed(twins)
-        self.addCleanup(self.daemon.close)
         self.assertEqual((sum(ready), loser.wait(PATIENCE)), (1, 1))
 
     def fault_bad_clients(self):

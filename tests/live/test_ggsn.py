@@ -96,7 +96,6 @@ class Ggsn(FolderTest):
         daemon = Daemon(self.ggsn, self.folder)
         daemon.policy.write_text(POLICY.format(interface=interface, exempt=DM, port=PORT))
         daemon.start()
-        self.addCleanup(daemon.close)
         for one in self.subscribers:
             daemon.api("PUT", f"/v1/sessions/imsi-{one.imsi}/5", {"status": "inactive", "ipv4": one.address})
             self.assert_receives(one, WEB, BURST)

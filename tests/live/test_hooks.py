@@ -4,13 +4,13 @@ import os
 import signal
 import socket
 
-from support.hosts import attach_tcx, veth
+from support.hosts import UDP_SEGMENT, veth
 from support.lab import CELLULAR, DEVICE, DM, FEEDS, LAN_HOST, WEB, LabTest, policy
+from support.neighbours import attach_tcx, attach_xdp
 from support.packets import UDP, ethernet, ip, udp
-from support.product import BUILD, KERNEL, eventually
+from support.product import KERNEL, eventually
 
 INGRESS = "{name: lan0, uplink: ingress}"
-FOREIGN_XDP = f"link set lan0 xdpdrv obj {BUILD}/bench/empty.bpf.o sec xdp"
 COUNTING = "u32 match u32 0 0 action mirred egress mirror dev spare0"
 
 
@@ -67,7 +67,7 @@ class Hooks(LabTest):
         eventually(lambda: self.daemon.status()["counters"]["dropped"]["bytes"] == 8042, "the drop")
 
     def test_a_foreign_program_and_filter_survive_start_reload_and_detach(self):
-        self.gateway.ip(FOREIGN_XDP)
+        attach_xdp(self.gateway, "lan0")
         self.add_counting_filter(10)
         foreign = self.xdp_program()
         self.start(policy(CELLULAR, FEEDS))
@@ -93,7 +93,6 @@ class Hooks(LabTest):
     def test_an_ingress_qdisc_in_the_way_is_named_and_left(self):
         self.gateway.tc("qdisc add dev wwan0 ingress")
         self.daemon.policy.write_text(policy())
-        self.addCleanup(self.daemon.close)
         done = self.daemon("run", "-c", self.daemon.policy, expect=1)
         self.assertIn('wwan0: an "ingress" qdisc is in the way', done.stderr)
         self.assertIn("qdisc ingress", self.gateway.tc("qdisc show dev wwan0"))
@@ -128,7 +127,7 @@ class Hooks(LabTest):
     def test_merged_segments_count_alike_at_ingress(self):
         self.start(policy("{name: lan0, uplink: ingress, hook: tc}"))
         channel = self.lan.udp(DM)
-        channel.setsockopt(socket.IPPROTO_UDP, 103, 1000)  # UDP_SEGMENT
+        channel.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 1000)
         channel.sendto(bytes(10000), (DM, 443))
         counted = eventually(lambda: (count := self.daemon.status()["counters"]["reasons"]["service"])["bytes"] and count)
         headers = 1 if KERNEL <= (6, 12) else 10  # older kernels give no wire length at ingress

@@ -6,7 +6,7 @@ import subprocess
 
 import yaml
 
-from support.hosts import Host, Worker, veth
+from support.hosts import Host, veth
 from support.product import ROOT, Daemon, FolderTest, eventually, needs_root
 
 ALERTS = ROOT / "contrib/prometheus/alerts.yml"
@@ -67,7 +67,6 @@ class Exported(PromtoolTest):
         (self.folder / host.name).mkdir()
         daemon = Daemon(host, self.folder / host.name)
         daemon.policy.write_text(policy)
-        self.addCleanup(daemon.close)
         return daemon
 
     def test_the_alerts_name_only_what_is_exported(self):
@@ -89,10 +88,7 @@ class Exported(PromtoolTest):
     def test_logs_warnings_and_metrics_hold_no_imsi_unless_asked(self):
         for options in [(), ("--show-imsi",)]:
             daemon = self.make(UPF % ', open5gs: "http://127.0.0.1:9090"')
-            with daemon.host.entered():
-                server = self.enterContext(http.server.HTTPServer(("127.0.0.1", 9090), CutShort))
-            server.timeout = 0.02
-            Worker(self, server.handle_request)
+            daemon.host.serve_http(9090, CutShort)
             daemon.start(*options)
             daemon("session", "set", f"imsi-{IMSI}/5", "--status", "active", "--ipv4", "10.45.0.2")
             eventually(lambda: "is not JSON" in daemon.log() and "is not JSON" in daemon.warnings())

@@ -1,5 +1,4 @@
 """The daemon with a simulated modem on an AT port."""
-import json
 import signal
 
 from support import cards
@@ -135,8 +134,7 @@ class Lists(ModemTest):
     def test_after_a_boot_only_what_is_exempt_everywhere_passes_until_the_network_is_named(self):
         self.begin()
         self.daemon.stop()
-        state = self.daemon.dir / "state.json"
-        state.write_text(json.dumps({**json.loads(state.read_text()), "boot": "an earlier one"}))
+        self.daemon.forget_boot()
         self.modem.network = None
         self.restart()
         self.assert_blocked(DM)

@@ -8,13 +8,13 @@ import time
 
 from support import packets
 from support.core import FIRST, UpfTest
+from support.hosts import UDP_SEGMENT
 from support.lab import CELLULAR, DEVICE, DM, FEEDS, LAN_HOST, WEB, WEB6, LabTest, policy
 from support.monitor import Follower, watch
 from support.packets import TCP, UDP, ethernet, ip
 from support.product import PATIENCE, eventually
 
 BURST, PER_SECOND = 100, 100
-UDP_SEGMENT = 103
 SESSION, HIDDEN = "imsi-001010000000001/5", "imsi-***************/5"
 
 

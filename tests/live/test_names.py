@@ -3,8 +3,8 @@ import signal
 import subprocess
 
 from support import dns
-from support.lab import CELLULAR, DEVICE, DM, FEEDS, RESOLVER, SILENCE, WEB, LabTest, policy
-from support.packets import UDP, ethernet, ip, udp
+from support.lab import CELLULAR, DM, FEEDS, RESOLVER, SILENCE, WEB, LabTest, policy
+from support.packets import ethernet
 from support.product import eventually
 
 
@@ -63,8 +63,8 @@ class Names(LabTest):
         self.start(named("*.example.net"), active=False)
         self.network.ip(f"addr del {RESOLVER} dev lo")
         name = "a.example.net"
-        self.inject_ip(ip(DEVICE, RESOLVER, UDP, udp(4000, 53, dns.query(name))))
-        forged = ip(RESOLVER, DEVICE, UDP, udp(53, 4000, dns.answer(name, dns.record(name, DM))))
+        self.inject_ip(dns.asks(name))
+        forged = dns.answers(name, dns.record(name, DM))
         self.inject_ip(forged)
         self.assertTrue(self.tap.sees(forged, 10 * SILENCE))
         self.assertEqual(self.daemon.status()["hosts"], {"*.example.net": []})

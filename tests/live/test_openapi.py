@@ -61,7 +61,6 @@ class Server(FolderTest):
         self.daemon = Daemon(self.host, folder)
         self.daemon.policy.write_text(policy)
         self.daemon.start("--listen", "127.0.0.1:8380", "--token-file", self.write("token", TOKEN))
-        self.addCleanup(self.daemon.close)
 
     def call(self, code, method, url, body=None, token=TOKEN, headers=None):
         """Checks the answer against the file, and the request too if it is a good one."""

@@ -5,7 +5,7 @@ import signal
 from support import sip
 from support.lab import CELLULAR, DEVICE, FEEDS, LAN_HOST, PCSCF, PCSCF6, WEB, WEB6, LabTest
 from support.packets import ESP, ethernet, ip
-from support.product import PATIENCE, UnixHttp, eventually
+from support.product import PATIENCE, events_of, eventually
 from support.sip import ICSI, Bare, Call, audio, own, sdp, video
 from support.stream import Stream
 
@@ -214,15 +214,9 @@ class Proxy(SipTest):
 
 
 class Events(SipTest):
-    def follow(self):
-        connection = UnixHttp(self.daemon.socket)
-        self.addCleanup(connection.close)
-        connection.request("GET", "/v1/events")
-        return connection.getresponse()
-
     def test_changes_arrive_in_order_and_an_open_stream_does_not_hold_the_daemon_up(self):
         self.start(policy(), active=False)
-        events = (event for event in map(json.loads, self.follow()) if event["event"] != "heartbeat")
+        events = events_of(self.daemon.follow())
         self.assertEqual(next(events), {"event": "status", "status": "inactive", "serving": None, "list": "home", "exempt": ["mmtel-voice"]})
         self.daemon("deactivate")
         self.daemon("activate")
@@ -231,5 +225,5 @@ class Events(SipTest):
         self.assertLessEqual({"event": "media", "state": "open", "port": VOICE}.items(), next(events).items())
         self.daemon.reload(policy(""))
         self.assertEqual([next(event for event in events if event["event"] != "media")["event"], next(events)["exempt"]], ["reload", []])
-        self.assertEqual([self.follow().status for _ in range(32)], [200] * 31 + [429])
+        self.assertEqual([self.daemon.follow().status for _ in range(32)], [200] * 31 + [429])
         self.daemon.stop()

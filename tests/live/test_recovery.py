@@ -5,11 +5,9 @@ import sqlite3
 from contextlib import closing
 
 from support import sip
-from support.core import FIRST, SECOND, UpfTest
+from support.core import BEHIND, FIRST, SECOND, UpfTest
 from support.lab import DM, WEB
 from support.product import eventually
-
-BEHIND = "172.20.0.9"
 
 
 class Recovery(UpfTest):

@@ -6,13 +6,13 @@ records of a little-endian machine: for each key and value, the bytes that are n
 import json
 import shutil
 import sqlite3
-import subprocess
 from contextlib import closing
 from pathlib import Path
 
 from support import scenes
-from support.core import FIRST, SECOND
+from support.core import BEHIND, FIRST, SECOND
 from support.lab import WEB
+from support.product import mount
 
 RELEASED = Path(__file__).parent / "released"
 
@@ -27,9 +27,7 @@ def as_words(parts, size):
 class Released:
     def lay_out(self, host, role, entries=None):
         pins = self.daemon.dir / "bpf"
-        pins.mkdir(parents=True)
-        subprocess.run(["mount", "-t", "bpf", "bpf", pins], check=True)
-        self.addCleanup(self.daemon.close)
+        mount(self, "bpf", pins)
         (pins / "v1").mkdir()
         for name, journal in json.loads((RELEASED / role / "journals.json").read_text()).items():
             host.run("bpftool", "map", "create", pins / "v1" / name, "type", "hash", "name", name, "flags", 1,
@@ -76,5 +74,5 @@ class Upf(Released, scenes.UpfScene):
                          [json.loads(line) for line in (RELEASED / "upf/sessions.jsonl").read_text().splitlines()])
         self.assert_on(FIRST, WEB, scenes.VOICE)
         self.assert_off(FIRST)
-        self.assert_off(scenes.BEHIND)
+        self.assert_off(BEHIND)
         self.assert_on(SECOND)

@@ -1,10 +1,11 @@
 """At start, a UPF's sessions follow the list of Open5GS's SMF, here a mock of its /pdu-info."""
+import functools
 import http.server
 import json
 import threading
 import urllib.parse
 
-from support.hosts import Host, Worker, veth
+from support.hosts import Host, veth
 from support.product import BINARY, PATIENCE, Daemon, FolderTest, eventually, needs_root, run
 
 POLICY = """
@@ -40,11 +41,15 @@ def answer(body, code=200):
 
 
 class Smf(http.server.BaseHTTPRequestHandler):
+    def __init__(self, test, *request):
+        self.test = test
+        super().__init__(*request)
+
     def do_GET(self):
         url = urllib.parse.urlsplit(self.path)
         page = int(urllib.parse.parse_qs(url.query)["page"][0])
         try:
-            self.wfile.write(self.server.test.respond(page) if url.path == "/pdu-info" else answer("", 400))
+            self.wfile.write(self.test.respond(page) if url.path == "/pdu-info" else answer("", 400))
         except ConnectionError:
             pass
 
@@ -59,7 +64,6 @@ class Resync(FolderTest):
         self.daemon = Daemon(self.host, self.folder, BINARY)
         self.daemon.policy.write_text(POLICY)
         self.daemon.start()
-        self.addCleanup(self.daemon.close)
 
     def page(self, page, **pager):
         items = self.items[page * PAGE_SIZE:][:PAGE_SIZE]
@@ -70,10 +74,7 @@ class Resync(FolderTest):
         return answer(self.page(page))
 
     def serve(self):
-        with self.host.entered():
-            server = self.enterContext(http.server.HTTPServer(("127.0.0.1", 9090), Smf))
-        server.test, server.timeout = self, 0.02
-        Worker(self, server.handle_request)
+        self.host.serve_http(9090, functools.partial(Smf, self))
 
     def store(self, *sessions):
         self.daemon.api("POST", "/v1/sessions", "\n".join(json.dumps({"status": "active", **one}) for one in sessions))
@@ -82,7 +83,6 @@ class Resync(FolderTest):
         self.daemon.stop()
         self.daemon.policy.write_text(POLICY + "open5gs: http://127.0.0.1:9090")
         self.daemon.start()
-        self.addCleanup(self.daemon.close)
 
     def sessions(self):
         return {one["id"]: (one["status"], one.get("ipv4"), one.get("ipv6"))

@@ -9,11 +9,9 @@ import subprocess
 import termios
 from contextlib import closing
 
-from support.core import FIRST, SECOND, UpfTest
+from support.core import BEHIND, FIRST, SECOND, UpfTest
 from support.lab import DM, WEB, WEB6
 from support.product import PATIENCE, UnixHttp, eventually
-
-BEHIND = "172.20.0.9"
 
 
 def lines(count, status="active"):

@@ -1,13 +1,13 @@
 """Each side of a UPF, with sessions from the taps."""
 import signal
-import subprocess
 
 from support import samples, sip
 from support.carriers import CORE, RADIO, Http2, Tunnel
 from support.core import FIRST, INTERFACES, SECOND, UpfTest
 from support.lab import DM, PCSCF, WEB
 from support.nas import INACTIVE
-from support.product import BUILD, PATIENCE, eventually
+from support.neighbours import EMPTY
+from support.product import PATIENCE, eventually, mount
 
 BY_GTP, BY_N11 = "imsi-001010000000001/5", "imsi-001010000000002/5"
 TAPS = "signalling: [" + ", ".join(f"{{source: {name}, interface: ctl0, peers: [{RADIO}, {CORE}]}}" for name in ("gtpv2", "sbi")) + "]"
@@ -89,10 +89,8 @@ class OnN3(OnN6):
 class Neighbours(UpfTest):
     def pin_neighbours(self):
         pins = self.folder / "pins"
-        pins.mkdir()
-        subprocess.run(["mount", "-t", "bpf", "bpf", pins], check=True)
-        self.addCleanup(subprocess.run, ["umount", pins], check=True)
-        self.upf.run("bpftool", "prog", "loadall", BUILD / "bench/empty.bpf.o", pins / "programs")
+        mount(self, "bpf", pins)
+        self.upf.run("bpftool", "prog", "loadall", EMPTY, pins / "programs")
         return pins / "programs"
 
     def test_next_gets_what_passes_with_or_without_frags_and_with_no_daemon(self):
@@ -115,7 +113,6 @@ class Neighbours(UpfTest):
     def test_jumbo_frames_that_next_cannot_take_are_named_as_the_cause(self):
         self.internet.ip("link set eth0 mtu 9000")
         self.daemon.policy.write_text(self.policy(interface=f"next: {self.pin_neighbours() / 'empty_xdp'}"))
-        self.addCleanup(self.daemon.close)
         self.assertRegex(self.daemon("run", "-c", self.daemon.policy, expect=1).stderr, "n6: its driver refused XDP: .*MTU")
 
     def test_next_outlives_a_daemon_that_could_not_pin_its_programs(self):
@@ -128,7 +125,7 @@ class Neighbours(UpfTest):
         self.daemon.reload(self.policy(interface=f"next: {pins / 'empty_xdp'}"))
         self.daemon.stop(signal.SIGKILL)
         self.assert_off(FIRST)
-        self.assert_off(FIRST)
+        self.assert_off(FIRST)  # the kernel empties an array that nothing holds only a moment later
         self.restart()
         self.assertEqual(self.daemon.status()["failed_tail_calls"], 0)
 

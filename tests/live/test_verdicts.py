@@ -6,11 +6,11 @@ import socket
 import struct
 
 from support import packets
-from support.lab import (DEVICE, DEVICE6, DM, DM6, DM_BY_NAT64, PATIENCE, PCSCF, PCSCF6, SILENCE,
-                         WEB, WEB6, LabTest, policy)
+from support.hosts import UDP_SEGMENT, perhaps_dropped
+from support.lab import DEVICE, DEVICE6, DM, DM6, DM_BY_NAT64, LAN_HOST, PCSCF, PCSCF6, WEB, WEB6, LabTest, policy
 from support.packets import ESP, UDP, ip, udp
+from support.product import PATIENCE, eventually
 
-UDP_SEGMENT = 103
 SOL_PACKET, PACKET_TX_RING = 263, 13
 
 
@@ -115,10 +115,8 @@ class OnVeth(LabTest):
             with mmap.mmap(channel.fileno(), 4096) as ring:
                 ring[32:32 + len(frame)] = frame
                 ring[:12] = struct.pack("QI", 1, len(frame))  # tpacket_hdr: send it, and its length
-                try:
+                with perhaps_dropped():
                     channel.send(b"", socket.MSG_DONTWAIT)
-                except OSError:
-                    pass
                 check(packet[-12:])
         self.assertEqual(self.daemon.count("reasons", "malformed"), 0)
 

@@ -62,7 +62,6 @@ class Gateway(LabTest):
     def test_role_upf_is_refused_with_or_without_a_cluster(self):
         for more in ["", "cluster: {nats: nats://127.0.0.1:4222}"]:
             self.daemon.policy.write_text(UPF + more)
-            self.addCleanup(self.daemon.close)
             self.assertIn("built without SQLite", self.daemon("run", "-c", self.daemon.policy, expect=2).stderr)
 
     def test_a_source_that_it_lacks_is_a_warning_and_the_gate_stands(self):

@@ -56,10 +56,7 @@ class Node:
         self.users, self.control = Link(self.host, "users0"), Link(self.host, "control0")
         self.daemon = Daemon(self.host, test.folder, OPTIMISED)
         self.daemon.policy.write_text(policy)
-        try:
-            self.daemon.start()
-        finally:
-            test.addCleanup(self.daemon.close)
+        self.daemon.start()
         self.proc = Path(f"/proc/{self.daemon.process.pid}")
 
     def give(self, deliver, packets):

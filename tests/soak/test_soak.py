@@ -4,11 +4,10 @@ DATAOFF_SOAK_EVENTS says how many for each. Each step checks what its events did
 import os
 import socket
 
-from cli.test_names import answers, asks
 from soak.rig import Batch, Holdings, Node
 from support import dns, samples
+from support.addresses import DEVICE, PCSCF, RESOLVER
 from support.carriers import CORE, RADIO, Http2, Tunnel
-from support.lab import DEVICE, PCSCF, RESOLVER
 from support.nas import ACTIVE, INACTIVE
 from support.packets import TCP, ip, tcp
 from support.product import PATIENCE, FolderTest, eventually, needs_root
@@ -130,8 +129,8 @@ class Gateway(Soak, FolderTest):
         super().setUp()
         self.reports = Batch(REPORTS, lambda index, stamp: tunnel(index, stamp, f"00101{stamp:06}{index:04}").create(
             ACTIVE if stamp % 2 else INACTIVE))
-        self.queries = Batch(LOOK_UPS, lambda index, stamp: asks(f"{stamp:08}.example.net", identity=index))
-        self.answers = Batch(LOOK_UPS, lambda index, stamp: answers(
+        self.queries = Batch(LOOK_UPS, lambda index, stamp: dns.asks(f"{stamp:08}.example.net", identity=index))
+        self.answers = Batch(LOOK_UPS, lambda index, stamp: dns.answers(
             name := f"{stamp:08}.example.net", dns.record(name, learned(index, stamp)), identity=index))
         self.calls = call_batches(lambda index: DEVICE)
 

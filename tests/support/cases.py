@@ -3,7 +3,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from support import carriers, nas, packets, sip
-from support.lab import DEVICE, PCSCF
+from support.addresses import DEVICE, PCSCF
 from support.nas import ACTIVE, INACTIVE, lv
 from support.packets import RAW_IP, UDP, ip
 from support.product import FolderTest, json_lines

@@ -3,7 +3,7 @@ import contextlib
 import socket
 import time
 
-from support.hosts import Worker
+from support.worker import Worker
 
 HEAD = b"PUT /v1/status HTTP/1.1\r\nHost: localhost\r\n"
 OVERSIZED = [HEAD + b"Content-Length: 99999999999\r\n\r\n" + bytes(1 << 20),

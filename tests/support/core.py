@@ -1,15 +1,15 @@
 """A UPF between a radio network and the internet, and a control link: radio -- upf -- internet."""
 import contextlib
 import os
-import socket
 
 from support import packets, sip
-from support.hosts import Host, tun_pair, veth
-from support.lab import DM, PCSCF, SILENCE, WEB, Tap
+from support.addresses import DM, PCSCF, WEB
+from support.hosts import Host, Tap, tun_pair, veth
 from support.packets import UDP, ethernet, ip
-from support.product import BINARY, PATIENCE, Daemon, FolderTest, needs_root
+from support.product import BINARY, PATIENCE, SILENCE, Daemon, FolderTest, needs_root
 
 FIRST, SECOND = "10.45.0.2", "10.45.0.3"
+BEHIND = "172.20.0.9"  # in a network that is routed to a device
 INTERFACES = {"n6": "n6", "tun": "ran0", "n3": "ran0"}
 GTPU_AT = 28
 
@@ -55,10 +55,7 @@ exempt: {{home: [device-management, mmtel-voice], visited: []}}
         self.restart()
 
     def restart(self):
-        try:
-            self.daemon.start()
-        finally:
-            self.addCleanup(self.daemon.close)
+        self.daemon.start()
 
     def put(self, name, status, address, **more):
         return self.daemon.api("PUT", f"/v1/sessions/{name}", {"status": status, "ipv4": address, **more})
@@ -66,23 +63,19 @@ exempt: {{home: [device-management, mmtel-voice], visited: []}}
     def sessions(self):
         return {item["id"]: item["status"] for item in self.daemon.api("GET", "/v1/sessions")["sessions"]}
 
-    def inject(self, host, interface, frame):
-        with host.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as channel, contextlib.suppress(OSError):
-            channel.sendto(frame, (interface, 0))
-
     def down(self, packet):
         if self.side != "n3":
-            self.inject(self.internet, "eth0", ethernet(packet))
+            self.internet.inject("eth0", ethernet(packet))
             return
         with self.upf.udp(WEB) as channel, contextlib.suppress(BlockingIOError):
             channel.sendto(sip.gtpu(packet, True)[GTPU_AT:], ("172.16.0.2", 2152))
 
     def up(self, packet):
-        self.inject(self.radio, "eth0", packet if self.side == "tun" else ethernet(sip.gtpu(packet) if self.side == "n3" else packet))
+        self.radio.inject("eth0", packet if self.side == "tun" else ethernet(sip.gtpu(packet) if self.side == "n3" else packet))
 
     def signal(self, *packets_):
         for packet in packets_:
-            self.inject(self.internet, "control0", ethernet(packet))
+            self.internet.inject("control0", ethernet(packet))
 
     def receives(self, device, remote=WEB, port=443, seconds=SILENCE):
         token = os.urandom(12)

@@ -1,6 +1,9 @@
-"""Builds DNS messages."""
+"""Builds DNS messages, and the packets that carry them between the device and a resolver."""
 import struct
 from ipaddress import ip_address
+
+from support.addresses import DEVICE, RESOLVER
+from support.packets import UDP, ip, udp
 
 A, CNAME, AAAA = 1, 5, 28
 
@@ -25,3 +28,11 @@ def record(owner, value, ttl=60):
 
 def answer(name, *records, identity=7):
     return query(name, identity, 0x8180, len(records)) + b"".join(records)
+
+
+def asks(name, server=RESOLVER, **how):
+    return ip(DEVICE, server, UDP, udp(4000, 53, query(name, **how)))
+
+
+def answers(name, *records, server=RESOLVER, port=4000, **how):
+    return ip(server, DEVICE, UDP, udp(53, port, answer(name, *records, **how)))

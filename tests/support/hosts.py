@@ -1,19 +1,23 @@
-"""Hosts in network namespaces of their own, and the links between them."""
+"""Hosts in network namespaces of their own, the links between them, and taps on those."""
 import contextlib
 import ctypes
+import errno
 import fcntl
+import http.server
 import itertools
 import os
 import select
 import socket
 import struct
 import subprocess
-import threading
+import time
 from pathlib import Path
+
+from support.worker import Worker
 
 CLONE_NEWNET = 0x40000000
 TUNSETIFF, IFF_TUN_NO_PI = 0x400454CA, 0x1001
-SCHED_CLS, TCX_EGRESS = 3, 47
+ETH_P_ALL, SO_RCVBUFFORCE, UDP_SEGMENT = 3, 33, 103
 libc = ctypes.CDLL(None, use_errno=True)
 numbers = itertools.count()
 
@@ -26,6 +30,16 @@ def enter(path):
     with open(path) as namespace:
         if libc.setns(namespace.fileno(), CLONE_NEWNET):
             raise OSError(ctypes.get_errno(), "setns")
+
+
+@contextlib.contextmanager
+def perhaps_dropped():
+    """A packet socket shows a drop as ENOBUFS. After any other error, nothing was put to the gate."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno != errno.ENOBUFS:
+            raise
 
 
 class Host:
@@ -84,6 +98,18 @@ class Host:
     def udp(self, address):
         return self.socket(family_of(address), socket.SOCK_DGRAM)
 
+    def inject(self, interface, frame):
+        """Sends bytes as they are."""
+        with self.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as channel, perhaps_dropped():
+            channel.sendto(frame, (interface, 0))
+
+    def serve_http(self, port, handler):
+        """On its loopback, one request at a time."""
+        with self.entered():
+            server = self.test.enterContext(http.server.HTTPServer(("127.0.0.1", port), handler))
+        server.timeout = 0.02
+        Worker(self.test, server.handle_request)
+
     def tun(self, name):
         with self.entered():
             device = self.test.enterContext(open("/dev/net/tun", "r+b", buffering=0))
@@ -91,38 +117,29 @@ class Host:
         return device
 
 
+class Tap:
+    """Sees what arrives at an interface."""
+
+    def __init__(self, host, interface):
+        self.socket = host.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+        self.socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
+        self.socket.bind((interface, ETH_P_ALL))
+
+    def frames(self, seconds):
+        deadline = time.monotonic() + seconds
+        while select.select([self.socket], [], [], max(0, deadline - time.monotonic()))[0]:
+            frame, (_, _, kind, *_) = self.socket.recvfrom(70000)
+            if kind != socket.PACKET_OUTGOING:
+                yield frame
+
+    def sees(self, mark, seconds):
+        return any(mark in frame for frame in self.frames(seconds))
+
+
 def veth(a, a_name, b, b_name):
     """The second end has the address to which built frames are sent."""
     a.ip(f"link add {a_name} up type veth peer name {b_name} address 02:00:00:00:00:01 netns {b.name}")
     b.ip(f"link set {b_name} up")
-
-
-def attach_tcx(host, name):
-    """Another tool's program at egress, which passes every packet on."""
-    libbpf = ctypes.CDLL("libbpf.so.1")
-    next_program = struct.pack("=BxxxiB7x", 0xB7, -1, 0x95)  # return TCX_NEXT
-    program = libbpf.bpf_prog_load(SCHED_CLS, b"other", b"GPL", next_program, 2, None)
-    with host.entered():
-        if libbpf.bpf_prog_attach(program, socket.if_nametoindex(name), TCX_EGRESS, 0):
-            host.test.skipTest("tcx needs Linux 6.6")
-
-
-class Worker:
-    """Calls `step` again and again in a thread, until it is stopped or the test ends."""
-
-    def __init__(self, test, step):
-        self.stopped = threading.Event()
-        self.thread = threading.Thread(target=self.work, args=[step], daemon=True)
-        self.thread.start()
-        test.addCleanup(self.stop)
-
-    def work(self, step):
-        while not self.stopped.is_set():
-            step()
-
-    def stop(self):
-        self.stopped.set()
-        self.thread.join()
 
 
 def tun_pair(a, a_name, b, b_name):

@@ -1,7 +1,7 @@
 """Replays SIP scenarios in which each probe says what must become of it."""
 from typing import NamedTuple
 
-from support.lab import DEVICE, DEVICE6, PCSCF, PCSCF6
+from support.addresses import DEVICE, DEVICE6, PCSCF, PCSCF6
 from support.packets import RAW_IP, pcap
 from support.product import FolderTest, json_lines
 from support.sip import rtp

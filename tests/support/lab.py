@@ -6,17 +6,12 @@ import socket
 import time
 
 from support import packets
-from support.hosts import Host, tun_pair, veth
-from support.product import BINARY, EMULATED, PATIENCE, Daemon, FolderTest, needs_root
+from support.addresses import (DEVICE, DEVICE6, DM, DM6, DM_BY_NAT64, LAN_HOST, PCSCF, PCSCF6, RESOLVER, WEB,
+                               WEB6)
+from support.hosts import Host, Tap, tun_pair, veth
+from support.product import BINARY, EMULATED, PATIENCE, SILENCE, Daemon, FolderTest, eventually, needs_root
 
-DM, WEB, PCSCF, RESOLVER = "198.51.100.7", "203.0.113.80", "192.0.2.10", "192.0.2.53"
-DM6, WEB6, PCSCF6 = "2001:db8:d::7", "2001:db8:e::80", "2001:db8:5::10"
-DM_BY_NAT64 = "64:ff9b::c633:6407"
-DEVICE, DEVICE6 = "10.45.0.2", "2001:db8:cafe::2"
-LAN_HOST = "192.168.1.2"
 SERVERS = [DM, WEB, PCSCF, RESOLVER, DM6, WEB6, PCSCF6, DM_BY_NAT64]
-SILENCE = 1 if EMULATED else 0.08
-ETH_P_ALL, SO_RCVBUFFORCE = 3, 33
 
 CELLULAR = "{name: wwan0, dnn: internet}"
 FEEDS = "{name: lan0, feeds: wwan0}"
@@ -36,25 +31,6 @@ services:
 exempt: {{home: [device-management], visited: []}}
 {more}
 """
-
-
-class Tap:
-    """Sees what arrives at an interface."""
-
-    def __init__(self, host, interface):
-        self.socket = host.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-        self.socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
-        self.socket.bind((interface, ETH_P_ALL))
-
-    def frames(self, seconds):
-        deadline = time.monotonic() + seconds
-        while select.select([self.socket], [], [], max(0, deadline - time.monotonic()))[0]:
-            frame, (_, _, kind, *_) = self.socket.recvfrom(70000)
-            if kind != socket.PACKET_OUTGOING:
-                yield frame
-
-    def sees(self, mark, seconds):
-        return any(mark in frame for frame in self.frames(seconds))
 
 
 @needs_root
@@ -98,10 +74,7 @@ class LabTest(FolderTest):
             self.daemon("activate")
 
     def restart(self, *options):
-        try:
-            self.daemon.start(*options)
-        finally:
-            self.addCleanup(self.daemon.close)
+        self.daemon.start(*options)
 
     def send(self, address, port=443, sender=None, size=0, mark=0, source_port=0):
         """Sends a datagram, and returns the bytes that end it."""
@@ -113,10 +86,7 @@ class LabTest(FolderTest):
         return token
 
     def inject(self, frame, host=None, interface="wwan0"):
-        """Sends bytes as they are. A dropped frame shows as ENOBUFS."""
-        with (host or self.gateway).socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as channel:
-            with contextlib.suppress(OSError):
-                channel.sendto(frame, (interface, 0))
+        (host or self.gateway).inject(interface, frame)
 
     def inject_ip(self, packet):
         self.inject(packet if self.raw_ip else packets.ethernet(packet))

@@ -6,7 +6,7 @@ import select
 import tty
 
 from support import cards
-from support.hosts import Worker
+from support.worker import Worker
 
 
 class Modem:

@@ -1,4 +1,4 @@
-/* Builds packets from a description, for tests and benchmarks. */
+/* Builds packets from a description, for the unit tests. */
 #pragma once
 
 #include <stdbool.h>

@@ -20,7 +20,9 @@ EMULATED = "DATAOFF_EMULATED" in os.environ
 # The program that runs a binary for another processor, if it is one.
 EMULATOR = os.environ.get("DATAOFF_EMULATOR", "").split()
 BINARY = OPTIMISED if EMULATED or EMULATOR else BUILD / "sanitized/dataoff"
+# Seconds to wait for what should come, and for what should not.
 PATIENCE = 120 if EMULATED else 15
+SILENCE = 1 if EMULATED else 0.08
 KERNEL = tuple(map(int, os.uname().release.split(".")[:2]))
 SANITIZER_EXIT = 99
 os.environ["ASAN_OPTIONS"] = os.environ["UBSAN_OPTIONS"] = f"exitcode={SANITIZER_EXIT}"
@@ -52,6 +54,18 @@ def eventually(condition, what="the condition"):
     return result
 
 
+def unmount(folder):
+    if os.path.ismount(folder):
+        subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+def mount(test, kind, folder, options="rw"):
+    """On a new folder, until the test ends."""
+    folder.mkdir(parents=True)
+    subprocess.run(["mount", "-t", kind, "-o", options, kind, folder], check=True)
+    test.addCleanup(unmount, folder)
+
+
 class FolderTest(unittest.TestCase):
     """Each test gets an empty folder."""
 
@@ -76,13 +90,24 @@ class UnixHttp(http.client.HTTPConnection):
         self.sock.connect(self.socket_path)
 
 
+def events_of(stream):
+    """Without its heartbeats, which would keep a test waiting for ever."""
+    deadline = time.monotonic() + PATIENCE
+    for event in map(json.loads, stream):
+        if event["event"] == "heartbeat":
+            assert time.monotonic() < deadline, f"waited {PATIENCE} s for an event"
+        else:
+            yield event
+            deadline = time.monotonic() + PATIENCE
+
+
 def gets_ready(process):
     with process.stdout as output:
         return bool(select.select([output], [], [], 4 * PATIENCE)[0]) and b"ready" in output.readline()
 
 
 class Daemon:
-    """One instance, in a namespace. It can be stopped and started again."""
+    """One instance, in a namespace. It can be stopped and started again, and ends with the test."""
 
     def __init__(self, host, folder, binary=BINARY):
         self.host, self.folder, self.binary = host, folder, binary
@@ -90,11 +115,15 @@ class Daemon:
         self.policy = folder / "policy.yaml"
         self.socket = self.dir / "dataoff.sock"
         self.process = None
+        host.test.addCleanup(self.close)  # a start that fails may leave its bpffs too
 
     def launch(self, *options, under=()):
         with open(self.folder / "daemon.log", "a") as log:
-            return self.host.start(*under, self.binary, "run", "-c", self.policy, "--dir", self.dir,
-                                   *options, stdout=subprocess.PIPE, stderr=log)
+            process = self.host.start(*under, self.binary, "run", "-c", self.policy, "--dir", self.dir,
+                                      *options, stdout=subprocess.PIPE, stderr=log)
+        # Before the host kills it: the sanitizers look for leaks only at a clean exit.
+        self.host.test.addCleanup(self.close)
+        return process
 
     def start(self, *options, **how):
         self.process = self.launch(*options, **how)
@@ -110,13 +139,15 @@ class Daemon:
         try:
             self.stop()
         finally:
-            if os.path.ismount(self.dir / "bpf"):
-                subprocess.run(["umount", "--lazy", self.dir / "bpf"], check=True)
+            unmount(self.dir / "bpf")
+
+    def forget_boot(self):
+        """The next start takes the stored state for that of an earlier boot."""
+        path = self.dir / "state.json"
+        path.write_text(json.dumps({**json.loads(path.read_text()), "boot": "an earlier one"}))
 
     def use_small_disk(self, test, size):
-        self.dir.mkdir()
-        subprocess.run(["mount", "-t", "tmpfs", "-o", f"size={size}", "tmpfs", self.dir], check=True)
-        test.addCleanup(subprocess.run, ["umount", "--lazy", self.dir], check=True)
+        mount(test, "tmpfs", self.dir, f"size={size}")
 
     def fill_disk(self):
         """Returns the file that takes the room."""
@@ -144,6 +175,13 @@ class Daemon:
         code, text = self.request(method, path, body)
         assert code == 200, text
         return json.loads(text)
+
+    def follow(self):
+        """The answer to GET /v1/events, which stays open."""
+        connection = UnixHttp(self.socket)
+        self.host.test.addCleanup(connection.close)
+        connection.request("GET", "/v1/events")
+        return connection.getresponse()
 
     def status(self):
         return self.api("GET", "/v1/status")

@@ -6,15 +6,15 @@ import contextlib
 import json
 
 from support import dns, sip
-from support.core import FIRST, UpfTest
+from support.core import BEHIND, FIRST, UpfTest
 from support.lab import CELLULAR, DEVICE, DM, FEEDS, PCSCF, RESOLVER, WEB, LabTest
-from support.packets import UDP, ethernet, ip, udp
+from support.packets import ethernet
 from support.product import eventually
 from support.stream import Stream
 
 HOMES = [f"001-0{number}" for number in range(1, 10)]
 VOICE, PAUSE = 40000, 0.002
-FAR, BEHIND = "203.0.113.81", "172.20.0.9"
+FAR = "203.0.113.81"
 IMPORTED = 1200
 
 
@@ -88,8 +88,8 @@ class GatewayScene(Scene, LabTest):
 
     def learn(self):
         name, call = "a.example.net", sip.Call(link=sip.Udp(DEVICE))
-        self.inject_ip(ip(DEVICE, RESOLVER, UDP, udp(4000, 53, dns.query(name))))
-        self.inject(ethernet(ip(RESOLVER, DEVICE, UDP, udp(53, 4000, dns.answer(name, dns.record(name, WEB))))), self.network, "core0")
+        self.inject_ip(dns.asks(name))
+        self.inject(ethernet(dns.answers(name, dns.record(name, WEB))), self.network, "core0")
         self.inject(ethernet(call.down("INVITE", sip.sdp(sip.audio(VOICE), at=WEB))), self.network, "core0")
         self.inject_ip(call.answer(200, sip.own(sip.audio(VOICE))))
         eventually(lambda: self.daemon.status()["hosts"]["*.example.net"], "the name")

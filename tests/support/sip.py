@@ -3,7 +3,7 @@ import struct
 from ipaddress import ip_address
 
 from support import packets
-from support.lab import DEVICE, PCSCF
+from support.addresses import DEVICE, PCSCF
 from support.packets import ESP, TCP, UDP, ip
 
 RELAY, RELAY6 = "192.0.2.30", "2001:db8:5::30"

@@ -4,9 +4,9 @@ import select
 import socket
 import time
 
-from support.hosts import Worker
-from support.lab import SO_RCVBUFFORCE
-from support.product import eventually
+from support.hosts import SO_RCVBUFFORCE
+from support.product import PATIENCE, eventually
+from support.worker import Worker
 
 MOST_PACKETS = 2_000_000
 
@@ -39,8 +39,9 @@ class Stream:
         return self.sent + 1
 
     def advance(self, count=3):
-        goal = self.sent + count
+        goal, deadline = self.sent + count, time.monotonic() + PATIENCE
         while self.sent < goal:
+            assert time.monotonic() < deadline, f"the stream has stopped at {self.sent} packets"
             time.sleep(self.pause)
 
     def finish(self):

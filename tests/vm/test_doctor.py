@@ -4,12 +4,12 @@ import subprocess
 import unittest
 from pathlib import Path
 
-from live import test_doctor
+from support.doctor import LAN, MODEM, DoctorTest
 from support.product import EMULATED, eventually
 
 
 @unittest.skipUnless(EMULATED, "it changes the kernel's settings, so it runs only in the virtual machine")
-class Kernel(test_doctor.DoctorTest):
+class Kernel(DoctorTest):
     def set_for_now(self, key, value):
         path = Path("/proc/sys", key)
         self.addCleanup(path.write_text, path.read_text())
@@ -21,7 +21,7 @@ class Kernel(test_doctor.DoctorTest):
         eventually(lambda: subprocess.run(["modprobe", "--remove", "cls_bpf"]).returncode == 0, "cls_bpf to be idle")
         self.set_for_now("kernel/modprobe", "/bin/false\n")
         self.set_for_now("net/core/bpf_jit_enable", "0\n")
-        self.examine(test_doctor.MODEM, test_doctor.LAN, expect=1)
+        self.examine(MODEM, LAN, expect=1)
         self.assert_found("ok", "kernel", "accepts")
         self.assert_found("warning", "jit", "interpreted", "bpf_jit_enable=1")
         self.assert_found("error", "tc", "a trial link: cannot add", "cls_bpf")

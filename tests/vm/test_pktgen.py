@@ -53,7 +53,6 @@ class GivenInterface(Pktgen):
         daemon = Daemon(self.gate, self.folder)
         daemon.policy.write_text(policy("{name: eth2, uplink: ingress}"))
         daemon.start("--listen", API, "--token-file", token, "--tls-cert", certificate, "--tls-key", key)
-        self.addCleanup(daemon.close)
         daemon.api("PUT", "/v1/status", {"status": "active"})
         self.local, self.remote = f"--dir {daemon.dir}", f"--api https://{API} --token-file {token} --ca-file {certificate}"
 

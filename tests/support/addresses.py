@@ -1,0 +1,6 @@
+"""The addresses that the lab and the built packets share. DM is device management."""
+DM, WEB, PCSCF, RESOLVER = "198.51.100.7", "203.0.113.80", "192.0.2.10", "192.0.2.53"
+DM6, WEB6, PCSCF6 = "2001:db8:d::7", "2001:db8:e::80", "2001:db8:5::10"
+DM_BY_NAT64 = "64:ff9b::c633:6407"
+DEVICE, DEVICE6 = "10.45.0.2", "2001:db8:cafe::2"
+LAN_HOST = "192.168.1.2"

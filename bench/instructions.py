@@ -1,13 +1,12 @@
 """Holds each program to a budget of instructions that the verifier goes through. It times nothing."""
-import platform
 from typing import Any
 
 from packet import jobs
 from packet.policies import Reference, many_prefixes, on_a_upf
 from results import Row, publish
+from support.product import KERNEL
 
 # The kernel's limit is a million. Verifiers prune very differently: these are set by Linux 7.3, 6.1 and 6.12.
-KERNEL = tuple(map(int, platform.release().split(".")[:2]))
 BUDGETS = dict(zip(("gateway", "upf"), (6_000, 10_000) if KERNEL >= (7, 3) else (130_000, 280_000) if KERNEL == (6, 1) else (180_000, 750_000)))
 
 

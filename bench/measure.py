@@ -1,4 +1,5 @@
 """What the benchmarks in Python have in common. They use the tests' lab and builders."""
+import contextlib
 import json
 import os
 import re
@@ -6,13 +7,14 @@ import subprocess
 import sys
 import tempfile
 import time
+import unittest
 from pathlib import Path
-from typing import NamedTuple, Sequence
+from typing import Iterator, NamedTuple, Sequence
 
 sys.dont_write_bytecode = True
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-# A tenth of the work, and one round: enough to see that a benchmark runs and counts rightly.
+# Little work, and one round: enough to see that a benchmark runs and counts rightly.
 QUICK = os.environ.get("BENCH_QUICK") == "1"
 
 
@@ -40,6 +42,26 @@ def side_by_side(commands: Sequence[Sequence[object]], rounds: int = 3) -> list[
 
 def output(*words: object) -> str:
     return subprocess.run(list(map(str, words)), check=True, capture_output=True, text=True).stdout
+
+
+def run_lab(lab: unittest.TestCase) -> None:
+    """A failure is raised, and still ends the lab's daemon and hosts."""
+    try:
+        lab.debug()
+    finally:
+        lab.doCleanups()
+
+
+@contextlib.contextmanager
+def daemon_here(binary: Path, policy: Path) -> Iterator[tuple[int, str]]:
+    """In the benchmark's own namespace. Gives its process id and its folder."""
+    with tempfile.TemporaryDirectory() as folder, subprocess.Popen(
+            [binary, "run", "-c", policy, "--dir", folder], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as daemon:
+        try:
+            assert daemon.stdout and b"ready" in daemon.stdout.readline(), "the daemon did not start"
+            yield daemon.pid, folder
+        finally:
+            output(binary, "detach", "--dir", folder)
 
 
 def resident(pid: int, key: str) -> int:

@@ -4,7 +4,7 @@ import statistics
 import time
 from typing import Callable
 
-from measure import QUICK
+from measure import QUICK, run_lab
 from results import Row, publish
 from support import sip
 from support.carriers import Tunnel
@@ -76,4 +76,4 @@ class Reaction(LabTest):
         publish("reaction", "From a message to its effect", rows)
 
 
-Reaction().debug()
+run_lab(Reaction())

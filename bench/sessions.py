@@ -1,11 +1,10 @@
 """A UPF: the cost of importing and holding sessions, beside an nftables set."""
 import re
-import subprocess
 import tempfile
 from ipaddress import IPv4Address
 from pathlib import Path
 
-from measure import QUICK, kernel_bytes, output, resident, timed
+from measure import QUICK, daemon_here, kernel_bytes, output, resident, timed
 from results import Row, publish
 from support.product import OPTIMISED
 
@@ -14,16 +13,11 @@ ROLE = "role: upf\nhome: [001-01]\npools: [10.64.0.0/12]\ninterfaces: [{name: n6
 
 
 def import_into_daemon(policy: Path, lines: Path) -> tuple[float, int, int]:
-    with tempfile.TemporaryDirectory() as folder, subprocess.Popen(
-            [OPTIMISED, "run", "-c", policy, "--dir", folder], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as daemon:
-        try:
-            assert daemon.stdout and b"ready" in daemon.stdout.readline(), "the daemon did not start"
-            before = resident(daemon.pid, "RssAnon")
-            seconds = timed(OPTIMISED, "session", "import", lines, "--dir", folder).seconds
-            output(OPTIMISED, "status", "--dir", folder)
-            return seconds, resident(daemon.pid, "RssAnon") - before, kernel_bytes(daemon.pid)
-        finally:
-            output(OPTIMISED, "detach", "--dir", folder)
+    with daemon_here(OPTIMISED, policy) as (pid, folder):
+        before = resident(pid, "RssAnon")
+        seconds = timed(OPTIMISED, "session", "import", lines, "--dir", folder).seconds
+        output(OPTIMISED, "status", "--dir", folder)
+        return seconds, resident(pid, "RssAnon") - before, kernel_bytes(pid)
 
 
 def measure_import(folder: Path, policy: Path, count: int) -> Row:

@@ -6,7 +6,7 @@ import statistics
 import struct
 import time
 
-from measure import QUICK
+from measure import QUICK, run_lab
 from results import Row, publish
 from support.lab import DEVICE, WEB, LabTest, policy
 from support.packets import UDP, ip, udp
@@ -57,4 +57,4 @@ class Window(LabTest):
                 [self.row("As it is made", False), self.row("Once status shows its hook", True)])
 
 
-Window().debug()
+run_lab(Window())

@@ -1,52 +1,30 @@
 """The benchmark's policies, each with the tests' reference model and with the baselines' tables."""
 import json
-import random
 import struct
 from collections import defaultdict
-from ipaddress import IPv4Address, IPv6Address, ip_network
+from ipaddress import ip_network
 from pathlib import Path
 from typing import Any, Iterator, Optional
 
 import yaml
 
+from prefixes import crowded
 from property.model import Flow, Gate, Packet, Policy
 
 PROTOCOLS = {"tcp": 6, "udp": 17}
 PORTS = [("tcp", [443]), ("tcp", [80, 443]), ("tcp", [443, "8443-8444"]), ("tcp", [8883]), ("udp", [5684]), ("udp", [123]),
          ("udp", ["4000-4100"]), ("udp", [443]), ("tcp", [5223]), ("udp", [500, 4500])]
-# Shares in percent. They are shaped after a routing table, with some hosts and small networks added.
-LENGTHS = {4: {16: 1, 18: 1, 19: 3, 20: 5, 21: 5, 22: 11, 23: 10, 24: 52, 26: 2, 28: 3, 32: 7},
-           6: {29: 2, 32: 11, 36: 3, 40: 8, 44: 9, 46: 3, 48: 50, 56: 4, 64: 6, 128: 4}}
-FIRST_OCTETS = [octet for octet in range(1, 224) if octet not in (127, 169, 192)]
-REGISTRIES = [0x200, 0x240, 0x260, 0x280, 0x2A0, 0x2C0]  # the first 12 bits of what is allocated in IPv6
 
 
 def fifty_flows() -> dict[str, Any]:
     return yaml.safe_load((Path(__file__).parents[1] / "policy.yaml").read_text())
 
 
-def anywhere(chance: random.Random, version: int) -> int:
-    """A unicast address that a router would forward."""
-    if version == 4:
-        return chance.choice(FIRST_OCTETS) << 24 | chance.getrandbits(24)
-    return chance.choice(REGISTRIES) << 116 | chance.getrandbits(116)
-
-
 def many_prefixes(count: int) -> dict[str, Any]:
-    """So many of each family, in ten services. In IPv6 they crowd into a fifth as many /32s, as real ones do."""
-    chance = random.Random(count)
-    holders = [anywhere(chance, 6) >> 96 for _ in range(count // 5 + 1)]
-    remotes: dict[str, None] = {}
-    for version, bits in ((4, 32), (6, 128)):
-        wanted = len(remotes) + count
-        while len(remotes) < wanted:
-            [length] = chance.choices(list(LENGTHS[version]), list(LENGTHS[version].values()))
-            number = anywhere(chance, version) if version == 4 or length <= 32 else chance.choice(holders) << 96 | chance.getrandbits(96)
-            address = (IPv4Address if version == 4 else IPv6Address)(number >> bits - length << bits - length)
-            remotes[f"{address}/{length}"] = None
-    listed = list(remotes)
-    services = {f"service-{at}": [{"remote": listed[at::len(PORTS)], "proto": protocol, "ports": ports}]
-                for at, (protocol, ports) in enumerate(PORTS[:len(listed)])}
+    """So many of each family, in ten services."""
+    remotes = crowded(count)
+    services = {f"service-{at}": [{"remote": remotes[at::len(PORTS)], "proto": protocol, "ports": ports}]
+                for at, (protocol, ports) in enumerate(PORTS[:len(remotes)])}
     return {**fifty_flows(), "services": services, "exempt": {"home": [*services, "mmtel-voice"]}}
 
 

@@ -7,7 +7,8 @@ from ipaddress import ip_address
 from typing import Callable, Optional
 
 from measure import QUICK
-from packet.policies import Reference, anywhere
+from packet.policies import Reference
+from prefixes import anywhere
 from support import packets
 from support.packets import TCP, UDP, ethernet, ip
 

@@ -4,11 +4,12 @@ import os
 import signal
 import struct
 import subprocess
+import unittest
 from pathlib import Path
 
 from support.hosts import Host, veth
 from support.lab import DEVICE, DM, SILENCE, WEB, Tap, policy
-from support.product import PATIENCE, ROOT, Daemon, FolderTest, eventually
+from support.product import EMULATED, PATIENCE, ROOT, Daemon, FolderTest, eventually
 
 PKTGEN = ROOT / "bench/pktgen"
 GATE_MAC, API = "02:00:00:00:00:01", "192.168.1.1:8380"
@@ -25,6 +26,7 @@ class Pktgen(FolderTest):
         return json.loads(output) if "--json" in process.args else output + errors
 
 
+@unittest.skipUnless(EMULATED, "it takes a CPU offline, so it runs only in the virtual machine")
 class OwnVeth(Pktgen):
     def test_ipv6_imix_from_two_threads(self):
         second_cpu = Path("/sys/devices/system/cpu/cpu1/online")

@@ -4,6 +4,7 @@ import signal
 
 from support.lab import DM, WEB, LabTest, policy
 from support.product import eventually, run
+from support.stream import Stream
 
 WITH_WEB = policy(flow=f"{{remote: {WEB}}}")
 
@@ -80,7 +81,7 @@ class State(LabTest):
 
     def test_a_change_on_trial_is_undone_unless_it_is_confirmed(self):
         self.start(active=False)
-        self.daemon("activate", "--revert-after", 1)
+        self.assertIn("mobile data is off", self.daemon("activate", "--revert-after", 1).stdout)
         eventually(lambda: self.daemon.status()["status"] == "inactive")
         self.assert_passes(WEB)
         self.assertIn("nothing waits", self.daemon("confirm", expect=1).stderr)
@@ -132,8 +133,9 @@ class State(LabTest):
         self.assertIn("in force, but a restart would lose it", self.daemon("activate", expect=1).stderr)
         self.assert_gated()
 
-    def test_pins_of_another_layout_or_size_give_way(self):
+    def test_pins_of_another_layout_or_size_give_way_with_no_gap(self):
         self.start()
+        exempt, other = (Stream(self, self.lan, self.network, address, 443) for address in (DM, WEB))
         self.daemon.stop()
         pins = self.daemon.dir / "bpf"
         (current,) = pins.glob("v*")
@@ -143,6 +145,8 @@ class State(LabTest):
         self.restart()
         self.assert_gated()
         self.assertEqual(list(pins.glob("v*")), [current])
+        other.finish()
+        self.assertEqual((exempt.lost(), other.arrived), ([], set()))
 
     def test_a_second_daemon_is_refused(self):
         self.start()

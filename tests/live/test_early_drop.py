@@ -29,6 +29,7 @@ class EarlyDrop(LabTest):
         self.assert_passes(WEB)
 
     def test_it_leaves_to_tc_what_depends_on_nat_and_dns(self):
+        eventually(lambda: self.drops_early(WEB))
         self.assert_passes(WEB, 7, source_port=5000)
         self.assertFalse(self.drops_early(WEB, 7))
         self.assertFalse(self.drops_early(WEB, 53))
@@ -67,6 +68,7 @@ class EarlyDrop(LabTest):
         self.assertFalse(self.drops_early(WEB))
 
     def test_it_ends_with_the_daemon_and_tc_goes_on(self):
+        self.assertIn("xdp", self.gateway.ip("link show lan0"))
         self.daemon.stop(signal.SIGKILL)
         eventually(lambda: "xdp" not in self.gateway.ip("link show lan0"))
         self.assert_gated()

@@ -128,10 +128,11 @@ class Hooks(LabTest):
         self.start(policy("{name: lan0, uplink: ingress, hook: tc}"))
         channel = self.lan.udp(DM)
         channel.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 1000)
-        channel.sendto(bytes(10000), (DM, 443))
-        counted = eventually(lambda: (count := self.daemon.status()["counters"]["reasons"]["service"])["bytes"] and count)
         headers = 1 if KERNEL <= (6, 12) else 10  # older kernels give no wire length at ingress
-        self.assertEqual((counted["packets"], counted["bytes"]), (10, 10000 + 42 * headers))
+        for address, reason in [(DM, "service"), (WEB, "not-exempt")]:
+            channel.sendto(bytes(10000), (address, 443))
+            counted = eventually(lambda: (count := self.daemon.status()["counters"]["reasons"][reason])["bytes"] and count)
+            self.assertEqual((counted["packets"], counted["bytes"]), (10, 10000 + 42 * headers))
 
     def test_a_renamed_modem_stays_gated_until_another_has_its_name(self):
         self.start()
@@ -152,6 +153,7 @@ class Hooks(LabTest):
         self.gateway.ip("link del wwan0", f"link add wired index {index} type veth peer name other")
         self.restart()
         self.assertEqual(self.daemon.interface("wired")["hook"], "absent")
+        self.assertNotIn("dataoff", self.gateway.tc("filter show dev wired egress"))
 
     def test_a_glob_gates_each_channel_and_the_parent_alone_is_a_warning(self):
         self.start(policy("{name: 'qmimux*'}", "{name: 'qmapmux*'}"))
@@ -168,5 +170,6 @@ class Hooks(LabTest):
     def test_a_reload_that_drops_an_interface_frees_it(self):
         veth(self.gateway, "wwan1", self.network, "core1")
         self.start()
+        self.assert_gated()
         self.daemon.reload(policy("{name: wwan1}"))
         self.assert_passes(WEB)

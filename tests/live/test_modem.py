@@ -161,7 +161,7 @@ class Files(LabTest):
         self.write("sim.txt", cards.script(cards.card()))
         self.start(policy(more="usim: sim.txt"))
         self.write("sim.txt", cards.script(cards.card(home=0)))
-        self.daemon("reload", "--revert-after", 1)
+        self.assertEqual(self.daemon.api("POST", "/v1/reload", {"revert_after": 1})["exempt"], [])
         eventually(lambda: self.daemon.status()["exempt"] == ["device-management"])
 
 

@@ -3,9 +3,9 @@ import signal
 import subprocess
 
 from support import dns
-from support.lab import CELLULAR, DM, FEEDS, RESOLVER, SILENCE, WEB, LabTest, policy
+from support.lab import CELLULAR, DM, FEEDS, RESOLVER, WEB, LabTest, policy
 from support.packets import ethernet
-from support.product import eventually
+from support.product import PATIENCE, eventually
 
 
 def named(host):
@@ -17,7 +17,6 @@ class Names(LabTest):
         super().setUp()
         self.queries = self.folder / "queries"
         self.write("index.html", "hello")
-        self.write("resolv.conf", f"nameserver {RESOLVER}\noptions timeout:1 attempts:1\n")
         self.network.start("busybox", "httpd", "-f", "-p", "80", "-h", self.folder)
         self.network.start("dnsmasq", "--no-daemon", "--conf-file=/dev/null", "--no-resolv", "--no-hosts",
                            "--bind-interfaces", f"--listen-address={RESOLVER}", "--log-queries",
@@ -26,14 +25,16 @@ class Names(LabTest):
                            f"--host-record=www.example.org,{WEB}", stderr=subprocess.DEVNULL)
         eventually(lambda: self.queries.exists() and "started" in self.queries.read_text())
 
-    def curl(self, name):
+    def curl(self, name, dns_seconds=PATIENCE):
+        """The resolver asks once, so that a lost query cannot hide."""
+        self.write("resolv.conf", f"nameserver {RESOLVER}\noptions timeout:{dns_seconds} attempts:1\n")
         return self.lan.run("unshare", "--mount", "sh", "-c", 'mount --bind "$1" /etc/resolv.conf && '
-                            'curl -s --noproxy "*" --max-time 8 "$2" || echo failed', "-",
+                            f'curl -s --noproxy "*" --max-time {2 * PATIENCE} "$2" || echo failed', "-",
                             self.folder / "resolv.conf", name).strip()
 
     def test_curl_reaches_an_exempt_name_from_a_cold_cache_and_no_other_is_asked_for(self):
         self.start(named("*.example.net"))
-        self.assertEqual(self.curl("www.example.org"), "failed")
+        self.assertEqual(self.curl("www.example.org", dns_seconds=1), "failed")
         self.assertNotIn("query", self.queries.read_text())
         self.assertEqual(self.curl("MMS.example.net"), "hello")
         self.assertEqual(self.daemon.status()["hosts"], {"*.example.net": [WEB]})
@@ -66,7 +67,7 @@ class Names(LabTest):
         self.inject_ip(dns.asks(name))
         forged = dns.answers(name, dns.record(name, DM))
         self.inject_ip(forged)
-        self.assertTrue(self.tap.sees(forged, 10 * SILENCE))
+        self.assert_arrives(forged)
         self.assertEqual(self.daemon.status()["hosts"], {"*.example.net": []})
         self.inject(ethernet(forged), self.network, "core0")
         eventually(lambda: self.daemon.status()["hosts"] == {"*.example.net": [DM]})

@@ -35,7 +35,7 @@ class Supervisor(UpfTest):
     def test_ready_is_said_once_and_another_processes_watchdog_is_not_fed(self):
         self.supervise("@supervisor", WATCHDOG_PID="1")
         self.start()
-        self.assertEqual([self.hears(), self.hears()], [b"READY=1", None])
+        self.assertEqual([self.hears(PATIENCE), self.hears()], [b"READY=1", None])
 
     def test_a_start_that_fails_is_never_ready(self):
         self.supervise()

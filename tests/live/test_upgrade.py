@@ -37,4 +37,14 @@ class Gateway(Upgrade, scenes.GatewayScene):
 
 
 class Upf(Upgrade, scenes.UpfScene):
-    pass
+    def test_a_start_with_tables_of_another_capacity_leaves_no_gap(self):
+        self.open_scene()
+        before = self.kept_state()
+        self.daemon.stop()
+        self.daemon.binary = BINARY
+        self.daemon.policy.write_text(self.policy_with("bip").replace("10.45.0.0/16", "10.44.0.0/15")
+                                      .replace("ims: {", "max_routes: 7\nims: {max_dialogs: 9, "))
+        self.restart()
+        self.kept[0].advance(20)
+        self.assertEqual(self.kept_state(), before)
+        self.assert_nothing_lost_or_leaked()

@@ -41,11 +41,12 @@ class OnVeth(LabTest):
         self.start(active=False)
         exempt = self.connect(DM, 443)
         self.assert_download_stops(*self.connect(WEB, 443))
-        self.assertGreater(self.download(*exempt, 4 * SILENCE), 50000)
+        self.assert_download_flows(*exempt)
 
     def test_exempt_traffic_recovers_from_a_flushed_neighbour_table(self):
         self.start()
         for address in [DM, DM6]:
+            self.assert_passes(address)
             for host in [self.gateway, self.network]:
                 host.ip("neigh flush all")
             self.assert_passes(address)
@@ -101,8 +102,9 @@ class OnVeth(LabTest):
             data = os.urandom(10000)
             channel.sendto(data, (address, 443))
             check(data[-12:])
-        self.assertEqual(self.daemon.status()["counters"]["services"]["device-management"],
-                         {"packets": 10, "bytes": 10 * (1028 + (0 if self.raw_ip else 14))})
+        counters = self.daemon.status()["counters"]
+        for counter in counters["services"]["device-management"], counters["dropped"]:
+            self.assertEqual(counter, {"packets": 10, "bytes": 10 * (1028 + (0 if self.raw_ip else 14))})
 
     def test_headers_in_a_page_fragment_are_read(self):
         self.start()
@@ -161,3 +163,17 @@ class Tags(LabTest):
                 self.inject(packets.ethernet(packet, tags))
                 passes = address == DM and tags <= 2
                 (self.assert_arrives if passes else self.assert_missing)(packet[-12:])
+
+    def test_each_hook_at_ingress_opens_as_many(self):
+        """Before TC, the kernel moves the outer tag into the metadata. The gateway has no VLAN, so counters tell."""
+        def counts():
+            return [self.daemon.count("reasons", reason) for reason in ("service", "not-exempt", "non-ip")]
+
+        self.start(policy("{name: lan0, uplink: ingress}"))
+        expected = [0, 0, 0]
+        for hook in ["xdp", "xdp-generic", "tc"]:
+            self.daemon.reload(policy(f"{{name: lan0, uplink: ingress, hook: {hook}}}"))
+            for tags, address in itertools.product(range(4), [DM, WEB]):
+                self.lan.inject("eth0", packets.ethernet(ip(LAN_HOST, address, UDP, udp(1, 443)), tags))
+                expected[2 if tags > 2 else address == WEB] += 1
+                eventually(lambda: counts() == expected, f"the verdict at {hook} on {tags} tags to {address}")

@@ -1,6 +1,17 @@
 """Holds each engine against a model's verdicts."""
+import os
+
 from support import packets
-from support.product import json_lines, needs_root
+from support.product import EMULATED, json_lines, needs_root
+
+
+def chosen_seeds(usual):
+    """DATAOFF_SEEDS is FIRST-LAST, or the one seed that a failure named."""
+    text = os.environ.get("DATAOFF_SEEDS", "1" if EMULATED else f"1-{usual}")
+    ends = text.split("-")
+    seeds = range(int(ends[0]), int(ends[-1]) + 1)
+    assert seeds, f"DATAOFF_SEEDS={text} has no seed"
+    return seeds
 
 
 class OnEachEngine:

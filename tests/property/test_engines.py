@@ -1,14 +1,13 @@
 """Each engine gives the model's verdict. DATAOFF_SEEDS=FIRST-LAST tries other seeds."""
 import collections
 import functools
-import os
 
-from property.engines import OnEachEngine
+from property.engines import OnEachEngine, chosen_seeds
 from property.generate import PLACES, Generator, policy_to_yaml
 from property.model import Gate
-from support.product import EMULATED, FolderTest
+from support.product import FolderTest
 
-FIRST, LAST = map(int, os.environ.get("DATAOFF_SEEDS", "1-1" if EMULATED else "1-40").split("-"))
+SEEDS = 40
 REASONS = {"emergency", "session-type", "link", "non-ip", "malformed", "fragment", "ims-signalling",
            "xcap", "service", "icmp-error", "not-exempt"}
 
@@ -24,7 +23,7 @@ def scenario(seed):
 
 
 class Engines(OnEachEngine, FolderTest):
-    seeds = range(FIRST, LAST + 1)
+    seeds = chosen_seeds(SEEDS)
 
     def prepare(self, seed):
         return scenario(seed)
@@ -32,5 +31,5 @@ class Engines(OnEachEngine, FolderTest):
 
 class Coverage(FolderTest):
     def test_the_seeds_reach_every_reason(self):
-        seen = collections.Counter(reason for seed in range(1, 41) for _, reason, _ in scenario(seed)[3])
+        seen = collections.Counter(reason for seed in range(1, SEEDS + 1) for _, reason, _ in scenario(seed)[3])
         self.assertEqual({reason for reason, count in seen.items() if count >= 20}, REASONS)

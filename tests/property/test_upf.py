@@ -1,15 +1,14 @@
 """In role upf too, each engine gives the model's verdict. DATAOFF_SEEDS=FIRST-LAST tries other seeds."""
 import collections
 import functools
-import os
 
-from property.engines import OnEachEngine
+from property.engines import OnEachEngine, chosen_seeds
 from property.generate import policy_to_yaml
 from property.generate_upf import UpfGenerator, sessions_to_lines
 from property.model_upf import Upf
-from support.product import EMULATED, FolderTest
+from support.product import FolderTest
 
-FIRST, LAST = map(int, os.environ.get("DATAOFF_SEEDS", "1-1" if EMULATED else "1-12").split("-"))
+SEEDS = 12
 REASONS = {"not-gated", "inactive", "emergency", "malformed", "fragment", "ims-signalling", "xcap", "service",
            "icmp-error", "not-exempt"}
 
@@ -27,7 +26,7 @@ def scenario(seed):
 
 
 class Engines(OnEachEngine, FolderTest):
-    seeds = range(FIRST, LAST + 1)
+    seeds = chosen_seeds(SEEDS)
 
     def prepare(self, seed):
         policy, sessions, side, frames, expected = scenario(seed)
@@ -37,5 +36,5 @@ class Engines(OnEachEngine, FolderTest):
 class Coverage(FolderTest):
     def test_the_seeds_reach_every_reason_on_each_side(self):
         for first in [1, 2]:
-            seen = collections.Counter(reason for seed in range(first, 13, 2) for _, reason, _ in scenario(seed)[-1])
+            seen = collections.Counter(reason for seed in range(first, SEEDS + 1, 2) for _, reason, _ in scenario(seed)[-1])
             self.assertLessEqual(REASONS, {reason for reason, count in seen.items() if count >= 5})

@@ -22,7 +22,8 @@ class RealLines(LabTest):
 
     def test_card_replies_give_their_bytes(self):
         modem = Modem(self, self.folder / "tty")
-        usual = modem.card_reply
-        for line in filter(lambda line: line.startswith("+CRSM"), LINES):
+        usual, replies = modem.card_reply, [line for line in LINES if line.startswith("+CRSM")]
+        self.assertTrue(replies)
+        for line in replies:
             modem.card_reply = lambda *words: line[7:] if words[:2] == (176, cards.AD) else usual(*words)
             self.assertIn(re.search("[0-9A-F]{20,}", line)[0].lower(), run("usim", "read", "--at", modem.path).stdout)

@@ -128,8 +128,11 @@ class LabTest(FolderTest):
                 total += len(client.recv(1 << 20))
         return total
 
+    def assert_download_flows(self, client, server):
+        eventually(lambda: self.download(client, server, 4 * SILENCE) > 50000, "the download")
+
     def assert_download_stops(self, client, server):
-        self.assertGreater(self.download(client, server, 4 * SILENCE), 50000)
+        self.assert_download_flows(client, server)
         self.daemon("activate")
-        self.download(client, server, 8 * SILENCE)  # what the window still allowed
+        eventually(lambda: not self.download(client, server, 4 * SILENCE), "the end of what the window still allowed")
         self.assertEqual(self.download(client, server, 4 * SILENCE), 0)

@@ -53,6 +53,19 @@ static void add_protocols(text_list *phrases, const range_list *protocols)
     add_phrase(phrases, "", &items, protocols->count);
 }
 
+static void add_marks(text_list *phrases, const range_list *marks, uint32_t mask)
+{
+    text_list items = {0};
+
+    for (size_t i = 0; i < marks->count && i < MOST_SHOWN; i++) {
+        if (mask == UINT32_MAX)
+            text_list_add(&items, "%u", marks->at[i].first);
+        else
+            text_list_add(&items, "0x%x/0x%x", marks->at[i].first, mask);
+    }
+    add_phrase(phrases, "with mark ", &items, marks->count);
+}
+
 char *describe_flow(const struct policy *policy, const struct flow *flow)
 {
     CLEANUP(text_list_free) text_list phrases = {0};
@@ -65,7 +78,7 @@ char *describe_flow(const struct policy *policy, const struct flow *flow)
                &flow->ports);
     add_ends(&phrases, "from ", &flow->local, &(text_list){0});
     add_ranges(&phrases, flow->local.count ? "port " : "from port ", &flow->local_ports);
-    add_ranges(&phrases, "with mark ", &flow->marks);
+    add_marks(&phrases, &flow->marks, policy->mark_mask);
     if (flow->dnn)
         text_list_add(&phrases, "on DNN %s", policy->dnns.at[flow->dnn - 1]);
     return text_list_join(&phrases, " ");

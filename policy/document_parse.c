@@ -65,17 +65,29 @@ static void copy_line(const struct parse *parse, uint32_t line, char *copy, size
     copy[used] = '\0';
 }
 
+static const char *advice_for(const yaml_parser_t *parser, const char *line)
+{
+    if (parser->error == YAML_READER_ERROR)
+        return "save the file as UTF-8 text";
+    if (strchr(line, '\t'))
+        return "indent with spaces, not tabs";
+    if (strstr(line, "\xc2\xa0"))
+        return "the line has a no-break space: type an ordinary one";
+    if (text_starts_with(line, "```"))
+        return "remove this line, which is Markdown";
+    if (strstr(line, "::") || strchr(line, '*'))
+        return "put IPv6 addresses and globs in quotes, and check brackets and indentation";
+    return "check brackets, quotes and indentation";
+}
+
 static int syntax_error(const struct parse *parse)
 {
     const yaml_parser_t *parser = &parse->parser;
     struct item at = {.line = (uint32_t)parser->problem_mark.line + 1};
-    const char *advice = "check brackets, quotes and indentation";
     char line[80];
 
-    if (parser->error == YAML_READER_ERROR) {
+    if (parser->error == YAML_READER_ERROR)
         at.line = line_at(parse, parser->problem_offset);
-        advice = "save the file as UTF-8 text";
-    }
     copy_line(parse, at.line, line, sizeof(line));
     /* A key without its colon shows only where the next line starts. */
     if (parser->context && (!line[0] || strstr(parser->context, "simple key"))) {
@@ -91,16 +103,9 @@ static int syntax_error(const struct parse *parse)
         at.line--;
         memcpy(line, before, sizeof(line));
     }
-    if (strchr(line, '\t'))
-        advice = "indent with spaces, not tabs";
-    else if (strstr(line, "\xc2\xa0"))
-        advice = "the line has a no-break space: type an ordinary one";
-    else if (text_starts_with(line, "```"))
-        advice = "remove this line, which is Markdown";
-    else if (strstr(line, "::") || strchr(line, '*'))
-        advice = "put IPv6 addresses and globs in quotes, and check brackets and indentation";
     return document_fail(parse->document, &at, "%s in \"%s\" (%s)",
-                         parser->problem ? parser->problem : "bad YAML", line, advice);
+                         parser->problem ? parser->problem : "bad YAML", line,
+                         advice_for(parser, line));
 }
 
 static int next_event(struct parse *parse, yaml_event_t *event)

@@ -15,6 +15,7 @@ struct replay_settings {
     const struct network *serving; /* the same, or NULL */
     const char *side;              /* role upf; or NULL */
     const char *sessions_path;     /* the same */
+    bool is_of_a_device; /* the capture is judged as a device's, so role upf is an error */
 };
 
 /* The policy as it stands. Signalling that names a new server makes another. */

@@ -14,6 +14,10 @@ int replay_choose_interface(const struct replay *replay, const struct policy *po
                           "--side and --sessions go with \"role: upf\", which %s has not",
                           policy->path)
                    : policy_interface_for_dnn(policy, settings->dnn, interface, error);
+    if (settings->is_of_a_device)
+        return fail(error, EINVAL,
+                    "%s has \"role: upf\" (to judge a device, give a policy with \"role: ue\")",
+                    policy->path);
     if (settings->dnn || replay->playback.devices.count)
         return fail(error, EINVAL,
                     "--ue and --dnn go with \"role: ue\"; on a UPF, the pools say both");

@@ -17,6 +17,7 @@ int reading_open(struct reading *reading, const struct replay_settings *settings
 
     own.engine = ENGINE_NATIVE;
     own.status = REPORT_ACTIVE;
+    own.is_of_a_device = true;
     if (!own.policy_path) {
         own.policy_path = "";
         policy_files_of_text(&replay->files, NO_POLICY, strlen(NO_POLICY));

@@ -88,7 +88,8 @@ class Check(FolderTest):
 
     def test_what_is_no_policy_is_named(self):
         for text, words in [("", "this is no policy"), ("home: []", '"version" is missing'),
-                            ("version: 2", 'unknown version "2"'), (b"\xd4\xc3\xb2\xa1", "UTF-8")]:
+                            ("version: 2", 'unknown version "2"'), (b"\xd4\xc3\xb2\xa1", "save the file as UTF-8"),
+                            (b"\xd4\xc3\t*", "save the file as UTF-8")]:
             self.assertIn(words, self.error(text))
         self.assertIn("limit of 64 MiB", run("check", "-c", "/dev/zero", expect=2).stderr)
 
@@ -96,6 +97,11 @@ class Check(FolderTest):
         for size, words in [({"prefixes": largest.PREFIXES + 1}, "limit of 200000 IPv4 prefixes"),
                             ({"prefixes": 200, "services": 121}, "limit of 120 services")]:
             self.assertIn(words, self.error(largest.policy("", **size), binary=OPTIMISED))
+
+    def test_a_mark_is_shown_with_its_mask(self):
+        for mark in "16", "0x10/0xf0":
+            policy = self.write("gw.yaml", f"version: 1\nservices: {{a: [{{mark: {mark}}}]}}\nexempt: {{home: a}}")
+            self.assertIn(f"with mark {mark} ", run("check", "-c", policy).stdout)
 
     def test_likely_mistakes_are_warnings(self):
         policy = self.write("gw.yaml", "version: 1\nservices: {a: [{}]}")

@@ -222,6 +222,8 @@ class Usage(VerifyTest):
                             ([*case, path, path], "given twice"), ([*case, path, policy], "not a pcap"),
                             ([*case, self.folder / "none"], "No such file"), ([*case, self.folder], "Is a directory"),
                             ([*case, path, "--html", path], "destroy an input"), ([*case, path, "--junit", "-"], "need a file"),
+                            ([*case, "--ue", DEVICE, "-c", self.write("upf.yaml", "{version: 1, role: upf, pools: 10.45.0.0/24}"), path],
+                             'give a policy with "role: ue"'),
                             ([*case, path, "--dnn", "ims"], "go with a policy"),
                             ([*case, "--ue", DEVICE, path, "--html", self.folder / "a", "--junit", self.folder / "a"], "a file each"),
                             ([*case, "--ue", DEVICE, path, "--html", self.folder / "no/page"], "cannot write"),

@@ -1,16 +1,17 @@
 """The limits of captures, packets and signalling. The daemon has the same decoders and classifier."""
 import json
 import struct
+from ipaddress import ip_address
 
 from cli.test_names import POLICY, answers, asks, connects, resolves
-from limits.rig import KIB, MIB, Cap, Limit, Table
-from support import carriers, cases, dns, largest, packets, samples, sip
-from support.carriers import CORE, RADIO, Http2, Tunnel, h2_frame
+from limits.rig import DAY, HOUR, KIB, MIB, MINUTE, Cap, Limit, Seconds, Table
+from support import carriers, cases, dns, largest, nas, packets, samples, sip
+from support.carriers import CORE, RADIO, Connection, Http2, Tunnel, h2_frame, over_sctp
 from support.lab import DEVICE, DEVICE6, DM, DM6, PCSCF, RESOLVER, WEB
 from support.nas import ACTIVE
 from support.packets import ETHERNET, RAW_IP, TCP, UDP, ip, pcap, tcp, udp
 from support.product import FolderTest
-from support.sip import Call, audio, rtp, sdp
+from support.sip import ICSI, Call, audio, rtp, sdp
 
 GATEWAY = POLICY.replace("pcscf.example.org", PCSCF).replace("[dm, mms]", "[dm, mms, mmtel-voice]")
 UPF = "version: 1\nrole: upf\npools: [10.45.0.0/16]\n"
@@ -38,6 +39,11 @@ def tells(build, event="status", **fields):
                    for line in lines(test, "decode", test.write("in.pcap", pcap(build(size), RAW_IP))))
 
     return attempt
+
+
+def later(seconds, frames, last=1):
+    """The last frames come that long after the others."""
+    return [*frames[:-last], *((seconds, frame) for frame in frames[-last:])]
 
 
 def reads(build):
@@ -73,6 +79,28 @@ def waiting_queries(count):
     return [*(asks(WILDCARD, identity=at) for at in range(count)), answers(WILDCARD, dns.record(WILDCARD, DM), identity=0), connects(DM, 80)]
 
 
+def follows_its_first(test, seconds):
+    """Without its dropped first, a fragment to the P-CSCF passes."""
+    frames = later(seconds, packets.fragments(DEVICE, PCSCF, UDP, udp(1, 1, bytes(24)), 7, 16))
+    return lines(test, *replay(test, frames))[-2]["verdict"] == "drop"
+
+
+def long_ttl(seconds):
+    """A client has 10 s after the TTL to connect."""
+    return later(seconds + 10, [*resolves(WILDCARD, DM, ttl=30 * DAY), connects(DM, 80)])
+
+
+def announced(container, probe):
+    """A session's PCO names that many servers, and the last one is used."""
+    def frames(count):
+        servers = [largest.ipv4(at) for at in range(count)]
+        options = b"\x80" + b"".join(struct.pack("!H", container) + nas.lv(ip_address(server).packed) for server in servers)
+        accept = nas.establishment_accept(DEVICE).replace(nas.epco(None, True, None, b""), b"\x7b" + nas.lv(options, 2))
+        return [*map(cases.as_packet, [cases.session()[0], cases.down(accept)]), probe(servers[-1])]
+
+    return frames
+
+
 def invite(*headers, body=sdp(audio(4000)), link=None):
     return Call(link=link).down("INVITE", body, *headers)
 
@@ -98,6 +126,22 @@ def forks(count):
     return [call.up("INVITE"), *(call.answer(183, sdp(audio(4000 + 2 * at)), fork=f"f{at}") for at in range(count)), (9, rtp(4014))]
 
 
+def pinholes(count):
+    """Each fork has 8 media lines, and each line has RTP and then RTCP."""
+    call, ports = Call(), range(4000, 4000 + count, 2)
+    answers = (call.answer(183, sdp(*map(audio, ports[at:at + 8])), fork=f"f{at}") for at in range(0, len(ports), 8))
+    return [call.up("INVITE"), *answers, rtp(3999 + count)]
+
+
+def shows(field, build):
+    """Whether `decode` has the whole of a text of that size, which starts like an ICSI."""
+    def attempt(test, size):
+        text = ICSI.ljust(size, "a")
+        return tells(lambda _: build(text), "media", **{field: text})(test, size)
+
+    return attempt
+
+
 def nested(levels):
     body = sdp(audio(4000))
     for level in range(levels):
@@ -109,6 +153,14 @@ def agreements(count):
     call = Call()
     return [*(frame for at in range(count) for frame in [call.register(None), call.answer(401, None, sip.security_server(6100 + 2 * at, 6101 + 2 * at))]),
             rtp(6101, PCSCF)]
+
+
+def agreements_in_all(count):
+    frames = []
+    for at in range(count):
+        call = Call(link=sip.Udp(device := f"10.45.{at >> 8}.{at & 255}"))
+        frames += [call.register(None), call.answer(401, None, sip.security_server(6100 + 2 * at, 6101 + 2 * at))]
+    return [*frames, rtp(6101 + 2 * at, PCSCF, device)]
 
 
 def in_fragments(count):
@@ -132,6 +184,13 @@ def connections(count):
     return [*(gx_segment(gx_report(), 0, 30, 4000 + at) for at in range(count)), gx_segment(gx_report(), 30, 999)]
 
 
+def held_bytes(size):
+    """Each connection waits in mid-message, and takes one byte more than it has."""
+    data = gx_report(40000)
+    shares = [min(32 * KIB, size - at) for at in range(0, size, 32 * KIB)]
+    return [*(gx_segment(data, 0, share - 1, 4000 + at) for at, share in enumerate(shares)), gx_segment(data, shares[0] - 1, len(data))]
+
+
 def early_segments(count):
     data = gx_report(32 + 4 * count)
     return [gx_segment(data, 0, 28), *(gx_segment(data, at, 4) for at in range(32, len(data), 4)), gx_segment(data, 28, 4)]
@@ -151,10 +210,34 @@ def sctp_senders(count):
 def open_streams(count):
     """The first stream's body comes after all the others' headers."""
     link = Http2()
-    session = [link.open(), *samples.on_n7(link)[:2]]
+    session = [link.open(), *samples.on_n7(link)]
     requests = [link.frames(f"{samples.POLICIES}/7/delete", {}) for _ in range(count)]
     sizes = [9 + int.from_bytes(request[:3]) for request in requests]
     return [*session, *(link.segment(0, request[:size]) for request, size in zip(requests, sizes)), link.segment(0, requests[0][sizes[0]:])]
+
+
+def hpack_number(flags, bits, number):
+    """Of one that does not fit the first byte (RFC 7541 5.1)."""
+    rest = number - (1 << bits) + 1
+    return bytes([flags | (1 << bits) - 1, *(rest >> at & 127 | 128 * bool(rest >> at + 7) for at in range(0, rest.bit_length(), 7))])
+
+
+def deletion(path_size=200, first=b""):
+    """Only its path says what this request does."""
+    link, path = Http2(), f"{samples.POLICIES}/7/delete?".ljust(path_size, "a").encode()
+    block = first + b"\x83\x01" + nas.lv(b"core:7777") + b"\x04" + hpack_number(0, 7, path_size) + path
+    return [link.open(), *samples.on_n7(link), link.segment(0, h2_frame(1, 4, 5, block) + h2_frame(0, 1, 5, b"{}"))]
+
+
+def nas_messages(count):
+    link = Connection("ngap")
+    others = [nas.down(nas.modification_command(6))] * (count - 1)
+    return over_sctp("ngap", [*samples.on_ran(link)[:3], link.set_up(*others, nas.down(nas.establishment_accept(DEVICE)))])
+
+
+def registered_only(seconds):
+    """Only the registration has the IMSI."""
+    return later(seconds, over_sctp("ngap", samples.on_ran(Connection("ngap"))[:3]))
 
 
 def long_body(size):
@@ -198,6 +281,31 @@ def messages(test, count):
     return verify(test, [*cases.session(), *[cases.as_packet(cases.modification(ACTIVE)[0])] * (count - 2)])
 
 
+def icsis(test, count):
+    """The last is not exempt. Every REGISTER here offers MMTel as well."""
+    offers = sip.icsi_ref(*["mmtel"] * (count - 2), "oma.cpm.session")
+    result = verify(test, [*cases.switching_off(), *cases.registered(Call("again"), "active", f"Contact: <sip:a@b>;{offers}")])
+    return verdict_of(result, "icsi") == "fail"
+
+
+def followed_sessions(test, count):
+    """The last one leaks. They have no numbers, so none ends another."""
+    frames = [frame for at in range(count) for frame in cases.session(f"10.45.0.{2 + at}", 0, ACTIVE)]
+    return verify(test, [*frames, Call().register("active"), cases.chatter(f"10.45.0.{1 + count}")])["leaks"]
+
+
+def tries(test, budget, messages=6400):
+    """Only the last INVITE is answered."""
+    invites = [Call(f"i{at}").up("INVITE", sip.own(audio(4000))) for at in range(budget // messages - 1)]
+    frames = [*cases.switching_off(), *invites, *cases.voice_call()]
+    others = [Call(f"o{at}").up("OPTIONS") for at in range(messages - len(frames) + 1)]  # one frame is no message
+    return verdict_of(verify(test, frames + others, "11.6.1"), "4b") == "pass"
+
+
+def verdict_of(result, name):
+    return next(step for step in result["steps"] if step["step"] == name)["verdict"]
+
+
 def msrp_in_chunks(test, size):
     text = "\3" * (size - 1)
     chunks = [cases.chunk(f"c{at}", "SEND", (cases.PAYLOAD, text[at:at + 30000]), "4c4c", "+") for at in range(0, size, 30000)]
@@ -212,7 +320,7 @@ def msrp_in_one_chunk(test, size):
 def has_payload(test, segments):
     steps = {"4c": map(cases.Msrp, segments)}
     result = verify(test, [frame for line in cases.all_cases()["6.1.17"] for frame in steps.get(line.step, [line])], "6.1.17")
-    return next(step for step in result["steps"] if step["step"] == "4c")["verdict"] == "pass"
+    return verdict_of(result, "4c") == "pass"
 
 
 class Captures(Table, FolderTest):
@@ -222,6 +330,9 @@ class Captures(Table, FolderTest):
         Limit("Destinations that `replay` ranks", 1_000_000, ranks_the_last, cap=Cap(256, 10)),
         Limit("Files of `verify`", 64, lambda test, count: verify(test, cases.session(), files=count), "limit of 64"),
         Limit("The device's messages", 200_000, messages, "limit of 200000 messages", cap=Cap(1024, 30)),
+        Limit("Right messages that are tried for a step", 6_400_000, tries, step=6400),
+        Limit("Sessions of the device that are followed", 64, followed_sessions),
+        Limit("ICSIs of a REGISTER", 32, icsis),
         Limit("Leaked frames", 100_000, lambda test, count: len(leaking(test, count, lambda _, one=cases.chatter(): one)["leaks"]) == count),
         Limit("Destinations of leaks", 1000, lambda test, count: len(leaking(test, count, lambda at: cases.chatter(port=1 + at))["destinations"]) == count),
         Limit("Frames of a step", 10, lambda test, count: any(
@@ -236,12 +347,17 @@ class Packets(Table, FolderTest):
         Limit("VLAN tags", 2, ends_in("dns", lambda tags: [packets.ethernet(asks(WILDCARD), tags)], (), link_type=ETHERNET)),
         Limit("IPv6 extension headers", 8, ends_in("not-exempt", lambda count: [ip(DEVICE6, DM6, UDP, udp(1, 1), extensions=[(60, bytes(7))] * count)])),
         Limit("GTP-U extension headers", 8, ends_in("not-exempt", in_gtpu, ("--side", "n3"), policy=UPF)),
+        Limit("From a first fragment to a later one", Seconds(30), follows_its_first),
         Limit("Bytes of a DNS query", 512, ends_in("dns", long_query)),
         Limit("Labels of a DNS query", 16, ends_in("dns", lambda count: [asks("a." * (count - 4) + WILDCARD)])),
         Limit("Queries that wait for an answer", 4096, ends_in("service", waiting_queries)),
+        Limit("A query's wait for its answer", Seconds(30), ends_in("service", lambda seconds: later(seconds, waiting_queries(1), 2))),
         Limit("Addresses in an answer", 64, ends_in("service", lambda count: [
             *resolves(WILDCARD, *map(largest.ipv4, range(count))), connects(largest.ipv4(count - 1), 80)])),
         Limit("Learned addresses", 2048, ends_in("service", learned)),
+        Limit("A learned address's TTL", Seconds(7 * DAY), ends_in("service", long_ttl)),
+        Limit("An idle address past its TTL", Seconds(10 * MINUTE), ends_in("service", lambda seconds: later(seconds, [
+            *resolves(WILDCARD, DM), connects(DM, 80), connects(DM, 80)]))),
     ]
 
 
@@ -253,18 +369,40 @@ class Signalling(Table, FolderTest):
         Limit("Bytes of a SIP message", 65535, ends_in("media", long_invite)),
         Limit("Media lines", 8, ends_in("media", lambda count: [invite(body=sdp(*(audio(4000 + 2 * at) for at in range(count)))), rtp(3998 + 2 * count)])),
         Limit("Forks of a call", 8, ends_in("media", forks)),
+        Limit("Pinholes of a dialog", 96, ends_in("media", pinholes)),
+        Limit("Bytes of an ICSI in SIP", 128, shows("service", lambda text: Call().dial(audio(4000), headers=[f"P-Preferred-Service: {text}"]))),
+        Limit("Bytes of a Call-ID", 128, shows("call_id", lambda text: Call(text).dial(audio(4000)))),
         Limit("Levels of a multipart body", 3, ends_in("media", nested)),
         Limit("Bytes of a multipart boundary", 70, ends_in("media", lambda size: [invite(body=sip.multipart(sdp(audio(4000)), boundary="b" * size)), rtp(4000)])),
         Limit("A device's Security-Server agreements", 4, ends_in("ims-signalling", agreements)),
+        Limit("Security-Server agreements in all", 450, ends_in("ims-signalling", agreements_in_all, ("--ue", "10.45.0.0/16"))),
+        Limit("An agreement that is not renewed", Seconds(7 * DAY), ends_in("ims-signalling", lambda seconds: later(seconds, agreements(1)))),
+        Limit("Ringing", Seconds(5 * MINUTE), ends_in("media", lambda seconds: later(seconds, [invite(), rtp(4000)]))),
+        Limit("A call without RTP or RTCP", Seconds(10 * MINUTE), ends_in("media", lambda seconds: later(seconds, calls(1)))),
+        Limit("A call without SIP, where silence shows nothing", Seconds(12 * HOUR),
+              ends_in("emergency", lambda seconds: later(seconds, calls(1, uri="urn:service:sos")))),
         Limit("Devices", 1_000_000, tells(devices, imsi=samples.IMSI), cap=Cap(2048, 60)),
         Limit("Sessions of a device", 32, tells(sessions_of_one, ipv4=DEVICE)),
+        Limit("A quiet device without a session", Seconds(HOUR), tells(registered_only, imsi=samples.IMSI)),
+        Limit("A request's wait for its session", Seconds(2 * MINUTE), tells(
+            lambda seconds: later(seconds, samples.on_gtp(Tunnel(samples.IMSI, 16))[:2]), "session", imsi=samples.IMSI)),
+        Limit("P-CSCFs that signalling names", 16, ends_in("ims-signalling", announced(0x0C, lambda server: rtp(5060, server)))),
+        Limit("Resolvers that signalling names", 16, ends_in("dns", announced(0x0D, lambda server: asks(WILDCARD, server)))),
+        Limit("NAS messages in one of NGAP or S1AP", 17, tells(nas_messages, "session", ipv4=DEVICE)),
         Limit("Datagrams in fragments", 256, tells(in_fragments)),
+        Limit("A datagram's wait for its next fragment", Seconds(30), tells(lambda seconds: later(seconds, in_fragments(1)))),
         Limit("TCP connections", 4096, tells(connections)),
+        Limit("Memory for all TCP connections", 32 * MIB, tells(held_bytes), step=2),
+        Limit("An idle TCP connection", Seconds(2 * HOUR), tells(lambda seconds: later(seconds, connections(1)))),
+        Limit("A gap in TCP", Seconds(10), tells(lambda seconds: later(seconds, early_segments(40), 2))),
         Limit("TCP segments after a gap", 64, tells(early_segments)),
         Limit("SCTP senders", 1024, tells(sctp_senders)),
+        Limit("An idle SCTP sender", Seconds(2 * MINUTE), tells(lambda seconds: later(seconds, sctp_pieces(2)))),
         Limit("Fragments of an SCTP message", 64, tells(sctp_pieces)),
         Limit("An SCTP message in fragments", 64 * KIB, tells(lambda size: sctp_pieces(32, size)), step=4),
         Limit("A Diameter message", 128 * KIB, tells(lambda size: [gx_segment(gx_report(size), at, 30000) for at in range(0, size, 30000)]), step=4),
         Limit("Open streams of an HTTP/2 connection", 256, tells(open_streams, "release")),
+        Limit("Bytes of an HTTP/2 header's value", 1024, tells(deletion, "release")),
+        Limit("An HTTP/2 table of headers", 64 * KIB, tells(lambda size: deletion(first=hpack_number(0x20, 5, size)), "release")),
         Limit("An HTTP/2 body", 256 * KIB, tells(long_body)),
     ]

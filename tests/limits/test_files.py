@@ -1,7 +1,7 @@
 """The limits of a policy, of the files that it names, and of a file of sessions."""
 import json
 
-from limits.rig import ALL, MIB, Cap, Limit, Refusal, Table
+from limits.rig import ALL, KIB, MIB, Cap, Limit, Refusal, Table
 from support import cards, largest
 from support.packets import pcap
 from support.product import FolderTest
@@ -15,8 +15,8 @@ def each(count, form):
     return ", ".join(map(form.format if isinstance(form, str) else form, range(count)))
 
 
-def check(test, text):
-    return test.command("check", "-c", test.write("policy.yaml", HEAD + text))
+def check(test, text, *options):
+    return test.command("check", "-c", test.write("policy.yaml", HEAD + text), *options)
 
 
 def policy(build):
@@ -81,6 +81,31 @@ def tangled(count):
     return "services: {" + each(count // 2, lambda service: f"s{service}: [{one(2 * service)}, {one(2 * service + 1)}]") + "}"
 
 
+def crossing(ports, remotes, own_port):
+    """One flow has many ports and no remote, so the tables of every other flow's remote repeat them."""
+    flows = each(remotes, lambda at: f"{{remote: 10.0.{at >> 8}.{at & 255}, proto: udp, ports: {own_port(at)}}}")
+    return f"services: {{a: {{proto: udp, ports: {list(ports)}}}, b: [{flows}]}}\nexempt: {{home: [a, b]}}"
+
+
+def large_tables(test, size):
+    """With a port of its own, each remote adds as many bytes: about 256 KiB."""
+    def bytes_of(remotes):
+        return json.loads(check(test, crossing(range(9, 65536, 8), remotes, lambda at: 12 + 8 * at), "--json").stdout)["table_bytes"]
+
+    first, second = bytes_of(100), bytes_of(200)
+    return size - 512 * KIB < bytes_of(100 + (size - first) * 100 // (second - first)) <= size
+
+
+def steps(count):
+    """For each remote, a port takes five steps. The rest of the work is less than that of two more remotes."""
+    return crossing(range(1, 20000, 2), count // 50000 - 2, lambda at: 30000 + at)
+
+
+def warnings(test, count):
+    text = f"services: {{a: [{each(count, '{{remote: 0.0.0.0/0}}')}]}}\nexempt: {{home: [a]}}"
+    return check(test, text).stderr.count("matches all traffic") == count
+
+
 def named_file(key, build):
     return lambda test, size: check(test, f"{key}: {test.write('named', build(size)).name}")
 
@@ -137,6 +162,7 @@ class Policy(Table, FolderTest):
         Limit("Labels of a host name", 16, flow(lambda count: "host: " + ".".join("a" * count)), "16"),
         Limit("Bytes of a host name", 253, flow(lambda size: "host: " + (("a" * 59 + ".") * 5)[:size]), "253"),
         Limit("Bytes of any other name", 128, policy(lambda size: f"services: {{{'a' * size}: {{ports: 1}}}}"), "128"),
+        Limit("Bytes of an interface's name", 15, policy(lambda size: f"interfaces: [{{name: {'a' * size}}}]"), "at most 15 bytes"),
         Limit("Entries under `interfaces`", 64, listing("interfaces: [@]", "{{name: w{}}}"), "limit of 64"),
         Limit("DNNs", 32, listing("interfaces: [@]", "{{name: w{0}, dnn: d{0}}}"), "limit of 32"),
         Limit("Home networks", 256, listing("home: [@]", "001-{:03}"), "limit of 256"),
@@ -154,11 +180,13 @@ class Policy(Table, FolderTest):
         Limit("On a UPF, (DNNs + 1) × (SNPN lists + 3)", 125, policy(standings), "may be 125"),
         Limit("URLs under `cluster.nats`", 16, listing(UPF + "cluster: {nats: [@]}", "'nats://127.0.0.1:1{}'"), "16"),
         Limit("`cluster.replicas`", 5, policy((UPF + "cluster: {{nats: 'nats://127.0.0.1', replicas: {}}}").format), "5"),
+        Limit("Compiled tables", 255 * MIB, large_tables, "limit of 255 MiB", step=512 * KIB, cap=Cap(1024, 30)),
+        Limit("Steps to build them", 60_000_000, policy(steps), "60 million steps", step=50_000, cap=Cap(256, 20)),
+        Limit("Warnings about flows and MO leaves", 50, warnings),
     ]
     if ALL:
         def test_a_policy_that_is_too_tangled_is_refused_soon(self):
-            """No count of flows lies exactly at this limit."""
-            self.try_limit(Limit("Compiled tables", 10, policy(tangled), "60 million", step=190))
+            self.try_limit(Limit("Flows that cross", 10, policy(tangled), "60 million", step=190))
 
 
 class OperatorFiles(Table, FolderTest):

@@ -5,7 +5,7 @@ import select
 import socket
 import threading
 
-from limits.rig import KIB, MIB, Cap, Limit, Refusal, Seconds, Table
+from limits.rig import MIB, Cap, Limit, Refusal, Seconds, Table
 from support.product import PATIENCE, FolderTest
 
 STATUS = {"status": "active"}
@@ -38,7 +38,7 @@ def ask(test, size=0, seconds=0):
 
 class Client(Table, FolderTest):
     limits = [
-        Limit("An answer to a command", 64 * MIB, ask, "daemon", step=4 * KIB + 1, cap=Cap(512, 5)),
+        Limit("An answer to a command", 64 * MIB, ask, "limit of 64 MiB", cap=Cap(512, 5)),
         # The kernel keeps this time, so it is really waited for. Its long timers are late by up to an eighth.
         Limit("A command's wait for the daemon", Seconds(120), lambda test, seconds: ask(test, seconds=seconds - 1),
               "no answer from the daemon in 120 seconds", step=17, cap=Cap(256, 10)),

@@ -142,9 +142,8 @@ def routes(test, count):
     present = len(host.ip("route show table all").splitlines())
     host.ip(*(f"route add {largest.ipv4(at)} dev wwan0" for at in range(count - present)))
     with running(test, policy=GATEWAY.replace("]", ", {name: lan0, feeds: wwan0}]"), host=host) as daemon:
-        has_too_many = "more than 100,000 routes" in daemon("status").stdout
-        test.assertEqual(daemon.interface("wwan0")["hook"], "tc")
-        return not has_too_many and daemon.interface("lan0")["hook"] == "xdp"
+        test.assertEqual(daemon.interface("lan0")["hook"], "xdp")  # for IPv6, in any case
+        return "more than 100,000 routes hides the route, so IPv4 is left to TC" not in daemon("status").stdout
 
 
 @contextlib.contextmanager
@@ -274,7 +273,7 @@ class Running(Table, FolderTest):
         Limit("Seconds of `revert_after`", 30 * 86400, request(lambda seconds: ("PUT", "/v1/status", {"status": "active", "revert_after": seconds}), 400),
               "1 to 2592000"),
         Limit("Characters of a token", 512, token, "16 to 512"),
-        *(Limit("A certificate, key or token file", 256 * KIB, large_file(name), f"{name}: larger than the limit")
+        *(Limit("A certificate, key or token file", 256 * KIB, large_file(name), f"{name}: larger than the limit of 256 KiB")
           for name in ("tls-cert", "tls-key", "token-file")),
         Limit("`state.json`", MIB, state),
         Limit("The files that a trial brings back", 256 * MIB, fallback, cap=Cap(1536, 10)),

@@ -78,8 +78,7 @@ def bearers(test, count):
 class Modems(Table, FolderTest):
     limits = [
         Limit("Lines of an AT reply", 256, lambda test, count: learned(test, [context(RESOLVER)] * (count - 1) + [context(pcscf=PCSCF)])["pcscf"]),
-        Limit("A line of an AT reply", 8 * KIB, lambda test, size: learned(test, [context(RESOLVER), context(pcscf=PCSCF, size=size)])["pcscf"],
-              step=512),
+        Limit("A line of an AT reply", 8 * KIB, lambda test, size: learned(test, [context(RESOLVER), context(pcscf=PCSCF, size=size)])["pcscf"]),
         Limit("The wait for an AT reply", Seconds(5), slow_reply),
         Limit("P-CSCFs that the modem names", 16, servers("pcscf")),
         Limit("Resolvers that the modem names", 16, servers("dns")),

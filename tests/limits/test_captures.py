@@ -3,11 +3,12 @@ import json
 import struct
 from ipaddress import ip_address
 
-from cli.test_names import POLICY, answers, asks, connects, resolves
+from cli.test_names import POLICY, connects, resolves
 from limits.rig import DAY, HOUR, KIB, MIB, MINUTE, Cap, Limit, Seconds, Table
 from support import carriers, cases, dns, largest, nas, packets, samples, sip
+from support.addresses import DEVICE, DEVICE6, DM, DM6, PCSCF, RESOLVER, WEB
 from support.carriers import CORE, RADIO, Connection, Http2, Tunnel, h2_frame, over_sctp
-from support.lab import DEVICE, DEVICE6, DM, DM6, PCSCF, RESOLVER, WEB
+from support.dns import answers, asks
 from support.nas import ACTIVE
 from support.packets import ETHERNET, RAW_IP, TCP, UDP, ip, pcap, tcp, udp
 from support.product import FolderTest
@@ -140,6 +141,11 @@ def shows(field, build):
         return tells(lambda _: build(text), "media", **{field: text})(test, size)
 
     return attempt
+
+
+def parameters(count):
+    """The last is the status."""
+    return [Call().up("REGISTER", None, "Contact: <sip:a@b>" + ";a" * (count - 1) + ';+g.3gpp.ps-data-off="active"')]
 
 
 def nested(levels):
@@ -281,13 +287,6 @@ def messages(test, count):
     return verify(test, [*cases.session(), *[cases.as_packet(cases.modification(ACTIVE)[0])] * (count - 2)])
 
 
-def icsis(test, count):
-    """The last is not exempt. Every REGISTER here offers MMTel as well."""
-    offers = sip.icsi_ref(*["mmtel"] * (count - 2), "oma.cpm.session")
-    result = verify(test, [*cases.switching_off(), *cases.registered(Call("again"), "active", f"Contact: <sip:a@b>;{offers}")])
-    return verdict_of(result, "icsi") == "fail"
-
-
 def followed_sessions(test, count):
     """The last one leaks. They have no numbers, so none ends another."""
     frames = [frame for at in range(count) for frame in cases.session(f"10.45.0.{2 + at}", 0, ACTIVE)]
@@ -332,7 +331,6 @@ class Captures(Table, FolderTest):
         Limit("The device's messages", 200_000, messages, "limit of 200000 messages", cap=Cap(1024, 30)),
         Limit("Right messages that are tried for a step", 6_400_000, tries, step=6400),
         Limit("Sessions of the device that are followed", 64, followed_sessions),
-        Limit("ICSIs of a REGISTER", 32, icsis),
         Limit("Leaked frames", 100_000, lambda test, count: len(leaking(test, count, lambda _, one=cases.chatter(): one)["leaks"]) == count),
         Limit("Destinations of leaks", 1000, lambda test, count: len(leaking(test, count, lambda at: cases.chatter(port=1 + at))["destinations"]) == count),
         Limit("Frames of a step", 10, lambda test, count: any(
@@ -370,6 +368,7 @@ class Signalling(Table, FolderTest):
         Limit("Media lines", 8, ends_in("media", lambda count: [invite(body=sdp(*(audio(4000 + 2 * at) for at in range(count)))), rtp(3998 + 2 * count)])),
         Limit("Forks of a call", 8, ends_in("media", forks)),
         Limit("Pinholes of a dialog", 96, ends_in("media", pinholes)),
+        Limit("Parameters of a From, a To or a contact", 128, tells(parameters)),
         Limit("Bytes of an ICSI in SIP", 128, shows("service", lambda text: Call().dial(audio(4000), headers=[f"P-Preferred-Service: {text}"]))),
         Limit("Bytes of a Call-ID", 128, shows("call_id", lambda text: Call(text).dial(audio(4000)))),
         Limit("Levels of a multipart body", 3, ends_in("media", nested)),

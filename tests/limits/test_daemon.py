@@ -11,9 +11,9 @@ from pathlib import Path
 from limits.daemons import GATEWAY, UPF, Clock, running
 from limits.rig import KIB, MIB, MINUTE, Cap, Limit, Refusal, Seconds, Table
 from support import largest, sip
+from support.addresses import PCSCF
 from support.carriers import CORE, Tunnel
 from support.hosts import Host, veth
-from support.lab import PCSCF
 from support.product import PATIENCE, FolderTest, eventually, needs_root
 from support.sip import Call, audio, sdp
 

@@ -101,9 +101,16 @@ def steps(count):
     return crossing(range(1, 20000, 2), count // 50000 - 2, lambda at: 30000 + at)
 
 
-def warnings(test, count):
-    text = f"services: {{a: [{each(count, '{{remote: 0.0.0.0/0}}')}]}}\nexempt: {{home: [a]}}"
-    return check(test, text).stderr.count("matches all traffic") == count
+def flow_warnings(test, count):
+    said = check(test, f"services: {{a: [{each(count, '{{remote: 0.0.0.0/0}}')}]}}").stderr
+    has_all = said.count("matches all traffic") == count
+    test.assertEqual("past the limit of 50" in said, not has_all)
+    return has_all
+
+
+def leaf_warnings(test, count):
+    tree = cards.tnds({"3GPP_PS_data_off": {f"unknown{at}": 1 for at in range(count)}})
+    return check(test, f"mo: {test.write('named', tree).name}").stderr.count("is ignored") == count
 
 
 def named_file(key, build):
@@ -182,7 +189,8 @@ class Policy(Table, FolderTest):
         Limit("`cluster.replicas`", 5, policy((UPF + "cluster: {{nats: 'nats://127.0.0.1', replicas: {}}}").format), "5"),
         Limit("Compiled tables", 255 * MIB, large_tables, "limit of 255 MiB", step=512 * KIB, cap=Cap(1024, 30)),
         Limit("Steps to build them", 60_000_000, policy(steps), "60 million steps", step=50_000, cap=Cap(256, 20)),
-        Limit("Warnings about flows and MO leaves", 50, warnings),
+        Limit("Warnings about flows", 50, flow_warnings),
+        Limit("Warnings about an MO's leaves", 50, leaf_warnings),
     ]
     if ALL:
         def test_a_policy_that_is_too_tangled_is_refused_soon(self):

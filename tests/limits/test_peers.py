@@ -8,8 +8,8 @@ import socket
 from limits.daemons import GATEWAY, UPF, Clock, running
 from limits.rig import DAY, HOUR, KIB, MIB, MINUTE, Cap, Limit, Refusal, Seconds, Table
 from support import dns, largest
+from support.addresses import DM, PCSCF, RESOLVER
 from support.hosts import Host
-from support.lab import DM, PCSCF, RESOLVER
 from support.manager import ModemManager
 from support.modem import Modem
 from support.product import PATIENCE, FolderTest, eventually, needs_root

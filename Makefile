@@ -80,8 +80,8 @@ $(BUILD)/bench/packet/runner: $(call objects,$(addprefix bench/packet/,runner.c 
 $(BUILD)/tests/%_test: $(BUILD)/tests/%_test.o $(call objects,$(wildcard tests/support/*.c)) $(LIBRARY)
 	$(LINK) -lcmocka
 
-$(BUILD)/tests/fuzz/targets: $(call objects,$(wildcard tests/fuzz/*.c) loader/commands/options.c) $(LIBRARY)
-	$(LINK) -fsanitize=fuzzer -Wl,--wrap=poll,--wrap=journal_open
+$(BUILD)/tests/fuzz/targets: $(call objects,$(wildcard tests/fuzz/*.c)) $(filter-out %/main.o,$(COMMANDS)) $(LIBRARY)
+	$(LINK) -fsanitize=fuzzer -Wl,--wrap=poll,--wrap=journal_open,--wrap=pins_read_block
 
 # The same source under another table layout, to upgrade to. Only pins.c reads the version.
 $(BUILD)/tests/other-layout: loader/kernel/pins.c $(COMMANDS) $(LIBRARY)

@@ -1,14 +1,13 @@
-/* The API from both ends, and the command line. */
-#include <pthread.h>
+/* What users give the daemon: requests, a token, and the command line. */
 #include <sched.h>
 #include <string.h>
 #include <sys/mount.h>
-#include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/file.h"
-#include "loader/api/client.h"
+#include "base/scan.h"
+#include "loader/api/remote.h"
 #include "loader/api/routes.h"
 #include "loader/commands/options.h"
 #include "loader/report/json.h"
@@ -95,40 +94,29 @@ bool take_upf_requests(const byte_list *requests)
     return ask_all(&daemon, requests);
 }
 
-static int listener = -1;
-
-static void *serve(void *context)
+/* The input is a token's file, a form feed, and a request's Authorization. */
+bool take_token(const byte_list *text)
 {
-    const byte_list *answer = context;
-    AUTO_CLOSE int client = accept(listener, NULL, NULL);
-    char request[256];
-
-    REQUIRE(read(client, request, sizeof(request)) > 0);
-    send(client, answer->at, answer->count, MSG_NOSIGNAL);
-    return NULL;
-}
-
-/* The input is all that the control socket answers to a command. */
-bool take_api_answer(const byte_list *text)
-{
-    CLEANUP(paths_free) struct paths paths;
-    json_auto_t *answer = NULL;
+    /* The missing certificate ends it before it listens. */
+    const struct remote_options options = {"127.0.0.1:1", "token", "absent", "absent"};
+    CLEANUP(remote_close) struct remote remote;
+    struct reader header = reader_of(text->at, text->count);
+    struct reader file = header;
     struct error error;
-    pthread_t server;
 
-    paths_init(&paths, ".");
-    if (listener < 0) {
-        unlink(paths.socket);
-        listener = socket(AF_UNIX, SOCK_STREAM, 0);
-        REQUIRE(paths_reach_socket(&paths, listener, true) == 0 && listen(listener, 1) == 0);
-    }
-    REQUIRE(pthread_create(&server, NULL, serve, (void *)text) == 0);
+    reader_until(&header, "\f", 1, &file);
+    write_file(options.token_file, file.at, file.left);
+    REQUIRE(remote_open(&remote, &options, &error) == -EINVAL);
+    if (!remote.token)
+        return false;
 
-    int result = api_call(".", "GET", "/v1/status", NULL, &answer, &error);
+    AUTO_FREE char *right = text_format("Bearer %s", remote.token);
+    AUTO_FREE char *given = memory_copy(header.at, header.left);
+    bool is_right = text_same(given, right) && strcmp(strchr(given, ' ') + 1, remote.token) == 0;
 
-    pthread_join(server, NULL);
-    REQUIRE((result == 0) == (answer != NULL));
-    return result == 0;
+    REQUIRE(strlen(remote.token) >= 16 && !strpbrk(remote.token, " \t\r\n"));
+    REQUIRE(remote_admits(&remote, right) && remote_admits(&remote, given) == is_right);
+    return is_right;
 }
 
 /* The input is a word a line. */

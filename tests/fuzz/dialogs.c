@@ -11,8 +11,6 @@
 #include "loader/report/notices.h"
 #include "tests/fuzz/rig.h"
 
-#define NO_PINS "no pins"
-
 static const char answer[] = "SIP/2.0 200 OK\r\nFrom: <sip:a@b>;tag=1\r\nTo: <sip:c@d>;tag=2\r\n"
                              "Call-ID: a\r\nCSeq: 1 INVITE\r\nContent-Type: application/sdp\r\n\r\n"
                              "v=0\r\nc=IN IP4 192.0.2.30\r\nm=audio 4000 RTP/AVP 96\r\n";

@@ -1,11 +1,15 @@
 /* What a modem says on its AT port. */
+#include <fcntl.h>
 #include <poll.h>
 #include <string.h>
+#include <sys/eventfd.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "loader/modem/at_card.h"
 #include "loader/modem/at_replies.h"
+#include "loader/modem/modem.h"
+#include "loader/state/facts_json.h"
 #include "tests/fuzz/rig.h"
 
 bool take_at(const byte_list *text)
@@ -18,9 +22,10 @@ bool take_at(const byte_list *text)
 }
 
 static struct {
-    int end; /* or -1 */
+    int end;  /* or -1 */
+    int stop; /* told of a command that no reply is left for; or -1 */
     struct reader replies;
-} modem = {.end = -1};
+} modem = {.end = -1, .stop = -1};
 
 /* The linker puts this in the place of poll(), so that the modem answers at once or never. */
 __typeof__(poll) poll_with_modem __asm__("__wrap_poll");
@@ -36,9 +41,11 @@ int poll_with_modem(struct pollfd *polls, nfds_t count, int wait_ms)
         const uint8_t *reply = modem.replies.at;
         size_t size = 0;
 
+        if (!modem.replies.left && modem.stop >= 0)
+            eventfd_write(modem.stop, 1);
         while (modem.replies.left && reader_u8(&modem.replies) != '\f')
             size++;
-        REQUIRE(write(modem.end, reply, size) >= 0);
+        REQUIRE(write(modem.end, reply, size) >= 0 || errno == EAGAIN);
     }
     return real_poll(polls, count, 0);
 }
@@ -65,4 +72,35 @@ bool take_at_port(const byte_list *replies)
 
     descriptor_release(&modem.end);
     return is_read;
+}
+
+/* The same for all that a daemon asks, poll after poll, on a pseudo-terminal. */
+bool take_at_polls(const byte_list *replies)
+{
+    AUTO_CLOSE int terminal = posix_openpt(O_RDWR | O_NOCTTY | O_NONBLOCK);
+    AUTO_CLOSE int stop = eventfd(0, EFD_NONBLOCK);
+    struct modem_news news = {0};
+
+    REQUIRE(terminal >= 0 && stop >= 0 && unlockpt(terminal) == 0);
+
+    struct modem follower = {
+        .settings = {.kind = MODEM_AT, .device = ptsname(terminal), .report = true},
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .stop = stop,
+        .wake = -1,
+        .bell = -1,
+        .wish = {.serial = 1, .active = true}};
+
+    modem.end = terminal;
+    modem.stop = stop;
+    modem.replies = reader_of(replies->at, replies->count);
+    modem_follow_at(&follower, &news);
+    modem.end = modem.stop = -1;
+
+    /* What it learned must come back from state.json. */
+    json_auto_t *stored = facts_to_json(&news.facts);
+    struct facts again;
+
+    REQUIRE(facts_from_json(stored, &again) && again.dns.count == news.facts.dns.count);
+    return news.facts.card.present && news.serving.text[0] && news.facts.pcscf.count;
 }

@@ -20,7 +20,7 @@ bool take_policy(const byte_list *text)
         strcasestr(text->at, "usim") || strcasestr(text->at, "mo:") ||
         strcasestr(text->at, "mo ") || strcasestr(text->at, "mo\"") || strcasestr(text->at, "mo'"))
         return false;
-    add_policy_text(&files, text->at, text->count);
+    policy_files_of_text(&files, text->at, text->count);
     if (policy_parse("", &files, NULL, &policy, &error) < 0 ||
         policy_compile(&policy, NULL, &tables, &error) < 0)
         return false;

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "loader/cluster/formats.h"
 #include "loader/replay/replay.h"
 #include "loader/report/notices.h"
 
@@ -22,12 +23,6 @@ const char upf_policy[] =
 
 const struct endpoint sip_ends[] = {{{{10, 45, 0, 2}, 32, false}, 5060},
                                     {{{192, 0, 2, 10}, 32, false}, 5060}};
-
-void add_policy_text(policy_files *files, const void *text, size_t size)
-{
-    vec_push(files, (struct policy_file){.name = text_copy("")});
-    byte_list_add(&files->at[0].bytes, text, size);
-}
 
 void write_file(const char *path, const void *bytes, size_t size)
 {
@@ -54,7 +49,7 @@ static void open_replay(struct replay *replay, const char *policy, struct replay
     settings.policy_path = "";
     settings.engine = ENGINE_NATIVE;
     replay->visit = on_notice;
-    add_policy_text(&replay->files, policy, strlen(policy));
+    policy_files_of_text(&replay->files, policy, strlen(policy));
     REQUIRE(replay_open(replay, &settings, &error) == 0);
 }
 
@@ -91,4 +86,18 @@ void require_no_pinholes(const struct dialogs *dialogs)
 
     REQUIRE(!dialogs->all.count && !dialogs->agreements);
     REQUIRE(!memchr((const void *)learned->spots, 1, learned->place.slots));
+}
+
+void require_round_trip(const struct upf_session *session)
+{
+    CLEANUP(byte_list_free) byte_list value = {0};
+    AUTO_FREE char *key = key_of_session(session->id);
+    AUTO_FREE struct upf_session *again = NULL;
+    char id[SESSION_MAX_ID + 1];
+    struct error error;
+
+    value_of_session(session, &value);
+    REQUIRE(key_to_session(key, id) && strcmp(id, session->id) == 0);
+    REQUIRE(value_to_session(&value, id, &again, &error) == 0);
+    REQUIRE(again->count == session->count && again->settings.active == session->settings.active);
 }

@@ -8,6 +8,10 @@
 #include "tests/fuzz/targets.h"
 
 struct replay;
+struct upf_session;
+
+/* A folder of pins for which a mock answers. */
+#define NO_PINS "no pins"
 
 #define REQUIRE(condition)                                                      \
     do {                                                                        \
@@ -24,7 +28,6 @@ extern const char upf_policy[];
 /* The device at 10.45.0.2, and its P-CSCF. */
 extern const struct endpoint sip_ends[2];
 
-void add_policy_text(policy_files *files, const void *text, size_t size);
 void write_file(const char *path, const void *bytes, size_t size);
 
 /* The gateway has mobile data off, and the UPF has no sessions. */
@@ -36,6 +39,9 @@ uint8_t *exact_copy(struct reader bytes);
 
 /* The text up to the mark, or to the end. The caller frees it. */
 char *next_text(struct reader *input, char mark);
+
+/* What one node accepts, it can list, and every other node accepts too. */
+void require_round_trip(const struct upf_session *session);
 
 /* No pinhole outlives its dialog. */
 void require_no_pinholes(const struct dialogs *dialogs);

@@ -1,4 +1,5 @@
 """Each fuzz target's first inputs, made of our own messages."""
+import base64
 import json
 import re
 from ipaddress import ip_address
@@ -97,6 +98,28 @@ def card_replies():
     return "".join(f"\r\n{line}\r\n\r\nOK\r\n\f" for line in lines).encode()
 
 
+def polls():
+    def replies(*lines):
+        return "".join(f"\r\n{line}\r\n\f" for line in lines).encode()
+
+    set_up = replies("OK", "ATE0\r\nOK", "OK", "OK", "+CMEE: 2\r\nOK")
+    status = replies("+CPSDO: 0\r\nOK", "+CMEE: 2\r\nOK", "OK")
+    network = replies('+COPS: 0,0,"a",7\r\nOK', "OK", '+COPS: 0,2,"20893",7\r\nOK')
+    servers = replies("ERROR", "+CGACT: 1,1\r\nOK", f'+CGCONTRDP: 1,5,"ims","{DEVICE}.255.0.0.0",,"{DM}",,"{PCSCF}"\r\nOK')
+    return set_up + status + card_replies() + network + servers + replies("+CPSDO: 0\r\nOK", "RDY\r\n+CME ERROR: 1")
+
+
+def nats():
+    def message(subject, data, reply="", status="", operation=""):
+        return f"{subject}\n{reply}\n{status}\n{operation}\n{json.dumps(data)}\f"
+
+    purge = base64.b64encode(json.dumps({"version": 1, "through": 3, "next": 5, "seconds": 60}).encode()).decode()
+    return (message("_INBOX.a.0", {"message": {"seq": 7, "data": purge}, "error": {"err_code": 10037, "description": "a"}}) +
+            message("_INBOX.a.1", {"name": "c", "num_pending": 2}) +
+            message("$KV.b.session.a", {}, "$JS.ACK.KV_b.c.1.8.1.1700000000.1") + message("_INBOX.a.2", {}, status=408) +
+            message("$KV.b.session.b", {}, "$JS.ACK.KV_b.c.1.9.2.1700000000.0", operation="DEL")).encode()
+
+
 def cluster_dialog():
     def address(text):
         return b"\0\x20" + ip_address(text).packed
@@ -152,8 +175,31 @@ def api():
         [request("PUT", "/v1/sessions/a/5", SESSION) + request("PATCH", "/v1/sessions/a/5", {"ipv6": None}) + screen,
          request("POST", "/v1/sessions", SESSION) + request("PATCH", "/v1/subscribers/a", {"status": "active", "serving": None}) +
          request("GET", "/v1/sessions", query="after=a&limit=1") + request("DELETE", "/v1/sessions/a/5")],
-        ['HTTP/1.1 200 OK\r\n\r\n{"status":"active","errors":{"code":"bad-request","message":"a"}}'],
         ["dataoff\nexplain\n-c\na\n--ue=10.0.0.1\n--json\n--\n[2001:db8::1]:443\n"])
+
+
+def answers():
+    def answer(*objects):
+        return "HTTP/1.1 200 OK\r\n\r\n" + "".join(json.dumps(item, separators=(",", ":")) + "\n" for item in objects) + "\f"
+
+    count = {"packets": 2, "bytes": 99}
+    counters = {"passed": count, "dropped": count, "reasons": {"dns": {**count, "dropped": count}}, "services": {"a": count}}
+    pinhole = {"media": "audio", "remote": WEB, "proto": "udp", "port": 4000, "service": "a"}
+    interfaces = [{"name": "lo", "hook": "tc", "present": True, "side": "n6", "uplink_hook": "absent", "note": "a (b)"},
+                  {"name": "lan*", "hook": "xdp", "present": True, "feeds": "lo", "dnn": "iot", "session": "not-ip"}]
+    upf = {"role": "upf", "sessions": {"total": 1, "active": 1}, "audit": True, "interfaces": interfaces, "counters": counters}
+    gateway = {"status": "active", "serving": "208-93", "list": "home", "exempt": ["a"], "revert": {"seconds": 1}, "warnings": ["a"],
+               "modem": {"device": "a"}, "learned": {"card": {"home": ["001-01"]}, "dns": [DM], "bearers": [{"apn": "a"}]},
+               "hosts": {"a.net": [WEB]}, "calls": {"dialogs": 2}, "dialogs": [{"call_id": "a", "pinholes": [pinhole]}],
+               "interfaces": interfaces[1:]}
+    drop = {"event": "drop", "time_us": 1, "interface": "a", "framing": "raw-ip", "reason": "not-exempt", "length": 99, "packets": 2,
+            "source": DEVICE, "destination": WEB, "proto": "udp", "source_port": 1, "destination_port": 2, "frame": "4500"}
+    events = [drop, {"event": "session", **SESSION}, {"event": "media", "call_id": "imsi-00101", **pinhole},
+              {"event": "interfaces", "interfaces": interfaces[:1]}, {"event": "status", "exempt": ["a"]}, {"event": "skipped"}]
+    return chosen([answer(gateway), answer(upf)],
+                  [answer({"sessions": [{**SESSION, "dropped": count}], "next": "a"}) + answer({"errors": {"code": "bad-a", "message": "a"}})],
+                  [answer({"role": role}) + answer(*events) for role in ["ue", "upf"]],
+                  [answer(upf)])
 
 
 def targets():
@@ -168,6 +214,11 @@ def targets():
         "mo": ("mo", cards.tnds({"SNPN_identifier": "99999000007ed9d5", "a": {"USSI_exempt": 1}}).encode()),
         "at": ("at", b'1,2,"20893","10.0.0.2.255.0.0.0",,"10.0.0.53","2001:db8::1"'),
         "at-port": ("at-port", card_replies()),
+        "at-polls": ("at-polls", polls()),
+        "token": ("token", "\ufeff 0123456789abcdef\r\n\fbearer 0123456789abcdef".encode()),
+        "nats": ("nats", nats()),
+        "answers": ("answers", *answers()),
+        "legend": ("legend", b"\0\0\0"),
         "stored": ("stored", *stored()),
         "api": ("api", *api()),
         "upf": ("upf", *chosen(upf_traffic(bytes), upf_traffic(lambda packet: sip.gtpu(packet, True)))),

@@ -10,21 +10,6 @@
 #include "loader/upf/session_json.h"
 #include "tests/fuzz/rig.h"
 
-/* What one node accepts, it can list, and every other node accepts too. */
-static void require_round_trip(const struct upf_session *session)
-{
-    CLEANUP(byte_list_free) byte_list value = {0};
-    AUTO_FREE char *key = key_of_session(session->id);
-    AUTO_FREE struct upf_session *again = NULL;
-    char id[SESSION_MAX_ID + 1];
-    struct error error;
-
-    value_of_session(session, &value);
-    REQUIRE(key_to_session(key, id) && strcmp(id, session->id) == 0);
-    REQUIRE(value_to_session(&value, id, &again, &error) == 0);
-    REQUIRE(again->count == session->count && again->settings.active == session->settings.active);
-}
-
 static bool enforce(session_list *changes)
 {
     static struct replay replay; /* each input leaves it empty */

@@ -32,7 +32,7 @@ bool take_state(const byte_list *text)
     json_auto_t *facts = facts_to_json(&state.facts);
 
     REQUIRE(facts && facts_from_json(facts, &(struct facts){0}));
-    add_policy_text(&files, with_modem, strlen(with_modem));
+    policy_files_of_text(&files, with_modem, strlen(with_modem));
     REQUIRE(policy_parse("", &files, &state.facts, &policy, &error) == 0);
     REQUIRE(policy_compile(&policy, &numbering, &tables, &error) == 0);
     REQUIRE(!tables.numbering.services[0] && !tables.numbering.lists[0]);

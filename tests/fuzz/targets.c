@@ -13,6 +13,7 @@ static const struct {
     {"mo", {take_mo}},
     {"at", {take_at}},
     {"at-port", {take_at_port}},
+    {"at-polls", {take_at_polls}},
     {"pcapng", {take_pcapng}},
     {"sip", {take_sip}},
     {"verify", {take_verify}},
@@ -21,7 +22,11 @@ static const struct {
     {"stored",
      {take_session_lines, take_pdu_info, take_cluster_session, take_cluster_dialog,
       take_database_row, take_journal, take_state, take_packed_files}},
-    {"api", {take_gateway_requests, take_upf_requests, take_api_answer, take_command_line}},
+    {"api", {take_gateway_requests, take_upf_requests, take_command_line}},
+    {"answers", {take_status_answer, take_session_pages, take_monitor_stream, take_doctor_answer}},
+    {"token", {take_token}},
+    {"nats", {take_nats}},
+    {"legend", {take_legend}},
 };
 
 static bool take(const char *name, struct reader bytes)

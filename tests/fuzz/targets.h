@@ -27,7 +27,16 @@ fuzz_target take_cluster_dialog, take_journal;
 fuzz_target take_state;
 
 /* modem.c */
-fuzz_target take_at, take_at_port;
+fuzz_target take_at, take_at_port, take_at_polls;
 
 /* api.c */
-fuzz_target take_gateway_requests, take_upf_requests, take_api_answer, take_command_line;
+fuzz_target take_gateway_requests, take_upf_requests, take_token, take_command_line;
+
+/* answers.c */
+fuzz_target take_status_answer, take_session_pages, take_monitor_stream, take_doctor_answer;
+
+/* nats.c */
+fuzz_target take_nats;
+
+/* legend.c */
+fuzz_target take_legend;

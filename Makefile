@@ -140,6 +140,9 @@ bench-live:
 include install/install.mk
 include tests/platforms.mk
 
+demo test soak conformance bench bench-live lint install deb test-install test-vm test-lean test-cross: \
+	SHELL = scripts/hand-back
+
 lint:
 	@scripts/install-packages build lint
 	@scripts/lint

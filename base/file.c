@@ -82,8 +82,12 @@ int directory_make(const char *path, mode_t mode, struct error *error)
 
     for (char *slash = strchr(partial + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
         *slash = '\0';
-        if (mkdir(partial, slash[1] ? 0755 : mode) < 0 && errno != EEXIST)
-            return fail_errno(error, "cannot make the folder %s", partial);
+
+        int cause = mkdir(partial, slash[1] ? 0755 : mode) < 0 ? errno : 0;
+
+        if (cause && cause != EEXIST)
+            return fail(error, EIO, "cannot make the folder %s: %s%s", partial, strerror(cause),
+                        cause == EACCES && geteuid() ? " (run it as root)" : "");
         *slash = '/';
     }
     return 0;

@@ -78,9 +78,11 @@ int remote_open(struct remote *remote, const struct remote_options *options, str
         return options->token_file || has_tls
                    ? fail(error, EINVAL, "--token-file, --tls-cert and --tls-key go with --listen")
                    : 0;
-    TRY(endpoint_parse(options->listen, &address, &port, error));
-    if (!port)
-        return fail(error, EINVAL, "--listen needs a port above 0, as in 127.0.0.1:8380");
+    if (endpoint_parse(options->listen, &address, &port, error) < 0 || !port)
+        return fail(error, EINVAL,
+                    "--listen needs a port above 0 after one address, as in 127.0.0.1:8380 or "
+                    "[::1]:8380, not \"%.80s\"",
+                    options->listen);
     if (!options->token_file)
         return fail(error, EINVAL, "--listen needs --token-file");
     if ((has_tls || !prefix_is_loopback(&address)) &&

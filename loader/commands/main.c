@@ -93,17 +93,22 @@ static int find_command(struct options *options, struct error *error)
     const char **words = options->words.at;
     AUTO_FREE char *group = text_format("%s ", words[0]);
     AUTO_FREE char *both = text_format("%s%s", group, options->words.count > 1 ? words[1] : "");
-    const char *name = words[0];
+    CLEANUP(text_list_free) text_list members = {0};
 
     for (size_t i = 0; i < COUNT_OF(commands); i++) {
         names[i] = commands[i].name;
         if (text_starts_with(names[i], group))
-            name = both;
+            text_list_add(&members, "%s", names[i] + strlen(group));
+    }
+    if (members.count && options->words.count == 1) {
+        AUTO_FREE char *choices = text_list_join(&members, ", ");
+
+        return fail(error, EINVAL, "%s needs a second word: %s", words[0], choices);
     }
 
-    int index = text_choose("command", name, names, error);
+    int index = text_choose("command", members.count ? both : words[0], names, error);
 
-    if (index >= 0 && name == both)
+    if (index >= 0 && members.count)
         memmove(words, words + 1, --options->words.count * sizeof(*words));
     return index;
 }

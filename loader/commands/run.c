@@ -64,7 +64,8 @@ static void on_signal(void *context)
 static void announce(const struct daemon *daemon, bool as_json)
 {
     CLEANUP(text_list_free) text_list warnings = {0};
-    const struct gate *gate = &daemon->gate;
+    const struct sessions *sessions = &daemon->subscribers.sessions;
+    const char *audit = daemon->gate.instance.audit ? " (audit: nothing is dropped)" : "";
 
     daemon_warnings(daemon, &warnings);
     text_list_warn(&warnings);
@@ -73,9 +74,11 @@ static void announce(const struct daemon *daemon, bool as_json)
             json_pack("{sb ss}", "ready", true, "status", status_name(daemon->state.status.active));
 
         json_print(line);
+    } else if (daemon->is_upf) {
+        printf("ready: mobile data is off in %zu of %zu sessions%s\n", sessions->active,
+               sessions->holders.count, audit);
     } else {
-        printf("ready: mobile data is %s%s\n", daemon->state.status.active ? "off" : "on",
-               gate->instance.audit ? " (audit: nothing is dropped)" : "");
+        printf("ready: mobile data is %s%s\n", daemon->state.status.active ? "off" : "on", audit);
     }
     fflush(stdout);
 }

@@ -131,10 +131,14 @@ int command_session_import(const struct options *options, struct error *error)
     if (result < 0 && text_starts_with(error->message, "line "))
         error_write(error, "%s:%s", path, error->message + strlen("line "));
     TRY(result);
+
+    json_int_t imported = json_count(answer, "imported");
+    json_int_t total = json_count(answer, "total");
+
     if (options->value[OPTION_JSON])
         json_print(answer);
     else
-        printf("Imported %lld sessions; there are %lld now\n", json_count(answer, "imported"),
-               json_count(answer, "total"));
+        printf("Imported %lld session%s; there %s %lld now\n", imported, imported == 1 ? "" : "s",
+               total == 1 ? "is" : "are", total);
     return 0;
 }

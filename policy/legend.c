@@ -1,6 +1,7 @@
 #include "policy/legend.h"
 
 #include <stdio.h>
+#include <string.h>
 
 #include "policy/pools.h"
 
@@ -54,6 +55,54 @@ void legend_explain(struct legend *legend, const struct policy *policy, uint8_t 
     meaning->serving = network_with(list);
 }
 
+/* One that a pool or a route can have. The byte of the family is not yet known to be a bool. */
+static bool is_sound_prefix(const struct prefix *prefix)
+{
+    uint8_t family;
+
+    memcpy(&family, &prefix->ipv6, sizeof(family));
+    if (family > 1 || !prefix->length || prefix->length > (family ? 64 : 32))
+        return false;
+
+    struct prefix cut = prefix_cut(*prefix, prefix->length);
+
+    return prefix_same(prefix, &cut);
+}
+
+static bool is_sound_meaning(const struct legend_meaning *meaning)
+{
+    const struct network *serving = &meaning->serving;
+    struct network parsed;
+    struct error ignored;
+
+    return memchr(meaning->dnn, '\0', sizeof(meaning->dnn)) &&
+           memchr(serving->text, '\0', sizeof(serving->text)) &&
+           (!serving->text[0] || network_parse(serving->text, &parsed, &ignored) == 0);
+}
+
+static bool is_sound(const struct legend *legend, const uint8_t *block, size_t size)
+{
+    if (memcmp(legend->magic, LEGEND_MAGIC, sizeof(legend->magic)) != 0 ||
+        legend->pool_count > COUNT_OF(legend->pools) ||
+        legend->routes + (uint64_t)legend->route_count * sizeof(struct legend_route) > size)
+        return false;
+    for (const struct legend_pool *pool = legend->pools; pool < legend->pools + legend->pool_count;
+         pool++)
+        if (!is_sound_prefix(&pool->prefix) ||
+            pool->standings + prefix_run(&pool->prefix).count > size)
+            return false;
+    for (size_t i = 0; i < COUNT_OF(legend->meanings); i++)
+        if (!is_sound_meaning(&legend->meanings[i]))
+            return false;
+
+    const struct legend_route *routes = (const void *)(block + legend->routes);
+
+    for (size_t i = 0; i < legend->route_count; i++)
+        if (!is_sound_prefix(&routes[i].prefix))
+            return false;
+    return true;
+}
+
 const struct legend *legend_find(const uint8_t *block, size_t size)
 {
     if (size < sizeof(struct legend) || size % _Alignof(struct legend))
@@ -61,14 +110,5 @@ const struct legend *legend_find(const uint8_t *block, size_t size)
 
     const struct legend *legend = (const void *)(block + size - sizeof(struct legend));
 
-    if (memcmp(legend->magic, LEGEND_MAGIC, sizeof(legend->magic)) != 0 ||
-        legend->pool_count > COUNT_OF(legend->pools))
-        return NULL;
-    for (size_t i = 0; i < legend->pool_count; i++)
-        if (legend->pools[i].standings + prefix_run(&legend->pools[i].prefix).count > size)
-            return NULL;
-
-    uint64_t end = legend->routes + (uint64_t)legend->route_count * sizeof(struct legend_route);
-
-    return end <= size ? legend : NULL;
+    return is_sound(legend, block, size) ? legend : NULL;
 }

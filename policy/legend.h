@@ -46,5 +46,5 @@ struct legend *legend_start(const struct policy *policy, const struct tables *ta
 void legend_explain(struct legend *legend, const struct policy *policy, uint8_t standing,
                     uint32_t dnn, struct list_choice list);
 
-/* NULL if the block has none, or one that points outside it. */
+/* NULL if the block has none, or a damaged one. */
 const struct legend *legend_find(const uint8_t *block, size_t size);

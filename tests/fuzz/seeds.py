@@ -15,6 +15,7 @@ from support.product import ROOT
 from support.sip import Call, audio, msrp, own, sdp, video
 
 JOURNAL_BYTES = 2048  # a key and its record have no more
+LEGEND_BYTES, LEGEND_MEANINGS_BYTES = 27804, 128 * 121  # of struct legend, and of its last member
 SESSION = {"id": "a/5", "status": "active", "serving": "208-93", "dnn": "iot", "ipv4": DEVICE, "ipv6": DEVICE6,
            "routes": ["172.20.0.0/24"], "access": "3gpp", "emergency": False}
 
@@ -139,7 +140,9 @@ def findings():
     """By target, inputs that would break a promise if their readers took them as they are."""
     rows = [database_row(name=b"a\xff"), database_row(serving=b"208-9"), database_row(dnn=b"a b"), database_row(length=30)]
     each_byte = [offset.to_bytes(2) + b"\xff" for offset in range(JOURNAL_BYTES)]
-    return {"stored": chosen([], [], [], [], rows, each_byte), "policy": [b"{ }"]}
+    return {"stored": chosen([], [], [], [], rows, each_byte), "policy": [b"{ }"],
+            "legend": [distance.to_bytes(2) + b"\xff" for distance in range(LEGEND_BYTES - 100, LEGEND_BYTES + 100)] +
+                      [b"".join(distance.to_bytes(2) + b"a" for distance in range(LEGEND_MEANINGS_BYTES))]}
 
 
 def stored():

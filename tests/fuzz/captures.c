@@ -42,6 +42,7 @@ static bool verify(const byte_list *bytes, const char *policy_path)
     struct merged_file file = {.name = "", .descriptor = memfd_create("", 0)};
     struct error error;
 
+    reuse_first_tables();
     vec_push(&captures.files, file);
     if (write(file.descriptor, bytes->at, bytes->count) < 0 ||
         evidence_gather(&evidence, &captures, &(struct replay_settings){.policy_path = policy_path},

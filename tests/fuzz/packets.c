@@ -29,6 +29,7 @@ bool take_records(struct reader input, uint32_t link_type)
 {
     CLEANUP(replay_free) struct replay replay = {0};
 
+    reuse_first_tables();
     open_gateway(&replay);
     return judge_records(&replay, input, link_type);
 }
@@ -38,6 +39,7 @@ static bool take_upf(const byte_list *input, const char *side)
 {
     CLEANUP(replay_free) struct replay replay = {0};
 
+    reuse_first_tables();
     open_upf(&replay, side);
     judge_records(&replay, reader_of(input->at, input->count), DLT_RAW);
     REQUIRE(replay.sessions.active <= replay.sessions.holders.count);

@@ -125,4 +125,9 @@ void calls_warn(const struct daemon *daemon, text_list *warnings)
     if (dialogs->pinholes.without_room)
         text_list_add(warnings, "%" PRIu64 " pinholes found no room (raise ims.max_dialogs)",
                       dialogs->pinholes.without_room);
+    if (dialogs->pinholes.past_limit)
+        text_list_add(warnings,
+                      "%" PRIu64
+                      " times, a pinhole stayed shut because its dialog had the limit of %d",
+                      dialogs->pinholes.past_limit, DIALOG_MAX_PINHOLES);
 }

@@ -5,7 +5,6 @@
 #include "policy/lists.h"
 
 #define LINGER_MS 2000
-#define MOST_HOLES 96
 
 const struct service *service_for_name(const struct policy *policy, const char *name)
 {
@@ -82,11 +81,16 @@ static bool has(const hole_list *holes, const struct wanted_pinhole *wanted)
 void pinholes_set(struct pinholes *pinholes, const struct dialog_facts *dialog,
                   const wanted_list *wanted, hole_list *holes, uint64_t now_ms)
 {
-    if (holes->count + wanted->count > MOST_HOLES)
+    if (holes->count + wanted->count > DIALOG_MAX_PINHOLES)
         pinholes_sweep(pinholes, dialog, holes, now_ms + LINGER_MS);
-    vec_each (one, wanted)
-        if (!has(holes, one) && holes->count < MOST_HOLES)
+    vec_each (one, wanted) {
+        if (has(holes, one))
+            continue;
+        if (holes->count < DIALOG_MAX_PINHOLES)
             vec_push(holes, (struct hole){.wanted = *one, .closes_ms = now_ms + 1});
+        else
+            pinholes->past_limit++;
+    }
     vec_each (hole, holes) {
         bool is_wanted = false;
         bool has_video = false;

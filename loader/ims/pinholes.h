@@ -4,6 +4,7 @@
 #include "loader/ims/dialog.h"
 #include "policy/compile.h"
 
+#define DIALOG_MAX_PINHOLES 96
 #define SWEEP_ALL UINT64_MAX
 
 struct hole {
@@ -23,6 +24,7 @@ struct pinholes {
                   bool opens, void *context);
     void *context;
     uint64_t without_room;
+    uint64_t past_limit; /* of their dialog */
 };
 
 /* New ones open at once. The others close a little later, since packets are still on their way. */

@@ -33,6 +33,11 @@ void bucket_tell(struct bucket *bucket)
     eventfd_write(bucket->event, 1);
 }
 
+int bucket_check_library(struct error *error)
+{
+    return library_load(error);
+}
+
 int bucket_open(struct bucket **opened, const struct cluster_settings *settings, int event,
                 struct error *error)
 {
@@ -111,11 +116,16 @@ void bucket_take(struct bucket *bucket, struct bucket_news *news)
 
 #else
 
+int bucket_check_library(struct error *error)
+{
+    return fail(error, EINVAL, "this dataoff was built without NATS, which \"cluster\" needs");
+}
+
 int bucket_open(struct bucket **opened, const struct cluster_settings *settings, int event,
                 struct error *error)
 {
     (void)opened, (void)settings, (void)event;
-    return fail(error, EINVAL, "this dataoff was built without NATS, which \"cluster\" needs");
+    return bucket_check_library(error);
 }
 
 void bucket_close(struct bucket *bucket)

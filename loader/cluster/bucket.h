@@ -31,6 +31,9 @@ struct bucket_news {
 
 struct bucket;
 
+/* Fails if this build, or this host, lacks libnats. */
+int bucket_check_library(struct error *error);
+
 /* It adds to the eventfd when there is news. The settings must outlive it. */
 int bucket_open(struct bucket **opened, const struct cluster_settings *settings, int event,
                 struct error *error);

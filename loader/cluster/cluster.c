@@ -1,6 +1,7 @@
 #include "loader/cluster/cluster.h"
 
 #include <inttypes.h>
+#include <string.h>
 #include <sys/eventfd.h>
 
 #include "base/random.h"
@@ -139,6 +140,16 @@ static void start_over(struct cluster *cluster, const struct bucket_news *news)
             cluster_note(cluster, holder->session->id, true);
 }
 
+/* Each attempt may name another server, so only the first of a run of failures is told. */
+static void log_reach(struct cluster *cluster, const struct error *failure)
+{
+    if (!failure->message[0])
+        log_line("connected to NATS");
+    else if (!cluster->has_told_failure)
+        log_line("warning: NATS is unreachable: %s", failure->message);
+    cluster->has_told_failure = failure->message[0];
+}
+
 static void on_news(void *context)
 {
     struct cluster *cluster = context;
@@ -147,6 +158,8 @@ static void on_news(void *context)
 
     eventfd_read(cluster->task.fd, &count);
     bucket_take(cluster->bucket, &news);
+    if (strcmp(news.failure.message, cluster->failure.message) != 0)
+        log_reach(cluster, &news.failure);
     cluster->failure = news.failure;
     cluster->is_writing &= !news.written.count;
     vec_each (record, &news.written)

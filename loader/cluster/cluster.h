@@ -35,6 +35,7 @@ struct cluster {
     bool is_current;
     bool is_writing;
     struct error failure;
+    bool has_told_failure;
     uint64_t refused; /* values that could not be used */
     struct error refusal;
 

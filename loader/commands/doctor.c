@@ -28,6 +28,8 @@ static void examine(const char *dir, struct policy *given, finding_list *finding
     host_check_capabilities(lack, findings);
     host_check_bpffs(paths.bpffs, lack, findings);
     host_check_offload(findings);
+    if (given)
+        host_check_libraries(given, findings);
     if (!given && status) {
         running_check(status, findings);
         running_interfaces(status, &running);

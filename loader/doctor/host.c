@@ -11,6 +11,7 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
+#include "loader/cluster/bucket.h"
 #include "loader/kernel/offload.h"
 
 static const struct need {
@@ -112,4 +113,17 @@ void host_check_offload(finding_list *findings)
         findings_add(findings, "offload", LEVEL_OK,
                      "no nftables flowtable asks for hardware offload");
     findings_add_warnings(findings, "offload", &warnings);
+}
+
+void host_check_libraries(const struct policy *policy, finding_list *findings)
+{
+    struct error error;
+
+    if (policy->cluster.urls.count && bucket_check_library(&error) < 0)
+        findings_add(findings, "libraries", LEVEL_ERROR, "%s (%s)", error.message,
+                     WITH_NATS ? "install it" : "build it with NATS=1");
+    if (policy_is_upf(policy) && !WITH_SQLITE)
+        findings_add(findings, "libraries", LEVEL_ERROR,
+                     "this dataoff was built without SQLite, which role upf needs (build it with "
+                     "SQLITE=1)");
 }

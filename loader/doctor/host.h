@@ -1,7 +1,9 @@
-/* Checks what the daemon needs of the host: capabilities, a bpffs, and no hardware offload. */
+/* Checks what the daemon needs of the host: capabilities, libraries, a bpffs, and no hardware
+ * offload. */
 #pragma once
 
 #include "loader/doctor/findings.h"
+#include "policy/policy.h"
 
 /* Whether this process has the capability, or CAP_SYS_ADMIN where that stands in for it. */
 bool host_allows(int capability);
@@ -11,3 +13,6 @@ void host_check_capabilities(enum level lack, finding_list *findings);
 void host_check_bpffs(const char *mount_point, enum level lack, finding_list *findings);
 
 void host_check_offload(finding_list *findings);
+
+/* It names only those that the policy needs, and that are missing. */
+void host_check_libraries(const struct policy *policy, finding_list *findings);

@@ -236,6 +236,7 @@ paths:
         "401": { $ref: "#/components/responses/Unauthorized" }
         "409": { $ref: "#/components/responses/WrongRole" }
         "413": { $ref: "#/components/responses/TooLarge" }
+        "429": { $ref: "#/components/responses/TooManyImports" }
         "500": { $ref: "#/components/responses/Failed" }
         "507": { $ref: "#/components/responses/TableFull" }
         default: { $ref: "#/components/responses/Error" }
@@ -417,6 +418,13 @@ components:
           schema:
             $ref: "#/components/schemas/Error"
             properties: { error: { properties: { code: { enum: [too-many-streams] } } } }
+    TooManyImports:
+      description: With the other imports that are arriving, it is past 512 MiB. Nothing changed.
+      content:
+        application/json:
+          schema:
+            $ref: "#/components/schemas/Error"
+            properties: { error: { properties: { code: { enum: [too-many-imports] } } } }
     Failed:
       description: An interface could not be gated, or the disk not written. The message says what is in force.
       content:

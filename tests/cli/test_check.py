@@ -140,7 +140,8 @@ class Usage(FolderTest):
         for words, message in [([], "a command is needed"), (["actvate"], 'did you mean "activate"'),
                                (["check"], "needs a policy"), (["status", "--jsn"], '"--json"'),
                                (["status", "--audit"], "does not take --audit"),
-                               (["serving", "1"], "not a network"),
+                               (["serving", "1"], "not a network"), (["session"], "set, del, list, import"),
+                               (["run", "-c", "a", "--listen", "8380"], "as in 127.0.0.1:8380"),
                                (["activate", "--revert-after", "5m"], "whole seconds")]:
             self.assertIn(message, run(*words, "--dir", self.folder, expect=2).stderr)
 

@@ -1,4 +1,6 @@
 """The operator's lists: USIM dumps, management objects, and what `check` and `explain` say of them."""
+import os
+
 from support import cards
 from support.cards import BIP, DM, SMS, VIDEO, VOICE, card, rcs, script, tnds
 from support.modem import Modem
@@ -83,6 +85,17 @@ class Usim(ListTest):
         for modem.refuses in [(), [f"AT+CRSM=192,{file}" for file in cards.NAMES]]:
             modem.chatter = "+CREG: 1"
             self.assertEqual(self.check(usim=run("usim", "read", "--at", modem.path).stdout), expected)
+
+    def test_usim_read_replaces_no_link_and_no_special_file(self):
+        modem = Modem(self, self.folder / "tty")
+        dump = run("usim", "read", "--at", modem.path, "-o", "-", cwd=self.folder).stdout
+        self.assertIn("EF.IMSI", dump)
+        (link := self.folder / "link").symlink_to(self.write("kept", "old"))
+        run("usim", "read", "--at", modem.path, "-o", link)
+        self.assertEqual((link.is_symlink(), (self.folder / "kept").read_text()), (True, dump))
+        os.mkfifo(pipe := self.folder / "pipe")
+        self.assertIn("no plain file", run("usim", "read", "--at", modem.path, "-o", pipe, expect=2).stderr)
+        self.assertTrue(pipe.is_fifo())
 
     def test_usim_read_names_what_stops_it(self):
         modem = Modem(self, self.folder / "tty")

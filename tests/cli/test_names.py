@@ -1,5 +1,6 @@
 """Services by host name, in replay: which queries pass, whose answers count, and for how long."""
 from support import dns, packets, sip
+from support.dns import answers, asks
 from support.lab import DEVICE, DEVICE6, DM, DM6, DM_BY_NAT64, PCSCF, RESOLVER, WEB
 from support.packets import RAW_IP, TCP, UDP, ip, tcp, udp
 from support.product import FolderTest, in_the_kernel, json_lines
@@ -14,14 +15,6 @@ services:
   idle: [{{host: idle.example.net}}]
 exempt: {{home: [dm, mms]}}
 """
-
-
-def asks(name, server=RESOLVER, **how):
-    return ip(DEVICE, server, UDP, udp(4000, 53, dns.query(name, **how)))
-
-
-def answers(name, *records, server=RESOLVER, port=4000, **how):
-    return ip(server, DEVICE, UDP, udp(53, port, dns.answer(name, *records, **how)))
 
 
 def resolves(name, *addresses, ttl=60):

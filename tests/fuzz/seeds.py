@@ -74,7 +74,7 @@ def chosen(*readers):
 def upf_traffic(carry):
     web = ip(WEB, DEVICE, TCP, packets.tcp(443, 4001))
     inside = [web, *short_call(sip.Udp()), *packets.fragments(DM, DEVICE, UDP, packets.udp(443, 1, bytes(16)), 1, 16),
-              test_names.asks("a.net"), test_names.answers("a.net", dns.record("a.net", WEB)),
+              dns.asks("a.net"), dns.answers("a.net", dns.record("a.net", WEB)),
               ip(WEB, DEVICE, packets.ICMP, packets.icmp(3, test_names.connects(DM))),
               ip(DM6, DEVICE6, UDP, packets.udp(443, 1), extensions=[(60, bytes(7))])]
     outer = packets.fragments(carriers.RADIO, carriers.CORE, UDP, sip.gtpu(web)[20:], 2, 40)

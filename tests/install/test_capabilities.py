@@ -5,8 +5,7 @@ import signal
 from live import test_modem, test_upf
 from support.core import FIRST, UpfTest
 from support.lab import CELLULAR, FEEDS, WEB, policy
-from support.product import OPTIMISED, ROOT, eventually
-from support.system import command
+from support.product import OPTIMISED, ROOT, eventually, mount
 
 
 def capabilities_in(path):
@@ -20,9 +19,7 @@ WITHOUT_XDP = capabilities_in("docs/install.md")
 def confine(test, capabilities):
     """The bpffs is there beforehand, as it is under systemd."""
     if not test.daemon.dir.exists():
-        (test.daemon.dir / "bpf").mkdir(parents=True)
-        command("mount", "-t", "bpf", "bpf", test.daemon.dir / "bpf")
-        test.addCleanup(test.daemon.close)
+        mount(test, "bpf", test.daemon.dir / "bpf")
     bounds = "".join(",+" + name.removeprefix("CAP_").lower() for name in capabilities)
     test.daemon.binary = test.write("confined", "#!/bin/sh\nexec setpriv --no-new-privs --inh-caps=-all "
                                                 f'--bounding-set=-all{bounds} "{OPTIMISED}" "$@"\n')

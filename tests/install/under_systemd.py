@@ -73,7 +73,9 @@ class Gateway(Booted, LabTest):
 
         system("systemctl", "stop", "dataoff")
         self.assert_gated()
+        system.write("/etc/dataoff/policy.yaml", "version: one")
         system("systemctl", "start", "dataoff")
+        self.assertIn("the last good policy is in force", self.status()["warnings"][0])
         passed = self.status()["counters"]["reasons"]["service"]["packets"]
         self.assertGreaterEqual(passed, 2, "the pinned counters were lost")
         self.assert_restarted_after("STOP")

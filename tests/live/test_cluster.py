@@ -135,6 +135,7 @@ class ThreeServers(ClusterTest):
         delete(a, "first.1")
         del expected["first.1"]
         eventually(lambda: "NATS is unreachable" in c.warnings(), "the warning")
+        self.assertRegex(c.log(), "(?s)connected to NATS.*NATS is unreachable: ")
         c.stop(signal.SIGKILL)
         self.start(b, c)
         self.churn(expected, self.gates, "after")

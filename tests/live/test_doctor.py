@@ -9,6 +9,7 @@ import signal
 import socket
 import struct
 import subprocess
+from pathlib import Path
 
 from support.doctor import LAN, MODEM, RIG, DoctorTest
 from support.hosts import libc
@@ -53,6 +54,14 @@ class TheHost(DoctorTest):
         self.examine()
         self.assert_found("ok", "kernel", "accepts")
         self.assert_found("unchecked", "interfaces", "no daemon is running", "-c POLICY")
+
+    def test_a_cluster_without_its_library(self):
+        cluster = {"more": UPF + "cluster: {nats: 'nats://127.0.0.1'}, "}
+        self.examine("{name: lan0, side: n6}", **cluster)
+        library, = {path.resolve() for path in Path("/usr/lib").glob("*/libnats.so.*")}
+        hidden = ["unshare", "--mount", "sh", "-ec", 'mount --bind /dev/null "$0"; exec "$@"', library]
+        self.examine("{name: lan0, side: n6}", **cluster, under=hidden, expect=1)
+        self.assert_found("error", "libraries", "needs libnats", "install")
 
     def test_a_bad_policy_is_bad_input(self):
         self.assertIn("policy.yaml:1:", self.daemon("doctor", "-c", self.policy(["{nmae: x}"]), expect=2).stderr)

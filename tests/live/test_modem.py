@@ -117,6 +117,20 @@ class Lists(ModemTest):
         self.wait_for(list="home", exempt=[])
         self.assert_blocked(DM)
 
+    def test_a_card_that_the_policy_has_no_room_for_is_a_warning_until_a_reload_makes_room(self):
+        def with_services(count):
+            flows = "".join(f"\n  s{number}: [{{remote: 192.0.2.99}}]" for number in range(count))
+            return policy(more="modem: {at: tty}").replace("services:", "services:" + flows)
+
+        icsis = [f"urn:a{number}" for number in range(30)]
+        self.modem.card = cards.card(icsis=icsis)
+        self.start(with_services(100))
+        self.wait_for_warning("the lists stay as they were")
+        self.assert_gated()
+        self.daemon.reload(with_services(1))
+        eventually(lambda: set(icsis) <= set(self.daemon.status()["exempt"]))
+        self.assertNotIn("the lists stay", self.daemon.warnings())
+
     def test_servers_are_learned_and_kept_while_no_context_is_up(self):
         self.modem.refuses = ["AT+CGCONTRDP=2"]
         self.modem.contexts = [f'+CGCONTRDP: 1,5,"ims","10.45.0.2.255.255.255.0","","192.0.2.53",,"{WEB}","0.0.0.0"']

@@ -51,6 +51,13 @@ class Gateway(Released, scenes.GatewayScene):
         self.assert_passes(WEB, 80)
         self.assert_gated()
 
+    def test_a_kept_policy_as_the_last_good_one(self):
+        self.daemon.dir.mkdir()
+        shutil.copy(RELEASED / "gateway/fallback", self.daemon.dir / "last-good")
+        self.start("version: one", "--last-good")
+        self.assertIn("the last good policy is in force", self.daemon.warnings())
+        self.assert_gated()
+
     def test_journals_of_another_capacity(self):
         self.lay_out(self.gateway, "gateway", entries=3)
         self.start(self.policy_with("bip"), active=False)

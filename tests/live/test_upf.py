@@ -137,6 +137,21 @@ class Neighbours(UpfTest):
         self.put("a", "active", FIRST)
         self.assert_off(FIRST)
 
+    def test_a_reload_that_needs_a_taken_hook_changes_nothing(self):
+        self.upf.ip(f"link set n6 xdpdrv pinned {self.pin_neighbours() / 'empty_xdp'}")
+        self.start(interface="hook: tc")
+        self.put("a", "active", FIRST)
+        done = self.daemon.reload(self.policy().replace(DM, WEB), expect=1)
+        self.assertIn("another program has its XDP hook", done.stderr)
+        self.assertEqual(self.daemon.interface("n6")["hook"], "tc")
+        self.assert_off(FIRST)
+
+    def test_a_filter_in_front_of_the_uplinks_hook_is_reported(self):
+        self.upf.tc("qdisc add dev n6 clsact")
+        self.upf.tc("filter add dev n6 egress prio 1 protocol all u32 match u32 0 0")
+        self.start("gate: both")
+        self.assertIn("u32 filter of priority 1 runs in front", self.daemon.warnings())
+
     def test_traffic_with_no_pool_address_gets_a_warning(self):
         self.start(pools="10.46.0.0/16")
         self.assert_on(FIRST)

@@ -89,7 +89,7 @@ int policy_add_ruling(struct policy *policy, const char *service, const char *or
         if (first->source != added.source || first->list != added.list ||
             !network_same(&first->snpn, &added.snpn) || !text_same(first->service, service))
             continue;
-        if (first->exempt != added.exempt && policy->warnings.count < POLICY_MAX_WARNINGS)
+        if (first->exempt != added.exempt && policy_may_warn(policy))
             text_list_add(&policy->warnings,
                           "%s: this contradicts %s about \"%s\", and the first stands", origin,
                           first->origin, service);

@@ -144,7 +144,7 @@ static void note_stranger(const struct reading *reading, const struct mo_node *n
 
     if (text_same(parent, "3GPP_PS_data_off") ||
         text_starts_with(parent, "Exempted_service_list") || text_same(parent, "DataOff"))
-        if (reading->policy->warnings.count < POLICY_MAX_WARNINGS)
+        if (policy_may_warn(reading->policy))
             text_list_add(
                 &reading->policy->warnings,
                 "%s:%u: the leaf \"%.80s\" names no service that dataoff knows, and is ignored",

@@ -160,3 +160,13 @@ int policy_interface_for_dnn(const struct policy *policy, const char *dnn,
     }
     return 0;
 }
+
+bool policy_may_warn(struct policy *policy)
+{
+    if (policy->leaf_warnings++ == POLICY_MAX_WARNINGS)
+        text_list_add(
+            &policy->warnings,
+            "more warnings about the MOs' leaves are past the limit of %d (mend those above first)",
+            POLICY_MAX_WARNINGS);
+    return policy->leaf_warnings <= POLICY_MAX_WARNINGS;
+}

@@ -192,8 +192,9 @@ struct policy {
     struct dns dns;
     struct modem_settings modem;
     VEC(struct signalling) signalling;
-    text_list on_change; /* a program and its arguments */
-    text_list warnings;  /* from reading it */
+    text_list on_change;  /* a program and its arguments */
+    text_list warnings;   /* from reading it */
+    size_t leaf_warnings; /* also those that were left out */
     text_list dnns;
     struct prefix nat64; /* length 0: none */
     uint32_t mark_mask;
@@ -210,6 +211,9 @@ const struct service *policy_find_service(const struct policy *policy, const cha
 
 /* Adds an entry without flows, unless there is one. */
 int policy_name_service(struct policy *policy, const char *name, struct error *error);
+
+/* Whether one more warning about an MO's leaves may be added. The first that may not says so. */
+bool policy_may_warn(struct policy *policy);
 
 static inline bool policy_is_upf(const struct policy *policy)
 {

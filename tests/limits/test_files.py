@@ -110,7 +110,10 @@ def flow_warnings(test, count):
 
 def leaf_warnings(test, count):
     tree = cards.tnds({"3GPP_PS_data_off": {f"unknown{at}": 1 for at in range(count)}})
-    return check(test, f"mo: {test.write('named', tree).name}").stderr.count("is ignored") == count
+    said = check(test, f"mo: {test.write('named', tree).name}").stderr
+    has_all = said.count("is ignored") == count
+    test.assertEqual("past the limit of 50" in said, not has_all)
+    return has_all
 
 
 def named_file(key, build):

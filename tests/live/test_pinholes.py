@@ -165,6 +165,16 @@ class Proxy(SipTest):
         answer = self.daemon.api("POST", f"/v1/sip?direction={direction}&device={LAN_HOST}", message)
         return answer["action"], answer.get("code") or answer.get("lines")
 
+    def test_pinholes_past_a_dialogs_limit_are_a_warning(self):
+        self.start(policy())
+        call = Call("forked", Bare())
+        self.ask(call.up("INVITE"))
+        for fork in range(7):
+            self.assertNotIn("stayed shut", self.daemon.warnings())
+            media = sdp(*(audio(VOICE + 16 * fork + 2 * line) for line in range(8)))
+            self.daemon.api("POST", f"/v1/sip?direction=downlink&device={LAN_HOST}", call.answer(183, media, fork=f"f{fork}"))
+        self.assertIn("stayed shut because its dialog had the limit of 96", self.daemon.warnings())
+
     def test_answers(self):
         sms, both = ("application/vnd.3gpp.sms", "\0\1"), (audio(VOICE), video(PICTURE))
         fresh = (Call(str(number), Bare()) for number in range(99))

@@ -14,7 +14,7 @@ from support.stream import Stream
 
 HOMES = [f"001-0{number}" for number in range(1, 10)]
 VOICE, PAUSE = 40000, 0.002
-FAR = "203.0.113.81"
+FAR, SPARE_MAC = "203.0.113.81", "02:00:00:00:00:17"
 IMPORTED = 1200
 
 
@@ -44,11 +44,14 @@ exempt: {{home: [{extra}, device-management, mmtel-voice], visited: []}}
 """
 
     def plug_spare(self):
-        """It comes up only once it is gated, which closes the window."""
-        self.near.ip(f"link add spare0 type veth peer name other0 netns {self.far.name}")
+        """It comes up only once it is gated, which closes the window.
+
+        It has no ARP, whose queue would hold barred packets back until mobile data is on again.
+        """
+        self.near.ip(f"link add spare0 address {SPARE_MAC} arp off type veth peer name other0 address {SPARE_MAC} netns {self.far.name}")
         eventually(lambda: self.daemon.interface("spare0")["hook"] != "absent", "the spare's gate")
         self.near.ip("addr add 172.17.0.1/24 dev spare0")
-        self.far.ip("addr add 172.17.0.2/24 dev other0", "link set other0 up")
+        self.far.ip("addr add 172.17.0.2/24 dev other0", "link set other0 arp off up")
         self.raise_spare("spare0")
 
     @contextlib.contextmanager

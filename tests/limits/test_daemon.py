@@ -9,7 +9,7 @@ import termios
 from pathlib import Path
 
 from limits.daemons import GATEWAY, UPF, Clock, running
-from limits.rig import KIB, MIB, MINUTE, Cap, Limit, Refusal, Seconds, Table
+from limits.rig import HOUR, KIB, MIB, MINUTE, Cap, Limit, Refusal, Seconds, Table
 from support import largest, sip
 from support.addresses import PCSCF
 from support.carriers import CORE, Tunnel
@@ -205,6 +205,24 @@ def dialogs_shown(test, count):
         return len(daemon.status()["dialogs"]) == count
 
 
+def counted_warning(test, seconds):
+    """Whether it still stands. In any case, a new event brings it back."""
+    def is_shown():
+        return "cut short or damaged" in daemon.warnings()
+
+    def send_damaged():
+        link.write(sip.Udp().carry(False, b"INVITE sip:a@b SIP/2.0\r\n\r\n"))
+        eventually(is_shown, "the warning")
+
+    with tapping_sip(test, clock=Clock(test)) as (daemon, link):
+        send_damaged()
+        daemon.wait_nearly(2)  # the daemon looks each second
+        daemon.wait_nearly(seconds)
+        stands = is_shown()
+        send_damaged()
+        return stands
+
+
 def dialogs_kept(test, count):
     with tapping_sip(test, dialogs=20000) as (daemon, link):
         ring_all(daemon, link, count)
@@ -270,6 +288,7 @@ class Running(Table, FolderTest):
         Limit("Sessions of one change in `monitor`", 100, sessions_told),
         Limit("Sessions in a page", 10_000, request(lambda count: ("GET", f"/v1/sessions?limit={count}"), 400, policy=UPF), "1 to 10000"),
         Limit("Dialogs in `status`", 100, dialogs_shown),
+        Limit("A warning whose count does not grow", Seconds(24 * HOUR), counted_warning),
         Limit("Seconds of `revert_after`", 30 * 86400, request(lambda seconds: ("PUT", "/v1/status", {"status": "active", "revert_after": seconds}), 400),
               "1 to 2592000"),
         Limit("Characters of a token", 512, token, "16 to 512"),

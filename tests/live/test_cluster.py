@@ -143,6 +143,20 @@ class ThreeServers(ClusterTest):
         self.assert_agree(expected)
 
 
+class LastGood(ClusterTest):
+    def test_a_start_that_fails_after_joining_joins_again_with_the_last_good_policy(self):
+        self.start_server(0)
+        a, b, _ = self.gates
+        a.start("--last-good")
+        a.stop()
+        a.policy.write_text(a.policy.read_text().replace("hook: tc", "next: /sys/fs/bpf/absent"))
+        a.start("--last-good")
+        self.assertIn("cannot open the pinned program", a.warnings())
+        b.start()
+        put(a, "one", 2)
+        eventually(lambda: sessions(b) == {"one": (2, "active")}, "the session to arrive")
+
+
 class OneServer(ClusterTest):
     def passes(self, gate, port):
         """A datagram from the P-CSCF, which always passes, follows the one in question."""

@@ -13,6 +13,13 @@
 #include "loader/report/json.h"
 #include "tests/fuzz/rig.h"
 
+/* In the place of the server's streams. */
+static void check_event(const json_t *event, uint64_t drops, void *context)
+{
+    (void)drops, (void)context;
+    REQUIRE(*json_member(event, "event"));
+}
+
 /* A real daemon, with no interface to reach and no disk to wait for. It needs root. */
 static void open_daemon(struct daemon *daemon, const char *dir, const char *policy)
 {
@@ -25,6 +32,7 @@ static void open_daemon(struct daemon *daemon, const char *dir, const char *poli
     write_file(path, policy, strlen(policy));
     REQUIRE(daemon_open(daemon, &(struct daemon_options){.dir = dir, .policy_path = path},
                         &error) == 0);
+    daemon->monitor.send = check_event;
     unlink(path); /* a reload that worked would take most of the time */
 }
 

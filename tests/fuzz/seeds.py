@@ -176,7 +176,7 @@ def api():
         [request("PUT", "/v1/status", {"status": "active", "serving": "208-93", "revert_after": 9}) + request("POST", "/v1/confirm"),
          screen, request("GET", "/metrics") + request("GET", "/v1/events")],
         [request("PUT", "/v1/sessions/a/5", SESSION) + request("PATCH", "/v1/sessions/a/5", {"ipv6": None}) + screen,
-         request("POST", "/v1/sessions", SESSION) + request("PATCH", "/v1/subscribers/a", {"status": "active", "serving": None}) +
+         request("GET", "/v1/monitor") + request("POST", "/v1/sessions", SESSION) + request("PATCH", "/v1/subscribers/a", {"status": "active", "serving": None}) +
          request("GET", "/v1/sessions", query="after=a&limit=1") + request("DELETE", "/v1/sessions/a/5")],
         ["dataoff\nexplain\n-c\na\n--ue=10.0.0.1\n--json\n--\n[2001:db8::1]:443\n"])
 

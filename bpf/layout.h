@@ -218,7 +218,7 @@ struct gate_config {
     struct roots policy;
     __u32 names;         /* the root of STAGE_NAME, or 0 if the policy has no host */
     struct roots routes; /* early drop: rows of one byte, not zero if sure to meet the gate */
-    __u32 column;        /* where this interface's DNN starts in a row */
+    __u32 column;        /* where this interface's verdicts start in a row */
     __u32 mark_mask;
     __u8 session;         /* enum session_kind */
     __u8 raw_ip;          /* frames have no Ethernet header */

@@ -39,9 +39,25 @@ struct compiler {
     VEC(struct host_rules) hosts; /* beside those of the tables */
 };
 
+/*
+ * Sessions that are not IP have columns of their own, where only emergency media passes. Any other
+ * pass would end the look-up before it reached the pinhole of an emergency call.
+ */
+static void add_not_ip_columns(struct compiler *compiler)
+{
+    vec_each (interface, &compiler->policy->interfaces) {
+        if (interface->session == SESSION_NOT_IP) {
+            compiler->tables->not_ip_column = (uint32_t)compiler->builder.row_size;
+            compiler->builder.row_size += compiler->lists;
+            return;
+        }
+    }
+}
+
 static void fill_row(const void *context, const uint32_t *tags, size_t count, uint8_t *row)
 {
     const struct compiler *compiler = context;
+    uint32_t not_ip = compiler->tables->not_ip_column;
 
     for (uint32_t dnn = 0; dnn <= compiler->policy->dnns.count; dnn++) {
         for (uint32_t list = LIST_HOME; list < compiler->lists; list++) {
@@ -56,6 +72,8 @@ static void fill_row(const void *context, const uint32_t *tags, size_t count, ui
             }
             if (best < RANK_LIMIT)
                 row[dnn * compiler->lists + list] = compiler->codes[best][list];
+            if (best == RANK_EMERGENCY && not_ip)
+                row[not_ip + list] = CODE_EMERGENCY;
         }
     }
 }
@@ -207,6 +225,7 @@ static void build_diagrams(struct compiler *compiler)
     block_init(&builder->block,
                compiler->rules[0].count + compiler->rules[1].count + compiler->names.count);
     builder->row_size = compiler->lists * (compiler->policy->dnns.count + 1);
+    add_not_ip_columns(compiler);
     builder->fill_row = fill_row;
     builder->context = compiler;
     tables->lists = compiler->lists;
@@ -297,7 +316,8 @@ struct gate_config tables_config(const struct tables *tables, const struct inter
         .names = tables->names,
         .name_labels = tables->name_labels,
         .wildcard_labels = tables->wildcard_labels,
-        .column = interface->dnn * tables->lists,
+        .column = interface->session == SESSION_NOT_IP ? tables->not_ip_column
+                                                       : interface->dnn * tables->lists,
         .mark_mask = tables->mark_mask,
         .session = (uint8_t)interface->session,
         .at_ingress = interface->job == JOB_INGRESS,

@@ -24,6 +24,7 @@ struct tables {
     uint32_t signalling_row;
     uint32_t service_rows[POLICY_MAX_SERVICES]; /* beside the policy's services */
     uint32_t lists;                             /* columns for each DNN */
+    uint32_t not_ip_column;                     /* 0 if the policy has no such session */
     uint32_t mark_mask;
     struct numbering numbering;
 };

@@ -141,6 +141,15 @@ class Native(ImsTest):
         self.play(first.dial(audio(4000)), second.dial(audio(4000)), first.up("BYE"), CLOSING_SECONDS, passes(4000),
                   second.up("BYE"), CLOSING_SECONDS, drops(4000))
 
+    def test_in_a_session_that_is_not_ip_nothing_hides_an_emergency_call(self):
+        """Each of its ports also fits what would pass in an IP session: a flow, another call, and SIP."""
+        for interface in ("session: ethernet", "session: unstructured, dnn: ims"):
+            self.play(Call("a").dial(audio(4002), audio(4004)), Call("sos").dial(audio(4000), audio(4002), uri=SOS),
+                      Call("sip").dial(audio(5060), at=PCSCF, uri=SOS), urgent(4000, 4002, rtp(5060, PCSCF), rtp(9, WEB)),
+                      [probe(port, "session-type") for port in (3999, 4004, 4006)], exempt=[VOICE, "relay"],
+                      ims=f"emergency_media: [{WEB}]", more=f"interfaces: [{{name: wwan0, {interface}}}]\n"
+                                                            f"services: {{relay: [{{remote: {RELAY}, ports: 3999-4000}}]}}")
+
     def test_without_a_bye_only_silence_closes_a_call(self):
         call, ringing = Call(), Call("ringing")
         self.play(call.dial(audio(4000)), ringing.down("INVITE", sdp(audio(5000))), [[4 * MINUTE, passes(4001)]] * 8,

@@ -57,6 +57,14 @@ class SipTest(LabTest):
 
 
 class Pinholes(SipTest):
+    def test_an_emergency_call_goes_on_when_its_session_is_no_longer_ip(self):
+        with_flow = policy("relay", more=f"services: {{relay: [{{remote: {self.relay}}}]}}")
+        self.start(with_flow)
+        self.dial("sos", audio(VOICE), uri="urn:service:sos")
+        self.wait_for_pinholes(2)
+        self.daemon.reload(with_flow.replace(CELLULAR, "{name: wwan0, session: ethernet}"))
+        self.assert_only_voice()
+
     def test_a_call_outlives_a_reload_and_the_daemon_and_ends_with_bye(self):
         self.start(policy(), active=False)
         call = self.dial()

@@ -66,8 +66,8 @@ class ImsTest(FolderTest):
         frames = [(time, getattr(step, "packet", step)) for time, step in timeline(steps)]
         return self.write("in.pcap", pcap(frames, RAW_IP, **how))
 
-    def play(self, *steps, exempt=(VOICE,), ims="", status=("--status", "active"), devices=(DEVICE, DEVICE6, OTHER_DEVICE)):
-        lines = json_lines("replay", "-c", self.write("gw.yaml", policy(exempt, ims)), *status, "--engine", self.engine,
+    def play(self, *steps, exempt=(VOICE,), ims="", more="", status=("--status", "active"), devices=(DEVICE, DEVICE6, OTHER_DEVICE)):
+        lines = json_lines("replay", "-c", self.write("gw.yaml", policy(exempt, ims) + more), *status, "--engine", self.engine,
                            *(word for device in devices for word in ("--ue", device)), self.capture(steps))
         probes = [(step, line) for (_, step), line in zip(timeline(steps), lines) if isinstance(step, Probe)]
         self.assertTrue(probes)

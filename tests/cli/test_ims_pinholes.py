@@ -156,6 +156,10 @@ class Native(ImsTest):
                   passes(4000), drops(5000), 11 * MINUTE, drops(4000),
                   call.up("INVITE", own(audio(30000))), drops(4000), call.answer(200, sdp(audio(4000))), passes(4000))
 
+    def test_what_an_exempt_flow_passes_keeps_no_pinhole_open(self):
+        self.play(Call().dial(audio(4000)), passes(4001), [[4 * MINUTE, probe(4000, "service")]] * 3, drops(4001),
+                  exempt=[VOICE, "relay"], more=f"services: {{relay: [{{remote: {RELAY}, ports: 4000}}]}}")
+
 
 Xdp, Tc = in_the_kernel(Native)
 

@@ -8,19 +8,13 @@ import re
 import signal
 import subprocess
 import time
-from pathlib import Path
 
 from fuzz import seeds
-from support.product import BUILD, FolderTest
+from support.product import BUILD, FolderTest, cpu_seconds
 
 SECONDS = int(os.environ.get("DATAOFF_FUZZ_SECONDS", 0))
 CHOSEN = os.environ.get("DATAOFF_FUZZ")
 RUNS = {**dict.fromkeys([*seeds.sip_targets(), "api", "stored"], 400), "upf": 150, "verify-policy": 150}
-
-
-def cpu_seconds(process):
-    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def stop_after(process, seconds):

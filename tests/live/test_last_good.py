@@ -44,8 +44,7 @@ class LastGood(LabTest):
         self.daemon.reload(policy().replace("home: [device-management]", "home: []"), "--revert-after", 600)
         self.assert_blocked(DM)
         self.power_off()
-        state = self.daemon.dir / "state.json"
-        state.write_text(state.read_text().replace('"boot": "', '"boot": "before '))
+        self.daemon.forget_boot()
         self.daemon.policy.write_text("version: one")
         for _ in range(2):
             self.restart(KEEP)

@@ -86,6 +86,3 @@ class Node:
                         maps_kb=sum(map(int, re.findall(r"memlock:\s+(\d+)", held))) >> 10,
                         disk_kb=sum(path.stat().st_size for path in self.daemon.dir.iterdir()) >> 10,
                         descriptors=self.descriptors(), threads=int(status["Threads"]))
-
-    def cpu_seconds(self):
-        return sum(map(int, (self.proc / "stat").read_text().split()[13:15])) / os.sysconf("SC_CLK_TCK")

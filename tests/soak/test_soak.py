@@ -10,7 +10,7 @@ from support.addresses import DEVICE, PCSCF, RESOLVER
 from support.carriers import CORE, RADIO, Http2, Tunnel
 from support.nas import ACTIVE, INACTIVE
 from support.packets import TCP, ip, tcp
-from support.product import PATIENCE, FolderTest, eventually, needs_root
+from support.product import PATIENCE, FolderTest, cpu_seconds, eventually, needs_root
 from support.sip import Call, Udp, audio
 
 EVENTS = int(os.environ.get("DATAOFF_SOAK_EVENTS", 0))
@@ -114,7 +114,7 @@ class Soak:
         part = max(LEAST_CYCLES // 2, len(cycles) // 10)
         early, late = (Holdings(*map(max, *some)) for some in (cycles[:part], cycles[-part:]))
         if EVENTS:
-            print(f"{type(self).__name__}: {node.events} events, {len(cycles)} reloads, {node.cpu_seconds():.0f} s of CPU\n"
+            print(f"{type(self).__name__}: {node.events} events, {len(cycles)} reloads, {cpu_seconds(node.daemon.process):.0f} s of CPU\n"
                   f"  first tenth: {early}\n  last tenth:  {late}")
         status = node.status()
         self.assertEqual((status["missed"], status["signalling"]["damaged"], status["gaps"]), (0, 0, 0))

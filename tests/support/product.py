@@ -54,6 +54,11 @@ def eventually(condition, what="the condition"):
     return result
 
 
+def cpu_seconds(process):
+    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
 def unmount(folder):
     if os.path.ismount(folder):
         subprocess.run(["umount", "--lazy", folder], check=True)

@@ -1,4 +1,5 @@
 """Runs the dataoff binary, as a command or as a daemon."""
+import contextlib
 import http.client
 import json
 import os
@@ -93,6 +94,11 @@ class UnixHttp(http.client.HTTPConnection):
         self.sock = socket.socket(socket.AF_UNIX)
         self.sock.settimeout(PATIENCE)
         self.sock.connect(self.socket_path)
+
+    def send(self, data):
+        """A daemon that refuses a body stops reading it, and its answer says why."""
+        with contextlib.suppress(BrokenPipeError):
+            super().send(data)
 
 
 def events_of(stream):

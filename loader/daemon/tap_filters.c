@@ -2,50 +2,109 @@
 
 #include "bpf/wire.h"
 
-#define MOST_IN_FILTER 32
+#define MOST_PORT_RANGES 32
 #define MOST_IN_TUNNEL 8
 #define FRAGMENTS "ip[6:2] & 0x3fff != 0 or ip6[6] = 44"
 #define UDP_BUT_NO_RTP "(udp and (udp[8] < 0x80 or ip6[48] < 0x80))"
+#define AUTO_PREFIXES CLEANUP(prefixes_free) prefix_list
 
-/* `what`, if one of the prefixes is at either end. */
-static char *with_ends(const prefix_list *prefixes, bool are_all, const char *what)
+static void prefixes_free(prefix_list *prefixes)
+{
+    vec_free(prefixes);
+}
+
+static int compare_prefixes(const void *a, const void *b)
+{
+    return memcmp(a, b, sizeof(struct prefix));
+}
+
+/* As packets have them. They are sorted, so that the same ones give the same filter. */
+static prefix_list addresses_of(const struct filtering *how, const struct servers *servers)
+{
+    const struct prefix *nat64 = &how->policy->nat64;
+    prefix_list all = {0};
+    size_t kept = 0;
+
+    vec_each (prefix, &servers->prefixes)
+        vec_push(&all, *prefix);
+    vec_each (host, &servers->hosts)
+        names_addresses(how->names, *host, &all);
+    for (size_t i = 0, count = all.count; i < count && nat64->length; i++) {
+        struct prefix own = all.at[i];
+
+        if (!own.ipv6)
+            vec_push(&all, prefix_translate(nat64, &own));
+    }
+    vec_sort(&all, compare_prefixes);
+    vec_each (prefix, &all)
+        if (!kept || !prefix_same(&all.at[kept - 1], prefix))
+            all.at[kept++] = *prefix;
+    all.count = kept;
+    return all;
+}
+
+static bool can_name(const struct filtering *how, const prefix_list *prefixes, size_t most)
+{
+    return how->with_addresses && prefixes->count && prefixes->count <= most;
+}
+
+/*
+ * `what`, if one of the prefixes is at either end. With one end's tests side by side, libpcap
+ * loads a word once for all the addresses that begin alike.
+ */
+static char *with_ends(const struct filtering *how, const prefix_list *prefixes, const char *what)
 {
     CLEANUP(text_list_free) text_list nets = {0};
 
-    if (!are_all || !prefixes->count || prefixes->count > MOST_IN_FILTER)
+    if (!can_name(how, prefixes, FILTER_MAX_PREFIXES))
         return text_format("(%s)", what);
-    vec_each (prefix, prefixes)
-        text_list_add(&nets, "%s %s", prefix_is_address(prefix) ? "host" : "net",
-                      prefix_format(prefix).text);
+    for (int is_source = 0; is_source <= 1; is_source++)
+        vec_each (prefix, prefixes)
+            text_list_add(&nets, "%s %s %s", is_source ? "src" : "dst",
+                          prefix_is_address(prefix) ? "host" : "net", prefix_format(prefix).text);
 
     AUTO_FREE char *any = text_list_join(&nets, " or ");
 
     return text_format("((%s) and (%s))", any, what);
 }
 
-static char *filter_for_dns(const struct policy *policy)
+static char *filter_for_dns(const struct filtering *how)
 {
-    const prefix_list *servers = &policy->dns.servers.prefixes;
+    const struct policy *policy = how->policy;
+    AUTO_PREFIXES servers = addresses_of(how, &policy->dns.servers);
 
-    if (!servers->count || !policy_has_hosts(policy) || policy_is_upf(policy))
+    if (!servers.count || !policy_has_hosts(policy) || policy_is_upf(policy))
         return NULL;
-    return with_ends(servers, !policy->nat64.length, "port 53 or " FRAGMENTS);
+    return with_ends(how, &servers, "port 53 or " FRAGMENTS);
 }
 
-/* Where the P-CSCF's addresses fit in the filter, any port will do, for those that it agrees to. */
-static char *filter_for_sip(const struct policy *policy)
+/*
+ * Where the filter names the P-CSCFs, any port will do, for those that they agree to. A device may
+ * call an address as soon as DNS has told it, before the filter follows: so with a host name, SIP's
+ * own ports are taken from anyone too.
+ */
+static char *filter_for_sip(const struct filtering *how)
 {
-    const struct servers *pcscf = &policy->ims.pcscf;
+    const struct ims *ims = &how->policy->ims;
+    AUTO_PREFIXES pcscfs = addresses_of(how, &ims->pcscf);
     CLEANUP(text_list_free) text_list kinds = {0};
 
-    if (pcscf->prefixes.count && pcscf->prefixes.count <= MOST_IN_FILTER && !pcscf->hosts.count &&
-        !policy->nat64.length)
-        return with_ends(&pcscf->prefixes, true, "esp or tcp or " FRAGMENTS " or " UDP_BUT_NO_RTP);
-    text_list_add(&kinds, "esp or " FRAGMENTS);
-    for (size_t i = 0; i < policy->ims.ports.count && i < MOST_IN_FILTER; i++)
-        text_list_add(&kinds, "portrange %u-%u", policy->ims.ports.at[i].first,
-                      i + 1 < MOST_IN_FILTER ? policy->ims.ports.at[i].last : UINT16_MAX);
+    if (can_name(how, &pcscfs, FILTER_MAX_PREFIXES))
+        vec_push(&kinds, with_ends(how, &pcscfs, "esp or tcp or " FRAGMENTS " or " UDP_BUT_NO_RTP));
+    if (!kinds.count || ims->pcscf.hosts.count) {
+        text_list_add(&kinds, "esp or " FRAGMENTS);
+        for (size_t i = 0; i < ims->ports.count && i < MOST_PORT_RANGES; i++)
+            text_list_add(&kinds, "portrange %u-%u", ims->ports.at[i].first,
+                          i + 1 < MOST_PORT_RANGES ? ims->ports.at[i].last : UINT16_MAX);
+    }
     return text_list_join(&kinds, " or ");
+}
+
+bool filter_lacks_pcscfs(const struct filtering *how)
+{
+    AUTO_PREFIXES pcscfs = addresses_of(how, &how->policy->ims.pcscf);
+
+    return pcscfs.count > FILTER_MAX_PREFIXES;
 }
 
 /* One word of each address is compared. A load past the end refuses a packet, so IPv4 comes first.
@@ -83,32 +142,31 @@ static char *with_inner_ends(const prefix_list *pcscfs, const char *layer, unsig
     return text_format("(%s * %s[%s - 1] != 0 or %s)", extended, layer, inner, ends);
 }
 
-char *filter_for_tunnel(const struct policy *policy)
+char *filter_for_tunnel(const struct filtering *how)
 {
-    const struct servers *pcscf = &policy->ims.pcscf;
+    AUTO_PREFIXES pcscfs = addresses_of(how, &how->policy->ims.pcscf);
 
-    if (!pcscf->prefixes.count || pcscf->prefixes.count > MOST_IN_TUNNEL || pcscf->hosts.count ||
-        policy->nat64.length)
+    if (!can_name(how, &pcscfs, MOST_IN_TUNNEL))
         return text_copy("udp dst port 2152 or " FRAGMENTS);
 
-    AUTO_FREE char *over_ipv4 = with_inner_ends(&pcscf->prefixes, "udp", 0);
-    AUTO_FREE char *over_ipv6 = with_inner_ends(&pcscf->prefixes, "ip6", IPV6_SIZE);
+    AUTO_FREE char *over_ipv4 = with_inner_ends(&pcscfs, "udp", 0);
+    AUTO_FREE char *over_ipv6 = with_inner_ends(&pcscfs, "ip6", IPV6_SIZE);
 
     return text_format(FRAGMENTS " or (udp dst port 2152 and ((ip and %s) or (ip6 and %s)))",
                        over_ipv4, over_ipv6);
 }
 
-char *filter_for_learning(const struct policy *policy)
+char *filter_for_learning(const struct filtering *how)
 {
-    AUTO_FREE char *dns = filter_for_dns(policy);
-    AUTO_FREE char *sip = policy_has_pcscf(policy) ? filter_for_sip(policy) : NULL;
+    AUTO_FREE char *dns = filter_for_dns(how);
+    AUTO_FREE char *sip = policy_has_pcscf(how->policy) ? filter_for_sip(how) : NULL;
 
     if (dns && sip)
         return text_format("%s or (%s)", dns, sip);
     return dns || sip ? text_copy(dns ? dns : sip) : NULL;
 }
 
-char *filter_for_signalling(const struct policy *policy, const struct signalling *entry)
+char *filter_for_signalling(const struct filtering *how, const struct signalling *entry)
 {
     static const char *const filters[CARRIER_COUNT] = {
         [CARRIER_GSMTAP] = "udp port 4729",
@@ -121,7 +179,7 @@ char *filter_for_signalling(const struct policy *policy, const struct signalling
     };
     AUTO_FREE char *port = text_format("tcp port %u", entry->port);
 
-    AUTO_FREE char *sip = entry->carrier == CARRIER_SIP ? filter_for_sip(policy) : NULL;
+    AUTO_FREE char *sip = entry->carrier == CARRIER_SIP ? filter_for_sip(how) : NULL;
 
-    return with_ends(&entry->peers, true, sip ? sip : entry->port ? port : filters[entry->carrier]);
+    return with_ends(how, &entry->peers, sip ? sip : entry->port ? port : filters[entry->carrier]);
 }

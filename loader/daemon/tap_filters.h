@@ -2,11 +2,23 @@
  * more. */
 #pragma once
 
-#include "policy/policy.h"
+#include "loader/learn/names.h"
+
+#define FILTER_MAX_PREFIXES 32
+
+/* A filter with no addresses is short. It takes more, but no plain SIP on agreed ports. */
+struct filtering {
+    const struct policy *policy;
+    const struct names *names;
+    bool with_addresses;
+};
 
 /* For the gated interfaces; NULL if nothing is learned there. The caller frees each. */
-char *filter_for_learning(const struct policy *policy);
+char *filter_for_learning(const struct filtering *how);
 /* For SIP inside GTP-U. */
-char *filter_for_tunnel(const struct policy *policy);
+char *filter_for_tunnel(const struct filtering *how);
 
-char *filter_for_signalling(const struct policy *policy, const struct signalling *entry);
+char *filter_for_signalling(const struct filtering *how, const struct signalling *entry);
+
+/* Whether the P-CSCFs have too many prefixes for a filter to name them. */
+bool filter_lacks_pcscfs(const struct filtering *how);

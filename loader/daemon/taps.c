@@ -80,15 +80,44 @@ static void close_tap(struct daemon *daemon, struct tap *tap)
 struct wish {
     const struct link *link;        /* or NULL, for a UDP socket */
     const struct signalling *entry; /* or NULL, to learn */
-    const char *filter;
+    bool is_tunnelled;              /* SIP inside GTP-U */
 };
+
+static struct filtering filtering_of(const struct daemon *daemon, bool with_addresses)
+{
+    return (struct filtering){daemon_policy(daemon), &daemon->names, with_addresses};
+}
+
+static char *filter_of(const struct wish *wish, struct filtering how)
+{
+    if (wish->is_tunnelled)
+        return filter_for_tunnel(&how);
+    return wish->entry ? filter_for_signalling(&how, wish->entry) : filter_for_learning(&how);
+}
+
+static int follow_filter(struct tap *tap, const struct wish *wish, struct error *error)
+{
+    AUTO_FREE char *filter = filter_of(wish, filtering_of(tap->daemon, true));
+
+    if (strcmp(tap->filter, filter) == 0)
+        return 0;
+
+    AUTO_FREE char *spare = filter_of(wish, filtering_of(tap->daemon, false));
+    int result = tap_set_filter(&tap->socket, filter, spare, error);
+
+    TRY(result);
+    tap->is_cramped = result > 0;
+    free(tap->filter);
+    tap->filter = text_copy(filter);
+    return 0;
+}
 
 static int open_tap(struct daemon *daemon, const struct wish *wish, const char *purpose,
                     struct error *error)
 {
     const struct signalling *entry = wish->entry;
     struct tap *tap = memory_zeroed(1, sizeof(*tap));
-    int result = wish->link ? tap_open(&tap->socket, wish->link->index, wish->filter,
+    int result = wish->link ? tap_open(&tap->socket, wish->link->index,
                                        entry && wish->link->index &&
                                            !(daemon->is_upf && entry->carrier == CARRIER_SIP),
                                        error)
@@ -100,7 +129,7 @@ static int open_tap(struct daemon *daemon, const struct wish *wish, const char *
     }
     tap->daemon = daemon;
     tap->purpose = text_copy(purpose);
-    tap->filter = wish->link ? text_copy(wish->filter) : NULL;
+    tap->filter = wish->link ? text_copy("") : NULL;
     tap->carrier = entry ? entry->carrier : CARRIER_COUNT;
     tap->is_loopback = wish->link && wish->link->is_loopback;
     tap->hears_others = wish->link && !wish->link->index;
@@ -145,31 +174,24 @@ static void want(struct daemon *daemon, const struct wish *wish)
         return;
     if (!tap && (result = open_tap(daemon, wish, purpose, &error)) == 0)
         tap = find_unclaimed(&daemon->taps, purpose);
-    if (tap && wish->link && strcmp(tap->filter, wish->filter) != 0 &&
-        (result = tap_set_filter(&tap->socket, wish->filter, &error)) == 0) {
-        free(tap->filter);
-        tap->filter = text_copy(wish->filter);
-    }
+    if (tap && wish->link)
+        result = follow_filter(tap, wish, &error);
     if (result < 0 || !tap) {
         text_list_add(&daemon->taps.failures, "%s is not heard%s%s: %s", what,
                       wish->link ? " on " : "", wish->link ? wish->link->name : "", error.message);
         return;
     }
+    if (wish->link && tap->is_cramped)
+        text_list_add(&daemon->taps.failures,
+                      "%s: the kernel has no room for a filter of %s by address, so the daemon "
+                      "gets more packets, and may miss SIP outside \"ims.ports\" (run \"sysctl "
+                      "net.core.optmem_max=131072\", and restart dataoff)",
+                      wish->link->name, what);
     tap->is_wanted = true;
     tap_find_place(tap, wish->link);
     tap->peers.count = 0;
     for (size_t i = 0; entry && i < entry->peers.count; i++)
         vec_push(&tap->peers, entry->peers.at[i]);
-}
-
-/* SIP inside GTP-U takes another filter. */
-static void want_inside(struct daemon *daemon, struct wish wish, bool is_tunnelled)
-{
-    AUTO_FREE char *tunnelled = is_tunnelled ? filter_for_tunnel(daemon_policy(daemon)) : NULL;
-
-    if (tunnelled)
-        wish.filter = tunnelled;
-    want(daemon, &wish);
 }
 
 static bool is_n3(const struct daemon *daemon, const struct link *link)
@@ -182,8 +204,6 @@ static bool is_n3(const struct daemon *daemon, const struct link *link)
 static void want_signalling(struct daemon *daemon, const struct signalling *entry)
 {
     static const struct link all_links = {.is_up = true, .name = "the LAN"};
-    AUTO_FREE char *filter =
-        entry->interface ? filter_for_signalling(daemon_policy(daemon), entry) : NULL;
     bool is_there = false;
 
     if ((entry->carrier == CARRIER_SIP || entry->carrier == CARRIER_HEP) &&
@@ -192,15 +212,15 @@ static void want_signalling(struct daemon *daemon, const struct signalling *entr
                       "%s is not heard: no P-CSCF is known yet (see ims.pcscf)",
                       carrier_names[entry->carrier]);
     if (entry->carrier == CARRIER_SIP && entry->peers.count && !daemon->is_upf)
-        want(daemon, &(struct wish){&all_links, entry, filter});
+        want(daemon, &(struct wish){.link = &all_links, .entry = entry});
     if (!entry->interface) {
         want(daemon, &(struct wish){.entry = entry});
         return;
     }
     vec_each (link, &daemon->gate.links) {
         if (fnmatch(entry->interface, link->name, 0) == 0) {
-            want_inside(daemon, (struct wish){link, entry, filter},
-                        entry->carrier == CARRIER_SIP && is_n3(daemon, link));
+            want(daemon,
+                 &(struct wish){link, entry, entry->carrier == CARRIER_SIP && is_n3(daemon, link)});
             is_there = true;
         }
     }
@@ -225,29 +245,61 @@ static void close_unwanted(struct daemon *daemon)
     taps->open.count = kept;
 }
 
+static void on_renamed(void *daemon)
+{
+    if (daemon_policy(daemon)->ims.pcscf.hosts.count)
+        taps_follow(daemon);
+}
+
+/* This may come from within a tap, which must not be closed then. */
+static void on_name_change(void *taps)
+{
+    task_due_in(&((struct taps *)taps)->renamed, 0);
+}
+
 void taps_start(struct daemon *daemon)
 {
+    loop_add(&daemon->loop, &daemon->taps.renamed, -1, on_renamed, daemon);
+    daemon->names.on_change = on_name_change;
+    daemon->names.context = &daemon->taps;
     tracker_init(&daemon->taps.tracker, daemon->is_upf ? TRACKER_MAX_DEVICES : GATEWAY_MAX_DEVICES,
                  on_notice, daemon);
 }
 
+static void want_learning(struct daemon *daemon)
+{
+    struct filtering how = filtering_of(daemon, true);
+    AUTO_FREE char *filter = filter_for_learning(&how);
+    bool are_all_tunnelled = true;
+
+    if (!filter)
+        return;
+    vec_each (judge, &daemon->gate.judges) {
+        struct wish wish = {.link = &judge->link, .is_tunnelled = judge->entry->side == SIDE_N3};
+
+        want(daemon, &wish);
+        are_all_tunnelled &= wish.is_tunnelled;
+    }
+    if (!are_all_tunnelled && filter_lacks_pcscfs(&how))
+        text_list_add(&daemon->taps.failures,
+                      "the P-CSCFs have more than the limit of %d prefixes, so plain SIP on ports "
+                      "from Security-Server opens no pinhole (write fewer and shorter prefixes, or "
+                      "add those ports to \"ims.ports\")",
+                      FILTER_MAX_PREFIXES);
+}
+
 void taps_follow(struct daemon *daemon)
 {
-    const struct policy *policy = daemon_policy(daemon);
-    AUTO_FREE char *filter = filter_for_learning(policy);
-
     text_list_free(&daemon->taps.failures);
-    vec_each (judge, &daemon->gate.judges)
-        if (filter)
-            want_inside(daemon, (struct wish){.link = &judge->link, .filter = filter},
-                        judge->entry->side == SIDE_N3);
-    vec_each (entry, &policy->signalling)
+    want_learning(daemon);
+    vec_each (entry, &daemon_policy(daemon)->signalling)
         want_signalling(daemon, entry);
     close_unwanted(daemon);
 }
 
 void taps_stop(struct daemon *daemon)
 {
+    loop_remove(&daemon->loop, &daemon->taps.renamed);
     close_unwanted(daemon);
     vec_free(&daemon->taps.open);
     text_list_free(&daemon->taps.failures);

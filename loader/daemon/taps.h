@@ -24,6 +24,7 @@ struct tap {
     bool is_gated;      /* its interface */
     bool uplink_leaves; /* by that, or else it arrives */
     bool is_loopback;
+    bool is_cramped; /* the kernel had no room for its filter, so it has one with no addresses */
     bool is_wanted;
 };
 
@@ -35,6 +36,7 @@ struct taps {
     uint64_t strangers; /* packets from peers that the policy does not name */
     uint64_t reports;
     text_list failures;
+    struct task renamed; /* due when host names have other addresses */
 };
 
 void taps_start(struct daemon *daemon);

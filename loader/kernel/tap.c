@@ -24,33 +24,55 @@ union any_address {
     union socket_address ip;
 };
 
-static int set_filter(int socket, const char *filter, struct error *error)
+static int compile(const char *filter, struct bpf_program *program, struct error *error)
 {
     pcap_t *compiler = pcap_open_dead(DLT_RAW, TAP_LARGEST);
-    struct bpf_program program;
     int result = 0;
 
     if (!compiler)
         return fail(error, ENOMEM, "out of memory");
-    if (pcap_compile(compiler, &program, filter, true, PCAP_NETMASK_UNKNOWN) < 0) {
+    if (pcap_compile(compiler, program, filter, true, PCAP_NETMASK_UNKNOWN) < 0)
         result = fail(error, EIO, "cannot compile a capture filter: %s", pcap_geterr(compiler));
-    } else {
-        struct {
-            unsigned short count;
-            struct bpf_insn *instructions;
-        } attachment = {(unsigned short)program.bf_len, program.bf_insns};
-
-        if (setsockopt(socket, SOL_SOCKET, SO_ATTACH_FILTER, &attachment, sizeof(attachment)) < 0)
-            result = fail_errno(error, "cannot set a capture filter");
-        pcap_freecode(&program);
-    }
     pcap_close(compiler);
     return result;
 }
 
-int tap_set_filter(const struct tap_socket *tap, const char *filter, struct error *error)
+static int attach(int socket, const struct bpf_program *program, struct error *error)
 {
-    return set_filter(tap->fd, filter, error);
+    struct {
+        unsigned short count;
+        struct bpf_insn *instructions;
+    } attachment = {(unsigned short)program->bf_len, program->bf_insns};
+
+    if (setsockopt(socket, SOL_SOCKET, SO_ATTACH_FILTER, &attachment, sizeof(attachment)) == 0)
+        return 0;
+    return errno == ENOMEM ? fail(error, ENOMEM, "the kernel has no room for a capture filter")
+                           : fail_errno(error, "cannot set a capture filter");
+}
+
+/*
+ * A socket's filters must fit in net.core.optmem_max, which is 20 KiB on Linux 6.1. While one
+ * replaces another, both count.
+ */
+int tap_set_filter(const struct tap_socket *tap, const char *filter, const char *spare,
+                   struct error *error)
+{
+    CLEANUP(pcap_freecode) struct bpf_program wanted = {0};
+    CLEANUP(pcap_freecode) struct bpf_program shorter = {0};
+    int unused = 0;
+
+    TRY(compile(filter, &wanted, error));
+
+    int result = attach(tap->fd, &wanted, error);
+
+    if (result != -ENOMEM)
+        return result;
+    TRY(compile(spare, &shorter, error));
+    setsockopt(tap->fd, SOL_SOCKET, SO_DETACH_FILTER, &unused, sizeof(unused));
+    if (attach(tap->fd, &wanted, error) == 0)
+        return 0;
+    TRY(attach(tap->fd, &shorter, error));
+    return 1;
 }
 
 static int open_socket(int family, int *fd, struct error *error)
@@ -67,16 +89,17 @@ static int open_deaf(int link, int *fd, struct error *error)
 {
     union any_address address = {
         .link = {.sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL), .sll_ifindex = link}};
+    CLEANUP(pcap_freecode) struct bpf_program nothing = {0};
 
     TRY(open_socket(AF_PACKET, fd, error));
-    TRY(set_filter(*fd, NOTHING, error));
+    TRY(compile(NOTHING, &nothing, error));
+    TRY(attach(*fd, &nothing, error));
     return bind(*fd, &address.any, sizeof(address.link)) < 0
                ? fail_errno(error, "cannot bind a packet socket")
                : 0;
 }
 
-int tap_open(struct tap_socket *tap, int link, const char *filter, bool only_own,
-             struct error *error)
+int tap_open(struct tap_socket *tap, int link, bool only_own, struct error *error)
 {
     *tap = (struct tap_socket){.fd = -1, .decoy = -1};
     TRY(open_deaf(link, &tap->fd, error));
@@ -84,7 +107,7 @@ int tap_open(struct tap_socket *tap, int link, const char *filter, bool only_own
         TRY(open_deaf(link, &tap->decoy, error));
         TRY(forwarded_divert(tap->fd, tap->decoy, error));
     }
-    return tap_set_filter(tap, filter, error);
+    return 0;
 }
 
 int tap_listen(struct tap_socket *tap, const struct prefix *address, uint16_t port,

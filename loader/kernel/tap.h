@@ -22,11 +22,10 @@ struct tap_packet {
 };
 
 /*
- * `link` 0 is all. `filter` is libpcap's, for raw IP. With `only_own`, the outgoing packets are
- * only those that this host made itself. Call tap_close() in any case.
+ * It takes nothing until it has a filter. `link` 0 is all. With `only_own`, the outgoing packets
+ * are only those that this host made itself. Call tap_close() in any case.
  */
-int tap_open(struct tap_socket *tap, int link, const char *filter, bool only_own,
-             struct error *error);
+int tap_open(struct tap_socket *tap, int link, bool only_own, struct error *error);
 
 /* A UDP socket instead, whose packets are the payloads. */
 int tap_listen(struct tap_socket *tap, const struct prefix *address, uint16_t port,
@@ -34,8 +33,13 @@ int tap_listen(struct tap_socket *tap, const struct prefix *address, uint16_t po
 
 void tap_close(struct tap_socket *tap);
 
-/* Changes the filter, and loses no packet that both take. */
-int tap_set_filter(const struct tap_socket *tap, const char *filter, struct error *error);
+/*
+ * The filters are libpcap's, for raw IP. Returns 1 if the kernel has no room for the first, so that
+ * the spare is in its place. No packet is lost that the old and the new one take, but for a moment
+ * the tap may take all.
+ */
+int tap_set_filter(const struct tap_socket *tap, const char *filter, const char *spare,
+                   struct error *error);
 
 /* False if no packet waits. */
 bool tap_read(const struct tap_socket *tap, uint8_t buffer[TAP_LARGEST], struct tap_packet *packet);

@@ -37,6 +37,12 @@ static uint64_t fingerprint_of(const char *text)
     return text_fingerprint(text, strlen(text));
 }
 
+static void tell(const struct names *names)
+{
+    if (names->on_change)
+        names->on_change(names->context);
+}
+
 static void forget(void *entry, void *context)
 {
     const struct address *address = entry;
@@ -45,6 +51,7 @@ static void forget(void *entry, void *context)
     for (size_t i = 0; i < COUNT_OF(address->slots) && names->learned; i++)
         learned_remove(names->learned, address->slots[i]);
     journal_delete(names->journal, &address->key);
+    tell(names);
 }
 
 static bool restore(const void *key, const void *value, void *context)
@@ -135,8 +142,10 @@ static void learn_address(struct names *names, const struct compiled_host *host,
     bool is_new;
     struct address *address = cache_get(&names->addresses, &key, now_ms, &is_new);
 
-    if (is_new)
+    if (is_new) {
         put_in_tables(names, host, address);
+        tell(names);
+    }
     if (expires_ms > address->expires_ms)
         address->expires_ms = expires_ms;
     journal_put(names->journal, &key, &address->expires_ms);

@@ -18,6 +18,8 @@ struct names {
     struct cache queries;
     int journal; /* or -1 */
     uint64_t swept_ms;
+    void (*on_change)(void *context); /* an address comes or goes; may be NULL */
+    void *context;
 };
 
 /* With a folder of pins, addresses outlive the process. */

@@ -240,7 +240,9 @@ def agreed_ports(test, count):
         ring(link, 0, carrier=sip.Udp(ports=(7000, 6100)))
         ring(link, 1)
         eventually(lambda: any(int(dialog["call_id"]) == 1 for dialog in daemon.status()["dialogs"]))
-        return daemon.status()["calls"]["dialogs"] == 2
+        is_read = daemon.status()["calls"]["dialogs"] == 2
+        test.assertEqual("more than the limit of 32 prefixes" not in daemon.warnings(), is_read)
+        return is_read
 
 
 def backlog(test, size):

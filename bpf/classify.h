@@ -101,7 +101,8 @@ INLINE __u32 classify_icmp_error(struct packet *packet, const struct headers *er
     return OUTCOME_PASSES(code) ? VIA_ICMP_ERROR + OUTCOME_CODE(code) : CODE_NOT_EXEMPT;
 }
 
-INLINE __u32 classify_headers(struct packet *packet, const struct headers *headers, __u32 list)
+INLINE __u32 classify_headers(struct packet *packet, const struct headers *headers, __u32 list,
+                              __u32 in_pieces)
 {
     __u32 code = lookup_headers(packet, headers, list, false);
 
@@ -118,18 +119,20 @@ INLINE __u32 classify_headers(struct packet *packet, const struct headers *heade
         return CODE_LINK;
     if (code == CODE_NOT_EXEMPT && is_icmp_error(headers))
         return classify_icmp_error(packet, headers, list);
-    return code == CODE_ASKS_NAME && headers->piece != PIECE_WHOLE ? CODE_NOT_EXEMPT : code;
+    return code == CODE_ASKS_NAME && headers->piece != PIECE_WHOLE ? in_pieces : code;
 }
 
-/* The caller sets `headers` up as for parse_ip(). With CODE_ASKS_NAME, `query` is the DNS message.
+/*
+ * The caller sets `headers` up as for parse_ip(). With CODE_ASKS_NAME, `query` is the DNS message.
+ * `in_pieces` is the outcome for the first fragment of such a message.
  */
 INLINE __u32 classify_ip(struct packet *packet, struct headers *headers, __u32 list,
-                         struct span *query)
+                         struct span *query, __u32 in_pieces)
 {
     __u32 outcome = CODE_MALFORMED;
 
     if (read_headers(packet, headers) && transport_is_whole(packet, headers))
-        outcome = classify_headers(packet, headers, list);
+        outcome = classify_headers(packet, headers, list, in_pieces);
     if (headers->piece == PIECE_FIRST)
         fragment_remember(packet, headers, OUTCOME_CODE(outcome));
     *query = (struct span){headers->offset + UDP_SIZE, headers->end};
@@ -148,7 +151,7 @@ OUT_OF_LINE __u32 classify_fully(struct packet *packet, __u32 list, struct span 
     headers.ipv6 = type == TYPE_IPV6;
     headers.end = packet_length(packet);
     headers.trust_lengths = !packet_is_merged(packet);
-    return classify_ip(packet, &headers, list, query);
+    return classify_ip(packet, &headers, list, query, CODE_NOT_EXEMPT);
 }
 
 INLINE __u32 classify_plain(struct packet *packet, const __u8 *tables, __u32 list)

@@ -4,6 +4,9 @@
 #include "bpf/subscriber.h"
 #include "bpf/tunnel.h"
 
+/* The first fragment of a DNS answer. Until its name has passed, the later ones are dropped. */
+#define OUTCOME_ANSWER_IN_PIECES (VIA_FRAGMENT + CODE_ASKS_NAME)
+
 INLINE __u32 subscriber_address_at(bool ipv6, bool downlink)
 {
     if (ipv6)
@@ -137,7 +140,8 @@ VERIFIED_ONCE __u32 classify_carried(hook_context *context, const struct carried
     struct headers headers = headers_of(carried);
 
     headers.downlink = downlink & 1;
-    return classify_ip((struct packet *)context, &headers, column, query);
+    return classify_ip((struct packet *)context, &headers, column, query,
+                       headers.downlink ? OUTCOME_ANSWER_IN_PIECES : CODE_NOT_EXEMPT);
 }
 
 VERIFIED_ONCE __u32 classify_carried_query(hook_context *context, const struct span *query,
@@ -147,6 +151,20 @@ VERIFIED_ONCE __u32 classify_carried_query(hook_context *context, const struct s
 
     return query && gate_config(packet)->names ? classify_query(packet, query, column, downlink & 1)
                                                : CODE_NOT_EXEMPT;
+}
+
+VERIFIED_ONCE __u32 remember_answer(hook_context *context, const struct carried *carried,
+                                    __u32 outcome)
+{
+    if (!carried)
+        return outcome;
+
+    struct headers headers = headers_of(carried);
+
+    headers.downlink = true;
+    if (read_headers((struct packet *)context, &headers))
+        fragment_remember((struct packet *)context, &headers, OUTCOME_CODE(outcome));
+    return outcome;
 }
 
 INLINE __u32 judge_fully(struct packet *packet, const __u8 *tables, const struct carried *carried,
@@ -163,6 +181,9 @@ INLINE __u32 judge_fully(struct packet *packet, const __u8 *tables, const struct
     outcome = classify_carried(context, carried, column, downlink, &query);
     if (outcome == CODE_ASKS_NAME)
         outcome = classify_carried_query(context, &query, column, downlink);
+    else if (outcome == OUTCOME_ANSWER_IN_PIECES)
+        outcome = remember_answer(context, carried,
+                                  classify_carried_query(context, &query, column, downlink));
     if (!OUTCOME_PASSES(outcome))
         subscriber_count_drop(packet, tables, subscriber, carried->span.end - carried->span.start);
     return outcome;

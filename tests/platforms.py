@@ -30,6 +30,7 @@ LIVE = [
     *of("live.test_hooks.Hooks", "jumbo_frames_are_judged_at_xdp", "merged_segments_count_alike_at_ingress",
         "a_foreign_program_and_filter_survive_start_reload_and_detach"),
     *of("live.test_pinholes.Pinholes", "a_call_outlives_a_reload_and_the_daemon_and_ends_with_bye"),
+    *of("cli.test_upf.Xdp", "an_answer_for_an_exempt_name_passes_in_fragments"),
     "live.test_tap_filters.LittleRoom", "live.test_tap_filters.InsideGtpu",
 ]
 

@@ -3,12 +3,13 @@ import json
 
 from support import carriers, dns, packets, samples, sip
 from support.carriers import CORE, RADIO, Http2, Tunnel
-from support.lab import DM, PCSCF, RESOLVER, WEB
+from support.lab import DEVICE6, DM, PCSCF, RESOLVER, WEB
 from support.nas import ACTIVE, INACTIVE
 from support.packets import RAW_IP, TCP, UDP, ip, tcp, udp
 from support.product import FolderTest, in_the_kernel, json_lines, run
 
 ANN, BOB, ROUTED = "10.45.0.2", "10.45.0.3", "172.20.0.9"
+RESOLVER6 = "2001:db8:5::53"
 ANNS, BOBS = "001010000000001", "001010000000002"
 OFF, ON, UNKNOWN = "not-exempt", "inactive", "not-gated"
 HEAD = "version: 1\nrole: upf\n"
@@ -48,11 +49,14 @@ def attach(tunnel, address, status):
 class UpfTest(FolderTest):
     engine = "native"
 
+    def replay(self, frames, *options, side, policy):
+        capture = packets.pcap(map(sip.gtpu, frames) if side == "n3" else frames, RAW_IP)
+        return json_lines("replay", "-c", self.write("upf.yaml", policy), "--engine", self.engine, "--side", side,
+                          *options, self.write("in.pcap", capture))
+
     def reasons(self, frames, sessions=None, *, side="n6", policy=POLICY):
         options = ["--sessions", self.write("sessions.jsonl", sessions)] if sessions else []
-        capture = packets.pcap(map(sip.gtpu, frames) if side == "n3" else frames, RAW_IP)
-        lines = json_lines("replay", "-c", self.write("upf.yaml", policy), "--engine", self.engine, "--side", side,
-                           *options, self.write("in.pcap", capture))
+        lines = self.replay(frames, *options, side=side, policy=policy)
         return [line["reason"] for frame, line in zip(frames, lines) if isinstance(frame, Probe)]
 
 
@@ -233,6 +237,20 @@ class Native(UpfTest):
                            self.write("in.pcap", packets.pcap([first, sip.gtpu(later)], RAW_IP)))
         self.assertEqual([line["verdict"] for line in lines[:-1]], ["pass", "drop"])
 
+    def check_fragmented_answers(self, side):
+        """A query in fragments is dropped, and so is an answer whose first fragment lacks a part of the name."""
+        def answer(name, ends=(RESOLVER, ANN), size=1232):
+            message = dns.answer(name, *[dns.record(name, DM)] * 60)
+            return packets.fragments(*ends, UDP, udp(53, 4000, message), len(name) + size, size)[:2]
+
+        query = packets.fragments(ANN, RESOLVER, UDP, udp(4000, 53, dns.query("dm.example.net") + bytes(40)), 1, 48)
+        frames = [*answer("dm.example.net"), *answer("dm.example.net", (RESOLVER6, DEVICE6)),
+                  *answer("other.example.net"), *answer("dm.example.net", size=24), *query]
+        policy = POLICY.replace(RESOLVER, f'{RESOLVER}, "{RESOLVER6}"') + "gate: both"
+        lines = self.replay(frames, "--status", "active", side=side, policy=policy)
+        self.assertEqual([(line["verdict"], line["reason"], line.get("service")) for line in lines[:-1]],
+                         [("pass", "dns", "dm"), ("pass", "fragment", "dm")] * 2 + [("drop", OFF, None), ("drop", "fragment", None)] * 3)
+
     def check_names(self, side):
         def look_up(name):
             return [Probe(ip(ANN, RESOLVER, UDP, udp(4000, 53, dns.query(name)))),
@@ -249,6 +267,10 @@ class Native(UpfTest):
 
     def test_only_answers_for_exempt_names_pass_on_n3(self):
         self.check_names("n3")
+
+    def test_an_answer_for_an_exempt_name_passes_in_fragments(self):
+        self.check_fragmented_answers("n6")
+        self.check_fragmented_answers("n3")
 
 
 Xdp, Tc = in_the_kernel(Native)

@@ -6,6 +6,7 @@
 #include "base/memory.h"
 
 #define ANSWER_SIZE 32768
+#define LARGEST_ERRNO 4095
 #define MOST_NEWS_AT_ONCE 4096
 
 void *netlink_start(struct request *request, uint16_t type, uint16_t flags, size_t header_size)
@@ -14,6 +15,7 @@ void *netlink_start(struct request *request, uint16_t type, uint16_t flags, size
     request->header = mnl_nlmsg_put_header(request->bytes);
     request->header->nlmsg_type = type;
     request->header->nlmsg_flags = flags | NLM_F_REQUEST | NLM_F_ACK;
+    request->answer_header_size = header_size;
     return mnl_nlmsg_put_extra_header(request->header, header_size);
 }
 
@@ -30,22 +32,32 @@ static const struct nlattr *find_between(const void *start, const void *end, uin
 const struct nlattr *netlink_find(const struct nlmsghdr *message, size_t header_size, uint16_t type)
 {
     return find_between(mnl_nlmsg_get_payload_offset(message, header_size),
-                        mnl_nlmsg_get_payload_tail(message), type);
+                        (const char *)message + message->nlmsg_len, type);
 }
 
 const struct nlattr *netlink_find_nested(const struct nlattr *nest, uint16_t type)
 {
-    return nest ? find_between(mnl_attr_get_payload(nest), mnl_attr_next(nest), type) : NULL;
+    return nest ? find_between(mnl_attr_get_payload(nest), (const char *)nest + nest->nla_len, type)
+                : NULL;
+}
+
+const void *netlink_bytes(const struct nlattr *attribute, size_t size)
+{
+    return attribute && mnl_attr_get_payload_len(attribute) >= size
+               ? mnl_attr_get_payload(attribute)
+               : NULL;
 }
 
 uint32_t netlink_u32(const struct nlattr *attribute)
 {
-    return attribute ? mnl_attr_get_u32(attribute) : 0;
+    return netlink_bytes(attribute, sizeof(uint32_t)) ? mnl_attr_get_u32(attribute) : 0;
 }
 
 const char *netlink_text(const struct nlattr *attribute)
 {
-    return attribute ? mnl_attr_get_str(attribute) : "";
+    const char *text = netlink_bytes(attribute, 1);
+
+    return text && memchr(text, 0, mnl_attr_get_payload_len(attribute)) ? text : "";
 }
 
 /* NLMSG_ERROR and NLMSG_DONE both start with an errno. */
@@ -56,12 +68,15 @@ static int read_ending(const struct nlmsghdr *message, struct error *error)
 
     if (code >= 0)
         return 0;
+    if (code < -LARGEST_ERRNO)
+        code = -EPROTO;
     if (message->nlmsg_type == NLMSG_ERROR && message->nlmsg_flags & NLM_F_ACK_TLVS)
         detail = netlink_text(netlink_find(message, sizeof(struct nlmsgerr), NLMSGERR_ATTR_MSG));
     return fail(error, -code, "%s", *detail ? detail : strerror(-code));
 }
 
-static int read_answers(int socket, netlink_visitor *visit, void *context, struct error *error)
+static int read_answers(int socket, size_t header_size, netlink_visitor *visit, void *context,
+                        struct error *error)
 {
     AUTO_FREE void *answer = memory_resize(NULL, ANSWER_SIZE, 1);
 
@@ -72,9 +87,14 @@ static int read_answers(int socket, netlink_visitor *visit, void *context, struc
             return fail_errno(error, "no answer from netlink");
         for (const struct nlmsghdr *message = answer; mnl_nlmsg_ok(message, left);
              message = mnl_nlmsg_next(message, &left)) {
+            bool is_last = message->nlmsg_type == NLMSG_ERROR || message->nlmsg_type == NLMSG_DONE;
+
+            if (message->nlmsg_len > (size_t)left ||
+                mnl_nlmsg_get_payload_len(message) < (is_last ? sizeof(int) : header_size))
+                return fail(error, EPROTO, "an answer from netlink is cut short");
             if (message->nlmsg_flags & NLM_F_DUMP_INTR)
                 return fail(error, EINTR, "the kernel's table changed as it was read");
-            if (message->nlmsg_type == NLMSG_ERROR || message->nlmsg_type == NLMSG_DONE)
+            if (is_last)
                 return read_ending(message, error);
             if (visit)
                 visit(message, context);
@@ -94,7 +114,7 @@ int netlink_send(int bus, struct request *request, netlink_visitor *visit, void 
         setsockopt(channel, SOL_NETLINK, NETLINK_CAP_ACK, &on, sizeof(on)) < 0 ||
         send(channel, request->header, request->header->nlmsg_len, 0) < 0)
         return fail_errno(error, "cannot use netlink");
-    return read_answers(channel, visit, context, error);
+    return read_answers(channel, request->answer_header_size, visit, context, error);
 }
 
 int netlink_watch(int bus, const int *groups, struct error *error)

@@ -10,6 +10,8 @@
 struct request {
     _Alignas(struct nlmsghdr) char bytes[512];
     struct nlmsghdr *header;
+    size_t answer_header_size; /* a visitor gets no shorter message. It is the request's, unless
+                                  set. */
 };
 
 typedef void netlink_visitor(const struct nlmsghdr *message, void *context);
@@ -26,7 +28,8 @@ const struct nlattr *netlink_find(const struct nlmsghdr *message, size_t header_
                                   uint16_t type);
 const struct nlattr *netlink_find_nested(const struct nlattr *nest, uint16_t type);
 
-/* 0 and "" for NULL. */
+/* NULL, 0 and "" for an attribute that is NULL, or too short to be one. */
+const void *netlink_bytes(const struct nlattr *attribute, size_t size);
 uint32_t netlink_u32(const struct nlattr *attribute);
 const char *netlink_text(const struct nlattr *attribute);
 

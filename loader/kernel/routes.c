@@ -31,14 +31,14 @@ static bool is_stock_rule(const struct nlmsghdr *message)
     const struct fib_rule_hdr *rule = mnl_nlmsg_get_payload(message);
     uint32_t priority = netlink_u32(netlink_find(message, sizeof(*rule), FRA_PRIORITY));
     const struct nlattr *attribute = mnl_nlmsg_get_payload_offset(message, sizeof(*rule));
-    const char *end = mnl_nlmsg_get_payload_tail(message);
+    const char *end = (const char *)message + message->nlmsg_len;
 
     for (; mnl_attr_ok(attribute, (int)(end - (const char *)attribute));
          attribute = mnl_attr_next(attribute)) {
         uint16_t type = mnl_attr_get_type(attribute);
 
         if (type != FRA_TABLE && type != FRA_PRIORITY && type != FRA_PROTOCOL &&
-            (type != FRA_SUPPRESS_PREFIXLEN || mnl_attr_get_u32(attribute) != UINT32_MAX))
+            (type != FRA_SUPPRESS_PREFIXLEN || netlink_u32(attribute) != UINT32_MAX))
             return false;
     }
     return rule->action == FR_ACT_TO_TBL && !rule->tos && !rule->flags &&
@@ -85,7 +85,8 @@ static bool all_hops_are_gated(const struct survey *survey, const struct nlattr 
         const struct rtnexthop *hop = (const void *)reader_take(&bytes, sizeof(*hop));
 
         /* Next hops that carry more than a gateway's address may encapsulate. */
-        if (!hop || !hop_is_gated(survey, hop->rtnh_ifindex, hop->rtnh_flags) ||
+        if (!hop || hop->rtnh_len % RTNH_ALIGNTO ||
+            !hop_is_gated(survey, hop->rtnh_ifindex, hop->rtnh_flags) ||
             hop->rtnh_len > sizeof(*hop) + sizeof(struct nlattr) + sizeof(struct in6_addr))
             return false;
         reader_take(&bytes, hop->rtnh_len - sizeof(*hop));
@@ -115,7 +116,7 @@ static enum route_way way_of(const struct survey *survey, const struct nlmsghdr 
 static bool is_expiring(struct routing *routing, const struct nlmsghdr *message)
 {
     const struct nlattr *attribute = netlink_find(message, sizeof(struct rtmsg), RTA_CACHEINFO);
-    const struct rta_cacheinfo *info = attribute ? mnl_attr_get_payload(attribute) : NULL;
+    const struct rta_cacheinfo *info = netlink_bytes(attribute, sizeof(*info));
 
     if (!info || !info->rta_expires)
         return false;
@@ -142,16 +143,20 @@ static void forget_doubtful(struct routing *routing)
 static void note_route(const struct nlmsghdr *message, void *context)
 {
     const struct rtmsg *header = mnl_nlmsg_get_payload(message);
-    const struct nlattr *destination = netlink_find(message, sizeof(*header), RTA_DST);
     struct survey *survey = context;
     struct routing *routing = survey->routing;
     bool ipv6 = header->rtm_family == AF_INET6;
+    size_t size = ipv6 ? sizeof(struct in6_addr) : sizeof(struct in_addr);
+    const void *destination = netlink_bytes(netlink_find(message, sizeof(*header), RTA_DST), size);
 
     if (!is_ip(header->rtm_family) || routing->doubt[ipv6] || header->rtm_flags & RTM_F_CLONED ||
         (header->rtm_table != RT_TABLE_MAIN && header->rtm_table != RT_TABLE_LOCAL))
         return;
-    if (routing->routes.count == ROUTES_MAX) {
+    if (routing->routes.count == ROUTES_MAX)
         routing->doubt[ipv6] = "more than 100,000 routes";
+    if (header->rtm_dst_len > (destination ? 8 * size : 0))
+        routing->doubt[ipv6] = "a route that cannot be read";
+    if (routing->doubt[ipv6]) {
         forget_doubtful(routing);
         return;
     }
@@ -165,7 +170,7 @@ static void note_route(const struct nlmsghdr *message, void *context)
     if (route.way == WAY_GATED && is_expiring(routing, message))
         route.way = WAY_OTHER;
     if (destination)
-        route.prefix = prefix_of_address(mnl_attr_get_payload(destination), ipv6);
+        route.prefix = prefix_of_address(destination, ipv6);
     route.prefix.length = header->rtm_dst_len;
 
     /* A route for some sources or some TOS can take packets away, but cannot be counted on. */
@@ -195,6 +200,7 @@ int routing_read(const int *gated, size_t gated_count, struct routing *routing, 
     netlink_start(&request, RTM_GETRULE, NLM_F_DUMP, sizeof(struct fib_rule_hdr));
     TRY(dump_if_there(NETLINK_ROUTE, &request, note_rule, routing, error));
     netlink_start(&request, XFRM_MSG_GETPOLICY, NLM_F_DUMP, 0);
+    request.answer_header_size = sizeof(struct xfrm_userpolicy_info);
     TRY(dump_if_there(NETLINK_XFRM, &request, note_ipsec_policy, routing, error));
     netlink_start(&request, RTM_GETROUTE, NLM_F_DUMP, sizeof(struct rtmsg));
     return netlink_send(NETLINK_ROUTE, &request, note_route, &survey, error);

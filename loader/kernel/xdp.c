@@ -143,14 +143,14 @@ static void note_family(const struct nlmsghdr *message, void *family)
 {
     const struct nlattr *id = netlink_find(message, GENL_HDRLEN, CTRL_ATTR_FAMILY_ID);
 
-    *(uint16_t *)family = id ? mnl_attr_get_u16(id) : 0;
+    *(uint16_t *)family = netlink_bytes(id, sizeof(uint16_t)) ? mnl_attr_get_u16(id) : 0;
 }
 
 static void note_support(const struct nlmsghdr *message, void *support)
 {
     const struct nlattr *features = netlink_find(message, GENL_HDRLEN, NETDEV_XDP_FEATURES);
 
-    if (features)
+    if (netlink_bytes(features, sizeof(uint64_t)))
         *(int *)support = (mnl_attr_get_u64(features) & NETDEV_XDP_BASIC) != 0;
 }
 

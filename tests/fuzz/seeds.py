@@ -2,6 +2,7 @@
 import base64
 import json
 import re
+import struct
 from ipaddress import ip_address
 from types import SimpleNamespace
 
@@ -140,7 +141,8 @@ def findings():
     """By target, inputs that would break a promise if their readers took them as they are."""
     rows = [database_row(name=b"a\xff"), database_row(serving=b"208-9"), database_row(dnn=b"a b"), database_row(length=30)]
     each_byte = [offset.to_bytes(2) + b"\xff" for offset in range(JOURNAL_BYTES)]
-    return {"stored": chosen([], [], [], [], rows, each_byte), "policy": [b"{ }"],
+    unpadded = b"\0" + joined([struct.pack("IHH8xi16xHH", 41, 2, 0x200, -1, 8, 1) + b"a"])  # its text would end in the padding
+    return {"stored": chosen([], [], [], [], rows, each_byte), "policy": [b"{ }"], "netlink": [*netlink(hop_size=18), unpadded],
             "legend": [distance.to_bytes(2) + b"\xff" for distance in range(LEGEND_BYTES - 100, LEGEND_BYTES + 100)] +
                       [b"".join(distance.to_bytes(2) + b"a" for distance in range(LEGEND_MEANINGS_BYTES))]}
 
@@ -205,6 +207,39 @@ def answers():
                   [answer(upf)])
 
 
+def netlink(hop_size=16):
+    def attributes(values):
+        values = {kind: struct.pack("I", value) if isinstance(value, int) else value for kind, value in values.items()}
+        return b"".join(struct.pack("HH", 4 + len(value), kind) + value + bytes(-len(value) % 4) for kind, value in values.items())
+
+    def message(header, values, kind=16, flags=0):
+        body = header + attributes(values)
+        return struct.pack("IHH8x", 16 + len(body), kind, flags) + body
+
+    def dump(*messages):
+        return joined([b"".join(messages), message(bytes(4), {}, kind=3)])
+
+    def route(family, length, values):
+        return message(bytes([family, length, 0, 0, 254, 0, 0, 1, 0, 0, 0, 0]), values)
+
+    def on_link_1(handle, parent, priority, values):
+        return message(struct.pack("4xiIII", 1, handle, parent, priority << 16), values)
+
+    link = message(struct.pack("2xHiI4x", 1, 1, 1), {1: bytes(6), 3: b"wwan0\0", 5: 2, 10: 3, 18: attributes({1: b"rmnet\0"})})
+    refusal = joined([message(struct.pack("i16x", -4), {1: b"try again\0"}, kind=2, flags=0x200)])
+    rule = message(bytes([2, 0, 0, 0, 254, 0, 0, 1, 0, 0, 0, 0]), {6: 32766, 14: 0xFFFFFFFF, 15: 254})
+    hop = struct.pack("H2xi", hop_size, 1) + attributes({5: 1})
+    routes = [route(2, 24, {1: bytes([10, 0, 1, 0]), 9: hop * 2}), route(2, 0, {4: 2, 6: 100}),
+              route(10, 128, {1: ip_address(DM6).packed, 4: 1, 12: struct.pack("8xi20x", 900)})]
+    filters = [on_link_1(1, 0, 1, {1: b"u32\0", 11: 0}),
+               on_link_1(0xD0000000, 0, 2, {1: b"bpf\0", 2: attributes({7: b"dataoff\0", 11: 5})})]
+    return chosen([refusal + dump(link)],
+                  [dump(rule) + dump(message(bytes(168), {})) + dump(*routes)],
+                  [dump(on_link_1(0, 0xFFFFFFF1, 0, {1: b"clsact\0"})) + dump(*filters)],
+                  [dump(message(bytes(4), {1: b"fast\0", 2: b"hw\0", 7: b"\0\0\0\1"}))],
+                  [dump(message(bytes(4), {1: struct.pack("H", 20)})) + dump(message(bytes(4), {3: struct.pack("Q", 1)}))])
+
+
 def targets():
     """By name: the value of FUZZ_TARGET, and its seeds."""
     found = {name: records(link_type, frames) for name, (_, link_type, frames) in samples.everything().items()}
@@ -221,6 +256,7 @@ def targets():
         "token": ("token", "\ufeff 0123456789abcdef\r\n\fbearer 0123456789abcdef".encode()),
         "nats": ("nats", nats()),
         "answers": ("answers", *answers()),
+        "netlink": ("netlink", *netlink()),
         "legend": ("legend", b"\0\0\0"),
         "stored": ("stored", *stored()),
         "api": ("api", *api()),

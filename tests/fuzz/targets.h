@@ -38,5 +38,8 @@ fuzz_target take_status_answer, take_session_pages, take_monitor_stream, take_do
 /* nats.c */
 fuzz_target take_nats;
 
+/* netlink.c */
+fuzz_target take_links, take_routing, take_filters, take_flowtables, take_xdp_features;
+
 /* legend.c */
 fuzz_target take_legend;

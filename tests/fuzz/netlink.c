@@ -1,0 +1,105 @@
+/* What the kernel says of links, routes, filters, flowtables and drivers. */
+#include <sanitizer/asan_interface.h>
+#include <string.h>
+#include <sys/socket.h>
+
+#include "loader/kernel/offload.h"
+#include "loader/kernel/routes.h"
+#include "loader/kernel/tc.h"
+#include "loader/kernel/xdp.h"
+#include "tests/fuzz/rig.h"
+
+static const struct link first_link = {.index = 1, .name = "wwan0"};
+
+/* Datagrams, each behind its size. While there are some, no request reaches the kernel. */
+static struct reader answers;
+
+/* The linker puts these in the place of send() and recv(). */
+__typeof__(send) send_to_mock __asm__("__wrap_send");
+__typeof__(send) real_send __asm__("__real_send");
+__typeof__(recv) receive_from_mock __asm__("__wrap_recv");
+__typeof__(recv) real_recv __asm__("__real_recv");
+
+ssize_t send_to_mock(int socket, const void *bytes, size_t size, int flags)
+{
+    return answers.at ? (ssize_t)size : real_send(socket, bytes, size, flags);
+}
+
+ssize_t receive_from_mock(int socket, void *buffer, size_t room, int flags)
+{
+    if (!answers.at)
+        return real_recv(socket, buffer, room, flags);
+
+    struct reader rest = answers;
+    size_t size = reader_u16(&rest);
+    const uint8_t *datagram = reader_take(&rest, size);
+
+    if (rest.failed || size > room) {
+        errno = EAGAIN;
+        return -1;
+    }
+    answers = rest;
+    ASAN_UNPOISON_MEMORY_REGION(buffer, room);
+    memcpy(buffer, datagram, size);
+    ASAN_POISON_MEMORY_REGION((char *)buffer + size, room - size);
+    return (ssize_t)size;
+}
+
+static void answer_with(const byte_list *input)
+{
+    answers = reader_of(input->count ? input->at : "", input->count);
+}
+
+bool take_links(const byte_list *input)
+{
+    CLEANUP(links_free) link_list links = {0};
+    struct error error;
+
+    answer_with(input);
+    return links_read(&links, &error) == 0 && links_find(&links, first_link.index);
+}
+
+bool take_routing(const byte_list *input)
+{
+    CLEANUP(routing_free) struct routing routing = {0};
+    struct route_table table;
+    struct error error;
+
+    answer_with(input);
+    if (routing_read(&first_link.index, 1, &routing, &error) < 0)
+        return false;
+    vec_each (route, &routing.routes)
+        REQUIRE(!routing.doubt[route->prefix.ipv6]);
+    route_table_build(&routing.routes, &table);
+    free(table.bytes);
+    return true;
+}
+
+bool take_filters(const byte_list *input)
+{
+    CLEANUP(text_list_free) text_list warnings = {0};
+    struct tc_place place = {.link = &first_link};
+    struct error error;
+
+    answer_with(input);
+
+    bool has_qdisc = tc_check(&place, &error) > 0;
+
+    tc_warn(&place, &warnings);
+    return has_qdisc && warnings.count;
+}
+
+/* A kernel without nftables refuses the socket, before anything is read. */
+bool take_flowtables(const byte_list *input)
+{
+    CLEANUP(text_list_free) text_list warnings = {0};
+
+    answer_with(input);
+    return offload_warn(&warnings) == -EPROTONOSUPPORT || warnings.count;
+}
+
+bool take_xdp_features(const byte_list *input)
+{
+    answer_with(input);
+    return xdp_is_native(&first_link) > 0;
+}

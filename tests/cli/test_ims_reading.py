@@ -2,7 +2,6 @@
 import random
 import struct
 import subprocess
-import time
 from ipaddress import ip_address
 
 from support import carriers, sip
@@ -68,12 +67,6 @@ class Carriers(ImsTest):
             most = most if size == 1 else random.Random(size).sample(most + most[:2], len(most) + 2)
             steps += [start, most, drops(4000 + 2 * size), last, passes(4000 + 2 * size)]
         self.play(steps)
-
-    def test_a_large_message_that_comes_byte_by_byte_takes_little_time(self):
-        frames = Tcp().pieces(False, incoming(4000, *["a:"] * 10000), 1)
-        start = time.monotonic()
-        self.assertEqual(self.events(frames, "media", "port", options=("--ue", DEVICE)), [(4000,), (4001,)])
-        self.assertLess(time.monotonic() - start, 10)
 
     def test_decode_joins_segments_on_any_port(self):
         link = Tcp(ports=(40000, 6060))

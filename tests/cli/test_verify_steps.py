@@ -1,6 +1,4 @@
 """verify: the steps of the numbered cases."""
-import os
-
 from support import cases, nas, packets, sip
 from support.cases import (PAYLOAD, SDS_HEAD, SIGNALLING, Line, Msrp, MsrpDown, Nas, VerifyTest, all_cases, chunk, short_data,
                            short_message, switching_off, transfer, voice_call)
@@ -100,12 +98,6 @@ class Noise(VerifyTest):
     def test_the_refer_that_leaves_need_not_name_the_service(self):
         self.verify("6.1.17", [cases.spoiled(line.frame, b"P-Preferred-Service", b"X-Preferred-Service") if line.step == "5a" else line
                                for line in all_cases()["6.1.17"]])
-
-    def test_lines_that_are_no_msrp_take_no_long_search(self):
-        lines = all_cases()["6.1.17"]
-        at, start = index_of(lines, "4a"), os.times().children_user
-        self.verify("6.1.17", [*lines[:at], *[Msrp(b"\n" * 60000), Msrp(b"MSRP \n" * 10000 + b"\n" * 300)] * 15, *lines[at:]])
-        self.assertLess(os.times().children_user - start, 3)
 
     def test_another_devices_sip_neither_helps_nor_harms(self):
         link = sip.Udp("10.45.0.3")

@@ -45,6 +45,7 @@ class Refusal(Exception):
 
 class Table:
     """For a FolderTest with `limits`."""
+    cap = USUAL
 
     def command(self, *words, allowed=(0,)):
         done = subprocess.run(["prlimit", *self.cap.options(), OPTIMISED, *map(str, words)], capture_output=True, text=True,

@@ -86,6 +86,15 @@ def follows_its_first(test, seconds):
     return lines(test, *replay(test, frames))[-2]["verdict"] == "drop"
 
 
+def remembers_firsts(test, count):
+    """So many come that every set is full, but for a chance of one in a million. A forgotten one's rest passes."""
+    def pieces(offset):
+        return [ip(DEVICE, PCSCF, UDP, udp(1, 1), fragment=(identity, offset, True)) for identity in range(65536)]
+
+    rests = lines(test, *replay(test, pieces(0) + pieces(8)))[65536:-1]
+    return sum(line["verdict"] == "drop" for line in rests) >= count
+
+
 def long_ttl(seconds):
     """A client has 10 s after the TTL to connect."""
     return later(seconds + 10, [*resolves(WILDCARD, DM, ttl=30 * DAY), connects(DM, 80)])
@@ -346,6 +355,7 @@ class Packets(Table, FolderTest):
         Limit("IPv6 extension headers", 8, ends_in("not-exempt", lambda count: [ip(DEVICE6, DM6, UDP, udp(1, 1), extensions=[(60, bytes(7))] * count)])),
         Limit("GTP-U extension headers", 8, ends_in("not-exempt", in_gtpu, ("--side", "n3"), policy=UPF)),
         Limit("From a first fragment to a later one", Seconds(30), follows_its_first),
+        Limit("First fragments that are remembered", 8192, remembers_firsts),
         Limit("Bytes of a DNS query", 512, ends_in("dns", long_query)),
         Limit("Labels of a DNS query", 16, ends_in("dns", lambda count: [asks("a." * (count - 4) + WILDCARD)])),
         Limit("Queries that wait for an answer", 4096, ends_in("service", waiting_queries)),
@@ -405,3 +415,19 @@ class Signalling(Table, FolderTest):
         Limit("An HTTP/2 table of headers", 64 * KIB, tells(lambda size: deletion(first=hpack_number(0x20, 5, size)), "release")),
         Limit("An HTTP/2 body", 256 * KIB, tells(long_body)),
     ]
+
+
+class WorstShapes(Table, FolderTest):
+    """Input within the limits that would pass the cap, if a reader searched all of it again for each piece."""
+    limits = []
+
+    def test_sip_that_comes_byte_by_byte(self):
+        link = sip.Tcp()
+        calls = [Call(f"{at}", sip.Bare()).down("INVITE", sdp(audio(4000 + 2 * at)), *["a:"] * 15000) for at in range(2)]
+        frames = [frame for call in calls for frame in link.pieces(False, call, 1)]
+        events = lines(self, "decode", "--ue", DEVICE, self.write("in.pcap", pcap(frames, RAW_IP)))
+        self.assertEqual([event["port"] for event in events if event["event"] == "media"], [4000, 4001, 4002, 4003])
+
+    def test_lines_that_are_no_msrp(self):
+        junk = [b"\n" * 60000, b"MSRP \n" * 10000 + b"\n" * 300] * 150
+        self.assertTrue(has_payload(self, [*junk, cases.chunk("4c4c", "SEND", (cases.PAYLOAD, "\3"))]))

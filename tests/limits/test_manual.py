@@ -1,4 +1,4 @@
-"""docs/limits.md has the rows that are tried, with their figures, and says so of any other."""
+"""docs/limits.md has the rows that are tried, with their figures, and no other."""
 import importlib
 import unittest
 
@@ -34,5 +34,5 @@ class Manual(unittest.TestCase):
         for limit in limits():
             self.assertIn(found.get(limit.what), [(text, limit.cap is not USUAL) for text in spellings(limit.most)], limit.what)
 
-    def test_each_row_is_tried_or_says_why_not(self):
-        self.assertCountEqual([what for what, _, note in rows() if "Not tried: " not in note], {limit.what for limit in limits()})
+    def test_each_row_is_tried(self):
+        self.assertCountEqual([what for what, _, _ in rows()], {limit.what for limit in limits()})

@@ -1,6 +1,7 @@
-"""Imports that arrive at the same time share one limit."""
+"""Imports that arrive at the same time share one limit, and so fit in the memory that one may take."""
 import fcntl
 import json
+import resource
 import termios
 
 from support import clients
@@ -29,6 +30,7 @@ class Imports(UpfTest):
 
     def test_one_that_finds_no_room_is_refused_whole_and_the_room_comes_back(self):
         self.start()
+        resource.prlimit(self.daemon.process.pid, resource.RLIMIT_AS, (1536 * MIB,) * 2)
         slow = self.send("slow", FIRST, 512 * MIB, held_back=MIB)
         eventually(lambda: not any(fcntl.ioctl(slow, termios.TIOCOUTQ, bytes(4))), "the daemon to read what was sent")
         self.daemon.status()

@@ -68,13 +68,15 @@ static char *with_ends(const struct filtering *how, const prefix_list *prefixes,
     return text_format("((%s) and (%s))", any, what);
 }
 
+static bool overhears_dns(const struct policy *policy)
+{
+    return policy->dns.servers.prefixes.count && policy_has_hosts(policy) && !policy_is_upf(policy);
+}
+
 static char *filter_for_dns(const struct filtering *how)
 {
-    const struct policy *policy = how->policy;
-    AUTO_PREFIXES servers = addresses_of(how, &policy->dns.servers);
+    AUTO_PREFIXES servers = addresses_of(how, &how->policy->dns.servers);
 
-    if (!servers.count || !policy_has_hosts(policy) || policy_is_upf(policy))
-        return NULL;
     return with_ends(how, &servers, "port 53 or " FRAGMENTS);
 }
 
@@ -156,14 +158,22 @@ char *filter_for_tunnel(const struct filtering *how)
                        over_ipv4, over_ipv6);
 }
 
+bool learning_needs_tap(const struct policy *policy)
+{
+    return overhears_dns(policy) || policy_has_pcscf(policy);
+}
+
 char *filter_for_learning(const struct filtering *how)
 {
-    AUTO_FREE char *dns = filter_for_dns(how);
-    AUTO_FREE char *sip = policy_has_pcscf(how->policy) ? filter_for_sip(how) : NULL;
+    if (!overhears_dns(how->policy))
+        return filter_for_sip(how);
+    if (!policy_has_pcscf(how->policy))
+        return filter_for_dns(how);
 
-    if (dns && sip)
-        return text_format("%s or (%s)", dns, sip);
-    return dns || sip ? text_copy(dns ? dns : sip) : NULL;
+    AUTO_FREE char *dns = filter_for_dns(how);
+    AUTO_FREE char *sip = filter_for_sip(how);
+
+    return text_format("%s or (%s)", dns, sip);
 }
 
 char *filter_for_signalling(const struct filtering *how, const struct signalling *entry)

@@ -13,7 +13,10 @@ struct filtering {
     bool with_addresses;
 };
 
-/* For the gated interfaces; NULL if nothing is learned there. The caller frees each. */
+/* Whether anything is learned on the gated interfaces. */
+bool learning_needs_tap(const struct policy *policy);
+
+/* For the gated interfaces, if so. The caller frees each. */
 char *filter_for_learning(const struct filtering *how);
 /* For SIP inside GTP-U. */
 char *filter_for_tunnel(const struct filtering *how);

@@ -269,10 +269,9 @@ void taps_start(struct daemon *daemon)
 static void want_learning(struct daemon *daemon)
 {
     struct filtering how = filtering_of(daemon, true);
-    AUTO_FREE char *filter = filter_for_learning(&how);
     bool are_all_tunnelled = true;
 
-    if (!filter)
+    if (!learning_needs_tap(how.policy))
         return;
     vec_each (judge, &daemon->gate.judges) {
         struct wish wish = {.link = &judge->link, .is_tunnelled = judge->entry->side == SIDE_N3};

@@ -11,6 +11,7 @@ from support import cards, carriers, cases, dns, nas, packets, samples, sip
 from support.ims import flatten
 from support.lab import DEVICE, DEVICE6, DM, DM6, PCSCF, WEB
 from support.modem import Modem
+from support.netlink import attributes, message
 from support.packets import RAW_IP, TCP, UDP, ip
 from support.product import ROOT
 from support.sip import Call, audio, msrp, own, sdp, video
@@ -208,14 +209,6 @@ def answers():
 
 
 def netlink(hop_size=16):
-    def attributes(values):
-        values = {kind: struct.pack("I", value) if isinstance(value, int) else value for kind, value in values.items()}
-        return b"".join(struct.pack("HH", 4 + len(value), kind) + value + bytes(-len(value) % 4) for kind, value in values.items())
-
-    def message(header, values, kind=16, flags=0):
-        body = header + attributes(values)
-        return struct.pack("IHH8x", 16 + len(body), kind, flags) + body
-
     def dump(*messages):
         return joined([b"".join(messages), message(bytes(4), {}, kind=3)])
 

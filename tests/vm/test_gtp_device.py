@@ -3,7 +3,7 @@ import os
 import socket
 import struct
 
-from support import packets
+from support import netlink, packets
 from support.core import FIRST, SECOND, UpfTest
 from support.lab import DM, WEB, Tap
 from support.product import PATIENCE
@@ -17,10 +17,8 @@ NEW_PDP, LINK, VERSION, PEER, DEVICE, TEID_IN, TEID_OUT = 0, 1, 2, 4, 5, 8, 9  #
 
 def ask_kernel(host, family, command, attributes):
     """Returns the attributes of the answer. iproute2 makes a gtp device, but none of its tunnels."""
-    body = struct.pack("BB2x", command, 0) + b"".join(
-        struct.pack("HH", 4 + len(value), kind) + value + bytes(-len(value) % 4) for kind, value in attributes.items())
     with host.socket(socket.AF_NETLINK, socket.SOCK_RAW, NETLINK_GENERIC) as channel:
-        channel.send(struct.pack("IHH8x", 16 + len(body), family, REQUEST_AND_ACK) + body)
+        channel.send(netlink.message(struct.pack("BB2x", command, 0), attributes, family, REQUEST_AND_ACK))
         answer = channel.recv(8192)
     kind, error = struct.unpack_from("4xH10xi", answer)
     if kind != family:
@@ -42,9 +40,8 @@ class GtpDevice(UpfTest):
         with self.upf.entered():
             link = socket.if_nametoindex("gtp0")
         for address, teid in TEIDS.items():
-            numbers = {LINK: link, VERSION: 1, TEID_IN: teid, TEID_OUT: teid}
             ask_kernel(self.upf, family, NEW_PDP, {PEER: socket.inet_aton(RADIO), DEVICE: socket.inet_aton(address),
-                                                   **{kind: struct.pack("I", value) for kind, value in numbers.items()}})
+                                                   LINK: link, VERSION: 1, TEID_IN: teid, TEID_OUT: teid})
         self.internet.ip("route add 10.45.0.0/16 via 192.0.2.1")
 
     def up(self, packet):

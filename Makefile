@@ -40,12 +40,12 @@ STACK = -Wl,-z,stack-size=8388608
 LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -pthread $(STACK) -o $@ $^ $(shell pkg-config --libs $(LIBRARIES))
 
 BPF_SOURCES = $(wildcard bpf/*.bpf.c)
-SOURCES = bpf/native.c $(wildcard base/*.c policy/*.c loader/*/*.c)
+SOURCES = bpf/native.c $(wildcard base/*.c policy/*.c policy/*/*.c loader/*/*.c loader/*/*/*.c)
 objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
-COMMANDS = $(call objects,$(filter loader/commands/%,$(SOURCES)))
+COMMANDS = $(call objects,$(filter loader/cli/%,$(SOURCES)))
 LIBRARY = $(BUILD)/libdataoff.a
 
-UNITS = $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/*/*_test.c tests/unit/*/*/*_test.c))
+UNITS = $(patsubst %.c,$(BUILD)/%,$(shell find tests/unit -name "*_test.c"))
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
 PARALLEL = $(MAKE) --no-print-directory -s -j$(shell nproc)
 
@@ -67,7 +67,7 @@ $(BUILD)/%.bpf.o: %.bpf.c
 	$(CLANG) $(BPF_FLAGS) $(WARNINGS) -MMD -MP -c $< -o $@
 	llvm-strip -g $@
 
-$(BUILD)/objects.o: loader/kernel/objects.S $(call objects,$(BPF_SOURCES))
+$(BUILD)/objects.o: loader/datapath/objects.S $(call objects,$(BPF_SOURCES))
 	$(CC) -Wa,-I$(BUILD)/bpf -c $< -o $@
 
 $(BUILD)/%.o: %.c
@@ -84,7 +84,7 @@ $(BUILD)/tests/fuzz/targets: $(call objects,$(wildcard tests/fuzz/*.c)) $(filter
 	$(LINK) -fsanitize=fuzzer $(patsubst %,-Xlinker --wrap=%,poll send recv journal_open pins_read_block policy_compile)
 
 # The same source under another table layout, to upgrade to. Only pins.c reads the version.
-$(BUILD)/tests/other-layout: loader/kernel/pins.c $(COMMANDS) $(LIBRARY)
+$(BUILD)/tests/other-layout: loader/datapath/pins.c $(COMMANDS) $(LIBRARY)
 	@mkdir -p $@.include/bpf
 	sed 's/define LAYOUT_VERSION /&100/' bpf/layout.h >$@.include/bpf/layout.h
 	$(LINK) -iquote $@.include $(HOST_FLAGS)
@@ -153,4 +153,4 @@ print-%:
 clean:
 	rm -rf $(BUILD)
 
--include $(wildcard $(BUILD)/*/*.d $(BUILD)/*/*/*.d $(BUILD)/*/*/*/*.d)
+-include $(wildcard $(addprefix $(BUILD)/,$(addsuffix .d,*/* */*/* */*/*/* */*/*/*/* */*/*/*/*/*)))

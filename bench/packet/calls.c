@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "loader/ims/dialogs.h"
+#include "loader/signalling/dialogs.h"
 
 #define RELAYS 16
 

@@ -11,10 +11,10 @@
 #include <time.h>
 
 #include "base/file.h"
+#include "base/json.h"
 #include "bench/packet/feed.h"
 #include "bench/packet/subjects.h"
 #include "loader/report/counters.h"
-#include "loader/report/json.h"
 
 struct runner {
     struct subjects subjects;

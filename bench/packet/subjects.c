@@ -5,11 +5,11 @@
 #include <netinet/in.h>
 
 #include "base/file.h"
+#include "base/json.h"
 #include "bench/packet/calls.h"
 #include "loader/report/counters.h"
-#include "loader/report/json.h"
+#include "policy/compile/route_table.h"
 #include "policy/read.h"
-#include "policy/route_table.h"
 
 #define FIRST_SUBSCRIBER 0x0a400000U /* 10.64.0.0 */
 

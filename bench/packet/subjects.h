@@ -3,8 +3,8 @@
 
 #include <jansson.h>
 
-#include "loader/gate/generation.h"
-#include "loader/upf/sessions.h"
+#include "loader/core/upf/sessions.h"
+#include "loader/datapath/generation.h"
 
 struct subject {
     const char *name;

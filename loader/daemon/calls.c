@@ -3,11 +3,11 @@
 #include <inttypes.h>
 
 #include "base/clock.h"
+#include "base/json.h"
 #include "loader/daemon/daemon.h"
-#include "loader/ims/screen.h"
-#include "loader/listen/sip.h"
-#include "loader/report/json.h"
 #include "loader/report/notices.h"
+#include "loader/signalling/screen.h"
+#include "loader/signalling/sip_listener.h"
 
 int calls_open(struct daemon *daemon, struct error *error)
 {

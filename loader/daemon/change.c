@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "loader/state/store.h"
+#include "loader/daemon/store.h"
 
 #define RETRY_MS 5000
 

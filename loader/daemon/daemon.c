@@ -5,9 +5,9 @@
 #include "base/clock.h"
 #include "loader/daemon/calls.h"
 #include "loader/daemon/change.h"
+#include "loader/daemon/store.h"
 #include "loader/daemon/warnings.h"
-#include "loader/kernel/pins.h"
-#include "loader/state/store.h"
+#include "loader/datapath/pins.h"
 
 #define SWEEP_MS 1000
 

@@ -1,7 +1,7 @@
 #include "loader/daemon/draft.h"
 
 #include "base/file.h"
-#include "loader/state/state.h"
+#include "loader/core/ue/state.h"
 
 #define KEPT_MAX_BYTES (256U << 20)
 

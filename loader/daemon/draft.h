@@ -1,7 +1,7 @@
 /* A policy on its way into force: files, then model, then programs and tables in the kernel. */
 #pragma once
 
-#include "loader/gate/generation.h"
+#include "loader/datapath/generation.h"
 #include "policy/read.h"
 
 struct draft {

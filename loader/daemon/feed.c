@@ -1,7 +1,7 @@
 #include "loader/daemon/feed.h"
 
 #include "loader/daemon/daemon.h"
-#include "loader/report/json.h"
+#include "loader/report/lists.h"
 #include "loader/report/notices.h"
 
 void feed_follow(struct daemon *daemon)

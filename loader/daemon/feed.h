@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "loader/track/notice.h"
+#include "loader/signalling/notice.h"
 
 struct daemon;
 

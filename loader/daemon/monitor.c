@@ -1,10 +1,10 @@
 #include "loader/daemon/monitor.h"
 
 #include "base/clock.h"
+#include "base/json.h"
+#include "loader/core/upf/session_json.h"
 #include "loader/daemon/status.h"
 #include "loader/report/drops.h"
-#include "loader/report/json.h"
-#include "loader/upf/session_json.h"
 
 #define MS_PER_SAMPLE 10
 #define GRANT_MS 100

@@ -4,8 +4,8 @@
 #include <jansson.h>
 
 #include "base/loop.h"
-#include "loader/kernel/sampler.h"
-#include "loader/upf/session.h"
+#include "loader/datapath/sampler.h"
+#include "loader/tables/upf_session.h"
 
 struct daemon;
 

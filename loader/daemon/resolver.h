@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/loop.h"
-#include "loader/learn/refresh.h"
+#include "loader/daemon/refresh.h"
 
 struct daemon;
 

@@ -2,10 +2,10 @@
 
 #include "base/clock.h"
 #include "loader/daemon/calls.h"
+#include "loader/daemon/facts_json.h"
 #include "loader/daemon/warnings.h"
 #include "loader/report/counters.h"
-#include "loader/report/json.h"
-#include "loader/state/facts_json.h"
+#include "loader/report/lists.h"
 
 #define MOST_DIALOGS_SHOWN 100
 

@@ -2,7 +2,7 @@
  * more. */
 #pragma once
 
-#include "loader/learn/names.h"
+#include "loader/signalling/names.h"
 
 #define FILTER_MAX_PREFIXES 32
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "loader/daemon/taps.h"
-#include "loader/kernel/links.h"
+#include "loader/datapath/links.h"
 
 /* Which way the uplink goes there, and on a UPF who the subscribers are. `link` may be NULL. */
 void tap_find_place(struct tap *tap, const struct link *link);

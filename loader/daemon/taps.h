@@ -2,9 +2,9 @@
 #pragma once
 
 #include "base/loop.h"
-#include "loader/kernel/tap.h"
-#include "loader/listen/listener.h"
-#include "loader/state/hearing.h"
+#include "loader/core/ue/hearing.h"
+#include "loader/daemon/tap_socket.h"
+#include "loader/signalling/listener.h"
 
 struct daemon;
 

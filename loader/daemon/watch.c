@@ -3,8 +3,8 @@
 #include <linux/rtnetlink.h>
 
 #include "base/clock.h"
-#include "loader/kernel/netlink.h"
-#include "loader/kernel/routes.h"
+#include "loader/datapath/netlink.h"
+#include "loader/datapath/routes.h"
 
 /* Routes change in bursts. The early drop is paused meanwhile, so waiting costs no verdict. */
 #define ROUTES_SETTLE_MS 50

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/loop.h"
-#include "loader/gate/gate.h"
+#include "loader/datapath/gate.h"
 
 struct watch {
     struct loop *loop;

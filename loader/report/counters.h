@@ -3,8 +3,8 @@
 
 #include <jansson.h>
 
-#include "loader/report/json.h"
-#include "policy/numbering.h"
+#include "base/json.h"
+#include "policy/compile/numbering.h"
 
 const char *outcome_verdict(uint32_t outcome);
 const char *outcome_reason(uint32_t outcome);

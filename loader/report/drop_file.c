@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "loader/report/json.h"
+#include "base/json.h"
 
 static int flush(const struct drop_file *file, struct error *error)
 {

@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "base/intern.h"
-#include "loader/capture/pcapng.h"
+#include "loader/proto/pcapng.h"
 
 struct drop_file {
     const char *path; /* NULL while it is closed */

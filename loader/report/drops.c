@@ -2,10 +2,10 @@
 
 #include <stdio.h>
 
-#include "loader/capture/frame.h"
+#include "base/json.h"
+#include "loader/proto/frame.h"
+#include "loader/proto/tunnels.h"
 #include "loader/report/counters.h"
-#include "loader/report/json.h"
-#include "loader/wire/tunnels.h"
 #include "policy/fields.h"
 
 /* A malformed packet still shows its addresses, if it has them, but no payload. */

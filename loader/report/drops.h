@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "bpf/layout.h"
-#include "loader/wire/datagram.h"
+#include "loader/proto/datagram.h"
 
 /* The packet that was judged: on N3, the inner one. False if the sample has no IP addresses. */
 bool drop_open(const struct sample *sample, struct datagram *datagram);

@@ -1,7 +1,7 @@
 #include "loader/report/events.h"
 
+#include "base/json.h"
 #include "loader/report/drops.h"
-#include "loader/report/json.h"
 #include "loader/report/notices.h"
 
 static const char *off_or_on(const json_t *event)

@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/json.h"
 #include "loader/report/counters.h"
-#include "loader/report/json.h"
 
 static void describe(FILE *out, const char *name, const char *type, const char *help)
 {

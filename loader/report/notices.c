@@ -2,11 +2,11 @@
 
 #include <string.h>
 
+#include "base/json.h"
 #include "bpf/wire.h"
-#include "loader/decode/mcdata.h"
-#include "loader/report/json.h"
-#include "loader/state/state.h"
-#include "loader/track/registry.h"
+#include "loader/core/ue/state.h"
+#include "loader/proto/mcdata.h"
+#include "loader/signalling/registry.h"
 
 #define AS_NAME(id, name) name,
 

@@ -3,9 +3,9 @@
 
 #include <jansson.h>
 
-#include "loader/ims/dialog.h"
 #include "loader/report/fields.h"
-#include "loader/track/notice.h"
+#include "loader/signalling/dialog.h"
+#include "loader/signalling/notice.h"
 
 void pinhole_to_json(const struct ims_service *service, const struct wanted_pinhole *wanted,
                      json_t *object);

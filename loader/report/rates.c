@@ -2,7 +2,7 @@
 
 #include <stdio.h>
 
-#include "loader/report/json.h"
+#include "base/json.h"
 
 json_t *rates_between(const json_t *before, json_t *now, double seconds)
 {

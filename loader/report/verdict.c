@@ -1,6 +1,6 @@
 #include "loader/report/verdict.h"
 
-#include "loader/report/json.h"
+#include "base/json.h"
 #include "loader/report/markup.h"
 
 #define TABLE_DESTINATIONS 20

@@ -1,5 +1,5 @@
 /* One page that needs nothing else: no script, no font and no picture from anywhere. */
-#include "loader/report/json.h"
+#include "base/json.h"
 #include "loader/report/markup.h"
 #include "loader/report/verdict.h"
 

@@ -4,11 +4,11 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "loader/api/client.h"
-#include "loader/commands/commands.h"
+#include "loader/cli/client.h"
+#include "loader/cli/commands.h"
+#include "loader/cli/doctor/interfaces.h"
+#include "loader/cli/doctor/running.h"
 #include "loader/daemon/paths.h"
-#include "loader/doctor/interfaces.h"
-#include "loader/doctor/running.h"
 #include "loader/report/rates.h"
 #include "tests/fuzz/rig.h"
 

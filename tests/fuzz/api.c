@@ -6,11 +6,11 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/json.h"
 #include "base/scan.h"
-#include "loader/api/remote.h"
-#include "loader/api/routes.h"
-#include "loader/commands/options.h"
-#include "loader/report/json.h"
+#include "loader/cli/options.h"
+#include "loader/daemon/api/remote.h"
+#include "loader/daemon/api/routes.h"
 #include "tests/fuzz/rig.h"
 
 /* In the place of the server's streams. */

@@ -3,9 +3,9 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "loader/capture/pcapng.h"
+#include "loader/offline/verify/judge.h"
+#include "loader/proto/pcapng.h"
 #include "loader/report/verdict.h"
-#include "loader/verify/judge.h"
 #include "tests/fuzz/rig.h"
 
 bool take_pcapng(const byte_list *bytes)

@@ -1,14 +1,14 @@
 /* Dialogs that were stored: by another node, or by an earlier daemon. */
 #include <string.h>
 
-#include "loader/cluster/formats.h"
-#include "loader/ims/record.h"
-#include "loader/ims/screen.h"
-#include "loader/kernel/journal.h"
-#include "loader/listen/sip.h"
-#include "loader/replay/replay.h"
-#include "loader/report/json.h"
+#include "base/json.h"
+#include "loader/daemon/cluster/formats.h"
+#include "loader/datapath/journal.h"
+#include "loader/offline/replay.h"
 #include "loader/report/notices.h"
+#include "loader/signalling/dialog_record.h"
+#include "loader/signalling/screen.h"
+#include "loader/signalling/sip_listener.h"
 #include "tests/fuzz/rig.h"
 
 static const char answer[] = "SIP/2.0 200 OK\r\nFrom: <sip:a@b>;tag=1\r\nTo: <sip:c@d>;tag=2\r\n"

@@ -1,11 +1,11 @@
 /* The sessions that a UPF reads back from an earlier daemon's pinned tables. */
 #include <string.h>
 
-#include "loader/kernel/pins.h"
-#include "loader/replay/replay.h"
-#include "loader/upf/recover.h"
-#include "loader/upf/session_json.h"
-#include "policy/legend.h"
+#include "loader/core/upf/session_json.h"
+#include "loader/daemon/upf/recover.h"
+#include "loader/datapath/pins.h"
+#include "loader/offline/replay.h"
+#include "policy/compile/legend.h"
 #include "tests/fuzz/rig.h"
 
 static const char lines[] =

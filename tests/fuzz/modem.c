@@ -6,10 +6,10 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "loader/modem/at_card.h"
-#include "loader/modem/at_replies.h"
-#include "loader/modem/modem.h"
-#include "loader/state/facts_json.h"
+#include "loader/daemon/facts_json.h"
+#include "loader/daemon/modem/at_card.h"
+#include "loader/daemon/modem/at_replies.h"
+#include "loader/daemon/modem/modem.h"
 #include "tests/fuzz/rig.h"
 
 bool take_at(const byte_list *text)

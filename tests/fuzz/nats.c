@@ -2,8 +2,8 @@
  * messages. */
 #include <string.h>
 
-#include "loader/cluster/consumer.h"
-#include "loader/cluster/purge.h"
+#include "loader/daemon/cluster/consumer.h"
+#include "loader/daemon/cluster/purge.h"
 #include "tests/fuzz/rig.h"
 
 /* In the input, each is a line for each of these, and ends with a form feed. */

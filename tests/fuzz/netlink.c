@@ -3,10 +3,10 @@
 #include <string.h>
 #include <sys/socket.h>
 
-#include "loader/kernel/offload.h"
-#include "loader/kernel/routes.h"
-#include "loader/kernel/tc.h"
-#include "loader/kernel/xdp.h"
+#include "loader/datapath/offload.h"
+#include "loader/datapath/routes.h"
+#include "loader/datapath/tc.h"
+#include "loader/datapath/xdp.h"
 #include "tests/fuzz/rig.h"
 
 static const struct link first_link = {.index = 1, .name = "wwan0"};

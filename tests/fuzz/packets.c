@@ -2,8 +2,8 @@
 #include <pcap/dlt.h>
 
 #include "base/scan.h"
-#include "loader/listen/sip.h"
-#include "loader/replay/replay.h"
+#include "loader/offline/replay.h"
+#include "loader/signalling/sip_listener.h"
 #include "tests/fuzz/rig.h"
 
 /* The input is records, each after two bytes of length. Returns whether the last was whole. */

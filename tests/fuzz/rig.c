@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "loader/cluster/formats.h"
-#include "loader/replay/replay.h"
+#include "loader/daemon/cluster/formats.h"
+#include "loader/offline/replay.h"
 #include "loader/report/notices.h"
 
 const char gateway_policy[] =

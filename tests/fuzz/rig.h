@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "loader/ims/dialogs.h"
+#include "loader/signalling/dialogs.h"
 #include "policy/files.h"
 #include "tests/fuzz/targets.h"
 

@@ -3,11 +3,11 @@
 #include <string.h>
 
 #include "base/http.h"
-#include "loader/cluster/formats.h"
-#include "loader/replay/replay.h"
-#include "loader/upf/database.h"
-#include "loader/upf/pdu_info.h"
-#include "loader/upf/session_json.h"
+#include "loader/core/upf/session_json.h"
+#include "loader/daemon/cluster/formats.h"
+#include "loader/daemon/upf/database.h"
+#include "loader/daemon/upf/pdu_info.h"
+#include "loader/offline/replay.h"
 #include "tests/fuzz/rig.h"
 
 static bool enforce(session_list *changes)

@@ -1,8 +1,8 @@
 /* state.json, and the policy and tables that a daemon makes with what it says. */
 #include <string.h>
 
-#include "loader/state/facts_json.h"
-#include "loader/state/store.h"
+#include "loader/daemon/facts_json.h"
+#include "loader/daemon/store.h"
 #include "policy/read.h"
 #include "tests/fuzz/rig.h"
 

@@ -2,7 +2,7 @@
  */
 #include <string.h>
 
-#include "policy/compile.h"
+#include "policy/compile/compile.h"
 #include "tests/fuzz/rig.h"
 
 static bool are_reused;

@@ -19,11 +19,11 @@ def files_in(folder):
 
 def commands():
     """By the source's table, and so not by the help, from which the pages are made."""
-    return re.findall(r'^    \{"([a-z ]+)",', (ROOT / "loader/commands/main.c").read_text(), re.M)
+    return re.findall(r'^    \{"([a-z ]+)",', (ROOT / "loader/cli/main.c").read_text(), re.M)
 
 
 def options():
-    return re.findall(r'"(--[a-z0-9-]+)",', (ROOT / "loader/commands/options.h").read_text())
+    return re.findall(r'"(--[a-z0-9-]+)",', (ROOT / "loader/cli/options.h").read_text())
 
 
 class Staging(FolderTest):

@@ -37,7 +37,7 @@ def validate(value, schema):
 
 class File(FolderTest):
     def test_it_has_the_routes_of_the_source(self):
-        source = (ROOT / "loader/api/routes.c").read_text()
+        source = (ROOT / "loader/daemon/api/routes.c").read_text()
         for name, text in re.findall(r'#define (\w+) (".*")', source):
             source = source.replace(name, text)
         table = re.search(r"routes\[\] = \{(.*?)\n\};", source, re.S)[1].replace('" "', "")

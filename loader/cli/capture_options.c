@@ -1,0 +1,73 @@
+#include "loader/cli/capture_options.h"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "policy/fields.h"
+
+int options_to_replay(const struct options *options, struct replay_settings *settings,
+                      struct network *serving, struct error *error)
+{
+    const char *const *value = options->value;
+    int active = value[OPTION_STATUS] ? status_parse(value[OPTION_STATUS], error) : 0;
+
+    TRY(active);
+
+    int engine = value[OPTION_ENGINE]
+                     ? text_choose("engine", value[OPTION_ENGINE], engine_names, error)
+                     : ENGINE_AUTO;
+
+    TRY(engine);
+    *settings = (struct replay_settings){.policy_path = value[OPTION_CONFIG],
+                                         .dnn = value[OPTION_DNN],
+                                         .side = value[OPTION_SIDE],
+                                         .sessions_path = value[OPTION_SESSIONS],
+                                         .engine = (enum engine_kind)engine,
+                                         .serving = value[OPTION_SERVING] ? serving : NULL};
+    if (value[OPTION_STATUS])
+        settings->status = active ? REPORT_ACTIVE : REPORT_INACTIVE;
+    return serving_parse(value[OPTION_SERVING], serving, error);
+}
+
+int options_to_playback(const struct options *options, struct playback *playback,
+                        struct error *error)
+{
+    playback->prints_lines = options->value[OPTION_JSON] != NULL;
+    vec_each (device, &options->devices)
+        TRY(prefixes_parse(*device, &playback->devices, error));
+    return 0;
+}
+
+static bool is_same_file(const char *output, const char *other)
+{
+    struct stat a;
+    struct stat b;
+
+    return output && other && stat(output, &a) == 0 && S_ISREG(a.st_mode) &&
+           (text_same(other, "-") ? fstat(STDIN_FILENO, &b) : stat(other, &b)) == 0 &&
+           a.st_dev == b.st_dev && a.st_ino == b.st_ino;
+}
+
+int options_check_outputs(const struct options *options, enum option first, enum option second,
+                          struct error *error)
+{
+    const char *outputs[] = {options->value[first], options->value[second]};
+
+    for (size_t i = 0; i < COUNT_OF(outputs); i++) {
+        bool is_input = is_same_file(outputs[i], options->value[OPTION_CONFIG]);
+
+        if (outputs[i] && text_same(outputs[i], "-"))
+            return fail(error, EINVAL,
+                        "the report goes to standard output, so %s and %s need a file",
+                        option_name(first), option_name(second));
+        for (size_t word = 1; word < options->words.count; word++)
+            is_input |= is_same_file(outputs[i], options->words.at[word]);
+        if (is_input)
+            return fail(error, EINVAL,
+                        "%s: writing it would destroy an input (choose another name)", outputs[i]);
+    }
+    if (is_same_file(outputs[0], outputs[1]))
+        return fail(error, EINVAL, "%s: %s and %s need a file each", outputs[0], option_name(first),
+                    option_name(second));
+    return 0;
+}

@@ -1,0 +1,160 @@
+#include "loader/cli/doctor/interfaces.h"
+
+#include <linux/capability.h>
+
+#include "loader/cli/doctor/host.h"
+#include "loader/datapath/gate.h"
+#include "loader/datapath/xdp.h"
+
+static void check_xdp_in_front(const struct instance *instance, const struct link *link,
+                               text_list *warnings)
+{
+    if (xdp_find_holder(link, instance->name) == XDP_HELD_BY_OTHER)
+        text_list_add(warnings,
+                      "%s: an XDP program runs in front of the gate, and can hide packets from it "
+                      "(see: bpftool net show dev %s)",
+                      link->name, link->name);
+}
+
+static void check_tc(const struct instance *instance, const struct judge *judge,
+                     finding_list *findings)
+{
+    CLEANUP(text_list_free) text_list warnings = {0};
+    struct tc_place place = judge_tc_place(instance, judge);
+    const char *side = place.side == TC_EGRESS ? "egress" : "ingress";
+    const char *name = judge->link.name;
+    struct error error;
+    int result = tc_check(&place, &error);
+
+    if (result < 0) {
+        findings_add(findings, "qdisc", result == -EBUSY ? LEVEL_ERROR : LEVEL_UNCHECKED, "%s%s",
+                     error.message, result == -EBUSY ? "" : " (try again)");
+        return;
+    }
+    findings_add(findings, "qdisc", LEVEL_OK, "%s: none is in the way of TC %s", name, side);
+    if (place.side == TC_INGRESS)
+        check_xdp_in_front(instance, &judge->link, &warnings);
+    tc_warn(&place, &warnings);
+    findings_add_warnings(findings, "in-front", &warnings);
+    if (!host_allows(CAP_NET_ADMIN) || (place.side == TC_INGRESS && !host_allows(CAP_SYS_ADMIN)))
+        findings_add(findings, "in-front", LEVEL_UNCHECKED,
+                     "%s: this process may not look at every program before TC %s (run it as root)",
+                     name, side);
+    else if (!warnings.count)
+        findings_add(findings, "in-front", LEVEL_OK, "%s: nothing runs before the gate at TC %s",
+                     name, side);
+}
+
+static void report_no_xdp(const struct judge *judge, int why, const char *cause, const char *mend,
+                          finding_list *findings)
+{
+    const struct interface *entry = judge->entry;
+    const char *name = judge->link.name;
+
+    if (entry->job == JOB_FEEDS)
+        findings_add(findings, "xdp", LEVEL_WARNING,
+                     "%s: %s, so dropping is left to TC on %s (%s, or leave this interface out)",
+                     name, cause, entry->feeds, mend);
+    else if (judge_tc_will_do(entry, why))
+        findings_add(findings, "xdp", LEVEL_WARNING,
+                     "%s: %s, so TC judges its packets (%s, or write \"hook: tc\")", name, cause,
+                     mend);
+    else
+        findings_add(findings, "xdp", LEVEL_ERROR,
+                     "%s: %s, and TC may not see its packets (%s%s, or write \"hook: tc\"%s)", name,
+                     cause, mend, why == -EBUSY ? " and name that program under \"next\"" : "",
+                     entry->next ? " and no \"next\"" : "");
+}
+
+/* True if XDP is sure to serve. */
+static bool check_xdp(const struct instance *instance, const struct judge *judge,
+                      finding_list *findings)
+{
+    enum xdp_holder holder = xdp_find_holder(&judge->link, instance->name);
+    bool is_generic = judge->entry->hook == CHOOSE_XDP_GENERIC;
+    int support = is_generic ? 1 : xdp_is_native(&judge->link);
+    const char *name = judge->link.name;
+
+    if (judge->link.framing != FRAMING_ETHERNET) {
+        report_no_xdp(judge, -EPROTO, "XDP needs Ethernet frames", "name an Ethernet interface",
+                      findings);
+    } else if (holder == XDP_HELD_BY_OTHER) {
+        report_no_xdp(judge, -EBUSY, "another program has its XDP hook", "free the hook", findings);
+    } else if (holder == XDP_HELD_BY_UNKNOWN) {
+        findings_add(findings, "xdp", LEVEL_UNCHECKED,
+                     "%s: a program has its XDP hook, and it takes CAP_SYS_ADMIN to see whose (run "
+                     "it as root)",
+                     name);
+    } else if (support == 0) {
+        report_no_xdp(judge, -EOPNOTSUPP, "its driver has no native XDP",
+                      "name an interface whose driver has it", findings);
+    } else if (support < 0) {
+        findings_add(findings, "xdp", LEVEL_UNCHECKED,
+                     "%s: a kernel before 6.3 does not say whether the driver has native XDP "
+                     "(start the daemon, and see \"dataoff status\")",
+                     name);
+    } else {
+        findings_add(findings, "xdp", LEVEL_OK, "%s: %s XDP is %s", name,
+                     is_generic ? "generic" : "native",
+                     holder == XDP_HELD_BY_US ? "in use by the gate" : "free");
+        return true;
+    }
+    return false;
+}
+
+static void check_hook(const struct instance *instance, const struct judge *judge,
+                       finding_list *findings)
+{
+    bool wants_xdp = judge->entry->job != JOB_EGRESS && judge->entry->hook != CHOOSE_TC;
+
+    if (!(wants_xdp && check_xdp(instance, judge, findings)) && judge->entry->job != JOB_FEEDS)
+        check_tc(instance, judge, findings);
+}
+
+static void check_link(const struct instance *instance, const struct link *link,
+                       const struct interface *entry, finding_list *findings)
+{
+    struct error error;
+
+    if (entry->job != JOB_FEEDS && judge_check_framing(link, &error) < 0) {
+        findings_add(findings, "framing", LEVEL_ERROR, "%s", error.message);
+        return;
+    }
+    if (entry->job != JOB_FEEDS)
+        findings_add(findings, "framing", LEVEL_OK, "%s: %s", link->name,
+                     link->framing == FRAMING_RAW_IP ? "raw IP" : "Ethernet");
+    for (; entry; entry = entry->back)
+        check_hook(instance, &(struct judge){.link = *link, .entry = entry}, findings);
+}
+
+void interfaces_check(const struct instance *instance, const struct policy *policy,
+                      finding_list *findings)
+{
+    CLEANUP(text_list_free) text_list warnings = {0};
+    CLEANUP(links_free) link_list links = {0};
+    struct error error;
+
+    if (links_read(&links, &error) < 0) {
+        findings_add(findings, "interfaces", LEVEL_ERROR, "%s (let it use netlink sockets)",
+                     error.message);
+        return;
+    }
+    vec_each (entry, &policy->interfaces) {
+        bool is_there = false;
+
+        vec_each (link, &links) {
+            if (policy_find_interface(policy, link->name) != entry)
+                continue;
+            is_there = true;
+            if (entry->job == JOB_FEEDS || gate_entry_for(policy, &links, link))
+                check_link(instance, link, entry, findings);
+        }
+        if (!is_there)
+            findings_add(findings, "interfaces", LEVEL_WARNING,
+                         "%s: it is not there, and is gated only when it appears (plug it in, or "
+                         "compare the name with \"ip link\")",
+                         entry->name);
+    }
+    gate_warn_of_names(policy, &links, &warnings);
+    findings_add_warnings(findings, "interfaces", &warnings);
+}

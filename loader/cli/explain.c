@@ -1,0 +1,202 @@
+#include <stdio.h>
+
+#include "base/json.h"
+#include "bpf/wire.h"
+#include "loader/cli/commands.h"
+#include "loader/offline/probe.h"
+#include "loader/report/counters.h"
+#include "policy/describe.h"
+#include "policy/fields.h"
+#include "policy/host.h"
+#include "policy/read.h"
+
+#define NO_PORT UINT32_MAX
+#define ANY_CLIENT_PORT 49152
+
+struct question {
+    struct policy policy;
+    struct tables tables;
+    struct interface interface;
+    struct list_choice list;
+    struct probe probe;
+    char *host;
+    char *query;
+};
+
+static void question_free(struct question *question)
+{
+    policy_free(&question->policy);
+    tables_free(&question->tables);
+    free(question->host);
+    free(question->query);
+}
+
+static int read_protocol(const char *word, uint32_t *protocol, struct error *error)
+{
+    range_list protocols = {0};
+
+    TRY(protocol_parse(word, &protocols, error));
+
+    struct range range = protocols.at[0];
+
+    vec_free(&protocols);
+    *protocol = range.first;
+    return range.first == range.last
+               ? 0
+               : fail(error, EINVAL, "a packet has one protocol, not \"%s\"", word);
+}
+
+static int read_packet(const struct options *options, struct question *question,
+                       struct error *error)
+{
+    /* Stands for whatever a name leads to. It is reserved, so no policy lists it. */
+    static const struct prefix resolved = {{240, 0, 0, 1}, 32, false};
+    const char *const *value = options->value;
+    struct probe *probe = &question->probe;
+    AUTO_FREE char *remote = NULL;
+    uint32_t mask;
+
+    *probe = (struct probe){.remote = resolved,
+                            .port = NO_PORT,
+                            .local_port = ANY_CLIENT_PORT,
+                            .dnn = question->interface.dnn};
+    TRY(read_protocol(options->words.at[1], &probe->protocol, error));
+    TRY(endpoint_split(options->words.at[2], &remote, &probe->port, error));
+    TRY(host_is_name(remote)
+            ? host_parse(remote, &question->host, error)
+            : endpoint_parse(options->words.at[2], &probe->remote, &probe->port, error));
+    probe->host = question->host;
+    probe->local = prefix_of_address((uint8_t[16]){0}, probe->remote.ipv6);
+    if (value[OPTION_FROM])
+        TRY(endpoint_parse(value[OPTION_FROM], &probe->local, &probe->local_port, error));
+    if (probe->host && probe->local.ipv6)
+        probe->remote = prefix_of_address((uint8_t[16]){1, [15] = 1}, true);
+    if (probe->local.ipv6 != probe->remote.ipv6)
+        return fail(error, EINVAL, "the two ends are of different families");
+    if (protocol_has_ports(probe->protocol) == (probe->port == NO_PORT))
+        return fail(error, EINVAL,
+                    probe->port == NO_PORT
+                        ? "%s needs a port, like 192.0.2.1:443 or [2001:db8::1]:443"
+                        : "%s has no ports",
+                    options->words.at[1]);
+    if (value[OPTION_MARK])
+        TRY(mark_parse(value[OPTION_MARK], &probe->mark, &mask, error));
+    if (value[OPTION_ASKS] && (probe->protocol != PROTO_UDP || probe->port != PORT_DNS))
+        return fail(error, EINVAL, "--asks goes with udp and port 53");
+    return value[OPTION_ASKS] ? host_parse(value[OPTION_ASKS], &question->query, error) : 0;
+}
+
+/* The line of the key that lets it pass, or 0. */
+static uint32_t add_fixed_reason(const struct question *question, uint32_t outcome,
+                                 text_list *reasons)
+{
+    const struct policy *policy = &question->policy;
+    const struct {
+        uint32_t code;
+        uint32_t line;
+        const char *text;
+    } fixed[] = {
+        {CODE_NOT_GATED, question->interface.line, "the interface is not on 3GPP access"},
+        {CODE_SESSION_TYPE, question->interface.line,
+         "nothing is exempt in a session that is not IP"},
+        {CODE_EMERGENCY,
+         question->interface.session == SESSION_EMERGENCY ? question->interface.line
+                                                          : policy->ims.emergency_media.line,
+         "emergency traffic always passes"},
+        {CODE_IMS_SIGNALLING, policy->ims.pcscf.line, "signalling with the P-CSCF always passes"},
+        {CODE_XCAP, policy->ims.xcap.line, "TCP with an XCAP server always passes"},
+        {CODE_DNS, policy->dns.servers.line, "this server may be asked for any name"},
+        {CODE_LINK, 0, "it keeps the link up"},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(fixed); i++) {
+        if (fixed[i].code != OUTCOME_CODE(outcome))
+            continue;
+        if (fixed[i].line)
+            text_list_add(reasons, "%s:%u: %s", policy->path, fixed[i].line, fixed[i].text);
+        else
+            text_list_add(reasons, "%s", fixed[i].text);
+        return fixed[i].line;
+    }
+    return 0;
+}
+
+static const struct flow *flow_behind(const struct question *question,
+                                      const struct service *service)
+{
+    vec_each (flow, &service->flows)
+        vec_each (pattern, &flow->hosts)
+            if (question->query && host_matches(*pattern, question->query))
+                return flow;
+    return match_service(&question->policy, service, &question->probe);
+}
+
+/* For a pass, the flow that passes it. For a drop, those that would if they were exempt. */
+static uint32_t add_reasons(const struct question *question, uint32_t outcome, text_list *reasons)
+{
+    const struct policy *policy = &question->policy;
+    const char *passing = outcome_service(outcome, &question->tables.numbering);
+    uint32_t line = add_fixed_reason(question, outcome, reasons);
+
+    vec_each (service, &policy->services) {
+        const struct flow *flow = flow_behind(question, service);
+        struct decision decision = list_decide(policy, question->list, service->name);
+
+        if (!flow || (passing ? !text_same(passing, service->name)
+                              : outcome != CODE_NOT_EXEMPT || decision.exempt))
+            continue;
+
+        AUTO_FREE char *text = describe_flow(policy, flow);
+        AUTO_FREE char *origin = describe_origin(policy, decision);
+
+        line = line ? line : flow->line;
+        text_list_add(reasons, "%s:%u: %s: %s", policy->path, flow->line, service->name, text);
+        text_list_add(reasons, "%s is %sexempt on the %s list (%s)", service->name,
+                      decision.exempt ? "" : "not ", list_place(question->list), origin);
+    }
+    if (!reasons->count)
+        text_list_add(
+            reasons, "no flow of the policy matches it%s",
+            question->probe.port == PORT_DNS
+                ? "; a query passes to a server under \"dns\", for an exempt host (see --asks)"
+                : "");
+    return line;
+}
+
+int command_explain(const struct options *options, struct error *error)
+{
+    CLEANUP(question_free) struct question question = {0};
+    CLEANUP(text_list_free) text_list reasons = {0};
+    struct network serving;
+
+    TRY(serving_parse(options->value[OPTION_SERVING], &serving, error));
+    TRY(policy_read(options->value[OPTION_CONFIG], &question.policy, error));
+    TRY(policy_interface_for_dnn(&question.policy, options->value[OPTION_DNN], &question.interface,
+                                 error));
+    TRY(read_packet(options, &question, error));
+    TRY(policy_compile(&question.policy, NULL, &question.tables, error));
+    question.list = list_choose(&question.policy, &serving);
+
+    int judged = probe_judge(&question.tables, &question.interface,
+                             numbering_list(&question.tables.numbering, question.list),
+                             &question.probe, question.query, error);
+
+    TRY(judged);
+
+    uint32_t outcome = (uint32_t)judged;
+    uint32_t line = add_reasons(&question, outcome, &reasons);
+    json_auto_t *result = json_pack("{ss ss ss* so? ss so}", "verdict", outcome_verdict(outcome),
+                                    "reason", outcome_reason(outcome), "service",
+                                    outcome_service(outcome, &question.tables.numbering), "line",
+                                    line ? json_integer(line) : NULL, "list",
+                                    list_place(question.list), "because", json_texts(&reasons));
+
+    if (options->value[OPTION_JSON]) {
+        json_print(result);
+        return 0;
+    }
+    printf("%s (%s) while mobile data is off\n", outcome_verdict(outcome), outcome_reason(outcome));
+    vec_each (reason, &reasons)
+        printf("  %s\n", *reason);
+    return 0;
+}

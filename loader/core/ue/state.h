@@ -1,0 +1,93 @@
+/* The state machine. It is pure: only state_apply() changes the state, and only for an event. */
+#pragma once
+
+#include "policy/compile/numbering.h"
+#include "policy/facts.h"
+
+#define REVERT_MAX_SECONDS (30 * 24 * 3600)
+
+/* Who can set the status. */
+enum voice {
+    VOICE_NOBODY,
+    VOICE_USER, /* a command, or the API */
+    VOICE_MODEM,
+    VOICE_SIGNALLING,
+};
+
+struct status {
+    bool active; /* data off is on: mobile data is off */
+    enum voice set_by;
+};
+
+struct whereabouts {
+    struct network network;
+    bool is_fresh; /* it was named since the boot */
+};
+
+/* What goes back at the deadline unless it is confirmed. */
+struct revert {
+    bool has_status;
+    bool has_serving;
+    bool has_policy;
+    struct status status;
+    struct whereabouts serving;
+    uint64_t deadline_ms;
+};
+
+struct state {
+    struct status status;
+    enum voice dissent; /* who asked for mobile data while the user's activate held */
+    struct whereabouts serving;
+    struct revert revert;
+    struct facts facts;
+
+    /* The fingerprint of a policy whose reload was undone, or 0. A start does not load it. */
+    uint64_t undone_policy;
+};
+
+enum event_kind {
+    EVENT_STATUS,
+    EVENT_SERVING,
+    EVENT_FACTS,
+    EVENT_RELOAD,
+    EVENT_CONFIRM,
+    EVENT_DEADLINE,
+};
+
+struct event {
+    enum event_kind kind;
+    enum voice voice;
+    bool active;               /* EVENT_STATUS */
+    struct network serving;    /* EVENT_SERVING */
+    const struct facts *facts; /* EVENT_FACTS */
+    uint64_t policy;           /* EVENT_DEADLINE: the fingerprint of the policy on trial */
+    uint64_t deadline_ms;      /* not 0: the change is on trial until then */
+};
+
+void state_apply(struct state *state, const struct event *event);
+
+bool facts_same(const struct facts *a, const struct facts *b);
+
+/* As far as events from others than the user can make them differ. */
+bool state_same(const struct state *a, const struct state *b);
+
+bool state_is_on_trial(const struct state *state);
+
+/* Whether a modem should have named the network, and has not yet. */
+bool state_is_lost(const struct state *state, const struct policy *policy);
+
+/* The list for where the device is, whether or not mobile data is off. */
+struct list_choice state_list(const struct state *state, const struct policy *policy);
+
+/* The word that makes the kernel enforce the state. */
+uint32_t state_word(const struct state *state, const struct policy *policy,
+                    const struct numbering *numbering);
+
+/* "active" or "inactive". */
+const char *status_name(bool active);
+
+/* Returns 1 or 0. */
+int status_parse(const char *text, struct error *error);
+
+/* Ends with NULL. */
+extern const char *const voice_names[];

@@ -1,0 +1,127 @@
+#include "loader/daemon/api/remote.h"
+
+#include <ctype.h>
+#include <string.h>
+#include <strings.h>
+#include <sys/socket.h>
+
+#include "base/encoding.h"
+#include "base/file.h"
+#include "base/socket_address.h"
+
+#define TOKEN_LEAST 16
+#define TOKEN_MOST 512
+#define FILE_MOST (256 << 10)
+#define SPACE " \t\r\n"
+#define SCHEME "Bearer "
+
+static int read_token(struct remote *remote, const char *path, struct error *error)
+{
+    CLEANUP(byte_list_free) byte_list content = {0};
+
+    if (file_read(path, FILE_MOST, &content, error) < 0)
+        return -EINVAL;
+
+    AUTO_FREE char *text = encoding_to_lines(&content);
+    const char *start = text + strspn(text, SPACE);
+    size_t size = 0;
+
+    while (isgraph((unsigned char)start[size]))
+        size++;
+    if (size < TOKEN_LEAST || size > TOKEN_MOST || start[size + strspn(start + size, SPACE)])
+        return fail(error, EINVAL,
+                    "%s must hold one token of %d to %d ASCII characters, with no spaces", path,
+                    TOKEN_LEAST, TOKEN_MOST);
+    remote->token = memory_copy(start, size);
+    return 0;
+}
+
+/* The daemon starts before the network, and an address that comes later must not keep it from
+ * gating. */
+static int bind_even_if_absent(int socket, const union socket_address *own,
+                               const struct prefix *address)
+{
+    int on = 1;
+
+    if (bind(socket, &own->any, sizeof(*own)) == 0)
+        return 0;
+    if (errno != EADDRNOTAVAIL || setsockopt(socket, IPPROTO_IP, IP_FREEBIND, &on, sizeof(on)) < 0)
+        return -1;
+    log_line("warning: no interface has the address %s yet; the API answers there once one has",
+             prefix_format(address).text);
+    return bind(socket, &own->any, sizeof(*own));
+}
+
+static int open_socket(struct remote *remote, const struct prefix *address, uint16_t port,
+                       struct error *error)
+{
+    union socket_address own = socket_address_of(address, port);
+    int on = 1;
+
+    remote->socket = socket(own.any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (remote->socket < 0 ||
+        setsockopt(remote->socket, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on)) < 0 ||
+        bind_even_if_absent(remote->socket, &own, address) < 0 ||
+        listen(remote->socket, SOMAXCONN) < 0)
+        return fail_errno(error, "cannot listen on %s port %u", prefix_format(address).text, port);
+    return 0;
+}
+
+int remote_open(struct remote *remote, const struct remote_options *options, struct error *error)
+{
+    struct prefix address = {{IN_LOOPBACKNET, 0, 0, 1}, 32, false};
+    bool has_tls = options->certificate_file || options->key_file;
+    uint32_t port = 0;
+
+    *remote = (struct remote){.socket = -1};
+    if (!options->listen)
+        return options->token_file || has_tls
+                   ? fail(error, EINVAL, "--token-file, --tls-cert and --tls-key go with --listen")
+                   : 0;
+    if (endpoint_parse(options->listen, &address, &port, error) < 0 || !port)
+        return fail(error, EINVAL,
+                    "--listen needs a port above 0 after one address, as in 127.0.0.1:8380 or "
+                    "[::1]:8380, not \"%.80s\"",
+                    options->listen);
+    if (!options->token_file)
+        return fail(error, EINVAL, "--listen needs --token-file");
+    if ((has_tls || !prefix_is_loopback(&address)) &&
+        !(options->certificate_file && options->key_file))
+        return fail(
+            error, EINVAL,
+            "--listen needs both --tls-cert and --tls-key, or a loopback address and neither");
+    TRY(read_token(remote, options->token_file, error));
+    if (has_tls &&
+        (file_read(options->certificate_file, FILE_MOST, &remote->certificate, error) < 0 ||
+         file_read(options->key_file, FILE_MOST, &remote->key, error) < 0))
+        return -EINVAL;
+    if (has_tls && (!remote->certificate.count || !remote->key.count))
+        return fail(error, EINVAL, "%s is empty",
+                    remote->key.count ? options->certificate_file : options->key_file);
+    return open_socket(remote, &address, (uint16_t)port, error);
+}
+
+void remote_close(struct remote *remote)
+{
+    descriptor_release(&remote->socket);
+    memory_release(&remote->token);
+    byte_list_free(&remote->certificate);
+    byte_list_free(&remote->key);
+}
+
+/* It takes as long whichever character is wrong. */
+bool remote_admits(const struct remote *remote, const char *authorization)
+{
+    if (!authorization || strncasecmp(authorization, SCHEME, strlen(SCHEME)) != 0)
+        return false;
+
+    const char *given = authorization + strlen(SCHEME);
+    size_t size = strlen(remote->token);
+    volatile unsigned difference = 0;
+
+    if (strlen(given) != size)
+        return false;
+    for (size_t i = 0; i < size; i++)
+        difference |= (unsigned char)(given[i] ^ remote->token[i]);
+    return !difference;
+}

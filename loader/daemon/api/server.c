@@ -1,0 +1,284 @@
+#include "loader/daemon/api/server.h"
+
+#include <microhttpd.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/json.h"
+#include "loader/daemon/api/routes.h"
+
+#define MOST_CONNECTIONS 256
+#define SPARE_CONNECTIONS 64 /* for streams of events, and for those that are being closed */
+#define IDLE_SECONDS 10
+#define FAREWELL_MS 500
+
+struct exchange {
+    byte_list body;
+    size_t arrived;  /* of the body, also if it was dropped */
+    size_t imported; /* its part of the server's */
+    bool too_large;
+    bool is_crowded_out;
+    bool is_stranger;
+};
+
+struct guest {
+    void *key; /* the connection */
+};
+
+/* A client that sends a byte now and then never times out, and must not keep others out. */
+static void make_room(struct door *door)
+{
+    struct guest *quietest = cache_oldest(&door->guests);
+
+    if (door->guests.count <= MOST_CONNECTIONS)
+        return;
+    shutdown(MHD_get_connection_info(quietest->key, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd,
+             SHUT_RDWR);
+    cache_remove(&door->guests, quietest);
+}
+
+static void on_connection(void *context, struct MHD_Connection *connection, void **slot,
+                          enum MHD_ConnectionNotificationCode what)
+{
+    struct door *door = context;
+
+    (void)slot;
+    if (what == MHD_CONNECTION_NOTIFY_STARTED) {
+        cache_get(&door->guests, &connection, 0, NULL);
+        make_room(door);
+    } else {
+        cache_remove(&door->guests, cache_find(&door->guests, &connection));
+        task_due_in(&door->task, 0); /* at its limit, the library listens again only when run */
+    }
+}
+
+static enum MHD_Result send_reply(struct door *door, struct MHD_Connection *connection,
+                                  const struct api_reply *reply)
+{
+    struct MHD_Response *response =
+        reply->is_stream ? event_streams_add(&door->server->streams, connection, &door->task, reply)
+                         : MHD_create_response_from_buffer(strlen(reply->body), reply->body,
+                                                           MHD_RESPMEM_MUST_COPY);
+
+    if (!response)
+        return MHD_NO;
+    if (reply->is_stream)
+        cache_remove(&door->guests, cache_find(&door->guests, &connection));
+    MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, reply->content_type);
+    if (reply->code == MHD_HTTP_METHOD_NOT_ALLOWED)
+        MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, reply->allow);
+    if (reply->code == MHD_HTTP_UNAUTHORIZED)
+        MHD_add_response_header(response, MHD_HTTP_HEADER_WWW_AUTHENTICATE, "Bearer");
+
+    enum MHD_Result result = MHD_queue_response(connection, reply->code, response);
+
+    MHD_destroy_response(response);
+    return result;
+}
+
+static bool announces_too_much(struct MHD_Connection *connection, size_t limit)
+{
+    const char *length =
+        MHD_lookup_connection_value(connection, MHD_HEADER_KIND, MHD_HTTP_HEADER_CONTENT_LENGTH);
+    uint64_t size;
+
+    return length && !text_to_number(length, limit, &size);
+}
+
+static enum MHD_Result add_argument(void *query, enum MHD_ValueKind kind, const char *key,
+                                    const char *value)
+{
+    (void)kind;
+    json_object_set_new(query, key, json_text(value ? value : ""));
+    return MHD_YES;
+}
+
+static bool is_stranger(const struct door *door, struct MHD_Connection *connection)
+{
+    return door->remote &&
+           !remote_admits(door->remote, MHD_lookup_connection_value(connection, MHD_HEADER_KIND,
+                                                                    MHD_HTTP_HEADER_AUTHORIZATION));
+}
+
+static void drop_body(struct server *server, struct exchange *exchange)
+{
+    server->imported -= exchange->imported;
+    exchange->imported = 0;
+    byte_list_free(&exchange->body);
+}
+
+/* Imports share one limit. What is announced does not count, so a slow one keeps no other out. */
+static void take_piece(struct server *server, struct exchange *exchange, size_t limit,
+                       const char *piece, size_t size)
+{
+    size_t imported = limit > API_MAX_BODY ? size : 0;
+
+    exchange->arrived += size;
+    exchange->is_crowded_out |= imported && server->imported + imported > limit;
+    if (exchange->is_crowded_out) {
+        drop_body(server, exchange);
+        return;
+    }
+    server->imported += imported;
+    exchange->imported += imported;
+    byte_list_add(&exchange->body, piece, size);
+}
+
+/* Called once for the headers, once for each piece of the body, and once at the end. */
+static enum MHD_Result on_request(void *context, struct MHD_Connection *connection,
+                                  const char *path, const char *method, const char *version,
+                                  const char *piece, size_t *piece_size, void **slot)
+{
+    struct door *door = context;
+    struct server *server = door->server;
+    struct exchange *exchange = *slot;
+    size_t limit = api_body_limit(server->daemon, method, path);
+    struct guest *guest = cache_find(&door->guests, &connection);
+
+    (void)version;
+    if (guest)
+        cache_touch(&door->guests, guest, 0);
+    if (!exchange) {
+        exchange = *slot = memory_zeroed(1, sizeof(*exchange));
+        exchange->too_large = announces_too_much(connection, limit);
+        exchange->is_stranger = is_stranger(door, connection);
+        if (!exchange->too_large && !exchange->is_stranger)
+            return MHD_YES;
+    } else if (*piece_size) {
+        /* No reply can be sent in the middle of a chunked body, so one that overruns is cut off. */
+        if (exchange->arrived + *piece_size > limit)
+            return MHD_NO;
+        take_piece(server, exchange, limit, piece, *piece_size);
+        *piece_size = 0;
+        return MHD_YES;
+    }
+
+    json_auto_t *query = json_object();
+
+    MHD_get_connection_values(connection, MHD_GET_ARGUMENT_KIND, add_argument, query);
+
+    struct api_request request = {method,
+                                  path,
+                                  exchange->too_large ? NULL : &exchange->body,
+                                  query,
+                                  server->streams.open.count,
+                                  exchange->is_crowded_out,
+                                  exchange->is_stranger};
+    struct api_reply reply = api_answer(server->daemon, &request);
+    enum MHD_Result result = send_reply(door, connection, &reply);
+
+    free(reply.body);
+    if (server->daemon->detached)
+        task_due_in(&server->farewell, FAREWELL_MS);
+    return result;
+}
+
+static void on_completed(void *context, struct MHD_Connection *connection, void **slot,
+                         enum MHD_RequestTerminationCode why)
+{
+    struct server *server = context;
+    struct exchange *exchange = *slot;
+
+    (void)connection;
+    (void)why;
+    if (exchange)
+        drop_body(server, exchange);
+    memory_release(slot);
+    if (server->daemon->detached)
+        task_due_in(&server->farewell, 0);
+}
+
+static void on_ready(void *context)
+{
+    struct door *door = context;
+    MHD_UNSIGNED_LONG_LONG wait_ms;
+
+    MHD_run(door->http);
+    if (MHD_get_timeout(door->http, &wait_ms) == MHD_YES)
+        task_due_in(&door->task, wait_ms);
+}
+
+/* After a detach, the daemon stays only to deliver its answer. */
+static void on_farewell(void *context)
+{
+    ((struct server *)context)->daemon->loop.stopped = true;
+}
+
+/* Nobody can connect before listen(), so the permissions are in place in time. */
+static int open_socket(const struct paths *paths, gid_t group, int *listener, struct error *error)
+{
+    *listener = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    unlink(paths->socket);
+    if (*listener < 0 || paths_reach_socket(paths, *listener, true) < 0 ||
+        chown(paths->socket, (uid_t)-1, group) < 0 || chmod(paths->socket, 0660) < 0 ||
+        listen(*listener, MOST_CONNECTIONS) < 0)
+        return fail_errno(error, "cannot listen on %s", paths->socket);
+    return 0;
+}
+
+static bool open_door(struct server *server, struct door *door, int *listener,
+                      const struct remote *remote)
+{
+    bool has_tls = remote && remote->key.count;
+    struct MHD_OptionItem tls[] = {
+        {MHD_OPTION_HTTPS_MEM_CERT, 0, has_tls ? remote->certificate.at : NULL},
+        {MHD_OPTION_HTTPS_MEM_KEY, 0, has_tls ? remote->key.at : NULL},
+        {MHD_OPTION_END, 0, NULL}};
+
+    *door = (struct door){
+        .server = server, .remote = remote, .guests = CACHE_OF(struct guest, .limit = 0)};
+    door->http = MHD_start_daemon(
+        MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME | (has_tls ? MHD_USE_TLS : 0U), 0, NULL, NULL,
+        on_request, door, MHD_OPTION_LISTEN_SOCKET, *listener, MHD_OPTION_CONNECTION_LIMIT,
+        (unsigned)(MOST_CONNECTIONS + SPARE_CONNECTIONS), MHD_OPTION_CONNECTION_TIMEOUT,
+        (unsigned)IDLE_SECONDS, MHD_OPTION_NOTIFY_COMPLETED, on_completed, server,
+        MHD_OPTION_NOTIFY_CONNECTION, on_connection, door, MHD_OPTION_ARRAY,
+        has_tls ? tls : &tls[COUNT_OF(tls) - 1], MHD_OPTION_END);
+    if (!door->http)
+        return false;
+    *listener = -1;
+    loop_add(&server->daemon->loop, &door->task,
+             MHD_get_daemon_info(door->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, on_ready, door);
+    task_due_in(&door->task, 0);
+    return true;
+}
+
+int server_start(struct server *server, struct daemon *daemon, gid_t group, struct remote *remote,
+                 struct error *error)
+{
+    AUTO_CLOSE int listener = -1;
+
+    *server = (struct server){.daemon = daemon};
+    event_streams_start(&server->streams, daemon);
+    loop_add(&daemon->loop, &server->farewell, -1, on_farewell, server);
+    TRY(open_socket(&daemon->paths, group, &listener, error));
+    if (!open_door(server, &server->local, &listener, NULL))
+        return fail(error, EIO, "cannot serve HTTP on %s", daemon->paths.socket);
+    if (remote->socket >= 0 && !open_door(server, &server->remote, &remote->socket, remote))
+        return remote->key.count
+                   ? fail(error, EINVAL,
+                          "--tls-cert and --tls-key must be a certificate and its key, in PEM")
+                   : fail(error, EIO, "cannot serve HTTP on TCP");
+    return 0;
+}
+
+static void close_door(struct door *door)
+{
+    if (!door->http)
+        return;
+    MHD_stop_daemon(door->http);
+    door->http = NULL;
+    cache_free(&door->guests);
+}
+
+void server_stop(struct server *server)
+{
+    if (!server->local.http)
+        return;
+    event_streams_end(&server->streams);
+    close_door(&server->remote);
+    close_door(&server->local);
+    unlink(server->daemon->paths.socket);
+}

@@ -1,0 +1,147 @@
+#include "loader/daemon/cluster/bucket.h"
+
+void record_list_free(record_list *records)
+{
+    vec_each (record, records) {
+        free(record->key);
+        byte_list_free(&record->value);
+    }
+    vec_free(records);
+}
+
+#if WITH_NATS
+
+#include <signal.h>
+#include <sys/eventfd.h>
+
+#include "base/random.h"
+#include "loader/daemon/cluster/threads.h"
+
+#define GLANCE_MS 50
+
+bool bucket_pause(struct bucket *bucket, uint64_t ms)
+{
+    for (uint64_t slept = 0; slept < ms && !bucket->is_closing; slept += GLANCE_MS)
+        nanosleep(&(struct timespec){.tv_nsec = GLANCE_MS * 1000000L}, NULL);
+    return !bucket->is_closing;
+}
+
+void bucket_tell(struct bucket *bucket)
+{
+    pthread_cond_broadcast(&bucket->changed);
+    pthread_mutex_unlock(&bucket->lock);
+    eventfd_write(bucket->event, 1);
+}
+
+int bucket_check_library(struct error *error)
+{
+    return library_load(error);
+}
+
+int bucket_open(struct bucket **opened, const struct cluster_settings *settings, int event,
+                struct error *error)
+{
+    void *(*const jobs[])(void *) = {bucket_reader, bucket_writer, bucket_purger};
+    sigset_t all;
+    sigset_t before;
+
+    TRY(library_load(error));
+
+    struct bucket *bucket = *opened = memory_zeroed(1, sizeof(*bucket));
+
+    bucket->settings = settings;
+    bucket->event = event;
+    bucket->first_server = (size_t)(random_seed() % settings->urls.count);
+    error_write(&bucket->read_failure, "not connected yet");
+    pthread_mutex_init(&bucket->lock, NULL);
+    pthread_cond_init(&bucket->changed, NULL);
+
+    /* Signals are for the daemon's loop. libnats' own threads inherit the mask. */
+    sigfillset(&all);
+    sigdelset(&all, SIGSEGV);
+    sigdelset(&all, SIGABRT);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    if (libnats.nats_Open(-1) == NATS_OK)
+        while (
+            bucket->started < COUNT_OF(jobs) &&
+            !pthread_create(&bucket->threads[bucket->started], NULL, jobs[bucket->started], bucket))
+            bucket->started++;
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return bucket->started == COUNT_OF(jobs)
+               ? 0
+               : fail(error, EIO, "cannot start the threads for NATS");
+}
+
+void bucket_close(struct bucket *bucket)
+{
+    if (!bucket)
+        return;
+    pthread_mutex_lock(&bucket->lock);
+    bucket->is_closing = true;
+    bucket_tell(bucket);
+    for (size_t i = 0; i < bucket->started; i++)
+        pthread_join(bucket->threads[i], NULL);
+    libnats.nats_CloseAndWait(WIRE_PATIENCE_MS);
+    record_list_free(&bucket->writing);
+    record_list_free(&bucket->news.read);
+    free(bucket);
+}
+
+void bucket_write(struct bucket *bucket, record_list *records)
+{
+    pthread_mutex_lock(&bucket->lock);
+    bucket->writing = *records;
+    bucket->is_writing = true;
+    *records = (record_list){0};
+    pthread_cond_broadcast(&bucket->changed);
+    pthread_mutex_unlock(&bucket->lock);
+}
+
+void bucket_take(struct bucket *bucket, struct bucket_news *news)
+{
+    pthread_mutex_lock(&bucket->lock);
+    *news = (struct bucket_news){0};
+    if (!bucket->is_writing && !bucket->writing.count)
+        bucket->write_failure.message[0] = '\0';
+    if (!bucket->is_writing) {
+        *news = bucket->news;
+        news->written = bucket->writing;
+        bucket->news = (struct bucket_news){0};
+        bucket->writing = (record_list){0};
+    }
+    news->failure = bucket->read_failure.message[0] ? bucket->read_failure : bucket->write_failure;
+    pthread_cond_broadcast(&bucket->changed);
+    pthread_mutex_unlock(&bucket->lock);
+}
+
+#else
+
+int bucket_check_library(struct error *error)
+{
+    return fail(error, EINVAL, "this dataoff was built without NATS, which \"cluster\" needs");
+}
+
+int bucket_open(struct bucket **opened, const struct cluster_settings *settings, int event,
+                struct error *error)
+{
+    (void)opened, (void)settings, (void)event;
+    return bucket_check_library(error);
+}
+
+void bucket_close(struct bucket *bucket)
+{
+    (void)bucket;
+}
+
+void bucket_write(struct bucket *bucket, record_list *records)
+{
+    (void)bucket, (void)records;
+}
+
+void bucket_take(struct bucket *bucket, struct bucket_news *news)
+{
+    (void)bucket;
+    *news = (struct bucket_news){0};
+}
+
+#endif

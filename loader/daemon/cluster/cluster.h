@@ -1,0 +1,62 @@
+/*
+ * Keeps a UPF's sessions and dialogs the same as the bucket's. For each key, this node holds the
+ * bucket's last value that it has read, unless the key is in the outbox. So all nodes agree once
+ * their outboxes are empty.
+ *
+ * A change that a user or a tap made is always written. One that only follows from others (a lost
+ * address, a time-out) is written unless the bucket has a value that this node had not seen.
+ */
+#pragma once
+
+#include <jansson.h>
+
+#include "base/loop.h"
+#include "loader/core/upf/follow.h"
+#include "loader/daemon/cluster/bucket.h"
+#include "loader/daemon/cluster/outbox.h"
+#include "loader/signalling/dialogs.h"
+
+struct cluster {
+    /* The caller sets these. */
+    struct sessions *sessions;
+    struct dialogs *dialogs;
+    change_visitor
+        *save_soon; /* told of the bucket's changes; with none, if only the outbox changed */
+    void *context;
+
+    struct cluster_settings settings;
+    struct bucket *bucket; /* NULL: this node is alone */
+    struct task task;
+    struct outbox outbox;
+    record_list held;  /* dialogs that were read while catching up */
+    uint64_t identity; /* of the bucket that the sessions are from */
+    uint64_t position; /* the last revision read */
+    bool has_caught_up;
+    bool is_current;
+    bool is_writing;
+    struct error failure;
+    bool has_told_failure;
+    uint64_t refused; /* values that could not be used */
+    struct error refusal;
+
+    /* Where marks may be gone, a census finds the sessions that the bucket no longer has. */
+    struct interner census; /* the keys that it has */
+    uint64_t census_end;    /* the revision that must be reached first; 0 if none runs */
+};
+
+/* Without URLs, the node is alone, and the calls below do nothing. Call cluster_close() in any
+ * case. */
+int cluster_open(struct cluster *cluster, const struct cluster_settings *settings,
+                 struct loop *loop, const struct database *database, struct error *error);
+void cluster_close(struct cluster *cluster, struct loop *loop);
+
+/* What to write with planned changes. Those after the first `given` only lose addresses. */
+void cluster_draft(const struct cluster *cluster, const session_list *changes, size_t given,
+                   struct cluster_rows *rows);
+void cluster_saved(struct cluster *cluster, const struct cluster_rows *rows);
+
+/* For a planned change that reaches the disk later. */
+void cluster_note(struct cluster *cluster, const char *id, bool is_loss);
+
+json_t *cluster_to_json(const struct cluster *cluster);
+void cluster_warn(const struct cluster *cluster, text_list *warnings);

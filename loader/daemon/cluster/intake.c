@@ -1,0 +1,201 @@
+#include "loader/daemon/cluster/intake.h"
+
+#include <string.h>
+
+#include "base/random.h"
+#include "loader/daemon/cluster/formats.h"
+
+bool intake_awaits(const struct cluster *cluster, const char *id)
+{
+    AUTO_FREE char *key = key_of_session(id);
+    const struct pending *pending = outbox_find(&cluster->outbox, key);
+
+    return pending && pending->row.seen == ALWAYS;
+}
+
+/* Takes from the session what the winner would lose to it: `rest` is what that would keep. */
+static void give_way(struct upf_session *session, const struct upf_session *winner,
+                     const struct upf_session *rest)
+{
+    for (const struct prefix *other = winner->prefixes; other < winner->prefixes + winner->count;
+         other++)
+        for (size_t i = session_has_prefix(rest, other) ? 0 : session->count; i--;)
+            if (prefix_overlaps(&session->prefixes[i], other))
+                session_lose_prefix(session, i);
+}
+
+/* This node's changes that are on their way come later in the bucket, so they keep their addresses.
+ */
+static int plan_session(struct cluster *cluster, session_list *changes, struct error *error)
+{
+    struct upf_session *session = changes->at[0];
+    uint8_t count = session->count;
+    size_t fault;
+
+    TRY(sessions_plan(cluster->sessions, changes, &fault, error));
+    for (size_t i = 1; i < changes->count; i++)
+        if (intake_awaits(cluster, changes->at[i]->id))
+            give_way(session, sessions_find(cluster->sessions, changes->at[i]->id)->session,
+                     changes->at[i]);
+    if (session->count == count)
+        return 0;
+    while (changes->count > 1)
+        free(changes->at[--changes->count]);
+    cluster_note(cluster, session->id, true);
+    return sessions_plan(cluster->sessions, changes, &fault, error);
+}
+
+static bool have_same_prefixes(const struct upf_session *a, const struct upf_session *b)
+{
+    return a->count == b->count && a->addresses == b->addresses &&
+           memcmp(a->prefixes, b->prefixes, a->count * sizeof(struct prefix)) == 0;
+}
+
+static bool have_same_settings(const struct upf_session *a, const struct upf_session *b)
+{
+    return strcmp(a->dnn, b->dnn) == 0 &&
+           network_same(&a->settings.serving, &b->settings.serving) &&
+           a->settings.active == b->settings.active && a->settings.access == b->settings.access &&
+           a->settings.emergency == b->settings.emergency;
+}
+
+static int take_session(struct cluster *cluster, const char *id, const byte_list *value,
+                        struct error *error)
+{
+    CLEANUP(session_list_free) session_list changes = {0};
+    struct holder *holder = sessions_find(cluster->sessions, id);
+    struct upf_session *session = NULL;
+
+    TRY(value_to_session(value, id, &session, error));
+    vec_push(&changes, session);
+
+    bool stays = holder && have_same_prefixes(holder->session, session);
+
+    if (holder ? stays && have_same_settings(holder->session, session) : !session->count)
+        return 0;
+    TRY(plan_session(cluster, &changes, error));
+
+    /* It is no longer the session that a tap here followed, whose late release must not end it. */
+    if (holder && !stays)
+        holder->serial = 0;
+    for (size_t i = 1; i < changes.count; i++)
+        cluster_note(cluster, changes.at[i]->id, true);
+    cluster->save_soon(&changes, cluster->context);
+    sessions_apply(cluster->sessions, &changes);
+    return 0;
+}
+
+static int take_dialog(struct cluster *cluster, const struct dialog_key *key,
+                       const byte_list *value, struct error *error)
+{
+    struct dialog_state state = {0};
+    int result = value->count ? value_to_dialog(value, &state, error) : 0;
+
+    if (result == 0 &&
+        !dialogs_adopt(cluster->dialogs, key, value->count ? &state : NULL, clock_ms()))
+        result = fail(error, EINVAL, "it is of another device than its key says");
+    vec_free(&state.ends);
+    return result;
+}
+
+/* Whether what this node has for the key comes after the record. If not, it leaves the outbox. */
+static bool is_overtaken(struct cluster *cluster, const struct record *record)
+{
+    struct pending *pending = outbox_find(&cluster->outbox, record->key);
+
+    if (!pending)
+        return false;
+    if (pending->row.seen == ALWAYS && !pending->revision && pending->row.stamp != record->stamp) {
+        /* It may be in the bucket already, with its receipt lost. Now it has to be written again.
+         */
+        pending->row.stamp = random_seed() | 1;
+        return true;
+    }
+    if (pending->row.seen == ALWAYS ? record->revision < pending->revision
+                                    : record->revision <= pending->row.seen)
+        return true;
+    outbox_remove(&cluster->outbox, pending);
+    return false;
+}
+
+static void take_read(struct cluster *cluster, const struct record *record)
+{
+    char id[SESSION_MAX_ID + 1];
+    struct dialog_key call;
+    int result = 0;
+
+    if (is_overtaken(cluster, record))
+        return;
+    if (key_to_session(record->key, id))
+        result = take_session(cluster, id, &record->value, &cluster->refusal);
+    else if (key_to_dialog(record->key, &call))
+        result = take_dialog(cluster, &call, &record->value, &cluster->refusal);
+    if (result < 0) {
+        error_prefix(&cluster->refusal, "%.200s", record->key);
+        cluster->refused++;
+    }
+}
+
+void intake_count(struct cluster *cluster, const char *key)
+{
+    if (cluster->census_end)
+        intern(&cluster->census, key, strlen(key), NULL);
+}
+
+/* A session that is neither in the bucket nor on its way there was deleted, and its mark purged. */
+static void end_census(struct cluster *cluster)
+{
+    CLEANUP(session_list_free) session_list ends = {0};
+    uint32_t number;
+
+    cache_each (struct pending, pending, &cluster->outbox.all)
+        if (pending->revision && pending->revision <= cluster->position)
+            outbox_remove(&cluster->outbox, pending);
+    cache_each (struct holder, holder, &cluster->sessions->holders) {
+        AUTO_FREE char *key = key_of_session(holder->session->id);
+
+        if (!interner_find(&cluster->census, key, strlen(key), &number) &&
+            !outbox_find(&cluster->outbox, key))
+            vec_push(&ends, session_ended(holder->session->id));
+    }
+    if (ends.count) {
+        log_line("%zu sessions were deleted while this node was away", ends.count);
+        cluster->save_soon(&ends, cluster->context);
+        sessions_apply(cluster->sessions, &ends);
+    }
+    intake_drop_census(cluster);
+}
+
+void intake_drop_census(struct cluster *cluster)
+{
+    interner_free(&cluster->census);
+    cluster->census_end = 0;
+}
+
+/*
+ * The bucket has only the last value of a key, so a node that catches up may read a call before the
+ * session that it belongs to. The call would then end with the address's earlier session.
+ */
+void intake_read(struct cluster *cluster, struct bucket_news *news)
+{
+    struct dialog_key call;
+
+    vec_each (record, &news->read) {
+        cluster->position = record->revision;
+        intake_count(cluster, record->key);
+        if (!cluster->is_current && key_to_dialog(record->key, &call)) {
+            vec_push(&cluster->held, *record);
+            *record = (struct record){0};
+        } else {
+            take_read(cluster, record);
+        }
+    }
+    cluster->is_current = news->is_current;
+    if (!cluster->is_current)
+        return;
+    if (cluster->census_end && cluster->position >= cluster->census_end)
+        end_census(cluster);
+    vec_each (record, &cluster->held)
+        take_read(cluster, record);
+    record_list_free(&cluster->held);
+}

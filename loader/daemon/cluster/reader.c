@@ -1,0 +1,205 @@
+/* The thread that makes the bucket if need be, and follows it. */
+#include "base/error.h"
+
+#if WITH_NATS
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/random.h"
+#include "loader/daemon/cluster/consumer.h"
+#include "loader/daemon/cluster/purge.h"
+#include "loader/daemon/cluster/threads.h"
+
+#define GLANCE_MS 100
+#define IDENTITY_KEY "identity"
+
+struct follower {
+    struct bucket *bucket;
+    struct wire wire;
+    struct consumer consumer;
+    uint64_t position;
+    uint64_t purged; /* how far marks were gone when the last consumer started */
+    struct bucket_news news;
+};
+
+/* As `nats kv add` would, but that single messages may be deleted. */
+static int find_stream(struct follower *follower, uint64_t *last)
+{
+    struct wire *wire = &follower->wire;
+    AUTO_FREE char *name = text_format("KV_%s", wire->settings->bucket);
+    AUTO_FREE char *subjects = wire_subject(wire, ">");
+    json_auto_t *answer = NULL;
+
+    TRY(wire_ask_one(wire, wire_call(wire, 0, "STREAM.INFO", NULL), NO_SUCH_STREAM, &answer));
+    *last = answer_number(answer, "state", "last_seq");
+    if (!json_object_get(answer, "error"))
+        return 0;
+
+    json_t *config = json_pack("{ss s[s] si ss ss sb si sI}", "name", name, "subjects", subjects,
+                               "max_msgs_per_subject", 1, "storage", "file", "discard", "new",
+                               "allow_rollup_hdrs", true, "num_replicas",
+                               (int)wire->settings->replicas, "duplicate_window", 120 * SECOND_NS);
+
+    return wire_ask_one(wire, wire_call(wire, 0, "STREAM.CREATE", config), 0, &answer);
+}
+
+/* A random value, written once, tells this bucket from an earlier one of its name. */
+static int find_identity(struct follower *follower, uint64_t *identity)
+{
+    struct wire *wire = &follower->wire;
+    AUTO_FREE char *subject = wire_subject(wire, IDENTITY_KEY);
+    AUTO_FREE char *value = text_format("%016" PRIx64, random_seed());
+    json_auto_t *answer = NULL;
+
+    for (int attempt = 0; attempt < 2; attempt++) {
+        json_t *query = json_pack("{ss}", "last_by_subj", subject);
+
+        TRY(wire_ask_one(wire, wire_call(wire, 0, "STREAM.MSG.GET", query), NO_SUCH_MESSAGE,
+                         &answer));
+
+        const char *data =
+            json_string_value(json_object_get(json_object_get(answer, "message"), "data"));
+
+        if (data) {
+            *identity = text_fingerprint(data, strlen(data)) | 1;
+            return 0;
+        }
+        TRY(wire_replace(wire, IDENTITY_KEY, 0, value));
+    }
+    return fail(&wire->error, EPROTO,
+                "the bucket's key \"" IDENTITY_KEY "\" is deleted (purge it)");
+}
+
+/* Waits until the daemon has taken the last news, so that no more than two batches are held. */
+static void hand_over(struct follower *follower)
+{
+    struct bucket *bucket = follower->bucket;
+
+    pthread_mutex_lock(&bucket->lock);
+    while (bucket->news.identity && !bucket->is_closing)
+        pthread_cond_wait(&bucket->changed, &bucket->lock);
+    record_list_free(&bucket->news.read);
+    bucket->news = follower->news;
+    bucket->read_failure.message[0] = '\0';
+    bucket_tell(bucket);
+    follower->news = (struct bucket_news){.identity = follower->news.identity};
+}
+
+/* A node that has fallen behind a purge learns of the deletions only from all that is left. */
+static int start_consumer(struct follower *follower)
+{
+    struct wire *wire = &follower->wire;
+    struct bucket_news *news = &follower->news;
+    struct purge purge;
+    uint64_t identity = 0;
+    uint64_t last = 0;
+
+    TRY(wire_open(wire));
+    TRY(find_stream(follower, &last));
+    TRY(find_identity(follower, &identity));
+    TRY(purge_read(wire, &purge));
+
+    bool has_gone_back = last < follower->position;
+    bool is_behind = purge.through > follower->position && purge.through != follower->purged;
+
+    if (identity != news->identity || has_gone_back || is_behind) {
+        *news = (struct bucket_news){.identity = identity,
+                                     .starts_over = true,
+                                     .has_gone_back = has_gone_back || news->has_gone_back,
+                                     .purged_end = purge.through ? last : 0};
+        follower->position = 0;
+    }
+    follower->purged = purge.through;
+    TRY(consumer_start(wire, &follower->consumer, follower->position, false));
+    news->is_current = follower->consumer.started_empty;
+    hand_over(follower);
+    return 0;
+}
+
+/* As consumer_take(). */
+static int take_message(struct follower *follower, natsMsg *message)
+{
+    struct delivery delivery;
+    int result = consumer_take(&follower->wire, &follower->consumer, message, &delivery);
+
+    if (result <= 0)
+        return result;
+
+    struct record record = {.key = text_copy(delivery.key), .revision = delivery.revision};
+
+    text_to_number(wire_header(message, STAMP_HEADER), UINT64_MAX, &record.stamp);
+    if (!delivery.is_deletion && libnats.natsMsg_GetDataLength(message))
+        byte_list_add(&record.value, libnats.natsMsg_GetData(message),
+                      (size_t)libnats.natsMsg_GetDataLength(message));
+    vec_push(&follower->news.read, record);
+    follower->position = record.revision;
+    follower->news.is_current = delivery.is_last;
+    return 1;
+}
+
+/* In short waits, so that the daemon can stop at once. */
+static int await_message(struct follower *follower, natsMsg **message)
+{
+    int result = wire_receive(&follower->wire, GLANCE_MS, message);
+
+    for (int waited = GLANCE_MS;
+         result == -ETIMEDOUT && waited < WIRE_PATIENCE_MS && !follower->bucket->is_closing;
+         waited += GLANCE_MS)
+        result = wire_receive(&follower->wire, GLANCE_MS, message);
+    return result;
+}
+
+static int pull(struct follower *follower)
+{
+    struct wire *wire = &follower->wire;
+
+    TRY(consumer_pull(wire, &follower->consumer, BUCKET_BATCH));
+    for (size_t count = 0; count < BUCKET_BATCH && !follower->bucket->is_closing;) {
+        natsMsg *message = NULL;
+        bool holds_some = follower->news.read.count;
+        int result =
+            holds_some ? wire_receive(wire, 1, &message) : await_message(follower, &message);
+
+        if (result == -ETIMEDOUT && holds_some) {
+            hand_over(follower);
+            continue;
+        }
+        TRY(result);
+        result = take_message(follower, message);
+        libnats.natsMsg_Destroy(message);
+        TRY(result);
+        if (!result) {
+            follower->news.is_current |= !count;
+            break;
+        }
+        count++;
+    }
+    hand_over(follower);
+    return 0;
+}
+
+void *bucket_reader(void *context)
+{
+    struct bucket *bucket = context;
+    struct follower follower = {
+        .bucket = bucket, .wire = {.settings = bucket->settings, .server = bucket->first_server}};
+
+    do {
+        int result = start_consumer(&follower);
+
+        while (result == 0 && !bucket->is_closing)
+            result = pull(&follower);
+        if (follower.news.read.count)
+            hand_over(&follower);
+        pthread_mutex_lock(&bucket->lock);
+        bucket->read_failure = follower.wire.error;
+        bucket_tell(bucket);
+        wire_close(&follower.wire);
+    } while (bucket_pause(bucket, RETRY_MS));
+    consumer_free(&follower.consumer);
+    return NULL;
+}
+
+#endif

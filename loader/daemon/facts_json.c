@@ -1,0 +1,112 @@
+#include "loader/daemon/facts_json.h"
+
+#include <string.h>
+
+static json_t *servers_to_json(const struct server_set *set)
+{
+    json_t *array = json_array();
+
+    for (size_t i = 0; i < set->count; i++)
+        json_array_append_new(array, json_string(prefix_format(&set->at[i]).text));
+    return array;
+}
+
+static json_t *card_to_json(const struct card *card)
+{
+    json_t *homes = json_array();
+    json_t *icsis = json_array();
+
+    for (size_t i = 0; i < card->home_count; i++)
+        json_array_append_new(homes, json_string(card->homes[i].text));
+    for (size_t i = 0; i < card->icsi_count; i++)
+        json_array_append_new(icsis, json_string(card->icsis[i]));
+    return json_pack("{sb so so* so}", "read", card->present, "home", homes, "flags",
+                     card->has_flags ? json_pack("[ii]", card->home_flags, card->visited_flags)
+                                     : NULL,
+                     "icsis", icsis);
+}
+
+json_t *facts_to_json(const struct facts *facts)
+{
+    json_t *bearers = json_array();
+
+    for (size_t i = 0; i < FACTS_MAX_BEARERS && facts->bearers[i].interface[0]; i++)
+        json_array_append_new(bearers,
+                              json_pack("{ss ss}", "interface", facts->bearers[i].interface, "apn",
+                                        facts->bearers[i].apn));
+    return json_pack("{so so so so s{so so}}", "card", card_to_json(&facts->card), "pcscf",
+                     servers_to_json(&facts->pcscf), "dns", servers_to_json(&facts->dns), "bearers",
+                     bearers, "signalling", "pcscf", servers_to_json(&facts->heard.pcscf), "dns",
+                     servers_to_json(&facts->heard.dns));
+}
+
+static bool copy_text(const json_t *value, char *to, size_t room)
+{
+    bool fits = json_is_string(value) && json_string_length(value) < room;
+
+    if (fits)
+        memcpy(to, json_string_value(value), json_string_length(value));
+    return fits;
+}
+
+static bool read_servers(const json_t *array, struct server_set *set)
+{
+    struct prefix address;
+    struct error ignored;
+
+    for (size_t i = 0; i < json_array_size(array); i++) {
+        const char *text = json_string_value(json_array_get(array, i));
+
+        if (!text || prefix_parse(text, &address, &ignored) < 0)
+            return false;
+        server_set_add(set, &address);
+    }
+    return true;
+}
+
+static bool read_card(json_t *object, struct card *card)
+{
+    const json_t *homes = json_object_get(object, "home");
+    const json_t *icsis = json_object_get(object, "icsis");
+    const json_t *flags = json_object_get(object, "flags");
+    struct error ignored;
+
+    if (json_array_size(homes) > CARD_MAX_HOMES || json_array_size(icsis) > CARD_MAX_ICSIS)
+        return false;
+    card->present = json_is_true(json_object_get(object, "read"));
+    card->has_flags = flags != NULL;
+    card->home_flags = (uint8_t)json_integer_value(json_array_get(flags, 0));
+    card->visited_flags = (uint8_t)json_integer_value(json_array_get(flags, 1));
+    for (; card->home_count < json_array_size(homes); card->home_count++) {
+        const char *text = json_string_value(json_array_get(homes, card->home_count));
+
+        if (!text || network_parse(text, &card->homes[card->home_count], &ignored) < 0)
+            return false;
+    }
+    for (; card->icsi_count < json_array_size(icsis); card->icsi_count++)
+        if (!copy_text(json_array_get(icsis, card->icsi_count), card->icsis[card->icsi_count],
+                       CARD_MAX_ICSI + 1))
+            return false;
+    return true;
+}
+
+bool facts_from_json(json_t *object, struct facts *facts)
+{
+    const json_t *bearers = json_object_get(object, "bearers");
+    const json_t *heard = json_object_get(object, "signalling");
+
+    *facts = (struct facts){0};
+    for (size_t i = 0; i < json_array_size(bearers) && i < FACTS_MAX_BEARERS; i++) {
+        const json_t *bearer = json_array_get(bearers, i);
+
+        if (!copy_text(json_object_get(bearer, "interface"), facts->bearers[i].interface,
+                       IFNAMSIZ) ||
+            !copy_text(json_object_get(bearer, "apn"), facts->bearers[i].apn, APN_MAX + 1))
+            return false;
+    }
+    return read_card(json_object_get(object, "card"), &facts->card) &&
+           read_servers(json_object_get(object, "pcscf"), &facts->pcscf) &&
+           read_servers(json_object_get(object, "dns"), &facts->dns) &&
+           read_servers(json_object_get(heard, "pcscf"), &facts->heard.pcscf) &&
+           read_servers(json_object_get(heard, "dns"), &facts->heard.dns);
+}

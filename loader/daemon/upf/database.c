@@ -1,0 +1,353 @@
+#include "loader/daemon/upf/database.h"
+
+#include "base/text.h"
+
+void cluster_rows_free(struct cluster_rows *rows)
+{
+    vec_each (row, &rows->outbox)
+        free(row->key);
+    vec_free(&rows->outbox);
+}
+
+#if WITH_SQLITE
+
+#include <fcntl.h>
+#include <sqlite3.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/file.h"
+
+/* A prefix is stored as 16 bytes of address, its length, and 1 for IPv6. */
+_Static_assert(sizeof(struct prefix) == 18, "a new shape needs a new version");
+
+#define SCHEMA                                                                             \
+    "CREATE TABLE sessions (id TEXT PRIMARY KEY, active INTEGER, serving TEXT, dnn TEXT, " \
+    "access INTEGER, emergency INTEGER, addresses INTEGER, prefixes BLOB) WITHOUT ROWID; " \
+    "CREATE TABLE outbox (key TEXT UNIQUE NOT NULL, stamp INTEGER, seen INTEGER); "        \
+    "CREATE TABLE bucket (identity INTEGER); INSERT INTO bucket VALUES (0); "              \
+    "PRAGMA user_version = 1"
+
+enum column {
+    ID,
+    ACTIVE,
+    SERVING,
+    DNN,
+    ACCESS,
+    EMERGENCY,
+    ADDRESSES,
+    PREFIXES
+};
+
+static void finish(sqlite3_stmt **statement)
+{
+    sqlite3_finalize(*statement);
+}
+
+static int blame(const struct database *database, const char *doing, struct error *error)
+{
+    int code = sqlite3_errcode(database->handle);
+    bool is_damaged = code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR;
+
+    return fail(error, is_damaged ? EUCLEAN : ENOSPC, "cannot %s %s: %s", doing, database->path,
+                sqlite3_errmsg(database->handle));
+}
+
+static bool run(const struct database *database, const char *text)
+{
+    return sqlite3_exec(database->handle, text, NULL, NULL, NULL) == SQLITE_OK;
+}
+
+static bool prepare(const struct database *database, const char *text, sqlite3_stmt **statement)
+{
+    return sqlite3_prepare_v2(database->handle, text, -1, statement, NULL) == SQLITE_OK;
+}
+
+static int read_version(const struct database *database)
+{
+    CLEANUP(finish) sqlite3_stmt *query = NULL;
+
+    return prepare(database, "PRAGMA user_version", &query) && sqlite3_step(query) == SQLITE_ROW
+               ? sqlite3_column_int(query, 0)
+               : -1;
+}
+
+static void leave_log_on_close(const struct database *database, bool leave)
+{
+    sqlite3_db_config(database->handle, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, leave, NULL);
+}
+
+static int check_pages(const struct database *database, struct error *error)
+{
+    CLEANUP(finish) sqlite3_stmt *query = NULL;
+
+    if (!prepare(database, "PRAGMA quick_check(1)", &query) || sqlite3_step(query) != SQLITE_ROW)
+        return blame(database, "check", error);
+
+    const char *finding = (const char *)sqlite3_column_text(query, 0);
+
+    return finding && strcmp(finding, "ok") == 0
+               ? 0
+               : fail(error, EUCLEAN, "%s fails SQLite's check", database->path);
+}
+
+/* Nothing is written before the file is known to be of our version, and sound. */
+static int attach(struct database *database, bool alone, struct error *error)
+{
+    sqlite3_close(database->handle);
+    if (sqlite3_open_v2(database->path, &database->handle,
+                        SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL) != SQLITE_OK)
+        return blame(database, "open", error);
+    leave_log_on_close(database, true);
+    if (alone)
+        run(database, "PRAGMA locking_mode = EXCLUSIVE");
+
+    int version = read_version(database);
+
+    if (version > DATABASE_VERSION)
+        return fail(error, EIO, "%s is of version %d, and this dataoff reads version %d",
+                    database->path, version, DATABASE_VERSION);
+    if (version < 0)
+        return sqlite3_errcode(database->handle) == SQLITE_OK
+                   ? fail(error, EUCLEAN, "%s has a negative version", database->path)
+                   : blame(database, "open", error);
+    TRY(check_pages(database, error));
+    database->is_blank = !version && !run(database, "SELECT 1 FROM sessions LIMIT 0");
+    if (!run(database, "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA "
+                       "journal_size_limit = 8000000"))
+        return blame(database, "open", error);
+    leave_log_on_close(database, false);
+    return 0;
+}
+
+int database_open(struct database *database, const char *folder, struct error *error)
+{
+    *database = (struct database){.path = text_format("%s/sessions.db", folder)};
+
+    /* It holds IMSIs. SQLite gives its log the same permissions. */
+    int file = open(database->path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+
+    if (file < 0)
+        return fail_errno(error, "cannot open %s", database->path);
+    descriptor_release(&file);
+
+    int result = attach(database, false, error);
+
+    /* Sharing it with other readers takes a file, for which a full disk has no room. */
+    return result == -ENOSPC ? attach(database, true, error) : result;
+}
+
+static int link_aside(const struct database *database, const char *ending, struct error *error)
+{
+    AUTO_FREE char *path = text_format("%s%s", database->path, ending);
+    AUTO_FREE char *aside = text_format("%s.damaged%s", database->path, ending);
+
+    unlink(aside);
+    return link(path, aside) < 0 && errno != ENOENT ? fail_errno(error, "cannot make %s", aside)
+                                                    : 0;
+}
+
+/* After a crash at any point the file is still damaged, or blank. SQLite drops a blank one's log.
+ */
+int database_set_aside(struct database *database, struct error *error)
+{
+    leave_log_on_close(database, true);
+    sqlite3_close(database->handle);
+    database->handle = NULL;
+    TRY(link_aside(database, "", error));
+    TRY(link_aside(database, "-wal", error));
+    TRY(file_replace(database->path, "", 0, error));
+    return attach(database, false, error);
+}
+
+void database_close(struct database *database)
+{
+    sqlite3_close(database->handle);
+    free(database->path);
+    *database = (struct database){0};
+}
+
+static const char *text_at(sqlite3_stmt *row, enum column column)
+{
+    const char *text = (const char *)sqlite3_column_text(row, (int)column);
+
+    return text ? text : "";
+}
+
+static bool read_row(sqlite3_stmt *row, struct session_form *form)
+{
+    const uint8_t *bytes = sqlite3_column_blob(row, PREFIXES);
+    size_t count = (size_t)sqlite3_column_bytes(row, PREFIXES) / sizeof(struct prefix);
+    size_t addresses = (size_t)sqlite3_column_int(row, ADDRESSES);
+    int access = sqlite3_column_int(row, ACCESS);
+    struct error ignored;
+
+    if (!count || addresses > count || count - addresses > SESSION_MAX_ROUTES ||
+        access < ACCESS_3GPP || access > ACCESS_MULTI ||
+        session_check_id(text_at(row, ID), &ignored) < 0)
+        return false;
+    session_form_start(form, text_at(row, ID));
+    snprintf(form->dnn, sizeof(form->dnn), "%s", text_at(row, DNN));
+    if (*text_at(row, SERVING) &&
+        network_parse(text_at(row, SERVING), &form->settings.serving, &ignored) < 0)
+        return false;
+    form->settings.active = sqlite3_column_int(row, ACTIVE);
+    form->settings.emergency = sqlite3_column_int(row, EMERGENCY);
+    form->settings.access = (uint8_t)access;
+    for (size_t i = 0; i < count; i++, bytes += sizeof(struct prefix)) {
+        struct prefix prefix = prefix_of_address(bytes, bytes[17]);
+        unsigned longest = prefix.ipv6 ? 64 : 32;
+
+        if (bytes[16] < (i < addresses ? longest : 1) || bytes[16] > longest)
+            return false;
+        *(i >= addresses ? &form->routes[form->route_count++]
+          : prefix.ipv6  ? &form->ipv6
+                         : &form->ipv4) = prefix_cut(prefix, bytes[16]);
+    }
+    return true;
+}
+
+int database_read(const struct database *database, const char *after, size_t most,
+                  session_list *sessions, struct error *error)
+{
+    CLEANUP(finish) sqlite3_stmt *query = NULL;
+    struct session_form form;
+    int result = SQLITE_DONE;
+
+    if (!prepare(database, "SELECT * FROM sessions WHERE id > ? ORDER BY id", &query))
+        return blame(database, "read", error);
+    sqlite3_bind_text(query, 1, after, -1, SQLITE_STATIC);
+    for (; most && (result = sqlite3_step(query)) == SQLITE_ROW; most--) {
+        if (!read_row(query, &form))
+            return fail(error, EUCLEAN, "%s is damaged at session \"%.128s\"", database->path,
+                        text_at(query, ID));
+        vec_push(sessions, session_pack(&form));
+    }
+    return result == SQLITE_ROW || result == SQLITE_DONE ? 0 : blame(database, "read", error);
+}
+
+static bool write_row(sqlite3_stmt *statement, const struct upf_session *session)
+{
+    sqlite3_bind_text(statement, 1 + ID, session->id, -1, SQLITE_STATIC);
+    if (session->count) {
+        sqlite3_bind_int(statement, 1 + ACTIVE, session->settings.active);
+        sqlite3_bind_text(statement, 1 + SERVING, session->settings.serving.text, -1,
+                          SQLITE_STATIC);
+        sqlite3_bind_text(statement, 1 + DNN, session->dnn, -1, SQLITE_STATIC);
+        sqlite3_bind_int(statement, 1 + ACCESS, session->settings.access);
+        sqlite3_bind_int(statement, 1 + EMERGENCY, session->settings.emergency);
+        sqlite3_bind_int(statement, 1 + ADDRESSES, session->addresses);
+        sqlite3_bind_blob(statement, 1 + PREFIXES, session->prefixes,
+                          (int)(session->count * sizeof(struct prefix)), SQLITE_STATIC);
+    }
+    return sqlite3_step(statement) == SQLITE_DONE && sqlite3_reset(statement) == SQLITE_OK;
+}
+
+int database_read_cluster(const struct database *database, struct cluster_rows *rows,
+                          struct error *error)
+{
+    CLEANUP(finish) sqlite3_stmt *bucket = NULL;
+    CLEANUP(finish) sqlite3_stmt *query = NULL;
+    int result;
+
+    if (!prepare(database, "SELECT identity FROM bucket", &bucket) ||
+        sqlite3_step(bucket) != SQLITE_ROW ||
+        !prepare(database, "SELECT key, stamp, seen FROM outbox ORDER BY rowid", &query))
+        return blame(database, "read", error);
+    rows->identity = (uint64_t)sqlite3_column_int64(bucket, 0);
+    while ((result = sqlite3_step(query)) == SQLITE_ROW)
+        vec_push(&rows->outbox, (struct outbox_row){text_copy(text_at(query, ID)),
+                                                    (uint64_t)sqlite3_column_int64(query, 1),
+                                                    (uint64_t)sqlite3_column_int64(query, 2)});
+    return result == SQLITE_DONE ? 0 : blame(database, "read", error);
+}
+
+static bool write_cluster(const struct database *database, const struct cluster_rows *rows)
+{
+    CLEANUP(finish) sqlite3_stmt *bucket = NULL;
+    CLEANUP(finish) sqlite3_stmt *put = NULL;
+    CLEANUP(finish) sqlite3_stmt *remove = NULL;
+
+    if (!prepare(database, "UPDATE bucket SET identity = ?1 WHERE identity != ?1", &bucket) ||
+        !prepare(database, "INSERT OR REPLACE INTO outbox VALUES (?, ?, ?)", &put) ||
+        !prepare(database, "DELETE FROM outbox WHERE key = ?", &remove))
+        return false;
+    vec_each (row, &rows->outbox) {
+        sqlite3_stmt *statement = row->stamp ? put : remove;
+
+        sqlite3_bind_text(statement, 1, row->key, -1, SQLITE_STATIC);
+        sqlite3_bind_int64(put, 2, (sqlite3_int64)row->stamp);
+        sqlite3_bind_int64(put, 3, (sqlite3_int64)row->seen);
+        if (sqlite3_step(statement) != SQLITE_DONE || sqlite3_reset(statement) != SQLITE_OK)
+            return false;
+    }
+    sqlite3_bind_int64(bucket, 1, (sqlite3_int64)rows->identity);
+    return sqlite3_step(bucket) == SQLITE_DONE;
+}
+
+int database_write(struct database *database, const session_list *lists, size_t count,
+                   const struct cluster_rows *rows, struct error *error)
+{
+    CLEANUP(finish) sqlite3_stmt *put = NULL;
+    CLEANUP(finish) sqlite3_stmt *remove = NULL;
+    bool is_fine =
+        run(database, "BEGIN IMMEDIATE") && (!database->is_blank || run(database, SCHEMA)) &&
+        prepare(database, "INSERT OR REPLACE INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                &put) &&
+        prepare(database, "DELETE FROM sessions WHERE id = ?", &remove);
+
+    for (size_t i = 0; i < count; i++)
+        vec_each (session, &lists[i])
+            is_fine = is_fine && write_row((*session)->count ? put : remove, *session);
+    if (is_fine && write_cluster(database, rows) && run(database, "COMMIT")) {
+        database->is_blank = false;
+        return 0;
+    }
+    blame(database, "write", error);
+    run(database, "ROLLBACK");
+    return -ENOSPC;
+}
+
+#else
+
+int database_open(struct database *database, const char *folder, struct error *error)
+{
+    (void)folder;
+    *database = (struct database){0};
+    return fail(error, EINVAL, "this dataoff was built without SQLite, which role upf needs");
+}
+
+int database_set_aside(struct database *database, struct error *error)
+{
+    (void)database;
+    return fail(error, EIO, "no database is open");
+}
+
+void database_close(struct database *database)
+{
+    (void)database;
+}
+
+int database_read(const struct database *database, const char *after, size_t most,
+                  session_list *sessions, struct error *error)
+{
+    (void)database, (void)after, (void)most, (void)sessions;
+    return fail(error, EIO, "no database is open");
+}
+
+int database_read_cluster(const struct database *database, struct cluster_rows *rows,
+                          struct error *error)
+{
+    (void)database, (void)rows;
+    return fail(error, EIO, "no database is open");
+}
+
+int database_write(struct database *database, const session_list *lists, size_t count,
+                   const struct cluster_rows *rows, struct error *error)
+{
+    (void)database, (void)rows, (void)lists, (void)count;
+    return fail(error, ENOSPC, "no database is open");
+}
+
+#endif

@@ -1,0 +1,51 @@
+/* The sessions on disk, in SQLite. */
+#pragma once
+
+#include "loader/tables/upf_session.h"
+
+#define DATABASE_VERSION 1
+
+struct database {
+    struct sqlite3 *handle;
+    char *path;
+    bool is_blank; /* it cannot be read before the first write */
+};
+
+/* A key of the cluster's bucket that this node has yet to write. */
+struct outbox_row {
+    char *key;
+    uint64_t stamp; /* 0: the row is to go */
+    uint64_t seen;
+};
+
+typedef VEC(struct outbox_row) outbox_rows;
+
+struct cluster_rows {
+    uint64_t identity; /* of the bucket; 0 after a change that was made alone */
+    outbox_rows outbox;
+    size_t first_new; /* the caller's */
+};
+
+void cluster_rows_free(struct cluster_rows *rows);
+
+/*
+ * One of a newer version is refused, and left as it is. A damaged one is -EUCLEAN, here or when it
+ * is read. Call database_close() in any case.
+ */
+int database_open(struct database *database, const char *folder, struct error *error);
+void database_close(struct database *database);
+
+/* Keeps the file as sessions.db.damaged, and goes on with a blank one. */
+int database_set_aside(struct database *database, struct error *error);
+
+/* Adds at most `most` sessions whose ids come after `after`, in the order of their ids. */
+int database_read(const struct database *database, const char *after, size_t most,
+                  session_list *sessions, struct error *error);
+
+/* The outbox comes in the order in which it was written. */
+int database_read_cluster(const struct database *database, struct cluster_rows *rows,
+                          struct error *error);
+
+/* All or nothing, and in their order. It is on the disk when this returns. Any fault is -ENOSPC. */
+int database_write(struct database *database, const session_list *lists, size_t count,
+                   const struct cluster_rows *rows, struct error *error);

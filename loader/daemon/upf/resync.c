@@ -1,0 +1,198 @@
+/*
+ * The SMF cuts its pages from a list that changes under the reader: a new subscriber joins at the
+ * end, and when one leaves, those behind it move forward. Read from the first page on, one could
+ * slip into a page that was already read, and pass for gone. So the end is found first, and the
+ * pages are read backwards: a subscriber may then be seen twice, but cannot be missed.
+ */
+#include "loader/daemon/upf/resync.h"
+
+#include <string.h>
+#include <sys/socket.h>
+
+#include "base/clock.h"
+#include "base/file.h"
+#include "base/http.h"
+#include "base/socket_address.h"
+#include "loader/core/upf/reconcile.h"
+#include "loader/daemon/daemon.h"
+#include "loader/daemon/upf/pdu_info.h"
+
+#define MOST_PAGES 32768
+#define MOST_SESSIONS 4000000
+#define PAGE_MOST_MIB 2U /* Open5GS sends up to 1 */
+#define PAGE_SECONDS 5
+#define ATTEMPT_MINUTES 15
+#define CONNECTING_MS 2 /* the loop does not tell when a socket can be written to */
+#define FIRST_PAUSE_MS 500
+#define LONGEST_PAUSE_MS 60000
+
+static void hang_up(struct resync *resync)
+{
+    descriptor_release(&resync->task.fd);
+    resync->task.due_ms = 0;
+    byte_list_free(&resync->unsent);
+    byte_list_free(&resync->answer);
+}
+
+static int ask(struct resync *resync, uint32_t page, struct error *error)
+{
+    union socket_address smf = socket_address_of(&resync->address, resync->port);
+    AUTO_FREE char *path = text_format("/pdu-info?page=%u&page_size=%d", page, PDU_INFO_PAGE_SIZE);
+    AUTO_FREE char *request = http_request_head("GET", path, 0);
+
+    hang_up(resync);
+    resync->page = page;
+    resync->page_deadline_ms = clock_ms() + PAGE_SECONDS * 1000;
+    byte_list_add(&resync->unsent, request, strlen(request));
+    resync->task.fd = socket(smf.any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (resync->task.fd < 0 ||
+        (connect(resync->task.fd, &smf.any, sizeof(smf)) < 0 && errno != EINPROGRESS))
+        return fail_errno(error, "cannot connect");
+    task_due_in(&resync->task, 0);
+    return 0;
+}
+
+/* Returns 1 once the answer is whole, and until then 0. */
+static int exchange(struct resync *resync, struct error *error)
+{
+    byte_list *unsent = &resync->unsent;
+    uint64_t now = clock_ms();
+
+    if (unsent->count) {
+        ssize_t sent = send(resync->task.fd, unsent->at, unsent->count, MSG_NOSIGNAL);
+
+        if (sent < 0 && errno != EAGAIN)
+            return fail_errno(error, "cannot connect");
+        if (sent > 0)
+            byte_list_drop_first(unsent, (size_t)sent);
+    }
+
+    int result = descriptor_read_all(resync->task.fd, PAGE_MOST_MIB << 20, &resync->answer);
+
+    if (result == 0)
+        return 1;
+    if (result == -EFBIG)
+        return fail(error, EFBIG, "the answer is larger than the limit of %u MiB", PAGE_MOST_MIB);
+    if (result != -EAGAIN)
+        return fail(error, EIO, "no answer: %s", strerror(-result));
+    if (now >= resync->page_deadline_ms)
+        return fail(error, ETIMEDOUT, "no whole answer in %d seconds", PAGE_SECONDS);
+    task_due_in(&resync->task, unsent->count ? CONNECTING_MS : resync->page_deadline_ms - now);
+    return 0;
+}
+
+void resync_stop(struct daemon *daemon)
+{
+    struct resync *resync = &daemon->resync;
+
+    loop_close(&daemon->loop, &resync->task);
+    byte_list_free(&resync->unsent);
+    byte_list_free(&resync->answer);
+    session_list_free(&resync->listed);
+    interner_free(&resync->before);
+    *resync = (struct resync){.address = resync->address, .port = resync->port};
+}
+
+static int apply(struct daemon *daemon, struct error *error)
+{
+    struct resync *resync = &daemon->resync;
+    CLEANUP(session_list_free) session_list changes = {0};
+    size_t misplaced =
+        reconcile(&daemon->subscribers.sessions, &resync->before, &resync->listed, &changes);
+    size_t count = changes.count;
+    size_t fault;
+
+    if (count)
+        TRY(subscribers_change(daemon, &changes, &fault, error));
+    log_line("resynchronised with Open5GS: %zu sessions changed, and %zu are in no pool", count,
+             misplaced);
+    resync_stop(daemon);
+    return 0;
+}
+
+/* A page past the end is empty, so the search for the end may overshoot. */
+static int take_page(struct daemon *daemon, struct error *error)
+{
+    struct resync *resync = &daemon->resync;
+    const char *body = http_body(resync->answer.at);
+    unsigned code = http_code(resync->answer.at);
+    bool has_next = false;
+
+    if (!code || !body)
+        return fail(error, EINVAL, "the answer is not HTTP");
+    if (code != 200)
+        return fail(error, EINVAL,
+                    "HTTP status %u (is this the metrics server of an SMF that has /pdu-info?)",
+                    code);
+    TRY(pdu_info_read(body, resync->page, &resync->listed, &has_next, error));
+    if (resync->listed.count > MOST_SESSIONS)
+        return fail(error, EFBIG, "the list is past the limit of %d sessions", MOST_SESSIONS);
+    if (clock_ms() > resync->deadline_ms)
+        return fail(error, ETIMEDOUT, "the list took more than %d minutes", ATTEMPT_MINUTES);
+    resync->has_found_end |= !has_next;
+    if (resync->has_found_end)
+        return resync->page ? ask(resync, resync->page - 1, error) : apply(daemon, error);
+    if (resync->page + 1 == MOST_PAGES)
+        return fail(error, EFBIG, "the list is past the limit of %d pages", MOST_PAGES);
+    session_list_free(&resync->listed);
+    return ask(resync, resync->page * 2 + 1, error);
+}
+
+static int step(struct daemon *daemon, struct error *error)
+{
+    struct resync *resync = &daemon->resync;
+
+    if (resync->task.fd < 0) {
+        resync->deadline_ms = clock_ms() + ATTEMPT_MINUTES * 60000;
+        resync->has_found_end = false;
+        return ask(resync, 0, error);
+    }
+
+    int result = exchange(resync, error);
+
+    return result > 0 ? take_page(daemon, error) : result;
+}
+
+static void on_ready(void *context)
+{
+    struct daemon *daemon = context;
+    struct resync *resync = &daemon->resync;
+    struct error error;
+
+    if (step(daemon, &error) == 0)
+        return;
+    error_prefix(&error, "sessions are not yet resynchronised with Open5GS at %s port %u: page %u",
+                 prefix_format(&resync->address).text, resync->port, resync->page);
+    if (strcmp(error.message, resync->failure.message) != 0)
+        log_line("warning: %s", error.message);
+    resync->failure = error;
+    hang_up(resync);
+    session_list_free(&resync->listed);
+    resync->pause_ms = resync->pause_ms ? resync->pause_ms * 2 : FIRST_PAUSE_MS;
+    if (resync->pause_ms > LONGEST_PAUSE_MS)
+        resync->pause_ms = LONGEST_PAUSE_MS;
+    task_due_in(&resync->task, resync->pause_ms);
+}
+
+void resync_follow(struct daemon *daemon)
+{
+    const struct upf *upf = &daemon_policy(daemon)->upf;
+    struct resync *resync = &daemon->resync;
+
+    if (upf->smf_port == resync->port && prefix_same(&upf->smf_address, &resync->address))
+        return;
+    resync->address = upf->smf_address;
+    resync->port = upf->smf_port;
+    resync_stop(daemon);
+    if (!resync->port)
+        return;
+    reconcile_begin(&daemon->subscribers.sessions, &resync->before);
+    loop_add(&daemon->loop, &resync->task, -1, on_ready, daemon);
+    task_due_in(&resync->task, 0);
+}
+
+void resync_warn(const struct daemon *daemon, text_list *warnings)
+{
+    if (daemon->resync.failure.message[0])
+        text_list_add(warnings, "%s", daemon->resync.failure.message);
+}

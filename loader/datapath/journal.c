@@ -1,0 +1,51 @@
+#include "loader/datapath/journal.h"
+
+#include <bpf/bpf.h>
+
+#include "loader/datapath/pins.h"
+
+static void take_over(const char *pins, const struct journal_shape *shape, int journal,
+                      journal_visitor *restore, void *context)
+{
+    AUTO_FREE void *key = memory_zeroed(1, shape->key_size);
+    AUTO_FREE void *value = memory_zeroed(1, shape->value_size);
+    struct bpf_map_info info;
+    AUTO_CLOSE int earlier = pins_open_map(pins, shape->name, &info);
+
+    if (earlier < 0)
+        return;
+    if (info.type != BPF_MAP_TYPE_HASH || info.key_size != shape->key_size ||
+        info.value_size != shape->value_size) {
+        log_line("warning: the pinned %s have a format that this dataoff cannot read", shape->name);
+        return;
+    }
+    for (const void *last = NULL; bpf_map_get_next_key(earlier, last, key) == 0; last = key)
+        if (bpf_map_lookup_elem(earlier, key, value) == 0 && restore(key, value, context))
+            journal_put(journal, key, value);
+}
+
+/* The earlier journal stays pinned until the new one is whole, so a crash loses nothing. */
+int journal_open(const char *pins, const struct journal_shape *shape, int *journal,
+                 journal_visitor *restore, void *context, struct error *error)
+{
+    struct bpf_map_create_opts options = {.sz = sizeof(options), .map_flags = BPF_F_NO_PREALLOC};
+
+    *journal = bpf_map_create(BPF_MAP_TYPE_HASH, shape->name, shape->key_size, shape->value_size,
+                              shape->entries, &options);
+    if (*journal < 0)
+        return fail_errno(error, "cannot make a BPF map for the %s", shape->name);
+    take_over(pins, shape, *journal, restore, context);
+    return pins_put(pins, shape->name, *journal, error);
+}
+
+void journal_put(int journal, const void *key, const void *value)
+{
+    if (journal >= 0)
+        bpf_map_update_elem(journal, key, value, BPF_ANY);
+}
+
+void journal_delete(int journal, const void *key)
+{
+    if (journal >= 0)
+        bpf_map_delete_elem(journal, key);
+}

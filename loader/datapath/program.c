@@ -1,0 +1,126 @@
+#include "loader/datapath/program.h"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+
+extern const char object_xdp[], object_xdp_end[];
+extern const char object_tc[], object_tc_end[];
+extern const char object_early[], object_early_end[];
+extern const char object_upf_xdp[], object_upf_xdp_end[];
+extern const char object_upf_tc[], object_upf_tc_end[];
+
+static const struct object {
+    const char *name;
+    const char *start;
+    const char *end;
+} objects[] =
+    {
+        [PROGRAM_XDP] = {"xdp", object_xdp, object_xdp_end},
+        [PROGRAM_TC] = {"tc", object_tc, object_tc_end},
+        [PROGRAM_EARLY] = {"early", object_early, object_early_end},
+},
+  upf_objects[] = {
+      [PROGRAM_XDP] = {"UPF's xdp", object_upf_xdp, object_upf_xdp_end},
+      [PROGRAM_TC] = {"UPF's tc", object_upf_tc, object_upf_tc_end},
+};
+
+static _Thread_local char last_warning[200];
+
+static int on_libbpf_message(enum libbpf_print_level level, const char *format, va_list arguments)
+{
+    if (level != LIBBPF_WARN)
+        return 0;
+    if (getenv("DATAOFF_DEBUG"))
+        return vfprintf(stderr, format, arguments);
+    vsnprintf(last_warning, sizeof(last_warning), format, arguments);
+    last_warning[strcspn(last_warning, "\n")] = '\0';
+    return 0;
+}
+
+void libbpf_listen(void)
+{
+    last_warning[0] = '\0';
+    libbpf_set_print(on_libbpf_message);
+}
+
+const char *libbpf_last_warning(void)
+{
+    const char *colon = strrchr(last_warning, ':');
+
+    return colon && colon[1] ? colon + 2 : last_warning;
+}
+
+static int share_map(struct bpf_object *object, const char *name, int map)
+{
+    struct bpf_map *declared = bpf_object__find_map_by_name(object, name);
+
+    return declared ? bpf_map__reuse_fd(declared, map) : 0;
+}
+
+static int load_object(struct bpf_object *object, const struct gate_config *config,
+                       const struct program_maps *maps, struct program *program)
+{
+    struct bpf_map *settings = bpf_object__find_map_by_name(object, ".rodata");
+    struct bpf_program *first = bpf_object__next_program(object, NULL);
+    struct bpf_prog_info info = {0};
+    uint32_t size = sizeof(info);
+
+    TRY(bpf_map__set_initial_value(settings, config, sizeof(*config)));
+    TRY(share_map(object, "tables_map", maps->tables));
+    TRY(share_map(object, "routes_map", maps->routes));
+    TRY(share_map(object, "shared_map", maps->lasting->shared.fd));
+    TRY(share_map(object, "counters_map", maps->lasting->counters));
+    TRY(share_map(object, ".bss", maps->lasting->sampling.fd));
+    TRY(share_map(object, "samples_map", maps->lasting->samples));
+    if (maps->next > 0)
+        TRY(share_map(object, "next_map", maps->next));
+
+    /* Where unaligned loads are slow, the verifier refuses any that it cannot prove aligned. */
+    uint32_t flags = BPF_F_ANY_ALIGNMENT;
+
+    if (bpf_program__type(first) == BPF_PROG_TYPE_XDP && !maps->next_takes_one_buffer)
+        flags |= BPF_F_XDP_HAS_FRAGS;
+    TRY(bpf_program__set_flags(first, flags));
+    TRY(bpf_object__load(object));
+
+    int loaded = bpf_program__fd(first);
+
+    TRY(bpf_obj_get_info_by_fd(loaded, &info, &size));
+    *program = (struct program){fcntl(loaded, F_DUPFD_CLOEXEC, 3), info.id, info.verified_insns};
+    return program->fd < 0 ? -errno : 0;
+}
+
+int program_load(enum program_kind kind, const struct gate_config *config,
+                 const struct program_maps *maps, struct program *program, struct error *error)
+{
+    struct bpf_object_open_opts options = {.sz = sizeof(options), .object_name = "dataoff"};
+
+    const struct object *chosen = config->pools.directions ? &upf_objects[kind] : &objects[kind];
+
+    libbpf_listen();
+    *program = (struct program){.fd = -1};
+
+    struct bpf_object *object =
+        bpf_object__open_mem(chosen->start, (size_t)(chosen->end - chosen->start), &options);
+    int result = object ? load_object(object, config, maps, program) : -errno;
+
+    bpf_object__close(object);
+    if (result < 0 && result != -EPERM && (WITH_KERNEL_BTF || config->pools.directions) &&
+        access("/sys/kernel/btf/vmlinux", F_OK) < 0)
+        return fail(error, EIO,
+                    "the kernel refused the %s program, and shows no BTF (role ue needs none if "
+                    "dataoff is built with LEAN=1 or KERNEL_BTF=0)",
+                    chosen->name);
+    if (result < 0)
+        return fail(error, result == -EPERM ? EPERM : EIO,
+                    "the kernel refused the %s program: %s (it needs root and Linux 6.1 or later; "
+                    "set DATAOFF_DEBUG=1 for the verifier's log)",
+                    chosen->name, strerror(-result));
+    return 0;
+}

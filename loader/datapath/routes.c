@@ -1,0 +1,232 @@
+#include "loader/datapath/routes.h"
+
+#include <netinet/in.h> /* with musl, before any header of Linux */
+
+#include <linux/fib_rules.h>
+#include <linux/rtnetlink.h>
+#include <linux/xfrm.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/reader.h"
+#include "loader/datapath/netlink.h"
+
+#define LAST_MOMENTS_MS 2000
+
+struct survey {
+    struct routing *routing;
+    const int *gated;
+    size_t gated_count;
+};
+
+static bool is_ip(unsigned family)
+{
+    return family == AF_INET || family == AF_INET6;
+}
+
+/* One of the rules that every host has: look in the local, the main and the default table. */
+static bool is_stock_rule(const struct nlmsghdr *message)
+{
+    const struct fib_rule_hdr *rule = mnl_nlmsg_get_payload(message);
+    uint32_t priority = netlink_u32(netlink_find(message, sizeof(*rule), FRA_PRIORITY));
+    const struct nlattr *attribute = mnl_nlmsg_get_payload_offset(message, sizeof(*rule));
+    const char *end = (const char *)message + message->nlmsg_len;
+
+    for (; mnl_attr_ok(attribute, (int)(end - (const char *)attribute));
+         attribute = mnl_attr_next(attribute)) {
+        uint16_t type = mnl_attr_get_type(attribute);
+
+        if (type != FRA_TABLE && type != FRA_PRIORITY && type != FRA_PROTOCOL &&
+            (type != FRA_SUPPRESS_PREFIXLEN || netlink_u32(attribute) != UINT32_MAX))
+            return false;
+    }
+    return rule->action == FR_ACT_TO_TBL && !rule->tos && !rule->flags &&
+           (rule->table == RT_TABLE_LOCAL || rule->table == RT_TABLE_MAIN ||
+            (rule->table == RT_TABLE_DEFAULT && priority == 32767));
+}
+
+static void note_rule(const struct nlmsghdr *message, void *context)
+{
+    const struct fib_rule_hdr *rule = mnl_nlmsg_get_payload(message);
+
+    if (is_ip(rule->family) && !is_stock_rule(message))
+        ((struct routing *)context)->doubt[rule->family == AF_INET6] = "policy routing (ip rule)";
+}
+
+/* IPsec may wrap a packet that is not exempt in one that is. */
+static void note_ipsec_policy(const struct nlmsghdr *message, void *context)
+{
+    const struct xfrm_userpolicy_info *policy = mnl_nlmsg_get_payload(message);
+    struct routing *routing = context;
+
+    if (policy->dir != XFRM_POLICY_OUT)
+        return;
+    if (policy->sel.family != AF_INET6)
+        routing->doubt[0] = "an IPsec policy (ip xfrm policy)";
+    if (policy->sel.family != AF_INET)
+        routing->doubt[1] = "an IPsec policy (ip xfrm policy)";
+}
+
+static bool hop_is_gated(const struct survey *survey, int link, unsigned flags)
+{
+    for (size_t i = 0; i < survey->gated_count; i++)
+        if (survey->gated[i] == link)
+            return !(flags & (RTNH_F_DEAD | RTNH_F_LINKDOWN));
+    return false;
+}
+
+static bool all_hops_are_gated(const struct survey *survey, const struct nlattr *hops)
+{
+    struct reader bytes = {.at = mnl_attr_get_payload(hops),
+                           .left = mnl_attr_get_payload_len(hops)};
+
+    while (bytes.left) {
+        const struct rtnexthop *hop = (const void *)reader_take(&bytes, sizeof(*hop));
+
+        /* Next hops that carry more than a gateway's address may encapsulate. */
+        if (!hop || hop->rtnh_len % RTNH_ALIGNTO ||
+            !hop_is_gated(survey, hop->rtnh_ifindex, hop->rtnh_flags) ||
+            hop->rtnh_len > sizeof(*hop) + sizeof(struct nlattr) + sizeof(struct in6_addr))
+            return false;
+        reader_take(&bytes, hop->rtnh_len - sizeof(*hop));
+    }
+    return !bytes.failed;
+}
+
+static enum route_way way_of(const struct survey *survey, const struct nlmsghdr *message)
+{
+    const struct rtmsg *route = mnl_nlmsg_get_payload(message);
+    const struct nlattr *hops = netlink_find(message, sizeof(*route), RTA_MULTIPATH);
+    int link = (int)netlink_u32(netlink_find(message, sizeof(*route), RTA_OIF));
+
+    if (route->rtm_table == RT_TABLE_LOCAL)
+        return WAY_THIS_HOST;
+    if (route->rtm_type == RTN_UNREACHABLE || route->rtm_type == RTN_BLACKHOLE ||
+        route->rtm_type == RTN_PROHIBIT)
+        return WAY_NOWHERE;
+    if (route->rtm_type != RTN_UNICAST || netlink_find(message, sizeof(*route), RTA_ENCAP))
+        return WAY_OTHER;
+    if (hops ? all_hops_are_gated(survey, hops) : hop_is_gated(survey, link, route->rtm_flags))
+        return WAY_GATED;
+    return WAY_OTHER;
+}
+
+/* A route in its last moments is not counted on, so that there is time to read again. */
+static bool is_expiring(struct routing *routing, const struct nlmsghdr *message)
+{
+    const struct nlattr *attribute = netlink_find(message, sizeof(struct rtmsg), RTA_CACHEINFO);
+    const struct rta_cacheinfo *info = netlink_bytes(attribute, sizeof(*info));
+
+    if (!info || !info->rta_expires)
+        return false;
+
+    int64_t safe_ms = (int64_t)info->rta_expires * 1000 / sysconf(_SC_CLK_TCK) - LAST_MOMENTS_MS;
+    uint64_t again_ms =
+        clock_ms() + (uint64_t)(safe_ms > 0 ? safe_ms + LAST_MOMENTS_MS / 2 : LAST_MOMENTS_MS);
+
+    if (!routing->read_again_ms || again_ms < routing->read_again_ms)
+        routing->read_again_ms = again_ms;
+    return safe_ms <= 0;
+}
+
+static void forget_doubtful(struct routing *routing)
+{
+    size_t kept = 0;
+
+    vec_each (route, &routing->routes)
+        if (!routing->doubt[route->prefix.ipv6])
+            routing->routes.at[kept++] = *route;
+    routing->routes.count = kept;
+}
+
+static void note_route(const struct nlmsghdr *message, void *context)
+{
+    const struct rtmsg *header = mnl_nlmsg_get_payload(message);
+    struct survey *survey = context;
+    struct routing *routing = survey->routing;
+    bool ipv6 = header->rtm_family == AF_INET6;
+    size_t size = ipv6 ? sizeof(struct in6_addr) : sizeof(struct in_addr);
+    const void *destination = netlink_bytes(netlink_find(message, sizeof(*header), RTA_DST), size);
+
+    if (!is_ip(header->rtm_family) || routing->doubt[ipv6] || header->rtm_flags & RTM_F_CLONED ||
+        (header->rtm_table != RT_TABLE_MAIN && header->rtm_table != RT_TABLE_LOCAL))
+        return;
+    if (routing->routes.count == ROUTES_MAX)
+        routing->doubt[ipv6] = "more than 100,000 routes";
+    if (header->rtm_dst_len > (destination ? 8 * size : 0))
+        routing->doubt[ipv6] = "a route that cannot be read";
+    if (routing->doubt[ipv6]) {
+        forget_doubtful(routing);
+        return;
+    }
+
+    struct route route = {
+        .prefix = {.ipv6 = ipv6},
+        .metric = netlink_u32(netlink_find(message, sizeof(*header), RTA_PRIORITY)),
+        .way = way_of(survey, message),
+    };
+
+    if (route.way == WAY_GATED && is_expiring(routing, message))
+        route.way = WAY_OTHER;
+    if (destination)
+        route.prefix = prefix_of_address(destination, ipv6);
+    route.prefix.length = header->rtm_dst_len;
+
+    /* A route for some sources or some TOS can take packets away, but cannot be counted on. */
+    if (header->rtm_src_len || header->rtm_tos) {
+        if (route.way == WAY_GATED || route.way == WAY_NOWHERE)
+            return;
+        route.metric = 0;
+    }
+    vec_push(&routing->routes, route);
+}
+
+/* What a kernel was built without has no entries. */
+static int dump_if_there(int bus, struct request *request, netlink_visitor *visit, void *context,
+                         struct error *error)
+{
+    int result = netlink_send(bus, request, visit, context, error);
+
+    return result == -EPROTONOSUPPORT || result == -EOPNOTSUPP ? 0 : result;
+}
+
+int routing_read(const int *gated, size_t gated_count, struct routing *routing, struct error *error)
+{
+    struct survey survey = {routing, gated, gated_count};
+    struct request request;
+
+    *routing = (struct routing){0};
+    netlink_start(&request, RTM_GETRULE, NLM_F_DUMP, sizeof(struct fib_rule_hdr));
+    TRY(dump_if_there(NETLINK_ROUTE, &request, note_rule, routing, error));
+    netlink_start(&request, XFRM_MSG_GETPOLICY, NLM_F_DUMP, 0);
+    request.answer_header_size = sizeof(struct xfrm_userpolicy_info);
+    TRY(dump_if_there(NETLINK_XFRM, &request, note_ipsec_policy, routing, error));
+    netlink_start(&request, RTM_GETROUTE, NLM_F_DUMP, sizeof(struct rtmsg));
+    return netlink_send(NETLINK_ROUTE, &request, note_route, &survey, error);
+}
+
+void routing_free(struct routing *routing)
+{
+    vec_free(&routing->routes);
+}
+
+int routing_watch(int sockets[2], struct error *error)
+{
+    /* IPv4 routes go without a word when their link, address or next hop does. */
+    static const int routes[] = {
+        RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV6_ROUTE,  RTNLGRP_IPV4_RULE, RTNLGRP_IPV6_RULE,
+        RTNLGRP_LINK,       RTNLGRP_IPV4_IFADDR, RTNLGRP_NEXTHOP,   0,
+    };
+    static const int ipsec[] = {XFRMNLGRP_POLICY, XFRMNLGRP_EXPIRE, 0};
+
+    sockets[1] = -1;
+    sockets[0] = netlink_watch(NETLINK_ROUTE, routes, error);
+    TRY(sockets[0]);
+
+    int result = netlink_watch(NETLINK_XFRM, ipsec, error);
+
+    if (result >= 0)
+        sockets[1] = result;
+    return result >= 0 || result == -EPROTONOSUPPORT ? 0 : result;
+}

@@ -1,0 +1,34 @@
+/* Our filter on an interface's clsact qdisc. Other tools' qdiscs and filters are never touched. */
+#pragma once
+
+#include "base/text.h"
+#include "loader/datapath/links.h"
+#include "loader/datapath/program.h"
+
+enum tc_side {
+    TC_EGRESS,
+    TC_INGRESS,
+};
+
+struct tc_place {
+    const struct link *link;
+    enum tc_side side;
+    uint32_t instance; /* tells our filter from that of another dataoff */
+};
+
+/* Fails if a qdisc is in the way, and changes nothing. Returns 1 if one that will do is there. */
+int tc_check(const struct tc_place *place, struct error *error);
+
+/* Adds a clsact qdisc if there is none. */
+int tc_prepare(const struct tc_place *place, struct error *error);
+
+/* Adds our filter, or swaps its program in one step. Returns 1 if the filter was not there. */
+int tc_attach(const struct tc_place *place, const struct program *program, struct error *error);
+
+bool tc_is_attached(const struct tc_place *place);
+
+/* Returns 1 if the filter was there. */
+int tc_detach(const struct tc_place *place, struct error *error);
+
+/* Warns of programs that see packets before our filter does, or would, and can hide them. */
+void tc_warn(const struct tc_place *place, text_list *warnings);

@@ -1,0 +1,180 @@
+#include "loader/datapath/xdp.h"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <linux/genetlink.h>
+#include <linux/if_link.h>
+#include <string.h>
+
+#include "base/text.h"
+#include "loader/datapath/netlink.h"
+
+#define MOST_MAPS 16
+#define GATE_NAME "dataoff_xdp"
+
+/* Linux 6.3 added the netlink family "netdev"; Debian 12's headers are older. */
+#define NETDEV_GET 1
+#define NETDEV_INDEX 1
+#define NETDEV_XDP_FEATURES 3
+#define NETDEV_XDP_BASIC 1
+
+static uint32_t mode_of(const struct xdp_place *place)
+{
+    return place->generic ? XDP_FLAGS_SKB_MODE : XDP_FLAGS_DRV_MODE;
+}
+
+static bool has_name(uint32_t map_id, const char *name)
+{
+    AUTO_CLOSE int map = bpf_map_get_fd_by_id(map_id);
+    struct bpf_map_info info = {0};
+    uint32_t size = sizeof(info);
+
+    return map >= 0 && bpf_obj_get_info_by_fd(map, &info, &size) == 0 &&
+           strcmp(info.name, name) == 0;
+}
+
+/* Returns the program if it is this instance's and its name starts so, or else -1. */
+static int open_if_ours(const struct xdp_place *place, uint32_t id, const char *name)
+{
+    uint32_t maps[MOST_MAPS] = {0};
+    struct bpf_prog_info info = {.nr_map_ids = MOST_MAPS, .map_ids = (uintptr_t)maps};
+    uint32_t size = sizeof(info);
+    int program = id ? bpf_prog_get_fd_by_id(id) : -1;
+
+    if (program >= 0 && bpf_obj_get_info_by_fd(program, &info, &size) == 0 &&
+        text_starts_with(info.name, name))
+        for (size_t i = 0; i < MOST_MAPS && maps[i]; i++)
+            if (has_name(maps[i], place->owner))
+                return program;
+    descriptor_release(&program);
+    return -1;
+}
+
+static uint32_t attached_id(const struct xdp_place *place)
+{
+    uint32_t id = 0;
+
+    libbpf_listen();
+    return bpf_xdp_query_id(place->link->index, (int)mode_of(place), &id) < 0 ? 0 : id;
+}
+
+static int explain(const struct xdp_place *place, int result, struct error *error)
+{
+    const char *name = place->link->name;
+
+    if (result == -EBUSY || result == -EEXIST)
+        return fail(error, EBUSY, "%s: another program has its XDP hook", name);
+    if (result == -EOPNOTSUPP)
+        return fail(error, EOPNOTSUPP, "%s: its driver has no native XDP", name);
+    return fail(error, EIO, "%s: its driver refused XDP: %s", name,
+                *libbpf_last_warning() ? libbpf_last_warning() : strerror(-result));
+}
+
+/* With `old` as the condition, a program that another tool has just attached stays. */
+static int swap(const struct xdp_place *place, int old, int program, struct error *error)
+{
+    struct bpf_xdp_attach_opts options = {.sz = sizeof(options), .old_prog_fd = old < 0 ? 0 : old};
+    uint32_t flags = mode_of(place) | (old < 0 ? XDP_FLAGS_UPDATE_IF_NOEXIST : XDP_FLAGS_REPLACE);
+    int result = bpf_xdp_attach(place->link->index, program, flags, &options);
+
+    return result < 0 ? explain(place, result, error) : 0;
+}
+
+int xdp_attach(const struct xdp_place *place, const struct program *program, struct error *error)
+{
+    uint32_t id = attached_id(place);
+
+    if (id == program->id)
+        return 0;
+
+    AUTO_CLOSE int old = open_if_ours(place, id, GATE_NAME);
+
+    TRY(swap(place, old, program->fd, error));
+    return old < 0;
+}
+
+bool xdp_is_attached(const struct xdp_place *place)
+{
+    AUTO_CLOSE int ours = open_if_ours(place, attached_id(place), GATE_NAME);
+
+    return ours >= 0;
+}
+
+int xdp_detach(const struct xdp_place *place, struct error *error)
+{
+    AUTO_CLOSE int old = open_if_ours(place, attached_id(place), GATE_NAME);
+
+    if (old >= 0)
+        TRY(swap(place, old, -1, error));
+    return old >= 0;
+}
+
+int xdp_attach_while_open(const struct xdp_place *place, const struct program *program,
+                          struct error *error)
+{
+    struct bpf_link_create_opts options = {.sz = sizeof(options), .flags = mode_of(place)};
+
+    libbpf_listen();
+
+    int link = bpf_link_create(program->fd, place->link->index, BPF_XDP, &options);
+
+    return link < 0 ? explain(place, link, error) : link;
+}
+
+enum xdp_holder xdp_find_holder(const struct link *link, const char *owner)
+{
+    struct xdp_place place = {link, owner, false};
+    uint32_t id = attached_id(&place);
+
+    if (!id)
+        id = attached_id(&(struct xdp_place){link, owner, true});
+    if (!id)
+        return XDP_HELD_BY_NONE;
+
+    AUTO_CLOSE int any = bpf_prog_get_fd_by_id(id);
+    AUTO_CLOSE int ours = open_if_ours(&place, id, "dataoff_");
+
+    if (any < 0)
+        return XDP_HELD_BY_UNKNOWN;
+    return ours < 0 ? XDP_HELD_BY_OTHER : XDP_HELD_BY_US;
+}
+
+static void note_family(const struct nlmsghdr *message, void *family)
+{
+    const struct nlattr *id = netlink_find(message, GENL_HDRLEN, CTRL_ATTR_FAMILY_ID);
+
+    *(uint16_t *)family = netlink_bytes(id, sizeof(uint16_t)) ? mnl_attr_get_u16(id) : 0;
+}
+
+static void note_support(const struct nlmsghdr *message, void *support)
+{
+    const struct nlattr *features = netlink_find(message, GENL_HDRLEN, NETDEV_XDP_FEATURES);
+
+    if (netlink_bytes(features, sizeof(uint64_t)))
+        *(int *)support = (mnl_attr_get_u64(features) & NETDEV_XDP_BASIC) != 0;
+}
+
+static void start_generic(struct request *request, uint16_t family, uint8_t command)
+{
+    struct genlmsghdr *header = netlink_start(request, family, 0, sizeof(*header));
+
+    *header = (struct genlmsghdr){.cmd = command, .version = 1};
+}
+
+int xdp_is_native(const struct link *link)
+{
+    struct request request;
+    struct error ignored;
+    uint16_t family = 0;
+    int support = -ENOENT;
+
+    if (attached_id(&(struct xdp_place){.link = link}))
+        return 1;
+    start_generic(&request, GENL_ID_CTRL, CTRL_CMD_GETFAMILY);
+    mnl_attr_put_strz(request.header, CTRL_ATTR_FAMILY_NAME, "netdev");
+    TRY(netlink_send(NETLINK_GENERIC, &request, note_family, &family, &ignored));
+    start_generic(&request, family, NETDEV_GET);
+    mnl_attr_put_u32(request.header, NETDEV_INDEX, (uint32_t)link->index);
+    TRY(netlink_send(NETLINK_GENERIC, &request, note_support, &support, &ignored));
+    return support;
+}

@@ -1,8 +1,0 @@
-/* Foresees how the daemon would fare on each interface of a policy. It only reads. */
-#pragma once
-
-#include "loader/doctor/findings.h"
-#include "loader/gate/generation.h"
-
-void interfaces_check(const struct instance *instance, const struct policy *policy,
-                      finding_list *findings);

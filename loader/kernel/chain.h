@@ -1,8 +1,0 @@
-/* Loads our XDP program in front of another tool's. */
-#pragma once
-
-#include "loader/kernel/program.h"
-
-/* `array` must stay open or pinned, or else the kernel empties it. */
-int chain_load(const char *pinned_next, const struct gate_config *config, struct program_maps maps,
-               struct program *program, int *array, struct error *error);

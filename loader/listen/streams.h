@@ -1,6 +1,0 @@
-/* The protocols that run over TCP. Private to listener.c. */
-#pragma once
-
-#include "loader/listen/listener.h"
-
-void streams_take(struct listener *listener, struct datagram *datagram, unsigned carriers);

@@ -1,0 +1,75 @@
+#include "loader/offline/probe.h"
+
+#include <string.h>
+
+#include "bpf/wire.h"
+#include "loader/datapath/engine.h"
+#include "policy/host.h"
+
+static void add_number(byte_list *bytes, uint64_t number, int size)
+{
+    while (size--)
+        byte_list_add(bytes, &(uint8_t){(uint8_t)(number >> 8 * size)}, 1);
+}
+
+static void add_query(byte_list *bytes, const char *name)
+{
+    add_number(bytes, 0x0000010000010000, 8); /* one question, with recursion */
+    add_number(bytes, 0, 4);
+    for (size_t size; *name; name += size + (name[size] == '.')) {
+        size = strcspn(name, ".");
+        add_number(bytes, size, 1);
+        byte_list_add(bytes, name, size);
+    }
+    add_number(bytes, 0x0000010001, 5);
+}
+
+static void build_frame(const struct probe *probe, const char *query, byte_list *frame)
+{
+    CLEANUP(byte_list_free) byte_list payload = {0};
+    bool ipv6 = probe->remote.ipv6;
+
+    if (query)
+        add_query(&payload, query);
+    else
+        byte_list_add(&payload, (char[TCP_SIZE - UDP_SIZE]){[TCP_DATA_OFFSET - UDP_SIZE] = 0x50},
+                      TCP_SIZE - UDP_SIZE);
+
+    uint64_t size = UDP_SIZE + payload.count;
+
+    byte_list_add(frame, (char[ETHERNET_TYPE]){0}, ETHERNET_TYPE);
+    add_number(frame, ipv6 ? TYPE_IPV6 : TYPE_IPV4, 2);
+    if (ipv6) {
+        add_number(frame, 6ULL << 60 | size << 16 | probe->protocol << 8 | 64, 8);
+    } else {
+        add_number(frame, 0x45ULL << 56 | (IPV4_SIZE + size) << 32, 8);
+        add_number(frame, 64 << 24 | probe->protocol << 16, 4);
+    }
+    byte_list_add(frame, probe->local.bytes, ipv6 ? 16 : 4);
+    byte_list_add(frame, probe->remote.bytes, ipv6 ? 16 : 4);
+    if (protocol_has_ports(probe->protocol))
+        add_number(frame,
+                   (uint64_t)probe->local_port << 48 | (uint64_t)probe->port << 32 | size << 16, 8);
+    else
+        add_number(frame, (ipv6 ? 128ULL : 8ULL) << 56, 8); /* for ICMP, a ping */
+    byte_list_add(frame, payload.at, payload.count);
+}
+
+int probe_judge(struct tables *tables, const struct interface *interface, uint32_t list,
+                const struct probe *probe, const char *query, struct error *error)
+{
+    struct gate_config config = tables_config(tables, interface);
+    CLEANUP(engine_close) struct engine engine = {0};
+    CLEANUP(byte_list_free) byte_list frame = {0};
+
+    TRY(engine_open(&engine, ENGINE_NATIVE, tables, &config, error));
+    engine_switch(&engine, list);
+    vec_each (host, &tables->hosts)
+        if (probe->host && host_matches(host->pattern, probe->host))
+            learned_add_address(&engine.learned, &probe->remote, host->refs[probe->remote.ipv6]);
+    build_frame(probe, query, &frame);
+    return engine_judge(&engine,
+                        &(struct native_frame){(uint8_t *)frame.at, (uint32_t)frame.count,
+                                               (uint32_t)frame.count, probe->mark},
+                        0, error);
+}

@@ -1,0 +1,10 @@
+/* Judges one packet that is described in words, with the real classifier. */
+#pragma once
+
+#include "policy/compile/compile.h"
+#include "policy/lists.h"
+#include "policy/match.h"
+
+/* `query` is the name that a packet to port 53 asks for, or NULL. Returns the outcome. */
+int probe_judge(struct tables *tables, const struct interface *interface, uint32_t list,
+                const struct probe *probe, const char *query, struct error *error);

@@ -1,0 +1,25 @@
+/* One pass through the captures, with a gate that judges every packet as if mobile data were off.
+ */
+#pragma once
+
+#include "loader/offline/merge.h"
+#include "loader/offline/replay.h"
+#include "loader/offline/verify/message.h"
+
+struct reading {
+    struct merge *captures;
+    struct replay replay;
+    struct place place;
+    struct record first;    /* only its time counts */
+    struct cache fragments; /* of GTP-U */
+    byte_list whole;
+};
+
+/* The caller has set `captures`, and the replay's visitors. Call reading_free() in any case. */
+int reading_open(struct reading *reading, const struct replay_settings *settings,
+                 const prefix_list *devices, struct error *error);
+
+/* Puts the next frame in the playback; of GTP-U, the packet inside. Returns 1, and 0 at the end. */
+int reading_next(struct reading *reading, struct error *error);
+
+void reading_free(struct reading *reading);

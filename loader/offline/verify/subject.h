@@ -1,0 +1,41 @@
+/* Which of a capture's devices is under test. It is settled in a first pass, since a device's
+ * address shows only after its first messages. */
+#pragma once
+
+#include "loader/signalling/tracker.h"
+
+#define SUBJECT_MAX_SESSIONS 64
+
+/* A session that NAS gave the device. */
+struct own_session {
+    uint64_t serial;
+    struct particulars particulars;
+};
+
+struct subject {
+    prefix_list given; /* by the user, or else by SIP */
+    bool is_given;
+    struct prefix rival; /* without an address given: a second one that speaks SIP */
+    struct cache sightings;
+    const char *doubt; /* why no NAS is taken for the device's; or NULL */
+    VEC(struct own_session) sessions;
+};
+
+void subject_init(struct subject *subject, const prefix_list *given);
+void subject_free(struct subject *subject);
+
+/* The first pass. */
+void subject_sight(const struct notice *notice, void *subject);
+int subject_settle(struct subject *subject, struct error *error);
+
+bool subject_is(const struct subject *subject, const struct device *device);
+
+/* In the second pass: keeps `addresses` at those given, and those of the device's sessions. */
+void subject_follow(struct subject *subject, const struct notice *notice, prefix_list *addresses);
+
+/* Whether NAS gave it more IPv6 sessions than the user gave prefixes. NAS tells no prefix. */
+bool subject_lacks_ipv6_prefix(const struct subject *subject);
+
+/* NULL if no session is known to have the address. */
+const struct particulars *subject_session_at(const struct subject *subject,
+                                             const struct prefix *address);

@@ -1,0 +1,111 @@
+/* The values that several protocols encode alike. */
+#include "loader/proto/digest.h"
+
+#include <string.h>
+
+#include "loader/proto/datagram.h"
+
+enum {
+    PCO_PCSCF_IPV6 = 0x0001,
+    PCO_DNS_IPV6 = 0x0003,
+    PCO_PCSCF_IPV4 = 0x000c,
+    PCO_DNS_IPV4 = 0x000d,
+    PCO_DATA_OFF = 0x0017,
+};
+
+static bool has_long_length(uint16_t id, bool from_device)
+{
+    return id == 0x41 || id == 0x51 || id == 0x56 ||
+           (!from_device && (id == 0x23 || id == 0x24 || (id >= 0x30 && id <= 0x32)));
+}
+
+static void read_from_network(uint16_t id, struct reader value, struct digest *digest)
+{
+    bool ipv6 = id == PCO_PCSCF_IPV6 || id == PCO_DNS_IPV6;
+    struct prefix address;
+
+    digest->support |= id == PCO_DATA_OFF;
+    if ((ipv6 || id == PCO_PCSCF_IPV4 || id == PCO_DNS_IPV4) &&
+        reader_address(&value, ipv6, &address))
+        server_set_add(id == PCO_PCSCF_IPV4 || id == PCO_PCSCF_IPV6 ? &digest->pcscf : &digest->dns,
+                       &address);
+}
+
+void decode_pco(struct reader *bytes, bool from_device, struct digest *digest)
+{
+    for (reader_u8(bytes); bytes->left;) {
+        uint16_t id = reader_u16(bytes);
+        struct reader value =
+            reader_part(bytes, reader_number(bytes, has_long_length(id, from_device) ? 2 : 1));
+        uint8_t status = value.left == 1 ? reader_peek(&value) : 0;
+
+        if (!from_device)
+            read_from_network(id, value, digest);
+        else if (id == PCO_DATA_OFF && (status == 1 || status == 2))
+            digest->report = status == 2 ? REPORT_ACTIVE : REPORT_INACTIVE;
+        else if (id == PCO_DATA_OFF && !digest->report)
+            digest->report = REPORT_INVALID;
+    }
+}
+
+void decode_apn(struct reader bytes, char dnn[APN_MAX + 1])
+{
+    CLEANUP(byte_list_free) byte_list text = {0};
+
+    byte_list_add(&text, "", 0);
+    while (bytes.left) {
+        struct reader label = reader_part(&bytes, reader_u8(&bytes));
+
+        byte_list_add(&text, ".", text.count != 0);
+        byte_list_add(&text, label.at, label.left);
+    }
+    apn_normalise(bytes.failed ? "" : text.at, dnn);
+}
+
+void decode_digits(struct reader bytes, bool skip, char imsi[IMSI_ROOM])
+{
+    size_t size = strlen(imsi);
+
+    for (; bytes.left; skip = false) {
+        uint8_t pair = reader_u8(&bytes);
+
+        for (int shift = skip ? 4 : 0; shift <= 4; shift += 4)
+            if ((pair >> shift & 0xf) <= 9 && size < IMSI_ROOM - 1)
+                imsi[size++] = (char)('0' + (pair >> shift & 0xf));
+    }
+    imsi[size] = '\0';
+}
+
+void particulars_set_address(struct particulars *particulars, struct prefix address)
+{
+    static const uint8_t zeros[sizeof(address.bytes)];
+
+    if (address.ipv6)
+        address = prefix_cut(address, address.length && address.length < 64 ? address.length : 64);
+    if (memcmp(address.bytes, zeros, sizeof(zeros)) != 0)
+        *(address.ipv6 ? &particulars->ipv6 : &particulars->ipv4) = address;
+}
+
+void particulars_add(struct particulars *particulars, const struct particulars *more)
+{
+    static const uint8_t zeros[sizeof(more->interface_id)];
+
+    if (more->dnn[0])
+        memcpy(particulars->dnn, more->dnn, sizeof(more->dnn));
+    if (more->ipv4.length)
+        particulars->ipv4 = more->ipv4;
+    if (more->ipv6.length)
+        particulars->ipv6 = more->ipv6;
+    if (memcmp(more->interface_id, zeros, sizeof(zeros)) != 0)
+        memcpy(particulars->interface_id, more->interface_id, sizeof(zeros));
+    if (more->type)
+        particulars->type = more->type;
+    if (more->access)
+        particulars->access = more->access;
+    particulars->emergency |= more->emergency;
+}
+
+uint64_t tmsi_of(enum source source, uint32_t node, uint32_t tmsi)
+{
+    return (source + 1ULL) << 56 | (uint64_t)node << 32 | tmsi;
+}

@@ -1,0 +1,226 @@
+#include "loader/proto/sbi.h"
+
+#include <jansson.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "loader/proto/multipart.h"
+#include "loader/proto/nas.h"
+
+static const struct service {
+    const char *collection;
+    uint8_t role;
+    enum act creation; /* N7 comes after the address was given */
+    const char *ending;
+    const char *own_key; /* what only its creation has, for when the path was not seen */
+    const char *name;
+} services[] = {
+    {"/sm-contexts", ROLE_SM_CONTEXT, ACT_REQUEST, "/release", "smContextStatusUri",
+     "Nsmf_PDUSession"},
+    {"/sm-policies", ROLE_SM_POLICY, ACT_ACCEPT, "/delete", "subsSessAmbr", "Npcf_SMPolicyControl"},
+};
+
+struct parse {
+    struct core_message message;
+    json_t *json;
+    struct reader nas;
+};
+
+bool sbi_wants(const char *path)
+{
+    return strstr(path, "/sm-contexts") || strstr(path, "/sm-policies") ||
+           strstr(path, "/n1-n2-messages");
+}
+
+static const char *text_of(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+
+    return text ? text : "";
+}
+
+static void read_supi(const char *text, struct digest *digest)
+{
+    const char *digits = text ? strstr(text, "imsi-") : NULL;
+
+    if (digits)
+        snprintf(digest->imsi, sizeof(digest->imsi), "%.*s", (int)strspn(digits + 5, "0123456789"),
+                 digits + 5);
+}
+
+static void read_address(const char *text, struct digest *digest)
+{
+    AUTO_FREE char *alone = memory_copy(text, strcspn(text, "/"));
+    struct prefix address;
+    struct error ignored;
+
+    if (*text && (prefix_parse(text, &address, &ignored) == 0 ||
+                  prefix_parse(alone, &address, &ignored) == 0))
+        particulars_set_address(&digest->particulars, address);
+}
+
+static void read_json(const json_t *json, struct digest *digest)
+{
+    const json_t *status = json_object_get(json, "3gppPsDataOffStatus");
+    const json_t *serving = json_object_get(json, "servingNetwork");
+    const char *access =
+        *text_of(json, "anType") ? text_of(json, "anType") : text_of(json, "accessType");
+    const char *type = text_of(json, "pduSessionType");
+    AUTO_FREE char *digits = text_format("%s%s%s", text_of(serving, "mcc"), text_of(serving, "mnc"),
+                                         text_of(serving, "nid"));
+    struct particulars *particulars = &digest->particulars;
+    struct network network;
+
+    if (json_is_boolean(status))
+        digest->report = json_is_true(status) ? REPORT_ACTIVE : REPORT_INACTIVE;
+    if (network_parse_digits(digits, &network))
+        digest->serving = network;
+    read_supi(text_of(json, "supi"), digest);
+    digest->number = (uint8_t)(json_integer_value(json_object_get(json, "pduSessionId")) & 0xf);
+    digest->is_transfer = text_starts_with(text_of(json, "requestType"), "EXISTING");
+    apn_normalise(text_of(json, "dnn"), particulars->dnn);
+    read_address(text_of(json, "ipv4Address"), digest);
+    read_address(text_of(json, "ipv6AddressPrefix"), digest);
+    if (*access)
+        particulars->access = text_starts_with(access, "NON_3GPP") ? ACCESS_NON_3GPP : ACCESS_3GPP;
+    if (json_is_true(json_object_get(json, "maRequestInd")) || *text_of(json, "maPduInd"))
+        particulars->access = ACCESS_MULTI;
+    if (*type)
+        particulars->type = text_starts_with(type, "IP")  ? SESSION_TYPE_IP
+                            : text_same(type, "ETHERNET") ? SESSION_TYPE_ETHERNET
+                                                          : SESSION_TYPE_UNSTRUCTURED;
+    particulars->emergency = strstr(text_of(json, "requestType"), "EMERGENCY");
+}
+
+static bool read_body(struct parse *parse, struct reader body)
+{
+    struct multipart parts;
+    struct reader headers;
+    struct reader content;
+
+    if (!multipart_open(&parts, body)) {
+        parse->json =
+            body.left ? json_loadb((const char *)body.at, body.left, 0, NULL) : json_object();
+        return parse->json;
+    }
+    while (multipart_next(&parts, &headers, &content)) {
+        if (reader_has(headers, "vnd.3gpp.5gnas") && reader_peek(&content) == 0x2e)
+            parse->nas = content;
+        else if (reader_has(headers, "json") && !parse->json)
+            parse->json = json_loadb((const char *)content.at, content.left, 0, NULL);
+    }
+    return !parts.rest.failed;
+}
+
+static void add_nas(const struct digest *nas, void *context)
+{
+    struct digest *digest = context;
+    struct digest outer = *digest;
+
+    *digest = *nas;
+    memcpy(digest->imsi, outer.imsi, sizeof(outer.imsi));
+    digest->serving = outer.serving;
+    digest->is_transfer = outer.is_transfer;
+    digest->particulars = outer.particulars;
+    particulars_add(&digest->particulars, &nas->particulars);
+    if (outer.act == ACT_RELEASE || outer.act == ACT_REJECT || !nas->act)
+        digest->act = outer.act;
+}
+
+static const char *host_of(const char *uri)
+{
+    return strstr(uri, "://") ? strstr(uri, "://") + 3 : uri;
+}
+
+/* A reference is its server's own. The server goes by the name in URIs, or else by its address. */
+static struct handle reference_handle(const struct service *service, const char *uri,
+                                      const char *host, const struct prefix *server)
+{
+    const char *reference = strstr(uri, service->collection) + strlen(service->collection);
+    AUTO_FREE char *name = text_format(
+        "%.*s%.*s", host ? (int)strcspn(host_of(host), "/") : 0, host ? host_of(host) : "",
+        *reference ? (int)strcspn(reference + 1, "/?") + 1 : 0, reference);
+
+    return handle_of(service->role, host ? NULL : server, name, strlen(name));
+}
+
+static struct handle stream_handle(const struct http_message *http, const struct datagram *datagram)
+{
+    const struct endpoint *client = http->is_response ? &datagram->to : &datagram->from;
+    const uint32_t name[] = {client->port, http->stream};
+
+    return handle_of(ROLE_TRANSACTION, &client->address, name, sizeof(name));
+}
+
+static const struct service *find_service(const struct parse *parse,
+                                          const struct http_message *http)
+{
+    const char *uri = http->path ? http->path : http->location;
+
+    for (const struct service *service = services; service < services + COUNT_OF(services);
+         service++)
+        if (uri ? strstr(uri, service->collection) != NULL
+                : json_object_get(parse->json, service->own_key) != NULL)
+            return service;
+    return NULL;
+}
+
+static void place(struct parse *parse, const struct service *service,
+                  const struct http_message *http, const struct datagram *datagram)
+{
+    struct core_message *message = &parse->message;
+    struct digest *digest = &message->digest;
+    const struct prefix *server =
+        http->is_response ? &datagram->from.address : &datagram->to.address;
+    const char *after =
+        http->path ? strstr(http->path, service->collection) + strlen(service->collection) : "";
+    const char *host = http->target ? http->target : http->authority;
+
+    digest->name = service->name;
+    if (after[0] == '/' && after[1]) {
+        message->known[0] = reference_handle(service, http->path, host, server);
+        if (!http->target)
+            message->known[1] = reference_handle(service, http->path, NULL, server);
+        if (!http->is_response)
+            digest->act = strstr(after, service->ending) ? ACT_RELEASE : ACT_UPDATE;
+    } else if (!http->is_response) {
+        digest->act = service->creation;
+        core_give(message, stream_handle(http, datagram));
+    } else {
+        message->known[0] = stream_handle(http, datagram);
+        digest->act = http->status >= 400 ? ACT_REJECT : ACT_NONE;
+        if (http->location && strstr(http->location, service->collection) && http->status < 300) {
+            core_give(message, reference_handle(service, http->location, http->location, server));
+            core_give(message, reference_handle(service, http->location, NULL, server));
+        }
+    }
+}
+
+void sbi_decode(const struct http_message *http, const struct datagram *datagram,
+                core_visitor *visit, void *context)
+{
+    struct parse parse = {
+        .message.digest = {.source = SOURCE_SBI, .name = "", .from_device = !http->is_response}};
+    struct digest *digest = &parse.message.digest;
+    bool is_whole = !http->is_damaged && read_body(&parse, http->body);
+    json_auto_t *json = parse.json;
+    const struct service *service = find_service(&parse, http);
+
+    if (http->joined_late || (!is_whole && http->path && !http->is_response)) {
+        digest->unreadable = http->joined_late ? WHY_JOINED_LATE : WHY_DAMAGED;
+    } else {
+        if (!http->is_response &&
+            (service || json_object_get(json, "3gppPsDataOffStatus") || parse.nas.left))
+            read_json(json, digest);
+        if (!digest->imsi[0])
+            read_supi(http->path, digest);
+        if (service)
+            place(&parse, service, http, datagram);
+        else if (digest->report)
+            digest->act = ACT_UPDATE;
+        if (parse.nas.left && is_whole)
+            nas_decode(SOURCE_SBI, parse.nas, CIPHERING_NULL, add_nas, digest);
+    }
+    if (service || digest->act || digest->unreadable)
+        visit(&parse.message, context);
+}

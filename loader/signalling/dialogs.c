@@ -1,0 +1,340 @@
+#include "loader/signalling/dialogs.h"
+
+#include <string.h>
+
+#include "bpf/wire.h"
+#include "loader/datapath/journal.h"
+#include "loader/signalling/dialog_record.h"
+#include "loader/signalling/room.h"
+
+#define MINUTE_MS 60000ULL
+#define ENDED_MS 32000 /* so long, a message of it may be sent again (RFC 3261 17) */
+#define RINGING_MS (5 * MINUTE_MS)
+#define IDLE_MS (10 * MINUTE_MS)         /* of RTP. A call on hold still sends RTCP. */
+#define LONGEST_MS (12 * 60 * MINUTE_MS) /* where silence is no sign of an end */
+#define SECURITY_MS (7 * 24 * 60 * MINUTE_MS)
+#define MOST_SECURITY 4
+
+static void release(void *entry, void *context)
+{
+    struct dialogs *dialogs = context;
+    struct dialog *dialog = entry;
+
+    room_leave(dialogs, dialog);
+    dialogs->agreements -= is_agreement(dialog);
+    pinholes_sweep(&dialogs->pinholes, &dialog->state.facts, &dialog->holes, SWEEP_ALL);
+    journal_delete(dialogs->journal, &dialog->key);
+    vec_free(&dialog->holes);
+    vec_free(&dialog->state.ends);
+}
+
+static struct dialog *add(struct dialogs *dialogs, const struct dialog_key *key,
+                          const struct prefix *device, uint64_t now_ms)
+{
+    struct dialog *dialog = cache_get(&dialogs->all, key, now_ms, NULL);
+
+    room_enter(dialogs, dialog, device);
+    dialog->message_ms = dialog->media_ms = now_ms;
+    return dialog;
+}
+
+static bool restore(const void *key, const void *value, void *context)
+{
+    struct dialogs *dialogs = context;
+    const struct dialog_record *record = value;
+    bool is_gateways = ((const struct dialog_key *)key)->device.length == 0;
+
+    if (is_gateways != dialogs->is_one_device || !dialog_record_is_sound(record))
+        return false;
+
+    struct dialog *dialog = add(dialogs, key, &record->facts.device, dialogs->swept_ms);
+
+    dialog->state.facts = record->facts;
+    dialogs->agreements += is_agreement(dialog);
+    vec_push(&dialog->state.ends, record->end);
+    return true;
+}
+
+int dialogs_open(struct dialogs *dialogs, const char *pins, bool is_one_device, uint64_t now_ms,
+                 struct error *error)
+{
+    const struct journal_shape shape = {
+        "dialogs", sizeof(struct dialog_key), sizeof(struct dialog_record),
+        is_one_device ? GATEWAY_LASTING_DIALOGS : POLICY_MAX_DIALOGS + EMERGENCY_DIALOGS};
+
+    *dialogs = (struct dialogs){
+        .all = CACHE_OF(struct dialog, .release = release, .context = dialogs),
+        .is_one_device = is_one_device,
+        .journal = -1,
+        .swept_ms = now_ms,
+    };
+    room_init(dialogs);
+    return pins ? journal_open(pins, &shape, &dialogs->journal, restore, dialogs, error) : 0;
+}
+
+void dialogs_close(struct dialogs *dialogs)
+{
+    if (!dialogs->all.context)
+        return;
+    descriptor_release(&dialogs->journal);
+    dialogs->pinholes = (struct pinholes){0};
+    cache_free(&dialogs->all);
+    room_free(dialogs);
+}
+
+/* Under 464XLAT, SDP names IPv4 addresses, and the gate sees IPv6 packets to them. */
+static void want_translated(const struct policy *policy, wanted_list *wanted)
+{
+    for (size_t i = 0, count = wanted->count; i < count && policy && policy->nat64.length; i++) {
+        struct wanted_pinhole one = wanted->at[i];
+
+        if (one.pinhole.device.ipv6 && !one.pinhole.remote.ipv6) {
+            one.pinhole.remote = prefix_translate(&policy->nat64, &one.pinhole.remote);
+            vec_push(wanted, one);
+        }
+    }
+}
+
+static void settle(struct dialogs *dialogs, struct dialog *dialog, uint64_t now_ms)
+{
+    const struct dialog_state *state = &dialog->state;
+    wanted_list wanted = {0};
+
+    if (!dialog->is_dormant)
+        dialog_wanted(state, &wanted);
+    want_translated(dialogs->pinholes.policy, &wanted);
+    pinholes_set(&dialogs->pinholes, &state->facts, &wanted, &dialog->holes, now_ms);
+    vec_free(&wanted);
+    room_update(dialogs, dialog);
+    if (state->facts.is_ended || dialog->is_dormant)
+        journal_delete(dialogs->journal, &dialog->key);
+    else
+        journal_put(dialogs->journal, &dialog->key,
+                    &(struct dialog_record){state->facts, state->ends.count ? state->ends.at[0]
+                                                                            : (struct far_end){0}});
+}
+
+static void tell(const struct dialogs *dialogs, const struct dialog *dialog, bool only_follows)
+{
+    if (dialogs->on_change)
+        dialogs->on_change(&dialog->key, only_follows, dialogs->context);
+}
+
+static void drop(struct dialogs *dialogs, struct dialog *dialog)
+{
+    if (dialog && !dialog->state.facts.is_ended)
+        tell(dialogs, dialog, true);
+    cache_remove(&dialogs->all, dialog);
+}
+
+void dialogs_attach(struct dialogs *dialogs, const struct policy *policy,
+                    const struct tables *tables, struct learned *learned)
+{
+    struct pinholes *pinholes = &dialogs->pinholes;
+
+    cache_each (struct dialog, dialog, &dialogs->all)
+        if (pinholes_take_use(pinholes, &dialog->holes))
+            dialog->media_ms = dialogs->swept_ms;
+    pinholes->policy = policy;
+    pinholes->tables = tables;
+    pinholes->learned = learned;
+    cache_each (struct dialog, dialog, &dialogs->all) {
+        pinholes_move(pinholes, &dialog->state.facts, &dialog->holes);
+        if (!dialog->holes.count)
+            settle(dialogs, dialog, dialogs->swept_ms);
+    }
+}
+
+static struct dialog_key key_of(const struct dialogs *dialogs, const struct prefix *device,
+                                const void *name, size_t size)
+{
+    return (struct dialog_key){text_fingerprint(name, size),
+                               dialogs->is_one_device ? (struct prefix){.length = 0}
+                                                      : device_key(device),
+                               {0}};
+}
+
+const struct dialog *dialogs_find(const struct dialogs *dialogs, const struct prefix *device,
+                                  const char *call_id)
+{
+    struct dialog_key key = key_of(dialogs, device, call_id, strlen(call_id));
+
+    return cache_find(&dialogs->all, &key);
+}
+
+static void take_security(struct dialogs *dialogs, const struct sip *sip,
+                          const struct datagram *datagram)
+{
+    const struct endpoint name[] = {{datagram->from.address, sip->agreed_ports[0]},
+                                    {datagram->from.address, sip->agreed_ports[1]}};
+    const struct prefix *device = &datagram->to.address;
+    struct dialog_key key = key_of(dialogs, device, name, sizeof(name));
+    struct dialog *dialog = cache_find(&dialogs->all, &key);
+    struct dialog *oldest = NULL;
+    size_t count = 0;
+
+    vec_each (own, room_dialogs_of(dialogs, device))
+        if (is_agreement(*own) && (!count++ || (*own)->message_ms < oldest->message_ms))
+            oldest = *own;
+    if (!dialog && count >= MOST_SECURITY)
+        drop(dialogs, oldest);
+    if (!dialog && !room_make_for_agreement(dialogs))
+        return;
+    if (!dialog)
+        dialog = add(dialogs, &key, device, datagram->time_ms);
+    dialogs->agreements += !is_agreement(dialog);
+    dialog_of_security(&dialog->state, sip,
+                       dialog->state.facts.device.length ? &dialog->state.facts.device : device,
+                       &datagram->from.address);
+    dialog->message_ms = datagram->time_ms;
+    settle(dialogs, dialog, datagram->time_ms);
+    tell(dialogs, dialog, false);
+}
+
+void dialogs_take(struct dialogs *dialogs, const struct sip *sip, const struct datagram *datagram)
+{
+    const struct policy *policy = dialogs->pinholes.policy;
+    bool from_device = datagram->direction == DIRECTION_UPLINK;
+    const struct prefix *device = from_device ? &datagram->from.address : &datagram->to.address;
+    struct dialog_key key = key_of(dialogs, device, sip->call_id, strlen(sip->call_id));
+    struct dialog *dialog = cache_find(&dialogs->all, &key);
+
+    if (!from_device && sip->code && sip_is(sip, "REGISTER") && sip->agreed_ports[1])
+        take_security(dialogs, sip, datagram);
+    if (sip_is(sip, "REGISTER") || (!dialog && !dialog_may_start(sip, from_device)))
+        return;
+    if (!dialog &&
+        !room_make(dialogs, device, service_of_request(sip, from_device, policy).is_emergency)) {
+        dialogs->refused++;
+        return;
+    }
+    if (!dialog) {
+        dialog = add(dialogs, &key, device, datagram->time_ms);
+        dialog_start(&dialog->state, sip, from_device, device, policy);
+    }
+    if (!dialog->state.facts.is_ended)
+        dialog->message_ms = datagram->time_ms;
+    dialog->is_dormant &= from_device;
+    dialog_take(&dialog->state, sip, from_device, policy);
+    settle(dialogs, dialog, datagram->time_ms);
+    tell(dialogs, dialog, false);
+}
+
+bool dialogs_adopt(struct dialogs *dialogs, const struct dialog_key *key,
+                   const struct dialog_state *state, uint64_t now_ms)
+{
+    struct dialog *dialog = cache_find(&dialogs->all, key);
+
+    if (state) {
+        struct prefix device = device_key(&state->facts.device);
+
+        if (!prefix_same(&device, &key->device))
+            return false;
+        if (!dialog && !room_make(dialogs, &device, state->facts.service.is_emergency)) {
+            dialogs->refused++;
+            return true;
+        }
+        if (!dialog)
+            dialog = add(dialogs, key, &device, now_ms);
+        dialogs->agreements -= is_agreement(dialog);
+        dialog->state.facts = state->facts;
+        dialogs->agreements += is_agreement(dialog);
+        dialog->state.ends.count = 0;
+        vec_each (end, &state->ends)
+            vec_push(&dialog->state.ends, *end);
+        dialog->is_dormant = false;
+    } else if (dialog && !dialog->state.facts.is_ended) {
+        dialog->state.facts.is_ended = true;
+    } else {
+        return true;
+    }
+    dialog->message_ms = now_ms;
+    settle(dialogs, dialog, now_ms);
+    return true;
+}
+
+static bool have_hole(const dialog_list *own, const struct endpoint *remote, uint8_t protocol,
+                      bool of_agreement)
+{
+    vec_each (dialog, own)
+        vec_each (hole, &(*dialog)->holes) {
+            const struct pinhole *pinhole = &hole->wanted.pinhole;
+
+            if (is_agreement(*dialog) == of_agreement && pinhole->port == remote->port &&
+                pinhole->protocol == protocol && !pinhole->port_is_local &&
+                prefix_same(&pinhole->remote, &remote->address))
+                return true;
+        }
+    return false;
+}
+
+bool dialogs_have_agreed(const struct dialogs *dialogs, const struct prefix *device,
+                         const struct endpoint *pcscf)
+{
+    return dialogs->agreements &&
+           have_hole(room_dialogs_of(dialogs, device), pcscf, PROTO_UDP, true);
+}
+
+bool dialogs_have_media(const struct dialogs *dialogs, const struct prefix *device,
+                        const struct endpoint *remote, uint8_t protocol)
+{
+    return have_hole(room_dialogs_of(dialogs, device), remote, protocol, false);
+}
+
+void dialogs_end_device(struct dialogs *dialogs, const struct prefix *device)
+{
+    if (device->length < (device->ipv6 ? 64 : 32)) {
+        cache_each (struct dialog, dialog, &dialogs->all)
+            if (prefix_contains(device, &dialog->state.facts.device))
+                drop(dialogs, dialog);
+        return;
+    }
+    for (const dialog_list *own; (own = room_dialogs_of(dialogs, device))->count;)
+        drop(dialogs, own->at[0]);
+}
+
+static uint64_t patience_of(const struct dialog *dialog)
+{
+    const struct dialog_facts *facts = &dialog->state.facts;
+
+    if (facts->is_ended)
+        return ENDED_MS;
+    if (facts->service.kind == IMS_SECURITY)
+        return SECURITY_MS;
+    if (!facts->is_confirmed && !(facts->service.is_emergency && facts->is_heard))
+        return RINGING_MS;
+    vec_each (hole, &dialog->holes)
+        if (hole->wanted.pinhole.protocol == PROTO_TCP)
+            return LONGEST_MS;
+    return dialog->is_dormant || facts->service.is_emergency ? LONGEST_MS : IDLE_MS;
+}
+
+void dialogs_sweep(struct dialogs *dialogs,
+                   bool (*use_shows)(const struct prefix *device, void *context), void *context,
+                   uint64_t now_ms)
+{
+    cache_each (struct dialog, dialog, &dialogs->all) {
+        const struct dialog_facts *facts = &dialog->state.facts;
+        bool is_live = facts->is_confirmed && !facts->is_ended && !dialog->is_dormant;
+
+        if (pinholes_take_use(&dialogs->pinholes, &dialog->holes))
+            dialog->media_ms = dialogs->swept_ms;
+        if (is_live && now_ms < dialog->message_ms + LONGEST_MS &&
+            !use_shows(&facts->device, context))
+            dialog->media_ms = now_ms;
+        pinholes_sweep(&dialogs->pinholes, facts, &dialog->holes, now_ms);
+
+        uint64_t patience = patience_of(dialog);
+
+        if (now_ms <= dialog->message_ms + patience || now_ms <= dialog->media_ms + patience)
+            continue;
+        if (patience != IDLE_MS) {
+            drop(dialogs, dialog);
+            continue;
+        }
+        dialog->is_dormant = true;
+        settle(dialogs, dialog, now_ms);
+        pinholes_sweep(&dialogs->pinholes, facts, &dialog->holes, SWEEP_ALL);
+    }
+    dialogs->swept_ms = now_ms;
+}

@@ -1,0 +1,148 @@
+#include "loader/signalling/pinholes.h"
+
+#include <string.h>
+
+#include "policy/lists.h"
+
+#define LINGER_MS 2000
+
+const struct service *service_for_name(const struct policy *policy, const char *name)
+{
+    const struct service *closest = NULL;
+
+    vec_each (service, &policy->services)
+        if (service_covers(service->name, name) &&
+            (!closest || strlen(service->name) > strlen(closest->name)))
+            closest = service;
+    return closest;
+}
+
+static void find_rows(const struct pinholes *pinholes, const struct dialog_facts *dialog,
+                      const struct wanted_pinhole *wanted, uint32_t *rows)
+{
+    struct service_names names = names_of_stream(&dialog->service, wanted->kind, wanted->has_video);
+    const struct tables *tables = pinholes->tables;
+
+    if (dialog->service.is_emergency || dialog->service.kind == IMS_SECURITY) {
+        rows[0] = dialog->service.is_emergency ? tables->emergency_row : tables->signalling_row;
+        return;
+    }
+    for (size_t i = 0; names.at[i]; i++) {
+        const struct service *service = service_for_name(pinholes->policy, names.at[i]);
+
+        rows[i] = service ? tables->service_rows[service - pinholes->policy->services.at] : 0;
+    }
+}
+
+/* A new slot is there before the one that it replaces goes. */
+static void write_slots(struct pinholes *pinholes, const struct dialog_facts *dialog,
+                        struct hole *hole)
+{
+    uint32_t rows[SERVICE_MAX_NAMES] = {0};
+    struct hole before = *hole;
+
+    if (!pinholes->tables)
+        return;
+    find_rows(pinholes, dialog, &hole->wanted, rows);
+    for (size_t i = 0; i < SERVICE_MAX_NAMES; i++) {
+        if (rows[i] == before.rows[i])
+            continue;
+        hole->slots[i] =
+            rows[i] ? learned_add_pinhole(pinholes->learned, &hole->wanted.pinhole, rows[i])
+                    : NO_SLOT;
+        hole->rows[i] = hole->slots[i] == NO_SLOT ? 0 : rows[i];
+        pinholes->without_room += hole->rows[i] != rows[i];
+    }
+    for (size_t i = 0; i < SERVICE_MAX_NAMES; i++)
+        if (before.rows[i] && rows[i] != before.rows[i])
+            learned_remove(pinholes->learned, before.slots[i]);
+}
+
+static void tell(const struct pinholes *pinholes, const struct dialog_facts *dialog,
+                 const struct hole *hole, bool opens)
+{
+    if (pinholes->visit && dialog->service.kind != IMS_SECURITY)
+        pinholes->visit(dialog, &hole->wanted, opens, pinholes->context);
+}
+
+static bool is_same(const struct wanted_pinhole *a, const struct wanted_pinhole *b)
+{
+    return a->kind == b->kind && memcmp(&a->pinhole, &b->pinhole, sizeof(a->pinhole)) == 0;
+}
+
+static bool has(const hole_list *holes, const struct wanted_pinhole *wanted)
+{
+    vec_each (hole, holes)
+        if (is_same(&hole->wanted, wanted))
+            return true;
+    return false;
+}
+
+void pinholes_set(struct pinholes *pinholes, const struct dialog_facts *dialog,
+                  const wanted_list *wanted, hole_list *holes, uint64_t now_ms)
+{
+    if (holes->count + wanted->count > DIALOG_MAX_PINHOLES)
+        pinholes_sweep(pinholes, dialog, holes, now_ms + LINGER_MS);
+    vec_each (one, wanted) {
+        if (has(holes, one))
+            continue;
+        if (holes->count < DIALOG_MAX_PINHOLES)
+            vec_push(holes, (struct hole){.wanted = *one, .closes_ms = now_ms + 1});
+        else
+            pinholes->past_limit++;
+    }
+    vec_each (hole, holes) {
+        bool is_wanted = false;
+        bool has_video = false;
+
+        vec_each (one, wanted) {
+            is_wanted |= is_same(&hole->wanted, one);
+            has_video |= is_same(&hole->wanted, one) && one->has_video;
+        }
+        if (is_wanted) {
+            hole->wanted.has_video = has_video;
+            write_slots(pinholes, dialog, hole);
+        }
+        if (is_wanted == (hole->closes_ms != 0)) {
+            hole->closes_ms = is_wanted ? 0 : now_ms + LINGER_MS;
+            tell(pinholes, dialog, hole, is_wanted);
+        }
+    }
+}
+
+void pinholes_sweep(struct pinholes *pinholes, const struct dialog_facts *dialog, hole_list *holes,
+                    uint64_t now_ms)
+{
+    size_t kept = 0;
+
+    vec_each (hole, holes) {
+        if (now_ms != SWEEP_ALL && (!hole->closes_ms || now_ms < hole->closes_ms)) {
+            holes->at[kept++] = *hole;
+            continue;
+        }
+        if (!hole->closes_ms)
+            tell(pinholes, dialog, hole, false);
+        for (size_t i = 0; i < SERVICE_MAX_NAMES && pinholes->learned; i++)
+            if (hole->rows[i])
+                learned_remove(pinholes->learned, hole->slots[i]);
+    }
+    holes->count = kept;
+}
+
+void pinholes_move(struct pinholes *pinholes, const struct dialog_facts *dialog, hole_list *holes)
+{
+    vec_each (hole, holes) {
+        memset(hole->rows, 0, sizeof(hole->rows));
+        write_slots(pinholes, dialog, hole);
+    }
+}
+
+bool pinholes_take_use(struct pinholes *pinholes, const hole_list *holes)
+{
+    bool any = false;
+
+    vec_each (hole, holes)
+        for (size_t i = 0; i < SERVICE_MAX_NAMES; i++)
+            any |= hole->rows[i] && learned_take_use(pinholes->learned, hole->slots[i]);
+    return any;
+}

@@ -1,0 +1,146 @@
+#include "loader/signalling/sip_listener.h"
+
+#include <string.h>
+
+#include "base/scan.h"
+#include "bpf/wire.h"
+#include "policy/fields.h"
+
+#define PORT_SIP 5060
+
+static const struct policy *policy_of(const struct listener *listener)
+{
+    return listener->ims ? listener->ims->policy : NULL;
+}
+
+/* With no policy to name the P-CSCF, it is whoever was asked first. */
+static enum direction guess_direction(const struct listener *listener,
+                                      const struct datagram *datagram)
+{
+    if (prefix_list_contains(&listener->asked, &datagram->to.address))
+        return DIRECTION_UPLINK;
+    if (prefix_list_contains(&listener->asked, &datagram->from.address) ||
+        reader_starts(datagram->payload, "SIP/"))
+        return DIRECTION_DOWNLINK;
+    return DIRECTION_UPLINK;
+}
+
+bool sip_is_with_pcscf(const struct listener *listener, struct datagram *datagram)
+{
+    const struct policy *policy = policy_of(listener);
+    bool has_devices = listener->devices && listener->devices->count;
+
+    if (!listener->dialogs && !(listener->carriers & (HEARS(SIP) | HEARS(HEP))))
+        return false;
+    if (has_devices && !datagram->direction)
+        return false;
+    if (!policy || !policy_has_pcscf(policy)) {
+        if (!datagram->direction && listener->is_capture)
+            datagram->direction = guess_direction(listener, datagram);
+        return listener->is_capture;
+    }
+    if (datagram->direction != DIRECTION_DOWNLINK &&
+        names_is_among(listener->ims, &policy->ims.pcscf, &datagram->to.address))
+        datagram->direction = DIRECTION_UPLINK;
+    else if (datagram->direction != DIRECTION_UPLINK &&
+             names_is_among(listener->ims, &policy->ims.pcscf, &datagram->from.address))
+        datagram->direction = DIRECTION_DOWNLINK;
+    else
+        return false;
+    return true;
+}
+
+/* A P-CSCF's host often relays media too, and what a far end puts in that is not the P-CSCF's word.
+ */
+bool sip_is_on_its_port(const struct listener *listener, struct datagram *datagram)
+{
+    const struct policy *policy = policy_of(listener);
+
+    if (!policy || !policy_has_pcscf(policy))
+        return (datagram->is_protected || datagram_has_port(datagram, PORT_SIP) ||
+                (datagram->payload.left > 16 && sip_recognise(datagram->payload) &&
+                 reader_has(datagram->payload, "SIP/2.0"))) &&
+               sip_is_with_pcscf(listener, datagram);
+    if (!sip_is_with_pcscf(listener, datagram))
+        return false;
+
+    bool is_uplink = datagram->direction == DIRECTION_UPLINK;
+    const struct endpoint *device = is_uplink ? &datagram->from : &datagram->to;
+    const struct endpoint *pcscf = is_uplink ? &datagram->to : &datagram->from;
+    const struct dialogs *dialogs = listener->dialogs;
+
+    if (datagram->is_protected || range_list_has(&policy->ims.ports, pcscf->port) ||
+        (dialogs && dialogs_have_agreed(dialogs, &device->address, pcscf)))
+        return true;
+
+    /* The device chooses the port that its media comes to, and may choose SIP's. */
+    return range_list_has(&policy->ims.ports, device->port) &&
+           !(dialogs && dialogs_have_media(dialogs, &device->address, pcscf, datagram->protocol));
+}
+
+static void tell(const struct listener *listener, struct notice notice, enum notice_kind kind)
+{
+    notice.kind = kind;
+    listener->tracker->visit(&notice, listener->tracker->context);
+}
+
+void sip_take(struct listener *listener, const struct datagram *datagram, struct reader message)
+{
+    CLEANUP(sip_free) struct sip sip;
+    bool from_device = datagram->direction == DIRECTION_UPLINK;
+    const struct prefix *pcscf = from_device ? &datagram->to.address : &datagram->from.address;
+
+    /* Only on a stream does a body need a Content-Length. */
+    if (!sip_decode(message, &sip) || sip.body.failed ||
+        (datagram->is_cut && datagram->protocol != PROTO_TCP)) {
+        if (sip_recognise(message))
+            tracker_unreadable(listener->tracker, SOURCE_SIP, WHY_DAMAGED);
+        return;
+    }
+    if (listener->is_capture && listener->asked.count < FACTS_MAX_SERVERS &&
+        !prefix_list_contains(&listener->asked, pcscf))
+        vec_push(&listener->asked, *pcscf);
+
+    bool is_register = from_device && !sip.code && sip_is(&sip, "REGISTER");
+    struct digest digest = {.source = SOURCE_SIP,
+                            .name = sip.method,
+                            .from_device = from_device,
+                            .report = is_register ? sip.report : REPORT_NONE};
+    struct ims_service service = service_of_request(&sip, from_device, policy_of(listener));
+    struct notice notice = {.digest = &digest,
+                            .address =
+                                from_device ? &datagram->from.address : &datagram->to.address,
+                            .sip = &sip,
+                            .service = &service,
+                            .call_id = sip.call_id};
+    const struct dialog *dialog = listener->dialogs && sip.to_tag
+                                      ? dialogs_find(listener->dialogs, notice.address, sip.call_id)
+                                      : NULL;
+
+    if (dialog)
+        service = dialog->state.facts.service;
+    if (report_is_status(digest.report) && listener->carriers & (HEARS(SIP) | HEARS(HEP)))
+        tell(listener, notice, NOTICE_STATUS);
+    if (!listener->dialogs)
+        return;
+    if (!sip.code && !sip_is(&sip, "ACK"))
+        tell(listener, notice, NOTICE_REQUEST);
+    tell(listener, notice, NOTICE_MESSAGE);
+    dialogs_take(listener->dialogs, &sip, datagram);
+}
+
+void sip_tell_media(const struct dialog_facts *dialog, const struct wanted_pinhole *pinhole,
+                    bool opens, void *context)
+{
+    static const struct digest digest = {.source = SOURCE_SIP, .name = ""};
+    const struct tracker *tracker = context;
+    struct notice notice = {.kind = NOTICE_MEDIA,
+                            .digest = &digest,
+                            .address = &dialog->device,
+                            .service = &dialog->service,
+                            .call_id = dialog->call_id,
+                            .pinhole = pinhole,
+                            .opens = opens};
+
+    tracker->visit(&notice, tracker->context);
+}

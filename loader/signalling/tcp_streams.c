@@ -1,0 +1,204 @@
+#include "loader/signalling/tcp_streams.h"
+
+#include "base/scan.h"
+#include "bpf/wire.h"
+#include "loader/proto/sbi.h"
+#include "loader/signalling/msrp_stream.h"
+#include "loader/signalling/sip_listener.h"
+
+enum stream_kind {
+    STREAM_UNKNOWN,
+    STREAM_DNS,
+    STREAM_SIP,
+    STREAM_DIAMETER,
+    STREAM_HTTP2,
+    STREAM_MSRP,
+};
+
+struct delivery {
+    struct listener *listener;
+    const struct datagram *datagram;
+    enum stream_kind kind;
+};
+
+/* Each message follows its length (RFC 1035 4.2.2). */
+static void read_dns(const struct delivery *delivery, struct reader *bytes)
+{
+    for (struct reader rest = *bytes;; *bytes = rest) {
+        struct reader message = reader_part(&rest, reader_u16(&rest));
+
+        if (message.failed)
+            return;
+        names_overhear(delivery->listener->names, delivery->datagram, message);
+    }
+}
+
+/* What is no message is dropped. A later segment will start with one. */
+static void read_diameter(const struct delivery *delivery, struct reader *bytes)
+{
+    while (bytes->left >= DIAMETER_HEADER_SIZE) {
+        size_t size = diameter_size(*bytes);
+
+        if (size > bytes->left)
+            return;
+        if (size)
+            gx_decode(*bytes, tracker_take_core, delivery->listener->tracker);
+        reader_take(bytes, size ? size : bytes->left);
+    }
+}
+
+/* The message that one side of a SIP connection is in the middle of. */
+struct unfinished {
+    uint32_t start; /* a TCP sequence number */
+    size_t seen;
+    size_t size; /* 0 until its headers are whole */
+};
+
+/* The body of a message that is too large must not be taken for the P-CSCF's next message. */
+static void pass_oversize(struct unfinished *message, uint32_t next, struct reader *bytes)
+{
+    if (message->size <= SIP_MAX_BYTES)
+        return;
+
+    size_t done = (uint32_t)(next - bytes->left - message->start);
+    size_t rest = done < message->size ? message->size - done : 0;
+
+    if (rest <= bytes->left)
+        *message = (struct unfinished){0};
+    reader_take(bytes, rest < bytes->left ? rest : bytes->left);
+}
+
+/* Looks only at what is new, or a message that comes byte by byte would take quadratic time. */
+static bool is_still_unfinished(struct unfinished *message, uint32_t next, struct reader bytes)
+{
+    size_t left = bytes.left;
+    struct reader before;
+
+    if (!message->seen || message->start != (uint32_t)(next - left) || left > SIP_MAX_BYTES)
+        return false;
+    reader_take(&bytes, message->seen > 2 ? message->seen - 2 : 0);
+    message->seen = left;
+    if (message->size)
+        return left < message->size;
+    return !reader_until(&bytes, "\n\r\n", 3, &before) && !reader_until(&bytes, "\n\n", 2, &before);
+}
+
+/* Keep-alives, and whatever else starts no message, are passed over line by line. */
+static void read_sip(const struct delivery *delivery, struct tcp_connection *connection, int side,
+                     struct reader *bytes)
+{
+    if (!connection->state) {
+        connection->state = memory_zeroed(2, sizeof(struct unfinished));
+        connection->release_state = free;
+    }
+
+    struct unfinished *message = (struct unfinished *)connection->state + side;
+    uint32_t next = connection->streams[side].next;
+
+    pass_oversize(message, next, bytes);
+    if (is_still_unfinished(message, next, *bytes))
+        return;
+    for (struct reader line; bytes->left;) {
+        if (!sip_recognise(*bytes)) {
+            reader_line(bytes, &line);
+            continue;
+        }
+
+        size_t size = sip_size(*bytes);
+
+        if (!size && bytes->left > SIP_MAX_BYTES)
+            size = bytes->left;
+        *message = (struct unfinished){(uint32_t)(next - bytes->left), bytes->left, size};
+        if (size > SIP_MAX_BYTES) {
+            tracker_unreadable(delivery->listener->tracker, SOURCE_SIP, WHY_DAMAGED);
+            pass_oversize(message, next, bytes);
+        } else if (size && size <= bytes->left) {
+            *message = (struct unfinished){0};
+            sip_take(delivery->listener, delivery->datagram, reader_part(bytes, size));
+        } else {
+            return;
+        }
+    }
+}
+
+static void on_http(const struct http_message *message, void *context)
+{
+    const struct delivery *delivery = context;
+
+    sbi_decode(message, delivery->datagram, tracker_take_core, delivery->listener->tracker);
+}
+
+static void read_stream(void *context, const struct datagram *datagram,
+                        struct tcp_connection *connection, int side)
+{
+    struct delivery *delivery = context;
+    byte_list *stream = &connection->streams[side].bytes;
+    struct reader bytes = reader_of(stream->at, stream->count);
+
+    delivery->datagram = datagram;
+    if (!connection->kind)
+        connection->kind = (int)delivery->kind;
+    if (connection->kind == STREAM_HTTP2) {
+        http2_read(connection, side, &(struct http_visitor){sbi_wants, on_http, delivery});
+        return;
+    }
+    if (connection->kind == STREAM_DNS)
+        read_dns(delivery, &bytes);
+    else if (connection->kind == STREAM_SIP)
+        read_sip(delivery, connection, side, &bytes);
+    else if (connection->kind == STREAM_DIAMETER)
+        read_diameter(delivery, &bytes);
+    else if (connection->kind == STREAM_MSRP)
+        msrp_read(delivery->listener, datagram, connection, side, &bytes);
+    else
+        bytes.left = 0;
+    byte_list_drop_first(stream, stream->count - bytes.left);
+}
+
+static enum stream_kind kind_of(const struct listener *listener, struct datagram *datagram,
+                                unsigned carriers)
+{
+    if (listener->names && datagram_has_port(datagram, PORT_DNS))
+        return STREAM_DNS;
+    if (carriers & HEARS(GX) && datagram_has_port(datagram, PORT_DIAMETER))
+        return STREAM_DIAMETER;
+    if (listener->reads_msrp && datagram->direction && msrp_recognise(datagram->payload))
+        return STREAM_MSRP;
+    if (sip_is_on_its_port(listener, datagram))
+        return STREAM_SIP;
+    return carriers & HEARS(SBI) && http2_recognise(datagram->payload) ? STREAM_HTTP2
+                                                                       : STREAM_UNKNOWN;
+}
+
+/* Where only its content shows a connection to be SIP, most segments show no direction. */
+static bool is_known(const struct listener *listener, struct datagram *datagram)
+{
+    if (tcp_is_known(&listener->tcp, datagram))
+        return true;
+
+    struct datagram oriented = *datagram;
+
+    if (datagram->direction || !sip_is_with_pcscf(listener, &oriented) ||
+        !tcp_is_known(&listener->tcp, &oriented))
+        return false;
+    *datagram = oriented;
+    return true;
+}
+
+void streams_take(struct listener *listener, struct datagram *datagram, unsigned carriers)
+{
+    static const enum source sources[] = {
+        [STREAM_SIP] = SOURCE_SIP, [STREAM_DIAMETER] = SOURCE_GX, [STREAM_HTTP2] = SOURCE_SBI};
+    struct tcp_segment segment;
+
+    if (!datagram_open_tcp(datagram, &segment))
+        return;
+
+    struct delivery delivery = {listener, datagram, kind_of(listener, datagram, carriers)};
+
+    if (delivery.kind == STREAM_UNKNOWN && !is_known(listener, datagram))
+        return;
+    if (datagram->is_cut && delivery.kind >= STREAM_SIP && delivery.kind != STREAM_MSRP)
+        tracker_unreadable(listener->tracker, sources[delivery.kind], WHY_DAMAGED);
+    tcp_take(&listener->tcp, datagram, &segment, read_stream, &delivery);
+}

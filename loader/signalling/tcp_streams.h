@@ -1,0 +1,6 @@
+/* The protocols that run over TCP. Private to listener.c. */
+#pragma once
+
+#include "loader/signalling/listener.h"
+
+void streams_take(struct listener *listener, struct datagram *datagram, unsigned carriers);

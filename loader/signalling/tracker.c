@@ -1,0 +1,353 @@
+/* What a message does to a device and its sessions, whichever way it came. */
+#include "loader/signalling/tracker.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+/* Two sightings of an address with no identity to compare are one session if they are this close.
+ */
+#define ONE_PROCEDURE_MS 30000
+
+struct job {
+    struct tracker *tracker;
+    struct registry *registry;
+    const struct digest *digest;
+    struct device *device;
+    struct session *session;
+};
+
+void tracker_init(struct tracker *tracker, size_t most_devices, notice_visitor *visit,
+                  void *context)
+{
+    *tracker = (struct tracker){.visit = visit, .context = context};
+    registry_init(&tracker->registry, most_devices);
+}
+
+void tracker_free(struct tracker *tracker)
+{
+    registry_free(&tracker->registry);
+}
+
+static void tell(const struct job *job, enum notice_kind kind, const struct session *session)
+{
+    struct notice notice = {.kind = kind,
+                            .digest = job->digest,
+                            .device = session ? session->device : job->device,
+                            .session = session};
+
+    job->tracker->visit(&notice, job->tracker->context);
+}
+
+void tracker_unreadable(struct tracker *tracker, enum source source, const char *why)
+{
+    struct device *nobody = NULL;
+
+    tracker_apply(tracker, &(struct digest){.source = source, .name = "", .unreadable = why},
+                  &nobody, NULL);
+}
+
+static bool may_be_one(const struct device *a, const struct device *b)
+{
+    return !a->imsi[0] || !b->imsi[0] || strcmp(a->imsi, b->imsi) == 0;
+}
+
+static void recognise(struct job *job, struct handle handle)
+{
+    struct device *known = device_find(job->registry, handle);
+
+    if (!job->device)
+        job->device = known ? known : device_new(job->registry);
+    else if (known && may_be_one(known, job->device))
+        job->device = device_merge(job->registry, known, job->device);
+    device_name(job->registry, job->device, handle);
+}
+
+static void identify(struct job *job)
+{
+    const struct digest *digest = job->digest;
+
+    if (digest->claimed_tmsi)
+        recognise(job, handle_of(ROLE_TMSI, NULL, &digest->claimed_tmsi, sizeof(uint64_t)));
+    if (digest->imsi[0]) {
+        if (job->device && job->device->imsi[0] && strcmp(job->device->imsi, digest->imsi) != 0) {
+            job->device = NULL;
+            job->session = NULL;
+        }
+        recognise(job, handle_of(ROLE_IMSI, NULL, digest->imsi, strlen(digest->imsi)));
+        memcpy(job->device->imsi, digest->imsi, sizeof(digest->imsi));
+    }
+    if (!job->device && (digest->act == ACT_REQUEST || digest->act == ACT_ACCEPT))
+        job->device = device_new(job->registry);
+    if (!job->device)
+        return;
+    if (digest->assigned_tmsi)
+        device_name(job->registry, job->device,
+                    handle_of(ROLE_TMSI, NULL, &digest->assigned_tmsi, sizeof(uint64_t)));
+    job->device->ciphering = digest->ciphering ? digest->ciphering : job->device->ciphering;
+    job->device->access = digest->registered_by ? digest->registered_by : job->device->access;
+}
+
+/* Until the network has numbered a bearer, EPS knows it by the transaction. */
+static struct session *find_own(const struct job *job, bool established)
+{
+    const struct digest *digest = job->digest;
+    bool by_transaction = !established && digest->source == SOURCE_NAS_EPS;
+
+    for (size_t i = job->device ? job->device->sessions.count : 0; i-- > 0;) {
+        struct session *session = job->device->sessions.at[i];
+
+        if ((session->serial != 0) == established &&
+            (by_transaction ? session->sources >> SOURCE_NAS_EPS & 1 &&
+                                  session->transaction == digest->transaction
+                            : digest->number && session->number == digest->number &&
+                                  digest->source != SOURCE_GTPV2))
+            return session;
+    }
+    return NULL;
+}
+
+static void find_session(struct job *job)
+{
+    const struct digest *digest = job->digest;
+    enum act act = digest->act;
+    bool is_new = act == ACT_REQUEST || act == ACT_SUPPLEMENT || act == ACT_ACCEPT;
+
+    if (!job->session && (is_new || act == ACT_REJECT))
+        job->session = find_own(job, false);
+    if (!job->session && (act == ACT_UPDATE || act == ACT_RELEASE))
+        job->session = find_own(job, true);
+    if (job->session || !job->device ||
+        !(is_new || (report_is_status(digest->report) && digest->number && act == ACT_UPDATE)))
+        return;
+    job->session = session_new(job->registry, job->device);
+    if (digest->source == SOURCE_NAS_5GS || digest->source == SOURCE_NAS_EPS)
+        job->session->particulars.access = (uint8_t)job->device->access;
+    if (!is_new) /* it was set up before we listened */
+        job->session->serial = ++job->tracker->last_serial;
+}
+
+static void release(struct job *job, struct session *session)
+{
+    if (session->serial) {
+        tell(job, NOTICE_RELEASE, session);
+        session->device->spent |= (uint16_t)(1U << session->number);
+    }
+    if (session == job->session)
+        job->session = NULL;
+    session_forget(job->registry, session);
+}
+
+static bool differ(const struct prefix *a, const struct prefix *b)
+{
+    return a->length && b->length && !prefix_same(a, b);
+}
+
+/* Whether the two are one session, seen on two interfaces or on both sides of a move. */
+static bool is_twin(const struct job *job, const struct session *older)
+{
+    const struct session *session = job->session;
+
+    if (differ(&older->particulars.ipv4, &session->particulars.ipv4) ||
+        differ(&older->particulars.ipv6, &session->particulars.ipv6))
+        return false;
+    return older->device == session->device ||
+           (may_be_one(older->device, session->device) && !(older->sources & session->sources) &&
+            job->registry->now_ms < older->since_ms + ONE_PROCEDURE_MS);
+}
+
+static void meet(struct job *job, struct session *older)
+{
+    if (!older || older == job->session)
+        return;
+    if (!is_twin(job, older)) {
+        release(job, older);
+        return;
+    }
+    job->device = device_merge(job->registry, older->device, job->session->device);
+    session_merge(job->registry, older, job->session);
+    job->session = older;
+}
+
+/* Whoever had the number or an address is either the same session, or has ended unseen. */
+static void establish(struct job *job)
+{
+    for (int ipv6 = 0; ipv6 <= 1; ipv6++) {
+        struct prefix address =
+            ipv6 ? job->session->particulars.ipv6 : job->session->particulars.ipv4;
+        struct handle handle = handle_of(ROLE_ADDRESS, NULL, &address, sizeof(address));
+
+        if (address.length) {
+            meet(job, session_find(job->registry, handle));
+            session_name(job->registry, job->session, &handle, 1);
+        }
+    }
+    for (size_t i = job->device->sessions.count; i-- > 0;) {
+        struct session *other =
+            i < job->device->sessions.count ? job->device->sessions.at[i] : job->session;
+
+        if (other->serial && other->number && other->number == job->session->number)
+            meet(job, other);
+    }
+    if (!job->session->serial) {
+        job->session->serial = ++job->tracker->last_serial;
+        job->session->since_ms = job->registry->now_ms;
+    }
+    job->device->spent &= (uint16_t) ~(1U << job->session->number);
+}
+
+/* Returns whether that is news about an established session. */
+static bool take_in(struct job *job)
+{
+    const struct digest *digest = job->digest;
+    struct session *session = job->session;
+    struct particulars before = session->particulars;
+
+    if (!session->serial || !session->number)
+        session->number = digest->number ? digest->number : session->number;
+    if (digest->act == ACT_REQUEST || digest->act == ACT_SUPPLEMENT)
+        session->transaction = digest->transaction;
+    session->sources |= (uint8_t)(1U << digest->source);
+    particulars_add(&session->particulars, &digest->particulars);
+    if (before.access == ACCESS_MULTI)
+        session->particulars.access = ACCESS_MULTI;
+    if (report_is_status(digest->report)) {
+        session->report = digest->report;
+        session->report_order = ++job->tracker->last_report;
+    }
+    return digest->act == ACT_ACCEPT ||
+           (session->serial && memcmp(&before, &session->particulars, sizeof(before)) != 0);
+}
+
+static void end_sessions(struct job *job)
+{
+    const struct digest *digest = job->digest;
+    struct device *device = job->device;
+    uint16_t bit = (uint16_t)(1U << digest->number);
+
+    if (job->session && (digest->act == ACT_REJECT || digest->act == ACT_RELEASE)) {
+        release(job, job->session);
+    } else if (device && digest->number &&
+               (digest->act == ACT_RELEASE || digest->act == ACT_DEDICATE)) {
+        if (digest->act == ACT_RELEASE && !(device->spent & bit))
+            tell(job, NOTICE_RELEASE, NULL);
+        device->spent |= bit;
+    }
+    for (size_t i = device && digest->act >= ACT_REJECT_ALL ? device->sessions.count : 0; i-- > 0;)
+        if (digest->act == ACT_RELEASE_ALL || !device->sessions.at[i]->serial)
+            release(job, device->sessions.at[i]);
+}
+
+/* A new 5G-GUTI has only an SNPN's MCC and MNC, and to leave the SNPN takes a registration. */
+static bool only_lacks_nid(const struct job *job)
+{
+    const struct digest *digest = job->digest;
+    size_t size = strlen(digest->serving.text);
+
+    return job->device && digest->source == SOURCE_NAS_5GS && !digest->registered_by &&
+           text_starts_with(job->device->serving.text, digest->serving.text) &&
+           job->device->serving.text[size] == '-';
+}
+
+static void follow_serving(const struct job *job)
+{
+    const struct digest *digest = job->digest;
+
+    if (!digest->serving.text[0] || digest->registered_by == ACCESS_NON_3GPP || only_lacks_nid(job))
+        return;
+
+    bool is_news = job->device && !network_same(&job->device->serving, &digest->serving);
+
+    if (job->device)
+        job->device->serving = digest->serving;
+    if (is_news || digest->source <= SOURCE_NAS_EPS)
+        tell(job, NOTICE_SERVING, NULL);
+}
+
+static void follow(struct job *job)
+{
+    const struct digest *digest = job->digest;
+
+    identify(job);
+    find_session(job);
+    follow_serving(job);
+
+    bool is_news = job->session && take_in(job);
+
+    if (is_news)
+        establish(job);
+    if (report_is_status(digest->report))
+        tell(job, NOTICE_STATUS, job->session);
+    if (is_news)
+        tell(job, NOTICE_SESSION, job->session);
+    if (digest->support)
+        tell(job, NOTICE_SUPPORT, job->session);
+    tell(job, NOTICE_MESSAGE, job->session);
+    end_sessions(job);
+}
+
+struct session *tracker_apply(struct tracker *tracker, const struct digest *digest,
+                              struct device **device, struct session *session)
+{
+    struct job job = {tracker, &tracker->registry, digest, session ? session->device : *device,
+                      session};
+
+    if (digest->unreadable) {
+        tracker->ciphered += strcmp(digest->unreadable, WHY_CIPHERED) == 0;
+        tracker->encrypted += strcmp(digest->unreadable, WHY_ENCRYPTED) == 0;
+        tracker->damaged += strcmp(digest->unreadable, WHY_DAMAGED) == 0;
+        tracker->joined_late += strcmp(digest->unreadable, WHY_JOINED_LATE) == 0;
+        tell(&job, NOTICE_UNREADABLE, NULL);
+        return NULL;
+    }
+    follow(&job);
+    *device = job.device;
+    return job.session;
+}
+
+void tracker_take_core(const struct core_message *message, void *context)
+{
+    struct tracker *tracker = context;
+    struct session *session = session_find(&tracker->registry, message->known[0]);
+    struct device *device = NULL;
+
+    if (!session)
+        session = session_find(&tracker->registry, message->known[1]);
+    session = tracker_apply(tracker, &message->digest, &device, session);
+    if (session)
+        session_name(&tracker->registry, session, message->given, message->given_count);
+}
+
+void tracker_warn(const struct tracker *tracker, text_list *warnings)
+{
+    if (tracker->ciphered)
+        text_list_add(warnings,
+                      "%" PRIu64
+                      " NAS messages are ciphered, and any status in them was missed (tap N11 or "
+                      "N7 in 5G, S11, S5 or Gx in 4G, or the modem's log by GSMTAP; or use null "
+                      "ciphering in a lab)",
+                      tracker->ciphered);
+    if (tracker->encrypted)
+        text_list_add(
+            warnings,
+            "%" PRIu64
+            " packets with the P-CSCF are encrypted, so no pinhole opens for their calls (have the "
+            "P-CSCF send HEP, or give the media servers static flows)",
+            tracker->encrypted);
+    if (tracker->damaged)
+        text_list_add(warnings,
+                      "%" PRIu64
+                      " signalling messages are cut short or damaged (capture whole packets)",
+                      tracker->damaged);
+    if (tracker->joined_late)
+        text_list_add(
+            warnings,
+            "%" PRIu64
+            " HTTP/2 connections began before the tap, so some headers are unknown and a "
+            "report may lack its session (start the tap first, or restart the connections)",
+            tracker->joined_late);
+    if (tracker->registry.devices.evicted)
+        text_list_add(
+            warnings,
+            "signalling named more than the limit of %zu devices, so the quietest were forgotten",
+            tracker->registry.devices.limit);
+}

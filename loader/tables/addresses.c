@@ -1,0 +1,292 @@
+#include "loader/tables/addresses.h"
+
+#include <stdatomic.h>
+#include <string.h>
+
+#include "policy/compile/legend.h"
+
+struct held_route {
+    struct prefix key;
+    struct holder *holder;
+    uint32_t slot;
+    uint32_t line; /* among the legend's routes */
+};
+
+static volatile struct pools_head *head_of(const struct addresses *addresses)
+{
+    return (void *)(addresses->block + addresses->tables->pools.head);
+}
+
+/* The byte is always right, so a packet sees the old standing or the new, and no other. */
+static void set_standing(const struct addresses *addresses, uint64_t index, uint8_t standing)
+{
+    const struct pools_place *place = &addresses->tables->pools;
+    volatile uint8_t *bytes = addresses->block;
+    volatile uint8_t *four = &bytes[place->summaries + index / 4];
+    unsigned shift = (unsigned)(index % 4 * 2);
+    unsigned summary = standing < SUMMARY_OTHER   ? standing
+                       : standing == place->usual ? SUMMARY_USUAL
+                                                  : SUMMARY_OTHER;
+
+    bytes[place->standings + index] = standing;
+    *four = (uint8_t)((*four & ~(3U << shift)) | summary << shift);
+}
+
+static uint8_t standing_for(const struct addresses *addresses,
+                            const struct session_settings *settings, uint32_t dnn)
+{
+    const struct network *serving =
+        addresses->held_serving.text[0] ? &addresses->held_serving : &settings->serving;
+    uint8_t only_n3 = settings->access == ACCESS_MULTI ? STANDING_ONLY_N3 : 0;
+
+    if (settings->access == ACCESS_NON_3GPP)
+        return STANDING_NOT_GATED;
+    if (addresses->held ? addresses->held != REPORT_ACTIVE : !settings->active)
+        return only_n3 | STANDING_INACTIVE;
+    if (settings->emergency)
+        return only_n3 | STANDING_EMERGENCY;
+    return only_n3 |
+           pools_active_standing(addresses->policy, dnn, list_choose(addresses->policy, serving));
+}
+
+static uint8_t standing_of(const struct addresses *addresses, const struct upf_session *session)
+{
+    const struct pool *pool = NULL;
+    uint32_t index;
+
+    if (session->dnn[0])
+        return standing_for(addresses, &session->settings,
+                            policy_find_dnn(addresses->policy, session->dnn));
+    for (size_t i = 0; i < session->count && !pool; i++)
+        pool = pools_find(addresses->policy, &session->prefixes[i], &index);
+    return standing_for(addresses, &session->settings, pool ? pool->dnn : 0);
+}
+
+static uint8_t vacant_standing(const struct addresses *addresses, const struct pool *pool)
+{
+    return addresses->held
+               ? standing_for(addresses, &(struct session_settings){.access = ACCESS_3GPP},
+                              pool->dnn)
+               : STANDING_NOT_GATED;
+}
+
+void addresses_attach(struct addresses *addresses, const struct policy *policy,
+                      const struct tables *tables, struct learned *learned, uint8_t *block)
+{
+    addresses_free(addresses);
+    *addresses =
+        (struct addresses){.policy = policy,
+                           .tables = tables,
+                           .learned = learned,
+                           .block = block,
+                           .holders = memory_zeroed(policy->upf.addresses, sizeof(struct holder *)),
+                           .routes = CACHE_OF(struct held_route, .limit = 0),
+                           .held = addresses->held,
+                           .held_serving = addresses->held_serving};
+    addresses->legend = pools_write(policy, tables, block);
+    vec_each (pool, &policy->upf.pools) {
+        uint8_t standing = vacant_standing(addresses, pool);
+
+        for (uint64_t left = standing ? prefix_run(&pool->prefix).count : 0; left; left--)
+            set_standing(addresses, pool->first + left - 1, standing);
+    }
+}
+
+void addresses_free(struct addresses *addresses)
+{
+    memory_release(&addresses->holders);
+    cache_free(&addresses->routes);
+}
+
+/* `holder` may be NULL. */
+static void take_drops(const struct addresses *addresses, size_t index, struct holder *holder)
+{
+    struct counter *counter = (void *)(addresses->block + addresses->tables->pools.drops);
+
+    if (!addresses->tables->pools.drops)
+        return;
+
+    uint64_t packets = __atomic_exchange_n(&counter[index].packets, 0, __ATOMIC_RELAXED);
+    uint64_t bytes = __atomic_exchange_n(&counter[index].bytes, 0, __ATOMIC_RELAXED);
+
+    if (holder) {
+        holder->dropped.packets += packets;
+        holder->dropped.bytes += bytes;
+    }
+}
+
+static void take_route_drops(const struct addresses *addresses, const struct held_route *route)
+{
+    take_drops(addresses, (size_t)addresses->policy->upf.addresses + route->slot, route->holder);
+}
+
+static void count_length(struct addresses *addresses, const struct prefix *route, bool is_added)
+{
+    uint32_t *count = &addresses->lengths[route->ipv6][route->length - 1];
+    volatile __u64 *lengths = &head_of(addresses)->route_lengths[route->ipv6];
+    uint64_t bit = 1ULL << (route->length - 1);
+
+    *count = is_added ? *count + 1 : *count - 1;
+    *lengths = *count ? *lengths | bit : *lengths & ~bit;
+}
+
+static struct legend_route *legend_routes(const struct addresses *addresses)
+{
+    return (void *)(addresses->block + addresses->legend->routes);
+}
+
+/* A line is whole before it is counted, since the daemon may be killed at any point. */
+static void list_route(struct addresses *addresses, const struct held_route *route,
+                       uint8_t standing)
+{
+    legend_routes(addresses)[route->line] = (struct legend_route){route->key, standing};
+    atomic_signal_fence(memory_order_seq_cst);
+    addresses->legend->route_count = (uint32_t)addresses->routes.count;
+}
+
+static void unlist_route(struct addresses *addresses, const struct held_route *route)
+{
+    struct legend_route *lines = legend_routes(addresses);
+    struct legend_route last = lines[addresses->legend->route_count - 1];
+
+    ((struct held_route *)cache_find(&addresses->routes, &last.prefix))->line = route->line;
+    lines[route->line] = last;
+    atomic_signal_fence(memory_order_seq_cst);
+    addresses->legend->route_count--;
+}
+
+static void claim_route(struct addresses *addresses, struct holder *holder,
+                        const struct prefix *prefix, uint8_t standing)
+{
+    struct held_route *route = cache_find(&addresses->routes, prefix);
+
+    if (!route) {
+        uint32_t slot = addresses->routes.count < addresses->policy->upf.max_routes
+                            ? learned_add_route(addresses->learned, prefix, standing)
+                            : NO_SLOT;
+
+        addresses->unplaced += slot == NO_SLOT;
+        if (slot == NO_SLOT)
+            return;
+        route = cache_get(&addresses->routes, prefix, 0, NULL);
+        route->slot = slot;
+        route->line = addresses->legend->route_count;
+        count_length(addresses, prefix, true);
+    }
+    addresses->learned->slots[route->slot].ref = standing;
+    list_route(addresses, route, standing);
+    take_route_drops(addresses, route);
+    route->holder = holder;
+}
+
+void addresses_claim(struct addresses *addresses, struct holder *holder)
+{
+    const struct upf_session *session = holder->session;
+    uint8_t standing = standing_of(addresses, session);
+    uint32_t first;
+
+    for (const struct prefix *prefix = session->prefixes;
+         prefix < session->prefixes + session->count; prefix++) {
+        if (!pools_find(addresses->policy, prefix, &first)) {
+            claim_route(addresses, holder, prefix, standing);
+            continue;
+        }
+        for (uint64_t index = first, end = first + prefix_run(prefix).count; index < end; index++) {
+            set_standing(addresses, index, standing);
+            take_drops(addresses, index, addresses->holders[index]);
+            addresses->holders[index] = holder;
+        }
+    }
+    atomic_thread_fence(memory_order_seq_cst);
+}
+
+static void release_route(struct addresses *addresses, const struct holder *holder,
+                          const struct prefix *prefix)
+{
+    struct held_route *route = cache_find(&addresses->routes, prefix);
+
+    if (!route || route->holder != holder)
+        return;
+    learned_remove(addresses->learned, route->slot);
+    take_route_drops(addresses, route);
+    count_length(addresses, prefix, false);
+    unlist_route(addresses, route);
+    cache_remove(&addresses->routes, route);
+}
+
+static bool covers(const struct upf_session *session, bool ipv6, uint64_t key)
+{
+    for (size_t i = 0; i < session->count; i++) {
+        struct run run = prefix_run(&session->prefixes[i]);
+
+        if (session->prefixes[i].ipv6 == ipv6 && key - run.first < run.count)
+            return true;
+    }
+    return false;
+}
+
+void addresses_release(struct addresses *addresses, struct holder *holder,
+                       const struct upf_session *before)
+{
+    for (const struct prefix *prefix = before->prefixes; prefix < before->prefixes + before->count;
+         prefix++) {
+        if (session_has_prefix(holder->session, prefix))
+            continue;
+
+        struct run run = prefix_run(prefix);
+        uint32_t first;
+        const struct pool *pool = pools_find(addresses->policy, prefix, &first);
+
+        if (!pool)
+            release_route(addresses, holder, prefix);
+        for (uint64_t step = 0; pool && step < run.count; step++) {
+            if (addresses->holders[first + step] != holder ||
+                covers(holder->session, prefix->ipv6, run.first + step))
+                continue;
+            set_standing(addresses, first + step, vacant_standing(addresses, pool));
+            take_drops(addresses, first + step, holder);
+            addresses->holders[first + step] = NULL;
+        }
+    }
+    atomic_thread_fence(memory_order_seq_cst);
+}
+
+void addresses_fold(struct addresses *addresses, struct holder *holder)
+{
+    if (addresses->tables && addresses->tables->pools.drops)
+        addresses_claim(addresses, holder);
+}
+
+struct holder *addresses_route_holder(const struct addresses *addresses, const struct prefix *route)
+{
+    const struct held_route *held = cache_find(&addresses->routes, route);
+
+    return held ? held->holder : NULL;
+}
+
+struct holder *addresses_holder(const struct addresses *addresses, const struct prefix *address)
+{
+    struct prefix own = prefix_of_device(address);
+    uint32_t index;
+
+    if (pools_find(addresses->policy, &own, &index))
+        return addresses->holders[index];
+    for (uint8_t length = own.length; addresses->routes.count && length > 0; length--) {
+        if (!addresses->lengths[own.ipv6][length - 1])
+            continue;
+
+        struct prefix route = prefix_cut(own, length);
+        struct holder *holder = addresses_route_holder(addresses, &route);
+
+        if (holder)
+            return holder;
+    }
+    return NULL;
+}
+
+bool addresses_seem_hidden(const struct addresses *addresses, const struct interface *interface)
+{
+    const volatile uint8_t *seen = head_of(addresses)->seen[interface->number];
+
+    return seen[0] && !seen[1];
+}

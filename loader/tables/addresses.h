@@ -1,0 +1,58 @@
+/* Which session has each address, and the standing that the tables give it. */
+#pragma once
+
+#include "base/cache.h"
+#include "loader/tables/learned.h"
+#include "loader/tables/upf_session.h"
+#include "policy/compile/pools.h"
+
+struct holder {
+    struct holder_key {
+        uint64_t halves[2]; /* a keyed hash of the id */
+    } key;
+    struct upf_session *session;
+    struct counter dropped; /* but for what the tables still hold */
+    uint64_t serial;        /* the tracker's, or 0 */
+};
+
+struct addresses {
+    const struct policy *policy;
+    const struct tables *tables;
+    struct learned *learned;
+    uint8_t *block;
+    struct legend *legend;
+    struct holder **holders; /* of each pool address */
+    struct cache routes;     /* prefixes outside the pools */
+    uint32_t lengths[2][64]; /* how many of those have each length */
+    uint64_t unplaced;       /* prefixes that found no room */
+
+    /* For a replay: it overrides each session's status, and stands for addresses with no session.
+     */
+    enum report held;
+    struct network held_serving;
+};
+
+/* Goes over to fresh tables, with no address held. Call addresses_fold() for each holder first. */
+void addresses_attach(struct addresses *addresses, const struct policy *policy,
+                      const struct tables *tables, struct learned *learned, uint8_t *block);
+void addresses_free(struct addresses *addresses);
+
+/* One write for each address of the holder's session. It takes them from whoever has them. */
+void addresses_claim(struct addresses *addresses, struct holder *holder);
+
+/* Those of `before` that the holder still has, and that its session no longer covers. */
+void addresses_release(struct addresses *addresses, struct holder *holder,
+                       const struct upf_session *before);
+
+/* Moves the tables' counts of its drops to the holder. */
+void addresses_fold(struct addresses *addresses, struct holder *holder);
+
+/* The holder of a prefix outside the pools, or NULL. */
+struct holder *addresses_route_holder(const struct addresses *addresses,
+                                      const struct prefix *route);
+
+/* The holder of one address, in a pool or by the longest route; or NULL. */
+struct holder *addresses_holder(const struct addresses *addresses, const struct prefix *address);
+
+/* Whether a judge of the interface has seen IP packets, but none of a subscriber. */
+bool addresses_seem_hidden(const struct addresses *addresses, const struct interface *interface);

@@ -1,0 +1,325 @@
+#include "policy/compile/compile.h"
+
+#include <string.h>
+
+#include "base/random.h"
+#include "bpf/wire.h"
+#include "policy/compile/index.h"
+#include "policy/compile/pools.h"
+#include "policy/compile/rules.h"
+#include "policy/host.h"
+
+/* A tag is a rank, which is the order of the verdict table and then of names, above a DNN. */
+enum rank {
+    RANK_EMERGENCY,
+    RANK_IMS_SIGNALLING,
+    RANK_XCAP,
+    RANK_FIRST_SERVICE,
+    RANK_DNS = RANK_FIRST_SERVICE + POLICY_MAX_SERVICES,
+    RANK_LIMIT,
+};
+
+#define TAG(rank, dnn) ((uint32_t)(rank) << 8 | (dnn))
+#define SLOTS_FOR_NAMES 16384
+#define SLOTS_FOR_ROUTE 4
+#define SLOTS_FOR_DIALOG 32 /* a video call may take ten, and probing needs a sparse table */
+
+struct host_rules {
+    number_list of[2];
+};
+
+struct compiler {
+    const struct policy *policy;
+    struct tables *tables;
+    struct diagram_builder builder;
+    uint32_t lists;
+    uint8_t codes[RANK_LIMIT][LIST_LIMIT]; /* CODE_NOT_EXEMPT where the list lacks the service */
+    number_list rules[2];                  /* IPv4, IPv6 */
+    number_list names;
+    VEC(struct host_rules) hosts; /* beside those of the tables */
+};
+
+/*
+ * Sessions that are not IP have columns of their own, where only emergency media passes. Any other
+ * pass would end the look-up before it reached the pinhole of an emergency call.
+ */
+static void add_not_ip_columns(struct compiler *compiler)
+{
+    vec_each (interface, &compiler->policy->interfaces) {
+        if (interface->session == SESSION_NOT_IP) {
+            compiler->tables->not_ip_column = (uint32_t)compiler->builder.row_size;
+            compiler->builder.row_size += compiler->lists;
+            return;
+        }
+    }
+}
+
+static void fill_row(const void *context, const uint32_t *tags, size_t count, uint8_t *row)
+{
+    const struct compiler *compiler = context;
+    uint32_t not_ip = compiler->tables->not_ip_column;
+
+    for (uint32_t dnn = 0; dnn <= compiler->policy->dnns.count; dnn++) {
+        for (uint32_t list = LIST_HOME; list < compiler->lists; list++) {
+            uint32_t best = RANK_LIMIT;
+
+            for (size_t i = 0; i < count; i++) {
+                uint32_t rank = tags[i] >> 8;
+
+                if (rank < best && compiler->codes[rank][list] &&
+                    (tags[i] == TAG(rank, 0) || tags[i] == TAG(rank, dnn)))
+                    best = rank;
+            }
+            if (best < RANK_LIMIT)
+                row[dnn * compiler->lists + list] = compiler->codes[best][list];
+            if (best == RANK_EMERGENCY && not_ip)
+                row[not_ip + list] = CODE_EMERGENCY;
+        }
+    }
+}
+
+static size_t find_host(struct compiler *compiler, const char *pattern)
+{
+    struct tables *tables = compiler->tables;
+
+    vec_each (host, &tables->hosts)
+        if (strcmp(host->pattern, pattern) == 0)
+            return (size_t)(host - tables->hosts.at);
+    vec_push(&tables->hosts, (struct compiled_host){.pattern = text_copy(pattern)});
+    vec_push(&compiler->hosts, (struct host_rules){0});
+    return tables->hosts.count - 1;
+}
+
+/* A name may be asked for on any DNN, wherever its flow goes. */
+static void add_host(struct compiler *compiler, const struct tagged_flow *tagged, enum rank rank,
+                     const char *pattern)
+{
+    struct diagram_builder *builder = &compiler->builder;
+    uint64_t hash = host_hash(compiler->tables->learned.seed, pattern);
+    size_t index = find_host(compiler, pattern);
+    test_list tests = {0};
+
+    rules_for_host(builder, tagged, compiler->hosts.at[index].of);
+    vec_push(&tests, (struct test){hash, hash, diagram_tag(builder, TAG(rank, 0)), STAGE_NAME});
+    vec_push(&compiler->names, diagram_rule(builder, &tests));
+    for (uint32_t list = LIST_HOME; list < compiler->lists; list++)
+        if (compiler->codes[rank][list])
+            compiler->tables->hosts.at[index].lists |= 1ULL << list;
+}
+
+static void add_flow(struct compiler *compiler, const struct flow *flow, enum rank rank)
+{
+    struct tagged_flow tagged = {flow, TAG(rank, flow->dnn), rank != RANK_XCAP && rank != RANK_DNS};
+
+    rules_for_prefixes(&compiler->builder, &tagged, &compiler->policy->nat64, compiler->rules);
+    vec_each (pattern, &flow->hosts)
+        add_host(compiler, &tagged, rank, *pattern);
+}
+
+static void add_servers(struct compiler *compiler, const struct servers *servers, struct flow flow,
+                        enum rank rank)
+{
+    flow.remote = servers->prefixes;
+    flow.hosts = servers->hosts;
+    if (flow.remote.count || flow.hosts.count)
+        add_flow(compiler, &flow, rank);
+}
+
+static void add_ims_and_dns(struct compiler *compiler)
+{
+    const struct ims *ims = &compiler->policy->ims;
+    const struct dns *dns = &compiler->policy->dns;
+    struct range protocols[] = {
+        {PROTO_TCP, PROTO_TCP}, {PROTO_UDP, PROTO_UDP}, {PROTO_ESP, PROTO_ESP}};
+    const range_list tcp = {protocols, 1, 0};
+    const range_list udp = {protocols + 1, 1, 0};
+    const range_list both = {protocols, 2, 0};
+    const range_list esp = {protocols + 2, 1, 0};
+    const range_list domain = {&(struct range){PORT_DNS, PORT_DNS}, 1, 0};
+
+    add_servers(compiler, &ims->emergency_media, (struct flow){.protocols = udp}, RANK_EMERGENCY);
+    add_servers(compiler, &ims->pcscf, (struct flow){.protocols = esp}, RANK_IMS_SIGNALLING);
+    add_servers(compiler, &ims->pcscf, (struct flow){.protocols = both, .ports = ims->ports},
+                RANK_IMS_SIGNALLING);
+    add_servers(compiler, &ims->pcscf, (struct flow){.protocols = both, .local_ports = ims->ports},
+                RANK_IMS_SIGNALLING);
+    add_servers(compiler, &ims->xcap, (struct flow){.protocols = tcp}, RANK_XCAP);
+    if (dns->allow_all || policy_has_hosts(compiler->policy))
+        add_servers(compiler, &dns->servers,
+                    (struct flow){.protocols = dns->allow_all ? both : udp, .ports = domain},
+                    RANK_DNS);
+}
+
+static void add_list(struct compiler *compiler, const struct numbering *numbering,
+                     struct list_choice list)
+{
+    const struct policy *policy = compiler->policy;
+    uint32_t number = numbering_list(numbering, list);
+
+    if (number >= compiler->lists)
+        compiler->lists = number + 1;
+    compiler->codes[RANK_EMERGENCY][number] = CODE_EMERGENCY;
+    compiler->codes[RANK_IMS_SIGNALLING][number] = CODE_IMS_SIGNALLING;
+    compiler->codes[RANK_XCAP][number] = CODE_XCAP;
+    compiler->codes[RANK_DNS][number] = policy->dns.allow_all ? CODE_DNS : CODE_ASKS_NAME;
+    for (size_t i = 0; i < policy->services.count; i++)
+        if (list_exempts(policy, list, policy->services.at[i].name))
+            compiler->codes[RANK_FIRST_SERVICE + i][number] =
+                (uint8_t)numbering_service(numbering, policy->services.at[i].name);
+}
+
+static void add_policy(struct compiler *compiler, const struct numbering *numbering)
+{
+    const struct policy *policy = compiler->policy;
+
+    for (enum list_number kind = LIST_HOME; kind < LIST_FIRST_SNPN; kind++)
+        add_list(compiler, numbering, (struct list_choice){kind, NULL});
+    vec_each (snpn, &policy->exempt.snpn)
+        add_list(compiler, numbering, (struct list_choice){LIST_FIRST_SNPN, snpn});
+    add_ims_and_dns(compiler);
+    for (uint32_t i = 0; i < policy->services.count; i++)
+        vec_each (flow, &policy->services.at[i].flows)
+            add_flow(compiler, flow, RANK_FIRST_SERVICE + i);
+}
+
+static uint32_t build_row(struct compiler *compiler, enum rank rank)
+{
+    uint32_t rule = diagram_tag(&compiler->builder, TAG(rank, 0));
+
+    return diagram_build(&compiler->builder, &(number_list){&rule, 1, 1});
+}
+
+static uint32_t slots_for(const struct policy *policy, const struct tables *tables)
+{
+    uint32_t wanted =
+        (tables->hosts.count ? SLOTS_FOR_NAMES : 0) +
+        (policy_has_pcscf(policy) ? (policy->ims.max_dialogs + EMERGENCY_DIALOGS) * SLOTS_FOR_DIALOG
+                                  : 0) +
+        policy->upf.max_routes * SLOTS_FOR_ROUTE;
+    uint32_t slots = wanted ? 1 : 0;
+
+    while (slots < wanted)
+        slots *= 2;
+    return slots;
+}
+
+static void count_labels(struct tables *tables)
+{
+    vec_each (host, &tables->hosts) {
+        uint8_t dots = 0;
+
+        for (const char *at = host->pattern; *at; at++)
+            dots = (uint8_t)(dots + (*at == '.'));
+        if (dots >= tables->name_labels)
+            tables->name_labels = dots + 1;
+        if (host->pattern[0] == '*' && dots > tables->wildcard_labels)
+            tables->wildcard_labels = dots;
+    }
+}
+
+static void build_diagrams(struct compiler *compiler)
+{
+    struct diagram_builder *builder = &compiler->builder;
+    struct tables *tables = compiler->tables;
+
+    block_init(&builder->block,
+               compiler->rules[0].count + compiler->rules[1].count + compiler->names.count);
+    builder->row_size = compiler->lists * (compiler->policy->dnns.count + 1);
+    add_not_ip_columns(compiler);
+    builder->fill_row = fill_row;
+    builder->context = compiler;
+    tables->lists = compiler->lists;
+    tables->roots.ipv4 = diagram_build(builder, &compiler->rules[0]);
+    tables->roots.ipv6 = diagram_build(builder, &compiler->rules[1]);
+    for (size_t i = 0; i < tables->hosts.count; i++)
+        for (int ipv6 = 0; ipv6 <= 1; ipv6++)
+            tables->hosts.at[i].refs[ipv6] =
+                diagram_build(builder, &compiler->hosts.at[i].of[ipv6]);
+    tables->learned.has_pinholes = policy_has_pcscf(compiler->policy);
+    tables->emergency_row = build_row(compiler, RANK_EMERGENCY);
+    tables->signalling_row = build_row(compiler, RANK_IMS_SIGNALLING);
+    for (uint32_t i = 0; i < compiler->policy->services.count; i++)
+        tables->service_rows[i] = build_row(compiler, RANK_FIRST_SERVICE + i);
+    if (compiler->names.count)
+        tables->names = diagram_build(builder, &compiler->names);
+    if (!diagram_overflowed(builder))
+        tables->index = index_build(&builder->block, &tables->roots);
+    tables->roots.size = (uint32_t)block_size(&builder->block);
+}
+
+static void compiler_free(struct compiler *compiler)
+{
+    diagram_builder_free(&compiler->builder);
+    for (int ipv6 = 0; ipv6 <= 1; ipv6++) {
+        vec_free(&compiler->rules[ipv6]);
+        vec_each (host, &compiler->hosts)
+            vec_free(&host->of[ipv6]);
+    }
+    vec_free(&compiler->hosts);
+    vec_free(&compiler->names);
+}
+
+int policy_compile(const struct policy *policy, const struct numbering *before,
+                   struct tables *tables, struct error *error)
+{
+    static const struct numbering none;
+    CLEANUP(compiler_free) struct compiler compiler = {.policy = policy, .tables = tables};
+
+    *tables = (struct tables){.mark_mask = policy->mark_mask, .learned.seed = random_seed()};
+    numbering_assign(policy, before ? before : &none, &tables->numbering);
+    add_policy(&compiler, &tables->numbering);
+    count_labels(tables);
+    build_diagrams(&compiler);
+    if (diagram_overflowed(&compiler.builder)) {
+        tables_free(tables);
+        return fail(error, EINVAL,
+                    "%s:1: the flows overlap in too many ways for the limit of %u MiB of tables "
+                    "and %d million steps to build them (give more of the flows a \"remote\")",
+                    policy->path, BLOCK_MAX_BYTES >> 20, DIAGRAM_MAX_WORK / 1000000);
+    }
+    tables->learned.slots = slots_for(policy, tables);
+    tables->learned.offset = (tables->roots.size + 63) & ~63U;
+
+    /* The slack is never read, so the learned slots may lie in it. */
+    size_t after = tables->learned.slots * (sizeof(struct learned_slot) + 1);
+
+    tables->size = tables->learned.offset + (after > TABLES_SLACK ? after : TABLES_SLACK);
+    tables->learned.per_device = policy_is_upf(policy);
+    if (policy_is_upf(policy))
+        pools_plan(policy, tables);
+    tables->bytes = block_take(&compiler.builder.block, tables->size);
+    return 0;
+}
+
+void tables_free(struct tables *tables)
+{
+    memory_release(&tables->bytes);
+    numbering_free(&tables->numbering);
+    vec_each (host, &tables->hosts)
+        free(host->pattern);
+    vec_free(&tables->hosts);
+}
+
+struct gate_config tables_config(const struct tables *tables, const struct interface *interface)
+{
+    struct pools_place pools = tables->pools;
+
+    pools.directions = interface->directions;
+    pools.tunnelled = interface->side == SIDE_N3;
+    pools.has_next = interface->next && interface->job == JOB_INGRESS;
+    pools.entry = interface->number;
+    return (struct gate_config){
+        .learned = tables->learned,
+        .pools = pools,
+        .index = tables->index,
+        .policy = tables->roots,
+        .names = tables->names,
+        .name_labels = tables->name_labels,
+        .wildcard_labels = tables->wildcard_labels,
+        .column = interface->session == SESSION_NOT_IP ? tables->not_ip_column
+                                                       : interface->dnn * tables->lists,
+        .mark_mask = tables->mark_mask,
+        .session = (uint8_t)interface->session,
+        .at_ingress = interface->job == JOB_INGRESS,
+    };
+}

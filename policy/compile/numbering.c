@@ -1,0 +1,61 @@
+#include "policy/compile/numbering.h"
+
+_Static_assert(2 * POLICY_MAX_SERVICES <= CODE_LIMIT - CODE_FIRST_SERVICE, "two policies must fit");
+_Static_assert(2 * POLICY_MAX_SNPNS <= LIST_LIMIT - LIST_FIRST_SNPN, "two policies must fit");
+
+/* 0 if it is not there. */
+static uint32_t find(char *const *names, uint32_t limit, const char *name)
+{
+    for (uint32_t number = 0; number < limit; number++)
+        if (names[number] && text_same(names[number], name))
+            return number;
+    return 0;
+}
+
+static void assign(char *const *before, char **names, uint32_t first, uint32_t limit,
+                   const char *name)
+{
+    uint32_t number = find(before, limit, name);
+
+    for (uint32_t next = first; !number && next < limit; next++)
+        if (!before[next] && !names[next])
+            number = next;
+    names[number] = text_copy(name);
+}
+
+void numbering_assign(const struct policy *policy, const struct numbering *before,
+                      struct numbering *numbering)
+{
+    *numbering = (struct numbering){0};
+    vec_each (service, &policy->services)
+        assign(before->services, numbering->services, CODE_FIRST_SERVICE, CODE_LIMIT,
+               service->name);
+    vec_each (snpn, &policy->exempt.snpn)
+        assign(before->lists, numbering->lists, LIST_FIRST_SNPN, LIST_LIMIT, snpn->network.text);
+}
+
+uint32_t numbering_service(const struct numbering *numbering, const char *name)
+{
+    return find(numbering->services, CODE_LIMIT, name);
+}
+
+uint32_t numbering_list(const struct numbering *numbering, struct list_choice list)
+{
+    return list.snpn ? find(numbering->lists, LIST_LIMIT, list.snpn->network.text) : list.kind;
+}
+
+void numbering_copy(const struct numbering *from, struct numbering *to)
+{
+    for (size_t i = 0; i < CODE_LIMIT; i++)
+        to->services[i] = from->services[i] ? text_copy(from->services[i]) : NULL;
+    for (size_t i = 0; i < LIST_LIMIT; i++)
+        to->lists[i] = from->lists[i] ? text_copy(from->lists[i]) : NULL;
+}
+
+void numbering_free(struct numbering *numbering)
+{
+    for (size_t i = 0; i < CODE_LIMIT; i++)
+        memory_release(&numbering->services[i]);
+    for (size_t i = 0; i < LIST_LIMIT; i++)
+        memory_release(&numbering->lists[i]);
+}

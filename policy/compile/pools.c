@@ -1,0 +1,119 @@
+#include "policy/compile/pools.h"
+
+#include "bpf/wire.h"
+#include "policy/compile/legend.h"
+
+#define ALIGNED(offset) (((offset) + 63) & ~(size_t)63)
+
+static const enum list_number plain_lists[] = {LIST_HOME, LIST_VISITED, LIST_OTHER_SNPN};
+
+struct run prefix_run(const struct prefix *prefix)
+{
+    uint64_t first = prefix->ipv6 ? load_be64(prefix->bytes) : load_be32(prefix->bytes);
+    unsigned spare = (prefix->ipv6 ? 64U : 32U) - prefix->length;
+
+    return (struct run){first, 1ULL << spare};
+}
+
+static struct pool_range range_of(const struct pool *pool)
+{
+    struct run run = prefix_run(&pool->prefix);
+
+    return (struct pool_range){run.first, (uint32_t)run.count, pool->first};
+}
+
+void pools_plan(const struct policy *policy, struct tables *tables)
+{
+    const struct upf *upf = &policy->upf;
+    struct pools_place *place = &tables->pools;
+
+    vec_each (pool, &upf->pools) {
+        struct pool_range range = range_of(pool);
+
+        if (range.count > place->largest[0].count && range.count > place->largest[1].count)
+            place->usual =
+                pools_active_standing(policy, pool->dnn, (struct list_choice){LIST_HOME, NULL});
+        if (range.count > place->largest[pool->prefix.ipv6].count)
+            place->largest[pool->prefix.ipv6] = range;
+    }
+    place->addresses = upf->addresses;
+    place->head = (uint32_t)ALIGNED(tables->size);
+    place->standings = (uint32_t)ALIGNED(place->head + sizeof(struct pools_head));
+    place->summaries = (uint32_t)ALIGNED(place->standings + upf->addresses);
+    tables->size = ALIGNED(place->summaries + upf->addresses / 4 + 1);
+    if (upf->session_counters) {
+        place->drops = (uint32_t)tables->size;
+        tables->size += (upf->addresses + tables->learned.slots) * sizeof(struct counter);
+    }
+    legend_plan(policy, tables);
+}
+
+static size_t lists_of(const struct policy *policy)
+{
+    return COUNT_OF(plain_lists) + policy->exempt.snpn.count;
+}
+
+size_t pools_standings(const struct policy *policy)
+{
+    return lists_of(policy) * (policy->dnns.count + 1);
+}
+
+uint8_t pools_active_standing(const struct policy *policy, uint32_t dnn, struct list_choice list)
+{
+    size_t place =
+        list.snpn ? COUNT_OF(plain_lists) + (size_t)(list.snpn - policy->exempt.snpn.at) : 0;
+
+    while (!list.snpn && place + 1 < COUNT_OF(plain_lists) && plain_lists[place] != list.kind)
+        place++;
+    return (uint8_t)(STANDING_FIRST_ACTIVE + dnn * lists_of(policy) + place);
+}
+
+struct legend *pools_write(const struct policy *policy, const struct tables *tables, uint8_t *block)
+{
+    struct pools_head *head = (void *)(block + tables->pools.head);
+    struct legend *legend = legend_start(policy, tables, block);
+    size_t counts[2] = {0};
+
+    for (uint32_t dnn = 0; dnn <= policy->dnns.count; dnn++) {
+        for (size_t i = 0; i < lists_of(policy); i++) {
+            struct list_choice list = {LIST_FIRST_SNPN, NULL};
+
+            if (i < COUNT_OF(plain_lists))
+                list.kind = plain_lists[i];
+            else
+                list.snpn = &policy->exempt.snpn.at[i - COUNT_OF(plain_lists)];
+
+            uint8_t standing = pools_active_standing(policy, dnn, list);
+
+            head->columns[standing] =
+                dnn * tables->lists + numbering_list(&tables->numbering, list);
+            legend_explain(legend, policy, standing, dnn, list);
+        }
+    }
+    for (size_t i = 0; i < POOL_LIMIT; i++)
+        head->pools[0][i].base = head->pools[1][i].base = UINT64_MAX;
+    vec_each (pool, &policy->upf.pools)
+        head->pools[pool->prefix.ipv6][counts[pool->prefix.ipv6]++] = range_of(pool);
+    return legend;
+}
+
+const struct pool *pools_touch(const struct policy *policy, const struct prefix *prefix)
+{
+    vec_each (pool, &policy->upf.pools)
+        if (prefix_contains(&pool->prefix, prefix) || prefix_contains(prefix, &pool->prefix))
+            return pool;
+    return NULL;
+}
+
+const struct pool *pools_find(const struct policy *policy, const struct prefix *prefix,
+                              uint32_t *index)
+{
+    vec_each (pool, &policy->upf.pools) {
+        if (prefix_contains(&pool->prefix, prefix)) {
+            *index = pool->first +
+                     (uint32_t)(prefix_run(prefix).first - prefix_run(&pool->prefix).first);
+            return pool;
+        }
+    }
+    return NULL;
+}

@@ -1,0 +1,20 @@
+/* Turns a flow into rules of the diagram. Lists of rules come in pairs: IPv4, then IPv6. */
+#pragma once
+
+#include "policy/compile/diagram.h"
+#include "policy/policy.h"
+
+struct tagged_flow {
+    const struct flow *flow;
+    uint32_t tag;
+    bool orphans; /* may pass a later fragment whose first was not seen, as the verdict table allows
+                   */
+};
+
+/* For the flow's prefixes; for any address if it has neither those nor hosts. */
+void rules_for_prefixes(struct diagram_builder *builder, const struct tagged_flow *tagged,
+                        const struct prefix *nat64, number_list rules[2]);
+
+/* For an address that is known to be one of the flow's hosts. */
+void rules_for_host(struct diagram_builder *builder, const struct tagged_flow *tagged,
+                    number_list rules[2]);

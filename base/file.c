@@ -59,17 +59,19 @@ static bool write_all(int file, const char *bytes, size_t size)
 
 int file_replace(const char *path, const void *bytes, size_t size, struct error *error)
 {
-    AUTO_FREE char *draft = text_format("%s.new", path);
-    AUTO_CLOSE int file = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
+    AUTO_FREE char *temporary = text_format("%s.new", path);
+    AUTO_CLOSE int file =
+        open(temporary, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
 
-    if (file < 0 || !write_all(file, bytes, size) || fsync(file) < 0 || rename(draft, path) < 0) {
+    if (file < 0 || !write_all(file, bytes, size) || fsync(file) < 0 ||
+        rename(temporary, path) < 0) {
         int result = fail_errno(error, "cannot write %s", path);
 
-        unlink(draft);
+        unlink(temporary);
         return result;
     }
 
-    AUTO_CLOSE int directory = open(dirname(draft), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    AUTO_CLOSE int directory = open(dirname(temporary), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
     if (directory < 0 || fsync(directory) < 0)
         return fail_errno(error, "cannot write %s", path);

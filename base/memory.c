@@ -58,12 +58,12 @@ int descriptor_take(int *descriptor)
     return taken;
 }
 
-void *vec_make_room(void *items, size_t *room, size_t wanted, size_t item_size)
+void *vec_grow(void *items, size_t *capacity, size_t wanted, size_t item_size)
 {
-    if (items && wanted <= *room)
+    if (items && wanted <= *capacity)
         return items;
-    *room = wanted > 2 * *room ? wanted : 2 * *room;
-    return memory_resize(items, *room, item_size);
+    *capacity = wanted > 2 * *capacity ? wanted : 2 * *capacity;
+    return memory_resize(items, *capacity, item_size);
 }
 
 void byte_list_add(byte_list *list, const void *bytes, size_t size)

@@ -22,26 +22,26 @@ void descriptor_release(int *descriptor);
 /* Returns the descriptor, and leaves -1, so that AUTO_CLOSE does not close it. */
 int descriptor_take(int *descriptor);
 
-#define VEC(type)     \
-    struct {          \
-        type *at;     \
-        size_t count; \
-        size_t room;  \
+#define VEC(type)        \
+    struct {             \
+        type *at;        \
+        size_t count;    \
+        size_t capacity; \
     }
 
-void *vec_make_room(void *items, size_t *room, size_t wanted, size_t item_size)
+void *vec_grow(void *items, size_t *capacity, size_t wanted, size_t item_size)
     __attribute__((returns_nonnull));
 
-#define vec_reserve(vec, more)                                                 \
-    ((vec)->at = vec_make_room((vec)->at, &(vec)->room, (vec)->count + (more), \
-                               sizeof(__typeof__(*(vec)->at))))
+#define vec_reserve(vec, more)                                                \
+    ((vec)->at = vec_grow((vec)->at, &(vec)->capacity, (vec)->count + (more), \
+                          sizeof(__typeof__(*(vec)->at))))
 #define vec_push(vec, ...) (vec_reserve(vec, 1), (vec)->at[(vec)->count++] = (__VA_ARGS__))
 #define vec_each(item, vec)                                                                   \
     for (__typeof__((vec)->at + 0) item = (vec)->at; item && item < (vec)->at + (vec)->count; \
          item++)
 #define vec_sort(vec, compare) \
     ((vec)->at ? qsort((vec)->at, (vec)->count, sizeof(__typeof__(*(vec)->at)), compare) : (void)0)
-#define vec_free(vec) (memory_release(&(vec)->at), (vec)->count = (vec)->room = 0)
+#define vec_free(vec) (memory_release(&(vec)->at), (vec)->count = (vec)->capacity = 0)
 
 typedef VEC(char) byte_list;
 

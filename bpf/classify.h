@@ -3,8 +3,8 @@
 
 #include "bpf/control.h"
 #include "bpf/dns.h"
+#include "bpf/fast_path.h"
 #include "bpf/fragment.h"
-#include "bpf/plain.h"
 
 #define OUTCOME_UNDECIDED OUTCOME_LIMIT
 
@@ -154,17 +154,17 @@ OUT_OF_LINE __u32 classify_fully(struct packet *packet, __u32 list, struct span 
     return classify_ip(packet, &headers, list, query, CODE_NOT_EXEMPT);
 }
 
-INLINE __u32 classify_plain(struct packet *packet, const __u8 *tables, __u32 list)
+INLINE __u32 classify_fast(struct packet *packet, const __u8 *tables, __u32 list)
 {
     const __u8 *ip = packet_start(packet);
     const __u8 *end = packet_end(packet);
-    __u32 room = packet_least_length(packet);
+    __u32 remaining = packet_least_length(packet);
     struct flow_key flow = {0};
-    __u32 type = plain_link(packet, &ip, end, &room);
+    __u32 type = fast_link(packet, &ip, end, &remaining);
 
-    if (type == TYPE_IPV4 && LIKELY(plain_ipv4(ip, end, room, &flow)))
+    if (type == TYPE_IPV4 && LIKELY(fast_ipv4(ip, end, remaining, &flow)))
         return lookup(packet, tables, &flow, list);
-    if (type == TYPE_IPV6 && LIKELY(plain_ipv6(ip, end, room, &flow)))
+    if (type == TYPE_IPV6 && LIKELY(fast_ipv6(ip, end, remaining, &flow)))
         return lookup(packet, tables, &flow, list);
     return OUTCOME_UNDECIDED;
 }
@@ -186,7 +186,7 @@ INLINE __u32 classify(struct packet *packet)
     if (session == SESSION_EMERGENCY)
         return CODE_EMERGENCY;
 
-    __u32 outcome = classify_plain(packet, tables, list);
+    __u32 outcome = classify_fast(packet, tables, list);
     bool has_names = gate_config(packet)->names != 0;
 
     if (UNLIKELY(outcome == OUTCOME_UNDECIDED || (has_names && outcome == CODE_ASKS_NAME))) {

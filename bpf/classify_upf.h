@@ -33,26 +33,26 @@ INLINE __u32 join_directions(__u32 downlink, __u32 uplink)
     return says_more || !OUTCOME_PASSES(uplink) || uplink == OUTCOME_UNDECIDED ? uplink : downlink;
 }
 
-struct plain_packet {
+struct fast_packet {
     const __u8 *ip;
     const __u8 *end;
-    __u32 room;
+    __u32 remaining;
     bool ipv6;
 };
 
-INLINE __u32 judge_plain(struct packet *packet, const __u8 *tables, struct plain_packet plain,
-                         bool downlink)
+INLINE __u32 judge_fast(struct packet *packet, const __u8 *tables, struct fast_packet fast,
+                        bool downlink)
 {
     __u64 subscriber = find_subscriber(
-        packet, tables, plain.ip + subscriber_address_at(plain.ipv6, downlink), plain.ipv6);
+        packet, tables, fast.ip + subscriber_address_at(fast.ipv6, downlink), fast.ipv6);
     struct flow_key flow = {0};
     __u32 column = 0;
     __u32 outcome = subscriber_outcome(packet, tables, subscriber, &column);
 
     if (outcome)
         return outcome;
-    if (UNLIKELY(plain.ipv6 ? !plain_ipv6(plain.ip, plain.end, plain.room, &flow)
-                            : !plain_ipv4(plain.ip, plain.end, plain.room, &flow)))
+    if (UNLIKELY(fast.ipv6 ? !fast_ipv6(fast.ip, fast.end, fast.remaining, &flow)
+                           : !fast_ipv4(fast.ip, fast.end, fast.remaining, &flow)))
         return OUTCOME_UNDECIDED;
     if (downlink)
         flow = flow_reversed(&flow);
@@ -63,38 +63,39 @@ INLINE __u32 judge_plain(struct packet *packet, const __u8 *tables, struct plain
     return outcome;
 }
 
-INLINE __u32 open_plain(struct packet *packet, const __u8 *tables, bool downlink)
+INLINE __u32 open_fast(struct packet *packet, const __u8 *tables, bool downlink)
 {
     const __u8 *ip = packet_start(packet);
     const __u8 *end = packet_end(packet);
-    __u32 room = packet_least_length(packet);
-    __u32 type = plain_link(packet, &ip, end, &room);
+    __u32 remaining = packet_least_length(packet);
+    __u32 type = fast_link(packet, &ip, end, &remaining);
 
     if (gate_config(packet)->pools.tunnelled) {
         if (LIKELY(type == TYPE_IPV4))
-            type = plain_tunnel(&ip, end, &room, false);
+            type = fast_tunnel(&ip, end, &remaining, false);
         else if (type == TYPE_IPV6)
-            type = plain_tunnel(&ip, end, &room, true);
+            type = fast_tunnel(&ip, end, &remaining, true);
     }
     if (type == TYPE_IPV4 && LIKELY(ip + IPV4_SIZE <= end))
-        return judge_plain(packet, tables, (struct plain_packet){ip, end, room, false}, downlink);
+        return judge_fast(packet, tables, (struct fast_packet){ip, end, remaining, false},
+                          downlink);
     if (type == TYPE_IPV6 && LIKELY(ip + IPV6_SIZE <= end))
-        return judge_plain(packet, tables, (struct plain_packet){ip, end, room, true}, downlink);
+        return judge_fast(packet, tables, (struct fast_packet){ip, end, remaining, true}, downlink);
     return OUTCOME_UNDECIDED;
 }
 
 /* In line, Linux 6.12 would follow it from every way through the downlink, and give up. */
-VERIFIED_ONCE __u32 open_plain_uplink(hook_context *context)
+VERIFIED_ONCE __u32 open_fast_uplink(hook_context *context)
 {
     const __u8 *tables = gate_tables((struct packet *)context);
 
-    return tables ? open_plain((struct packet *)context, tables, false) : CODE_NOT_GATED;
+    return tables ? open_fast((struct packet *)context, tables, false) : CODE_NOT_GATED;
 }
 
-INLINE __u32 classify_upf_plain(struct packet *packet, const __u8 *tables)
+INLINE __u32 classify_upf_fast(struct packet *packet, const __u8 *tables)
 {
     __u32 outcome = gate_config(packet)->pools.directions & GATES_DOWNLINK
-                        ? open_plain(packet, tables, true)
+                        ? open_fast(packet, tables, true)
                         : CODE_NOT_GATED;
 
     if (LIKELY(!(gate_config(packet)->pools.directions & GATES_UPLINK)))
@@ -102,12 +103,12 @@ INLINE __u32 classify_upf_plain(struct packet *packet, const __u8 *tables)
     KEEP(outcome); /* so that the verifier can remove the tests below */
     if (!OUTCOME_PASSES(outcome) || outcome == OUTCOME_UNDECIDED)
         return outcome;
-    return join_directions(outcome, open_plain_uplink((hook_context *)packet));
+    return join_directions(outcome, open_fast_uplink((hook_context *)packet));
 }
 
 /*
  * Each step of the full path is verified once, and all are called from the program's own frame.
- * Linux 6.1 would otherwise follow each from every exit of the plain path; and the deepest chain of
+ * Linux 6.1 would otherwise follow each from every exit of the fast path; and the deepest chain of
  * calls leaves that frame 128 bytes of the stack, and no room for another.
  */
 VERIFIED_ONCE __u64 subscriber_of(hook_context *context, const struct carried *carried,
@@ -208,7 +209,7 @@ INLINE __u32 classify_upf(struct packet *packet)
     if (UNLIKELY(!tables))
         return CODE_NOT_GATED;
 
-    __u32 outcome = classify_upf_plain(packet, tables);
+    __u32 outcome = classify_upf_fast(packet, tables);
 
     if (LIKELY(outcome != OUTCOME_UNDECIDED))
         return outcome;

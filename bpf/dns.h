@@ -24,7 +24,7 @@ struct span {
 
 /* A name's labels, from the last to the first, as far as they have been hashed. */
 struct suffix {
-    _Alignas(8) __u8 label[LABEL_ROOM]; /* the next one, followed by zeros */
+    _Alignas(8) __u8 label[LABEL_CAPACITY]; /* the next one, followed by zeros */
     __u64 hash;
     struct packet *packet; /* as in struct flow_copy */
 };
@@ -80,7 +80,7 @@ INLINE __u32 judge_name(struct packet *packet, const __u16 *starts, __u32 count,
 
         KEEP(size);
         __builtin_memset(suffix.label, 0, sizeof(suffix.label));
-        if (size >= LABEL_ROOM - 1 ||
+        if (size >= LABEL_CAPACITY - 1 ||
             !packet_load(packet, starts[index] + 1U, suffix.label, (__u32)size + 1))
             break;
 
@@ -106,7 +106,7 @@ OUT_OF_LINE __u32 classify_query(struct packet *packet, const struct span *messa
         __u8 size;
 
         if (at + 1 + DNS_QUESTION_TAIL > message->end || at > 0xffff ||
-            !packet_read(packet, at, &size, 1) || size >= LABEL_ROOM)
+            !packet_read(packet, at, &size, 1) || size >= LABEL_CAPACITY)
             break;
         starts[count] = (__u16)at;
         if (!size)

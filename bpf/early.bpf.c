@@ -1,10 +1,10 @@
 /*
- * The early drop on a LAN interface. It drops only a plain packet that this host would route to the
- * gated interface, and that the gate there would drop whatever NAT does to it.
+ * The early drop on a LAN interface. It drops only a fast-path packet that this host would route to
+ * the gated interface, and that the gate there would drop whatever NAT does to it.
  */
 #include "bpf/xdp_packet.h"
 
-#include "bpf/plain.h"
+#include "bpf/fast_path.h"
 
 BLOCK_MAP(routes_map);
 
@@ -56,13 +56,13 @@ int dataoff_early(struct xdp_md *context)
         return XDP_PASS;
 
     struct flow_key flow = {.before_nat = true};
-    __u32 room = packet_least_length(packet) - ETHERNET_SIZE;
+    __u32 remaining = packet_least_length(packet) - ETHERNET_SIZE;
     __u32 type = load_be16(frame + ETHERNET_TYPE);
 
     /* A packet on its last hop is answered by this host, and goes no further. */
-    if (type == TYPE_IPV4 && plain_ipv4(ip, end, room, &flow) && ip[IPV4_TTL] > 1)
+    if (type == TYPE_IPV4 && fast_ipv4(ip, end, remaining, &flow) && ip[IPV4_TTL] > 1)
         return drop_if_sure(packet, tables, &flow, list);
-    if (type == TYPE_IPV6 && plain_ipv6(ip, end, room, &flow) && ip[IPV6_HOPS] > 1)
+    if (type == TYPE_IPV6 && fast_ipv6(ip, end, remaining, &flow) && ip[IPV6_HOPS] > 1)
         return drop_if_sure(packet, tables, &flow, list);
     return XDP_PASS;
 }

@@ -25,14 +25,14 @@ INLINE __u64 fold_case(__u64 word)
     return word | upper >> 2;
 }
 
-#define LABEL_ROOM 64
+#define LABEL_CAPACITY 64
 
 /* A label of a domain name, followed by zeros. */
-INLINE __u64 hash_label(__u64 seed, const __u8 label[LABEL_ROOM], __u32 size)
+INLINE __u64 hash_label(__u64 seed, const __u8 label[LABEL_CAPACITY], __u32 size)
 {
     __u64 hash = seed + size;
 
-    for (__u32 at = 0; at < LABEL_ROOM && at < size; at += 8)
+    for (__u32 at = 0; at < LABEL_CAPACITY && at < size; at += 8)
         hash = hash_mix(hash, fold_case(LOAD(__u64, label + at)));
     return hash;
 }

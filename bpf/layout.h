@@ -119,9 +119,9 @@ struct index_place {
 
 /*
  * What is learned at run time lies after the diagram: a hash table with linear probing, and then a
- * byte for each slot that is not zero if some learned remote has that spot. Only the daemon adds
- * and removes, and it never moves a slot, so programs need no lock. A key may be there several
- * times.
+ * byte for each slot that is not zero if some learned remote has that filter bucket. Only the
+ * daemon adds and removes, and it never moves a slot, so programs need no lock. A key may be there
+ * several times.
  */
 struct learned_slot {
     __u64 tag;  /* a keyed hash of the key; or SLOT_EMPTY or SLOT_REMOVED */
@@ -146,21 +146,22 @@ struct learned_place {
  * On a UPF, one byte for each pool address (in IPv6, each /64) follows the learned slots. A prefix
  * outside the pools has that byte in a learned slot's `ref`.
  */
-enum standing {
-    STANDING_NOT_GATED, /* no session, or one that is not on 3GPP access */
-    STANDING_INACTIVE,
-    STANDING_EMERGENCY,
-    STANDING_FIRST_ACTIVE,     /* one for each pair of DNN and list */
-    STANDING_ONLY_N3 = 1 << 7, /* added for a multi-access session */
+enum session_state {
+    SESSION_STATE_NOT_GATED, /* no session, or one that is not on 3GPP access */
+    SESSION_STATE_INACTIVE,
+    SESSION_STATE_EMERGENCY,
+    SESSION_STATE_FIRST_ACTIVE,     /* one for each pair of DNN and list */
+    SESSION_STATE_ONLY_N3 = 1 << 7, /* added for a multi-access session */
 };
 
-/* Two more bits for each address tell the commonest standings, so a million fit in a CPU's cache.
+/* Two more bits for each address tell the commonest session states, so a million fit in a CPU's
+ * cache.
  */
-enum summary {
-    SUMMARY_NOT_GATED = STANDING_NOT_GATED,
-    SUMMARY_INACTIVE = STANDING_INACTIVE,
-    SUMMARY_OTHER, /* the byte says */
-    SUMMARY_USUAL, /* at home, with the DNN of the largest pool */
+enum cached_state {
+    CACHED_NOT_GATED = SESSION_STATE_NOT_GATED,
+    CACHED_INACTIVE = SESSION_STATE_INACTIVE,
+    CACHED_OTHER, /* the byte says */
+    CACHED_USUAL, /* at home, with the DNN of the largest pool */
 };
 
 #define POOL_BITS 8
@@ -175,7 +176,7 @@ struct pool_range {
 };
 
 struct pools_head {
-    __u32 columns[STANDING_ONLY_N3];
+    __u32 columns[SESSION_STATE_ONLY_N3];
     __u64 route_lengths[2];    /* IPv4, IPv6: bit 0 is a /1 */
     __u8 seen[JUDGE_LIMIT][2]; /* set by each interface entry's packets: outside, inside a pool */
     struct pool_range pools[2][POOL_LIMIT]; /* sorted. Unused ones have the highest base. */
@@ -189,15 +190,15 @@ enum {
 struct pools_place {
     struct pool_range largest[2]; /* found without a search */
     __u32 head;                   /* offsets in the block, */
-    __u32 standings;
-    __u32 summaries;
+    __u32 session_states;
+    __u32 state_cache;
     __u32 drops; /* or 0: a counter for each address, and then for each learned slot */
     __u32 addresses;
     __u8 directions;
     __u8 tunnelled; /* subscribers' packets are in GTP-U */
     __u8 has_next;
     __u8 entry;
-    __u8 usual; /* the standing for SUMMARY_USUAL */
+    __u8 usual; /* the session state for CACHED_USUAL */
     __u8 unused[7];
 };
 

@@ -10,9 +10,9 @@ INLINE __u32 may_be_learned(struct packet *packet, const __u8 *tables, const __u
 {
     const volatile struct learned_place *place = &gate_config(packet)->learned;
     __u32 slots = place->slots;
-    const __u8 *spots = tables + place->offset + slots * sizeof(struct learned_slot);
+    const __u8 *filter = tables + place->offset + slots * sizeof(struct learned_slot);
 
-    return slots ? spots[learned_spot(remote, ipv6, slots)] : 0;
+    return slots ? filter[learned_bucket(remote, ipv6, slots)] : 0;
 }
 
 /* Returns the code of the first slot with the tag that lets the packet pass. */

@@ -4,14 +4,14 @@
 #include "bpf/hash.h"
 #include "bpf/layout.h"
 
-/* Cheap rather than secret: a packet that shares a spot only pays for the real look-up. */
-INLINE __u32 learned_spot(const __u8 *remote, bool ipv6, __u32 slots)
+/* Cheap rather than secret: a packet that shares a filter bucket only pays for the real look-up. */
+INLINE __u32 learned_bucket(const __u8 *remote, bool ipv6, __u32 slots)
 {
     __u64 folded = ipv6 ? LOAD(__u64, remote) ^ LOAD(__u64, remote + 8) : LOAD(__u32, remote);
-    __u64 spot = folded * 0x9e3779b97f4a7c15ULL >> 46;
+    __u64 bucket = folded * 0x9e3779b97f4a7c15ULL >> 46;
 
-    KEEP(spot);
-    return (__u32)spot & (slots - 1);
+    KEEP(bucket);
+    return (__u32)bucket & (slots - 1);
 }
 
 INLINE __u64 address_tag(__u64 seed, const __u8 *remote, bool ipv6)

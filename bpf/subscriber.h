@@ -1,12 +1,12 @@
-/* From an address to its session's standing, on a UPF. */
+/* From an address to its session's session state, on a UPF. */
 #pragma once
 
 #include "bpf/learned.h"
 
-/* An index among the counters of `drops`, above the standing's byte. */
-#define SUBSCRIBER(index, standing) ((__u64)(index) << 8 | (standing))
+/* An index among the counters of `drops`, above the session state's byte. */
+#define SUBSCRIBER(index, session_state) ((__u64)(index) << 8 | (session_state))
 #define SUBSCRIBER_INDEX(subscriber) ((subscriber) >> 8)
-#define NO_SUBSCRIBER SUBSCRIBER(0xffffffffU, STANDING_NOT_GATED)
+#define NO_SUBSCRIBER SUBSCRIBER(0xffffffffU, SESSION_STATE_NOT_GATED)
 
 struct address_key {
     __u64 key;             /* as a pool's base */
@@ -73,12 +73,12 @@ INLINE __u64 subscriber_at(struct packet *packet, const __u8 *tables, __u64 inde
     if (UNLIKELY(index >= place->addresses))
         return NO_SUBSCRIBER;
     const volatile __u8 *bytes = tables;
-    __u32 summary = bytes[place->summaries + index / 4] >> index % 4 * 2 & 3;
+    __u32 cached_state = bytes[place->state_cache + index / 4] >> index % 4 * 2 & 3;
 
-    if (LIKELY(summary < SUMMARY_OTHER))
-        return SUBSCRIBER(index, summary);
-    return SUBSCRIBER(index,
-                      summary == SUMMARY_USUAL ? place->usual : bytes[place->standings + index]);
+    if (LIKELY(cached_state < CACHED_OTHER))
+        return SUBSCRIBER(index, cached_state);
+    return SUBSCRIBER(index, cached_state == CACHED_USUAL ? place->usual
+                                                          : bytes[place->session_states + index]);
 }
 
 VERIFIED_ONCE __u64 search_pools(const struct address_key *address, __u32 ipv6)
@@ -131,22 +131,22 @@ INLINE __u64 find_subscriber(struct packet *packet, const __u8 *tables, const __
     return subscriber;
 }
 
-/* The outcome if the standing settles it; or else 0, and `column` is set. */
+/* The outcome if the session state settles it; or else 0, and `column` is set. */
 INLINE __u32 subscriber_outcome(struct packet *packet, const __u8 *tables, __u64 subscriber,
                                 __u32 *column)
 {
-    __u64 standing =
-        subscriber & (gate_config(packet)->pools.tunnelled ? STANDING_ONLY_N3 - 1 : 0xff);
+    __u64 session_state =
+        subscriber & (gate_config(packet)->pools.tunnelled ? SESSION_STATE_ONLY_N3 - 1 : 0xff);
 
-    _Static_assert(CODE_NOT_GATED + STANDING_INACTIVE == CODE_INACTIVE &&
-                       CODE_NOT_GATED + STANDING_EMERGENCY == CODE_EMERGENCY,
+    _Static_assert(CODE_NOT_GATED + SESSION_STATE_INACTIVE == CODE_INACTIVE &&
+                       CODE_NOT_GATED + SESSION_STATE_EMERGENCY == CODE_EMERGENCY,
                    "the first standings are in the order of their codes");
-    KEEP(standing);
-    if (standing < STANDING_FIRST_ACTIVE)
-        return CODE_NOT_GATED + (__u32)standing;
-    if (standing >= STANDING_ONLY_N3)
+    KEEP(session_state);
+    if (session_state < SESSION_STATE_FIRST_ACTIVE)
+        return CODE_NOT_GATED + (__u32)session_state;
+    if (session_state >= SESSION_STATE_ONLY_N3)
         return CODE_NOT_GATED;
-    *column = pools_head(packet, tables)->columns[standing];
+    *column = pools_head(packet, tables)->columns[session_state];
     return 0;
 }
 

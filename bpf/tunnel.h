@@ -7,16 +7,16 @@ enum {
     GTPU_TYPE = 1,
     GTPU_LONG_SIZE = 12, /* whose last byte names the first extension header */
     GTPU_MAX_EXTENSIONS = 8,
-    GTPU_PLAIN_WORDS = 3, /* the longest single extension header that is opened in place */
+    GTPU_FAST_WORDS = 3, /* the longest single extension header that is opened in place */
 };
 
-/* Opens the usual headers in place, as plain.h does. Returns the inner type, or TYPE_NONE. */
-INLINE __u32 plain_tunnel(const __u8 **ip, const __u8 *end, __u32 *room, bool ipv6)
+/* Opens the usual headers in place, as fast_path.h does. Returns the inner type, or TYPE_NONE. */
+INLINE __u32 fast_tunnel(const __u8 **ip, const __u8 *end, __u32 *remaining, bool ipv6)
 {
     const __u8 *udp = *ip + (ipv6 ? IPV6_SIZE : IPV4_SIZE);
     const __u8 *gtp = udp + UDP_SIZE;
 
-    if (UNLIKELY(gtp + GTPU_LONG_SIZE + 4 * GTPU_PLAIN_WORDS + 1 > end))
+    if (UNLIKELY(gtp + GTPU_LONG_SIZE + 4 * GTPU_FAST_WORDS + 1 > end))
         return TYPE_NONE;
 
     __u32 size = load_be16(udp + UDP_LENGTH);
@@ -27,7 +27,7 @@ INLINE __u32 plain_tunnel(const __u8 **ip, const __u8 *end, __u32 *room, bool ip
                                bpf_htons(IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)) &&
                              load_be16(*ip + IPV4_LENGTH) == size + IPV4_SIZE;
 
-    if (UNLIKELY(!is_udp || size + (ipv6 ? IPV6_SIZE : IPV4_SIZE) > *room ||
+    if (UNLIKELY(!is_udp || size + (ipv6 ? IPV6_SIZE : IPV4_SIZE) > *remaining ||
                  LOAD(__u16, udp + 2) != bpf_htons(PORT_GTPU) ||
                  (gtp[0] & GTPU_VERSION_MASK) != GTPU_VERSION ||
                  gtp[GTPU_TYPE] != GTPU_USER_PACKET))
@@ -38,7 +38,7 @@ INLINE __u32 plain_tunnel(const __u8 **ip, const __u8 *end, __u32 *room, bool ip
     if (gtp[0] & GTPU_HAS_EXTENSION && gtp[GTPU_LONG_SIZE - 1]) {
         words = gtp[GTPU_LONG_SIZE];
         KEEP(words);
-        if (UNLIKELY(!words || words > GTPU_PLAIN_WORDS))
+        if (UNLIKELY(!words || words > GTPU_FAST_WORDS))
             return TYPE_NONE;
 
         const __u8 *last = gtp + GTPU_LONG_SIZE - 1 + 4 * words;
@@ -50,7 +50,7 @@ INLINE __u32 plain_tunnel(const __u8 **ip, const __u8 *end, __u32 *room, bool ip
     *ip = gtp + GTPU_SIZE + 4 * words;
     if (UNLIKELY(*ip + 1 > end || size < UDP_SIZE + GTPU_SIZE + 4 * words + IPV4_SIZE))
         return TYPE_NONE;
-    *room = size - UDP_SIZE - GTPU_SIZE - 4 * (__u32)words;
+    *remaining = size - UDP_SIZE - GTPU_SIZE - 4 * (__u32)words;
     return type_of_raw_ip(**ip);
 }
 

@@ -12,7 +12,7 @@ struct anchor {
     size_t weight;
 };
 
-struct parse {
+struct document_parser {
     struct document *document;
     yaml_parser_t parser;
     const char *text;
@@ -40,7 +40,7 @@ void document_free(struct document *document)
     document->root = (struct item){0};
 }
 
-static uint32_t line_at(const struct parse *parse, size_t offset)
+static uint32_t line_at(const struct document_parser *parse, size_t offset)
 {
     uint32_t line = 1;
 
@@ -50,11 +50,12 @@ static uint32_t line_at(const struct parse *parse, size_t offset)
 }
 
 /* Copies the start of a line. Skipping NULs makes UTF-16 readable enough. */
-static void copy_line(const struct parse *parse, uint32_t line, char *copy, size_t room)
+static void copy_line(const struct document_parser *parse, uint32_t line, char *copy,
+                      size_t capacity)
 {
     size_t used = 0;
 
-    for (size_t i = 0; i < parse->size && line && used + 1 < room; i++) {
+    for (size_t i = 0; i < parse->size && line && used + 1 < capacity; i++) {
         char c = parse->text[i];
 
         if (c == '\n')
@@ -80,7 +81,7 @@ static const char *advice_for(const yaml_parser_t *parser, const char *line)
     return "check brackets, quotes and indentation";
 }
 
-static int syntax_error(const struct parse *parse)
+static int syntax_error(const struct document_parser *parse)
 {
     const yaml_parser_t *parser = &parse->parser;
     struct item at = {.line = (uint32_t)parser->problem_mark.line + 1};
@@ -108,13 +109,13 @@ static int syntax_error(const struct parse *parse)
                          advice_for(parser, line));
 }
 
-static int next_event(struct parse *parse, yaml_event_t *event)
+static int next_event(struct document_parser *parse, yaml_event_t *event)
 {
     yaml_event_delete(event);
     return yaml_parser_parse(&parse->parser, event) ? 0 : syntax_error(parse);
 }
 
-static int read_scalar(struct parse *parse, const yaml_event_t *event, struct item *item)
+static int read_scalar(struct document_parser *parse, const yaml_event_t *event, struct item *item)
 {
     const char *text = (const char *)event->data.scalar.value;
     size_t size = event->data.scalar.length;
@@ -134,7 +135,7 @@ static int read_scalar(struct parse *parse, const yaml_event_t *event, struct it
     return 0;
 }
 
-static int read_alias(struct parse *parse, const char *name, struct item *item)
+static int read_alias(struct document_parser *parse, const char *name, struct item *item)
 {
     for (size_t i = parse->anchors.count; i-- > 0;) {
         if (strcmp(parse->anchors.at[i].name, name) != 0)
@@ -152,12 +153,14 @@ static int read_alias(struct parse *parse, const char *name, struct item *item)
                          "\"*%.80s\" has no anchor before it (put a glob in quotes)", name);
 }
 
-static int read_item(struct parse *parse, const yaml_event_t *event, struct item *item, int depth);
+static int read_item(struct document_parser *parse, const yaml_event_t *event, struct item *item,
+                     int depth);
 
-static int read_children(struct parse *parse, struct item *item, enum item_kind kind, int depth)
+static int read_children(struct document_parser *parse, struct item *item, enum item_kind kind,
+                         int depth)
 {
     CLEANUP(yaml_event_delete) yaml_event_t event = {0};
-    size_t room = 0;
+    size_t capacity = 0;
 
     if (depth >= DOCUMENT_MAX_DEPTH)
         return document_fail(parse->document, item, "nested deeper than the limit of %d levels",
@@ -167,12 +170,13 @@ static int read_children(struct parse *parse, struct item *item, enum item_kind 
         TRY(next_event(parse, &event));
         if (event.type == YAML_SEQUENCE_END_EVENT || event.type == YAML_MAPPING_END_EVENT)
             return 0;
-        item->children = vec_make_room(item->children, &room, item->count + 1, sizeof(*item));
+        item->children = vec_grow(item->children, &capacity, item->count + 1, sizeof(*item));
         TRY(read_item(parse, &event, &item->children[item->count++], depth + 1));
     }
 }
 
-static int read_item(struct parse *parse, const yaml_event_t *event, struct item *item, int depth)
+static int read_item(struct document_parser *parse, const yaml_event_t *event, struct item *item,
+                     int depth)
 {
     const yaml_char_t *anchor = NULL;
     size_t before = parse->weight++;
@@ -203,7 +207,7 @@ static int read_item(struct parse *parse, const yaml_event_t *event, struct item
     return 0;
 }
 
-static int read_stream(struct parse *parse)
+static int read_stream(struct document_parser *parse)
 {
     CLEANUP(yaml_event_delete) yaml_event_t event = {0};
     struct item *root = &parse->document->root;
@@ -227,7 +231,7 @@ static int read_stream(struct parse *parse)
 
 int document_parse(struct document *document, const char *text, size_t size)
 {
-    struct parse parse = {.document = document, .text = text, .size = size};
+    struct document_parser parse = {.document = document, .text = text, .size = size};
 
     document->root = (struct item){.line = 1};
     if (!yaml_parser_initialize(&parse.parser))

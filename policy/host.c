@@ -31,7 +31,7 @@ static const char *fault_of(const char *name)
         return "use letters, digits and hyphens; write other scripts in their xn-- form";
     for (size_t size;; label += size + 1) {
         size = strcspn(label, ".");
-        if (!size || size >= LABEL_ROOM || ++labels > NAME_MAX_LABELS ||
+        if (!size || size >= LABEL_CAPACITY || ++labels > NAME_MAX_LABELS ||
             strlen(name) > LONGEST_NAME)
             return "a name has up to 253 bytes, in up to 16 labels of 1 to 63";
         if (!label[size])
@@ -68,7 +68,7 @@ uint64_t host_hash(uint64_t seed, const char *pattern)
     uint64_t hash = 0;
 
     for (size_t end = strlen(pattern), start;; end = start - 1) {
-        uint8_t label[LABEL_ROOM] = {0};
+        uint8_t label[LABEL_CAPACITY] = {0};
 
         for (start = end; start && pattern[start - 1] != '.';)
             start--;

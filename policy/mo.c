@@ -33,7 +33,7 @@ static const struct leaf {
     {"IPVideoCallDataOff", "mmtel-video", FORM_RCS},
 };
 
-struct reading {
+struct mo_reading {
     const char *path;
     mo_tree tree;
     struct policy *policy;
@@ -58,13 +58,13 @@ static const struct leaf *find_leaf(const char *name)
     return NULL;
 }
 
-static int refuse(const struct reading *reading, const struct mo_node *node, const char *advice)
+static int refuse(const struct mo_reading *reading, const struct mo_node *node, const char *advice)
 {
     return fail(reading->error, EINVAL, "%s:%u: bad value \"%.80s\" of %s (%s)", reading->path,
                 node->line, node->value, node->name, advice);
 }
 
-static int read_snpn(const struct reading *reading, const struct mo_node *node,
+static int read_snpn(const struct mo_reading *reading, const struct mo_node *node,
                      struct network *snpn)
 {
     AUTO_FREE char *digits = memory_zeroed(strlen(node->value) + 1, 1);
@@ -78,7 +78,7 @@ static int read_snpn(const struct reading *reading, const struct mo_node *node,
 }
 
 /* Operators' trees differ in depth, so the names above a leaf count wherever they are. */
-static int find_place(const struct reading *reading, const struct mo_node *leaf,
+static int find_place(const struct mo_reading *reading, const struct mo_node *leaf,
                       struct ruling *ruling)
 {
     ruling->list = LIST_HOME;
@@ -106,7 +106,7 @@ static int find_place(const struct reading *reading, const struct mo_node *leaf,
     return 0;
 }
 
-static int add_ruling(struct reading *reading, const struct mo_node *node, const char *service,
+static int add_ruling(struct mo_reading *reading, const struct mo_node *node, const char *service,
                       struct ruling ruling)
 {
     AUTO_FREE char *origin = text_format("%s:%u", reading->path, node->line);
@@ -118,7 +118,8 @@ static int add_ruling(struct reading *reading, const struct mo_node *node, const
     return -EINVAL;
 }
 
-static int read_leaf(struct reading *reading, const struct mo_node *node, const struct leaf *leaf)
+static int read_leaf(struct mo_reading *reading, const struct mo_node *node,
+                     const struct leaf *leaf)
 {
     const char *value = node->value;
     bool only_at_home = leaf->form == FORM_RCS && text_same(value, "2");
@@ -138,7 +139,7 @@ static int read_leaf(struct reading *reading, const struct mo_node *node, const 
     return 0;
 }
 
-static void note_stranger(const struct reading *reading, const struct mo_node *node)
+static void note_unknown_leaf(const struct mo_reading *reading, const struct mo_node *node)
 {
     const char *parent = reading->tree.at[node->parent].name;
 
@@ -152,7 +153,7 @@ static void note_stranger(const struct reading *reading, const struct mo_node *n
 }
 
 /* A list of ICSIs for roaming stands whole: what it leaves out does not fall back to home. */
-static int close_roaming_icsis(struct reading *reading, const struct mo_node *list, size_t first)
+static int close_roaming_icsis(struct mo_reading *reading, const struct mo_node *list, size_t first)
 {
     const ruling_list *rulings = &reading->policy->rulings;
 
@@ -167,7 +168,7 @@ static int close_roaming_icsis(struct reading *reading, const struct mo_node *li
     return 0;
 }
 
-static int read_tree(struct reading *reading)
+static int read_tree(struct mo_reading *reading)
 {
     const struct mo_node *roaming_icsis = NULL;
     size_t first = reading->policy->rulings.count;
@@ -181,7 +182,7 @@ static int read_tree(struct reading *reading)
         if (leaf)
             TRY(read_leaf(reading, node, leaf));
         else if (node->value && *node->value)
-            note_stranger(reading, node);
+            note_unknown_leaf(reading, node);
         if (text_same(node->name, "non_3GPP_ICSIs_roaming_exempt"))
             roaming_icsis = node;
     }
@@ -194,7 +195,7 @@ static int read_tree(struct reading *reading)
 
 int mo_read(const char *path, const byte_list *text, struct policy *policy, struct error *error)
 {
-    struct reading reading = {.path = path, .policy = policy, .error = error};
+    struct mo_reading reading = {.path = path, .policy = policy, .error = error};
     int result = mo_tree_parse(path, text, &reading.tree, error);
 
     reading.identifiers = memory_zeroed(reading.tree.count, sizeof(uint32_t));

@@ -5,7 +5,7 @@
 
 #include "base/text.h"
 
-struct parse {
+struct mo_parser {
     XML_Parser parser;
     mo_tree *tree;
     struct error *error;
@@ -16,7 +16,7 @@ struct parse {
     byte_list text;
 };
 
-static void refuse(struct parse *parse)
+static void refuse(struct mo_parser *parse)
 {
     parse->refused = true;
     XML_StopParser(parse->parser, XML_FALSE);
@@ -45,7 +45,7 @@ static void set_text(char **field, const char *text)
 
 static void XMLCALL on_start(void *context, const char *element, const char **attributes)
 {
-    struct parse *parse = context;
+    struct mo_parser *parse = context;
     struct mo_node node = {.parent = parse->current,
                            .line = (uint32_t)XML_GetCurrentLineNumber(parse->parser)};
 
@@ -72,7 +72,7 @@ static void XMLCALL on_start(void *context, const char *element, const char **at
 
 static void XMLCALL on_end(void *context, const char *element)
 {
-    struct parse *parse = context;
+    struct mo_parser *parse = context;
     struct mo_node *node = &parse->tree->at[parse->current];
 
     parse->depth--;
@@ -88,7 +88,7 @@ static void XMLCALL on_end(void *context, const char *element)
 
 static void XMLCALL on_text(void *context, const char *text, int size)
 {
-    byte_list_add(&((struct parse *)context)->text, text, (size_t)size);
+    byte_list_add(&((struct mo_parser *)context)->text, text, (size_t)size);
 }
 
 /* Neither format needs entities. Without any, none can be external or grow without bound. */
@@ -98,7 +98,7 @@ static void XMLCALL on_entity(void *context, const char *name, int is_parameter,
 {
     (void)is_parameter, (void)value, (void)size, (void)base, (void)system, (void)public,
         (void)notation;
-    error_write(((struct parse *)context)->error,
+    error_write(((struct mo_parser *)context)->error,
                 "it declares the entity \"%.40s\" (write its text out)", name);
     refuse(context);
 }
@@ -118,7 +118,7 @@ static const char *encoding_of(const byte_list *text)
 
 int mo_tree_parse(const char *path, const byte_list *text, mo_tree *tree, struct error *error)
 {
-    struct parse parse = {
+    struct mo_parser parse = {
         .parser = XML_ParserCreate(encoding_of(text)), .tree = tree, .error = error};
     size_t blank = text->count && text->at[1] ? strspn(text->at, " \t\r\n") : 0;
     uint32_t skipped = 0;

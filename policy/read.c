@@ -50,7 +50,7 @@ static const char *const keys[] = {"version",
                                    "max_routes",
                                    NULL};
 
-static const struct facts no_facts;
+static const struct learned_config no_learned_config;
 
 /* The version comes first, since it says which other keys there can be. */
 static int read_version(const struct document *document)
@@ -166,13 +166,14 @@ static int read_policy(struct reading *reading)
     return policy_is_upf(reading->policy) ? check_upf(reading) : 0;
 }
 
-int policy_parse(const char *path, policy_files *files, const struct facts *facts,
+int policy_parse(const char *path, policy_files *files, const struct learned_config *learned_config,
                  struct policy *policy, struct error *error)
 {
     struct reading reading = {.document = {.path = path, .error = error},
                               .policy = policy,
                               .files = files,
-                              .facts = facts ? facts : &no_facts};
+                              .learned_config =
+                                  learned_config ? learned_config : &no_learned_config};
     const byte_list *text;
 
     *policy = (struct policy){.path = text_copy(path)};

@@ -47,7 +47,7 @@ static int add_card(struct policy *policy, const struct card *card, const char *
 static int read_usim(struct reading *reading, const struct item *item)
 {
     const struct document *document = &reading->document;
-    const struct card *live = &reading->facts->card;
+    const struct card *live = &reading->learned_config->card;
     CLEANUP(card_files_free) struct card_files files = {0};
     AUTO_FREE char *path = NULL;
     struct card dumped = {0};
@@ -99,7 +99,7 @@ static void add_bearer(struct policy *policy, const struct bearer *bearer)
 
 int read_operator(struct reading *reading, const struct item *usim, const struct item *mo)
 {
-    const struct facts *facts = reading->facts;
+    const struct learned_config *learned_config = reading->learned_config;
     struct policy *policy = reading->policy;
     size_t count = 0;
 
@@ -114,11 +114,11 @@ int read_operator(struct reading *reading, const struct item *usim, const struct
         TRY(get_file(reading, element, "mo", MO_MAX_BYTES, &path, &text));
         TRY(mo_read(path, text, policy, reading->document.error));
     }
-    add_servers(&policy->ims.pcscf, &facts->pcscf);
-    add_servers(&policy->dns.servers, &facts->dns);
-    add_servers(&policy->ims.pcscf, &facts->heard.pcscf);
-    add_servers(&policy->dns.servers, &facts->heard.dns);
-    for (size_t i = 0; i < FACTS_MAX_BEARERS && facts->bearers[i].interface[0]; i++)
-        add_bearer(policy, &facts->bearers[i]);
+    add_servers(&policy->ims.pcscf, &learned_config->pcscf);
+    add_servers(&policy->dns.servers, &learned_config->dns);
+    add_servers(&policy->ims.pcscf, &learned_config->heard.pcscf);
+    add_servers(&policy->dns.servers, &learned_config->heard.dns);
+    for (size_t i = 0; i < LEARNED_MAX_BEARERS && learned_config->bearers[i].interface[0]; i++)
+        add_bearer(policy, &learned_config->bearers[i]);
     return 0;
 }

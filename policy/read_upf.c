@@ -119,13 +119,13 @@ int check_upf(const struct reading *reading)
 {
     const struct policy *policy = reading->policy;
 
-    if (pools_standings(policy) <= STANDING_ONLY_N3 - STANDING_FIRST_ACTIVE)
+    if (pools_state_count(policy) <= SESSION_STATE_ONLY_N3 - SESSION_STATE_FIRST_ACTIVE)
         return 0;
     return document_fail(&reading->document, &policy->exempt,
                          "%zu DNNs and %zu SNPN lists are too many together: (DNNs + 1) x (SNPN "
                          "lists + 3) may be %d",
                          policy->dnns.count, policy->exempt.snpn.count,
-                         STANDING_ONLY_N3 - STANDING_FIRST_ACTIVE);
+                         SESSION_STATE_ONLY_N3 - SESSION_STATE_FIRST_ACTIVE);
 }
 
 /* The downlink arrives on N6, and leaves by the other two. The uplink takes the other hook. */

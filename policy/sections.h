@@ -2,8 +2,8 @@
 #pragma once
 
 #include "policy/document.h"
-#include "policy/facts.h"
 #include "policy/files.h"
+#include "policy/learned_config.h"
 #include "policy/policy.h"
 
 struct reading {
@@ -13,7 +13,7 @@ struct reading {
     size_t flows;
     size_t hosts;
     policy_files *files;
-    const struct facts *facts;
+    const struct learned_config *learned_config;
 };
 
 /* Each takes NULL for a section that is left out. */
@@ -43,7 +43,7 @@ int read_signalling(struct reading *reading, const struct item *item);
 int read_modem(struct reading *reading, const struct item *item);
 int read_on_change(struct reading *reading, const struct item *item);
 
-/* Adds what the USIM, the management objects and the facts say. It comes last. */
+/* Adds what the USIM, the management objects and the learned configuration say. It comes last. */
 int read_operator(struct reading *reading, const struct item *usim, const struct item *mo);
 
 /* A path of the policy is relative to its file. The caller frees the result. */

@@ -32,7 +32,7 @@ int calls_set_up(struct generation *generation, uint32_t count, struct error *er
     dialogs_attach(&dialogs, &generation->policy, &generation->tables, &generation->learned);
     for (uint32_t number = 0; number < count; number++)
         ring(&dialogs, number);
-    return dialogs.all.count == count && !dialogs.pinholes.without_room
+    return dialogs.all.count == count && !dialogs.pinholes.over_capacity
                ? 0
                : fail(error, ENOSPC, "%zu of %u calls are up", dialogs.all.count, count);
 }

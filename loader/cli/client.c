@@ -10,16 +10,16 @@
 #include "base/json.h"
 #include "loader/daemon/paths.h"
 
-#define PATIENCE_SECONDS 120
+#define TIMEOUT_SECONDS 120
 #define ANSWER_MAX_BYTES (64U << 20)
 
 static int connect_to_daemon(const struct paths *paths, int channel, struct error *error)
 {
-    const struct timeval patience = {.tv_sec = PATIENCE_SECONDS};
+    const struct timeval timeout = {.tv_sec = TIMEOUT_SECONDS};
 
     if (channel < 0 ||
-        setsockopt(channel, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof(patience)) < 0 ||
-        setsockopt(channel, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof(patience)) < 0)
+        setsockopt(channel, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout)) < 0 ||
+        setsockopt(channel, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout)) < 0)
         return fail_errno(error, "cannot make a socket");
 
     int result = paths_reach_socket(paths, channel, false);
@@ -86,7 +86,7 @@ int api_send(const char *dir, const char *method, const char *path, struct reade
         return fail(error, EIO, "the daemon's answer is larger than the limit of %u MiB",
                     ANSWER_MAX_BYTES >> 20);
     if (result == -EAGAIN)
-        return fail(error, ETIMEDOUT, "no answer from the daemon in %d seconds", PATIENCE_SECONDS);
+        return fail(error, ETIMEDOUT, "no answer from the daemon in %d seconds", TIMEOUT_SECONDS);
     return read_answer(text.at, answer, error);
 }
 
@@ -109,7 +109,7 @@ static int read_more(struct api_stream *stream, struct error *error)
     if (size < 0 && errno == EINTR)
         return 0;
     if (size < 0 && errno == EAGAIN)
-        return fail(error, ETIMEDOUT, "no word from the daemon in %d seconds", PATIENCE_SECONDS);
+        return fail(error, ETIMEDOUT, "no word from the daemon in %d seconds", TIMEOUT_SECONDS);
     if (size <= 0)
         return fail(error, EPIPE,
                     "the daemon stopped, or its events went unread for too long (see \"dataoff "

@@ -5,12 +5,12 @@
 #include "base/json.h"
 #include "loader/cli/capture_options.h"
 #include "loader/cli/commands.h"
-#include "loader/report/notices.h"
+#include "loader/report/signalling.h"
 #include "loader/signalling/sip_listener.h"
 
 #define SWEEP_MS 10000
 
-struct job {
+struct decode_run {
     struct playback playback;
     struct tracker tracker;
     struct dialogs dialogs;
@@ -19,7 +19,7 @@ struct job {
     uint64_t events;
 };
 
-static void job_free(struct job *job)
+static void job_free(struct decode_run *job)
 {
     playback_free(&job->playback);
     dialogs_close(&job->dialogs);
@@ -27,21 +27,21 @@ static void job_free(struct job *job)
     fields_free(&job->fields);
 }
 
-static void print_json(struct job *job, const struct notice *notice)
+static void print_json(struct decode_run *job, const struct signalling_event *signalling_event)
 {
     fields_add_number(&job->fields, "frame", job->playback.capture.frames);
-    notice_to_fields(notice, &job->fields);
+    signalling_event_to_fields(signalling_event, &job->fields);
     fields_print(&job->fields);
 }
 
-static void print_words(struct job *job, const struct notice *notice)
+static void print_words(struct decode_run *job, const struct signalling_event *signalling_event)
 {
     const struct playback *playback = &job->playback;
     json_auto_t *object = json_object();
 
-    notice_to_json(notice, object);
+    signalling_event_to_json(signalling_event, object);
 
-    AUTO_FREE char *words = notice_words(object);
+    AUTO_FREE char *words = signalling_event_words(object);
 
     if (!job->events++)
         printf("%7s %10s  %-8s %s\n", "Frame", "Seconds", "Source", "Event");
@@ -50,16 +50,16 @@ static void print_words(struct job *job, const struct notice *notice)
            words);
 }
 
-static void print_notice(const struct notice *notice, void *context)
+static void print_event(const struct signalling_event *signalling_event, void *context)
 {
-    struct job *job = context;
+    struct decode_run *job = context;
 
-    if (notice->kind == NOTICE_MESSAGE)
+    if (signalling_event->kind == SIGNALLING_MESSAGE)
         return;
     if (job->as_json)
-        print_json(job, notice);
+        print_json(job, signalling_event);
     else
-        print_words(job, notice);
+        print_words(job, signalling_event);
 }
 
 /* No packet is judged here, so no use of a pinhole shows. */
@@ -81,11 +81,11 @@ static void widen_output(void)
 
 int command_decode(const struct options *options, struct error *error)
 {
-    CLEANUP(job_free) struct job job = {.as_json = options->value[OPTION_JSON] != NULL};
+    CLEANUP(job_free) struct decode_run job = {.as_json = options->value[OPTION_JSON] != NULL};
     struct playback *playback = &job.playback;
     int result;
 
-    tracker_init(&job.tracker, TRACKER_MAX_DEVICES, print_notice, &job);
+    tracker_init(&job.tracker, TRACKER_MAX_DEVICES, print_event, &job);
     playback->listener = (struct listener){.carriers = HEARS_ALL,
                                            .tracker = &job.tracker,
                                            .dialogs = &job.dialogs,

@@ -7,7 +7,7 @@
 #include "loader/cli/doctor/interfaces.h"
 #include "loader/cli/doctor/probe.h"
 #include "loader/cli/doctor/running.h"
-#include "loader/daemon/draft.h"
+#include "loader/daemon/candidate.h"
 #include "loader/daemon/paths.h"
 
 static void examine(const char *dir, struct policy *given, finding_list *findings)
@@ -73,12 +73,12 @@ static void print_text(const finding_list *findings)
 int command_doctor(const struct options *options, struct error *error)
 {
     CLEANUP(findings_free) finding_list findings = {0};
-    CLEANUP(draft_free) struct draft draft = {0};
+    CLEANUP(candidate_free) struct candidate candidate = {0};
     const char *path = options->value[OPTION_CONFIG];
 
     if (path)
-        TRY(draft_parse(&draft, path, NULL, error));
-    examine(options->value[OPTION_DIR], path ? &draft.policy : NULL, &findings);
+        TRY(candidate_parse(&candidate, path, NULL, error));
+    examine(options->value[OPTION_DIR], path ? &candidate.policy : NULL, &findings);
     if (options->value[OPTION_JSON])
         print_json(&findings);
     else

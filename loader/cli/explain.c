@@ -13,7 +13,7 @@
 #define NO_PORT UINT32_MAX
 #define ANY_CLIENT_PORT 49152
 
-struct question {
+struct explain_query {
     struct policy policy;
     struct tables tables;
     struct interface interface;
@@ -23,7 +23,7 @@ struct question {
     char *query;
 };
 
-static void question_free(struct question *question)
+static void question_free(struct explain_query *question)
 {
     policy_free(&question->policy);
     tables_free(&question->tables);
@@ -46,7 +46,7 @@ static int read_protocol(const char *word, uint32_t *protocol, struct error *err
                : fail(error, EINVAL, "a packet has one protocol, not \"%s\"", word);
 }
 
-static int read_packet(const struct options *options, struct question *question,
+static int read_packet(const struct options *options, struct explain_query *question,
                        struct error *error)
 {
     /* Stands for whatever a name leads to. It is reserved, so no policy lists it. */
@@ -87,7 +87,7 @@ static int read_packet(const struct options *options, struct question *question,
 }
 
 /* The line of the key that lets it pass, or 0. */
-static uint32_t add_fixed_reason(const struct question *question, uint32_t outcome,
+static uint32_t add_fixed_reason(const struct explain_query *question, uint32_t outcome,
                                  text_list *reasons)
 {
     const struct policy *policy = &question->policy;
@@ -121,7 +121,7 @@ static uint32_t add_fixed_reason(const struct question *question, uint32_t outco
     return 0;
 }
 
-static const struct flow *flow_behind(const struct question *question,
+static const struct flow *flow_behind(const struct explain_query *question,
                                       const struct service *service)
 {
     vec_each (flow, &service->flows)
@@ -132,7 +132,8 @@ static const struct flow *flow_behind(const struct question *question,
 }
 
 /* For a pass, the flow that passes it. For a drop, those that would if they were exempt. */
-static uint32_t add_reasons(const struct question *question, uint32_t outcome, text_list *reasons)
+static uint32_t add_reasons(const struct explain_query *question, uint32_t outcome,
+                            text_list *reasons)
 {
     const struct policy *policy = &question->policy;
     const char *passing = outcome_service(outcome, &question->tables.numbering);
@@ -165,7 +166,7 @@ static uint32_t add_reasons(const struct question *question, uint32_t outcome, t
 
 int command_explain(const struct options *options, struct error *error)
 {
-    CLEANUP(question_free) struct question question = {0};
+    CLEANUP(question_free) struct explain_query question = {0};
     CLEANUP(text_list_free) text_list reasons = {0};
     struct network serving;
 

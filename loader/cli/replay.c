@@ -6,7 +6,7 @@
 #include "loader/report/counters.h"
 #include "loader/report/lists.h"
 
-struct job {
+struct replay_run {
     struct replay replay;
     struct network serving;
     struct extract passed;
@@ -15,7 +15,7 @@ struct job {
     char *lines[OUTCOME_LIMIT]; /* each outcome's JSON, after the frame number */
 };
 
-static void job_free(struct job *job)
+static void job_free(struct replay_run *job)
 {
     struct error ignored;
 
@@ -27,7 +27,7 @@ static void job_free(struct job *job)
         free(job->lines[i]);
 }
 
-static int prepare(struct job *job, const struct options *options, struct error *error)
+static int prepare(struct replay_run *job, const struct options *options, struct error *error)
 {
     struct playback *playback = &job->replay.playback;
     struct replay_settings settings;
@@ -42,7 +42,7 @@ static int prepare(struct job *job, const struct options *options, struct error 
     return extract_open(&job->dropped, &playback->capture, options->value[OPTION_DROPPED], error);
 }
 
-static void print_frame(struct job *job, uint32_t outcome)
+static void print_frame(struct replay_run *job, uint32_t outcome)
 {
     if (!job->lines[outcome]) {
         json_auto_t *line = json_pack(
@@ -56,7 +56,7 @@ static void print_frame(struct job *job, uint32_t outcome)
 }
 
 /* After a fault, the tally has the frames before it. */
-static int judge_all(struct job *job, struct error *error)
+static int judge_all(struct replay_run *job, struct error *error)
 {
     struct playback *playback = &job->replay.playback;
     int result;
@@ -95,7 +95,7 @@ static void print_readable(const json_t *summary, const struct engine *engine)
         counters_print_line(json_member(destination, "address"), destination);
 }
 
-static void report(const struct job *job)
+static void report(const struct replay_run *job)
 {
     const struct replay *replay = &job->replay;
     const struct replay_gate *gate = replay->gate;
@@ -120,7 +120,7 @@ static void report(const struct job *job)
 
 int command_replay(const struct options *options, struct error *error)
 {
-    CLEANUP(job_free) struct job job = {0};
+    CLEANUP(job_free) struct replay_run job = {0};
 
     TRY(prepare(&job, options, error));
 

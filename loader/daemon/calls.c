@@ -5,7 +5,7 @@
 #include "base/clock.h"
 #include "base/json.h"
 #include "loader/daemon/daemon.h"
-#include "loader/report/notices.h"
+#include "loader/report/signalling.h"
 #include "loader/signalling/screen.h"
 #include "loader/signalling/sip_listener.h"
 
@@ -17,25 +17,25 @@ int calls_open(struct daemon *daemon, struct error *error)
     return 0;
 }
 
-struct call_standing calls_standing(const struct daemon *daemon, const struct prefix *device)
+struct device_status calls_device_status(const struct daemon *daemon, const struct prefix *device)
 {
     const struct policy *policy = daemon_policy(daemon);
 
     if (!daemon->is_upf)
-        return (struct call_standing){daemon->state.status.active,
+        return (struct device_status){daemon->state.status.active,
                                       state_list(&daemon->state, policy)};
 
     const struct sessions *sessions = &daemon->subscribers.sessions;
     const struct holder *holder = addresses_holder(&sessions->addresses, device);
 
-    return (struct call_standing){
+    return (struct device_status){
         sessions_is_off_at(sessions, device),
         list_choose(policy, holder ? &holder->session->settings.serving : &(struct network){""})};
 }
 
 static bool is_data_off(const struct prefix *device, void *context)
 {
-    return calls_standing(context, device).is_off;
+    return calls_device_status(context, device).is_off;
 }
 
 void calls_sweep(struct daemon *daemon)
@@ -45,21 +45,22 @@ void calls_sweep(struct daemon *daemon)
 
 static bool is_listed(const struct dialog *dialog)
 {
-    return !dialog->state.facts.is_ended && dialog->state.facts.service.kind != IMS_SECURITY;
+    return !dialog->state.attributes.is_ended &&
+           dialog->state.attributes.service.kind != IMS_SECURITY;
 }
 
 static bool must_end(const struct daemon *daemon, const struct dialog *dialog)
 {
-    struct call_standing standing = calls_standing(daemon, &dialog->state.facts.device);
+    struct device_status status = calls_device_status(daemon, &dialog->state.attributes.device);
 
-    return standing.is_off && !dialog_is_exempt(daemon_policy(daemon), standing.list, dialog);
+    return status.is_off && !dialog_is_exempt(daemon_policy(daemon), status.list, dialog);
 }
 
 static json_t *dialog_to_json(const struct daemon *daemon, const struct dialog *dialog)
 {
-    const struct dialog_facts *facts = &dialog->state.facts;
-    struct call_standing standing = calls_standing(daemon, &facts->device);
-    bool exempt = dialog_is_exempt(daemon_policy(daemon), standing.list, dialog);
+    const struct dialog_attributes *attributes = &dialog->state.attributes;
+    struct device_status status = calls_device_status(daemon, &attributes->device);
+    bool exempt = dialog_is_exempt(daemon_policy(daemon), status.list, dialog);
     json_t *pinholes = json_array();
 
     vec_each (hole, &dialog->holes) {
@@ -68,15 +69,15 @@ static json_t *dialog_to_json(const struct daemon *daemon, const struct dialog *
 
         json_t *pinhole = json_object();
 
-        pinhole_to_json(&facts->service, &hole->wanted, pinhole);
+        pinhole_to_json(&attributes->service, &hole->wanted, pinhole);
         json_array_append_new(pinholes, pinhole);
     }
-    return json_pack("{so ss ss? sb sb sb sb so}", "call_id", json_text(facts->call_id), "device",
-                     prefix_format(&facts->device).text, "service",
-                     names_of_request(&facts->service, &facts->own).at[0], "exempt", exempt,
-                     "may_continue", exempt || !standing.is_off, "emergency",
-                     facts->service.is_emergency, "confirmed", facts->is_confirmed, "pinholes",
-                     pinholes);
+    return json_pack("{so ss ss? sb sb sb sb so}", "call_id", json_text(attributes->call_id),
+                     "device", prefix_format(&attributes->device).text, "service",
+                     names_of_request(&attributes->service, &attributes->own).at[0], "exempt",
+                     exempt, "may_continue", exempt || !status.is_off, "emergency",
+                     attributes->service.is_emergency, "confirmed", attributes->is_confirmed,
+                     "pinholes", pinholes);
 }
 
 json_t *calls_list(const struct daemon *daemon, size_t most)
@@ -95,7 +96,7 @@ json_t *calls_to_end(const struct daemon *daemon)
 
     cache_each (struct dialog, dialog, &daemon->dialogs.all)
         if (is_listed(dialog) && must_end(daemon, dialog))
-            json_array_append_new(list, json_text(dialog->state.facts.call_id));
+            json_array_append_new(list, json_text(dialog->state.attributes.call_id));
     return list;
 }
 
@@ -122,9 +123,9 @@ void calls_warn(const struct daemon *daemon, text_list *warnings)
                       "%" PRIu64 " SIP messages found no room for their dialog, so it got no "
                       "pinhole (raise ims.max_dialogs or ims.max_dialogs_per_device)",
                       dialogs->refused);
-    if (dialogs->pinholes.without_room)
+    if (dialogs->pinholes.over_capacity)
         text_list_add(warnings, "%" PRIu64 " pinholes found no room (raise ims.max_dialogs)",
-                      dialogs->pinholes.without_room);
+                      dialogs->pinholes.over_capacity);
     if (dialogs->pinholes.past_limit)
         text_list_add(warnings,
                       "%" PRIu64

@@ -8,13 +8,13 @@
 
 struct daemon;
 
-struct call_standing {
+struct device_status {
     bool is_off; /* mobile data */
     struct list_choice list;
 };
 
 /* The gateway's own, or on a UPF that of the device's session. */
-struct call_standing calls_standing(const struct daemon *daemon, const struct prefix *device);
+struct device_status calls_device_status(const struct daemon *daemon, const struct prefix *device);
 
 int calls_open(struct daemon *daemon, struct error *error);
 void calls_sweep(struct daemon *daemon);

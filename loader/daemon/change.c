@@ -65,8 +65,8 @@ int daemon_settle(struct daemon *daemon, struct error *error)
 
 struct preparation {
     const struct daemon *daemon;
-    struct draft *draft;
-    const struct facts *facts;
+    struct candidate *candidate;
+    const struct learned_config *learned_config;
     struct error *error;
     int result;
 };
@@ -76,31 +76,33 @@ static void prepare_aside(void *context)
     struct preparation *job = context;
     const struct daemon *daemon = job->daemon;
 
-    job->result = draft_parse(job->draft, daemon->policy_path, job->facts, job->error);
-    if (job->result == 0 && policy_is_upf(&job->draft->policy) != daemon->is_upf)
+    job->result =
+        candidate_parse(job->candidate, daemon->policy_path, job->learned_config, job->error);
+    if (job->result == 0 && policy_is_upf(&job->candidate->policy) != daemon->is_upf)
         job->result = fail(job->error, EINVAL,
                            "%s:1: a reload cannot change the role (start the daemon again)",
                            daemon->policy_path);
     if (job->result == 0)
-        job->result = subscribers_fit(daemon, &job->draft->policy, job->error);
+        job->result = subscribers_fit(daemon, &job->candidate->policy, job->error);
     if (job->result == 0)
-        job->result =
-            draft_load(job->draft, &daemon->gate.instance, numbering_of(daemon), job->error);
+        job->result = candidate_load(job->candidate, &daemon->gate.instance, numbering_of(daemon),
+                                     job->error);
 }
 
 /* A large policy takes seconds, and meanwhile interfaces and routes must still be followed. */
-static int prepare(struct daemon *daemon, struct draft *draft, const struct facts *facts,
-                   struct error *error)
+static int prepare(struct daemon *daemon, struct candidate *candidate,
+                   const struct learned_config *learned_config, struct error *error)
 {
-    struct preparation job = {daemon, draft, facts, error, 0};
+    struct preparation job = {daemon, candidate, learned_config, error, 0};
 
     loop_await(&daemon->loop, prepare_aside, &job);
     return job.result;
 }
 
-void daemon_install(struct daemon *daemon, struct draft *draft, const struct numbering *before)
+void daemon_install(struct daemon *daemon, struct candidate *candidate,
+                    const struct numbering *before)
 {
-    struct generation *generation = draft->generation;
+    struct generation *generation = candidate->generation;
     const struct numbering *numbering = &generation->tables.numbering;
     struct error error;
 
@@ -121,39 +123,40 @@ void daemon_install(struct daemon *daemon, struct draft *draft, const struct num
     if (generation_pin(generation, daemon->pins, &error) < 0)
         log_line("warning: %s", error.message);
     policy_files_free(&daemon->files);
-    daemon->files = draft->files;
+    daemon->files = candidate->files;
     daemon->last_good.is_stale = true;
-    *draft = (struct draft){0};
+    *candidate = (struct candidate){0};
 }
 
-static void enforce(struct daemon *daemon, struct draft *draft)
+static void enforce(struct daemon *daemon, struct candidate *candidate)
 {
-    if (draft->generation)
-        daemon_install(daemon, draft, numbering_of(daemon));
+    if (candidate->generation)
+        daemon_install(daemon, candidate, numbering_of(daemon));
     else
         gate_switch(&daemon->gate, word_for(daemon, daemon->gate.generation));
 }
 
-/* New facts take new tables, from the files that are in force. */
-static void prepare_facts(struct daemon *daemon, struct state *next, struct draft *draft)
+/* A new learned configuration takes new tables, from the files that are in force. */
+static void prepare_learned_config(struct daemon *daemon, struct state *next,
+                                   struct candidate *candidate)
 {
     struct error error;
 
-    if (facts_same(&next->facts, &daemon->state.facts))
+    if (learned_config_same(&next->learned_config, &daemon->state.learned_config))
         return;
-    policy_files_copy(&daemon->files, &draft->files);
-    if (prepare(daemon, draft, &next->facts, &error) == 0) {
+    policy_files_copy(&daemon->files, &candidate->files);
+    if (prepare(daemon, candidate, &next->learned_config, &error) == 0) {
         log_line("the card, the bearers or the network's servers changed");
-        daemon->unfit_facts = (struct error){0};
+        daemon->unfit_learned_config = (struct error){0};
         return;
     }
     error_prefix(
         &error,
         "the card, the bearers or the network's servers changed, but the lists stay as they were");
-    if (strcmp(error.message, daemon->unfit_facts.message) != 0)
+    if (strcmp(error.message, daemon->unfit_learned_config.message) != 0)
         log_line("warning: %s", error.message);
-    daemon->unfit_facts = error;
-    next->facts = daemon->state.facts;
+    daemon->unfit_learned_config = error;
+    next->learned_config = daemon->state.learned_config;
 }
 
 /*
@@ -163,16 +166,16 @@ static void prepare_facts(struct daemon *daemon, struct state *next, struct draf
 int daemon_apply(struct daemon *daemon, const struct event *events, size_t count,
                  struct error *error)
 {
-    CLEANUP(draft_free) struct draft draft = {0};
+    CLEANUP(candidate_free) struct candidate candidate = {0};
     struct state next = daemon->state;
 
     for (size_t i = 0; i < count; i++)
         state_apply(&next, &events[i]);
     if (events[0].deadline_ms)
         TRY(store_save(daemon->paths.state, &next, numbering_of(daemon), error));
-    prepare_facts(daemon, &next, &draft);
+    prepare_learned_config(daemon, &next, &candidate);
     daemon_set_state(daemon, &next);
-    enforce(daemon, &draft);
+    enforce(daemon, &candidate);
     return daemon_settle(daemon, error);
 }
 
@@ -190,23 +193,23 @@ void daemon_hear(struct daemon *daemon, const struct event *events, size_t count
 static int reload(struct daemon *daemon, uint64_t deadline_ms, uint64_t unwanted,
                   struct error *error)
 {
-    CLEANUP(draft_free) struct draft draft = {0};
+    CLEANUP(candidate_free) struct candidate candidate = {0};
     struct state next = daemon->state;
 
-    TRY(prepare(daemon, &draft, &next.facts, error));
-    if (policy_files_fingerprint(&draft.files) == unwanted)
+    TRY(prepare(daemon, &candidate, &next.learned_config, error));
+    if (policy_files_fingerprint(&candidate.files) == unwanted)
         return fail(error, EALREADY, "%s was undone, so only \"dataoff reload\" loads it again",
                     daemon->policy_path);
-    TRY(gate_check(&daemon->gate, draft.generation, error));
+    TRY(gate_check(&daemon->gate, candidate.generation, error));
     state_apply(&next, &(struct event){.kind = EVENT_RELOAD, .deadline_ms = deadline_ms});
     if (deadline_ms && !daemon->state.revert.has_policy)
         TRY(kept_write(daemon->paths.state, KEPT_FALLBACK, &daemon->files, error));
     if (deadline_ms)
         TRY(store_save(daemon->paths.state, &next, numbering_of(daemon), error));
     daemon_set_state(daemon, &next);
-    enforce(daemon, &draft);
-    daemon->last_good.fault = daemon->unfit_facts = (struct error){0};
-    daemon->modem.facts_due_ms = 0;
+    enforce(daemon, &candidate);
+    daemon->last_good.fault = daemon->unfit_learned_config = (struct error){0};
+    daemon->modem.learned_config_due_ms = 0;
     log_line("reloaded %s", daemon->policy_path);
     feed_tell_reload(&daemon->feed);
     return daemon_settle(daemon, error);
@@ -238,17 +241,17 @@ void daemon_end_trial(struct daemon *daemon, const policy_files *on_trial)
 void daemon_on_deadline(void *context)
 {
     struct daemon *daemon = context;
-    CLEANUP(draft_free) struct draft draft = {0};
+    CLEANUP(candidate_free) struct candidate candidate = {0};
     struct error error;
 
     if (daemon->state.revert.has_policy &&
-        (kept_read(daemon->paths.state, KEPT_FALLBACK, &draft, &error) < 0 ||
-         prepare(daemon, &draft, &daemon->state.facts, &error) < 0)) {
+        (kept_read(daemon->paths.state, KEPT_FALLBACK, &candidate, &error) < 0 ||
+         prepare(daemon, &candidate, &daemon->state.learned_config, &error) < 0)) {
         log_line("warning: cannot bring the earlier policy back: %s", error.message);
         daemon->state.revert.has_policy = false;
     }
     daemon_end_trial(daemon, &daemon->files);
-    enforce(daemon, &draft);
+    enforce(daemon, &candidate);
     if (daemon_settle(daemon, &error) < 0)
         log_line("warning: %s", error.message);
 }

@@ -28,25 +28,26 @@ static void on_links(void *daemon)
 }
 
 /* Ends a trial that ran out while no daemon ran, and passes over a policy that was undone. */
-static int choose_first_policy(struct daemon *daemon, struct draft *draft, struct error *error)
+static int choose_first_policy(struct daemon *daemon, struct candidate *candidate,
+                               struct error *error)
 {
     struct state *state = &daemon->state;
-    CLEANUP(draft_free) struct draft fallback = {0};
+    CLEANUP(candidate_free) struct candidate fallback = {0};
 
-    TRY(draft_parse(draft, daemon->policy_path, &state->facts, error));
+    TRY(candidate_parse(candidate, daemon->policy_path, &state->learned_config, error));
     if (state_is_on_trial(state) && state->revert.deadline_ms <= clock_ms())
-        daemon_end_trial(daemon, &draft->files);
-    if (state->undone_policy != policy_files_fingerprint(&draft->files)) {
+        daemon_end_trial(daemon, &candidate->files);
+    if (state->undone_policy != policy_files_fingerprint(&candidate->files)) {
         state->undone_policy = 0;
     } else if (kept_read(daemon->paths.state, KEPT_FALLBACK, &fallback, error) < 0 ||
-               draft_parse(&fallback, daemon->policy_path, &state->facts, error) < 0) {
+               candidate_parse(&fallback, daemon->policy_path, &state->learned_config, error) < 0) {
         text_list_add(&daemon->start_warnings, "cannot bring the earlier policy back: %s",
                       error->message);
         state->undone_policy = 0;
     } else {
-        draft_free(draft);
-        *draft = fallback;
-        fallback = (struct draft){0};
+        candidate_free(candidate);
+        *candidate = fallback;
+        fallback = (struct candidate){0};
     }
     return 0;
 }
@@ -81,17 +82,17 @@ static int open_kernel(struct daemon *daemon, bool audit, struct error *error)
 /* Someone who may not take the lock should still hear of a bad policy first. */
 static int lock(struct daemon *daemon, struct error *error)
 {
-    CLEANUP(draft_free) struct draft draft = {0};
+    CLEANUP(candidate_free) struct candidate candidate = {0};
 
     daemon->lock = paths_lock(&daemon->paths, error);
     if (daemon->lock < 0)
-        TRY(draft_parse(&draft, daemon->policy_path, NULL, error));
+        TRY(candidate_parse(&candidate, daemon->policy_path, NULL, error));
     return daemon->lock;
 }
 
-/* The draft may have the policy's files already. */
-static int start(struct daemon *daemon, const struct daemon_options *options, struct draft *draft,
-                 struct error *error)
+/* The candidate may have the policy's files already. */
+static int start(struct daemon *daemon, const struct daemon_options *options,
+                 struct candidate *candidate, struct error *error)
 {
     CLEANUP(numbering_free) struct numbering before = {0};
     struct error damage;
@@ -107,16 +108,16 @@ static int start(struct daemon *daemon, const struct daemon_options *options, st
     paths_init(&daemon->paths, options->dir);
     TRY(lock(daemon, error));
     TRY(store_load(daemon->paths.state, &daemon->state, &before, &damage, error));
-    TRY(choose_first_policy(daemon, draft, error));
-    daemon->is_upf = policy_is_upf(&draft->policy);
+    TRY(choose_first_policy(daemon, candidate, error));
+    daemon->is_upf = policy_is_upf(&candidate->policy);
     if (damage.message[0])
         own_up_to(daemon, &damage);
     daemon_set_state(daemon, &daemon->state);
     TRY(open_kernel(daemon, options->audit, error));
-    TRY(subscribers_join(daemon, &draft->policy, error));
-    TRY(sessions_fit(&daemon->subscribers.sessions, &draft->policy, error));
-    TRY(draft_load(draft, &daemon->gate.instance, &before, error));
-    daemon_install(daemon, draft, &before);
+    TRY(subscribers_join(daemon, &candidate->policy, error));
+    TRY(sessions_fit(&daemon->subscribers.sessions, &candidate->policy, error));
+    TRY(candidate_load(candidate, &daemon->gate.instance, &before, error));
+    daemon_install(daemon, candidate, &before);
     pins_remove_layouts(daemon->paths.pins, daemon->pins);
     daemon_settle(daemon, &ignored);
 
@@ -130,20 +131,20 @@ static int start(struct daemon *daemon, const struct daemon_options *options, st
 
 int daemon_open(struct daemon *daemon, const struct daemon_options *options, struct error *error)
 {
-    CLEANUP(draft_free) struct draft draft = {0};
+    CLEANUP(candidate_free) struct candidate candidate = {0};
     struct error fault;
-    int result = start(daemon, options, &draft, error);
+    int result = start(daemon, options, &candidate, error);
 
     if (result != -EINVAL || !options->uses_last_good)
         return result;
-    draft_free(&draft);
-    if (kept_read(daemon->paths.state, KEPT_LAST_GOOD, &draft, &fault) < 0) {
+    candidate_free(&candidate);
+    if (kept_read(daemon->paths.state, KEPT_LAST_GOOD, &candidate, &fault) < 0) {
         log_line("warning: no last good policy can stand in: %s", fault.message);
         return result;
     }
     fault = *error;
     daemon_close(daemon);
-    if (start(daemon, options, &draft, error) < 0) {
+    if (start(daemon, options, &candidate, error) < 0) {
         log_line("warning: the last good policy fails too: %s", error->message);
         *error = fault;
         return result;

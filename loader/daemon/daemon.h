@@ -31,9 +31,9 @@ struct daemon {
     policy_files files; /* of the policy in force */
     struct last_good last_good;
     text_list start_warnings;
-    fading_list counted;      /* the warnings that count events */
-    struct error unsaved;     /* why the disk is behind, if it is */
-    struct error unfit_facts; /* why the last ones are not in force, if they are not */
+    fading_list counted;               /* the warnings that count events */
+    struct error unsaved;              /* why the disk is behind, if it is */
+    struct error unfit_learned_config; /* why the last ones are not in force, if they are not */
     struct task deadline;
     struct task save_retry;
     struct task sweep;

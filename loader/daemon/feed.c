@@ -2,7 +2,7 @@
 
 #include "loader/daemon/daemon.h"
 #include "loader/report/lists.h"
-#include "loader/report/notices.h"
+#include "loader/report/signalling.h"
 
 void feed_follow(struct daemon *daemon)
 {
@@ -28,14 +28,14 @@ void feed_tell_reload(const struct feed *feed)
         feed->send(event, feed->context);
 }
 
-void feed_tell_notice(const struct feed *feed, const struct notice *notice)
+void feed_tell_signalling(const struct feed *feed, const struct signalling_event *signalling_event)
 {
-    if (!feed->send || notice->kind != NOTICE_MEDIA)
+    if (!feed->send || signalling_event->kind != SIGNALLING_MEDIA)
         return;
 
     json_auto_t *event = json_object();
 
-    notice_to_json(notice, event);
+    signalling_event_to_json(signalling_event, event);
     feed->send(event, feed->context);
 }
 

@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "loader/signalling/notice.h"
+#include "loader/signalling/event.h"
 
 struct daemon;
 
@@ -17,5 +17,5 @@ struct feed {
 void feed_follow(struct daemon *daemon);
 
 void feed_tell_reload(const struct feed *feed);
-void feed_tell_notice(const struct feed *feed, const struct notice *notice);
+void feed_tell_signalling(const struct feed *feed, const struct signalling_event *signalling_event);
 void feed_free(struct feed *feed);

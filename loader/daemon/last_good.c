@@ -1,7 +1,7 @@
 #include "loader/daemon/last_good.h"
 
+#include "loader/daemon/candidate.h"
 #include "loader/daemon/daemon.h"
-#include "loader/daemon/draft.h"
 
 void last_good_follow(struct daemon *daemon)
 {

@@ -10,7 +10,7 @@
 
 #include "loader/daemon/daemon.h"
 
-#define PATIENCE_MS 30000
+#define TIMEOUT_MS 30000
 
 static void on_ending(void *context)
 {
@@ -21,8 +21,8 @@ static void on_ending(void *context)
     if (waitpid(hook->child, &status, WNOHANG) == 0) {
         kill(-hook->child, SIGKILL);
         error_write(&hook->failure, "the on_change command was stopped after %d s",
-                    PATIENCE_MS / 1000);
-        task_due_in(&hook->ending, PATIENCE_MS); /* without a pidfd, nothing else tells its end */
+                    TIMEOUT_MS / 1000);
+        task_due_in(&hook->ending, TIMEOUT_MS); /* without a pidfd, nothing else tells its end */
         return;
     }
     if (status && !hook->failure.message[0])
@@ -87,7 +87,7 @@ static void start(struct daemon *daemon, const text_list *variables)
     }
     loop_add(&daemon->loop, &hook->ending, (int)syscall(SYS_pidfd_open, hook->child, 0), on_ending,
              daemon);
-    task_due_in(&hook->ending, PATIENCE_MS);
+    task_due_in(&hook->ending, TIMEOUT_MS);
 }
 
 void on_change_follow(struct daemon *daemon)

@@ -2,7 +2,7 @@
 
 #include "base/clock.h"
 #include "loader/daemon/calls.h"
-#include "loader/daemon/facts_json.h"
+#include "loader/daemon/learned_config_json.h"
 #include "loader/daemon/warnings.h"
 #include "loader/report/counters.h"
 #include "loader/report/lists.h"
@@ -29,13 +29,13 @@ static json_t *interface_to_json(const struct policy *policy, const struct inter
                      link ? framings[link->framing] : NULL, "note", *note ? note : NULL);
 }
 
-static json_t *judge_to_json(const struct policy *policy, const struct judge *judge)
+static json_t *attachment_to_json(const struct policy *policy, const struct attachment *attachment)
 {
-    json_t *object =
-        interface_to_json(policy, judge->entry, &judge->link, judge->hook, judge->note.message);
+    json_t *object = interface_to_json(policy, attachment->entry, &attachment->link,
+                                       attachment->hook, attachment->note.message);
 
-    if (judge->entry->back)
-        json_object_set_new(object, "uplink_hook", json_string(hook_name(judge->back_hook)));
+    if (attachment->entry->back)
+        json_object_set_new(object, "uplink_hook", json_string(hook_name(attachment->back_hook)));
     return object;
 }
 
@@ -44,14 +44,14 @@ static void add_entry(const struct gate *gate, const struct interface *entry, js
     const struct policy *policy = &gate->generation->policy;
     size_t before = json_array_size(interfaces);
 
-    vec_each (judge, &gate->judges)
-        if (judge->entry == entry)
-            json_array_append_new(interfaces, judge_to_json(policy, judge));
-    vec_each (shortcut, &gate->shortcuts)
-        if (shortcut->entry == entry)
+    vec_each (attachment, &gate->attachments)
+        if (attachment->entry == entry)
+            json_array_append_new(interfaces, attachment_to_json(policy, attachment));
+    vec_each (early_drop, &gate->early_drops)
+        if (early_drop->entry == entry)
             json_array_append_new(interfaces,
-                                  interface_to_json(policy, entry, &shortcut->link, shortcut->hook,
-                                                    shortcut->note.message));
+                                  interface_to_json(policy, entry, &early_drop->link,
+                                                    early_drop->hook, early_drop->note.message));
     if (json_array_size(interfaces) == before)
         json_array_append_new(interfaces, interface_to_json(policy, entry, NULL, HOOK_ABSENT, ""));
 }
@@ -100,7 +100,7 @@ static json_t *signalling_to_json(const struct taps *taps)
     return json_pack("{sI sI sI sI sI}", "reports", (json_int_t)taps->reports, "encrypted",
                      (json_int_t)tracker->encrypted, "ciphered", (json_int_t)tracker->ciphered,
                      "damaged", (json_int_t)tracker->damaged, "strangers",
-                     (json_int_t)taps->strangers);
+                     (json_int_t)taps->unknown_peers);
 }
 
 int daemon_status(const struct daemon *daemon, json_t **status, struct error *error)
@@ -115,15 +115,15 @@ int daemon_status(const struct daemon *daemon, json_t **status, struct error *er
     daemon_warnings(daemon, &warnings);
 
     *status = json_pack("{ss ss ss? sb}", "status", status_name(state->status.active), "set_by",
-                        voice_names[state->status.set_by], "serving",
+                        origin_names[state->status.set_by], "serving",
                         state->serving.network.text[0] ? state->serving.network.text : NULL,
                         "serving_known", !state_is_lost(state, policy));
     json_add_list(*status, policy, state_list(state, policy));
     json_object_update_new(
         *status, json_pack("{so? so so sI so}", "modem", modem_link_to_json(daemon), "learned",
-                           facts_to_json(&state->facts), "hosts", hosts_to_json(&daemon->names),
-                           "missed", (json_int_t)daemon->taps.missed, "signalling",
-                           signalling_to_json(&daemon->taps)));
+                           learned_config_to_json(&state->learned_config), "hosts",
+                           hosts_to_json(&daemon->names), "missed", (json_int_t)daemon->taps.missed,
+                           "signalling", signalling_to_json(&daemon->taps)));
     json_object_set_new(*status, "role", json_string(daemon->is_upf ? "upf" : "ue"));
     if (daemon->is_upf)
         json_object_update_new(

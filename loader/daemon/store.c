@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "loader/daemon/facts_json.h"
+#include "loader/daemon/learned_config_json.h"
 
 #define STATE_MAX_BYTES (1U << 20)
 
@@ -34,7 +34,7 @@ static json_t *numbers_to_json(char *const *names, size_t limit)
 static json_t *with_status(json_t *object, struct status status)
 {
     json_object_update_new(object, json_pack("{ss ss}", "status", status_name(status.active),
-                                             "set_by", voice_names[status.set_by]));
+                                             "set_by", origin_names[status.set_by]));
     return object;
 }
 
@@ -64,8 +64,9 @@ int store_save(const char *folder, const struct state *state, const struct numbe
     json_auto_t *root =
         json_pack("{si ss so* ss* so so so}", "version", STATE_VERSION, "boot", boot, "revert",
                   state_is_on_trial(state) ? revert_to_json(&state->revert) : NULL, "undone_policy",
-                  state->undone_policy ? undone : NULL, "facts", facts_to_json(&state->facts),
-                  "services", numbers_to_json(numbering->services, CODE_LIMIT), "lists",
+                  state->undone_policy ? undone : NULL, "facts",
+                  learned_config_to_json(&state->learned_config), "services",
+                  numbers_to_json(numbering->services, CODE_LIMIT), "lists",
                   numbers_to_json(numbering->lists, LIST_LIMIT));
     AUTO_FREE char *text =
         json_dumps(with_serving(with_status(root, state->status), &state->serving), JSON_INDENT(2));
@@ -95,16 +96,16 @@ static bool read_numbers(json_t *numbers, char **names, json_int_t first, json_i
 static bool read_status(json_t *object, struct status *status)
 {
     const char *name;
-    const char *voice = voice_names[VOICE_USER];
+    const char *origin = origin_names[ORIGIN_USER];
     struct error ignored;
 
-    if (json_unpack(object, "{ss s?s}", "status", &name, "set_by", &voice) < 0)
+    if (json_unpack(object, "{ss s?s}", "status", &name, "set_by", &origin) < 0)
         return false;
 
     int active = status_parse(name, &ignored);
-    int set_by = text_choose("voice", voice, voice_names, &ignored);
+    int set_by = text_choose("voice", origin, origin_names, &ignored);
 
-    *status = (struct status){active > 0, set_by < 0 ? VOICE_USER : (enum voice)set_by};
+    *status = (struct status){active > 0, set_by < 0 ? ORIGIN_USER : (enum origin)set_by};
     return active >= 0;
 }
 
@@ -148,7 +149,7 @@ static bool read_state(json_t *root, struct state *state, struct numbering *numb
     return read_status(root, &state->status) && read_serving(root, same_boot, &state->serving) &&
            text_to_number(undone, UINT64_MAX, &state->undone_policy) &&
            (!revert || read_revert(revert, same_boot, &state->revert)) &&
-           facts_from_json(json_object_get(root, "facts"), &state->facts) &&
+           learned_config_from_json(json_object_get(root, "facts"), &state->learned_config) &&
            read_numbers(json_object_get(root, "services"), numbering->services, CODE_FIRST_SERVICE,
                         CODE_LIMIT) &&
            read_numbers(json_object_get(root, "lists"), numbering->lists, LIST_FIRST_SNPN,
@@ -176,7 +177,7 @@ int store_load(const char *folder, struct state *state, struct numbering *number
                     "(upgrade, or move the file away)",
                     path, version, STATE_VERSION);
     numbering_free(numbering);
-    *state = (struct state){.status = {true, VOICE_USER}};
+    *state = (struct state){.status = {true, ORIGIN_USER}};
 
     /* A second name, not a move: a crash before the next save must not look like a first start. */
     unlink(aside);

@@ -77,10 +77,10 @@ int tap_set_filter(const struct tap_socket *tap, const char *filter, const char 
 
 static int open_socket(int family, int *fd, struct error *error)
 {
-    int room = QUEUE_BYTES;
+    int capacity = QUEUE_BYTES;
 
     *fd = socket(family, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (*fd < 0 || setsockopt(*fd, SOL_SOCKET, SO_RCVBUFFORCE, &room, sizeof(room)) < 0)
+    if (*fd < 0 || setsockopt(*fd, SOL_SOCKET, SO_RCVBUFFORCE, &capacity, sizeof(capacity)) < 0)
         return fail_errno(error, "cannot make a socket");
     return 0;
 }

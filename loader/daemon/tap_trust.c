@@ -9,8 +9,8 @@
 
 static bool is_cellular(const struct gate *gate, int link)
 {
-    vec_each (judge, &gate->judges)
-        if (judge->entry->job == JOB_EGRESS && (!link || judge->link.index == link))
+    vec_each (attachment, &gate->attachments)
+        if (attachment->entry->job == JOB_EGRESS && (!link || attachment->link.index == link))
             return true;
     return false;
 }
@@ -20,12 +20,12 @@ void tap_find_place(struct tap *tap, const struct link *link)
     const struct daemon *daemon = tap->daemon;
 
     tap->is_gated = false;
-    vec_each (judge, &daemon->gate.judges) {
-        if (!link || judge->link.index != link->index)
+    vec_each (attachment, &daemon->gate.attachments) {
+        if (!link || attachment->link.index != link->index)
             continue;
         tap->is_gated = true;
-        tap->uplink_leaves = (judge->entry->job == JOB_EGRESS) != daemon->is_upf;
-        tap->listener.opens_gtpu = judge->entry->side == SIDE_N3 &&
+        tap->uplink_leaves = (attachment->entry->job == JOB_EGRESS) != daemon->is_upf;
+        tap->listener.opens_gtpu = attachment->entry->side == SIDE_N3 &&
                                    (tap->carrier == CARRIER_COUNT || tap->carrier == CARRIER_SIP);
     }
     if (!daemon->is_upf)

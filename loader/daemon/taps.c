@@ -12,16 +12,16 @@
 #define MOST_AT_ONCE 64 /* then other tasks get their turn */
 #define GATEWAY_MAX_DEVICES 4096
 
-static void on_notice(const struct notice *notice, void *context)
+static void on_signalling(const struct signalling_event *signalling_event, void *context)
 {
     struct daemon *daemon = context;
 
-    daemon->taps.reports += notice->kind == NOTICE_STATUS;
+    daemon->taps.reports += signalling_event->kind == SIGNALLING_STATUS;
     if (daemon->is_upf)
-        subscribers_hear(daemon, notice);
+        subscribers_hear(daemon, signalling_event);
     else
-        hearing_add(&daemon->taps.hearing, notice);
-    feed_tell_notice(&daemon->feed, notice);
+        pending_events_add(&daemon->taps.pending_events, signalling_event);
+    feed_tell_signalling(&daemon->feed, signalling_event);
 }
 
 static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_ms)
@@ -37,7 +37,7 @@ static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_
         datagram.direction =
             packet->is_outgoing == tap->uplink_leaves ? DIRECTION_UPLINK : DIRECTION_DOWNLINK;
     if (!tap_believes(tap, packet))
-        tap->daemon->taps.strangers++;
+        tap->daemon->taps.unknown_peers++;
     else if (tap->filter)
         listener_take_ip(&tap->listener, &datagram);
     else
@@ -49,7 +49,7 @@ static void on_packets(void *context)
     static uint8_t buffer[TAP_LARGEST];
     struct tap *tap = context;
     struct daemon *daemon = tap->daemon;
-    struct event events[HEARING_MAX_EVENTS];
+    struct event events[PENDING_MAX_EVENTS];
     struct tap_packet packet;
     uint64_t now_ms = clock_ms();
 
@@ -59,7 +59,7 @@ static void on_packets(void *context)
         take(tap, &packet, now_ms);
     daemon->taps.missed += tap_take_missed(&tap->socket);
 
-    size_t count = hearing_take(&daemon->taps.hearing, &daemon->state, events);
+    size_t count = pending_events_take(&daemon->taps.pending_events, &daemon->state, events);
 
     if (count) /* this may close the tap */
         daemon_hear(daemon, events, count);
@@ -263,7 +263,7 @@ void taps_start(struct daemon *daemon)
     daemon->names.on_change = on_name_change;
     daemon->names.context = &daemon->taps;
     tracker_init(&daemon->taps.tracker, daemon->is_upf ? TRACKER_MAX_DEVICES : GATEWAY_MAX_DEVICES,
-                 on_notice, daemon);
+                 on_signalling, daemon);
 }
 
 static void want_learning(struct daemon *daemon)
@@ -273,8 +273,9 @@ static void want_learning(struct daemon *daemon)
 
     if (!learning_needs_tap(how.policy))
         return;
-    vec_each (judge, &daemon->gate.judges) {
-        struct wish wish = {.link = &judge->link, .is_tunnelled = judge->entry->side == SIDE_N3};
+    vec_each (attachment, &daemon->gate.attachments) {
+        struct wish wish = {.link = &attachment->link,
+                            .is_tunnelled = attachment->entry->side == SIDE_N3};
 
         want(daemon, &wish);
         are_all_tunnelled &= wish.is_tunnelled;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/loop.h"
-#include "loader/core/ue/hearing.h"
+#include "loader/core/ue/pending_events.h"
 #include "loader/daemon/tap_socket.h"
 #include "loader/signalling/listener.h"
 
@@ -31,9 +31,9 @@ struct tap {
 struct taps {
     VEC(struct tap *) open;
     struct tracker tracker;
-    struct hearing hearing;
+    struct pending_events pending_events;
     uint64_t missed;
-    uint64_t strangers; /* packets from peers that the policy does not name */
+    uint64_t unknown_peers; /* packets from peers that the policy does not name */
     uint64_t reports;
     text_list failures;
     struct task renamed; /* due when host names have other addresses */

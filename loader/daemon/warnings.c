@@ -56,9 +56,9 @@ void daemon_warnings(const struct daemon *daemon, text_list *warnings)
         text_list_add(warnings,
                       "the %s asked for mobile data, but \"dataoff activate\" holds until "
                       "\"dataoff deactivate\"",
-                      voice_names[daemon->state.dissent]);
-    if (daemon->unfit_facts.message[0])
-        text_list_add(warnings, "%s", daemon->unfit_facts.message);
+                      origin_names[daemon->state.dissent]);
+    if (daemon->unfit_learned_config.message[0])
+        text_list_add(warnings, "%s", daemon->unfit_learned_config.message);
     vec_each (failure, &daemon->taps.failures)
         text_list_add(warnings, "%s", *failure);
     warn_of_recent_counts(daemon, warnings);

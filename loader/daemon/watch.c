@@ -26,7 +26,7 @@ static void on_routes(void *context)
 {
     struct watch *watch = context;
 
-    gate_pause_shortcuts(watch->gate);
+    gate_pause_early_drops(watch->gate);
     netlink_drain(watch->routes[0].fd);
     netlink_drain(watch->routes[1].fd);
     task_due_in(&watch->refresh, ROUTES_SETTLE_MS);
@@ -44,10 +44,10 @@ void watch_routes_expire(struct watch *watch)
 {
     uint64_t now = clock_ms();
 
-    vec_each (shortcut, &watch->gate->shortcuts)
-        if (shortcut->read_again_ms)
+    vec_each (early_drop, &watch->gate->early_drops)
+        if (early_drop->read_again_ms)
             task_due_in(&watch->refresh,
-                        shortcut->read_again_ms > now ? shortcut->read_again_ms - now : 0);
+                        early_drop->read_again_ms > now ? early_drop->read_again_ms - now : 0);
 }
 
 int watch_start(struct watch *watch, struct loop *loop, struct gate *gate,

@@ -22,7 +22,7 @@ static const struct link *find_channel(const link_list *links, const struct link
     return NULL;
 }
 
-/* A multiplexed modem's own interface needs no judge once all of its channels have one. */
+/* A multiplexed modem's own interface needs no attachment once all of its channels have one. */
 static bool is_covered_by_channels(const struct policy *policy, const link_list *links,
                                    const struct link *link)
 {
@@ -41,20 +41,20 @@ int gate_check(const struct gate *gate, const struct generation *generation, str
 
     TRY(links_read(&links, error));
     vec_each (link, &links) {
-        struct judge judge = {.link = *link,
-                              .entry = gate_entry_for(&generation->policy, &links, link)};
+        struct attachment attachment = {.link = *link,
+                                        .entry = gate_entry_for(&generation->policy, &links, link)};
 
-        if (judge.entry)
-            TRY(judge_check(&gate->instance, &judge, error));
+        if (attachment.entry)
+            TRY(attachment_check(&gate->instance, &attachment, error));
     }
     return 0;
 }
 
-static const struct judge *find_judge(const struct gate *gate, int index)
+static const struct attachment *find_attachment(const struct gate *gate, int index)
 {
-    vec_each (judge, &gate->judges)
-        if (judge->link.index == index)
-            return judge;
+    vec_each (attachment, &gate->attachments)
+        if (attachment->link.index == index)
+            return attachment;
     return NULL;
 }
 
@@ -65,10 +65,10 @@ static void log_note(const struct error *note, const struct error *before)
 }
 
 static void remove_others(const struct gate *gate, const struct link *link,
-                          const struct judge *keep)
+                          const struct attachment *keep)
 {
     struct error error;
-    int removed = judge_remove(&gate->instance, link, keep, &error);
+    int removed = attachment_remove(&gate->instance, link, keep, &error);
 
     if (removed < 0)
         log_line("warning: %s", error.message);
@@ -77,28 +77,32 @@ static void remove_others(const struct gate *gate, const struct link *link,
 }
 
 /* `before` is how the link was judged by this generation until now. */
-static struct judge judge_link(struct gate *gate, const struct link *link,
-                               const struct interface *entry, const struct judge *before)
+static struct attachment attachment_link(struct gate *gate, const struct link *link,
+                                         const struct interface *entry,
+                                         const struct attachment *before)
 {
-    struct judge judge = before->entry == entry ? *before : (struct judge){.entry = entry};
+    struct attachment attachment =
+        before->entry == entry ? *before : (struct attachment){.entry = entry};
 
-    judge.link = *link;
+    attachment.link = *link;
 
-    bool was_missing = judge_place(&gate->instance, gate->generation, &judge);
+    bool was_missing = attachment_place(&gate->instance, gate->generation, &attachment);
 
-    if (!judge_is_open(&judge) && (judge.hook != before->hook ||
-                                   judge.back_hook != before->back_hook || entry != before->entry))
-        remove_others(gate, link, &judge);
-    if (before->hook && entry == before->entry && (was_missing || judge.hook != before->hook)) {
+    if (!attachment_is_open(&attachment) &&
+        (attachment.hook != before->hook || attachment.back_hook != before->back_hook ||
+         entry != before->entry))
+        remove_others(gate, link, &attachment);
+    if (before->hook && entry == before->entry &&
+        (was_missing || attachment.hook != before->hook)) {
         gate->gaps++;
         log_line("warning: %s: another program removed the gate, and packets may have left in the "
                  "gap; %s",
-                 link->name, judge.hook ? "it is back" : "it is still open");
-    } else if (judge.hook && !before->hook && was_missing) {
-        log_line("%s: gated at %s", link->name, hook_name(judge.hook));
+                 link->name, attachment.hook ? "it is back" : "it is still open");
+    } else if (attachment.hook && !before->hook && was_missing) {
+        log_line("%s: gated at %s", link->name, hook_name(attachment.hook));
     }
-    log_note(&judge.note, &before->note);
-    return judge;
+    log_note(&attachment.note, &before->note);
+    return attachment;
 }
 
 /* An index may have passed to another link while no daemon ran, but our program has not. */
@@ -108,18 +112,19 @@ static const struct interface *former_entry(const struct gate *gate, const struc
     const struct interface *entry =
         name ? policy_find_interface(&gate->generation->policy, name) : NULL;
 
-    return entry && entry->job != JOB_FEEDS && judge_is_on(&gate->instance, link) ? entry : NULL;
+    return entry && entry->job != JOB_FEEDS && attachment_is_on(&gate->instance, link) ? entry
+                                                                                       : NULL;
 }
 
 /* With `sweep`, also looks for programs of an earlier generation on links that need none. */
-static void place_judges(struct gate *gate, bool sweep)
+static void place_attachments(struct gate *gate, bool sweep)
 {
-    static const struct judge none;
+    static const struct attachment none;
     const struct policy *policy = &gate->generation->policy;
-    __typeof__(gate->judges) judges = {0};
+    __typeof__(gate->attachments) attachments = {0};
 
     vec_each (link, &gate->links) {
-        const struct judge *before = find_judge(gate, link->index);
+        const struct attachment *before = find_attachment(gate, link->index);
         const struct interface *entry = judging_entry(policy, link);
 
         /* A modem is still a modem under a name that the policy does not know. */
@@ -128,43 +133,43 @@ static void place_judges(struct gate *gate, bool sweep)
         else if ((before || sweep) && !policy_find_interface(policy, link->name))
             entry = before ? before->entry : former_entry(gate, link);
         if (entry && !is_covered_by_channels(policy, &gate->links, link))
-            vec_push(&judges, judge_link(gate, link, entry, before ? before : &none));
+            vec_push(&attachments, attachment_link(gate, link, entry, before ? before : &none));
         else if (before)
             remove_others(gate, link, NULL);
     }
-    vec_free(&gate->judges);
-    gate->judges = judges;
+    vec_free(&gate->attachments);
+    gate->attachments = attachments;
     vec_each (link, &gate->links)
-        if (sweep && !find_judge(gate, link->index))
+        if (sweep && !find_attachment(gate, link->index))
             remove_others(gate, link, NULL);
 }
 
-/* Closes the shortcuts that are no longer wanted, which frees their hook for a judge. */
-static void sort_shortcuts(struct gate *gate)
+/* Closes the early drops that are no longer wanted, which frees their hook for an attachment. */
+static void sort_early_drops(struct gate *gate)
 {
-    __typeof__(gate->shortcuts) wanted = {0};
+    __typeof__(gate->early_drops) wanted = {0};
 
     vec_each (link, &gate->links) {
         const struct interface *entry =
             policy_find_interface(&gate->generation->policy, link->name);
-        struct shortcut shortcut = shortcut_new(link);
+        struct early_drop early_drop = early_drop_new(link);
 
         if (!entry || entry->job != JOB_FEEDS)
             continue;
-        vec_each (old, &gate->shortcuts) {
+        vec_each (old, &gate->early_drops) {
             if (old->link.index == link->index) {
-                shortcut = *old;
-                *old = shortcut_new(link);
+                early_drop = *old;
+                *old = early_drop_new(link);
             }
         }
-        shortcut.link = *link;
-        shortcut.entry = entry;
-        vec_push(&wanted, shortcut);
+        early_drop.link = *link;
+        early_drop.entry = entry;
+        vec_push(&wanted, early_drop);
     }
-    vec_each (old, &gate->shortcuts)
-        shortcut_close(old);
-    vec_free(&gate->shortcuts);
-    gate->shortcuts = wanted;
+    vec_each (old, &gate->early_drops)
+        early_drop_close(old);
+    vec_free(&gate->early_drops);
+    gate->early_drops = wanted;
 }
 
 static void follow_links(struct gate *gate, bool sweep)
@@ -180,8 +185,8 @@ static void follow_links(struct gate *gate, bool sweep)
         links_free(&links);
         log_line("warning: %s", error.message);
     }
-    sort_shortcuts(gate);
-    place_judges(gate, sweep);
+    sort_early_drops(gate);
+    place_attachments(gate, sweep);
 }
 
 void gate_follow_links(struct gate *gate)
@@ -189,26 +194,27 @@ void gate_follow_links(struct gate *gate)
     follow_links(gate, false);
 }
 
-void gate_pause_shortcuts(const struct gate *gate)
+void gate_pause_early_drops(const struct gate *gate)
 {
-    vec_each (shortcut, &gate->shortcuts)
-        shortcut_pause(shortcut);
+    vec_each (early_drop, &gate->early_drops)
+        early_drop_pause(early_drop);
 }
 
 void gate_follow_routes(struct gate *gate)
 {
-    vec_each (shortcut, &gate->shortcuts) {
+    vec_each (early_drop, &gate->early_drops) {
         const struct interface *fed =
-            policy_fed_interface(&gate->generation->policy, shortcut->entry);
-        struct error before = shortcut->note;
+            policy_fed_interface(&gate->generation->policy, early_drop->entry);
+        struct error before = early_drop->note;
         VEC(int) gated = {0};
 
-        vec_each (judge, &gate->judges)
-            if (judge->entry == fed && fnmatch(shortcut->entry->feeds, judge->link.name, 0) == 0)
-                vec_push(&gated, judge->link.index);
-        shortcut_refresh(&gate->instance, gate->generation, &gate->links, gated.at, gated.count,
-                         shortcut);
-        log_note(&shortcut->note, &before);
+        vec_each (attachment, &gate->attachments)
+            if (attachment->entry == fed &&
+                fnmatch(early_drop->entry->feeds, attachment->link.name, 0) == 0)
+                vec_push(&gated, attachment->link.index);
+        early_drop_refresh(&gate->instance, gate->generation, &gate->links, gated.at, gated.count,
+                           early_drop);
+        log_note(&early_drop->note, &before);
         vec_free(&gated);
     }
 }
@@ -217,10 +223,10 @@ void gate_install(struct gate *gate, struct generation *generation, uint32_t lis
 {
     struct generation *old = gate->generation;
 
-    gate_pause_shortcuts(gate);
-    vec_each (shortcut, &gate->shortcuts)
-        shortcut->config = (struct gate_config){0};
-    gate->judges.count = 0;
+    gate_pause_early_drops(gate);
+    vec_each (early_drop, &gate->early_drops)
+        early_drop->config = (struct gate_config){0};
+    gate->attachments.count = 0;
     gate->generation = generation;
     gate_switch(gate, list);
     follow_links(gate, true);
@@ -237,9 +243,9 @@ int gate_verify(const struct gate *gate, struct error *error)
 {
     if (!gate->links.count)
         return fail(error, EIO, "cannot list the interfaces");
-    vec_each (judge, &gate->judges)
-        if (judge_is_open(judge))
-            return fail(error, EIO, "%s", judge->note.message);
+    vec_each (attachment, &gate->attachments)
+        if (attachment_is_open(attachment))
+            return fail(error, EIO, "%s", attachment->note.message);
     return 0;
 }
 
@@ -271,17 +277,17 @@ void gate_warn(const struct gate *gate, text_list *warnings)
 {
     const struct policy *policy = &gate->generation->policy;
 
-    vec_each (judge, &gate->judges) {
-        if (!judging_entry(policy, &judge->link))
+    vec_each (attachment, &gate->attachments) {
+        if (!judging_entry(policy, &attachment->link))
             text_list_add(warnings,
                           "%s: it was renamed from \"%s\", and a reload or restart frees it "
                           "once another interface has that name, or the policy lacks it",
-                          judge->link.name, judge->entry->name);
-        if (judge_is_open(judge))
-            text_list_add(warnings, "not gated: %s", judge->note.message);
-        judge_warn(&gate->instance, judge, warnings);
+                          attachment->link.name, attachment->entry->name);
+        if (attachment_is_open(attachment))
+            text_list_add(warnings, "not gated: %s", attachment->note.message);
+        attachment_warn(&gate->instance, attachment, warnings);
     }
-    if (!gate->judges.count)
+    if (!gate->attachments.count)
         text_list_add(warnings,
                       "no cellular interface of the policy is there; each is gated as it appears");
     gate_warn_of_names(policy, &gate->links, warnings);
@@ -290,10 +296,10 @@ void gate_warn(const struct gate *gate, text_list *warnings)
 
 void gate_close(struct gate *gate)
 {
-    vec_each (shortcut, &gate->shortcuts)
-        shortcut_close(shortcut);
-    vec_free(&gate->shortcuts);
-    vec_free(&gate->judges);
+    vec_each (early_drop, &gate->early_drops)
+        early_drop_close(early_drop);
+    vec_free(&gate->early_drops);
+    vec_free(&gate->attachments);
     renames_close(&gate->renames);
     links_free(&gate->links);
     generation_free(&gate->generation);
@@ -308,7 +314,7 @@ int gate_remove(const struct instance *instance, struct error *error)
     int removed = 0;
 
     vec_each (link, &links) {
-        int result = judge_remove(instance, link, NULL, error);
+        int result = attachment_remove(instance, link, NULL, error);
 
         TRY(result);
         removed += result;

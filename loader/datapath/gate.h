@@ -1,15 +1,15 @@
 /* Keeps the kernel's hooks in step with a policy and with the interfaces that come and go. */
 #pragma once
 
+#include "loader/datapath/early_drop.h"
 #include "loader/datapath/renames.h"
-#include "loader/datapath/shortcut.h"
 
 struct gate {
     struct instance instance;
     struct generation *generation;
     link_list links;
-    VEC(struct judge) judges;
-    VEC(struct shortcut) shortcuts;
+    VEC(struct attachment) attachments;
+    VEC(struct early_drop) early_drops;
     struct renames renames;
     uint64_t gaps; /* times that another program removed one of ours */
 };
@@ -37,7 +37,7 @@ void gate_switch(const struct gate *gate, uint32_t list);
 void gate_follow_links(struct gate *gate);
 
 /* Stop the early drop when routes change, and resume it when they have been read again. */
-void gate_pause_shortcuts(const struct gate *gate);
+void gate_pause_early_drops(const struct gate *gate);
 void gate_follow_routes(struct gate *gate);
 
 /* Fails if a present interface is not gated. */
@@ -45,8 +45,8 @@ int gate_verify(const struct gate *gate, struct error *error);
 
 void gate_warn(const struct gate *gate, text_list *warnings);
 
-/* Lets go. The judges stay in the kernel. */
+/* Lets go. The attachments stay in the kernel. */
 void gate_close(struct gate *gate);
 
-/* Removes the instance's judges from every interface, and returns how many. */
+/* Removes the instance's programs from every interface, and returns how many. */
 int gate_remove(const struct instance *instance, struct error *error);

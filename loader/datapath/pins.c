@@ -34,10 +34,10 @@ int pins_prepare(const char *mount_point, const char *root, char **folder, struc
 int pins_put(const char *folder, const char *name, int object, struct error *error)
 {
     AUTO_FREE char *path = text_format("%s/%s", folder, name);
-    AUTO_FREE char *draft = text_format("%s/draft", folder);
+    AUTO_FREE char *temporary = text_format("%s/draft", folder);
 
-    unlink(draft);
-    return bpf_obj_pin(object, draft) < 0 || rename(draft, path) < 0
+    unlink(temporary);
+    return bpf_obj_pin(object, temporary) < 0 || rename(temporary, path) < 0
                ? fail_errno(error, "cannot pin %s", path)
                : 0;
 }

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "loader/datapath/journal.h"
+#include "loader/datapath/pinned_records.h"
 
 #define MOST_NAMES 4096
 
@@ -19,16 +19,16 @@ static bool restore(const void *key, const void *value, void *context)
 
 int renames_open(struct renames *renames, const char *pins, struct error *error)
 {
-    const struct journal_shape shape = {"links", sizeof(int), IFNAMSIZ, MOST_NAMES};
+    const struct pinned_records_shape shape = {"links", sizeof(int), IFNAMSIZ, MOST_NAMES};
 
-    *renames = (struct renames){.journal = -1, .is_open = true};
-    return journal_open(pins, &shape, &renames->journal, restore, renames, error);
+    *renames = (struct renames){.pinned_records = -1, .is_open = true};
+    return pinned_records_open(pins, &shape, &renames->pinned_records, restore, renames, error);
 }
 
 void renames_close(struct renames *renames)
 {
     if (renames->is_open)
-        descriptor_release(&renames->journal);
+        descriptor_release(&renames->pinned_records);
     vec_free(&renames->names);
     renames->is_open = false;
 }
@@ -51,7 +51,7 @@ void renames_note(struct renames *renames, const struct link *link)
     if (!renames->is_open || strcmp(gated->name, link->name) == 0)
         return;
     memcpy(gated->name, link->name, sizeof(gated->name));
-    journal_put(renames->journal, &gated->index, gated->name);
+    pinned_records_put(renames->pinned_records, &gated->index, gated->name);
 }
 
 void renames_prune(struct renames *renames, const link_list *links)
@@ -62,7 +62,7 @@ void renames_prune(struct renames *renames, const link_list *links)
         if (links_find(links, gated->index))
             renames->names.at[kept++] = *gated;
         else if (renames->is_open)
-            journal_delete(renames->journal, &gated->index);
+            pinned_records_delete(renames->pinned_records, &gated->index);
     }
     renames->names.count = kept;
 }

@@ -10,7 +10,7 @@ struct gated_name {
 
 struct renames {
     VEC(struct gated_name) names;
-    int journal;
+    int pinned_records;
     bool is_open;
 };
 

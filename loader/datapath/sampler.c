@@ -31,9 +31,10 @@ void sampler_drain(const struct sampler *sampler)
 void sampler_grant(const struct sampler *sampler, uint64_t count)
 {
     int32_t *credit = &sampler->sampling->credit;
-    int32_t room = SAMPLER_MAX_CREDIT - __atomic_load_n(credit, __ATOMIC_RELAXED);
+    int32_t capacity = SAMPLER_MAX_CREDIT - __atomic_load_n(credit, __ATOMIC_RELAXED);
 
-    __atomic_fetch_add(credit, count < (uint64_t)room ? (int32_t)count : room, __ATOMIC_SEQ_CST);
+    __atomic_fetch_add(credit, count < (uint64_t)capacity ? (int32_t)count : capacity,
+                       __ATOMIC_SEQ_CST);
 }
 
 void sampler_close(struct sampler *sampler)

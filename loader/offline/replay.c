@@ -24,8 +24,8 @@ static int make_gate(struct replay *replay, struct error *error)
     struct replay_gate *old = replay->gate;
     struct interface interface;
 
-    TRY(policy_parse(settings->policy_path, &replay->files, &replay->state.facts, &gate->policy,
-                     error));
+    TRY(policy_parse(settings->policy_path, &replay->files, &replay->state.learned_config,
+                     &gate->policy, error));
     TRY(replay_choose_interface(replay, &gate->policy, &interface, error));
     TRY(policy_compile(&gate->policy, old ? &old->tables.numbering : NULL, &gate->tables, error));
 
@@ -58,19 +58,19 @@ static bool heeds(const struct replay *replay, const struct device *device)
                          : device_is_among(device, &replay->playback.devices) != 0;
 }
 
-static void on_notice(const struct notice *notice, void *context)
+static void on_signalling(const struct signalling_event *signalling_event, void *context)
 {
     struct replay *replay = context;
 
     if (policy_is_upf(&replay->gate->policy)) {
-        replay->heard_status |= notice->kind == NOTICE_STATUS;
+        replay->heard_status |= signalling_event->kind == SIGNALLING_STATUS;
         if (!replay->settings.status)
-            sessions_follow(&replay->sessions, notice, NULL, NULL);
-    } else if (!notice->device || heeds(replay, notice->device)) {
-        hearing_add(&replay->hearing, notice);
+            sessions_follow(&replay->sessions, signalling_event, NULL, NULL);
+    } else if (!signalling_event->device || heeds(replay, signalling_event->device)) {
+        pending_events_add(&replay->pending_events, signalling_event);
     }
     if (replay->visit)
-        replay->visit(notice, replay->context);
+        replay->visit(signalling_event, replay->context);
 }
 
 int replay_open(struct replay *replay, const struct replay_settings *settings, struct error *error)
@@ -82,7 +82,7 @@ int replay_open(struct replay *replay, const struct replay_settings *settings, s
     replay->state.serving.is_fresh = true;
     if (settings->serving)
         replay->state.serving.network = *settings->serving;
-    tracker_init(&replay->tracker, TRACKER_MAX_DEVICES, on_notice, replay);
+    tracker_init(&replay->tracker, TRACKER_MAX_DEVICES, on_signalling, replay);
     *listener = (struct listener){.carriers = HEARS_ALL,
                                   .tracker = &replay->tracker,
                                   .names = &replay->names,
@@ -102,8 +102,8 @@ int replay_open(struct replay *replay, const struct replay_settings *settings, s
 
 static int follow_signalling(struct replay *replay, struct error *error)
 {
-    struct event events[HEARING_MAX_EVENTS];
-    size_t count = hearing_take(&replay->hearing, &replay->state, events);
+    struct event events[PENDING_MAX_EVENTS];
+    size_t count = pending_events_take(&replay->pending_events, &replay->state, events);
 
     for (const struct event *event = events; event < events + count; event++) {
         replay->heard_status |= event->kind == EVENT_STATUS;
@@ -111,7 +111,7 @@ static int follow_signalling(struct replay *replay, struct error *error)
             (event->kind == EVENT_SERVING && replay->settings.serving))
             continue;
         state_apply(&replay->state, event);
-        if (event->kind == EVENT_FACTS)
+        if (event->kind == EVENT_LEARNED_CONFIG)
             TRY(make_gate(replay, error));
         enforce(replay);
     }

@@ -1,7 +1,7 @@
 /* A gate in memory: it judges each frame of a capture, and learns from it as the daemon would. */
 #pragma once
 
-#include "loader/core/ue/hearing.h"
+#include "loader/core/ue/pending_events.h"
 #include "loader/core/upf/sessions.h"
 #include "loader/datapath/engine.h"
 #include "loader/offline/playback.h"
@@ -31,13 +31,13 @@ struct replay {
     policy_files files;
     struct replay_gate *gate;
     struct state state;
-    struct hearing hearing;
+    struct pending_events pending_events;
     struct tracker tracker;
     struct names names;
     struct dialogs dialogs;
     struct sessions sessions;
     bool heard_status;
-    notice_visitor *visit; /* may be set, to get the notices too */
+    signalling_visitor *visit; /* may be set, to get the signalling events too */
     /* May be set, to say whose signalling counts in place of the devices' addresses. */
     bool (*heeds)(const struct device *device, void *context);
     void *context;

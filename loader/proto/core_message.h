@@ -2,7 +2,7 @@
 #pragma once
 
 #include "loader/proto/datagram.h"
-#include "loader/proto/digest.h"
+#include "loader/proto/decoded.h"
 
 #define CORE_MAX_HANDLES 6
 
@@ -21,7 +21,7 @@ enum handle_role {
 };
 
 struct core_message {
-    struct digest digest;
+    struct decoded_message decoded;
     struct handle known[2];                /* by which its session is found, the better one first */
     struct handle given[CORE_MAX_HANDLES]; /* by which it will be */
     size_t given_count;

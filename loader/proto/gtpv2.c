@@ -37,14 +37,14 @@ static const struct form {
     {99, false, ACT_RELEASE, "Delete Bearer Request"},
 };
 
-struct parse {
+struct gtpv2_parser {
     struct core_message message;
-    struct reader tunnel; /* the sender's F-TEID */
-    struct digest bearer; /* what the first bearer context says */
+    struct reader tunnel;          /* the sender's F-TEID */
+    struct decoded_message bearer; /* what the first bearer context says */
     bool has_bearer;
 };
 
-static void read_type(uint8_t type, struct particulars *particulars)
+static void read_type(uint8_t type, struct session_attributes *attributes)
 {
     static const uint8_t types[8] = {0,
                                      SESSION_TYPE_IP,
@@ -53,50 +53,51 @@ static void read_type(uint8_t type, struct particulars *particulars)
                                      SESSION_TYPE_UNSTRUCTURED,
                                      SESSION_TYPE_ETHERNET};
 
-    particulars->type = types[type & 7];
+    attributes->type = types[type & 7];
 }
 
 /* 8.14 */
-static void read_address(struct reader value, struct particulars *particulars)
+static void read_address(struct reader value, struct session_attributes *attributes)
 {
     uint8_t type = reader_u8(&value) & 7;
     struct prefix address;
 
-    read_type(type, particulars);
+    read_type(type, attributes);
     if ((type == 2 || type == 3) && reader_take(&value, 1) &&
         reader_address(&value, true, &address))
-        particulars_set_address(particulars, address);
+        attributes_set_address(attributes, address);
     if ((type == 1 || type == 3) && reader_address(&value, false, &address))
-        particulars_set_address(particulars, address);
+        attributes_set_address(attributes, address);
 }
 
-static void read_value(uint8_t type, struct reader *value, struct digest *digest)
+static void read_value(uint8_t type, struct reader *value, struct decoded_message *decoded)
 {
     struct network network;
 
-    if (type == IE_IMSI && !digest->imsi[0])
-        decode_digits(*value, false, digest->imsi);
-    if (type == IE_CAUSE && digest->act == ACT_ACCEPT && reader_u8(value) >= FIRST_REJECTION)
-        digest->act = ACT_REJECT;
+    if (type == IE_IMSI && !decoded->imsi[0])
+        decode_digits(*value, false, decoded->imsi);
+    if (type == IE_CAUSE && decoded->act == ACT_ACCEPT && reader_u8(value) >= FIRST_REJECTION)
+        decoded->act = ACT_REJECT;
     if (type == IE_APN)
-        decode_apn(*value, digest->particulars.dnn);
-    if (type == IE_BEARER_ID && !digest->number)
-        digest->number = reader_u8(value) & 0xf;
+        decode_apn(*value, decoded->attributes.dnn);
+    if (type == IE_BEARER_ID && !decoded->number)
+        decoded->number = reader_u8(value) & 0xf;
     if ((type == IE_PCO || type == IE_EPCO) && value->left)
-        decode_pco(value, digest->from_device, digest);
+        decode_pco(value, decoded->from_device, decoded);
     if (type == IE_ADDRESS)
-        read_address(*value, &digest->particulars);
+        read_address(*value, &decoded->attributes);
     if (type == IE_PDN_TYPE)
-        read_type(reader_u8(value), &digest->particulars);
+        read_type(reader_u8(value), &decoded->attributes);
     if (type == IE_RAT)
-        digest->particulars.access = reader_u8(value) == RAT_WLAN ? ACCESS_NON_3GPP : ACCESS_3GPP;
+        decoded->attributes.access = reader_u8(value) == RAT_WLAN ? ACCESS_NON_3GPP : ACCESS_3GPP;
     if (type == IE_SERVING && network_decode(value, &network))
-        digest->serving = network;
+        decoded->serving = network;
 }
 
-static bool read_elements(struct parse *parse, struct reader bytes, struct digest *digest)
+static bool read_elements(struct gtpv2_parser *parse, struct reader bytes,
+                          struct decoded_message *decoded)
 {
-    bool is_outer = digest == &parse->message.digest;
+    bool is_outer = decoded == &parse->message.decoded;
 
     while (bytes.left) {
         uint32_t head = reader_u32(&bytes);
@@ -109,10 +110,10 @@ static bool read_elements(struct parse *parse, struct reader bytes, struct diges
             parse->tunnel = value;
         if (is_outer && type == IE_BEARER && !parse->has_bearer) {
             parse->has_bearer = true;
-            parse->bearer.from_device = digest->from_device;
+            parse->bearer.from_device = decoded->from_device;
             value.failed |= !read_elements(parse, value, &parse->bearer);
         }
-        read_value(type, &value, digest);
+        read_value(type, &value, decoded);
         if (value.failed)
             return false;
     }
@@ -128,7 +129,7 @@ static struct handle tunnel_handle(uint8_t role, const struct prefix *node, uint
     return handle_of(role, node, name, sizeof(name));
 }
 
-static void give_tunnel(struct parse *parse, const struct prefix *sender)
+static void give_tunnel(struct gtpv2_parser *parse, const struct prefix *sender)
 {
     struct core_message *message = &parse->message;
     struct reader value = parse->tunnel;
@@ -140,35 +141,35 @@ static void give_tunnel(struct parse *parse, const struct prefix *sender)
         return;
     reader_address(&value, !(flags & 0x80), &named);
     for (int with_bearer = 0; with_bearer <= 1; with_bearer++) {
-        uint8_t bearer = with_bearer ? message->digest.number : 0;
+        uint8_t bearer = with_bearer ? message->decoded.number : 0;
 
         core_give(message, tunnel_handle(flags & 0x3f, &named, teid, bearer));
         core_give(message, tunnel_handle(flags & 0x3f, sender, teid, bearer));
     }
 }
 
-static void conclude(struct parse *parse, const struct datagram *datagram, uint32_t teid,
+static void conclude(struct gtpv2_parser *parse, const struct datagram *datagram, uint32_t teid,
                      uint32_t sequence)
 {
     struct core_message *message = &parse->message;
-    struct digest *digest = &message->digest;
+    struct decoded_message *decoded = &message->decoded;
     const struct prefix *receiver = &datagram->to.address;
 
-    if (digest->act == ACT_RELEASE && !digest->from_device && !digest->number)
-        digest->act = ACT_NONE; /* only dedicated bearers go */
-    if (!digest->number && digest->act != ACT_RELEASE)
-        digest->number = parse->bearer.number;
+    if (decoded->act == ACT_RELEASE && !decoded->from_device && !decoded->number)
+        decoded->act = ACT_NONE; /* only dedicated bearers go */
+    if (!decoded->number && decoded->act != ACT_RELEASE)
+        decoded->number = parse->bearer.number;
     if (parse->bearer.report)
-        digest->report = parse->bearer.report;
-    digest->support |= parse->bearer.support;
-    if (digest->act == ACT_REQUEST) {
+        decoded->report = parse->bearer.report;
+    decoded->support |= parse->bearer.support;
+    if (decoded->act == ACT_REQUEST) {
         core_give(message, handle_of(ROLE_TRANSACTION, &datagram->from.address, &sequence,
                                      sizeof(sequence)));
-    } else if (digest->act == ACT_ACCEPT || digest->act == ACT_REJECT) {
+    } else if (decoded->act == ACT_ACCEPT || decoded->act == ACT_REJECT) {
         message->known[0] = handle_of(ROLE_TRANSACTION, receiver, &sequence, sizeof(sequence));
     } else {
-        message->known[0] = tunnel_handle(0, receiver, teid, digest->number);
-        if (digest->act == ACT_UPDATE) /* the bearer may be a dedicated one */
+        message->known[0] = tunnel_handle(0, receiver, teid, decoded->number);
+        if (decoded->act == ACT_UPDATE) /* the bearer may be a dedicated one */
             message->known[1] = tunnel_handle(0, receiver, teid, 0);
     }
     give_tunnel(parse, &datagram->from.address);
@@ -179,8 +180,8 @@ void gtpv2_decode(const struct datagram *datagram, core_visitor *visit, void *co
     struct reader bytes = datagram->payload;
 
     for (uint8_t flags = HAS_PIGGYBACK; flags & HAS_PIGGYBACK && reader_peek(&bytes) >> 5 == 2;) {
-        struct parse parse = {.message.digest = {.source = SOURCE_GTPV2}};
-        struct digest *digest = &parse.message.digest;
+        struct gtpv2_parser parse = {.message.decoded = {.source = SOURCE_GTPV2}};
+        struct decoded_message *decoded = &parse.message.decoded;
 
         flags = reader_u8(&bytes);
 
@@ -194,13 +195,13 @@ void gtpv2_decode(const struct datagram *datagram, core_visitor *visit, void *co
             form++;
         if (form == forms + COUNT_OF(forms))
             continue;
-        digest->name = form->name;
-        digest->act = form->act;
-        digest->from_device = form->from_device;
-        if (read_elements(&parse, body, digest))
+        decoded->name = form->name;
+        decoded->act = form->act;
+        decoded->from_device = form->from_device;
+        if (read_elements(&parse, body, decoded))
             conclude(&parse, datagram, teid, sequence);
         else
-            digest->unreadable = WHY_DAMAGED;
+            decoded->unreadable = WHY_DAMAGED;
         visit(&parse.message, context);
     }
 }

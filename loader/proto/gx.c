@@ -58,7 +58,7 @@ static uint64_t next_pair(struct reader *bytes, struct reader *value)
     return reader_u32(value) == VENDOR_3GPP ? OF_3GPP(code) : 0;
 }
 
-static void read_subscription(struct reader bytes, struct digest *digest)
+static void read_subscription(struct reader bytes, struct decoded_message *decoded)
 {
     struct reader data = {0};
     bool is_imsi = false;
@@ -75,20 +75,21 @@ static void read_subscription(struct reader bytes, struct digest *digest)
     AUTO_FREE char *text = memory_copy(data.at, data.left);
 
     if (is_imsi)
-        snprintf(digest->imsi, sizeof(digest->imsi), "%.*s", (int)strspn(text, "0123456789"), text);
+        snprintf(decoded->imsi, sizeof(decoded->imsi), "%.*s", (int)strspn(text, "0123456789"),
+                 text);
 }
 
 /* RFC 3162 2.3: the prefix has only as many bytes as it needs. */
-static void read_ipv6(struct reader value, struct digest *digest)
+static void read_ipv6(struct reader value, struct decoded_message *decoded)
 {
     struct prefix prefix = {.ipv6 = true, .length = (uint8_t)reader_u16(&value)};
 
     for (size_t i = 0; i < sizeof(prefix.bytes); i++)
         prefix.bytes[i] = reader_u8(&value);
-    particulars_set_address(&digest->particulars, prefix);
+    attributes_set_address(&decoded->attributes, prefix);
 }
 
-static void read_request_pair(uint64_t code, struct reader value, struct digest *digest)
+static void read_request_pair(uint64_t code, struct reader value, struct decoded_message *decoded)
 {
     AUTO_FREE char *text =
         code == AVP_APN || code == AVP_SERVING ? memory_copy(value.at, value.left) : NULL;
@@ -96,29 +97,29 @@ static void read_request_pair(uint64_t code, struct reader value, struct digest 
     struct prefix address;
 
     if (code == AVP_IPV4 && value.left == 4 && reader_address(&value, false, &address))
-        particulars_set_address(&digest->particulars, address);
+        attributes_set_address(&decoded->attributes, address);
     if (code == AVP_IPV6)
-        read_ipv6(value, digest);
+        read_ipv6(value, decoded);
     if (code == AVP_APN)
-        apn_normalise(text, digest->particulars.dnn);
+        apn_normalise(text, decoded->attributes.dnn);
     if (code == AVP_SERVING && network_parse_digits(text, &network))
-        digest->serving = network;
+        decoded->serving = network;
     if (code == AVP_SUBSCRIPTION)
-        read_subscription(value, digest);
+        read_subscription(value, decoded);
     if (code == AVP_RAT)
-        digest->particulars.access = reader_u32(&value) == RAT_WLAN ? ACCESS_NON_3GPP : ACCESS_3GPP;
+        decoded->attributes.access = reader_u32(&value) == RAT_WLAN ? ACCESS_NON_3GPP : ACCESS_3GPP;
     if (code == AVP_DATA_OFF && value.left == 4) { /* 5.3.133: here 0 is active */
         uint32_t status = reader_u32(&value);
 
-        digest->report = status > 1 ? REPORT_INVALID : status ? REPORT_INACTIVE : REPORT_ACTIVE;
+        decoded->report = status > 1 ? REPORT_INVALID : status ? REPORT_INACTIVE : REPORT_ACTIVE;
     }
 }
 
 void gx_decode(struct reader bytes, core_visitor *visit, void *context)
 {
     struct core_message message = {
-        .digest = {.source = SOURCE_GX, .name = "Credit-Control-Request"}};
-    struct digest *digest = &message.digest;
+        .decoded = {.source = SOURCE_GX, .name = "Credit-Control-Request"}};
+    struct decoded_message *decoded = &message.decoded;
     struct reader body = reader_part(&bytes, diameter_size(bytes));
     struct reader head = body.failed ? reader_of(bytes.at, 0) : body;
     uint32_t command = (uint32_t)reader_number(&head, 8);
@@ -128,7 +129,7 @@ void gx_decode(struct reader bytes, core_visitor *visit, void *context)
     if (!body.failed &&
         (reader_u32(&head) != APPLICATION_GX || (command & 0xffffff) != CREDIT_CONTROL))
         return;
-    digest->from_device = command >> 24 & IS_REQUEST;
+    decoded->from_device = command >> 24 & IS_REQUEST;
     reader_take(&body, DIAMETER_HEADER_SIZE);
     for (struct reader value; body.left;) {
         uint64_t code = next_pair(&body, &value);
@@ -139,20 +140,20 @@ void gx_decode(struct reader bytes, core_visitor *visit, void *context)
             type = reader_u32(&value);
         is_refused |= code == AVP_EXPERIMENTAL_RESULT ||
                       (code == AVP_RESULT && reader_u32(&value) / 1000 != 2);
-        if (digest->from_device)
-            read_request_pair(code, value, digest);
+        if (decoded->from_device)
+            read_request_pair(code, value, decoded);
     }
     if (body.failed)
-        digest->unreadable = WHY_DAMAGED;
-    if (digest->from_device) {
+        decoded->unreadable = WHY_DAMAGED;
+    if (decoded->from_device) {
         /* The gateway has given the address by now, so the request is as good as an accept. */
-        digest->act = type == REQUEST_INITIAL       ? ACT_ACCEPT
-                      : type == REQUEST_TERMINATION ? ACT_RELEASE
-                                                    : ACT_UPDATE;
+        decoded->act = type == REQUEST_INITIAL       ? ACT_ACCEPT
+                       : type == REQUEST_TERMINATION ? ACT_RELEASE
+                                                     : ACT_UPDATE;
         core_give(&message, message.known[0]);
     } else {
-        digest->name = "Credit-Control-Answer";
-        digest->act = type == REQUEST_INITIAL && is_refused ? ACT_REJECT : ACT_NONE;
+        decoded->name = "Credit-Control-Answer";
+        decoded->act = type == REQUEST_INITIAL && is_refused ? ACT_REJECT : ACT_NONE;
     }
     visit(&message, context);
 }

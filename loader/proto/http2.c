@@ -38,7 +38,7 @@ struct frame_head {
     uint32_t stream;
 };
 
-struct exchange {
+struct http2_exchange {
     uint32_t stream;
     int client; /* the side that asked */
     unsigned status;
@@ -52,7 +52,7 @@ struct exchange {
 };
 
 struct http2 {
-    VEC(struct exchange) exchanges;
+    VEC(struct http2_exchange) exchanges;
     struct half {
         struct hpack hpack;
         byte_list block;
@@ -64,11 +64,11 @@ struct http2 {
     bool told_late;
 };
 
-struct job {
+struct http2_pass {
     struct http2 *http2;
     int side;
     const struct http_visitor *visitor;
-    struct exchange *exchange;
+    struct http2_exchange *exchange;
 };
 
 static struct frame_head read_head(struct reader *bytes)
@@ -114,7 +114,7 @@ bool http2_recognise(struct reader segment)
                                  : starts_with_frames(segment);
 }
 
-static void forget(struct http2 *http2, struct exchange *exchange)
+static void forget(struct http2 *http2, struct http2_exchange *exchange)
 {
     free(exchange->path);
     free(exchange->authority);
@@ -141,7 +141,7 @@ static void release(void *state)
     free(http2);
 }
 
-static struct exchange *find_exchange(const struct job *job, uint32_t stream)
+static struct http2_exchange *find_exchange(const struct http2_pass *job, uint32_t stream)
 {
     struct http2 *http2 = job->http2;
 
@@ -151,8 +151,8 @@ static struct exchange *find_exchange(const struct job *job, uint32_t stream)
     if (http2->exchanges.count == HTTP2_MAX_STREAMS)
         forget(http2, http2->exchanges.at);
     vec_push(&http2->exchanges,
-             (struct exchange){.stream = stream,
-                               .client = http2->client ? http2->client - 1 : job->side});
+             (struct http2_exchange){.stream = stream,
+                                     .client = http2->client ? http2->client - 1 : job->side});
     return &http2->exchanges.at[http2->exchanges.count - 1];
 }
 
@@ -164,8 +164,8 @@ static void keep(char **field, const char *value)
 
 static void on_header(const char *name, const char *value, void *context)
 {
-    struct job *job = context;
-    struct exchange *exchange = job->exchange;
+    struct http2_pass *job = context;
+    struct http2_exchange *exchange = job->exchange;
     bool is_status = strcmp(name, ":status") == 0;
     uint64_t status;
 
@@ -187,14 +187,14 @@ static void on_header(const char *name, const char *value, void *context)
         keep(&exchange->location, value);
 }
 
-static bool is_wanted(const struct job *job)
+static bool is_wanted(const struct http2_pass *job)
 {
     return !job->exchange->path || job->visitor->wants(job->exchange->path);
 }
 
-static void end_message(struct job *job)
+static void end_message(struct http2_pass *job)
 {
-    struct exchange *exchange = job->exchange;
+    struct http2_exchange *exchange = job->exchange;
     byte_list *body = &exchange->bodies[job->side];
     struct http_message message = {.stream = exchange->stream,
                                    .is_response = job->side != exchange->client,
@@ -213,7 +213,7 @@ static void end_message(struct job *job)
         forget(job->http2, exchange);
 }
 
-static void read_block(struct job *job, struct half *half)
+static void read_block(struct http2_pass *job, struct half *half)
 {
     if (!hpack_read(&half->hpack, reader_of(half->block.at, half->block.count), on_header, job))
         job->exchange->lacks_headers = true;
@@ -226,7 +226,7 @@ static void read_block(struct job *job, struct half *half)
         end_message(job);
 }
 
-static void read_frame(struct job *job, struct frame_head head, struct reader payload)
+static void read_frame(struct http2_pass *job, struct frame_head head, struct reader payload)
 {
     struct half *half = &job->http2->halves[job->side];
     size_t padding = head.type <= HEADERS && head.flags & PADDED ? reader_u8(&payload) : 0;
@@ -267,7 +267,7 @@ static void lose_step(struct http2 *http2, int side)
 }
 
 /* Takes one frame, or one byte of what is no frame. False if more must come first. */
-static bool step(struct job *job, struct reader *bytes)
+static bool step(struct http2_pass *job, struct reader *bytes)
 {
     struct half *half = &job->http2->halves[job->side];
     struct reader rest = *bytes;
@@ -309,7 +309,7 @@ void http2_read(struct tcp_connection *connection, int side, const struct http_v
         connection->release_state = release;
     }
 
-    struct job job = {connection->state, side, visitor, NULL};
+    struct http2_pass job = {connection->state, side, visitor, NULL};
 
     if (stream->has_gap)
         lose_step(job.http2, side);
@@ -318,8 +318,8 @@ void http2_read(struct tcp_connection *connection, int side, const struct http_v
         continue;
     byte_list_drop_first(&stream->bytes, stream->bytes.count - bytes.left);
     connection->state_weight =
-        TABLES_WEIGHT + job.http2->halves[0].block.room + job.http2->halves[1].block.room;
+        TABLES_WEIGHT + job.http2->halves[0].block.capacity + job.http2->halves[1].block.capacity;
     vec_each (exchange, &job.http2->exchanges)
         connection->state_weight +=
-            LONGEST_VALUE + exchange->bodies[0].room + exchange->bodies[1].room;
+            LONGEST_VALUE + exchange->bodies[0].capacity + exchange->bodies[1].capacity;
 }

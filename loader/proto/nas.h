@@ -1,8 +1,8 @@
 /* NAS messages of 5GS (TS 24.501) and EPS (TS 24.301). */
 #pragma once
 
-#include "loader/proto/digest.h"
+#include "loader/proto/decoded.h"
 
 /* Calls `visit` for each message in the bytes; for one that cannot be read, too. */
 void nas_decode(enum source source, struct reader bytes, enum ciphering ciphering,
-                digest_visitor *visit, void *context);
+                decoded_visitor *visit, void *context);

@@ -1,7 +1,7 @@
 /* The layout of each NAS message. Private to nas.c. */
 #pragma once
 
-#include "loader/proto/digest.h"
+#include "loader/proto/decoded.h"
 
 enum nas_family {
     NAS_5GMM,

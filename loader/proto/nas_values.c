@@ -13,57 +13,57 @@ enum {
 };
 
 /* Only the null scheme shows the subscriber. */
-static void read_suci(struct reader value, struct digest *digest)
+static void read_suci(struct reader value, struct decoded_message *decoded)
 {
     bool is_imsi = (reader_u8(&value) & 0x70) == 0;
     struct network home;
 
     if (!network_decode(&value, &home) || !is_imsi || reader_u32(&value) & 0xf00 || !value.left)
         return;
-    snprintf(digest->imsi, sizeof(digest->imsi), "%.3s%.3s", home.text, home.text + 4);
-    decode_digits(value, false, digest->imsi);
+    snprintf(decoded->imsi, sizeof(decoded->imsi), "%.3s%.3s", home.text, home.text + 4);
+    decode_digits(value, false, decoded->imsi);
 }
 
-void nas_read_identity(struct reader value, struct digest *digest)
+void nas_read_identity(struct reader value, struct decoded_message *decoded)
 {
-    bool is_5gs = digest->source != SOURCE_NAS_EPS;
+    bool is_5gs = decoded->source != SOURCE_NAS_EPS;
     uint8_t kind = reader_peek(&value) & 7;
     bool is_guti = kind == (is_5gs ? IDENTITY_5G_GUTI : IDENTITY_GUTI);
     struct network network;
 
     if (kind == IDENTITY_PERMANENT && is_5gs)
-        read_suci(value, digest);
+        read_suci(value, decoded);
     else if (kind == IDENTITY_PERMANENT)
-        decode_digits(value, true, digest->imsi);
+        decode_digits(value, true, decoded->imsi);
     if (!is_guti && !(is_5gs && kind == IDENTITY_5G_S_TMSI))
         return;
     reader_u8(&value);
-    if (is_guti && network_decode(&value, &network) && !digest->from_device)
-        digest->serving = network;
+    if (is_guti && network_decode(&value, &network) && !decoded->from_device)
+        decoded->serving = network;
     if (is_guti)
         reader_take(&value, is_5gs ? 1 : 2); /* the AMF's region, or the MME's group */
 
     uint32_t node = (uint32_t)reader_number(&value, is_5gs ? 2 : 1);
-    uint64_t tmsi = tmsi_of(digest->source, node, reader_u32(&value));
+    uint64_t tmsi = tmsi_of(decoded->source, node, reader_u32(&value));
 
     if (!value.failed)
-        *(digest->from_device ? &digest->claimed_tmsi : &digest->assigned_tmsi) = tmsi;
+        *(decoded->from_device ? &decoded->claimed_tmsi : &decoded->assigned_tmsi) = tmsi;
 }
 
-void nas_read_tai_list(struct reader value, struct digest *digest)
+void nas_read_tai_list(struct reader value, struct decoded_message *decoded)
 {
     struct network network;
 
     reader_u8(&value);
-    if (!digest->serving.text[0] && network_decode(&value, &network))
-        digest->serving = network;
+    if (!decoded->serving.text[0] && network_decode(&value, &network))
+        decoded->serving = network;
 }
 
-void nas_read_nid(struct reader value, struct digest *digest)
+void nas_read_nid(struct reader value, struct decoded_message *decoded)
 {
-    char *end = digest->serving.text + strlen(digest->serving.text);
+    char *end = decoded->serving.text + strlen(decoded->serving.text);
 
-    if (value.left != 6 || !digest->serving.text[0] || network_is_snpn(&digest->serving))
+    if (value.left != 6 || !decoded->serving.text[0] || network_is_snpn(&decoded->serving))
         return;
     *end++ = '-';
     for (uint8_t i = 0, pair = 0; i < 11; i++) {
@@ -73,39 +73,39 @@ void nas_read_nid(struct reader value, struct digest *digest)
 }
 
 /* TS 24.501 9.11.4.10 and TS 24.301 9.9.4.9 */
-void nas_read_address(struct reader value, struct digest *digest)
+void nas_read_address(struct reader value, struct decoded_message *decoded)
 {
     uint8_t type = reader_u8(&value) & 7;
     const uint8_t *id = type == 2 || type == 3 ? reader_take(&value, 8) : NULL;
     struct prefix address;
 
     if (id)
-        memcpy(digest->particulars.interface_id, id, 8);
+        memcpy(decoded->attributes.interface_id, id, 8);
     if ((type == 1 || type == 3) && reader_address(&value, false, &address))
-        particulars_set_address(&digest->particulars, address);
-    nas_read_session_type(type, digest);
+        attributes_set_address(&decoded->attributes, address);
+    nas_read_session_type(type, decoded);
 }
 
-void nas_read_session_type(uint8_t type, struct digest *digest)
+void nas_read_session_type(uint8_t type, struct decoded_message *decoded)
 {
-    uint8_t unstructured = digest->source == SOURCE_NAS_EPS ? 5 : 4;
+    uint8_t unstructured = decoded->source == SOURCE_NAS_EPS ? 5 : 4;
 
     type &= 7;
     if (type >= 1 && type <= 3)
-        digest->particulars.type = SESSION_TYPE_IP;
+        decoded->attributes.type = SESSION_TYPE_IP;
     if (type == unstructured || type == unstructured + 1)
-        digest->particulars.type =
+        decoded->attributes.type =
             type == unstructured ? SESSION_TYPE_UNSTRUCTURED : SESSION_TYPE_ETHERNET;
 }
 
 /* TS 24.501 9.11.3.47 and TS 24.008 10.5.6.17 */
-void nas_read_request_type(uint8_t type, struct digest *digest)
+void nas_read_request_type(uint8_t type, struct decoded_message *decoded)
 {
-    bool is_5gs = digest->source != SOURCE_NAS_EPS;
+    bool is_5gs = decoded->source != SOURCE_NAS_EPS;
 
     type &= 7;
-    digest->particulars.emergency = type == 4 || type == (is_5gs ? 3 : 6);
-    digest->is_transfer = type == 2 || type == 6 || (is_5gs && type == 4);
+    decoded->attributes.emergency = type == 4 || type == (is_5gs ? 3 : 6);
+    decoded->is_transfer = type == 2 || type == 6 || (is_5gs && type == 4);
     if (is_5gs && type == 6)
-        digest->particulars.access = ACCESS_MULTI;
+        decoded->attributes.access = ACCESS_MULTI;
 }

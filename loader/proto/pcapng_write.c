@@ -18,7 +18,7 @@ static void write_padded(FILE *file, const void *data, uint32_t size)
     fwrite(&zeros, padded(size) - size, 1, file);
 }
 
-struct block {
+struct block_writer {
     uint32_t type;
     const void *fields;
     uint32_t fields_size;
@@ -29,7 +29,7 @@ struct block {
     bool has_options; /* among its fields */
 };
 
-static void write_block(FILE *file, const struct block *block)
+static void write_block(FILE *file, const struct block_writer *block)
 {
     const uint16_t option[] = {block->option, block->text ? (uint16_t)strlen(block->text) : 0};
     const uint32_t end_of_options = 0;
@@ -58,9 +58,9 @@ void pcapng_write_header(struct pcapng_writer *writer)
         int64_t length;
     } section = {PCAPNG_BYTE_ORDER, {1, 0}, -1};
 
-    write_block(writer->file, &(struct block){.type = PCAPNG_SECTION,
-                                              .fields = &section,
-                                              .fields_size = sizeof(section)});
+    write_block(writer->file, &(struct block_writer){.type = PCAPNG_SECTION,
+                                                     .fields = &section,
+                                                     .fields_size = sizeof(section)});
 }
 
 void pcapng_write_interface(struct pcapng_writer *writer, uint32_t link_type, const char *name)
@@ -72,8 +72,9 @@ void pcapng_write_interface(struct pcapng_writer *writer, uint32_t link_type, co
         uint8_t nanoseconds[4];
     } interface = {{(uint16_t)link_type, 0}, 0, {PCAPNG_OPTION_RESOLUTION, 1}, {9}};
 
-    write_block(writer->file, &(struct block){PCAPNG_INTERFACE, &interface, sizeof(interface), NULL,
-                                              0, PCAPNG_OPTION_NAME, name, true});
+    write_block(writer->file,
+                &(struct block_writer){PCAPNG_INTERFACE, &interface, sizeof(interface), NULL, 0,
+                                       PCAPNG_OPTION_NAME, name, true});
     vec_push(&writer->link_types, link_type);
 }
 
@@ -85,8 +86,8 @@ void pcapng_write_packet(struct pcapng_writer *writer, uint32_t interface,
                                record->length};
 
     write_block(writer->file,
-                &(struct block){PCAPNG_PACKET, fields, sizeof(fields), record->data,
-                                record->captured, PCAPNG_OPTION_COMMENT, comment, false});
+                &(struct block_writer){PCAPNG_PACKET, fields, sizeof(fields), record->data,
+                                       record->captured, PCAPNG_OPTION_COMMENT, comment, false});
 }
 
 void pcapng_write(struct pcapng_writer *writer, const struct record *record)

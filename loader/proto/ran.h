@@ -1,7 +1,7 @@
 /* NGAP (TS 38.413) and S1AP (TS 36.413): which device a message is about, and the NAS in it. */
 #pragma once
 
-#include "loader/proto/digest.h"
+#include "loader/proto/decoded.h"
 
 #define RAN_MAX_NAS 17
 

@@ -20,7 +20,7 @@ static const struct service {
     {"/sm-policies", ROLE_SM_POLICY, ACT_ACCEPT, "/delete", "subsSessAmbr", "Npcf_SMPolicyControl"},
 };
 
-struct parse {
+struct sbi_parser {
     struct core_message message;
     json_t *json;
     struct reader nas;
@@ -39,16 +39,16 @@ static const char *text_of(const json_t *object, const char *key)
     return text ? text : "";
 }
 
-static void read_supi(const char *text, struct digest *digest)
+static void read_supi(const char *text, struct decoded_message *decoded)
 {
     const char *digits = text ? strstr(text, "imsi-") : NULL;
 
     if (digits)
-        snprintf(digest->imsi, sizeof(digest->imsi), "%.*s", (int)strspn(digits + 5, "0123456789"),
-                 digits + 5);
+        snprintf(decoded->imsi, sizeof(decoded->imsi), "%.*s",
+                 (int)strspn(digits + 5, "0123456789"), digits + 5);
 }
 
-static void read_address(const char *text, struct digest *digest)
+static void read_address(const char *text, struct decoded_message *decoded)
 {
     AUTO_FREE char *alone = memory_copy(text, strcspn(text, "/"));
     struct prefix address;
@@ -56,10 +56,10 @@ static void read_address(const char *text, struct digest *digest)
 
     if (*text && (prefix_parse(text, &address, &ignored) == 0 ||
                   prefix_parse(alone, &address, &ignored) == 0))
-        particulars_set_address(&digest->particulars, address);
+        attributes_set_address(&decoded->attributes, address);
 }
 
-static void read_json(const json_t *json, struct digest *digest)
+static void read_json(const json_t *json, struct decoded_message *decoded)
 {
     const json_t *status = json_object_get(json, "3gppPsDataOffStatus");
     const json_t *serving = json_object_get(json, "servingNetwork");
@@ -68,31 +68,31 @@ static void read_json(const json_t *json, struct digest *digest)
     const char *type = text_of(json, "pduSessionType");
     AUTO_FREE char *digits = text_format("%s%s%s", text_of(serving, "mcc"), text_of(serving, "mnc"),
                                          text_of(serving, "nid"));
-    struct particulars *particulars = &digest->particulars;
+    struct session_attributes *attributes = &decoded->attributes;
     struct network network;
 
     if (json_is_boolean(status))
-        digest->report = json_is_true(status) ? REPORT_ACTIVE : REPORT_INACTIVE;
+        decoded->report = json_is_true(status) ? REPORT_ACTIVE : REPORT_INACTIVE;
     if (network_parse_digits(digits, &network))
-        digest->serving = network;
-    read_supi(text_of(json, "supi"), digest);
-    digest->number = (uint8_t)(json_integer_value(json_object_get(json, "pduSessionId")) & 0xf);
-    digest->is_transfer = text_starts_with(text_of(json, "requestType"), "EXISTING");
-    apn_normalise(text_of(json, "dnn"), particulars->dnn);
-    read_address(text_of(json, "ipv4Address"), digest);
-    read_address(text_of(json, "ipv6AddressPrefix"), digest);
+        decoded->serving = network;
+    read_supi(text_of(json, "supi"), decoded);
+    decoded->number = (uint8_t)(json_integer_value(json_object_get(json, "pduSessionId")) & 0xf);
+    decoded->is_transfer = text_starts_with(text_of(json, "requestType"), "EXISTING");
+    apn_normalise(text_of(json, "dnn"), attributes->dnn);
+    read_address(text_of(json, "ipv4Address"), decoded);
+    read_address(text_of(json, "ipv6AddressPrefix"), decoded);
     if (*access)
-        particulars->access = text_starts_with(access, "NON_3GPP") ? ACCESS_NON_3GPP : ACCESS_3GPP;
+        attributes->access = text_starts_with(access, "NON_3GPP") ? ACCESS_NON_3GPP : ACCESS_3GPP;
     if (json_is_true(json_object_get(json, "maRequestInd")) || *text_of(json, "maPduInd"))
-        particulars->access = ACCESS_MULTI;
+        attributes->access = ACCESS_MULTI;
     if (*type)
-        particulars->type = text_starts_with(type, "IP")  ? SESSION_TYPE_IP
-                            : text_same(type, "ETHERNET") ? SESSION_TYPE_ETHERNET
-                                                          : SESSION_TYPE_UNSTRUCTURED;
-    particulars->emergency = strstr(text_of(json, "requestType"), "EMERGENCY");
+        attributes->type = text_starts_with(type, "IP")  ? SESSION_TYPE_IP
+                           : text_same(type, "ETHERNET") ? SESSION_TYPE_ETHERNET
+                                                         : SESSION_TYPE_UNSTRUCTURED;
+    attributes->emergency = strstr(text_of(json, "requestType"), "EMERGENCY");
 }
 
-static bool read_body(struct parse *parse, struct reader body)
+static bool read_body(struct sbi_parser *parse, struct reader body)
 {
     struct multipart parts;
     struct reader headers;
@@ -112,19 +112,19 @@ static bool read_body(struct parse *parse, struct reader body)
     return !parts.rest.failed;
 }
 
-static void add_nas(const struct digest *nas, void *context)
+static void add_nas(const struct decoded_message *nas, void *context)
 {
-    struct digest *digest = context;
-    struct digest outer = *digest;
+    struct decoded_message *decoded = context;
+    struct decoded_message outer = *decoded;
 
-    *digest = *nas;
-    memcpy(digest->imsi, outer.imsi, sizeof(outer.imsi));
-    digest->serving = outer.serving;
-    digest->is_transfer = outer.is_transfer;
-    digest->particulars = outer.particulars;
-    particulars_add(&digest->particulars, &nas->particulars);
+    *decoded = *nas;
+    memcpy(decoded->imsi, outer.imsi, sizeof(outer.imsi));
+    decoded->serving = outer.serving;
+    decoded->is_transfer = outer.is_transfer;
+    decoded->attributes = outer.attributes;
+    attributes_add(&decoded->attributes, &nas->attributes);
     if (outer.act == ACT_RELEASE || outer.act == ACT_REJECT || !nas->act)
-        digest->act = outer.act;
+        decoded->act = outer.act;
 }
 
 static const char *host_of(const char *uri)
@@ -152,7 +152,7 @@ static struct handle stream_handle(const struct http_message *http, const struct
     return handle_of(ROLE_TRANSACTION, &client->address, name, sizeof(name));
 }
 
-static const struct service *find_service(const struct parse *parse,
+static const struct service *find_service(const struct sbi_parser *parse,
                                           const struct http_message *http)
 {
     const char *uri = http->path ? http->path : http->location;
@@ -165,30 +165,30 @@ static const struct service *find_service(const struct parse *parse,
     return NULL;
 }
 
-static void place(struct parse *parse, const struct service *service,
+static void place(struct sbi_parser *parse, const struct service *service,
                   const struct http_message *http, const struct datagram *datagram)
 {
     struct core_message *message = &parse->message;
-    struct digest *digest = &message->digest;
+    struct decoded_message *decoded = &message->decoded;
     const struct prefix *server =
         http->is_response ? &datagram->from.address : &datagram->to.address;
     const char *after =
         http->path ? strstr(http->path, service->collection) + strlen(service->collection) : "";
     const char *host = http->target ? http->target : http->authority;
 
-    digest->name = service->name;
+    decoded->name = service->name;
     if (after[0] == '/' && after[1]) {
         message->known[0] = reference_handle(service, http->path, host, server);
         if (!http->target)
             message->known[1] = reference_handle(service, http->path, NULL, server);
         if (!http->is_response)
-            digest->act = strstr(after, service->ending) ? ACT_RELEASE : ACT_UPDATE;
+            decoded->act = strstr(after, service->ending) ? ACT_RELEASE : ACT_UPDATE;
     } else if (!http->is_response) {
-        digest->act = service->creation;
+        decoded->act = service->creation;
         core_give(message, stream_handle(http, datagram));
     } else {
         message->known[0] = stream_handle(http, datagram);
-        digest->act = http->status >= 400 ? ACT_REJECT : ACT_NONE;
+        decoded->act = http->status >= 400 ? ACT_REJECT : ACT_NONE;
         if (http->location && strstr(http->location, service->collection) && http->status < 300) {
             core_give(message, reference_handle(service, http->location, http->location, server));
             core_give(message, reference_handle(service, http->location, NULL, server));
@@ -199,28 +199,28 @@ static void place(struct parse *parse, const struct service *service,
 void sbi_decode(const struct http_message *http, const struct datagram *datagram,
                 core_visitor *visit, void *context)
 {
-    struct parse parse = {
-        .message.digest = {.source = SOURCE_SBI, .name = "", .from_device = !http->is_response}};
-    struct digest *digest = &parse.message.digest;
+    struct sbi_parser parse = {
+        .message.decoded = {.source = SOURCE_SBI, .name = "", .from_device = !http->is_response}};
+    struct decoded_message *decoded = &parse.message.decoded;
     bool is_whole = !http->is_damaged && read_body(&parse, http->body);
     json_auto_t *json = parse.json;
     const struct service *service = find_service(&parse, http);
 
     if (http->joined_late || (!is_whole && http->path && !http->is_response)) {
-        digest->unreadable = http->joined_late ? WHY_JOINED_LATE : WHY_DAMAGED;
+        decoded->unreadable = http->joined_late ? WHY_JOINED_LATE : WHY_DAMAGED;
     } else {
         if (!http->is_response &&
             (service || json_object_get(json, "3gppPsDataOffStatus") || parse.nas.left))
-            read_json(json, digest);
-        if (!digest->imsi[0])
-            read_supi(http->path, digest);
+            read_json(json, decoded);
+        if (!decoded->imsi[0])
+            read_supi(http->path, decoded);
         if (service)
             place(&parse, service, http, datagram);
-        else if (digest->report)
-            digest->act = ACT_UPDATE;
+        else if (decoded->report)
+            decoded->act = ACT_UPDATE;
         if (parse.nas.left && is_whole)
-            nas_decode(SOURCE_SBI, parse.nas, CIPHERING_NULL, add_nas, digest);
+            nas_decode(SOURCE_SBI, parse.nas, CIPHERING_NULL, add_nas, decoded);
     }
-    if (service || digest->act || digest->unreadable)
+    if (service || decoded->act || decoded->unreadable)
         visit(&parse.message, context);
 }

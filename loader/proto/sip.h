@@ -4,11 +4,11 @@
  */
 #pragma once
 
-#include "loader/proto/digest.h"
+#include "loader/proto/decoded.h"
 #include "loader/proto/sdp.h"
 
 #define SIP_MAX_BYTES 65535
-#define ICSI_ROOM 129
+#define ICSI_CAPACITY 129
 
 /* Who names a service, from the least to the most believed. */
 enum claim {

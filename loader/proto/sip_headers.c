@@ -102,7 +102,7 @@ static void claim(struct sip *sip, enum claim who, const char *text)
 {
     size_t size = strcspn(text, ",; ");
 
-    if (sip->services[who] || size >= ICSI_ROOM)
+    if (sip->services[who] || size >= ICSI_CAPACITY)
         return;
     sip->services[who] = memory_copy(text, size);
     text_lower(sip->services[who]);

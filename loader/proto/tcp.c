@@ -175,9 +175,9 @@ static void weigh(struct tcp_table *table, struct tcp_connection *connection)
 
         if (!stream->bytes.count)
             byte_list_free(&stream->bytes);
-        connection->weight += stream->bytes.room;
+        connection->weight += stream->bytes.capacity;
         vec_each (early, &stream->early)
-            connection->weight += early->bytes.room;
+            connection->weight += early->bytes.capacity;
     }
     table->weight += connection->weight;
     for (; table->weight > TCP_MAX_BYTES; table->connections.evicted++)

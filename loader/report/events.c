@@ -2,7 +2,7 @@
 
 #include "base/json.h"
 #include "loader/report/drops.h"
-#include "loader/report/notices.h"
+#include "loader/report/signalling.h"
 
 static const char *off_or_on(const json_t *event)
 {
@@ -91,5 +91,5 @@ char *event_words(const json_t *event)
     for (size_t i = 0; i < COUNT_OF(kinds); i++)
         if (strcmp(json_member(event, "event"), kinds[i].kind) == 0)
             return kinds[i].words(event);
-    return notice_words(event);
+    return signalling_event_words(event);
 }

@@ -11,7 +11,7 @@ static inline char *add_member(byte_list *line, const char *key, size_t size)
     size_t key_size = strlen(key);
     size_t member_size = strlen(",\"\":") + key_size + size;
 
-    if (line->count + member_size > line->room)
+    if (line->count + member_size > line->capacity)
         vec_reserve(line, member_size);
 
     char *at = line->at + line->count;

@@ -84,7 +84,7 @@ static void write_axes(const json_t *result, double top, FILE *file)
     }
 }
 
-static void write_legend(const json_int_t totals[COUNT_OF(kinds)], FILE *file)
+static void write_recovery(const json_int_t totals[COUNT_OF(kinds)], FILE *file)
 {
     for (size_t kind = 0, shown = 0; kind < COUNT_OF(kinds); kind++) {
         double x = PLOT_LEFT + 240 * (double)shown;
@@ -140,7 +140,7 @@ static void write_plot(const json_t *result, FILE *file)
                          kinds[kind].label, bytes);
         }
     }
-    write_legend(totals, file);
+    write_recovery(totals, file);
     fputs("</svg>\n", file);
 }
 

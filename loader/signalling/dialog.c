@@ -23,18 +23,18 @@ static uint64_t print_of(const char *text)
     return text ? text_fingerprint(text, strlen(text)) : 0;
 }
 
-static void name_call(struct dialog_facts *facts, const struct sip *sip)
+static void name_call(struct dialog_attributes *attributes, const struct sip *sip)
 {
-    snprintf(facts->call_id, sizeof(facts->call_id), "%s", sip->call_id);
-    text_make_printable(facts->call_id);
+    snprintf(attributes->call_id, sizeof(attributes->call_id), "%s", sip->call_id);
+    text_make_printable(attributes->call_id);
 }
 
 void dialog_start(struct dialog_state *dialog, const struct sip *sip, bool from_device,
                   const struct prefix *device, const struct policy *policy)
 {
-    struct dialog_facts *facts = &dialog->facts;
+    struct dialog_attributes *attributes = &dialog->attributes;
 
-    *facts = (struct dialog_facts){
+    *attributes = (struct dialog_attributes){
         .device = *device,
         .service = service_of_request(sip, from_device, policy),
         .is_outgoing = from_device == !sip->code,
@@ -43,7 +43,7 @@ void dialog_start(struct dialog_state *dialog, const struct sip *sip, bool from_
         .target = is_first_invite(sip) ? print_of(sip->uri) : 0,
     };
     dialog->ends.count = 0;
-    name_call(facts, sip);
+    name_call(attributes, sip);
 }
 
 static uint64_t far_tag(const struct sip *sip, bool from_device)
@@ -70,18 +70,19 @@ static void drop_end(struct dialog_state *dialog, struct far_end *end)
         *end = dialog->ends.at[--dialog->ends.count];
 }
 
-static void take_far_offer(struct dialog_facts *facts, struct far_end *end, const struct sip *sip)
+static void take_far_offer(struct dialog_attributes *attributes, struct far_end *end,
+                           const struct sip *sip)
 {
     if (end->offer_sequence && sip->sequence <= end->offer_sequence)
         return;
     end->offered = sip->sdp;
     end->offer_sequence = sip->sequence;
-    facts->device_offered = false;
+    attributes->device_offered = false;
 
     /* It may offer again what the device refused. */
-    for (size_t i = 0; i < facts->own.count && i < sip->sdp.count; i++)
-        if (!facts->own.streams[i].end.port && sip->sdp.streams[i].end.port)
-            facts->own.streams[i].end.port = DISCARD_PORT;
+    for (size_t i = 0; i < attributes->own.count && i < sip->sdp.count; i++)
+        if (!attributes->own.streams[i].end.port && sip->sdp.streams[i].end.port)
+            attributes->own.streams[i].end.port = DISCARD_PORT;
 }
 
 /* What is said again after a later exchange must not bring old media back (RFC 6337 3.1.1). */
@@ -99,47 +100,47 @@ static bool is_news(struct far_end *end, const struct sip *response)
 
 static void take_far(struct dialog_state *dialog, const struct sip *sip)
 {
-    struct dialog_facts *facts = &dialog->facts;
+    struct dialog_attributes *attributes = &dialog->attributes;
 
-    if (sip->code >= 300 && sip->sequence == facts->own_sequence)
-        facts->own = facts->own_agreed;
+    if (sip->code >= 300 && sip->sequence == attributes->own_sequence)
+        attributes->own = attributes->own_agreed;
     if (!sip->has_sdp || sip->code >= 300)
         return;
 
     /* Once a call is answered, a fork that still rings is too late. */
     struct far_end *end =
         find_end(dialog, far_tag(sip, false),
-                 !facts->is_confirmed || sip->code / 100 != 1 || !dialog->ends.count);
+                 !attributes->is_confirmed || sip->code / 100 != 1 || !dialog->ends.count);
 
     if (!end)
         return;
     if (!sip->code && !sip_is(sip, "ACK") && !sip_is(sip, "PRACK")) {
-        take_far_offer(facts, end, sip);
+        take_far_offer(attributes, end, sip);
     } else if (!sip->code || is_news(end, sip)) {
         end->agreed = sip->sdp;
-        facts->own_agreed = facts->own;
+        attributes->own_agreed = attributes->own;
     }
 }
 
 static void take_own(struct dialog_state *dialog, const struct sip *sip)
 {
-    struct dialog_facts *facts = &dialog->facts;
+    struct dialog_attributes *attributes = &dialog->attributes;
     struct far_end *end = find_end(dialog, far_tag(sip, true), false);
     bool is_to_offer = sip->code && end && sip->sequence == end->offer_sequence;
 
     if (sip->has_sdp && sip->code < 300) {
-        facts->own = sip->sdp;
-        facts->device_offered |= !sip_is(sip, "ACK") && !is_to_offer;
+        attributes->own = sip->sdp;
+        attributes->device_offered |= !sip_is(sip, "ACK") && !is_to_offer;
         if (sip->code || sip_is(sip, "ACK") || sip_is(sip, "PRACK"))
-            facts->own_agreed = sip->sdp;
+            attributes->own_agreed = sip->sdp;
         else
-            facts->own_sequence = sip->sequence;
+            attributes->own_sequence = sip->sequence;
     }
     if (is_to_offer && end->offered.count && (sip->has_sdp || sip->code >= 200)) {
         if (sip->code < 300)
             end->agreed = end->offered;
         else
-            facts->own = facts->own_agreed;
+            attributes->own = attributes->own_agreed;
         end->offered = (struct sdp){0};
     }
 }
@@ -149,7 +150,7 @@ static void confirm(struct dialog_state *dialog, uint64_t tag)
 {
     struct far_end *end = find_end(dialog, tag, false);
 
-    dialog->facts.is_confirmed = true;
+    dialog->attributes.is_confirmed = true;
     if (!end && dialog->ends.count)
         end = &dialog->ends.at[dialog->ends.count - 1];
     if (end) {
@@ -177,14 +178,14 @@ static void hang_up(struct dialog_state *dialog, struct far_end *end)
         *other = first;
         return;
     }
-    dialog->facts.is_ended = true;
+    dialog->attributes.is_ended = true;
 }
 
-static bool is_answer_to_start(const struct dialog_facts *facts, const struct sip *sip,
+static bool is_answer_to_start(const struct dialog_attributes *attributes, const struct sip *sip,
                                bool from_device)
 {
-    return sip->code && sip_is(sip, "INVITE") && from_device != facts->is_outgoing &&
-           !facts->is_confirmed && sip->sequence == facts->sequence;
+    return sip->code && sip_is(sip, "INVITE") && from_device != attributes->is_outgoing &&
+           !attributes->is_confirmed && sip->sequence == attributes->sequence;
 }
 
 /* A 481 ends only what its request belongs to, which may be a subscription (RFC 5057 5.1). */
@@ -196,18 +197,18 @@ static bool says_call_is_unknown(const struct sip *sip)
 
 static void take_ending(struct dialog_state *dialog, const struct sip *sip, bool from_device)
 {
-    struct dialog_facts *facts = &dialog->facts;
+    struct dialog_attributes *attributes = &dialog->attributes;
     struct far_end *end = find_end(dialog, far_tag(sip, from_device), false);
-    bool is_final = is_answer_to_start(facts, sip, from_device) && sip->code >= 200;
+    bool is_final = is_answer_to_start(attributes, sip, from_device) && sip->code >= 200;
     bool is_bye = !sip->code && sip_is(sip, "BYE");
 
     if (is_final && sip->code < 300)
         confirm(dialog, far_tag(sip, from_device));
-    else if (is_final || (!facts->is_confirmed && !sip->code && sip_is(sip, "CANCEL")))
-        facts->is_ended = true;
-    else if (!facts->is_confirmed && (sip->code == 199 || (is_bye && dialog->ends.count > 1)))
+    else if (is_final || (!attributes->is_confirmed && !sip->code && sip_is(sip, "CANCEL")))
+        attributes->is_ended = true;
+    else if (!attributes->is_confirmed && (sip->code == 199 || (is_bye && dialog->ends.count > 1)))
         drop_end(dialog, end);
-    else if (is_bye || (facts->is_confirmed && says_call_is_unknown(sip)))
+    else if (is_bye || (attributes->is_confirmed && says_call_is_unknown(sip)))
         hang_up(dialog, end);
 }
 
@@ -215,35 +216,35 @@ static void take_ending(struct dialog_state *dialog, const struct sip *sip, bool
 static void take_repeat(struct dialog_state *dialog, const struct sip *sip, bool from_device,
                         const struct policy *policy)
 {
-    struct dialog_facts *facts = &dialog->facts;
+    struct dialog_attributes *attributes = &dialog->attributes;
     struct ims_service service = service_of_request(sip, from_device, policy);
-    struct prefix device = facts->device;
-    bool is_same_way = from_device == facts->is_outgoing;
+    struct prefix device = attributes->device;
+    bool is_same_way = from_device == attributes->is_outgoing;
 
-    if (facts->is_ended && sip->sequence > facts->sequence) /* as after a challenge */
+    if (attributes->is_ended && sip->sequence > attributes->sequence) /* as after a challenge */
         dialog_start(dialog, sip, from_device, &device, policy);
-    else if (from_device && is_same_way && !facts->is_heard && !service.is_emergency)
-        facts->service = service;
-    else if (!is_same_way || (facts->target && facts->target != print_of(sip->uri)))
-        facts->service.is_emergency &= service.is_emergency;
-    if (is_same_way && !facts->is_confirmed && sip->sequence > facts->sequence)
-        facts->sequence = sip->sequence; /* the challenge was not seen */
+    else if (from_device && is_same_way && !attributes->is_heard && !service.is_emergency)
+        attributes->service = service;
+    else if (!is_same_way || (attributes->target && attributes->target != print_of(sip->uri)))
+        attributes->service.is_emergency &= service.is_emergency;
+    if (is_same_way && !attributes->is_confirmed && sip->sequence > attributes->sequence)
+        attributes->sequence = sip->sequence; /* the challenge was not seen */
 }
 
 void dialog_take(struct dialog_state *dialog, const struct sip *sip, bool from_device,
                  const struct policy *policy)
 {
-    struct dialog_facts *facts = &dialog->facts;
+    struct dialog_attributes *attributes = &dialog->attributes;
 
     if (is_first_invite(sip))
         take_repeat(dialog, sip, from_device, policy);
-    if (is_answer_to_start(facts, sip, from_device) && sip->code / 100 == 2)
-        facts->is_ended = false; /* if it crossed a CANCEL, the call is up until a BYE */
-    if (facts->is_ended)
+    if (is_answer_to_start(attributes, sip, from_device) && sip->code / 100 == 2)
+        attributes->is_ended = false; /* if it crossed a CANCEL, the call is up until a BYE */
+    if (attributes->is_ended)
         return;
     if (!from_device) {
-        facts->is_heard = true;
-        service_heed_network(&facts->service, sip, policy);
+        attributes->is_heard = true;
+        service_heed_network(&attributes->service, sip, policy);
     }
     if (sip_carries_offers(sip) && from_device)
         take_own(dialog, sip);
@@ -257,9 +258,9 @@ void dialog_of_security(struct dialog_state *dialog, const struct sip *sip,
 {
     struct far_end end = {.agreed.count = 2};
 
-    dialog->facts = (struct dialog_facts){
+    dialog->attributes = (struct dialog_attributes){
         .device = *device, .service.kind = IMS_SECURITY, .is_heard = true, .is_confirmed = true};
-    name_call(&dialog->facts, sip);
+    name_call(&dialog->attributes, sip);
     for (size_t i = 0; i < end.agreed.count; i++)
         end.agreed.streams[i] = (struct stream){{*pcscf, sip->agreed_ports[0]},
                                                 {*pcscf, sip->agreed_ports[1]},
@@ -271,28 +272,29 @@ void dialog_of_security(struct dialog_state *dialog, const struct sip *sip,
 }
 
 /* Without a=setup, whoever offered connects (RFC 4975 5.4). */
-static bool far_end_connects(const struct dialog_facts *facts, const struct stream *far,
+static bool far_end_connects(const struct dialog_attributes *attributes, const struct stream *far,
                              const struct stream *own)
 {
     if (far->protocol != PROTO_TCP || far->setup == SETUP_PASSIVE || own->end.port == DISCARD_PORT)
         return false;
     return far->setup == SETUP_ACTIVE || own->setup == SETUP_PASSIVE ||
-           (own->setup != SETUP_ACTIVE && !facts->device_offered);
+           (own->setup != SETUP_ACTIVE && !attributes->device_offered);
 }
 
-static void want_streams(const struct dialog_facts *facts, struct sdp sdp, wanted_list *wanted)
+static void want_streams(const struct dialog_attributes *attributes, struct sdp sdp,
+                         wanted_list *wanted)
 {
-    for (size_t i = 0; i < sdp.count && i < facts->own.count; i++)
-        if (!facts->own.streams[i].end.port)
+    for (size_t i = 0; i < sdp.count && i < attributes->own.count; i++)
+        if (!attributes->own.streams[i].end.port)
             sdp.streams[i].end.port = 0;
     for (size_t i = 0; i < sdp.count; i++) {
         const struct stream *stream = &sdp.streams[i];
-        const struct stream *own = i < facts->own.count ? &facts->own.streams[i] : NULL;
+        const struct stream *own = i < attributes->own.count ? &attributes->own.streams[i] : NULL;
         const struct endpoint *ends[] = {&stream->end, &stream->second};
 
         for (size_t j = 0; j < COUNT_OF(ends) && stream->end.port; j++) {
             struct wanted_pinhole one = {
-                {facts->device, ends[j]->address, ends[j]->port, stream->protocol, false},
+                {attributes->device, ends[j]->address, ends[j]->port, stream->protocol, false},
                 stream->kind,
                 sdp_has_video(&sdp)};
 
@@ -300,7 +302,7 @@ static void want_streams(const struct dialog_facts *facts, struct sdp sdp, wante
                 continue;
             if (ends[j]->port != DISCARD_PORT)
                 vec_push(wanted, one);
-            if (own && far_end_connects(facts, stream, own)) {
+            if (own && far_end_connects(attributes, stream, own)) {
                 one.pinhole.port = own->end.port;
                 one.pinhole.port_is_local = true;
                 vec_push(wanted, one);
@@ -311,10 +313,10 @@ static void want_streams(const struct dialog_facts *facts, struct sdp sdp, wante
 
 void dialog_wanted(const struct dialog_state *dialog, wanted_list *wanted)
 {
-    for (size_t i = 0; i < dialog->ends.count && !dialog->facts.is_ended; i++) {
+    for (size_t i = 0; i < dialog->ends.count && !dialog->attributes.is_ended; i++) {
         if (dialog->ends.at[i].is_gone)
             continue;
-        want_streams(&dialog->facts, dialog->ends.at[i].agreed, wanted);
-        want_streams(&dialog->facts, dialog->ends.at[i].offered, wanted);
+        want_streams(&dialog->attributes, dialog->ends.at[i].agreed, wanted);
+        want_streams(&dialog->attributes, dialog->ends.at[i].offered, wanted);
     }
 }

@@ -19,7 +19,7 @@ struct far_end {
 };
 
 /* All of a dialog but its far ends, without pointers, so that it can be stored. */
-struct dialog_facts {
+struct dialog_attributes {
     struct prefix device;
     struct ims_service service;
     char call_id[129]; /* printable, and perhaps cut short: for people and proxies */
@@ -36,7 +36,7 @@ struct dialog_facts {
 };
 
 struct dialog_state {
-    struct dialog_facts facts;
+    struct dialog_attributes attributes;
     VEC(struct far_end) ends;
 };
 

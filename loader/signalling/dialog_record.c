@@ -32,13 +32,14 @@ static bool is_service(const struct ims_service *service)
 
 bool dialog_record_is_sound(const struct dialog_record *record)
 {
-    const struct dialog_facts *facts = &record->facts;
+    const struct dialog_attributes *attributes = &record->attributes;
     const struct far_end *end = &record->end;
 
-    return is_prefix(&facts->device) && is_service(&facts->service) &&
-           memchr(facts->call_id, 0, sizeof(facts->call_id)) && is_bool(&facts->is_outgoing) &&
-           is_bool(&facts->is_heard) && is_bool(&facts->is_confirmed) &&
-           is_bool(&facts->is_ended) && is_bool(&facts->device_offered) &&
-           is_sdp(&facts->own_agreed) && is_sdp(&facts->own) && is_bool(&end->is_gone) &&
-           is_sdp(&end->agreed) && is_sdp(&end->offered);
+    return is_prefix(&attributes->device) && is_service(&attributes->service) &&
+           memchr(attributes->call_id, 0, sizeof(attributes->call_id)) &&
+           is_bool(&attributes->is_outgoing) && is_bool(&attributes->is_heard) &&
+           is_bool(&attributes->is_confirmed) && is_bool(&attributes->is_ended) &&
+           is_bool(&attributes->device_offered) && is_sdp(&attributes->own_agreed) &&
+           is_sdp(&attributes->own) && is_bool(&end->is_gone) && is_sdp(&end->agreed) &&
+           is_sdp(&end->offered);
 }

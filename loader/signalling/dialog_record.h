@@ -1,11 +1,11 @@
-/* A dialog as the journal keeps it. */
+/* A dialog as the pinned records keep it. */
 #pragma once
 
 #include "loader/signalling/dialog.h"
 
 /* Of forks that still ring, only the first survives a restart. */
 struct dialog_record {
-    struct dialog_facts facts;
+    struct dialog_attributes attributes;
     struct far_end end;
 };
 

@@ -3,9 +3,9 @@
 #include <string.h>
 
 #include "bpf/wire.h"
-#include "loader/datapath/journal.h"
+#include "loader/datapath/pinned_records.h"
+#include "loader/signalling/admission.h"
 #include "loader/signalling/dialog_record.h"
-#include "loader/signalling/room.h"
 
 #define MINUTE_MS 60000ULL
 #define ENDED_MS 32000 /* so long, a message of it may be sent again (RFC 3261 17) */
@@ -20,10 +20,10 @@ static void release(void *entry, void *context)
     struct dialogs *dialogs = context;
     struct dialog *dialog = entry;
 
-    room_leave(dialogs, dialog);
+    admission_leave(dialogs, dialog);
     dialogs->agreements -= is_agreement(dialog);
-    pinholes_sweep(&dialogs->pinholes, &dialog->state.facts, &dialog->holes, SWEEP_ALL);
-    journal_delete(dialogs->journal, &dialog->key);
+    pinholes_sweep(&dialogs->pinholes, &dialog->state.attributes, &dialog->holes, SWEEP_ALL);
+    pinned_records_delete(dialogs->pinned_records, &dialog->key);
     vec_free(&dialog->holes);
     vec_free(&dialog->state.ends);
 }
@@ -33,7 +33,7 @@ static struct dialog *add(struct dialogs *dialogs, const struct dialog_key *key,
 {
     struct dialog *dialog = cache_get(&dialogs->all, key, now_ms, NULL);
 
-    room_enter(dialogs, dialog, device);
+    admission_enter(dialogs, dialog, device);
     dialog->message_ms = dialog->media_ms = now_ms;
     return dialog;
 }
@@ -47,9 +47,9 @@ static bool restore(const void *key, const void *value, void *context)
     if (is_gateways != dialogs->is_one_device || !dialog_record_is_sound(record))
         return false;
 
-    struct dialog *dialog = add(dialogs, key, &record->facts.device, dialogs->swept_ms);
+    struct dialog *dialog = add(dialogs, key, &record->attributes.device, dialogs->swept_ms);
 
-    dialog->state.facts = record->facts;
+    dialog->state.attributes = record->attributes;
     dialogs->agreements += is_agreement(dialog);
     vec_push(&dialog->state.ends, record->end);
     return true;
@@ -58,28 +58,30 @@ static bool restore(const void *key, const void *value, void *context)
 int dialogs_open(struct dialogs *dialogs, const char *pins, bool is_one_device, uint64_t now_ms,
                  struct error *error)
 {
-    const struct journal_shape shape = {
+    const struct pinned_records_shape shape = {
         "dialogs", sizeof(struct dialog_key), sizeof(struct dialog_record),
         is_one_device ? GATEWAY_LASTING_DIALOGS : POLICY_MAX_DIALOGS + EMERGENCY_DIALOGS};
 
     *dialogs = (struct dialogs){
         .all = CACHE_OF(struct dialog, .release = release, .context = dialogs),
         .is_one_device = is_one_device,
-        .journal = -1,
+        .pinned_records = -1,
         .swept_ms = now_ms,
     };
-    room_init(dialogs);
-    return pins ? journal_open(pins, &shape, &dialogs->journal, restore, dialogs, error) : 0;
+    admission_init(dialogs);
+    return pins ? pinned_records_open(pins, &shape, &dialogs->pinned_records, restore, dialogs,
+                                      error)
+                : 0;
 }
 
 void dialogs_close(struct dialogs *dialogs)
 {
     if (!dialogs->all.context)
         return;
-    descriptor_release(&dialogs->journal);
+    descriptor_release(&dialogs->pinned_records);
     dialogs->pinholes = (struct pinholes){0};
     cache_free(&dialogs->all);
-    room_free(dialogs);
+    admission_free(dialogs);
 }
 
 /* Under 464XLAT, SDP names IPv4 addresses, and the gate sees IPv6 packets to them. */
@@ -103,15 +105,16 @@ static void settle(struct dialogs *dialogs, struct dialog *dialog, uint64_t now_
     if (!dialog->is_dormant)
         dialog_wanted(state, &wanted);
     want_translated(dialogs->pinholes.policy, &wanted);
-    pinholes_set(&dialogs->pinholes, &state->facts, &wanted, &dialog->holes, now_ms);
+    pinholes_set(&dialogs->pinholes, &state->attributes, &wanted, &dialog->holes, now_ms);
     vec_free(&wanted);
-    room_update(dialogs, dialog);
-    if (state->facts.is_ended || dialog->is_dormant)
-        journal_delete(dialogs->journal, &dialog->key);
+    admission_update(dialogs, dialog);
+    if (state->attributes.is_ended || dialog->is_dormant)
+        pinned_records_delete(dialogs->pinned_records, &dialog->key);
     else
-        journal_put(dialogs->journal, &dialog->key,
-                    &(struct dialog_record){state->facts, state->ends.count ? state->ends.at[0]
-                                                                            : (struct far_end){0}});
+        pinned_records_put(dialogs->pinned_records, &dialog->key,
+                           &(struct dialog_record){state->attributes, state->ends.count
+                                                                          ? state->ends.at[0]
+                                                                          : (struct far_end){0}});
 }
 
 static void tell(const struct dialogs *dialogs, const struct dialog *dialog, bool only_follows)
@@ -122,7 +125,7 @@ static void tell(const struct dialogs *dialogs, const struct dialog *dialog, boo
 
 static void drop(struct dialogs *dialogs, struct dialog *dialog)
 {
-    if (dialog && !dialog->state.facts.is_ended)
+    if (dialog && !dialog->state.attributes.is_ended)
         tell(dialogs, dialog, true);
     cache_remove(&dialogs->all, dialog);
 }
@@ -139,7 +142,7 @@ void dialogs_attach(struct dialogs *dialogs, const struct policy *policy,
     pinholes->tables = tables;
     pinholes->learned = learned;
     cache_each (struct dialog, dialog, &dialogs->all) {
-        pinholes_move(pinholes, &dialog->state.facts, &dialog->holes);
+        pinholes_move(pinholes, &dialog->state.attributes, &dialog->holes);
         if (!dialog->holes.count)
             settle(dialogs, dialog, dialogs->swept_ms);
     }
@@ -173,18 +176,19 @@ static void take_security(struct dialogs *dialogs, const struct sip *sip,
     struct dialog *oldest = NULL;
     size_t count = 0;
 
-    vec_each (own, room_dialogs_of(dialogs, device))
+    vec_each (own, admission_dialogs_of(dialogs, device))
         if (is_agreement(*own) && (!count++ || (*own)->message_ms < oldest->message_ms))
             oldest = *own;
     if (!dialog && count >= MOST_SECURITY)
         drop(dialogs, oldest);
-    if (!dialog && !room_make_for_agreement(dialogs))
+    if (!dialog && !admit_agreement(dialogs))
         return;
     if (!dialog)
         dialog = add(dialogs, &key, device, datagram->time_ms);
     dialogs->agreements += !is_agreement(dialog);
     dialog_of_security(&dialog->state, sip,
-                       dialog->state.facts.device.length ? &dialog->state.facts.device : device,
+                       dialog->state.attributes.device.length ? &dialog->state.attributes.device
+                                                              : device,
                        &datagram->from.address);
     dialog->message_ms = datagram->time_ms;
     settle(dialogs, dialog, datagram->time_ms);
@@ -204,7 +208,7 @@ void dialogs_take(struct dialogs *dialogs, const struct sip *sip, const struct d
     if (sip_is(sip, "REGISTER") || (!dialog && !dialog_may_start(sip, from_device)))
         return;
     if (!dialog &&
-        !room_make(dialogs, device, service_of_request(sip, from_device, policy).is_emergency)) {
+        !admit_dialog(dialogs, device, service_of_request(sip, from_device, policy).is_emergency)) {
         dialogs->refused++;
         return;
     }
@@ -212,7 +216,7 @@ void dialogs_take(struct dialogs *dialogs, const struct sip *sip, const struct d
         dialog = add(dialogs, &key, device, datagram->time_ms);
         dialog_start(&dialog->state, sip, from_device, device, policy);
     }
-    if (!dialog->state.facts.is_ended)
+    if (!dialog->state.attributes.is_ended)
         dialog->message_ms = datagram->time_ms;
     dialog->is_dormant &= from_device;
     dialog_take(&dialog->state, sip, from_device, policy);
@@ -226,25 +230,25 @@ bool dialogs_adopt(struct dialogs *dialogs, const struct dialog_key *key,
     struct dialog *dialog = cache_find(&dialogs->all, key);
 
     if (state) {
-        struct prefix device = device_key(&state->facts.device);
+        struct prefix device = device_key(&state->attributes.device);
 
         if (!prefix_same(&device, &key->device))
             return false;
-        if (!dialog && !room_make(dialogs, &device, state->facts.service.is_emergency)) {
+        if (!dialog && !admit_dialog(dialogs, &device, state->attributes.service.is_emergency)) {
             dialogs->refused++;
             return true;
         }
         if (!dialog)
             dialog = add(dialogs, key, &device, now_ms);
         dialogs->agreements -= is_agreement(dialog);
-        dialog->state.facts = state->facts;
+        dialog->state.attributes = state->attributes;
         dialogs->agreements += is_agreement(dialog);
         dialog->state.ends.count = 0;
         vec_each (end, &state->ends)
             vec_push(&dialog->state.ends, *end);
         dialog->is_dormant = false;
-    } else if (dialog && !dialog->state.facts.is_ended) {
-        dialog->state.facts.is_ended = true;
+    } else if (dialog && !dialog->state.attributes.is_ended) {
+        dialog->state.attributes.is_ended = true;
     } else {
         return true;
     }
@@ -272,41 +276,41 @@ bool dialogs_have_agreed(const struct dialogs *dialogs, const struct prefix *dev
                          const struct endpoint *pcscf)
 {
     return dialogs->agreements &&
-           have_hole(room_dialogs_of(dialogs, device), pcscf, PROTO_UDP, true);
+           have_hole(admission_dialogs_of(dialogs, device), pcscf, PROTO_UDP, true);
 }
 
 bool dialogs_have_media(const struct dialogs *dialogs, const struct prefix *device,
                         const struct endpoint *remote, uint8_t protocol)
 {
-    return have_hole(room_dialogs_of(dialogs, device), remote, protocol, false);
+    return have_hole(admission_dialogs_of(dialogs, device), remote, protocol, false);
 }
 
 void dialogs_end_device(struct dialogs *dialogs, const struct prefix *device)
 {
     if (device->length < (device->ipv6 ? 64 : 32)) {
         cache_each (struct dialog, dialog, &dialogs->all)
-            if (prefix_contains(device, &dialog->state.facts.device))
+            if (prefix_contains(device, &dialog->state.attributes.device))
                 drop(dialogs, dialog);
         return;
     }
-    for (const dialog_list *own; (own = room_dialogs_of(dialogs, device))->count;)
+    for (const dialog_list *own; (own = admission_dialogs_of(dialogs, device))->count;)
         drop(dialogs, own->at[0]);
 }
 
-static uint64_t patience_of(const struct dialog *dialog)
+static uint64_t timeout_of(const struct dialog *dialog)
 {
-    const struct dialog_facts *facts = &dialog->state.facts;
+    const struct dialog_attributes *attributes = &dialog->state.attributes;
 
-    if (facts->is_ended)
+    if (attributes->is_ended)
         return ENDED_MS;
-    if (facts->service.kind == IMS_SECURITY)
+    if (attributes->service.kind == IMS_SECURITY)
         return SECURITY_MS;
-    if (!facts->is_confirmed && !(facts->service.is_emergency && facts->is_heard))
+    if (!attributes->is_confirmed && !(attributes->service.is_emergency && attributes->is_heard))
         return RINGING_MS;
     vec_each (hole, &dialog->holes)
         if (hole->wanted.pinhole.protocol == PROTO_TCP)
             return LONGEST_MS;
-    return dialog->is_dormant || facts->service.is_emergency ? LONGEST_MS : IDLE_MS;
+    return dialog->is_dormant || attributes->service.is_emergency ? LONGEST_MS : IDLE_MS;
 }
 
 void dialogs_sweep(struct dialogs *dialogs,
@@ -314,27 +318,27 @@ void dialogs_sweep(struct dialogs *dialogs,
                    uint64_t now_ms)
 {
     cache_each (struct dialog, dialog, &dialogs->all) {
-        const struct dialog_facts *facts = &dialog->state.facts;
-        bool is_live = facts->is_confirmed && !facts->is_ended && !dialog->is_dormant;
+        const struct dialog_attributes *attributes = &dialog->state.attributes;
+        bool is_live = attributes->is_confirmed && !attributes->is_ended && !dialog->is_dormant;
 
         if (pinholes_take_use(&dialogs->pinholes, &dialog->holes))
             dialog->media_ms = dialogs->swept_ms;
         if (is_live && now_ms < dialog->message_ms + LONGEST_MS &&
-            !use_shows(&facts->device, context))
+            !use_shows(&attributes->device, context))
             dialog->media_ms = now_ms;
-        pinholes_sweep(&dialogs->pinholes, facts, &dialog->holes, now_ms);
+        pinholes_sweep(&dialogs->pinholes, attributes, &dialog->holes, now_ms);
 
-        uint64_t patience = patience_of(dialog);
+        uint64_t timeout = timeout_of(dialog);
 
-        if (now_ms <= dialog->message_ms + patience || now_ms <= dialog->media_ms + patience)
+        if (now_ms <= dialog->message_ms + timeout || now_ms <= dialog->media_ms + timeout)
             continue;
-        if (patience != IDLE_MS) {
+        if (timeout != IDLE_MS) {
             drop(dialogs, dialog);
             continue;
         }
         dialog->is_dormant = true;
         settle(dialogs, dialog, now_ms);
-        pinholes_sweep(&dialogs->pinholes, facts, &dialog->holes, SWEEP_ALL);
+        pinholes_sweep(&dialogs->pinholes, attributes, &dialog->holes, SWEEP_ALL);
     }
     dialogs->swept_ms = now_ms;
 }

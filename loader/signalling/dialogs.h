@@ -26,8 +26,8 @@ struct dialogs {
     struct cache devices; /* the dialogs of each */
     size_t agreements;    /* how many of all are of Security-Server */
     bool is_one_device;
-    int journal;      /* or -1 */
-    uint64_t refused; /* for want of room */
+    int pinned_records; /* or -1 */
+    uint64_t refused;   /* for want of room */
     uint64_t swept_ms;
 
     /* Told of what SIP did to a dialog, and of an end that only follows from time, a lost address

@@ -18,7 +18,7 @@ struct ims_service {
     uint8_t claim; /* 1 plus who named the ICSI, or 0 */
     bool is_emergency;
     bool is_file_transfer;
-    char icsi[ICSI_ROOM];
+    char icsi[ICSI_CAPACITY];
 };
 
 #define SERVICE_MAX_NAMES 3

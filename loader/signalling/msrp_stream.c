@@ -38,16 +38,17 @@ static bool join(struct chunks *chunks, struct msrp *msrp)
 static void tell(const struct listener *listener, const struct datagram *datagram,
                  const struct msrp *msrp, const char *unreadable)
 {
-    struct digest digest = {.source = SOURCE_SIP,
-                            .name = "",
-                            .unreadable = unreadable,
-                            .from_device = datagram->direction == DIRECTION_UPLINK};
-    struct notice notice = {.kind = unreadable ? NOTICE_UNREADABLE : NOTICE_MESSAGE,
-                            .digest = &digest,
-                            .msrp = msrp,
-                            .datagram = datagram};
+    struct decoded_message decoded = {.source = SOURCE_SIP,
+                                      .name = "",
+                                      .unreadable = unreadable,
+                                      .from_device = datagram->direction == DIRECTION_UPLINK};
+    struct signalling_event signalling_event = {.kind = unreadable ? SIGNALLING_UNREADABLE
+                                                                   : SIGNALLING_MESSAGE,
+                                                .decoded = &decoded,
+                                                .msrp = msrp,
+                                                .datagram = datagram};
 
-    listener->tracker->visit(&notice, listener->tracker->context);
+    listener->tracker->visit(&signalling_event, listener->tracker->context);
 }
 
 void msrp_read(struct listener *listener, const struct datagram *datagram,
@@ -76,5 +77,5 @@ void msrp_read(struct listener *listener, const struct datagram *datagram,
         reader_take(bytes, bytes->left);
         tell(listener, datagram, &msrp, WHY_TOO_LARGE);
     }
-    connection->state_weight = sides[0].body.room + sides[1].body.room;
+    connection->state_weight = sides[0].body.capacity + sides[1].body.capacity;
 }

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "bpf/wire.h"
-#include "loader/datapath/journal.h"
+#include "loader/datapath/pinned_records.h"
 #include "policy/host.h"
 
 #define GRACE_MS 10000                  /* a client connects a moment after it was answered */
@@ -50,7 +50,7 @@ static void forget(void *entry, void *context)
 
     for (size_t i = 0; i < COUNT_OF(address->slots) && names->learned; i++)
         learned_remove(names->learned, address->slots[i]);
-    journal_delete(names->journal, &address->key);
+    pinned_records_delete(names->pinned_records, &address->key);
     tell(names);
 }
 
@@ -67,24 +67,25 @@ static bool restore(const void *key, const void *value, void *context)
 
 int names_open(struct names *names, const char *pins, uint64_t now_ms, struct error *error)
 {
-    const struct journal_shape shape = {"names", sizeof(struct address_key), sizeof(uint64_t),
-                                        NAMES_MAX_ADDRESSES};
+    const struct pinned_records_shape shape = {"names", sizeof(struct address_key),
+                                               sizeof(uint64_t), NAMES_MAX_ADDRESSES};
 
     *names = (struct names){
         .addresses = CACHE_OF(struct address, .limit = NAMES_MAX_ADDRESSES, .release = forget,
                               .context = names),
         .queries = CACHE_OF(struct query, .limit = 4096, .lifetime_ms = 30000),
-        .journal = -1,
+        .pinned_records = -1,
         .swept_ms = now_ms,
     };
-    return pins ? journal_open(pins, &shape, &names->journal, restore, names, error) : 0;
+    return pins ? pinned_records_open(pins, &shape, &names->pinned_records, restore, names, error)
+                : 0;
 }
 
 void names_close(struct names *names)
 {
     if (!names->addresses.context)
         return;
-    descriptor_release(&names->journal);
+    descriptor_release(&names->pinned_records);
     names->learned = NULL;
     cache_free(&names->addresses);
     cache_free(&names->queries);
@@ -148,7 +149,7 @@ static void learn_address(struct names *names, const struct compiled_host *host,
     }
     if (expires_ms > address->expires_ms)
         address->expires_ms = expires_ms;
-    journal_put(names->journal, &key, &address->expires_ms);
+    pinned_records_put(names->pinned_records, &key, &address->expires_ms);
 }
 
 void names_learn(struct names *names, const struct dns_message *answer, uint32_t seconds,

@@ -16,7 +16,7 @@ struct names {
     struct learned *learned;
     struct cache addresses;
     struct cache queries;
-    int journal; /* or -1 */
+    int pinned_records; /* or -1 */
     uint64_t swept_ms;
     void (*on_change)(void *context); /* an address comes or goes; may be NULL */
     void *context;

@@ -17,7 +17,7 @@ const struct service *service_for_name(const struct policy *policy, const char *
     return closest;
 }
 
-static void find_rows(const struct pinholes *pinholes, const struct dialog_facts *dialog,
+static void find_rows(const struct pinholes *pinholes, const struct dialog_attributes *dialog,
                       const struct wanted_pinhole *wanted, uint32_t *rows)
 {
     struct service_names names = names_of_stream(&dialog->service, wanted->kind, wanted->has_video);
@@ -35,7 +35,7 @@ static void find_rows(const struct pinholes *pinholes, const struct dialog_facts
 }
 
 /* A new slot is there before the one that it replaces goes. */
-static void write_slots(struct pinholes *pinholes, const struct dialog_facts *dialog,
+static void write_slots(struct pinholes *pinholes, const struct dialog_attributes *dialog,
                         struct hole *hole)
 {
     uint32_t rows[SERVICE_MAX_NAMES] = {0};
@@ -51,14 +51,14 @@ static void write_slots(struct pinholes *pinholes, const struct dialog_facts *di
             rows[i] ? learned_add_pinhole(pinholes->learned, &hole->wanted.pinhole, rows[i])
                     : NO_SLOT;
         hole->rows[i] = hole->slots[i] == NO_SLOT ? 0 : rows[i];
-        pinholes->without_room += hole->rows[i] != rows[i];
+        pinholes->over_capacity += hole->rows[i] != rows[i];
     }
     for (size_t i = 0; i < SERVICE_MAX_NAMES; i++)
         if (before.rows[i] && rows[i] != before.rows[i])
             learned_remove(pinholes->learned, before.slots[i]);
 }
 
-static void tell(const struct pinholes *pinholes, const struct dialog_facts *dialog,
+static void tell(const struct pinholes *pinholes, const struct dialog_attributes *dialog,
                  const struct hole *hole, bool opens)
 {
     if (pinholes->visit && dialog->service.kind != IMS_SECURITY)
@@ -78,7 +78,7 @@ static bool has(const hole_list *holes, const struct wanted_pinhole *wanted)
     return false;
 }
 
-void pinholes_set(struct pinholes *pinholes, const struct dialog_facts *dialog,
+void pinholes_set(struct pinholes *pinholes, const struct dialog_attributes *dialog,
                   const wanted_list *wanted, hole_list *holes, uint64_t now_ms)
 {
     if (holes->count + wanted->count > DIALOG_MAX_PINHOLES)
@@ -110,8 +110,8 @@ void pinholes_set(struct pinholes *pinholes, const struct dialog_facts *dialog,
     }
 }
 
-void pinholes_sweep(struct pinholes *pinholes, const struct dialog_facts *dialog, hole_list *holes,
-                    uint64_t now_ms)
+void pinholes_sweep(struct pinholes *pinholes, const struct dialog_attributes *dialog,
+                    hole_list *holes, uint64_t now_ms)
 {
     size_t kept = 0;
 
@@ -129,7 +129,8 @@ void pinholes_sweep(struct pinholes *pinholes, const struct dialog_facts *dialog
     holes->count = kept;
 }
 
-void pinholes_move(struct pinholes *pinholes, const struct dialog_facts *dialog, hole_list *holes)
+void pinholes_move(struct pinholes *pinholes, const struct dialog_attributes *dialog,
+                   hole_list *holes)
 {
     vec_each (hole, holes) {
         memset(hole->rows, 0, sizeof(hole->rows));

@@ -20,23 +20,24 @@ struct pinholes {
     const struct policy *policy; /* these three may be NULL together */
     const struct tables *tables;
     struct learned *learned;
-    void (*visit)(const struct dialog_facts *dialog, const struct wanted_pinhole *pinhole,
+    void (*visit)(const struct dialog_attributes *dialog, const struct wanted_pinhole *pinhole,
                   bool opens, void *context);
     void *context;
-    uint64_t without_room;
+    uint64_t over_capacity;
     uint64_t past_limit; /* of their dialog */
 };
 
 /* New ones open at once. The others close a little later, since packets are still on their way. */
-void pinholes_set(struct pinholes *pinholes, const struct dialog_facts *dialog,
+void pinholes_set(struct pinholes *pinholes, const struct dialog_attributes *dialog,
                   const wanted_list *wanted, hole_list *holes, uint64_t now_ms);
 
 /* Closes those whose time has come. */
-void pinholes_sweep(struct pinholes *pinholes, const struct dialog_facts *dialog, hole_list *holes,
-                    uint64_t now_ms);
+void pinholes_sweep(struct pinholes *pinholes, const struct dialog_attributes *dialog,
+                    hole_list *holes, uint64_t now_ms);
 
 /* Into fresh tables. */
-void pinholes_move(struct pinholes *pinholes, const struct dialog_facts *dialog, hole_list *holes);
+void pinholes_move(struct pinholes *pinholes, const struct dialog_attributes *dialog,
+                   hole_list *holes);
 
 bool pinholes_take_use(struct pinholes *pinholes, const hole_list *holes);
 

@@ -86,7 +86,7 @@ void registry_set_time(struct registry *registry, uint64_t now_ms)
 
 /* How many of a role stay: a handover has two connections, and a proxy gives a session two paths.
  */
-static size_t room_for(uint8_t role)
+static size_t admission_for(uint8_t role)
 {
     return role >= ROLE_IMSI ? 2 : role == ROLE_TRANSACTION || role >= ROLE_SM_CONTEXT ? 4 : 0;
 }
@@ -97,7 +97,7 @@ static void drop_older(struct registry *registry, handle_list *list, uint8_t rol
     size_t newer = 0;
 
     for (size_t i = list->count; i-- > 0;)
-        if (list->at[i].role == role && newer++ >= room_for(role) && i < first_new)
+        if (list->at[i].role == role && newer++ >= admission_for(role) && i < first_new)
             registry_unname(registry, list->at[i]);
 }
 
@@ -157,7 +157,7 @@ void device_name(struct registry *registry, struct device *device, struct handle
 }
 
 /* The oldest request goes, or else the oldest session. */
-static void make_room(struct registry *registry, struct device *device)
+static void make_admission(struct registry *registry, struct device *device)
 {
     struct session *oldest = device->sessions.at[0];
 
@@ -193,7 +193,7 @@ struct session *session_new(struct registry *registry, struct device *device)
     struct session *session = memory_zeroed(1, sizeof(*session));
 
     while (device->sessions.count >= DEVICE_MAX_SESSIONS)
-        make_room(registry, device);
+        make_admission(registry, device);
     session->device = device;
     session->since_ms = registry->now_ms;
     vec_push(&device->sessions, session);
@@ -220,7 +220,7 @@ void session_name(struct registry *registry, struct session *session, const stru
 void session_merge(struct registry *registry, struct session *kept, struct session *newer)
 {
     move_names(registry, (struct name){.list = &kept->handles, .session = kept}, &newer->handles);
-    particulars_add(&kept->particulars, &newer->particulars);
+    attributes_add(&kept->attributes, &newer->attributes);
     if (newer->report_order > kept->report_order) {
         kept->report = newer->report;
         kept->report_order = newer->report_order;
@@ -244,7 +244,7 @@ void session_forget(struct registry *registry, struct session *session)
 }
 
 /* An interface id alone can only say yes. */
-int particulars_have(const struct particulars *session, const struct prefix *prefix)
+int attributes_have(const struct session_attributes *session, const struct prefix *prefix)
 {
     const struct prefix *own = prefix->ipv6 ? &session->ipv6 : &session->ipv4;
 
@@ -262,7 +262,7 @@ int device_is_among(const struct device *device, const prefix_list *prefixes)
 
     vec_each (session, &device->sessions) {
         vec_each (prefix, prefixes) {
-            int own = particulars_have(&(*session)->particulars, prefix);
+            int own = attributes_have(&(*session)->attributes, prefix);
 
             answer = own > answer ? own : answer;
         }

@@ -28,7 +28,7 @@ struct session {
     uint8_t number;
     uint8_t transaction;
     uint8_t sources; /* a bit for each that has seen it */
-    struct particulars particulars;
+    struct session_attributes attributes;
 };
 
 struct device {
@@ -37,7 +37,7 @@ struct device {
     handle_list handles;
     VEC(struct session *) sessions;
     uint64_t heard_ms;
-    char imsi[IMSI_ROOM];
+    char imsi[IMSI_CAPACITY];
     struct network serving;
     enum access access;
     enum ciphering ciphering;
@@ -83,7 +83,7 @@ void session_forget(struct registry *registry, struct session *session);
 void registry_unname(struct registry *registry, struct handle handle);
 
 /* Whether the session has an address in the prefix: 1, 0, or -1 if that cannot be told. */
-int particulars_have(const struct particulars *session, const struct prefix *prefix);
+int attributes_have(const struct session_attributes *session, const struct prefix *prefix);
 
 /* The same for any of its sessions, and any of the prefixes. */
 int device_is_among(const struct device *device, const prefix_list *prefixes);

@@ -34,7 +34,7 @@ bool icsi_is_exempt(const struct policy *policy, struct list_choice list, const 
 bool dialog_is_exempt(const struct policy *policy, struct list_choice list,
                       const struct dialog *dialog)
 {
-    const struct ims_service *service = &dialog->state.facts.service;
+    const struct ims_service *service = &dialog->state.attributes.service;
     bool has_media = false;
 
     vec_each (hole, &dialog->holes) {
@@ -90,7 +90,7 @@ void screen_message(const struct policy *policy, const struct list_choice *list,
     *result =
         (struct screening){.reason = "exempt", .own = service_of_request(sip, from_device, policy)};
     if (dialog && is_within && (sip->to_tag || !result->own.kind))
-        result->own = dialog->state.facts.service;
+        result->own = dialog->state.attributes.service;
     result->service = names_of_request(&result->own, is_offer ? &sip->sdp : NULL).at[0];
     if (!list || result->own.is_emergency || is_always_allowed(sip)) {
         result->reason = !list ? "inactive" : result->own.is_emergency ? "emergency" : "signalling";
@@ -100,10 +100,10 @@ void screen_message(const struct policy *policy, const struct list_choice *list,
     size_t on = is_offer ? screen_streams(policy, *list, &sip->sdp, result) : 0;
 
     /* It is in a dialog that has no media, such as a subscription. */
-    bool is_strangers = sip->to_tag && !result->own.kind;
+    bool is_foreign = sip->to_tag && !result->own.kind;
 
     if (on ? on > (size_t)__builtin_popcount(result->strip)
-           : is_strangers || is_exempt_without_media(policy, *list, &result->own))
+           : is_foreign || is_exempt_without_media(policy, *list, &result->own))
         return;
     result->strip = 0;
     result->reason = "not-exempt";

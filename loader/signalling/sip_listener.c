@@ -78,10 +78,11 @@ bool sip_is_on_its_port(const struct listener *listener, struct datagram *datagr
            !(dialogs && dialogs_have_media(dialogs, &device->address, pcscf, datagram->protocol));
 }
 
-static void tell(const struct listener *listener, struct notice notice, enum notice_kind kind)
+static void tell(const struct listener *listener, struct signalling_event signalling_event,
+                 enum signalling_kind kind)
 {
-    notice.kind = kind;
-    listener->tracker->visit(&notice, listener->tracker->context);
+    signalling_event.kind = kind;
+    listener->tracker->visit(&signalling_event, listener->tracker->context);
 }
 
 void sip_take(struct listener *listener, const struct datagram *datagram, struct reader message)
@@ -97,50 +98,51 @@ void sip_take(struct listener *listener, const struct datagram *datagram, struct
             tracker_unreadable(listener->tracker, SOURCE_SIP, WHY_DAMAGED);
         return;
     }
-    if (listener->is_capture && listener->asked.count < FACTS_MAX_SERVERS &&
+    if (listener->is_capture && listener->asked.count < LEARNED_MAX_SERVERS &&
         !prefix_list_contains(&listener->asked, pcscf))
         vec_push(&listener->asked, *pcscf);
 
     bool is_register = from_device && !sip.code && sip_is(&sip, "REGISTER");
-    struct digest digest = {.source = SOURCE_SIP,
-                            .name = sip.method,
-                            .from_device = from_device,
-                            .report = is_register ? sip.report : REPORT_NONE};
+    struct decoded_message decoded = {.source = SOURCE_SIP,
+                                      .name = sip.method,
+                                      .from_device = from_device,
+                                      .report = is_register ? sip.report : REPORT_NONE};
     struct ims_service service = service_of_request(&sip, from_device, policy_of(listener));
-    struct notice notice = {.digest = &digest,
-                            .address =
-                                from_device ? &datagram->from.address : &datagram->to.address,
-                            .sip = &sip,
-                            .service = &service,
-                            .call_id = sip.call_id};
-    const struct dialog *dialog = listener->dialogs && sip.to_tag
-                                      ? dialogs_find(listener->dialogs, notice.address, sip.call_id)
-                                      : NULL;
+    struct signalling_event signalling_event = {.decoded = &decoded,
+                                                .address = from_device ? &datagram->from.address
+                                                                       : &datagram->to.address,
+                                                .sip = &sip,
+                                                .service = &service,
+                                                .call_id = sip.call_id};
+    const struct dialog *dialog =
+        listener->dialogs && sip.to_tag
+            ? dialogs_find(listener->dialogs, signalling_event.address, sip.call_id)
+            : NULL;
 
     if (dialog)
-        service = dialog->state.facts.service;
-    if (report_is_status(digest.report) && listener->carriers & (HEARS(SIP) | HEARS(HEP)))
-        tell(listener, notice, NOTICE_STATUS);
+        service = dialog->state.attributes.service;
+    if (report_is_status(decoded.report) && listener->carriers & (HEARS(SIP) | HEARS(HEP)))
+        tell(listener, signalling_event, SIGNALLING_STATUS);
     if (!listener->dialogs)
         return;
     if (!sip.code && !sip_is(&sip, "ACK"))
-        tell(listener, notice, NOTICE_REQUEST);
-    tell(listener, notice, NOTICE_MESSAGE);
+        tell(listener, signalling_event, SIGNALLING_REQUEST);
+    tell(listener, signalling_event, SIGNALLING_MESSAGE);
     dialogs_take(listener->dialogs, &sip, datagram);
 }
 
-void sip_tell_media(const struct dialog_facts *dialog, const struct wanted_pinhole *pinhole,
+void sip_tell_media(const struct dialog_attributes *dialog, const struct wanted_pinhole *pinhole,
                     bool opens, void *context)
 {
-    static const struct digest digest = {.source = SOURCE_SIP, .name = ""};
+    static const struct decoded_message decoded = {.source = SOURCE_SIP, .name = ""};
     const struct tracker *tracker = context;
-    struct notice notice = {.kind = NOTICE_MEDIA,
-                            .digest = &digest,
-                            .address = &dialog->device,
-                            .service = &dialog->service,
-                            .call_id = dialog->call_id,
-                            .pinhole = pinhole,
-                            .opens = opens};
+    struct signalling_event signalling_event = {.kind = SIGNALLING_MEDIA,
+                                                .decoded = &decoded,
+                                                .address = &dialog->device,
+                                                .service = &dialog->service,
+                                                .call_id = dialog->call_id,
+                                                .pinhole = pinhole,
+                                                .opens = opens};
 
-    tracker->visit(&notice, tracker->context);
+    tracker->visit(&signalling_event, tracker->context);
 }

@@ -13,5 +13,5 @@ bool sip_is_on_its_port(const struct listener *listener, struct datagram *datagr
 void sip_take(struct listener *listener, const struct datagram *datagram, struct reader message);
 
 /* For `pinholes.visit`, with a tracker as its context. */
-void sip_tell_media(const struct dialog_facts *dialog, const struct wanted_pinhole *pinhole,
+void sip_tell_media(const struct dialog_attributes *dialog, const struct wanted_pinhole *pinhole,
                     bool opens, void *tracker);

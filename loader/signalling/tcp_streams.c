@@ -15,14 +15,14 @@ enum stream_kind {
     STREAM_MSRP,
 };
 
-struct delivery {
+struct stream_delivery {
     struct listener *listener;
     const struct datagram *datagram;
     enum stream_kind kind;
 };
 
 /* Each message follows its length (RFC 1035 4.2.2). */
-static void read_dns(const struct delivery *delivery, struct reader *bytes)
+static void read_dns(const struct stream_delivery *delivery, struct reader *bytes)
 {
     for (struct reader rest = *bytes;; *bytes = rest) {
         struct reader message = reader_part(&rest, reader_u16(&rest));
@@ -34,7 +34,7 @@ static void read_dns(const struct delivery *delivery, struct reader *bytes)
 }
 
 /* What is no message is dropped. A later segment will start with one. */
-static void read_diameter(const struct delivery *delivery, struct reader *bytes)
+static void read_diameter(const struct stream_delivery *delivery, struct reader *bytes)
 {
     while (bytes->left >= DIAMETER_HEADER_SIZE) {
         size_t size = diameter_size(*bytes);
@@ -84,8 +84,8 @@ static bool is_still_unfinished(struct unfinished *message, uint32_t next, struc
 }
 
 /* Keep-alives, and whatever else starts no message, are passed over line by line. */
-static void read_sip(const struct delivery *delivery, struct tcp_connection *connection, int side,
-                     struct reader *bytes)
+static void read_sip(const struct stream_delivery *delivery, struct tcp_connection *connection,
+                     int side, struct reader *bytes)
 {
     if (!connection->state) {
         connection->state = memory_zeroed(2, sizeof(struct unfinished));
@@ -123,7 +123,7 @@ static void read_sip(const struct delivery *delivery, struct tcp_connection *con
 
 static void on_http(const struct http_message *message, void *context)
 {
-    const struct delivery *delivery = context;
+    const struct stream_delivery *delivery = context;
 
     sbi_decode(message, delivery->datagram, tracker_take_core, delivery->listener->tracker);
 }
@@ -131,7 +131,7 @@ static void on_http(const struct http_message *message, void *context)
 static void read_stream(void *context, const struct datagram *datagram,
                         struct tcp_connection *connection, int side)
 {
-    struct delivery *delivery = context;
+    struct stream_delivery *delivery = context;
     byte_list *stream = &connection->streams[side].bytes;
     struct reader bytes = reader_of(stream->at, stream->count);
 
@@ -194,7 +194,7 @@ void streams_take(struct listener *listener, struct datagram *datagram, unsigned
     if (!datagram_open_tcp(datagram, &segment))
         return;
 
-    struct delivery delivery = {listener, datagram, kind_of(listener, datagram, carriers)};
+    struct stream_delivery delivery = {listener, datagram, kind_of(listener, datagram, carriers)};
 
     if (delivery.kind == STREAM_UNKNOWN && !is_known(listener, datagram))
         return;

@@ -8,15 +8,15 @@
  */
 #define ONE_PROCEDURE_MS 30000
 
-struct job {
+struct tracked_message {
     struct tracker *tracker;
     struct registry *registry;
-    const struct digest *digest;
+    const struct decoded_message *decoded;
     struct device *device;
     struct session *session;
 };
 
-void tracker_init(struct tracker *tracker, size_t most_devices, notice_visitor *visit,
+void tracker_init(struct tracker *tracker, size_t most_devices, signalling_visitor *visit,
                   void *context)
 {
     *tracker = (struct tracker){.visit = visit, .context = context};
@@ -28,21 +28,23 @@ void tracker_free(struct tracker *tracker)
     registry_free(&tracker->registry);
 }
 
-static void tell(const struct job *job, enum notice_kind kind, const struct session *session)
+static void tell(const struct tracked_message *job, enum signalling_kind kind,
+                 const struct session *session)
 {
-    struct notice notice = {.kind = kind,
-                            .digest = job->digest,
-                            .device = session ? session->device : job->device,
-                            .session = session};
+    struct signalling_event signalling_event = {.kind = kind,
+                                                .decoded = job->decoded,
+                                                .device = session ? session->device : job->device,
+                                                .session = session};
 
-    job->tracker->visit(&notice, job->tracker->context);
+    job->tracker->visit(&signalling_event, job->tracker->context);
 }
 
 void tracker_unreadable(struct tracker *tracker, enum source source, const char *why)
 {
     struct device *nobody = NULL;
 
-    tracker_apply(tracker, &(struct digest){.source = source, .name = "", .unreadable = why},
+    tracker_apply(tracker,
+                  &(struct decoded_message){.source = source, .name = "", .unreadable = why},
                   &nobody, NULL);
 }
 
@@ -51,7 +53,7 @@ static bool may_be_one(const struct device *a, const struct device *b)
     return !a->imsi[0] || !b->imsi[0] || strcmp(a->imsi, b->imsi) == 0;
 }
 
-static void recognise(struct job *job, struct handle handle)
+static void recognise(struct tracked_message *job, struct handle handle)
 {
     struct device *known = device_find(job->registry, handle);
 
@@ -62,54 +64,54 @@ static void recognise(struct job *job, struct handle handle)
     device_name(job->registry, job->device, handle);
 }
 
-static void identify(struct job *job)
+static void identify(struct tracked_message *job)
 {
-    const struct digest *digest = job->digest;
+    const struct decoded_message *decoded = job->decoded;
 
-    if (digest->claimed_tmsi)
-        recognise(job, handle_of(ROLE_TMSI, NULL, &digest->claimed_tmsi, sizeof(uint64_t)));
-    if (digest->imsi[0]) {
-        if (job->device && job->device->imsi[0] && strcmp(job->device->imsi, digest->imsi) != 0) {
+    if (decoded->claimed_tmsi)
+        recognise(job, handle_of(ROLE_TMSI, NULL, &decoded->claimed_tmsi, sizeof(uint64_t)));
+    if (decoded->imsi[0]) {
+        if (job->device && job->device->imsi[0] && strcmp(job->device->imsi, decoded->imsi) != 0) {
             job->device = NULL;
             job->session = NULL;
         }
-        recognise(job, handle_of(ROLE_IMSI, NULL, digest->imsi, strlen(digest->imsi)));
-        memcpy(job->device->imsi, digest->imsi, sizeof(digest->imsi));
+        recognise(job, handle_of(ROLE_IMSI, NULL, decoded->imsi, strlen(decoded->imsi)));
+        memcpy(job->device->imsi, decoded->imsi, sizeof(decoded->imsi));
     }
-    if (!job->device && (digest->act == ACT_REQUEST || digest->act == ACT_ACCEPT))
+    if (!job->device && (decoded->act == ACT_REQUEST || decoded->act == ACT_ACCEPT))
         job->device = device_new(job->registry);
     if (!job->device)
         return;
-    if (digest->assigned_tmsi)
+    if (decoded->assigned_tmsi)
         device_name(job->registry, job->device,
-                    handle_of(ROLE_TMSI, NULL, &digest->assigned_tmsi, sizeof(uint64_t)));
-    job->device->ciphering = digest->ciphering ? digest->ciphering : job->device->ciphering;
-    job->device->access = digest->registered_by ? digest->registered_by : job->device->access;
+                    handle_of(ROLE_TMSI, NULL, &decoded->assigned_tmsi, sizeof(uint64_t)));
+    job->device->ciphering = decoded->ciphering ? decoded->ciphering : job->device->ciphering;
+    job->device->access = decoded->registered_by ? decoded->registered_by : job->device->access;
 }
 
 /* Until the network has numbered a bearer, EPS knows it by the transaction. */
-static struct session *find_own(const struct job *job, bool established)
+static struct session *find_own(const struct tracked_message *job, bool established)
 {
-    const struct digest *digest = job->digest;
-    bool by_transaction = !established && digest->source == SOURCE_NAS_EPS;
+    const struct decoded_message *decoded = job->decoded;
+    bool by_transaction = !established && decoded->source == SOURCE_NAS_EPS;
 
     for (size_t i = job->device ? job->device->sessions.count : 0; i-- > 0;) {
         struct session *session = job->device->sessions.at[i];
 
         if ((session->serial != 0) == established &&
             (by_transaction ? session->sources >> SOURCE_NAS_EPS & 1 &&
-                                  session->transaction == digest->transaction
-                            : digest->number && session->number == digest->number &&
-                                  digest->source != SOURCE_GTPV2))
+                                  session->transaction == decoded->transaction
+                            : decoded->number && session->number == decoded->number &&
+                                  decoded->source != SOURCE_GTPV2))
             return session;
     }
     return NULL;
 }
 
-static void find_session(struct job *job)
+static void find_session(struct tracked_message *job)
 {
-    const struct digest *digest = job->digest;
-    enum act act = digest->act;
+    const struct decoded_message *decoded = job->decoded;
+    enum act act = decoded->act;
     bool is_new = act == ACT_REQUEST || act == ACT_SUPPLEMENT || act == ACT_ACCEPT;
 
     if (!job->session && (is_new || act == ACT_REJECT))
@@ -117,19 +119,19 @@ static void find_session(struct job *job)
     if (!job->session && (act == ACT_UPDATE || act == ACT_RELEASE))
         job->session = find_own(job, true);
     if (job->session || !job->device ||
-        !(is_new || (report_is_status(digest->report) && digest->number && act == ACT_UPDATE)))
+        !(is_new || (report_is_status(decoded->report) && decoded->number && act == ACT_UPDATE)))
         return;
     job->session = session_new(job->registry, job->device);
-    if (digest->source == SOURCE_NAS_5GS || digest->source == SOURCE_NAS_EPS)
-        job->session->particulars.access = (uint8_t)job->device->access;
+    if (decoded->source == SOURCE_NAS_5GS || decoded->source == SOURCE_NAS_EPS)
+        job->session->attributes.access = (uint8_t)job->device->access;
     if (!is_new) /* it was set up before we listened */
         job->session->serial = ++job->tracker->last_serial;
 }
 
-static void release(struct job *job, struct session *session)
+static void release(struct tracked_message *job, struct session *session)
 {
     if (session->serial) {
-        tell(job, NOTICE_RELEASE, session);
+        tell(job, SIGNALLING_RELEASE, session);
         session->device->spent |= (uint16_t)(1U << session->number);
     }
     if (session == job->session)
@@ -143,19 +145,19 @@ static bool differ(const struct prefix *a, const struct prefix *b)
 }
 
 /* Whether the two are one session, seen on two interfaces or on both sides of a move. */
-static bool is_twin(const struct job *job, const struct session *older)
+static bool is_twin(const struct tracked_message *job, const struct session *older)
 {
     const struct session *session = job->session;
 
-    if (differ(&older->particulars.ipv4, &session->particulars.ipv4) ||
-        differ(&older->particulars.ipv6, &session->particulars.ipv6))
+    if (differ(&older->attributes.ipv4, &session->attributes.ipv4) ||
+        differ(&older->attributes.ipv6, &session->attributes.ipv6))
         return false;
     return older->device == session->device ||
            (may_be_one(older->device, session->device) && !(older->sources & session->sources) &&
             job->registry->now_ms < older->since_ms + ONE_PROCEDURE_MS);
 }
 
-static void meet(struct job *job, struct session *older)
+static void meet(struct tracked_message *job, struct session *older)
 {
     if (!older || older == job->session)
         return;
@@ -169,11 +171,11 @@ static void meet(struct job *job, struct session *older)
 }
 
 /* Whoever had the number or an address is either the same session, or has ended unseen. */
-static void establish(struct job *job)
+static void establish(struct tracked_message *job)
 {
     for (int ipv6 = 0; ipv6 <= 1; ipv6++) {
         struct prefix address =
-            ipv6 ? job->session->particulars.ipv6 : job->session->particulars.ipv4;
+            ipv6 ? job->session->attributes.ipv6 : job->session->attributes.ipv4;
         struct handle handle = handle_of(ROLE_ADDRESS, NULL, &address, sizeof(address));
 
         if (address.length) {
@@ -196,76 +198,77 @@ static void establish(struct job *job)
 }
 
 /* Returns whether that is news about an established session. */
-static bool take_in(struct job *job)
+static bool take_in(struct tracked_message *job)
 {
-    const struct digest *digest = job->digest;
+    const struct decoded_message *decoded = job->decoded;
     struct session *session = job->session;
-    struct particulars before = session->particulars;
+    struct session_attributes before = session->attributes;
 
     if (!session->serial || !session->number)
-        session->number = digest->number ? digest->number : session->number;
-    if (digest->act == ACT_REQUEST || digest->act == ACT_SUPPLEMENT)
-        session->transaction = digest->transaction;
-    session->sources |= (uint8_t)(1U << digest->source);
-    particulars_add(&session->particulars, &digest->particulars);
+        session->number = decoded->number ? decoded->number : session->number;
+    if (decoded->act == ACT_REQUEST || decoded->act == ACT_SUPPLEMENT)
+        session->transaction = decoded->transaction;
+    session->sources |= (uint8_t)(1U << decoded->source);
+    attributes_add(&session->attributes, &decoded->attributes);
     if (before.access == ACCESS_MULTI)
-        session->particulars.access = ACCESS_MULTI;
-    if (report_is_status(digest->report)) {
-        session->report = digest->report;
+        session->attributes.access = ACCESS_MULTI;
+    if (report_is_status(decoded->report)) {
+        session->report = decoded->report;
         session->report_order = ++job->tracker->last_report;
     }
-    return digest->act == ACT_ACCEPT ||
-           (session->serial && memcmp(&before, &session->particulars, sizeof(before)) != 0);
+    return decoded->act == ACT_ACCEPT ||
+           (session->serial && memcmp(&before, &session->attributes, sizeof(before)) != 0);
 }
 
-static void end_sessions(struct job *job)
+static void end_sessions(struct tracked_message *job)
 {
-    const struct digest *digest = job->digest;
+    const struct decoded_message *decoded = job->decoded;
     struct device *device = job->device;
-    uint16_t bit = (uint16_t)(1U << digest->number);
+    uint16_t bit = (uint16_t)(1U << decoded->number);
 
-    if (job->session && (digest->act == ACT_REJECT || digest->act == ACT_RELEASE)) {
+    if (job->session && (decoded->act == ACT_REJECT || decoded->act == ACT_RELEASE)) {
         release(job, job->session);
-    } else if (device && digest->number &&
-               (digest->act == ACT_RELEASE || digest->act == ACT_DEDICATE)) {
-        if (digest->act == ACT_RELEASE && !(device->spent & bit))
-            tell(job, NOTICE_RELEASE, NULL);
+    } else if (device && decoded->number &&
+               (decoded->act == ACT_RELEASE || decoded->act == ACT_DEDICATE)) {
+        if (decoded->act == ACT_RELEASE && !(device->spent & bit))
+            tell(job, SIGNALLING_RELEASE, NULL);
         device->spent |= bit;
     }
-    for (size_t i = device && digest->act >= ACT_REJECT_ALL ? device->sessions.count : 0; i-- > 0;)
-        if (digest->act == ACT_RELEASE_ALL || !device->sessions.at[i]->serial)
+    for (size_t i = device && decoded->act >= ACT_REJECT_ALL ? device->sessions.count : 0; i-- > 0;)
+        if (decoded->act == ACT_RELEASE_ALL || !device->sessions.at[i]->serial)
             release(job, device->sessions.at[i]);
 }
 
 /* A new 5G-GUTI has only an SNPN's MCC and MNC, and to leave the SNPN takes a registration. */
-static bool only_lacks_nid(const struct job *job)
+static bool only_lacks_nid(const struct tracked_message *job)
 {
-    const struct digest *digest = job->digest;
-    size_t size = strlen(digest->serving.text);
+    const struct decoded_message *decoded = job->decoded;
+    size_t size = strlen(decoded->serving.text);
 
-    return job->device && digest->source == SOURCE_NAS_5GS && !digest->registered_by &&
-           text_starts_with(job->device->serving.text, digest->serving.text) &&
+    return job->device && decoded->source == SOURCE_NAS_5GS && !decoded->registered_by &&
+           text_starts_with(job->device->serving.text, decoded->serving.text) &&
            job->device->serving.text[size] == '-';
 }
 
-static void follow_serving(const struct job *job)
+static void follow_serving(const struct tracked_message *job)
 {
-    const struct digest *digest = job->digest;
+    const struct decoded_message *decoded = job->decoded;
 
-    if (!digest->serving.text[0] || digest->registered_by == ACCESS_NON_3GPP || only_lacks_nid(job))
+    if (!decoded->serving.text[0] || decoded->registered_by == ACCESS_NON_3GPP ||
+        only_lacks_nid(job))
         return;
 
-    bool is_news = job->device && !network_same(&job->device->serving, &digest->serving);
+    bool is_news = job->device && !network_same(&job->device->serving, &decoded->serving);
 
     if (job->device)
-        job->device->serving = digest->serving;
-    if (is_news || digest->source <= SOURCE_NAS_EPS)
-        tell(job, NOTICE_SERVING, NULL);
+        job->device->serving = decoded->serving;
+    if (is_news || decoded->source <= SOURCE_NAS_EPS)
+        tell(job, SIGNALLING_SERVING, NULL);
 }
 
-static void follow(struct job *job)
+static void follow(struct tracked_message *job)
 {
-    const struct digest *digest = job->digest;
+    const struct decoded_message *decoded = job->decoded;
 
     identify(job);
     find_session(job);
@@ -275,28 +278,28 @@ static void follow(struct job *job)
 
     if (is_news)
         establish(job);
-    if (report_is_status(digest->report))
-        tell(job, NOTICE_STATUS, job->session);
+    if (report_is_status(decoded->report))
+        tell(job, SIGNALLING_STATUS, job->session);
     if (is_news)
-        tell(job, NOTICE_SESSION, job->session);
-    if (digest->support)
-        tell(job, NOTICE_SUPPORT, job->session);
-    tell(job, NOTICE_MESSAGE, job->session);
+        tell(job, SIGNALLING_SESSION, job->session);
+    if (decoded->support)
+        tell(job, SIGNALLING_SUPPORT, job->session);
+    tell(job, SIGNALLING_MESSAGE, job->session);
     end_sessions(job);
 }
 
-struct session *tracker_apply(struct tracker *tracker, const struct digest *digest,
+struct session *tracker_apply(struct tracker *tracker, const struct decoded_message *decoded,
                               struct device **device, struct session *session)
 {
-    struct job job = {tracker, &tracker->registry, digest, session ? session->device : *device,
-                      session};
+    struct tracked_message job = {tracker, &tracker->registry, decoded,
+                                  session ? session->device : *device, session};
 
-    if (digest->unreadable) {
-        tracker->ciphered += strcmp(digest->unreadable, WHY_CIPHERED) == 0;
-        tracker->encrypted += strcmp(digest->unreadable, WHY_ENCRYPTED) == 0;
-        tracker->damaged += strcmp(digest->unreadable, WHY_DAMAGED) == 0;
-        tracker->joined_late += strcmp(digest->unreadable, WHY_JOINED_LATE) == 0;
-        tell(&job, NOTICE_UNREADABLE, NULL);
+    if (decoded->unreadable) {
+        tracker->ciphered += strcmp(decoded->unreadable, WHY_CIPHERED) == 0;
+        tracker->encrypted += strcmp(decoded->unreadable, WHY_ENCRYPTED) == 0;
+        tracker->damaged += strcmp(decoded->unreadable, WHY_DAMAGED) == 0;
+        tracker->joined_late += strcmp(decoded->unreadable, WHY_JOINED_LATE) == 0;
+        tell(&job, SIGNALLING_UNREADABLE, NULL);
         return NULL;
     }
     follow(&job);
@@ -312,7 +315,7 @@ void tracker_take_core(const struct core_message *message, void *context)
 
     if (!session)
         session = session_find(&tracker->registry, message->known[1]);
-    session = tracker_apply(tracker, &message->digest, &device, session);
+    session = tracker_apply(tracker, &message->decoded, &device, session);
     if (session)
         session_name(&tracker->registry, session, message->given, message->given_count);
 }

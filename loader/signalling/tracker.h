@@ -1,15 +1,15 @@
-/* Ties each message to its device and session, and gives notice of what it changes. */
+/* Ties each message to its device and session, and reports what it changes. */
 #pragma once
 
 #include "loader/proto/ran.h"
-#include "loader/signalling/notice.h"
+#include "loader/signalling/event.h"
 #include "loader/signalling/registry.h"
 
 #define TRACKER_MAX_DEVICES 1000000
 
 struct tracker {
     struct registry registry;
-    notice_visitor *visit;
+    signalling_visitor *visit;
     void *context;
     uint64_t last_serial;
     uint64_t last_report;
@@ -19,13 +19,13 @@ struct tracker {
     uint64_t joined_late;
 };
 
-void tracker_init(struct tracker *tracker, size_t most_devices, notice_visitor *visit,
+void tracker_init(struct tracker *tracker, size_t most_devices, signalling_visitor *visit,
                   void *context);
 void tracker_free(struct tracker *tracker);
 
 /* `device` and `session` may be NULL. Returns the session that the message was about, if it lives.
  */
-struct session *tracker_apply(struct tracker *tracker, const struct digest *digest,
+struct session *tracker_apply(struct tracker *tracker, const struct decoded_message *decoded,
                               struct device **device, struct session *session);
 
 void tracker_unreadable(struct tracker *tracker, enum source source, const char *why);

@@ -8,15 +8,15 @@ struct connection {
     const struct ran_message *ran; /* or NULL */
 };
 
-static void on_nas(const struct digest *digest, void *context)
+static void on_nas(const struct decoded_message *decoded, void *context)
 {
     struct connection *connection = context;
     const struct ran_message *ran = connection->ran;
 
     /* Only the device reports, and only the core accepts. */
-    if (ran && ran->from_core == digest->from_device && *digest->name)
+    if (ran && ran->from_core == decoded->from_device && *decoded->name)
         return;
-    tracker_apply(connection->tracker, digest, &connection->device, NULL);
+    tracker_apply(connection->tracker, decoded, &connection->device, NULL);
 }
 
 static struct handle id_handle(uint8_t role, const struct ran_message *ran,

@@ -3,13 +3,13 @@
 #include <stdatomic.h>
 #include <string.h>
 
-#include "policy/compile/legend.h"
+#include "policy/compile/recovery.h"
 
 struct held_route {
     struct prefix key;
     struct holder *holder;
     uint32_t slot;
-    uint32_t line; /* among the legend's routes */
+    uint32_t line; /* among the recovery metadata's routes */
 };
 
 static volatile struct pools_head *head_of(const struct addresses *addresses)
@@ -17,57 +17,59 @@ static volatile struct pools_head *head_of(const struct addresses *addresses)
     return (void *)(addresses->block + addresses->tables->pools.head);
 }
 
-/* The byte is always right, so a packet sees the old standing or the new, and no other. */
-static void set_standing(const struct addresses *addresses, uint64_t index, uint8_t standing)
+/* The byte is always right, so a packet sees the old session state or the new, and no other. */
+static void set_session_state(const struct addresses *addresses, uint64_t index,
+                              uint8_t session_state)
 {
     const struct pools_place *place = &addresses->tables->pools;
     volatile uint8_t *bytes = addresses->block;
-    volatile uint8_t *four = &bytes[place->summaries + index / 4];
+    volatile uint8_t *four = &bytes[place->state_cache + index / 4];
     unsigned shift = (unsigned)(index % 4 * 2);
-    unsigned summary = standing < SUMMARY_OTHER   ? standing
-                       : standing == place->usual ? SUMMARY_USUAL
-                                                  : SUMMARY_OTHER;
+    unsigned cached_state = session_state < CACHED_OTHER    ? session_state
+                            : session_state == place->usual ? CACHED_USUAL
+                                                            : CACHED_OTHER;
 
-    bytes[place->standings + index] = standing;
-    *four = (uint8_t)((*four & ~(3U << shift)) | summary << shift);
+    bytes[place->session_states + index] = session_state;
+    *four = (uint8_t)((*four & ~(3U << shift)) | cached_state << shift);
 }
 
-static uint8_t standing_for(const struct addresses *addresses,
-                            const struct session_settings *settings, uint32_t dnn)
+static uint8_t session_state_for(const struct addresses *addresses,
+                                 const struct session_settings *settings, uint32_t dnn)
 {
     const struct network *serving =
         addresses->held_serving.text[0] ? &addresses->held_serving : &settings->serving;
-    uint8_t only_n3 = settings->access == ACCESS_MULTI ? STANDING_ONLY_N3 : 0;
+    uint8_t only_n3 = settings->access == ACCESS_MULTI ? SESSION_STATE_ONLY_N3 : 0;
 
     if (settings->access == ACCESS_NON_3GPP)
-        return STANDING_NOT_GATED;
+        return SESSION_STATE_NOT_GATED;
     if (addresses->held ? addresses->held != REPORT_ACTIVE : !settings->active)
-        return only_n3 | STANDING_INACTIVE;
+        return only_n3 | SESSION_STATE_INACTIVE;
     if (settings->emergency)
-        return only_n3 | STANDING_EMERGENCY;
+        return only_n3 | SESSION_STATE_EMERGENCY;
     return only_n3 |
-           pools_active_standing(addresses->policy, dnn, list_choose(addresses->policy, serving));
+           pools_active_state(addresses->policy, dnn, list_choose(addresses->policy, serving));
 }
 
-static uint8_t standing_of(const struct addresses *addresses, const struct upf_session *session)
+static uint8_t session_state_of(const struct addresses *addresses,
+                                const struct upf_session *session)
 {
     const struct pool *pool = NULL;
     uint32_t index;
 
     if (session->dnn[0])
-        return standing_for(addresses, &session->settings,
-                            policy_find_dnn(addresses->policy, session->dnn));
+        return session_state_for(addresses, &session->settings,
+                                 policy_find_dnn(addresses->policy, session->dnn));
     for (size_t i = 0; i < session->count && !pool; i++)
         pool = pools_find(addresses->policy, &session->prefixes[i], &index);
-    return standing_for(addresses, &session->settings, pool ? pool->dnn : 0);
+    return session_state_for(addresses, &session->settings, pool ? pool->dnn : 0);
 }
 
-static uint8_t vacant_standing(const struct addresses *addresses, const struct pool *pool)
+static uint8_t vacant_session_state(const struct addresses *addresses, const struct pool *pool)
 {
     return addresses->held
-               ? standing_for(addresses, &(struct session_settings){.access = ACCESS_3GPP},
-                              pool->dnn)
-               : STANDING_NOT_GATED;
+               ? session_state_for(addresses, &(struct session_settings){.access = ACCESS_3GPP},
+                                   pool->dnn)
+               : SESSION_STATE_NOT_GATED;
 }
 
 void addresses_attach(struct addresses *addresses, const struct policy *policy,
@@ -83,12 +85,12 @@ void addresses_attach(struct addresses *addresses, const struct policy *policy,
                            .routes = CACHE_OF(struct held_route, .limit = 0),
                            .held = addresses->held,
                            .held_serving = addresses->held_serving};
-    addresses->legend = pools_write(policy, tables, block);
+    addresses->recovery = pools_write(policy, tables, block);
     vec_each (pool, &policy->upf.pools) {
-        uint8_t standing = vacant_standing(addresses, pool);
+        uint8_t session_state = vacant_session_state(addresses, pool);
 
-        for (uint64_t left = standing ? prefix_run(&pool->prefix).count : 0; left; left--)
-            set_standing(addresses, pool->first + left - 1, standing);
+        for (uint64_t left = session_state ? prefix_run(&pool->prefix).count : 0; left; left--)
+            set_session_state(addresses, pool->first + left - 1, session_state);
     }
 }
 
@@ -130,39 +132,39 @@ static void count_length(struct addresses *addresses, const struct prefix *route
     *lengths = *count ? *lengths | bit : *lengths & ~bit;
 }
 
-static struct legend_route *legend_routes(const struct addresses *addresses)
+static struct recovery_route *recovery_routes(const struct addresses *addresses)
 {
-    return (void *)(addresses->block + addresses->legend->routes);
+    return (void *)(addresses->block + addresses->recovery->routes);
 }
 
 /* A line is whole before it is counted, since the daemon may be killed at any point. */
 static void list_route(struct addresses *addresses, const struct held_route *route,
-                       uint8_t standing)
+                       uint8_t session_state)
 {
-    legend_routes(addresses)[route->line] = (struct legend_route){route->key, standing};
+    recovery_routes(addresses)[route->line] = (struct recovery_route){route->key, session_state};
     atomic_signal_fence(memory_order_seq_cst);
-    addresses->legend->route_count = (uint32_t)addresses->routes.count;
+    addresses->recovery->route_count = (uint32_t)addresses->routes.count;
 }
 
 static void unlist_route(struct addresses *addresses, const struct held_route *route)
 {
-    struct legend_route *lines = legend_routes(addresses);
-    struct legend_route last = lines[addresses->legend->route_count - 1];
+    struct recovery_route *lines = recovery_routes(addresses);
+    struct recovery_route last = lines[addresses->recovery->route_count - 1];
 
     ((struct held_route *)cache_find(&addresses->routes, &last.prefix))->line = route->line;
     lines[route->line] = last;
     atomic_signal_fence(memory_order_seq_cst);
-    addresses->legend->route_count--;
+    addresses->recovery->route_count--;
 }
 
 static void claim_route(struct addresses *addresses, struct holder *holder,
-                        const struct prefix *prefix, uint8_t standing)
+                        const struct prefix *prefix, uint8_t session_state)
 {
     struct held_route *route = cache_find(&addresses->routes, prefix);
 
     if (!route) {
         uint32_t slot = addresses->routes.count < addresses->policy->upf.max_routes
-                            ? learned_add_route(addresses->learned, prefix, standing)
+                            ? learned_add_route(addresses->learned, prefix, session_state)
                             : NO_SLOT;
 
         addresses->unplaced += slot == NO_SLOT;
@@ -170,11 +172,11 @@ static void claim_route(struct addresses *addresses, struct holder *holder,
             return;
         route = cache_get(&addresses->routes, prefix, 0, NULL);
         route->slot = slot;
-        route->line = addresses->legend->route_count;
+        route->line = addresses->recovery->route_count;
         count_length(addresses, prefix, true);
     }
-    addresses->learned->slots[route->slot].ref = standing;
-    list_route(addresses, route, standing);
+    addresses->learned->slots[route->slot].ref = session_state;
+    list_route(addresses, route, session_state);
     take_route_drops(addresses, route);
     route->holder = holder;
 }
@@ -182,17 +184,17 @@ static void claim_route(struct addresses *addresses, struct holder *holder,
 void addresses_claim(struct addresses *addresses, struct holder *holder)
 {
     const struct upf_session *session = holder->session;
-    uint8_t standing = standing_of(addresses, session);
+    uint8_t session_state = session_state_of(addresses, session);
     uint32_t first;
 
     for (const struct prefix *prefix = session->prefixes;
          prefix < session->prefixes + session->count; prefix++) {
         if (!pools_find(addresses->policy, prefix, &first)) {
-            claim_route(addresses, holder, prefix, standing);
+            claim_route(addresses, holder, prefix, session_state);
             continue;
         }
         for (uint64_t index = first, end = first + prefix_run(prefix).count; index < end; index++) {
-            set_standing(addresses, index, standing);
+            set_session_state(addresses, index, session_state);
             take_drops(addresses, index, addresses->holders[index]);
             addresses->holders[index] = holder;
         }
@@ -243,7 +245,7 @@ void addresses_release(struct addresses *addresses, struct holder *holder,
             if (addresses->holders[first + step] != holder ||
                 covers(holder->session, prefix->ipv6, run.first + step))
                 continue;
-            set_standing(addresses, first + step, vacant_standing(addresses, pool));
+            set_session_state(addresses, first + step, vacant_session_state(addresses, pool));
             take_drops(addresses, first + step, holder);
             addresses->holders[first + step] = NULL;
         }

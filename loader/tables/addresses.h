@@ -1,4 +1,4 @@
-/* Which session has each address, and the standing that the tables give it. */
+/* Which session has each address, and the session state that the tables give it. */
 #pragma once
 
 #include "base/cache.h"
@@ -20,7 +20,7 @@ struct addresses {
     const struct tables *tables;
     struct learned *learned;
     uint8_t *block;
-    struct legend *legend;
+    struct recovery *recovery;
     struct holder **holders; /* of each pool address */
     struct cache routes;     /* prefixes outside the pools */
     uint32_t lengths[2][64]; /* how many of those have each length */

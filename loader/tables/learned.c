@@ -9,16 +9,16 @@ void learned_open(struct learned *learned, uint8_t *tables, const struct learned
     *learned = (struct learned){
         .place = *place,
         .slots = (void *)(tables + place->offset),
-        .spots = tables + place->offset + place->slots * sizeof(struct learned_slot),
-        .spot_of = memory_zeroed(place->slots, sizeof(uint32_t)),
-        .visitors = memory_zeroed(place->slots, sizeof(uint32_t)),
+        .filter = tables + place->offset + place->slots * sizeof(struct learned_slot),
+        .bucket_of = memory_zeroed(place->slots, sizeof(uint32_t)),
+        .references = memory_zeroed(place->slots, sizeof(uint32_t)),
     };
 }
 
 void learned_close(struct learned *learned)
 {
-    free(learned->spot_of);
-    free(learned->visitors);
+    free(learned->bucket_of);
+    free(learned->references);
     *learned = (struct learned){0};
 }
 
@@ -34,15 +34,15 @@ static uint32_t add(struct learned *learned, const struct prefix *remote, uint64
         if (slot->tag > SLOT_REMOVED)
             continue;
 
-        uint32_t spot = learned_spot(remote->bytes, remote->ipv6, count);
+        uint32_t bucket = learned_bucket(remote->bytes, remote->ipv6, count);
 
         slot->ref = ref;
         slot->used = 0;
         atomic_thread_fence(memory_order_release);
         slot->tag = tag;
-        learned->spot_of[index] = spot;
-        learned->visitors[spot]++;
-        learned->spots[spot] = 1;
+        learned->bucket_of[index] = bucket;
+        learned->references[bucket]++;
+        learned->filter[bucket] = 1;
         atomic_thread_fence(memory_order_seq_cst);
         return index;
     }
@@ -65,13 +65,14 @@ uint32_t learned_add_pinhole(struct learned *learned, const struct pinhole *pinh
     return add(learned, remote, pinhole_tag(address, device, key), ref);
 }
 
-uint32_t learned_add_route(struct learned *learned, const struct prefix *route, uint8_t standing)
+uint32_t learned_add_route(struct learned *learned, const struct prefix *route,
+                           uint8_t session_state)
 {
     uint64_t key = route->ipv6 ? load_be64(route->bytes) : load_be32(route->bytes);
 
-    /* No remote is looked up by it, so all share the spot of one address that none has. */
+    /* No remote is looked up by it, so all share the filter bucket of one address that none has. */
     return add(learned, &(struct prefix){.length = 0},
-               route_tag(learned->place.seed, key, route->length, route->ipv6), standing);
+               route_tag(learned->place.seed, key, route->length, route->ipv6), session_state);
 }
 
 void learned_remove(struct learned *learned, uint32_t slot)
@@ -81,8 +82,8 @@ void learned_remove(struct learned *learned, uint32_t slot)
     if (slot == NO_SLOT)
         return;
     learned->slots[slot].tag = SLOT_REMOVED;
-    if (--learned->visitors[learned->spot_of[slot]] == 0)
-        learned->spots[learned->spot_of[slot]] = 0;
+    if (--learned->references[learned->bucket_of[slot]] == 0)
+        learned->filter[learned->bucket_of[slot]] = 0;
 
     /* No search goes past an empty slot, so removed ones just before it are not needed. */
     if (learned->slots[(slot + 1) & mask].tag == SLOT_EMPTY)

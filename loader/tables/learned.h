@@ -9,9 +9,9 @@
 struct learned {
     struct learned_place place;
     volatile struct learned_slot *slots;
-    volatile uint8_t *spots;
-    uint32_t *spot_of;  /* each slot's */
-    uint32_t *visitors; /* each spot's count of slots */
+    volatile uint8_t *filter;
+    uint32_t *bucket_of;  /* each slot's */
+    uint32_t *references; /* each filter bucket's count of slots */
 };
 
 /* `tables` is a fresh block, which must outlive this. */
@@ -34,7 +34,8 @@ struct pinhole {
 uint32_t learned_add_pinhole(struct learned *learned, const struct pinhole *pinhole, uint32_t ref);
 
 /* For a session's prefix outside the pools. It has at most 64 bits. */
-uint32_t learned_add_route(struct learned *learned, const struct prefix *route, uint8_t standing);
+uint32_t learned_add_route(struct learned *learned, const struct prefix *route,
+                           uint8_t session_state);
 
 /* These take NO_SLOT too. */
 void learned_remove(struct learned *learned, uint32_t slot);

@@ -1,7 +1,7 @@
 /* One session of a UPF, as users and taps describe it. */
 #pragma once
 
-#include "loader/proto/digest.h"
+#include "loader/proto/decoded.h"
 
 #define SESSION_MAX_ID 128
 #define SESSION_MAX_ROUTES 32

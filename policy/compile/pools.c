@@ -1,7 +1,7 @@
 #include "policy/compile/pools.h"
 
 #include "bpf/wire.h"
-#include "policy/compile/legend.h"
+#include "policy/compile/recovery.h"
 
 #define ALIGNED(offset) (((offset) + 63) & ~(size_t)63)
 
@@ -32,20 +32,20 @@ void pools_plan(const struct policy *policy, struct tables *tables)
 
         if (range.count > place->largest[0].count && range.count > place->largest[1].count)
             place->usual =
-                pools_active_standing(policy, pool->dnn, (struct list_choice){LIST_HOME, NULL});
+                pools_active_state(policy, pool->dnn, (struct list_choice){LIST_HOME, NULL});
         if (range.count > place->largest[pool->prefix.ipv6].count)
             place->largest[pool->prefix.ipv6] = range;
     }
     place->addresses = upf->addresses;
     place->head = (uint32_t)ALIGNED(tables->size);
-    place->standings = (uint32_t)ALIGNED(place->head + sizeof(struct pools_head));
-    place->summaries = (uint32_t)ALIGNED(place->standings + upf->addresses);
-    tables->size = ALIGNED(place->summaries + upf->addresses / 4 + 1);
+    place->session_states = (uint32_t)ALIGNED(place->head + sizeof(struct pools_head));
+    place->state_cache = (uint32_t)ALIGNED(place->session_states + upf->addresses);
+    tables->size = ALIGNED(place->state_cache + upf->addresses / 4 + 1);
     if (upf->session_counters) {
         place->drops = (uint32_t)tables->size;
         tables->size += (upf->addresses + tables->learned.slots) * sizeof(struct counter);
     }
-    legend_plan(policy, tables);
+    recovery_plan(policy, tables);
 }
 
 static size_t lists_of(const struct policy *policy)
@@ -53,25 +53,26 @@ static size_t lists_of(const struct policy *policy)
     return COUNT_OF(plain_lists) + policy->exempt.snpn.count;
 }
 
-size_t pools_standings(const struct policy *policy)
+size_t pools_state_count(const struct policy *policy)
 {
     return lists_of(policy) * (policy->dnns.count + 1);
 }
 
-uint8_t pools_active_standing(const struct policy *policy, uint32_t dnn, struct list_choice list)
+uint8_t pools_active_state(const struct policy *policy, uint32_t dnn, struct list_choice list)
 {
     size_t place =
         list.snpn ? COUNT_OF(plain_lists) + (size_t)(list.snpn - policy->exempt.snpn.at) : 0;
 
     while (!list.snpn && place + 1 < COUNT_OF(plain_lists) && plain_lists[place] != list.kind)
         place++;
-    return (uint8_t)(STANDING_FIRST_ACTIVE + dnn * lists_of(policy) + place);
+    return (uint8_t)(SESSION_STATE_FIRST_ACTIVE + dnn * lists_of(policy) + place);
 }
 
-struct legend *pools_write(const struct policy *policy, const struct tables *tables, uint8_t *block)
+struct recovery *pools_write(const struct policy *policy, const struct tables *tables,
+                             uint8_t *block)
 {
     struct pools_head *head = (void *)(block + tables->pools.head);
-    struct legend *legend = legend_start(policy, tables, block);
+    struct recovery *recovery = recovery_start(policy, tables, block);
     size_t counts[2] = {0};
 
     for (uint32_t dnn = 0; dnn <= policy->dnns.count; dnn++) {
@@ -83,18 +84,18 @@ struct legend *pools_write(const struct policy *policy, const struct tables *tab
             else
                 list.snpn = &policy->exempt.snpn.at[i - COUNT_OF(plain_lists)];
 
-            uint8_t standing = pools_active_standing(policy, dnn, list);
+            uint8_t session_state = pools_active_state(policy, dnn, list);
 
-            head->columns[standing] =
+            head->columns[session_state] =
                 dnn * tables->lists + numbering_list(&tables->numbering, list);
-            legend_explain(legend, policy, standing, dnn, list);
+            recovery_explain(recovery, policy, session_state, dnn, list);
         }
     }
     for (size_t i = 0; i < POOL_LIMIT; i++)
         head->pools[0][i].base = head->pools[1][i].base = UINT64_MAX;
     vec_each (pool, &policy->upf.pools)
         head->pools[pool->prefix.ipv6][counts[pool->prefix.ipv6]++] = range_of(pool);
-    return legend;
+    return recovery;
 }
 
 const struct pool *pools_touch(const struct policy *policy, const struct prefix *prefix)

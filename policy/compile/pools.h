@@ -14,14 +14,14 @@ struct run prefix_run(const struct prefix *prefix);
 /* Lays the pools out from `tables->size` on, and adds to that. */
 void pools_plan(const struct policy *policy, struct tables *tables);
 
-/* Fills the head and the legend in, in a block of that size. */
-struct legend *pools_write(const struct policy *policy, const struct tables *tables,
-                           uint8_t *block);
+/* Fills the head and the recovery metadata in, in a block of that size. */
+struct recovery *pools_write(const struct policy *policy, const struct tables *tables,
+                             uint8_t *block);
 
-/* How many standings the policy's DNNs and lists take. */
-size_t pools_standings(const struct policy *policy);
+/* How many session states the policy's DNNs and lists take. */
+size_t pools_state_count(const struct policy *policy);
 
-uint8_t pools_active_standing(const struct policy *policy, uint32_t dnn, struct list_choice list);
+uint8_t pools_active_state(const struct policy *policy, uint32_t dnn, struct list_choice list);
 
 /* The pool that holds the whole prefix, with the index of the prefix's first address; or NULL. */
 const struct pool *pools_find(const struct policy *policy, const struct prefix *prefix,

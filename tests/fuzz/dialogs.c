@@ -3,9 +3,9 @@
 
 #include "base/json.h"
 #include "loader/daemon/cluster/formats.h"
-#include "loader/datapath/journal.h"
+#include "loader/datapath/pinned_records.h"
 #include "loader/offline/replay.h"
-#include "loader/report/notices.h"
+#include "loader/report/signalling.h"
 #include "loader/signalling/dialog_record.h"
 #include "loader/signalling/screen.h"
 #include "loader/signalling/sip_listener.h"
@@ -34,12 +34,13 @@ static bool use_up(struct replay *replay)
 
     cache_each (struct dialog, dialog, &dialogs->all) {
         CLEANUP(byte_list_free) byte_list value = {0};
-        json_auto_t *object = json_pack("{so}", "call_id", json_text(dialog->state.facts.call_id));
+        json_auto_t *object =
+            json_pack("{so}", "call_id", json_text(dialog->state.attributes.call_id));
 
         dialog_is_exempt(policy, state_list(&replay->state, policy), dialog);
         value_of_dialog(&dialog->state, &value);
         vec_each (hole, &dialog->holes)
-            pinhole_to_json(&dialog->state.facts.service, &hole->wanted, object);
+            pinhole_to_json(&dialog->state.attributes.service, &hole->wanted, object);
         has_holes |= dialog->holes.count > 0;
     }
     hear_answer(dialogs);
@@ -79,9 +80,9 @@ bool take_cluster_dialog(const byte_list *record)
     return is_taken && use_up(upf());
 }
 
-/* The linker puts this in the place of journal_open(), so that no kernel is needed. */
-__typeof__(journal_open) open_fake_journal __asm__("__wrap_journal_open");
-__typeof__(journal_open) open_real_journal __asm__("__real_journal_open");
+/* The linker puts this in the place of pinned_records_open(), so that no kernel is needed. */
+__typeof__(pinned_records_open) open_fake_pinned_records __asm__("__wrap_journal_open");
+__typeof__(pinned_records_open) open_real_pinned_records __asm__("__real_journal_open");
 
 static struct {
     struct dialog_key key;
@@ -90,11 +91,12 @@ static struct {
 
 _Static_assert(sizeof(entry) <= 2048, "raise JOURNAL_BYTES in seeds.py");
 
-int open_fake_journal(const char *pins, const struct journal_shape *shape, int *journal,
-                      journal_visitor *restore, void *context, struct error *error)
+int open_fake_pinned_records(const char *pins, const struct pinned_records_shape *shape,
+                             int *pinned_records, pinned_records_visitor *restore, void *context,
+                             struct error *error)
 {
     if (strcmp(pins, NO_PINS) != 0)
-        return open_real_journal(pins, shape, journal, restore, context, error);
+        return open_real_pinned_records(pins, shape, pinned_records, restore, context, error);
 
     AUTO_FREE uint8_t *value = exact_copy(reader_of(&entry.record, sizeof(entry.record)));
 
@@ -104,7 +106,7 @@ int open_fake_journal(const char *pins, const struct journal_shape *shape, int *
 
 /* A record's form is the compiler's, so the input is damage to a real one: each three bytes are an
  * offset and a value. */
-bool take_journal(const byte_list *damage)
+bool take_pinned_records(const byte_list *damage)
 {
     struct reader input = reader_of(damage->at, damage->count);
     struct replay *replay = upf();
@@ -117,7 +119,7 @@ bool take_journal(const byte_list *damage)
 
     REQUIRE(dialog && dialog->state.ends.count);
     entry.key = dialog->key;
-    entry.record = (struct dialog_record){dialog->state.facts, dialog->state.ends.at[0]};
+    entry.record = (struct dialog_record){dialog->state.attributes, dialog->state.ends.at[0]};
     dialogs_end_device(dialogs, &sip_ends[0].address);
     dialogs_close(dialogs);
     while (input.left) {

@@ -6,7 +6,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "loader/daemon/facts_json.h"
+#include "loader/daemon/learned_config_json.h"
 #include "loader/daemon/modem/at_card.h"
 #include "loader/daemon/modem/at_replies.h"
 #include "loader/daemon/modem/modem.h"
@@ -89,7 +89,7 @@ bool take_at_polls(const byte_list *replies)
         .stop = stop,
         .wake = -1,
         .bell = -1,
-        .wish = {.serial = 1, .active = true}};
+        .desired = {.serial = 1, .active = true}};
 
     modem.end = terminal;
     modem.stop = stop;
@@ -98,9 +98,11 @@ bool take_at_polls(const byte_list *replies)
     modem.end = modem.stop = -1;
 
     /* What it learned must come back from state.json. */
-    json_auto_t *stored = facts_to_json(&news.facts);
-    struct facts again;
+    json_auto_t *stored = learned_config_to_json(&news.learned_config);
+    struct learned_config again;
 
-    REQUIRE(facts_from_json(stored, &again) && again.dns.count == news.facts.dns.count);
-    return news.facts.card.present && news.serving.text[0] && news.facts.pcscf.count;
+    REQUIRE(learned_config_from_json(stored, &again) &&
+            again.dns.count == news.learned_config.dns.count);
+    return news.learned_config.card.present && news.serving.text[0] &&
+           news.learned_config.pcscf.count;
 }

@@ -44,9 +44,9 @@ static natsStatus publish(natsConnection *connection, natsMsg *message)
     return NATS_OK;
 }
 
-static natsStatus receive(natsMsg **message, natsSubscription *inbox, int64_t patience_ms)
+static natsStatus receive(natsMsg **message, natsSubscription *inbox, int64_t timeout_ms)
 {
-    (void)inbox, (void)patience_ms;
+    (void)inbox, (void)timeout_ms;
     if (!messages.left)
         return NATS_TIMEOUT;
 

@@ -25,23 +25,23 @@ ssize_t send_to_mock(int socket, const void *bytes, size_t size, int flags)
     return answers.at ? (ssize_t)size : real_send(socket, bytes, size, flags);
 }
 
-ssize_t receive_from_mock(int socket, void *buffer, size_t room, int flags)
+ssize_t receive_from_mock(int socket, void *buffer, size_t capacity, int flags)
 {
     if (!answers.at)
-        return real_recv(socket, buffer, room, flags);
+        return real_recv(socket, buffer, capacity, flags);
 
     struct reader rest = answers;
     size_t size = reader_u16(&rest);
     const uint8_t *datagram = reader_take(&rest, size);
 
-    if (rest.failed || size > room) {
+    if (rest.failed || size > capacity) {
         errno = EAGAIN;
         return -1;
     }
     answers = rest;
-    ASAN_UNPOISON_MEMORY_REGION(buffer, room);
+    ASAN_UNPOISON_MEMORY_REGION(buffer, capacity);
     memcpy(buffer, datagram, size);
-    ASAN_POISON_MEMORY_REGION((char *)buffer + size, room - size);
+    ASAN_POISON_MEMORY_REGION((char *)buffer + size, capacity - size);
     return (ssize_t)size;
 }
 

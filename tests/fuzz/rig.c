@@ -4,7 +4,7 @@
 
 #include "loader/daemon/cluster/formats.h"
 #include "loader/offline/replay.h"
-#include "loader/report/notices.h"
+#include "loader/report/signalling.h"
 
 const char gateway_policy[] =
     "{version: 1, interfaces: [{name: wwan0, dnn: internet}],"
@@ -33,13 +33,13 @@ void write_file(const char *path, const void *bytes, size_t size)
     REQUIRE(file && fwrite(bytes, 1, size, file) == size && fclose(file) == 0);
 }
 
-static void on_notice(const struct notice *notice, void *context)
+static void on_signalling(const struct signalling_event *signalling_event, void *context)
 {
     json_auto_t *object = json_object();
 
     (void)context;
-    notice_to_json(notice, object);
-    free(notice_words(object));
+    signalling_event_to_json(signalling_event, object);
+    free(signalling_event_words(object));
 }
 
 static void open_replay(struct replay *replay, const char *policy, struct replay_settings settings)
@@ -48,7 +48,7 @@ static void open_replay(struct replay *replay, const char *policy, struct replay
 
     settings.policy_path = "";
     settings.engine = ENGINE_NATIVE;
-    replay->visit = on_notice;
+    replay->visit = on_signalling;
     policy_files_of_text(&replay->files, policy, strlen(policy));
     REQUIRE(replay_open(replay, &settings, &error) == 0);
 }
@@ -85,7 +85,7 @@ void require_no_pinholes(const struct dialogs *dialogs)
     const struct learned *learned = dialogs->pinholes.learned;
 
     REQUIRE(!dialogs->all.count && !dialogs->agreements);
-    REQUIRE(!memchr((const void *)learned->spots, 1, learned->place.slots));
+    REQUIRE(!memchr((const void *)learned->filter, 1, learned->place.slots));
 }
 
 void require_round_trip(const struct upf_session *session)

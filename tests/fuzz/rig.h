@@ -34,7 +34,8 @@ void write_file(const char *path, const void *bytes, size_t size);
 void open_gateway(struct replay *replay);
 void open_upf(struct replay *replay, const char *side);
 
-/* For a target with only one policy, which is then compiled again only for new facts. */
+/* For a target with only one policy, which is then compiled again only for new learned
+ * configuration. */
 void reuse_first_tables(void);
 
 /* With nothing after it, so that the sanitizer sees any read past its end. */

@@ -1,7 +1,7 @@
 /* state.json, and the policy and tables that a daemon makes with what it says. */
 #include <string.h>
 
-#include "loader/daemon/facts_json.h"
+#include "loader/daemon/learned_config_json.h"
 #include "loader/daemon/store.h"
 #include "policy/read.h"
 #include "tests/fuzz/rig.h"
@@ -29,11 +29,12 @@ bool take_state(const byte_list *text)
     }
 
     /* A state that is accepted must let the daemon start, and save it again. */
-    json_auto_t *facts = facts_to_json(&state.facts);
+    json_auto_t *learned_config = learned_config_to_json(&state.learned_config);
 
-    REQUIRE(facts && facts_from_json(facts, &(struct facts){0}));
+    REQUIRE(learned_config &&
+            learned_config_from_json(learned_config, &(struct learned_config){0}));
     policy_files_of_text(&files, with_modem, strlen(with_modem));
-    REQUIRE(policy_parse("", &files, &state.facts, &policy, &error) == 0);
+    REQUIRE(policy_parse("", &files, &state.learned_config, &policy, &error) == 0);
     REQUIRE(policy_compile(&policy, &numbering, &tables, &error) == 0);
     REQUIRE(!tables.numbering.services[0] && !tables.numbering.lists[0]);
     state_word(&state, &policy, &tables.numbering);

@@ -24,7 +24,7 @@ static void copy_tables(const struct tables *from, struct tables *to)
     *to = *from;
     to->bytes = memcpy(memory_zeroed(from->size, 1), from->bytes, from->roots.size);
     to->hosts.at = memory_copy(from->hosts.at, from->hosts.count * sizeof(*from->hosts.at));
-    to->hosts.room = from->hosts.count;
+    to->hosts.capacity = from->hosts.count;
     vec_each (host, &to->hosts)
         host->pattern = text_copy(host->pattern);
     copy_names(to->numbering.services, COUNT_OF(to->numbering.services));

@@ -21,13 +21,13 @@ static const struct {
     {"upf", {take_upf_n6, take_upf_n3}},
     {"stored",
      {take_session_lines, take_pdu_info, take_cluster_session, take_cluster_dialog,
-      take_database_row, take_journal, take_state, take_packed_files}},
+      take_database_row, take_pinned_records, take_state, take_packed_files}},
     {"api", {take_gateway_requests, take_upf_requests, take_command_line}},
     {"answers", {take_status_answer, take_session_pages, take_monitor_stream, take_doctor_answer}},
     {"token", {take_token}},
     {"nats", {take_nats}},
     {"netlink", {take_links, take_routing, take_filters, take_flowtables, take_xdp_features}},
-    {"legend", {take_legend}},
+    {"legend", {take_recovery}},
 };
 
 static bool take(const char *name, struct reader bytes)

@@ -21,7 +21,7 @@ fuzz_target take_policy, take_card, take_mo, take_packed_files;
 fuzz_target take_session_lines, take_pdu_info, take_cluster_session, take_database_row;
 
 /* dialogs.c */
-fuzz_target take_cluster_dialog, take_journal;
+fuzz_target take_cluster_dialog, take_pinned_records;
 
 /* state.c */
 fuzz_target take_state;
@@ -41,5 +41,5 @@ fuzz_target take_nats;
 /* netlink.c */
 fuzz_target take_links, take_routing, take_filters, take_flowtables, take_xdp_features;
 
-/* legend.c */
-fuzz_target take_legend;
+/* recovery metadata.c */
+fuzz_target take_recovery;

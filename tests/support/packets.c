@@ -6,7 +6,7 @@
 
 void bytes_add(struct bytes *bytes, const void *more, size_t size)
 {
-    assert(bytes->size + size <= PACKET_ROOM);
+    assert(bytes->size + size <= PACKET_CAPACITY);
     if (more)
         memcpy(bytes->at + bytes->size, more, size);
     else

@@ -5,10 +5,10 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define PACKET_ROOM 2048
+#define PACKET_CAPACITY 2048
 
 struct bytes {
-    uint8_t at[PACKET_ROOM];
+    uint8_t at[PACKET_CAPACITY];
     size_t size;
 };
 

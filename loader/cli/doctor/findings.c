@@ -33,7 +33,7 @@ void findings_add(finding_list *findings, const char *check, enum level level, c
 
     char *mend = level == LEVEL_OK ? NULL : take_mend(text);
 
-    vec_push(findings, (struct finding){check, level, text_copy(text), mend});
+    vec_push(findings, (struct diagnosis){check, level, text_copy(text), mend});
 }
 
 void findings_add_warnings(finding_list *findings, const char *check, const text_list *warnings)

@@ -13,14 +13,14 @@ enum level {
 
 extern const char *const level_names[LEVEL_COUNT];
 
-struct finding {
+struct diagnosis {
     const char *check;
     enum level level;
     char *message;
     char *mend; /* or NULL */
 };
 
-typedef VEC(struct finding) finding_list;
+typedef VEC(struct diagnosis) finding_list;
 
 /* The text has the form of every message: "what is so (what to do)". */
 void findings_add(finding_list *findings, const char *check, enum level level, const char *format,

@@ -16,13 +16,13 @@ static void check_xdp_in_front(const struct instance *instance, const struct lin
                       link->name, link->name);
 }
 
-static void check_tc(const struct instance *instance, const struct judge *judge,
+static void check_tc(const struct instance *instance, const struct attachment *attachment,
                      finding_list *findings)
 {
     CLEANUP(text_list_free) text_list warnings = {0};
-    struct tc_place place = judge_tc_place(instance, judge);
+    struct tc_place place = attachment_tc_place(instance, attachment);
     const char *side = place.side == TC_EGRESS ? "egress" : "ingress";
-    const char *name = judge->link.name;
+    const char *name = attachment->link.name;
     struct error error;
     int result = tc_check(&place, &error);
 
@@ -33,7 +33,7 @@ static void check_tc(const struct instance *instance, const struct judge *judge,
     }
     findings_add(findings, "qdisc", LEVEL_OK, "%s: none is in the way of TC %s", name, side);
     if (place.side == TC_INGRESS)
-        check_xdp_in_front(instance, &judge->link, &warnings);
+        check_xdp_in_front(instance, &attachment->link, &warnings);
     tc_warn(&place, &warnings);
     findings_add_warnings(findings, "in-front", &warnings);
     if (!host_allows(CAP_NET_ADMIN) || (place.side == TC_INGRESS && !host_allows(CAP_SYS_ADMIN)))
@@ -45,17 +45,17 @@ static void check_tc(const struct instance *instance, const struct judge *judge,
                      name, side);
 }
 
-static void report_no_xdp(const struct judge *judge, int why, const char *cause, const char *mend,
-                          finding_list *findings)
+static void report_no_xdp(const struct attachment *attachment, int why, const char *cause,
+                          const char *mend, finding_list *findings)
 {
-    const struct interface *entry = judge->entry;
-    const char *name = judge->link.name;
+    const struct interface *entry = attachment->entry;
+    const char *name = attachment->link.name;
 
     if (entry->job == JOB_FEEDS)
         findings_add(findings, "xdp", LEVEL_WARNING,
                      "%s: %s, so dropping is left to TC on %s (%s, or leave this interface out)",
                      name, cause, entry->feeds, mend);
-    else if (judge_tc_will_do(entry, why))
+    else if (attachment_tc_will_do(entry, why))
         findings_add(findings, "xdp", LEVEL_WARNING,
                      "%s: %s, so TC judges its packets (%s, or write \"hook: tc\")", name, cause,
                      mend);
@@ -67,26 +67,27 @@ static void report_no_xdp(const struct judge *judge, int why, const char *cause,
 }
 
 /* True if XDP is sure to serve. */
-static bool check_xdp(const struct instance *instance, const struct judge *judge,
+static bool check_xdp(const struct instance *instance, const struct attachment *attachment,
                       finding_list *findings)
 {
-    enum xdp_holder holder = xdp_find_holder(&judge->link, instance->name);
-    bool is_generic = judge->entry->hook == CHOOSE_XDP_GENERIC;
-    int support = is_generic ? 1 : xdp_is_native(&judge->link);
-    const char *name = judge->link.name;
+    enum xdp_holder holder = xdp_find_holder(&attachment->link, instance->name);
+    bool is_generic = attachment->entry->hook == CHOOSE_XDP_GENERIC;
+    int support = is_generic ? 1 : xdp_is_native(&attachment->link);
+    const char *name = attachment->link.name;
 
-    if (judge->link.framing != FRAMING_ETHERNET) {
-        report_no_xdp(judge, -EPROTO, "XDP needs Ethernet frames", "name an Ethernet interface",
-                      findings);
+    if (attachment->link.framing != FRAMING_ETHERNET) {
+        report_no_xdp(attachment, -EPROTO, "XDP needs Ethernet frames",
+                      "name an Ethernet interface", findings);
     } else if (holder == XDP_HELD_BY_OTHER) {
-        report_no_xdp(judge, -EBUSY, "another program has its XDP hook", "free the hook", findings);
+        report_no_xdp(attachment, -EBUSY, "another program has its XDP hook", "free the hook",
+                      findings);
     } else if (holder == XDP_HELD_BY_UNKNOWN) {
         findings_add(findings, "xdp", LEVEL_UNCHECKED,
                      "%s: a program has its XDP hook, and it takes CAP_SYS_ADMIN to see whose (run "
                      "it as root)",
                      name);
     } else if (support == 0) {
-        report_no_xdp(judge, -EOPNOTSUPP, "its driver has no native XDP",
+        report_no_xdp(attachment, -EOPNOTSUPP, "its driver has no native XDP",
                       "name an interface whose driver has it", findings);
     } else if (support < 0) {
         findings_add(findings, "xdp", LEVEL_UNCHECKED,
@@ -102,13 +103,14 @@ static bool check_xdp(const struct instance *instance, const struct judge *judge
     return false;
 }
 
-static void check_hook(const struct instance *instance, const struct judge *judge,
+static void check_hook(const struct instance *instance, const struct attachment *attachment,
                        finding_list *findings)
 {
-    bool wants_xdp = judge->entry->job != JOB_EGRESS && judge->entry->hook != CHOOSE_TC;
+    bool wants_xdp = attachment->entry->job != JOB_EGRESS && attachment->entry->hook != CHOOSE_TC;
 
-    if (!(wants_xdp && check_xdp(instance, judge, findings)) && judge->entry->job != JOB_FEEDS)
-        check_tc(instance, judge, findings);
+    if (!(wants_xdp && check_xdp(instance, attachment, findings)) &&
+        attachment->entry->job != JOB_FEEDS)
+        check_tc(instance, attachment, findings);
 }
 
 static void check_link(const struct instance *instance, const struct link *link,
@@ -116,7 +118,7 @@ static void check_link(const struct instance *instance, const struct link *link,
 {
     struct error error;
 
-    if (entry->job != JOB_FEEDS && judge_check_framing(link, &error) < 0) {
+    if (entry->job != JOB_FEEDS && attachment_check_framing(link, &error) < 0) {
         findings_add(findings, "framing", LEVEL_ERROR, "%s", error.message);
         return;
     }
@@ -124,7 +126,7 @@ static void check_link(const struct instance *instance, const struct link *link,
         findings_add(findings, "framing", LEVEL_OK, "%s: %s", link->name,
                      link->framing == FRAMING_RAW_IP ? "raw IP" : "Ethernet");
     for (; entry; entry = entry->back)
-        check_hook(instance, &(struct judge){.link = *link, .entry = entry}, findings);
+        check_hook(instance, &(struct attachment){.link = *link, .entry = entry}, findings);
 }
 
 void interfaces_check(const struct instance *instance, const struct policy *policy,

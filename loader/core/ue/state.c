@@ -2,9 +2,9 @@
 
 #include <string.h>
 
-const char *const voice_names[] = {"nobody", "user", "modem", "signalling", NULL};
+const char *const origin_names[] = {"nobody", "user", "modem", "signalling", NULL};
 
-bool facts_same(const struct facts *a, const struct facts *b)
+bool learned_config_same(const struct learned_config *a, const struct learned_config *b)
 {
     return memcmp(a, b, sizeof(*a)) == 0;
 }
@@ -13,7 +13,8 @@ bool state_same(const struct state *a, const struct state *b)
 {
     return a->status.active == b->status.active && a->dissent == b->dissent &&
            network_same(&a->serving.network, &b->serving.network) &&
-           a->serving.is_fresh == b->serving.is_fresh && facts_same(&a->facts, &b->facts);
+           a->serving.is_fresh == b->serving.is_fresh &&
+           learned_config_same(&a->learned_config, &b->learned_config);
 }
 
 bool state_is_on_trial(const struct state *state)
@@ -25,11 +26,11 @@ static void undo(struct state *state, const struct event *event)
 {
     if (state->revert.has_status) {
         state->status = state->revert.status;
-        state->dissent = VOICE_NOBODY;
+        state->dissent = ORIGIN_NOBODY;
     }
-    if (state->status.set_by == VOICE_NOBODY && state->revert.has_status)
+    if (state->status.set_by == ORIGIN_NOBODY && state->revert.has_status)
         state->status.set_by =
-            VOICE_USER; /* or the modem, which was told the trial, would be believed */
+            ORIGIN_USER; /* or the modem, which was told the trial, would be believed */
     if (state->revert.has_serving)
         state->serving = state->revert.serving;
     if (state->revert.has_policy)
@@ -41,10 +42,10 @@ static void undo(struct state *state, const struct event *event)
 static void set_status(struct state *state, const struct event *event)
 {
     struct revert *revert = &state->revert;
-    bool is_users = event->voice == VOICE_USER;
+    bool is_users = event->origin == ORIGIN_USER;
 
-    if (!is_users && state->status.active && state->status.set_by == VOICE_USER) {
-        state->dissent = event->active ? VOICE_NOBODY : event->voice;
+    if (!is_users && state->status.active && state->status.set_by == ORIGIN_USER) {
+        state->dissent = event->active ? ORIGIN_NOBODY : event->origin;
         return;
     }
     if (!is_users && event->active == state->status.active)
@@ -52,8 +53,8 @@ static void set_status(struct state *state, const struct event *event)
     if (!revert->has_status)
         revert->status = state->status;
     revert->has_status = event->deadline_ms != 0;
-    state->status = (struct status){event->active, event->voice};
-    state->dissent = VOICE_NOBODY;
+    state->status = (struct status){event->active, event->origin};
+    state->dissent = ORIGIN_NOBODY;
 }
 
 /*
@@ -75,8 +76,8 @@ void state_apply(struct state *state, const struct event *event)
         revert->has_serving = on_trial;
         state->serving = (struct whereabouts){event->serving, true};
         break;
-    case EVENT_FACTS:
-        state->facts = *event->facts;
+    case EVENT_LEARNED_CONFIG:
+        state->learned_config = *event->learned_config;
         break;
     case EVENT_RELOAD:
         revert->has_policy = on_trial;

@@ -2,21 +2,21 @@
 #pragma once
 
 #include "policy/compile/numbering.h"
-#include "policy/facts.h"
+#include "policy/learned_config.h"
 
 #define REVERT_MAX_SECONDS (30 * 24 * 3600)
 
 /* Who can set the status. */
-enum voice {
-    VOICE_NOBODY,
-    VOICE_USER, /* a command, or the API */
-    VOICE_MODEM,
-    VOICE_SIGNALLING,
+enum origin {
+    ORIGIN_NOBODY,
+    ORIGIN_USER, /* a command, or the API */
+    ORIGIN_MODEM,
+    ORIGIN_SIGNALLING,
 };
 
 struct status {
     bool active; /* data off is on: mobile data is off */
-    enum voice set_by;
+    enum origin set_by;
 };
 
 struct whereabouts {
@@ -36,10 +36,10 @@ struct revert {
 
 struct state {
     struct status status;
-    enum voice dissent; /* who asked for mobile data while the user's activate held */
+    enum origin dissent; /* who asked for mobile data while the user's activate held */
     struct whereabouts serving;
     struct revert revert;
-    struct facts facts;
+    struct learned_config learned_config;
 
     /* The fingerprint of a policy whose reload was undone, or 0. A start does not load it. */
     uint64_t undone_policy;
@@ -48,7 +48,7 @@ struct state {
 enum event_kind {
     EVENT_STATUS,
     EVENT_SERVING,
-    EVENT_FACTS,
+    EVENT_LEARNED_CONFIG,
     EVENT_RELOAD,
     EVENT_CONFIRM,
     EVENT_DEADLINE,
@@ -56,17 +56,17 @@ enum event_kind {
 
 struct event {
     enum event_kind kind;
-    enum voice voice;
-    bool active;               /* EVENT_STATUS */
-    struct network serving;    /* EVENT_SERVING */
-    const struct facts *facts; /* EVENT_FACTS */
-    uint64_t policy;           /* EVENT_DEADLINE: the fingerprint of the policy on trial */
-    uint64_t deadline_ms;      /* not 0: the change is on trial until then */
+    enum origin origin;
+    bool active;                                 /* EVENT_STATUS */
+    struct network serving;                      /* EVENT_SERVING */
+    const struct learned_config *learned_config; /* EVENT_LEARNED_CONFIG */
+    uint64_t policy;      /* EVENT_DEADLINE: the fingerprint of the policy on trial */
+    uint64_t deadline_ms; /* not 0: the change is on trial until then */
 };
 
 void state_apply(struct state *state, const struct event *event);
 
-bool facts_same(const struct facts *a, const struct facts *b);
+bool learned_config_same(const struct learned_config *a, const struct learned_config *b);
 
 /* As far as events from others than the user can make them differ. */
 bool state_same(const struct state *a, const struct state *b);
@@ -90,4 +90,4 @@ const char *status_name(bool active);
 int status_parse(const char *text, struct error *error);
 
 /* Ends with NULL. */
-extern const char *const voice_names[];
+extern const char *const origin_names[];

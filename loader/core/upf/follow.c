@@ -25,7 +25,7 @@ void sessions_reset(const holder_list *holders, const bool *active, const struct
 /* An id that every node would give it, and this one after a restart. Empty if there is none. */
 static void name_session(const struct session *session, char id[SESSION_MAX_ID + 1])
 {
-    const struct particulars *known = &session->particulars;
+    const struct session_attributes *known = &session->attributes;
     const struct prefix *address = known->ipv4.length ? &known->ipv4 : &known->ipv6;
     struct prefix whole = *address;
 
@@ -40,7 +40,7 @@ static void name_session(const struct session *session, char id[SESSION_MAX_ID +
 /* Its id changes when its IMSI becomes known. */
 static struct holder *find_holder(const struct sessions *sessions, const struct session *session)
 {
-    const struct prefix *addresses[] = {&session->particulars.ipv4, &session->particulars.ipv6};
+    const struct prefix *addresses[] = {&session->attributes.ipv4, &session->attributes.ipv6};
     char id[SESSION_MAX_ID + 1];
 
     for (size_t i = 0; i < COUNT_OF(addresses); i++) {
@@ -65,21 +65,21 @@ static void take_address(const struct sessions *sessions, const struct prefix *a
 }
 
 /* A session that is established anew keeps nothing of one that had its id. */
-static bool describe(const struct sessions *sessions, const struct notice *notice,
-                     struct session_form *form)
+static bool describe(const struct sessions *sessions,
+                     const struct signalling_event *signalling_event, struct session_form *form)
 {
-    const struct session *session = notice->session;
-    const struct particulars *known = &session->particulars;
+    const struct session *session = signalling_event->session;
+    const struct session_attributes *known = &session->attributes;
     const struct holder *holder = find_holder(sessions, session);
-    bool is_new =
-        !holder || (holder->serial != session->serial && notice->digest->act == ACT_ACCEPT);
+    bool is_new = !holder || (holder->serial != session->serial &&
+                              signalling_event->decoded->act == ACT_ACCEPT);
 
     if (is_new)
         session_form_start(form, "");
     else
         session_unpack(holder->session, form);
     name_session(session, form->id);
-    if (is_new || notice->kind == NOTICE_STATUS)
+    if (is_new || signalling_event->kind == SIGNALLING_STATUS)
         form->settings.active = session->report == REPORT_ACTIVE;
     if (session->device->serving.text[0])
         form->settings.serving = session->device->serving;
@@ -98,7 +98,7 @@ static void release(const struct sessions *sessions, const struct session *sessi
                     session_list *changes)
 {
     const struct holder *holder = find_holder(sessions, session);
-    const struct particulars *known = &session->particulars;
+    const struct session_attributes *known = &session->attributes;
 
     if (holder && (holder->serial == session->serial ||
                    (!holder->serial && ((!known->ipv4.length && !known->ipv6.length) ||
@@ -123,11 +123,11 @@ static void move_device(const struct sessions *sessions, const struct device *de
 }
 
 /* A REGISTER speaks for its sender's sessions. A host behind a framed route is no sender. */
-static void take_register(const struct sessions *sessions, const struct notice *notice,
-                          session_list *changes)
+static void take_register(const struct sessions *sessions,
+                          const struct signalling_event *signalling_event, session_list *changes)
 {
-    struct holder *sender = addresses_holder(&sessions->addresses, notice->address);
-    struct prefix address = prefix_of_device(notice->address);
+    struct holder *sender = addresses_holder(&sessions->addresses, signalling_event->address);
+    struct prefix address = prefix_of_device(signalling_event->address);
     holder_list holders = {0};
     bool is_listed = false;
     struct session_form form;
@@ -150,7 +150,8 @@ static void take_register(const struct sessions *sessions, const struct notice *
         holders.count = 0;
         vec_push(&holders, sender);
     }
-    sessions_reset(&holders, &(bool){notice->digest->report == REPORT_ACTIVE}, NULL, changes);
+    sessions_reset(&holders, &(bool){signalling_event->decoded->report == REPORT_ACTIVE}, NULL,
+                   changes);
     vec_free(&holders);
 }
 
@@ -162,32 +163,34 @@ static void clear_vacant(const struct sessions *sessions, const struct upf_sessi
             sessions->on_lost(&session->prefixes[i], sessions->context);
 }
 
-bool sessions_follow(struct sessions *sessions, const struct notice *notice, change_visitor *visit,
-                     void *context)
+bool sessions_follow(struct sessions *sessions, const struct signalling_event *signalling_event,
+                     change_visitor *visit, void *context)
 {
-    const struct session *session =
-        notice->session && notice->session->serial ? notice->session : NULL;
-    bool describes = session && (notice->kind == NOTICE_STATUS || notice->kind == NOTICE_SESSION);
+    const struct session *session = signalling_event->session && signalling_event->session->serial
+                                        ? signalling_event->session
+                                        : NULL;
+    bool describes = session && (signalling_event->kind == SIGNALLING_STATUS ||
+                                 signalling_event->kind == SIGNALLING_SESSION);
     CLEANUP(session_list_free) session_list changes = {0};
     struct session_form form;
     struct error error;
     size_t fault;
 
-    if (describes && !describe(sessions, notice, &form))
+    if (describes && !describe(sessions, signalling_event, &form))
         return false;
     if (describes)
         vec_push(&changes, session_pack(&form));
-    else if (session && notice->kind == NOTICE_RELEASE)
+    else if (session && signalling_event->kind == SIGNALLING_RELEASE)
         release(sessions, session, &changes);
-    else if (notice->device && notice->kind == NOTICE_SERVING)
-        move_device(sessions, notice->device, &changes);
-    else if (notice->address && notice->kind == NOTICE_STATUS)
-        take_register(sessions, notice, &changes);
+    else if (signalling_event->device && signalling_event->kind == SIGNALLING_SERVING)
+        move_device(sessions, signalling_event->device, &changes);
+    else if (signalling_event->address && signalling_event->kind == SIGNALLING_STATUS)
+        take_register(sessions, signalling_event, &changes);
     if (!changes.count)
         return true;
     if (sessions_plan(sessions, &changes, &fault, &error) < 0)
         return false;
-    if (describes && notice->digest->act == ACT_ACCEPT)
+    if (describes && signalling_event->decoded->act == ACT_ACCEPT)
         clear_vacant(sessions, changes.at[0]);
     if (visit)
         visit(&changes, context);

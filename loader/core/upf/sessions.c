@@ -98,7 +98,8 @@ static void tell_losses(const struct sessions *sessions, const struct upf_sessio
             sessions->on_lost(&holder->session->prefixes[i], sessions->context);
 }
 
-/* New addresses come first, so one that passes between two sessions is never without a standing. */
+/* New addresses come first, so one that passes between two sessions is never without a session
+ * state. */
 void sessions_apply(struct sessions *sessions, session_list *changes)
 {
     AUTO_FREE struct holder **holders = memory_zeroed(changes->count, sizeof(struct holder *));

@@ -1,4 +1,4 @@
-/* The API's TCP listener: where it is, and what keeps strangers out. */
+/* The API's TCP listener: where it is, and what authenticates its clients. */
 #pragma once
 
 #include <stdbool.h>

@@ -85,7 +85,7 @@ static int put_status(struct daemon *daemon, const json_t *body, struct error *e
         if (!json_object_get(body, keys[kind]))
             continue;
         events[count] =
-            (struct event){.kind = kind, .voice = VOICE_USER, .deadline_ms = deadline_ms};
+            (struct event){.kind = kind, .origin = ORIGIN_USER, .deadline_ms = deadline_ms};
         TRY(read_change(body, keys[kind], &events[count++], error));
     }
     if (!count)
@@ -256,7 +256,7 @@ static int follow(struct daemon *daemon, const struct route_entry *route,
 static int dispatch(struct daemon *daemon, const struct api_request *request,
                     struct api_reply *reply, struct error *error)
 {
-    if (request->is_stranger)
+    if (request->is_unauthenticated)
         return fail(error, EKEYREJECTED,
                     "this listener needs \"Authorization: Bearer TOKEN\" with its token");
     for (const struct route_entry *route = routes; route < routes + COUNT_OF(routes); route++) {

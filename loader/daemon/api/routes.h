@@ -9,11 +9,11 @@
 struct api_request {
     const char *method;
     const char *path;
-    const byte_list *body; /* NULL if it was too large */
-    const json_t *query;   /* an object of strings */
-    size_t streams;        /* how many are open */
-    bool is_crowded_out;   /* its body was dropped, since other imports left it no room */
-    bool is_stranger;      /* it lacks the token */
+    const byte_list *body;   /* NULL if it was too large */
+    const json_t *query;     /* an object of strings */
+    size_t streams;          /* how many are open */
+    bool is_crowded_out;     /* its body was dropped, since other imports left it no room */
+    bool is_unauthenticated; /* it lacks the token */
 };
 
 struct api_reply {

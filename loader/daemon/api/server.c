@@ -20,52 +20,56 @@ struct exchange {
     size_t imported; /* its part of the server's */
     bool too_large;
     bool is_crowded_out;
-    bool is_stranger;
+    bool is_unauthenticated;
 };
 
-struct guest {
+struct api_connection {
     void *key; /* the connection */
 };
 
 /* A client that sends a byte now and then never times out, and must not keep others out. */
-static void make_room(struct door *door)
+static void make_room(struct api_endpoint *api_endpoint)
 {
-    struct guest *quietest = cache_oldest(&door->guests);
+    struct api_connection *quietest = cache_oldest(&api_endpoint->connections);
 
-    if (door->guests.count <= MOST_CONNECTIONS)
+    if (api_endpoint->connections.count <= MOST_CONNECTIONS)
         return;
     shutdown(MHD_get_connection_info(quietest->key, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd,
              SHUT_RDWR);
-    cache_remove(&door->guests, quietest);
+    cache_remove(&api_endpoint->connections, quietest);
 }
 
 static void on_connection(void *context, struct MHD_Connection *connection, void **slot,
                           enum MHD_ConnectionNotificationCode what)
 {
-    struct door *door = context;
+    struct api_endpoint *api_endpoint = context;
 
     (void)slot;
     if (what == MHD_CONNECTION_NOTIFY_STARTED) {
-        cache_get(&door->guests, &connection, 0, NULL);
-        make_room(door);
+        cache_get(&api_endpoint->connections, &connection, 0, NULL);
+        make_room(api_endpoint);
     } else {
-        cache_remove(&door->guests, cache_find(&door->guests, &connection));
-        task_due_in(&door->task, 0); /* at its limit, the library listens again only when run */
+        cache_remove(&api_endpoint->connections,
+                     cache_find(&api_endpoint->connections, &connection));
+        task_due_in(&api_endpoint->task,
+                    0); /* at its limit, the library listens again only when run */
     }
 }
 
-static enum MHD_Result send_reply(struct door *door, struct MHD_Connection *connection,
-                                  const struct api_reply *reply)
+static enum MHD_Result send_reply(struct api_endpoint *api_endpoint,
+                                  struct MHD_Connection *connection, const struct api_reply *reply)
 {
     struct MHD_Response *response =
-        reply->is_stream ? event_streams_add(&door->server->streams, connection, &door->task, reply)
+        reply->is_stream ? event_streams_add(&api_endpoint->server->streams, connection,
+                                             &api_endpoint->task, reply)
                          : MHD_create_response_from_buffer(strlen(reply->body), reply->body,
                                                            MHD_RESPMEM_MUST_COPY);
 
     if (!response)
         return MHD_NO;
     if (reply->is_stream)
-        cache_remove(&door->guests, cache_find(&door->guests, &connection));
+        cache_remove(&api_endpoint->connections,
+                     cache_find(&api_endpoint->connections, &connection));
     MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, reply->content_type);
     if (reply->code == MHD_HTTP_METHOD_NOT_ALLOWED)
         MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, reply->allow);
@@ -95,11 +99,13 @@ static enum MHD_Result add_argument(void *query, enum MHD_ValueKind kind, const 
     return MHD_YES;
 }
 
-static bool is_stranger(const struct door *door, struct MHD_Connection *connection)
+static bool is_unauthenticated(const struct api_endpoint *api_endpoint,
+                               struct MHD_Connection *connection)
 {
-    return door->remote &&
-           !remote_admits(door->remote, MHD_lookup_connection_value(connection, MHD_HEADER_KIND,
-                                                                    MHD_HTTP_HEADER_AUTHORIZATION));
+    return api_endpoint->remote &&
+           !remote_admits(api_endpoint->remote,
+                          MHD_lookup_connection_value(connection, MHD_HEADER_KIND,
+                                                      MHD_HTTP_HEADER_AUTHORIZATION));
 }
 
 static void drop_body(struct server *server, struct exchange *exchange)
@@ -131,20 +137,20 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
                                   const char *path, const char *method, const char *version,
                                   const char *piece, size_t *piece_size, void **slot)
 {
-    struct door *door = context;
-    struct server *server = door->server;
+    struct api_endpoint *api_endpoint = context;
+    struct server *server = api_endpoint->server;
     struct exchange *exchange = *slot;
     size_t limit = api_body_limit(server->daemon, method, path);
-    struct guest *guest = cache_find(&door->guests, &connection);
+    struct api_connection *api_connection = cache_find(&api_endpoint->connections, &connection);
 
     (void)version;
-    if (guest)
-        cache_touch(&door->guests, guest, 0);
+    if (api_connection)
+        cache_touch(&api_endpoint->connections, api_connection, 0);
     if (!exchange) {
         exchange = *slot = memory_zeroed(1, sizeof(*exchange));
         exchange->too_large = announces_too_much(connection, limit);
-        exchange->is_stranger = is_stranger(door, connection);
-        if (!exchange->too_large && !exchange->is_stranger)
+        exchange->is_unauthenticated = is_unauthenticated(api_endpoint, connection);
+        if (!exchange->too_large && !exchange->is_unauthenticated)
             return MHD_YES;
     } else if (*piece_size) {
         /* No reply can be sent in the middle of a chunked body, so one that overruns is cut off. */
@@ -165,9 +171,9 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
                                   query,
                                   server->streams.open.count,
                                   exchange->is_crowded_out,
-                                  exchange->is_stranger};
+                                  exchange->is_unauthenticated};
     struct api_reply reply = api_answer(server->daemon, &request);
-    enum MHD_Result result = send_reply(door, connection, &reply);
+    enum MHD_Result result = send_reply(api_endpoint, connection, &reply);
 
     free(reply.body);
     if (server->daemon->detached)
@@ -192,12 +198,12 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
 
 static void on_ready(void *context)
 {
-    struct door *door = context;
+    struct api_endpoint *api_endpoint = context;
     MHD_UNSIGNED_LONG_LONG wait_ms;
 
-    MHD_run(door->http);
-    if (MHD_get_timeout(door->http, &wait_ms) == MHD_YES)
-        task_due_in(&door->task, wait_ms);
+    MHD_run(api_endpoint->http);
+    if (MHD_get_timeout(api_endpoint->http, &wait_ms) == MHD_YES)
+        task_due_in(&api_endpoint->task, wait_ms);
 }
 
 /* After a detach, the daemon stays only to deliver its answer. */
@@ -218,8 +224,8 @@ static int open_socket(const struct paths *paths, gid_t group, int *listener, st
     return 0;
 }
 
-static bool open_door(struct server *server, struct door *door, int *listener,
-                      const struct remote *remote)
+static bool open_api_endpoint(struct server *server, struct api_endpoint *api_endpoint,
+                              int *listener, const struct remote *remote)
 {
     bool has_tls = remote && remote->key.count;
     struct MHD_OptionItem tls[] = {
@@ -227,21 +233,24 @@ static bool open_door(struct server *server, struct door *door, int *listener,
         {MHD_OPTION_HTTPS_MEM_KEY, 0, has_tls ? remote->key.at : NULL},
         {MHD_OPTION_END, 0, NULL}};
 
-    *door = (struct door){
-        .server = server, .remote = remote, .guests = CACHE_OF(struct guest, .limit = 0)};
-    door->http = MHD_start_daemon(
+    *api_endpoint =
+        (struct api_endpoint){.server = server,
+                              .remote = remote,
+                              .connections = CACHE_OF(struct api_connection, .limit = 0)};
+    api_endpoint->http = MHD_start_daemon(
         MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME | (has_tls ? MHD_USE_TLS : 0U), 0, NULL, NULL,
-        on_request, door, MHD_OPTION_LISTEN_SOCKET, *listener, MHD_OPTION_CONNECTION_LIMIT,
+        on_request, api_endpoint, MHD_OPTION_LISTEN_SOCKET, *listener, MHD_OPTION_CONNECTION_LIMIT,
         (unsigned)(MOST_CONNECTIONS + SPARE_CONNECTIONS), MHD_OPTION_CONNECTION_TIMEOUT,
         (unsigned)IDLE_SECONDS, MHD_OPTION_NOTIFY_COMPLETED, on_completed, server,
-        MHD_OPTION_NOTIFY_CONNECTION, on_connection, door, MHD_OPTION_ARRAY,
+        MHD_OPTION_NOTIFY_CONNECTION, on_connection, api_endpoint, MHD_OPTION_ARRAY,
         has_tls ? tls : &tls[COUNT_OF(tls) - 1], MHD_OPTION_END);
-    if (!door->http)
+    if (!api_endpoint->http)
         return false;
     *listener = -1;
-    loop_add(&server->daemon->loop, &door->task,
-             MHD_get_daemon_info(door->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, on_ready, door);
-    task_due_in(&door->task, 0);
+    loop_add(&server->daemon->loop, &api_endpoint->task,
+             MHD_get_daemon_info(api_endpoint->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, on_ready,
+             api_endpoint);
+    task_due_in(&api_endpoint->task, 0);
     return true;
 }
 
@@ -254,9 +263,9 @@ int server_start(struct server *server, struct daemon *daemon, gid_t group, stru
     event_streams_start(&server->streams, daemon);
     loop_add(&daemon->loop, &server->farewell, -1, on_farewell, server);
     TRY(open_socket(&daemon->paths, group, &listener, error));
-    if (!open_door(server, &server->local, &listener, NULL))
+    if (!open_api_endpoint(server, &server->local, &listener, NULL))
         return fail(error, EIO, "cannot serve HTTP on %s", daemon->paths.socket);
-    if (remote->socket >= 0 && !open_door(server, &server->remote, &remote->socket, remote))
+    if (remote->socket >= 0 && !open_api_endpoint(server, &server->remote, &remote->socket, remote))
         return remote->key.count
                    ? fail(error, EINVAL,
                           "--tls-cert and --tls-key must be a certificate and its key, in PEM")
@@ -264,13 +273,13 @@ int server_start(struct server *server, struct daemon *daemon, gid_t group, stru
     return 0;
 }
 
-static void close_door(struct door *door)
+static void close_api_endpoint(struct api_endpoint *api_endpoint)
 {
-    if (!door->http)
+    if (!api_endpoint->http)
         return;
-    MHD_stop_daemon(door->http);
-    door->http = NULL;
-    cache_free(&door->guests);
+    MHD_stop_daemon(api_endpoint->http);
+    api_endpoint->http = NULL;
+    cache_free(&api_endpoint->connections);
 }
 
 void server_stop(struct server *server)
@@ -278,7 +287,7 @@ void server_stop(struct server *server)
     if (!server->local.http)
         return;
     event_streams_end(&server->streams);
-    close_door(&server->remote);
-    close_door(&server->local);
+    close_api_endpoint(&server->remote);
+    close_api_endpoint(&server->local);
     unlink(server->daemon->paths.socket);
 }

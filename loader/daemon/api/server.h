@@ -7,18 +7,18 @@
 #include "loader/daemon/api/remote.h"
 #include "loader/daemon/api/streams.h"
 
-struct door {
+struct api_endpoint {
     struct server *server;
     const struct remote *remote; /* NULL for the Unix socket */
     struct MHD_Daemon *http;
     struct task task;
-    struct cache guests; /* the connections that may have to make room, the quietest first */
+    struct cache connections; /* the connections that may have to make room, the quietest first */
 };
 
 struct server {
     struct daemon *daemon;
-    struct door local;
-    struct door remote;
+    struct api_endpoint local;
+    struct api_endpoint remote;
     struct event_streams streams;
     struct task farewell;
     size_t imported; /* bytes that all imports hold while they arrive */

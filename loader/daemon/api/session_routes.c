@@ -121,7 +121,7 @@ int answer_session_list(struct daemon *daemon, const struct api_request *request
     return 0;
 }
 
-struct reading {
+struct import_reading {
     const byte_list *text;
     session_list *changes;
     line_list *lines;
@@ -131,7 +131,7 @@ struct reading {
 
 static void read_lines(void *context)
 {
-    struct reading *job = context;
+    struct import_reading *job = context;
 
     job->result =
         sessions_read_lines(job->text->at, job->text->count, job->changes, job->lines, job->error);
@@ -143,7 +143,7 @@ int answer_session_import(struct daemon *daemon, const struct api_request *reque
 {
     CLEANUP(session_list_free) session_list changes = {0};
     line_list lines = {0};
-    struct reading job = {request->body, &changes, &lines, error, 0};
+    struct import_reading job = {request->body, &changes, &lines, error, 0};
 
     loop_await(&daemon->loop, read_lines, &job);
 

@@ -60,9 +60,9 @@ int answer_sip(struct daemon *daemon, const struct api_request *request, json_t 
                     "the body is no SIP message (it needs a start line, Call-ID, CSeq and an "
                     "empty line after the headers)");
 
-    struct call_standing standing = calls_standing(daemon, &device);
+    struct device_status status = calls_device_status(daemon, &device);
 
-    screen_message(policy, standing.is_off ? &standing.list : NULL,
+    screen_message(policy, status.is_off ? &status.list : NULL,
                    dialogs_find(&daemon->dialogs, &device, sip_dialog_id(&sip)), &sip,
                    datagram.direction == DIRECTION_UPLINK, &result);
     *answer = screening_to_json(&result, &sip.sdp);

@@ -88,7 +88,7 @@ static void on_heartbeat(void *context)
         task_due_in(&streams->heartbeat, HEARTBEAT_MS);
 }
 
-static ssize_t on_room(void *context, uint64_t position, char *room, size_t size)
+static ssize_t on_writable(void *context, uint64_t position, char *capacity, size_t size)
 {
     struct event_stream *stream = context;
 
@@ -104,7 +104,7 @@ static ssize_t on_room(void *context, uint64_t position, char *room, size_t size
     }
     if (size > stream->unsent.count)
         size = stream->unsent.count;
-    memcpy(room, stream->unsent.at, size);
+    memcpy(capacity, stream->unsent.at, size);
     byte_list_drop_first(&stream->unsent, size);
     return (ssize_t)size;
 }
@@ -155,8 +155,8 @@ struct MHD_Response *event_streams_add(struct event_streams *streams,
     streams->daemon->feed.context = streams;
     task_due_in(&streams->heartbeat, HEARTBEAT_MS);
 
-    struct MHD_Response *response =
-        MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, BLOCK_BYTES, on_room, stream, on_gone);
+    struct MHD_Response *response = MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, BLOCK_BYTES,
+                                                                      on_writable, stream, on_gone);
 
     if (!response)
         on_gone(stream);

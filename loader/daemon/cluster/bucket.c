@@ -81,7 +81,7 @@ void bucket_close(struct bucket *bucket)
     bucket_tell(bucket);
     for (size_t i = 0; i < bucket->started; i++)
         pthread_join(bucket->threads[i], NULL);
-    libnats.nats_CloseAndWait(WIRE_PATIENCE_MS);
+    libnats.nats_CloseAndWait(WIRE_TIMEOUT_MS);
     record_list_free(&bucket->writing);
     record_list_free(&bucket->news.read);
     free(bucket);

@@ -6,7 +6,7 @@
 #define BUCKET_BATCH 512
 #define ALWAYS UINT64_MAX
 
-struct record {
+struct bucket_record {
     char *key;
     byte_list value; /* empty: the key is deleted */
     uint64_t stamp;  /* names one change, so that it is stored once however often it is sent */
@@ -16,7 +16,7 @@ struct record {
     bool is_passing; /* a deletion that need not be remembered for long */
 };
 
-typedef VEC(struct record) record_list;
+typedef VEC(struct bucket_record) record_list;
 
 struct bucket_news {
     record_list written;  /* what bucket_write() was given */

@@ -72,7 +72,8 @@ static void send_next(struct cluster *cluster)
     cache_each (struct pending_key, key, &cluster->outbox.queue) {
         const struct outbox_row *row =
             &((struct pending *)cache_find(&cluster->outbox.all, key))->row;
-        struct record record = {.key = text_copy(row->key), .stamp = row->stamp, .seen = row->seen};
+        struct bucket_record record = {
+            .key = text_copy(row->key), .stamp = row->stamp, .seen = row->seen};
         char id[SESSION_MAX_ID + 1];
         struct dialog_key call;
 
@@ -84,7 +85,7 @@ static void send_next(struct cluster *cluster)
         } else if (key_to_dialog(row->key, &call)) {
             const struct dialog *dialog = cache_find(&cluster->dialogs->all, &call);
 
-            record.is_passing = !dialog || dialog->state.facts.is_ended;
+            record.is_passing = !dialog || dialog->state.attributes.is_ended;
             if (!record.is_passing)
                 value_of_dialog(&dialog->state, &record.value);
         }
@@ -99,7 +100,7 @@ static void send_next(struct cluster *cluster)
 
 /* A change stays in the outbox until it is read back, so that no older value undoes it meanwhile.
  */
-static void take_written(struct cluster *cluster, const struct record *record)
+static void take_written(struct cluster *cluster, const struct bucket_record *record)
 {
     struct pending *pending = outbox_find(&cluster->outbox, record->key);
 

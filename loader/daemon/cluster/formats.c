@@ -133,9 +133,9 @@ static uint64_t walk_number(struct walk *walk, uint64_t number, size_t size, uin
     ((field) = (__typeof__(field))walk_number(walk, (uint64_t)(field), sizeof(field), most))
 #define WALK(field) WALK_UP_TO(field, UINT64_MAX)
 
-static void walk_text(struct walk *walk, char *text, size_t room)
+static void walk_text(struct walk *walk, char *text, size_t capacity)
 {
-    size_t size = (size_t)walk_number(walk, strlen(text), 2, room - 1);
+    size_t size = (size_t)walk_number(walk, strlen(text), 2, capacity - 1);
 
     for (size_t i = 0; i < size; i++)
         text[i] = (char)walk_number(walk, (uint8_t)text[i], 1, UINT8_MAX);
@@ -166,24 +166,24 @@ static void walk_sdp(struct walk *walk, struct sdp *sdp)
     }
 }
 
-static void walk_facts(struct walk *walk, struct dialog_facts *facts)
+static void walk_attributes(struct walk *walk, struct dialog_attributes *attributes)
 {
-    walk_prefix(walk, &facts->device);
-    WALK_UP_TO(facts->service.kind, IMS_SECURITY);
-    WALK(facts->service.claim);
-    WALK(facts->service.is_emergency);
-    WALK(facts->service.is_file_transfer);
-    walk_text(walk, facts->service.icsi, sizeof(facts->service.icsi));
-    walk_text(walk, facts->call_id, sizeof(facts->call_id));
-    WALK(facts->is_outgoing);
-    WALK(facts->is_heard);
-    WALK(facts->is_confirmed);
-    WALK(facts->device_offered);
-    WALK(facts->sequence);
-    WALK(facts->target);
-    WALK(facts->own_sequence);
-    walk_sdp(walk, &facts->own_agreed);
-    walk_sdp(walk, &facts->own);
+    walk_prefix(walk, &attributes->device);
+    WALK_UP_TO(attributes->service.kind, IMS_SECURITY);
+    WALK(attributes->service.claim);
+    WALK(attributes->service.is_emergency);
+    WALK(attributes->service.is_file_transfer);
+    walk_text(walk, attributes->service.icsi, sizeof(attributes->service.icsi));
+    walk_text(walk, attributes->call_id, sizeof(attributes->call_id));
+    WALK(attributes->is_outgoing);
+    WALK(attributes->is_heard);
+    WALK(attributes->is_confirmed);
+    WALK(attributes->device_offered);
+    WALK(attributes->sequence);
+    WALK(attributes->target);
+    WALK(attributes->own_sequence);
+    walk_sdp(walk, &attributes->own_agreed);
+    walk_sdp(walk, &attributes->own);
 }
 
 static void walk_end(struct walk *walk, struct far_end *end)
@@ -200,10 +200,10 @@ static void walk_end(struct walk *walk, struct far_end *end)
 void value_of_dialog(const struct dialog_state *state, byte_list *value)
 {
     struct walk walk = {.output = value};
-    struct dialog_facts facts = state->facts;
+    struct dialog_attributes attributes = state->attributes;
 
     walk_number(&walk, FORMAT_VERSION, 1, UINT8_MAX);
-    walk_facts(&walk, &facts);
+    walk_attributes(&walk, &attributes);
     walk_number(&walk, state->ends.count, 1, UINT8_MAX);
     vec_each (end, &state->ends)
         walk_end(&walk, end);
@@ -216,7 +216,7 @@ int value_to_dialog(const byte_list *value, struct dialog_state *state, struct e
     *state = (struct dialog_state){0};
     if (reader_u8(&walk.input) != FORMAT_VERSION)
         return refuse_version(error);
-    walk_facts(&walk, &state->facts);
+    walk_attributes(&walk, &state->attributes);
     for (uint64_t count = walk_number(&walk, 0, 1, DIALOG_MAX_FORKS); count; count--) {
         struct far_end end = {0};
 

@@ -99,7 +99,7 @@ static int take_dialog(struct cluster *cluster, const struct dialog_key *key,
 }
 
 /* Whether what this node has for the key comes after the record. If not, it leaves the outbox. */
-static bool is_overtaken(struct cluster *cluster, const struct record *record)
+static bool is_overtaken(struct cluster *cluster, const struct bucket_record *record)
 {
     struct pending *pending = outbox_find(&cluster->outbox, record->key);
 
@@ -118,7 +118,7 @@ static bool is_overtaken(struct cluster *cluster, const struct record *record)
     return false;
 }
 
-static void take_read(struct cluster *cluster, const struct record *record)
+static void take_read(struct cluster *cluster, const struct bucket_record *record)
 {
     char id[SESSION_MAX_ID + 1];
     struct dialog_key call;
@@ -185,7 +185,7 @@ void intake_read(struct cluster *cluster, struct bucket_news *news)
         intake_count(cluster, record->key);
         if (!cluster->is_current && key_to_dialog(record->key, &call)) {
             vec_push(&cluster->held, *record);
-            *record = (struct record){0};
+            *record = (struct bucket_record){0};
         } else {
             take_read(cluster, record);
         }

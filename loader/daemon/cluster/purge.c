@@ -61,7 +61,7 @@ static int find_marks(struct wire *wire, struct consumer *consumer, uint64_t thr
         natsMsg *message = NULL;
         struct delivery delivery = {0};
 
-        TRY(wire_receive(wire, WIRE_PATIENCE_MS, &message));
+        TRY(wire_receive(wire, WIRE_TIMEOUT_MS, &message));
 
         int result = consumer_take(wire, consumer, message, &delivery);
 
@@ -100,19 +100,19 @@ static int remove_marks(struct bucket *bucket, struct wire *wire, uint64_t throu
 }
 
 /* Nodes' clocks differ and step, so each counts for itself how long it has seen the key stand. */
-struct sighting {
+struct purge_sighting {
     uint64_t revision;
     uint64_t since_ms;
 };
 
-static int look(struct bucket *bucket, struct wire *wire, struct sighting *sighting)
+static int look(struct bucket *bucket, struct wire *wire, struct purge_sighting *sighting)
 {
     struct purge purge;
 
     TRY(wire_open(wire));
     TRY(purge_read(wire, &purge));
     if (purge.revision != sighting->revision)
-        *sighting = (struct sighting){purge.revision, clock_ms()};
+        *sighting = (struct purge_sighting){purge.revision, clock_ms()};
     if (!purge.seconds ||
         (purge.revision && (clock_ms() - sighting->since_ms) / 1000 < purge.seconds))
         return 0;
@@ -132,7 +132,7 @@ void *bucket_purger(void *context)
 {
     struct bucket *bucket = context;
     struct wire wire = {.settings = bucket->settings, .server = bucket->first_server};
-    struct sighting sighting = {0};
+    struct purge_sighting sighting = {0};
 
     while (bucket_pause(bucket, LOOK_MS))
         if (look(bucket, &wire, &sighting) < 0)

@@ -127,7 +127,7 @@ static int take_message(struct follower *follower, natsMsg *message)
     if (result <= 0)
         return result;
 
-    struct record record = {.key = text_copy(delivery.key), .revision = delivery.revision};
+    struct bucket_record record = {.key = text_copy(delivery.key), .revision = delivery.revision};
 
     text_to_number(wire_header(message, STAMP_HEADER), UINT64_MAX, &record.stamp);
     if (!delivery.is_deletion && libnats.natsMsg_GetDataLength(message))
@@ -145,7 +145,7 @@ static int await_message(struct follower *follower, natsMsg **message)
     int result = wire_receive(&follower->wire, GLANCE_MS, message);
 
     for (int waited = GLANCE_MS;
-         result == -ETIMEDOUT && waited < WIRE_PATIENCE_MS && !follower->bucket->is_closing;
+         result == -ETIMEDOUT && waited < WIRE_TIMEOUT_MS && !follower->bucket->is_closing;
          waited += GLANCE_MS)
         result = wire_receive(&follower->wire, GLANCE_MS, message);
     return result;

@@ -32,8 +32,8 @@ int wire_open(struct wire *wire)
     wire->server++;
     TRY(check(wire, libnats.natsOptions_Create(&options)));
     libnats.natsOptions_SetAllowReconnect(options, false);
-    libnats.natsOptions_SetTimeout(options, WIRE_PATIENCE_MS);
-    libnats.natsOptions_SetWriteDeadline(options, WIRE_PATIENCE_MS);
+    libnats.natsOptions_SetTimeout(options, WIRE_TIMEOUT_MS);
+    libnats.natsOptions_SetWriteDeadline(options, WIRE_TIMEOUT_MS);
 
     natsStatus status = libnats.natsOptions_SetURL(options, url_of(wire));
 
@@ -104,9 +104,9 @@ int wire_send(struct wire *wire, natsMsg *message)
     return check(wire, status);
 }
 
-int wire_receive(struct wire *wire, int64_t patience_ms, natsMsg **message)
+int wire_receive(struct wire *wire, int64_t timeout_ms, natsMsg **message)
 {
-    return check(wire, libnats.natsSubscription_NextMsg(message, wire->inbox, patience_ms));
+    return check(wire, libnats.natsSubscription_NextMsg(message, wire->inbox, timeout_ms));
 }
 
 const char *wire_header(natsMsg *message, const char *name)
@@ -136,7 +136,7 @@ int wire_ask(struct wire *wire, struct question *questions, size_t count)
         natsMsg *message = NULL;
         uint64_t number;
 
-        TRY(wire_receive(wire, WIRE_PATIENCE_MS, &message));
+        TRY(wire_receive(wire, WIRE_TIMEOUT_MS, &message));
 
         const char *dot = strrchr(libnats.natsMsg_GetSubject(message), '.');
 

@@ -9,7 +9,7 @@
 #include "loader/daemon/cluster/library.h"
 #include "policy/cluster.h"
 
-#define WIRE_PATIENCE_MS 2000
+#define WIRE_TIMEOUT_MS 2000
 #define SECOND_NS 1000000000LL
 
 #define STAMP_HEADER "Nats-Msg-Id"
@@ -54,7 +54,7 @@ natsMsg *wire_removal(const struct wire *wire, size_t index, uint64_t revision);
 char *wire_subject(const struct wire *wire, const char *key);
 
 int wire_send(struct wire *wire, natsMsg *message);
-int wire_receive(struct wire *wire, int64_t patience_ms, natsMsg **message);
+int wire_receive(struct wire *wire, int64_t timeout_ms, natsMsg **message);
 
 /* Sends all, and then waits for all. It frees the messages, and the caller the answers. */
 int wire_ask(struct wire *wire, struct question *questions, size_t count);

@@ -47,7 +47,7 @@ static int put(struct writer *writer, record_list *records)
     TRY(wire_open(wire));
     TRY(look_up(writer, records));
     for (size_t i = 0; i < records->count; i++) {
-        struct record *record = &records->at[i];
+        struct bucket_record *record = &records->at[i];
         uint64_t last = answer_number(writer->lookups[i].answer, "message", "seq");
         AUTO_FREE char *subject = wire_subject(wire, record->key);
 
@@ -69,7 +69,7 @@ static int put(struct writer *writer, record_list *records)
     int result = wire_ask(wire, writer->puts, records->count);
 
     for (size_t i = 0; i < records->count; i++) {
-        struct record *record = &records->at[i];
+        struct bucket_record *record = &records->at[i];
         const json_t *answer = writer->puts[i].answer;
 
         if (!answer)

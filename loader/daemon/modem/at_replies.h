@@ -1,7 +1,7 @@
 /* What follows the colon in a modem's replies (TS 27.007). */
 #pragma once
 
-#include "policy/facts.h"
+#include "policy/learned_config.h"
 
 /* Cuts at the commas that are not in quotes, and removes quotes and spaces. */
 void at_split(const char *line, text_list *fields);

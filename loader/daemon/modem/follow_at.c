@@ -11,7 +11,7 @@
 #define CARD_AGAIN_MS (5 * 60 * 1000) /* the operator may rewrite it over the air */
 #define CARD_RETRY_MS 10000
 
-struct session {
+struct at_follower {
     struct modem *modem;
     struct modem_news *news;
     struct at_port port;
@@ -24,7 +24,7 @@ struct session {
 };
 
 /* Returns 1 if the modem did it, and 0 if it refused. */
-static int attempt(struct session *session, const char *command, const char *prefix,
+static int attempt(struct at_follower *session, const char *command, const char *prefix,
                    text_list *lines)
 {
     int result = at_command(&session->port, command, prefix, lines, &session->error);
@@ -33,7 +33,8 @@ static int attempt(struct session *session, const char *command, const char *pre
 }
 
 /* Sets -1 if the modem does not say. */
-static int ask_number(struct session *session, const char *command, const char *prefix, int *number)
+static int ask_number(struct at_follower *session, const char *command, const char *prefix,
+                      int *number)
 {
     CLEANUP(text_list_free) text_list lines = {0};
     CLEANUP(text_list_free) text_list fields = {0};
@@ -45,7 +46,7 @@ static int ask_number(struct session *session, const char *command, const char *
     return 0;
 }
 
-static int set_up(struct session *session)
+static int set_up(struct at_follower *session)
 {
     TRY(attempt(session, "ATE0", NULL, NULL));
     TRY(attempt(session, "AT+CMEE=2", NULL, NULL));
@@ -60,7 +61,7 @@ static int set_up(struct session *session)
 }
 
 /* A reset need not close the port or be announced, but it takes our settings with it. */
-static int look_for_reset(struct session *session)
+static int look_for_reset(struct at_follower *session)
 {
     int error_mode;
 
@@ -71,24 +72,24 @@ static int look_for_reset(struct session *session)
     return session->is_set_up ? 0 : set_up(session);
 }
 
-static int follow_status(struct session *session)
+static int follow_status(struct at_follower *session)
 {
-    struct modem_wish wish = modem_get_wish(session->modem);
+    struct modem_desired_state desired = modem_get_desired(session->modem);
     struct modem_news *news = session->news;
     int status;
 
     TRY(ask_number(session, "AT+CPSDO?", "+CPSDO:", &status));
     TRY(look_for_reset(session));
-    if (news->serial != wish.serial)
+    if (news->serial != desired.serial)
         news->told = false;
-    news->serial = wish.serial;
-    news->overruled = status == !wish.active && (news->told || (wish.is_default && status));
-    if (status == wish.active)
+    news->serial = desired.serial;
+    news->overruled = status == !desired.active && (news->told || (desired.is_default && status));
+    if (status == desired.active)
         news->told = true;
     if (news->told || news->overruled)
         return 0;
 
-    int done = attempt(session, wish.active ? "AT+CPSDO=1" : "AT+CPSDO=0", NULL, NULL);
+    int done = attempt(session, desired.active ? "AT+CPSDO=1" : "AT+CPSDO=0", NULL, NULL);
 
     TRY(done);
     news->told = done;
@@ -97,7 +98,7 @@ static int follow_status(struct session *session)
 }
 
 /* Without coverage, the last network stands. */
-static int follow_network(struct session *session)
+static int follow_network(struct at_follower *session)
 {
     for (int try = 0; try < 2; try++) {
         CLEANUP(text_list_free) text_list lines = {0};
@@ -116,7 +117,7 @@ static int follow_network(struct session *session)
     return 0;
 }
 
-static int read_card(struct session *session)
+static int read_card(struct at_follower *session)
 {
     CLEANUP(card_files_free) struct card_files files = {0};
     CLEANUP(text_list_free) text_list warnings = {0};
@@ -127,12 +128,12 @@ static int read_card(struct session *session)
     if (card_interpret(&files, session->port.path, &card, &warnings, &session->error) < 0)
         return -EPROTO;
     session->card_due_ms = clock_ms() + CARD_AGAIN_MS;
-    session->news->facts.card = card;
+    session->news->learned_config.card = card;
     session->news->trouble = (struct error){0};
     return 0;
 }
 
-static int follow_card(struct session *session)
+static int follow_card(struct at_follower *session)
 {
     uint64_t identity = 0;
     int result = at_card_check(&session->port, &session->error);
@@ -142,7 +143,8 @@ static int follow_card(struct session *session)
     if (result < 0)
         session->card_due_ms = 0;
     if (result == 0 && session->identity && identity != session->identity) {
-        session->news->facts.pcscf = session->news->facts.dns = (struct server_set){0};
+        session->news->learned_config.pcscf = session->news->learned_config.dns =
+            (struct server_set){0};
         session->card_due_ms = 0;
     }
     if (result == 0)
@@ -156,7 +158,7 @@ static int follow_card(struct session *session)
 }
 
 /* Some modems want each context asked for by its number. */
-static int ask_contexts(struct session *session, text_list *lines)
+static int ask_contexts(struct at_follower *session, text_list *lines)
 {
     CLEANUP(text_list_free) text_list contexts = {0};
     int done = attempt(session, "AT+CGCONTRDP", "+CGCONTRDP:", lines);
@@ -181,7 +183,7 @@ static int ask_contexts(struct session *session, text_list *lines)
 }
 
 /* While no context names a kind of server, the last ones stand. */
-static int follow_servers(struct session *session)
+static int follow_servers(struct at_follower *session)
 {
     CLEANUP(text_list_free) text_list lines = {0};
     struct server_set dns = {0};
@@ -191,14 +193,14 @@ static int follow_servers(struct session *session)
     vec_each (line, &lines)
         at_parse_context(*line, &dns, &pcscf);
     if (dns.count)
-        session->news->facts.dns = dns;
+        session->news->learned_config.dns = dns;
     if (pcscf.count)
-        session->news->facts.pcscf = pcscf;
+        session->news->learned_config.pcscf = pcscf;
     return 0;
 }
 
 /* The card comes before the network, since it says which networks are home. */
-static int poll_once(struct session *session)
+static int poll_once(struct at_follower *session)
 {
     if (!session->is_set_up)
         TRY(set_up(session));
@@ -215,7 +217,7 @@ static int poll_once(struct session *session)
 }
 
 /* A line that comes by itself often means a new network, so it brings the next poll forward. */
-static int rest(struct session *session)
+static int rest(struct at_follower *session)
 {
     uint64_t start_ms = clock_ms();
 
@@ -231,7 +233,7 @@ static int rest(struct session *session)
 
 void modem_follow_at(struct modem *modem, struct modem_news *news)
 {
-    struct session session = {.modem = modem, .news = news};
+    struct at_follower session = {.modem = modem, .news = news};
 
     do {
         int result = at_open(&session.port, modem->settings.device, modem->stop, &session.error);

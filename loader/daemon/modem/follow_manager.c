@@ -19,15 +19,15 @@
 /* MMModem3gppRegistrationState: home or roaming, each also for SMS only and without CSFB. */
 #define REGISTERED (1U << 1 | 1U << 5 | 1U << 6 | 1U << 7 | 1U << 9 | 1U << 10)
 
-struct session {
+struct manager_follower {
     struct modem *modem;
     struct modem_news *news;
     sd_bus *bus;
 };
 
 /* With a name, gets that property and enters its value. It never starts ModemManager. */
-static int call(struct session *session, const char *path, const char *interface, const char *name,
-                sd_bus_message **reply)
+static int call(struct manager_follower *session, const char *path, const char *interface,
+                const char *name, sd_bus_message **reply)
 {
     CLEANUP(sd_bus_error_free) sd_bus_error fault = SD_BUS_ERROR_NULL;
     AUTO_MESSAGE *request = NULL;
@@ -50,7 +50,7 @@ static int call(struct session *session, const char *path, const char *interface
 }
 
 /* `type` is "s" or "o". The caller frees the text. */
-static int get_text(struct session *session, const char *path, const char *interface,
+static int get_text(struct manager_follower *session, const char *path, const char *interface,
                     const char *name, const char *type, char **text)
 {
     AUTO_MESSAGE *reply = NULL;
@@ -62,7 +62,7 @@ static int get_text(struct session *session, const char *path, const char *inter
     return 0;
 }
 
-static int get_number(struct session *session, const char *path, const char *interface,
+static int get_number(struct manager_follower *session, const char *path, const char *interface,
                       const char *name, const char *type, uint32_t *number)
 {
     AUTO_MESSAGE *reply = NULL;
@@ -74,7 +74,7 @@ static int get_number(struct session *session, const char *path, const char *int
 }
 
 /* Adds the texts of a dictionary whose keys fit a glob. */
-static int get_members(struct session *session, const char *bearer, const char *name,
+static int get_members(struct manager_follower *session, const char *bearer, const char *name,
                        const char *keys, text_list *texts)
 {
     AUTO_MESSAGE *reply = NULL;
@@ -94,7 +94,7 @@ static int get_members(struct session *session, const char *bearer, const char *
     return 0;
 }
 
-static int has_gated_port(struct session *session, const char *modem)
+static int has_gated_port(struct manager_follower *session, const char *modem)
 {
     AUTO_MESSAGE *reply = NULL;
     const char *port;
@@ -109,7 +109,7 @@ static int has_gated_port(struct session *session, const char *modem)
 }
 
 /* The modem that has a gated interface, or else the first. */
-static int find_modem(struct session *session, char **chosen)
+static int find_modem(struct manager_follower *session, char **chosen)
 {
     AUTO_MESSAGE *reply = NULL;
     const char *path;
@@ -134,7 +134,7 @@ static int find_modem(struct session *session, char **chosen)
     return *chosen ? 0 : fail(&session->news->trouble, ENODEV, "ModemManager has no modem");
 }
 
-static int follow_card(struct session *session, const char *modem)
+static int follow_card(struct manager_follower *session, const char *modem)
 {
     AUTO_FREE char *sim = NULL;
     AUTO_FREE char *code = NULL;
@@ -145,11 +145,11 @@ static int follow_card(struct session *session, const char *modem)
         return fail(&session->news->trouble, ENOENT, "ModemManager: the modem has no card");
     TRY(get_text(session, sim, MANAGER ".Sim", "OperatorIdentifier", "s", &code));
     if (network_parse_digits(code, &home))
-        session->news->facts.card = (struct card){.home_count = 1, .homes = {home}};
+        session->news->learned_config.card = (struct card){.home_count = 1, .homes = {home}};
     return 0;
 }
 
-static int follow_network(struct session *session, const char *modem)
+static int follow_network(struct manager_follower *session, const char *modem)
 {
     AUTO_FREE char *code = NULL;
     struct network named;
@@ -163,7 +163,7 @@ static int follow_network(struct session *session, const char *modem)
 }
 
 /* Returns 1 if it is connected. */
-static int read_bearer(struct session *session, const char *path, struct bearer *bearer,
+static int read_bearer(struct manager_follower *session, const char *path, struct bearer *bearer,
                        struct server_set *dns)
 {
     CLEANUP(text_list_free) text_list apn = {0};
@@ -192,10 +192,10 @@ static int read_bearer(struct session *session, const char *path, struct bearer 
 }
 
 /* While none is connected, the last ones stand. */
-static int follow_bearers(struct session *session, const char *modem)
+static int follow_bearers(struct manager_follower *session, const char *modem)
 {
-    struct facts *facts = &session->news->facts;
-    struct bearer bearers[FACTS_MAX_BEARERS] = {0};
+    struct learned_config *learned_config = &session->news->learned_config;
+    struct bearer bearers[LEARNED_MAX_BEARERS] = {0};
     struct server_set dns = {0};
     AUTO_MESSAGE *reply = NULL;
     const char *path;
@@ -203,20 +203,20 @@ static int follow_bearers(struct session *session, const char *modem)
 
     TRY(call(session, modem, MANAGER ".Modem", "Bearers", &reply));
     sd_bus_message_enter_container(reply, 'a', "o");
-    while (count < FACTS_MAX_BEARERS && sd_bus_message_read(reply, "o", &path) > 0) {
+    while (count < LEARNED_MAX_BEARERS && sd_bus_message_read(reply, "o", &path) > 0) {
         int connected = read_bearer(session, path, &bearers[count], &dns);
 
         TRY(connected);
         count += (size_t)connected;
     }
     if (count)
-        memcpy(facts->bearers, bearers, sizeof(bearers));
+        memcpy(learned_config->bearers, bearers, sizeof(bearers));
     if (dns.count)
-        facts->dns = dns;
+        learned_config->dns = dns;
     return 0;
 }
 
-static int connect_to_bus(struct session *session)
+static int connect_to_bus(struct manager_follower *session)
 {
     if (session->bus && sd_bus_is_open(session->bus) > 0)
         return 0;
@@ -232,7 +232,7 @@ static int connect_to_bus(struct session *session)
                       : 0;
 }
 
-static int poll_once(struct session *session)
+static int poll_once(struct manager_follower *session)
 {
     AUTO_FREE char *modem = NULL;
 
@@ -246,7 +246,7 @@ static int poll_once(struct session *session)
 }
 
 /* Any signal is only a reason to read again. */
-static bool take_signals(struct session *session)
+static bool take_signals(struct manager_follower *session)
 {
     bool any = false;
 
@@ -257,7 +257,7 @@ static bool take_signals(struct session *session)
 
 void modem_follow_manager(struct modem *modem, struct modem_news *news)
 {
-    struct session session = {modem, news, NULL};
+    struct manager_follower session = {modem, news, NULL};
 
     error_write(&news->why_untold, "ModemManager has no call for it");
     do {

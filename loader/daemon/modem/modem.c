@@ -29,15 +29,16 @@ static void release(struct modem **modem)
     memory_release(modem);
 }
 
-int modem_start(struct modem **modem, const struct policy *policy, const struct facts *known,
-                struct modem_wish wish, struct error *error)
+int modem_start(struct modem **modem, const struct policy *policy,
+                const struct learned_config *known, struct modem_desired_state desired,
+                struct error *error)
 {
     struct modem *made = *modem = memory_zeroed(1, sizeof(*made));
 
     made->settings = policy->modem;
     made->settings.device = text_copy(policy->modem.device ? policy->modem.device : "");
-    made->wish = wish;
-    made->news.facts = *known;
+    made->desired = desired;
+    made->news.learned_config = *known;
     made->stop = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     made->wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     made->bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
@@ -98,18 +99,18 @@ bool modem_is_gated_port(struct modem *modem, const char *port)
     return is_gated;
 }
 
-void modem_set_wish(struct modem *modem, struct modem_wish wish)
+void modem_set_desired(struct modem *modem, struct modem_desired_state desired)
 {
-    copy_locked(modem, &modem->wish, &wish, sizeof(wish));
+    copy_locked(modem, &modem->desired, &desired, sizeof(desired));
     eventfd_write(modem->wake, 1);
 }
 
-struct modem_wish modem_get_wish(struct modem *modem)
+struct modem_desired_state modem_get_desired(struct modem *modem)
 {
-    struct modem_wish wish;
+    struct modem_desired_state desired;
 
-    copy_locked(modem, &wish, &modem->wish, sizeof(wish));
-    return wish;
+    copy_locked(modem, &desired, &modem->desired, sizeof(desired));
+    return desired;
 }
 
 void modem_post(struct modem *modem, const struct modem_news *news)
@@ -134,6 +135,6 @@ enum modem_wakening modem_wait(struct modem *modem, int input, uint64_t until_ms
     if (polls[0].revents)
         return WOKEN_TO_STOP;
     if (eventfd_read(modem->wake, &(eventfd_t){0}) == 0)
-        return WOKEN_BY_WISH;
+        return WOKEN_BY_DESIRED;
     return polls[2].revents && until_ms > now ? WOKEN_BY_INPUT : WOKEN_BY_TIME;
 }

@@ -3,11 +3,11 @@
 
 #include <pthread.h>
 
-#include "policy/facts.h"
+#include "policy/learned_config.h"
 #include "policy/policy.h"
 
 /* The status that the modem should have. */
-struct modem_wish {
+struct modem_desired_state {
     uint64_t serial;
     bool active;
     bool is_default; /* nobody has ever set it, so a modem that has data off is believed */
@@ -16,12 +16,12 @@ struct modem_wish {
 struct modem_news {
     bool reachable;
     struct network serving; /* the last one named; or empty */
-    struct facts facts;
+    struct learned_config learned_config;
     struct error trouble;
 
-    uint64_t serial; /* of the wish that the next three are about */
+    uint64_t serial; /* of the desired state that the next three are about */
     bool told;
-    bool overruled; /* it had the wish, and then something else switched it */
+    bool overruled; /* it had the desired state, and then something else switched it */
     struct error why_untold;
 };
 
@@ -33,28 +33,29 @@ struct modem {
     int stop; /* three eventfds: for the thread, */
     int wake;
     int bell; /* and for the daemon */
-    struct modem_wish wish;
+    struct modem_desired_state desired;
     struct modem_news news;
 };
 
 /* `known` is what was last learned. It stands until the modem says otherwise. */
-int modem_start(struct modem **modem, const struct policy *policy, const struct facts *known,
-                struct modem_wish wish, struct error *error);
+int modem_start(struct modem **modem, const struct policy *policy,
+                const struct learned_config *known, struct modem_desired_state desired,
+                struct error *error);
 void modem_stop(struct modem **modem);
 
 bool modem_fits(const struct modem *modem, const struct policy *policy);
 void modem_set_interfaces(struct modem *modem, const struct policy *policy);
-void modem_set_wish(struct modem *modem, struct modem_wish wish);
+void modem_set_desired(struct modem *modem, struct modem_desired_state desired);
 void modem_take_news(struct modem *modem, struct modem_news *news);
 
 /* For the thread. */
 bool modem_is_gated_port(struct modem *modem, const char *port);
-struct modem_wish modem_get_wish(struct modem *modem);
+struct modem_desired_state modem_get_desired(struct modem *modem);
 void modem_post(struct modem *modem, const struct modem_news *news);
 
 enum modem_wakening {
     WOKEN_BY_TIME,
-    WOKEN_BY_WISH,
+    WOKEN_BY_DESIRED,
     WOKEN_BY_INPUT,
     WOKEN_TO_STOP
 };

@@ -6,17 +6,17 @@
 #include "base/json.h"
 #include "loader/daemon/change.h"
 
-#define FACTS_AGAIN_MS 60000
+#define LEARNED_CONFIG_AGAIN_MS 60000
 
-static void renew_wish(struct daemon *daemon)
+static void renew_desired(struct daemon *daemon)
 {
     struct modem_link *link = &daemon->modem;
     struct status status = daemon->state.status;
 
-    link->wish =
-        (struct modem_wish){link->wish.serial + 1, status.active, status.set_by == VOICE_NOBODY};
+    link->desired = (struct modem_desired_state){link->desired.serial + 1, status.active,
+                                                 status.set_by == ORIGIN_NOBODY};
     if (link->modem)
-        modem_set_wish(link->modem, link->wish);
+        modem_set_desired(link->modem, link->desired);
 }
 
 static void on_news(void *context)
@@ -31,23 +31,27 @@ static void on_news(void *context)
     modem_take_news(link->modem, &link->news);
     if (news->trouble.message[0] && strcmp(news->trouble.message, before.trouble.message) != 0)
         log_line("warning: %s", news->trouble.message);
-    if (news->overruled && news->serial == link->wish.serial) {
+    if (news->overruled && news->serial == link->desired.serial) {
         daemon_hear(daemon,
-                    &(struct event){
-                        .kind = EVENT_STATUS, .voice = VOICE_MODEM, .active = !link->wish.active},
+                    &(struct event){.kind = EVENT_STATUS,
+                                    .origin = ORIGIN_MODEM,
+                                    .active = !link->desired.active},
                     1);
-        renew_wish(daemon);
+        renew_desired(daemon);
     }
     if (news->serving.text[0] && !network_same(&news->serving, &before.serving))
         events[count++] = (struct event){.kind = EVENT_SERVING, .serving = news->serving};
-    link->news.facts.heard = before.facts.heard = daemon->state.facts.heard;
-    if (!facts_same(&news->facts, &before.facts)) {
-        daemon->unfit_facts = (struct error){0};
-        link->facts_due_ms = 0;
+    link->news.learned_config.heard = before.learned_config.heard =
+        daemon->state.learned_config.heard;
+    if (!learned_config_same(&news->learned_config, &before.learned_config)) {
+        daemon->unfit_learned_config = (struct error){0};
+        link->learned_config_due_ms = 0;
     }
-    if (!facts_same(&news->facts, &daemon->state.facts) && clock_ms() >= link->facts_due_ms) {
-        events[count++] = (struct event){.kind = EVENT_FACTS, .facts = &news->facts};
-        link->facts_due_ms = clock_ms() + FACTS_AGAIN_MS;
+    if (!learned_config_same(&news->learned_config, &daemon->state.learned_config) &&
+        clock_ms() >= link->learned_config_due_ms) {
+        events[count++] =
+            (struct event){.kind = EVENT_LEARNED_CONFIG, .learned_config = &news->learned_config};
+        link->learned_config_due_ms = clock_ms() + LEARNED_CONFIG_AGAIN_MS;
     }
     daemon_hear(daemon, events, count);
 }
@@ -62,13 +66,14 @@ void modem_link_follow(struct daemon *daemon)
         modem_link_stop(daemon);
     if (link->modem)
         modem_set_interfaces(link->modem, policy);
-    if (!link->wish.serial || link->wish.active != status.active ||
-        link->wish.is_default != (status.set_by == VOICE_NOBODY))
-        renew_wish(daemon);
+    if (!link->desired.serial || link->desired.active != status.active ||
+        link->desired.is_default != (status.set_by == ORIGIN_NOBODY))
+        renew_desired(daemon);
     if (link->modem || policy->modem.kind == MODEM_NONE)
         return;
-    link->news = (struct modem_news){.facts = daemon->state.facts};
-    modem_start(&link->modem, policy, &daemon->state.facts, link->wish, &link->news.trouble);
+    link->news = (struct modem_news){.learned_config = daemon->state.learned_config};
+    modem_start(&link->modem, policy, &daemon->state.learned_config, link->desired,
+                &link->news.trouble);
     if (link->modem)
         loop_add(&daemon->loop, &link->bell, link->modem->bell, on_news, daemon);
 }
@@ -81,7 +86,7 @@ void modem_link_stop(struct daemon *daemon)
 
 static bool was_told(const struct modem_link *link)
 {
-    return link->news.told && link->news.serial == link->wish.serial;
+    return link->news.told && link->news.serial == link->desired.serial;
 }
 
 void modem_link_warn(const struct daemon *daemon, text_list *warnings)

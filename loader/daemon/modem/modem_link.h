@@ -1,4 +1,5 @@
-/* Between the daemon and the modem's thread: news becomes events, and the status becomes a wish. */
+/* Between the daemon and the modem's thread: news becomes events, and the status becomes a desired
+ * state. */
 #pragma once
 
 #include <jansson.h>
@@ -11,9 +12,10 @@ struct daemon;
 struct modem_link {
     struct modem *modem; /* NULL if the policy has none */
     struct task bell;
-    struct modem_wish wish;
+    struct modem_desired_state desired;
     struct modem_news news;
-    uint64_t facts_due_ms; /* when its facts are tried again, if the policy could not take them */
+    uint64_t learned_config_due_ms; /* when its configuration is tried again, if the policy could
+                                       not take them */
 };
 
 /* After any change of policy or state. */

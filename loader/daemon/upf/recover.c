@@ -3,21 +3,21 @@
 #include <stdio.h>
 
 #include "loader/datapath/pins.h"
-#include "policy/compile/legend.h"
 #include "policy/compile/pools.h"
+#include "policy/compile/recovery.h"
 
-static struct upf_session *session_of(const struct legend *legend, const struct prefix *prefix,
-                                      uint8_t standing, bool is_route)
+static struct upf_session *session_of(const struct recovery *recovery, const struct prefix *prefix,
+                                      uint8_t session_state, bool is_route)
 {
-    uint8_t plain = standing & (STANDING_ONLY_N3 - 1);
-    const struct legend_meaning *meaning = &legend->meanings[plain];
+    uint8_t plain = session_state & (SESSION_STATE_ONLY_N3 - 1);
+    const struct recovery_meaning *meaning = &recovery->meanings[plain];
     struct session_form form = {.settings = {.serving = meaning->serving,
-                                             .active = plain >= STANDING_EMERGENCY,
-                                             .emergency = plain == STANDING_EMERGENCY,
-                                             .access = standing == STANDING_NOT_GATED
+                                             .active = plain >= SESSION_STATE_EMERGENCY,
+                                             .emergency = plain == SESSION_STATE_EMERGENCY,
+                                             .access = session_state == SESSION_STATE_NOT_GATED
                                                            ? ACCESS_NON_3GPP
-                                                       : standing == plain ? ACCESS_3GPP
-                                                                           : ACCESS_MULTI}};
+                                                       : session_state == plain ? ACCESS_3GPP
+                                                                                : ACCESS_MULTI}};
 
     snprintf(form.id, sizeof(form.id), SESSION_RECOVERED "%s", prefix_format(prefix).text);
     snprintf(form.dnn, sizeof(form.dnn), "%s", meaning->dnn);
@@ -37,27 +37,29 @@ static struct prefix address_in(const struct prefix *pool, uint64_t step)
     return address;
 }
 
-static void read_pool(const struct legend *legend, const struct prefix *pool,
-                      const uint8_t *standings, session_list *sessions)
+static void read_pool(const struct recovery *recovery, const struct prefix *pool,
+                      const uint8_t *session_states, session_list *sessions)
 {
     for (uint64_t step = 0, count = prefix_run(pool).count; step < count; step++) {
-        if (standings[step] == STANDING_NOT_GATED)
+        if (session_states[step] == SESSION_STATE_NOT_GATED)
             continue;
 
         struct prefix address = address_in(pool, step);
 
-        vec_push(sessions, session_of(legend, &address, standings[step], false));
+        vec_push(sessions, session_of(recovery, &address, session_states[step], false));
     }
 }
 
-static void read_block(const struct legend *legend, const uint8_t *block, session_list *sessions)
+static void read_block(const struct recovery *recovery, const uint8_t *block,
+                       session_list *sessions)
 {
-    const struct legend_route *routes = (const void *)(block + legend->routes);
+    const struct recovery_route *routes = (const void *)(block + recovery->routes);
 
-    for (size_t i = 0; i < legend->pool_count; i++)
-        read_pool(legend, &legend->pools[i].prefix, block + legend->pools[i].standings, sessions);
-    for (size_t i = 0; i < legend->route_count; i++)
-        vec_push(sessions, session_of(legend, &routes[i].prefix, routes[i].standing, true));
+    for (size_t i = 0; i < recovery->pool_count; i++)
+        read_pool(recovery, &recovery->pools[i].prefix, block + recovery->pools[i].session_states,
+                  sessions);
+    for (size_t i = 0; i < recovery->route_count; i++)
+        vec_push(sessions, session_of(recovery, &routes[i].prefix, routes[i].session_state, true));
 }
 
 int sessions_recover(const char *pins, session_list *sessions)
@@ -66,10 +68,10 @@ int sessions_recover(const char *pins, session_list *sessions)
 
     TRY(pins_read_block(pins, "tables", &block));
 
-    const struct legend *legend = legend_find((const uint8_t *)block.at, block.count);
+    const struct recovery *recovery = recovery_find((const uint8_t *)block.at, block.count);
 
-    if (!legend)
+    if (!recovery)
         return -EPROTO;
-    read_block(legend, (const uint8_t *)block.at, sessions);
+    read_block(recovery, (const uint8_t *)block.at, sessions);
     return 0;
 }

@@ -5,6 +5,6 @@
 
 /*
  * The tables hold no ids, so this adds a session for each address and route, named after it.
- * Returns -ENOENT if no tables are pinned, and -EPROTO if they have no legend.
+ * Returns -ENOENT if no tables are pinned, and -EPROTO if they have no recovery metadata.
  */
 int sessions_recover(const char *pins, session_list *sessions);

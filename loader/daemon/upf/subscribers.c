@@ -211,13 +211,13 @@ static void on_heard(const session_list *changes, void *context)
     save_soon(changes, subscribers);
 }
 
-void subscribers_hear(struct daemon *daemon, const struct notice *notice)
+void subscribers_hear(struct daemon *daemon, const struct signalling_event *signalling_event)
 {
     struct subscribers *subscribers = &daemon->subscribers;
 
     subscribers->misplaced +=
-        !sessions_follow(&subscribers->sessions, notice, on_heard, subscribers) &&
-        notice->kind == NOTICE_SESSION;
+        !sessions_follow(&subscribers->sessions, signalling_event, on_heard, subscribers) &&
+        signalling_event->kind == SIGNALLING_SESSION;
 }
 
 json_t *subscribers_count(const struct daemon *daemon)

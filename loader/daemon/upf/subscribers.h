@@ -40,7 +40,7 @@ int subscribers_change(struct daemon *daemon, session_list *changes, size_t *fau
                        struct error *error);
 
 /* For what the taps hear: the kernel first, and the disk a moment later. */
-void subscribers_hear(struct daemon *daemon, const struct notice *notice);
+void subscribers_hear(struct daemon *daemon, const struct signalling_event *signalling_event);
 
 /* Brings the disk up to date. */
 int subscribers_save(struct daemon *daemon, struct error *error);

@@ -39,7 +39,7 @@ static const struct message *dialog_witness(const struct alignment *alignment, c
 
 bool step_is_met(const struct step *step, const struct message *message)
 {
-    return message->code == step->code && (message->traits & step->needs) == step->needs;
+    return message->code == step->code && (message->flags & step->needs) == step->needs;
 }
 
 bool alignment_means(const struct alignment *alignment, size_t index, const struct message *message)
@@ -48,7 +48,7 @@ bool alignment_means(const struct alignment *alignment, size_t index, const stru
 
     if (!(step->layers >> message->layer & 1) ||
         message->from_device != (step->sender == FROM_DEVICE) ||
-        (message->traits & (step->with | step->without)) != step->with ||
+        (message->flags & (step->with | step->without)) != step->with ||
         (step->code ? message->code < 200 : message->code) ||
         (step->name && strcmp(step->name, message->name) != 0))
         return false;

@@ -30,7 +30,7 @@ struct step {
     unsigned layers; /* all must be in the capture */
     enum sender sender;
     const char *name; /* NULL for any */
-    uint64_t with;    /* traits */
+    uint64_t with;    /* flags */
     uint64_t without;
     const char *answers;   /* the step whose transaction it is in */
     const char *dialog_of; /* the step whose dialog it is in */

@@ -3,13 +3,13 @@
 #include <string.h>
 
 #include "base/intern.h"
+#include "loader/offline/verify/flags.h"
 #include "loader/offline/verify/reading.h"
-#include "loader/offline/verify/traits.h"
 
 #define WHY_CUT "cut short by the capture"
 
-struct job {
-    struct reading reading;
+struct gathering {
+    struct capture_reading reading;
     struct evidence *evidence;
     struct interner seen;  /* transactions, and SIP messages */
     uint64_t uplink_files; /* a bit for each that has a packet of the device */
@@ -17,7 +17,7 @@ struct job {
     struct prefix chosen_for; /* the source that the gate is set for; or none */
 };
 
-static void job_free(struct job *job)
+static void job_free(struct gathering *job)
 {
     reading_free(&job->reading);
     interner_free(&job->seen);
@@ -25,14 +25,14 @@ static void job_free(struct job *job)
 
 static bool is_subject(const struct device *device, void *context)
 {
-    const struct job *job = context;
+    const struct gathering *job = context;
 
     return subject_is(&job->evidence->subject, device);
 }
 
-static bool is_retransmission(struct job *job, const struct message *message)
+static bool is_retransmission(struct gathering *job, const struct message *message)
 {
-    const uint64_t key[] = {message->transaction, message->code, message->traits};
+    const uint64_t key[] = {message->transaction, message->code, message->flags};
     bool is_new = true;
 
     if (message->layer == LAYER_SIP)
@@ -40,29 +40,29 @@ static bool is_retransmission(struct job *job, const struct message *message)
     return !is_new;
 }
 
-static void take_message(struct job *job, const struct notice *notice)
+static void take_message(struct gathering *job, const struct signalling_event *signalling_event)
 {
     const struct replay *replay = &job->reading.replay;
     const struct policy *policy = &replay->gate->policy;
     struct evidence *evidence = job->evidence;
     struct message message = {.place = job->reading.place,
-                              .from_device = notice->digest->from_device};
+                              .from_device = signalling_event->decoded->from_device};
     uint32_t number;
 
-    if (notice->msrp)
-        traits_of_msrp(notice, &message);
-    else if (notice->sip)
-        traits_of_sip(notice, &message);
+    if (signalling_event->msrp)
+        flags_of_msrp(signalling_event, &message);
+    else if (signalling_event->sip)
+        flags_of_sip(signalling_event, &message);
     else
-        traits_of_nas(notice->digest, &message);
+        flags_of_nas(signalling_event->decoded, &message);
     job->is_full |= evidence->messages.count == EVIDENCE_MAX_MESSAGES;
     if (!message.name[0] || job->is_full || is_retransmission(job, &message)) {
         free(message.detail);
         return;
     }
-    if (notice->sip && evidence->has_policy)
-        traits_screen(notice, &replay->dialogs, policy, state_list(&replay->state, policy),
-                      &message);
+    if (signalling_event->sip && evidence->has_policy)
+        flags_screen(signalling_event, &replay->dialogs, policy, state_list(&replay->state, policy),
+                     &message);
     if (message.code)
         message.is_orphan =
             !interner_find(&job->seen, &message.transaction, sizeof(message.transaction), &number);
@@ -70,19 +70,19 @@ static void take_message(struct job *job, const struct notice *notice)
         intern(&job->seen, &message.transaction, sizeof(message.transaction), NULL);
     vec_push(&evidence->messages, message);
     evidence->counts[message.layer]++;
-    statuses_take(&evidence->statuses, notice, &evidence->messages);
+    statuses_take(&evidence->statuses, signalling_event, &evidence->messages);
 }
 
 /* Once SIP has shown its P-CSCF, ESP with anyone else is not SIP. A message that is whole in the
  * capture and cannot be read is its sender's fault, and hides nothing. */
-static void take_unreadable(struct job *job, const struct notice *notice)
+static void take_unreadable(struct gathering *job, const struct signalling_event *signalling_event)
 {
     const struct playback *playback = &job->reading.replay.playback;
     const prefix_list *pcscfs = &playback->listener.asked;
-    const char *why = notice->digest->unreadable;
-    enum layer layer = notice->msrp                           ? LAYER_MSRP
-                       : notice->digest->source == SOURCE_SIP ? LAYER_SIP
-                                                              : LAYER_NAS;
+    const char *why = signalling_event->decoded->unreadable;
+    enum layer layer = signalling_event->msrp                            ? LAYER_MSRP
+                       : signalling_event->decoded->source == SOURCE_SIP ? LAYER_SIP
+                                                                         : LAYER_NAS;
 
     if (strcmp(why, WHY_DAMAGED) == 0)
         why = playback->record.captured < playback->record.length ? WHY_CUT : NULL;
@@ -92,26 +92,26 @@ static void take_unreadable(struct job *job, const struct notice *notice)
         job->evidence->hidden[layer] = (struct hidden){job->reading.place, why};
 }
 
-static void on_notice(const struct notice *notice, void *context)
+static void on_signalling(const struct signalling_event *signalling_event, void *context)
 {
-    struct job *job = context;
+    struct gathering *job = context;
     struct evidence *evidence = job->evidence;
 
     job->chosen_for = (struct prefix){0}; /* it may change a session, or lead to a new gate */
-    if (notice->device && !is_subject(notice->device, job))
+    if (signalling_event->device && !is_subject(signalling_event->device, job))
         return;
-    subject_follow(&evidence->subject, notice, &job->reading.replay.playback.devices);
-    if (notice->kind == NOTICE_UNREADABLE)
-        take_unreadable(job, notice);
-    else if (notice->kind == NOTICE_RELEASE)
-        statuses_release(&evidence->statuses, notice, &evidence->messages);
-    else if (notice->kind == NOTICE_MESSAGE &&
-             (notice->device || notice->digest->source == SOURCE_SIP))
-        take_message(job, notice);
+    subject_follow(&evidence->subject, signalling_event, &job->reading.replay.playback.devices);
+    if (signalling_event->kind == SIGNALLING_UNREADABLE)
+        take_unreadable(job, signalling_event);
+    else if (signalling_event->kind == SIGNALLING_RELEASE)
+        statuses_release(&evidence->statuses, signalling_event, &evidence->messages);
+    else if (signalling_event->kind == SIGNALLING_MESSAGE &&
+             (signalling_event->device || signalling_event->decoded->source == SOURCE_SIP))
+        take_message(job, signalling_event);
 }
 
 /* A packet is judged by the DNN and the kind of its own session, as far as NAS has shown them. */
-static int choose_interface(struct job *job, struct error *error)
+static int choose_interface(struct gathering *job, struct error *error)
 {
     struct replay *replay = &job->reading.replay;
     struct replay_gate *gate = replay->gate;
@@ -120,7 +120,7 @@ static int choose_interface(struct job *job, struct error *error)
         return 0;
     job->chosen_for = replay->playback.source;
 
-    const struct particulars *session =
+    const struct session_attributes *session =
         subject_session_at(&job->evidence->subject, &replay->playback.source);
     bool has_dnn = session && session->dnn[0];
     struct interface interface = {0};
@@ -137,7 +137,7 @@ static int choose_interface(struct job *job, struct error *error)
     return 0;
 }
 
-static bool is_strangers_ipv6(const struct playback *playback)
+static bool is_foreign_ipv6(const struct playback *playback)
 {
     static const struct prefix global = {{0x20}, 3, true};
     static const struct prefix unique_local = {{0xfc}, 7, true};
@@ -148,7 +148,7 @@ static bool is_strangers_ipv6(const struct playback *playback)
            !prefix_list_contains(&playback->devices, &playback->destination);
 }
 
-static int take_frame(struct job *job, struct error *error)
+static int take_frame(struct gathering *job, struct error *error)
 {
     struct evidence *evidence = job->evidence;
     const struct playback *playback = &job->reading.replay.playback;
@@ -165,7 +165,7 @@ static int take_frame(struct job *job, struct error *error)
     evidence->outlasts_switch |= is_off && job->uplink_files >> sent.place.file & 1;
     if (is_uplink)
         TRY(choose_interface(job, error));
-    else if (is_off && !evidence->unwatched.frame && is_strangers_ipv6(playback) &&
+    else if (is_off && !evidence->unwatched.frame && is_foreign_ipv6(playback) &&
              subject_lacks_ipv6_prefix(&evidence->subject))
         evidence->unwatched = job->reading.place;
 
@@ -191,8 +191,8 @@ static int find_subject(struct evidence *evidence, struct merge *captures,
                         struct error *error)
 {
     CLEANUP(reading_free)
-    struct reading reading = {.captures = captures,
-                              .replay = {.visit = subject_sight, .context = &evidence->subject}};
+    struct capture_reading reading = {
+        .captures = captures, .replay = {.visit = subject_sight, .context = &evidence->subject}};
     int result;
 
     TRY(reading_open(&reading, settings, devices, error));
@@ -207,11 +207,12 @@ int evidence_gather(struct evidence *evidence, struct merge *captures,
                     const struct replay_settings *settings, const prefix_list *devices,
                     struct error *error)
 {
-    CLEANUP(job_free) struct job job = {.evidence = evidence};
+    CLEANUP(job_free) struct gathering job = {.evidence = evidence};
     int result;
 
-    job.reading = (struct reading){
-        .captures = captures, .replay = {.visit = on_notice, .heeds = is_subject, .context = &job}};
+    job.reading = (struct capture_reading){
+        .captures = captures,
+        .replay = {.visit = on_signalling, .heeds = is_subject, .context = &job}};
     evidence->has_policy = settings->policy_path;
     evidence->statuses.is_off = evidence->statuses.was_off = settings->status == REPORT_ACTIVE;
     subject_init(&evidence->subject, devices);

@@ -83,7 +83,7 @@ static json_t *take_steps(const struct test_case *test_case, const struct eviden
     align(alignment);
     for (size_t i = 0; i < alignment->count; i++)
         if (alignment->found[i] && alignment->steps[i]->needs & HAS(ASKS_DELIVERY) &&
-            alignment->found[i]->traits & HAS(PROTECTED))
+            alignment->found[i]->flags & HAS(PROTECTED))
             add_unobserved(unobserved, "The device asks for a DELIVERY disposition",
                            "the signalling part is protected");
     return unobserved;

@@ -28,11 +28,11 @@ char *message_words(const struct message *message)
     return message->detail ? text_format("%s (%s)", name, message->detail) : text_copy(name);
 }
 
-const char *message_lack(const struct message *message, uint64_t traits)
+const char *message_lack(const struct message *message, uint64_t flags)
 {
-#define TRAIT_AS_LACK(id, lack) lack,
-    static const char *const lacks[] = {TRAITS(TRAIT_AS_LACK)};
-    uint64_t lacking = traits & ~message->traits;
+#define FLAG_AS_LACK(id, lack) lack,
+    static const char *const lacks[] = {MESSAGE_FLAGS(FLAG_AS_LACK)};
+    uint64_t lacking = flags & ~message->flags;
 
     return lacking ? lacks[__builtin_ctzll(lacking)] : NULL;
 }

@@ -14,7 +14,7 @@ enum layer {
 };
 
 /* Each with what is said of a message that should have it, and has not. */
-#define TRAITS(X)                                                       \
+#define MESSAGE_FLAGS(X)                                                \
     X(HAS_STATUS, "it has no valid status")                             \
     X(ACTIVE, "it does not say that mobile data is off")                \
     X(SUPPORT, "it has no container 0017")                              \
@@ -46,13 +46,13 @@ enum layer {
     X(PAYLOAD, "it has no payload part")                                \
     X(PROTECTED, "it is not protected")
 
-#define TRAIT_AS_ENUM(id, lack) TRAIT_##id,
+#define FLAG_AS_ENUM(id, lack) FLAG_##id,
 
-enum trait {
-    TRAITS(TRAIT_AS_ENUM) TRAIT_COUNT
+enum flag {
+    MESSAGE_FLAGS(FLAG_AS_ENUM) FLAG_COUNT
 };
 
-#define HAS(id) (1ULL << TRAIT_##id)
+#define HAS(id) (1ULL << FLAG_##id)
 
 struct place {
     uint64_t frame; /* among the frames of all files */
@@ -68,7 +68,7 @@ struct message {
     bool is_orphan; /* a response whose request was not seen */
     unsigned code;  /* 0 in NAS, and in a request */
     char name[48];  /* of a response, its request's */
-    uint64_t traits;
+    uint64_t flags;
     uint64_t transaction; /* the same in a request and in what answers it */
     uint64_t dialog;      /* a session, a SIP dialog, an exchange of SMS, or an MSRP connection */
     char *detail;         /* for people; or NULL */
@@ -84,7 +84,7 @@ void message_note(struct message *message, const char *format, ...) PRINTF_LIKE(
 /* Its name and its detail. The caller frees it. */
 char *message_words(const struct message *message);
 
-/* What is said of the first of the traits that it lacks. */
-const char *message_lack(const struct message *message, uint64_t traits);
+/* What is said of the first of the flags that it lacks. */
+const char *message_lack(const struct message *message, uint64_t flags);
 
 void message_list_free(message_list *messages);

@@ -9,7 +9,7 @@
 
 #define NO_POLICY "version: 1"
 
-int reading_open(struct reading *reading, const struct replay_settings *settings,
+int reading_open(struct capture_reading *reading, const struct replay_settings *settings,
                  const prefix_list *devices, struct error *error)
 {
     struct replay *replay = &reading->replay;
@@ -33,7 +33,7 @@ int reading_open(struct reading *reading, const struct replay_settings *settings
 }
 
 /* What the device itself sends to port 2152 is ordinary traffic. */
-static void open_tunnel(struct reading *reading)
+static void open_tunnel(struct capture_reading *reading)
 {
     struct playback *playback = &reading->replay.playback;
     struct record *record = &playback->record;
@@ -64,7 +64,7 @@ static void open_tunnel(struct reading *reading)
     playback_open_record(playback);
 }
 
-int reading_next(struct reading *reading, struct error *error)
+int reading_next(struct capture_reading *reading, struct error *error)
 {
     struct playback *playback = &reading->replay.playback;
     const struct record *record = &playback->record;
@@ -94,7 +94,7 @@ int reading_next(struct reading *reading, struct error *error)
     return 1;
 }
 
-void reading_free(struct reading *reading)
+void reading_free(struct capture_reading *reading)
 {
     replay_free(&reading->replay);
     cache_free(&reading->fragments);

@@ -6,7 +6,7 @@
 #include "loader/offline/replay.h"
 #include "loader/offline/verify/message.h"
 
-struct reading {
+struct capture_reading {
     struct merge *captures;
     struct replay replay;
     struct place place;
@@ -16,10 +16,10 @@ struct reading {
 };
 
 /* The caller has set `captures`, and the replay's visitors. Call reading_free() in any case. */
-int reading_open(struct reading *reading, const struct replay_settings *settings,
+int reading_open(struct capture_reading *reading, const struct replay_settings *settings,
                  const prefix_list *devices, struct error *error);
 
 /* Puts the next frame in the playback; of GTP-U, the packet inside. Returns 1, and 0 at the end. */
-int reading_next(struct reading *reading, struct error *error);
+int reading_next(struct capture_reading *reading, struct error *error);
 
-void reading_free(struct reading *reading);
+void reading_free(struct capture_reading *reading);

@@ -23,40 +23,40 @@ static void blame_sessions(struct statuses *statuses, uint16_t sessions, message
 
     for (unsigned number = 0; number < COUNT_OF(statuses->reported); number++) {
         if ((statuses->owing & sessions) >> number & 1) {
-            change->traits &= ~HAS(ALL_REPORT);
+            change->flags &= ~HAS(ALL_REPORT);
             message_note(change, "no report follows on session %u", number);
         }
     }
 }
 
 /* TS 24.501 6.2.10. An emergency session is not subject to data off. */
-static void follow_sessions(struct statuses *statuses, const struct notice *notice,
-                            message_list *messages)
+static void follow_sessions(struct statuses *statuses,
+                            const struct signalling_event *signalling_event, message_list *messages)
 {
-    const struct digest *digest = notice->digest;
+    const struct decoded_message *decoded = signalling_event->decoded;
     enum report before = statuses->said[LAYER_NAS];
 
-    if (before ? digest->report != before : digest->act == ACT_UPDATE) {
+    if (before ? decoded->report != before : decoded->act == ACT_UPDATE) {
         if (statuses->reports.is_open && is_settled(&statuses->reports, messages))
             blame_sessions(statuses, UINT16_MAX, messages);
         statuses->reports = (struct debt){true, messages->count - 1};
         statuses->owing = 0;
-        last_of(messages)->traits |= HAS(CHANGES);
-        vec_each (session, &notice->device->sessions)
-            if ((*session)->serial && !(*session)->particulars.emergency &&
-                (*session)->report != digest->report)
+        last_of(messages)->flags |= HAS(CHANGES);
+        vec_each (session, &signalling_event->device->sessions)
+            if ((*session)->serial && !(*session)->attributes.emergency &&
+                (*session)->report != decoded->report)
                 statuses->owing |= (uint16_t)(1U << (*session)->number);
         statuses->owing &= (uint16_t)~statuses->unsupported;
     }
-    statuses->owing &= (uint16_t) ~(1U << digest->number);
-    statuses->reported[digest->number] = (uint8_t)digest->report;
+    statuses->owing &= (uint16_t) ~(1U << decoded->number);
+    statuses->reported[decoded->number] = (uint8_t)decoded->report;
 }
 
 static void blame_agreement(struct statuses *statuses, message_list *messages)
 {
     struct message *message = &messages->at[statuses->agreement.message];
 
-    message->traits &= ~HAS(AGREES);
+    message->flags &= ~HAS(AGREES);
     statuses->agreement.is_open = false;
 }
 
@@ -115,33 +115,34 @@ static void supplement_request(message_list *messages)
     for (size_t i = messages->count - 1, left = 100; i-- > 0 && left--;) {
         struct message *request = &messages->at[i];
 
-        if (request->traits & HAS(ESTABLISHES) && request->transaction == supplement->transaction)
-            request->traits |= HAS(HAS_STATUS);
+        if (request->flags & HAS(ESTABLISHES) && request->transaction == supplement->transaction)
+            request->flags |= HAS(HAS_STATUS);
     }
 }
 
-static void take_nas(struct statuses *statuses, const struct notice *notice, message_list *messages)
+static void take_nas(struct statuses *statuses, const struct signalling_event *signalling_event,
+                     message_list *messages)
 {
-    const struct digest *digest = notice->digest;
+    const struct decoded_message *decoded = signalling_event->decoded;
     struct message *message = last_of(messages);
-    enum report reported = statuses->reported[digest->number];
-    uint16_t bit = (uint16_t)(1U << digest->number);
+    enum report reported = statuses->reported[decoded->number];
+    uint16_t bit = (uint16_t)(1U << decoded->number);
 
-    if (message->traits & HAS(HAS_STATUS)) {
-        if (digest->act == ACT_SUPPLEMENT)
+    if (message->flags & HAS(HAS_STATUS)) {
+        if (decoded->act == ACT_SUPPLEMENT)
             supplement_request(messages);
-        follow_sessions(statuses, notice, messages);
-        follow_report(statuses, digest->report, messages);
-    } else if (digest->is_transfer && !digest->report && message->traits & HAS(ESTABLISHES) &&
-               (!reported || !digest->number || reported == statuses->said[LAYER_NAS])) {
-        message->traits |= HAS(HAS_STATUS);
+        follow_sessions(statuses, signalling_event, messages);
+        follow_report(statuses, decoded->report, messages);
+    } else if (decoded->is_transfer && !decoded->report && message->flags & HAS(ESTABLISHES) &&
+               (!reported || !decoded->number || reported == statuses->said[LAYER_NAS])) {
+        message->flags |= HAS(HAS_STATUS);
         message_note(message, "a transfer, which may leave out an unchanged status");
     }
 
     /* A P-GW that does not know data off gets no reports (TS 24.301 6.3.10). */
-    if (digest->act == ACT_ACCEPT) {
+    if (decoded->act == ACT_ACCEPT) {
         statuses->unsupported &= (uint16_t)~bit;
-        if (digest->source == SOURCE_NAS_EPS && !digest->support)
+        if (decoded->source == SOURCE_NAS_EPS && !decoded->support)
             statuses->unsupported |= bit;
     }
 }
@@ -159,14 +160,14 @@ static void end_registration(struct statuses *statuses, bool is_in_time, message
     debt->is_open = false;
 }
 
-static void take_register(struct statuses *statuses, const struct notice *notice,
-                          message_list *messages)
+static void take_register(struct statuses *statuses,
+                          const struct signalling_event *signalling_event, message_list *messages)
 {
     const struct message *message = last_of(messages);
-    const struct sip *sip = notice->sip;
+    const struct sip *sip = signalling_event->sip;
 
-    if (message->traits & HAS(HAS_STATUS))
-        follow_report(statuses, notice->digest->report, messages);
+    if (message->flags & HAS(HAS_STATUS))
+        follow_report(statuses, signalling_event->decoded->report, messages);
     if (message->from_device ? sip->ends_subscription || sip->contact_expires
                              : sip->code == SIP_FORBIDDEN)
         end_registration(statuses, true, messages);
@@ -174,34 +175,35 @@ static void take_register(struct statuses *statuses, const struct notice *notice
         statuses->is_registered = true;
 }
 
-void statuses_take(struct statuses *statuses, const struct notice *notice, message_list *messages)
+void statuses_take(struct statuses *statuses, const struct signalling_event *signalling_event,
+                   message_list *messages)
 {
     struct message *message = last_of(messages);
 
-    message->traits |= HAS(AGREES) | HAS(ALL_REPORT);
+    message->flags |= HAS(AGREES) | HAS(ALL_REPORT);
     if (message->layer == LAYER_NAS)
-        take_nas(statuses, notice, messages);
-    else if (notice->sip && sip_is(notice->sip, "REGISTER"))
-        take_register(statuses, notice, messages);
+        take_nas(statuses, signalling_event, messages);
+    else if (signalling_event->sip && sip_is(signalling_event->sip, "REGISTER"))
+        take_register(statuses, signalling_event, messages);
     if (statuses->is_off)
-        message->traits |= HAS(WHILE_OFF);
+        message->flags |= HAS(WHILE_OFF);
 }
 
 /* A release stands in for a report only if it comes in time. Otherwise switching the device off at
  * the end of a test would make up for all that it failed to report. */
-void statuses_release(struct statuses *statuses, const struct notice *notice,
+void statuses_release(struct statuses *statuses, const struct signalling_event *signalling_event,
                       message_list *messages)
 {
-    const struct session *session = notice->session;
-    unsigned number = session ? session->number : notice->digest->number;
+    const struct session *session = signalling_event->session;
+    unsigned number = session ? session->number : signalling_event->decoded->number;
     uint16_t bit = (uint16_t)(1U << number);
 
     if (statuses->reports.is_open && is_settled(&statuses->reports, messages))
         blame_sessions(statuses, bit, messages);
     statuses->owing &= (uint16_t)~bit;
     statuses->reported[number] = REPORT_NONE;
-    if (notice->digest->act == ACT_RELEASE_ALL ||
-        (session && text_same(session->particulars.dnn, "ims")))
+    if (signalling_event->decoded->act == ACT_RELEASE_ALL ||
+        (session && text_same(session->attributes.dnn, "ims")))
         end_registration(
             statuses, !statuses->agreement.is_open || !is_settled(&statuses->agreement, messages),
             messages);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "loader/offline/verify/message.h"
-#include "loader/signalling/notice.h"
+#include "loader/signalling/event.h"
 
 /* A change that is undone within this time need not have reached every session and layer. */
 #define SETTLING_SECONDS 10
@@ -28,10 +28,11 @@ struct statuses {
     uint8_t reported[16]; /* enum report, by session */
 };
 
-/* Follows the last message of the list, and amends the traits of earlier ones. */
-void statuses_take(struct statuses *statuses, const struct notice *notice, message_list *messages);
+/* Follows the last message of the list, and amends the flags of earlier ones. */
+void statuses_take(struct statuses *statuses, const struct signalling_event *signalling_event,
+                   message_list *messages);
 
-void statuses_release(struct statuses *statuses, const struct notice *notice,
+void statuses_release(struct statuses *statuses, const struct signalling_event *signalling_event,
                       message_list *messages);
 
 /* At the end of the capture. */

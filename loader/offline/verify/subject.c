@@ -40,14 +40,15 @@ static void sight_address(struct subject *subject, const struct prefix *address)
     vec_push(&subject->given, *address);
 }
 
-void subject_sight(const struct notice *notice, void *context)
+void subject_sight(const struct signalling_event *signalling_event, void *context)
 {
     struct subject *subject = context;
-    const struct device *device = notice->device;
+    const struct device *device = signalling_event->device;
 
-    if (notice->address && notice->kind == NOTICE_MESSAGE && !subject->is_given)
-        sight_address(subject, notice->address);
-    if (!device || !(notice->digest->act || notice->digest->unreadable))
+    if (signalling_event->address && signalling_event->kind == SIGNALLING_MESSAGE &&
+        !subject->is_given)
+        sight_address(subject, signalling_event->address);
+    if (!device || !(signalling_event->decoded->act || signalling_event->decoded->unreadable))
         return;
 
     struct sighting *sighting = cache_get(&subject->sightings, &device->key, 0, NULL);
@@ -99,25 +100,27 @@ bool subject_is(const struct subject *subject, const struct device *device)
     return sighting && sighting->likeness == SAME;
 }
 
-void subject_follow(struct subject *subject, const struct notice *notice, prefix_list *addresses)
+void subject_follow(struct subject *subject, const struct signalling_event *signalling_event,
+                    prefix_list *addresses)
 {
-    const struct session *session = notice->session;
+    const struct session *session = signalling_event->session;
     size_t kept = 0;
 
-    if (!session || (notice->kind != NOTICE_SESSION && notice->kind != NOTICE_RELEASE))
+    if (!session || (signalling_event->kind != SIGNALLING_SESSION &&
+                     signalling_event->kind != SIGNALLING_RELEASE))
         return;
     vec_each (own, &subject->sessions)
         if (own->serial != session->serial)
             subject->sessions.at[kept++] = *own;
     subject->sessions.count = kept;
-    if (notice->kind == NOTICE_SESSION && kept < SUBJECT_MAX_SESSIONS)
-        vec_push(&subject->sessions, (struct own_session){session->serial, session->particulars});
+    if (signalling_event->kind == SIGNALLING_SESSION && kept < SUBJECT_MAX_SESSIONS)
+        vec_push(&subject->sessions, (struct own_session){session->serial, session->attributes});
     addresses->count = subject->given.count;
     vec_each (own, &subject->sessions) {
-        if (own->particulars.ipv4.length)
-            vec_push(addresses, own->particulars.ipv4);
-        if (own->particulars.ipv6.length)
-            vec_push(addresses, own->particulars.ipv6);
+        if (own->attributes.ipv4.length)
+            vec_push(addresses, own->attributes.ipv4);
+        if (own->attributes.ipv6.length)
+            vec_push(addresses, own->attributes.ipv6);
     }
 }
 
@@ -128,18 +131,18 @@ bool subject_lacks_ipv6_prefix(const struct subject *subject)
     size_t prefixes = 0;
 
     vec_each (own, &subject->sessions)
-        sessions += memcmp(own->particulars.interface_id, zeros, sizeof(zeros)) != 0;
+        sessions += memcmp(own->attributes.interface_id, zeros, sizeof(zeros)) != 0;
     vec_each (prefix, &subject->given)
         if (prefix->ipv6)
             prefixes += prefix->length < 64 ? SUBJECT_MAX_SESSIONS : 1;
     return sessions > prefixes;
 }
 
-const struct particulars *subject_session_at(const struct subject *subject,
-                                             const struct prefix *address)
+const struct session_attributes *subject_session_at(const struct subject *subject,
+                                                    const struct prefix *address)
 {
     vec_each (own, &subject->sessions)
-        if (particulars_have(&own->particulars, address) > 0)
-            return &own->particulars;
+        if (attributes_have(&own->attributes, address) > 0)
+            return &own->attributes;
     return NULL;
 }

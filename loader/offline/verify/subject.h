@@ -9,7 +9,7 @@
 /* A session that NAS gave the device. */
 struct own_session {
     uint64_t serial;
-    struct particulars particulars;
+    struct session_attributes attributes;
 };
 
 struct subject {
@@ -25,17 +25,18 @@ void subject_init(struct subject *subject, const prefix_list *given);
 void subject_free(struct subject *subject);
 
 /* The first pass. */
-void subject_sight(const struct notice *notice, void *subject);
+void subject_sight(const struct signalling_event *signalling_event, void *subject);
 int subject_settle(struct subject *subject, struct error *error);
 
 bool subject_is(const struct subject *subject, const struct device *device);
 
 /* In the second pass: keeps `addresses` at those given, and those of the device's sessions. */
-void subject_follow(struct subject *subject, const struct notice *notice, prefix_list *addresses);
+void subject_follow(struct subject *subject, const struct signalling_event *signalling_event,
+                    prefix_list *addresses);
 
 /* Whether NAS gave it more IPv6 sessions than the user gave prefixes. NAS tells no prefix. */
 bool subject_lacks_ipv6_prefix(const struct subject *subject);
 
 /* NULL if no session is known to have the address. */
-const struct particulars *subject_session_at(const struct subject *subject,
-                                             const struct prefix *address);
+const struct session_attributes *subject_session_at(const struct subject *subject,
+                                                    const struct prefix *address);

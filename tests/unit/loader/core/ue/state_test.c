@@ -5,7 +5,7 @@
 static void set_status(struct state *state, bool active, uint64_t deadline_ms)
 {
     state_apply(state, &(struct event){.kind = EVENT_STATUS,
-                                       .voice = VOICE_USER,
+                                       .origin = ORIGIN_USER,
                                        .active = active,
                                        .deadline_ms = deadline_ms});
 }

@@ -6,13 +6,13 @@
 #include "base/prefix.h"
 #include "policy/card.h"
 
-#define FACTS_MAX_SERVERS 16
-#define FACTS_MAX_BEARERS 16
+#define LEARNED_MAX_SERVERS 16
+#define LEARNED_MAX_BEARERS 16
 #define APN_MAX 100
 
 struct server_set {
     uint8_t count;
-    struct prefix at[FACTS_MAX_SERVERS];
+    struct prefix at[LEARNED_MAX_SERVERS];
 };
 
 struct bearer {
@@ -25,12 +25,12 @@ struct heard_servers {
     struct server_set dns;
 };
 
-/* It has no padding and unused bytes are zero, so that equal facts compare equal. */
-struct facts {
+/* It has no padding and unused bytes are zero, so that equal configurations compare equal. */
+struct learned_config {
     struct card card;
     struct server_set pcscf;
     struct server_set dns;
-    struct bearer bearers[FACTS_MAX_BEARERS];
+    struct bearer bearers[LEARNED_MAX_BEARERS];
     struct heard_servers heard; /* from signalling; all above is the modem's */
 };
 

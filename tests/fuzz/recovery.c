@@ -5,7 +5,7 @@
 #include "loader/daemon/upf/recover.h"
 #include "loader/datapath/pins.h"
 #include "loader/offline/replay.h"
-#include "policy/compile/legend.h"
+#include "policy/compile/recovery.h"
 #include "tests/fuzz/rig.h"
 
 static const char lines[] =
@@ -44,7 +44,7 @@ static const struct replay *upf_with_sessions(void)
 
 /* The input is damage to real tables: each three bytes are a distance from their end, and a value.
  */
-bool take_legend(const byte_list *damage)
+bool take_recovery(const byte_list *damage)
 {
     CLEANUP(session_list_free) session_list sessions = {0};
     const struct replay *replay = upf_with_sessions();
@@ -53,7 +53,7 @@ bool take_legend(const byte_list *damage)
 
     pinned = (byte_list){memory_copy(replay->sessions.addresses.block, size), size, size};
     while (input.left) {
-        size_t offset = size - 1 - reader_u16(&input) % (sizeof(struct legend) + 256);
+        size_t offset = size - 1 - reader_u16(&input) % (sizeof(struct recovery) + 256);
 
         pinned.at[offset] = (char)reader_u8(&input);
     }

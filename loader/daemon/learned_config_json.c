@@ -1,4 +1,4 @@
-#include "loader/daemon/facts_json.h"
+#include "loader/daemon/learned_config_json.h"
 
 #include <string.h>
 
@@ -26,23 +26,24 @@ static json_t *card_to_json(const struct card *card)
                      "icsis", icsis);
 }
 
-json_t *facts_to_json(const struct facts *facts)
+json_t *learned_config_to_json(const struct learned_config *learned_config)
 {
     json_t *bearers = json_array();
 
-    for (size_t i = 0; i < FACTS_MAX_BEARERS && facts->bearers[i].interface[0]; i++)
-        json_array_append_new(bearers,
-                              json_pack("{ss ss}", "interface", facts->bearers[i].interface, "apn",
-                                        facts->bearers[i].apn));
-    return json_pack("{so so so so s{so so}}", "card", card_to_json(&facts->card), "pcscf",
-                     servers_to_json(&facts->pcscf), "dns", servers_to_json(&facts->dns), "bearers",
-                     bearers, "signalling", "pcscf", servers_to_json(&facts->heard.pcscf), "dns",
-                     servers_to_json(&facts->heard.dns));
+    for (size_t i = 0; i < LEARNED_MAX_BEARERS && learned_config->bearers[i].interface[0]; i++)
+        json_array_append_new(bearers, json_pack("{ss ss}", "interface",
+                                                 learned_config->bearers[i].interface, "apn",
+                                                 learned_config->bearers[i].apn));
+    return json_pack("{so so so so s{so so}}", "card", card_to_json(&learned_config->card), "pcscf",
+                     servers_to_json(&learned_config->pcscf), "dns",
+                     servers_to_json(&learned_config->dns), "bearers", bearers, "signalling",
+                     "pcscf", servers_to_json(&learned_config->heard.pcscf), "dns",
+                     servers_to_json(&learned_config->heard.dns));
 }
 
-static bool copy_text(const json_t *value, char *to, size_t room)
+static bool copy_text(const json_t *value, char *to, size_t capacity)
 {
-    bool fits = json_is_string(value) && json_string_length(value) < room;
+    bool fits = json_is_string(value) && json_string_length(value) < capacity;
 
     if (fits)
         memcpy(to, json_string_value(value), json_string_length(value));
@@ -90,23 +91,23 @@ static bool read_card(json_t *object, struct card *card)
     return true;
 }
 
-bool facts_from_json(json_t *object, struct facts *facts)
+bool learned_config_from_json(json_t *object, struct learned_config *learned_config)
 {
     const json_t *bearers = json_object_get(object, "bearers");
     const json_t *heard = json_object_get(object, "signalling");
 
-    *facts = (struct facts){0};
-    for (size_t i = 0; i < json_array_size(bearers) && i < FACTS_MAX_BEARERS; i++) {
+    *learned_config = (struct learned_config){0};
+    for (size_t i = 0; i < json_array_size(bearers) && i < LEARNED_MAX_BEARERS; i++) {
         const json_t *bearer = json_array_get(bearers, i);
 
-        if (!copy_text(json_object_get(bearer, "interface"), facts->bearers[i].interface,
+        if (!copy_text(json_object_get(bearer, "interface"), learned_config->bearers[i].interface,
                        IFNAMSIZ) ||
-            !copy_text(json_object_get(bearer, "apn"), facts->bearers[i].apn, APN_MAX + 1))
+            !copy_text(json_object_get(bearer, "apn"), learned_config->bearers[i].apn, APN_MAX + 1))
             return false;
     }
-    return read_card(json_object_get(object, "card"), &facts->card) &&
-           read_servers(json_object_get(object, "pcscf"), &facts->pcscf) &&
-           read_servers(json_object_get(object, "dns"), &facts->dns) &&
-           read_servers(json_object_get(heard, "pcscf"), &facts->heard.pcscf) &&
-           read_servers(json_object_get(heard, "dns"), &facts->heard.dns);
+    return read_card(json_object_get(object, "card"), &learned_config->card) &&
+           read_servers(json_object_get(object, "pcscf"), &learned_config->pcscf) &&
+           read_servers(json_object_get(object, "dns"), &learned_config->dns) &&
+           read_servers(json_object_get(heard, "pcscf"), &learned_config->heard.pcscf) &&
+           read_servers(json_object_get(heard, "dns"), &learned_config->heard.dns);
 }

@@ -1,10 +1,10 @@
 /* What one message says that bears on data off, whichever protocol it came in. */
 #pragma once
 
-#include "policy/facts.h"
+#include "policy/learned_config.h"
 #include "policy/signalling.h"
 
-#define IMSI_ROOM 16
+#define IMSI_CAPACITY 16
 
 enum report {
     REPORT_NONE,
@@ -47,7 +47,7 @@ enum session_type {
 };
 
 /* Zero stands for what is not known. It has no padding. */
-struct particulars {
+struct session_attributes {
     char dnn[APN_MAX + 1];
     struct prefix ipv4;
     struct prefix ipv6;
@@ -63,7 +63,7 @@ enum ciphering {
     CIPHERING_REAL,
 };
 
-struct digest {
+struct decoded_message {
     enum source source;
     const char *name;       /* as the specification writes it */
     const char *unreadable; /* why; if this is set, nothing else counts */
@@ -77,17 +77,17 @@ struct digest {
     bool support; /* the network's indication */
     struct server_set pcscf;
     struct server_set dns;
-    struct particulars particulars;
+    struct session_attributes attributes;
 
     struct network serving;
     enum access registered_by;
     enum ciphering ciphering; /* from a security mode command */
-    char imsi[IMSI_ROOM];
+    char imsi[IMSI_CAPACITY];
     uint64_t claimed_tmsi;
     uint64_t assigned_tmsi;
 };
 
-typedef void digest_visitor(const struct digest *digest, void *context);
+typedef void decoded_visitor(const struct decoded_message *decoded, void *context);
 
 #define WHY_CIPHERED "ciphered"
 #define WHY_ENCRYPTED "encrypted"
@@ -95,17 +95,17 @@ typedef void digest_visitor(const struct digest *digest, void *context);
 #define WHY_JOINED_LATE "the connection's start was not seen"
 
 /* TS 24.008 10.5.6.3, with or without extension. A fault shows in `bytes`. */
-void decode_pco(struct reader *bytes, bool from_device, struct digest *digest);
+void decode_pco(struct reader *bytes, bool from_device, struct decoded_message *decoded);
 void decode_apn(struct reader bytes, char dnn[APN_MAX + 1]);
 
 /* Adds decimal digits, low nibble first, up to the filler. `skip` passes over the first nibble. */
-void decode_digits(struct reader bytes, bool skip, char imsi[IMSI_ROOM]);
+void decode_digits(struct reader bytes, bool skip, char imsi[IMSI_CAPACITY]);
 
 /* An address of all zeros is yet to be assigned, and is left out. IPv6 keeps at most 64 bits. */
-void particulars_set_address(struct particulars *particulars, struct prefix address);
+void attributes_set_address(struct session_attributes *attributes, struct prefix address);
 
 /* Takes what `more` knows. */
-void particulars_add(struct particulars *particulars, const struct particulars *more);
+void attributes_add(struct session_attributes *attributes, const struct session_attributes *more);
 
 /* A temporary identity, with the AMF or MME that gave it. Never 0. */
 uint64_t tmsi_of(enum source source, uint32_t node, uint32_t tmsi);

@@ -1,4 +1,4 @@
-#include "loader/signalling/room.h"
+#include "loader/signalling/admission.h"
 
 struct owner {
     struct prefix key;
@@ -9,19 +9,19 @@ struct spare {
     struct dialog_key key;
 };
 
-void room_init(struct dialogs *dialogs)
+void admission_init(struct dialogs *dialogs)
 {
     dialogs->spare = CACHE_OF(struct spare, .limit = 0);
     dialogs->devices = CACHE_OF(struct owner, .limit = 0);
 }
 
-void room_free(struct dialogs *dialogs)
+void admission_free(struct dialogs *dialogs)
 {
     cache_free(&dialogs->spare);
     cache_free(&dialogs->devices);
 }
 
-void room_enter(struct dialogs *dialogs, struct dialog *dialog, const struct prefix *device)
+void admission_enter(struct dialogs *dialogs, struct dialog *dialog, const struct prefix *device)
 {
     struct prefix key = device_key(device);
     struct owner *owner = cache_get(&dialogs->devices, &key, 0, NULL);
@@ -29,9 +29,9 @@ void room_enter(struct dialogs *dialogs, struct dialog *dialog, const struct pre
     vec_push(&owner->dialogs, dialog);
 }
 
-void room_leave(struct dialogs *dialogs, const struct dialog *dialog)
+void admission_leave(struct dialogs *dialogs, const struct dialog *dialog)
 {
-    struct prefix device = device_key(&dialog->state.facts.device);
+    struct prefix device = device_key(&dialog->state.attributes.device);
     struct owner *owner = cache_find(&dialogs->devices, &device);
 
     for (size_t i = 0; owner && i < owner->dialogs.count; i++)
@@ -46,12 +46,12 @@ void room_leave(struct dialogs *dialogs, const struct dialog *dialog)
 
 static bool is_spare(const struct dialog *dialog)
 {
-    const struct dialog_facts *facts = &dialog->state.facts;
+    const struct dialog_attributes *attributes = &dialog->state.attributes;
 
-    return facts->is_ended || dialog->is_dormant || !facts->is_heard;
+    return attributes->is_ended || dialog->is_dormant || !attributes->is_heard;
 }
 
-void room_update(struct dialogs *dialogs, const struct dialog *dialog)
+void admission_update(struct dialogs *dialogs, const struct dialog *dialog)
 {
     if (is_spare(dialog))
         cache_get(&dialogs->spare, &dialog->key, 0, NULL);
@@ -59,7 +59,7 @@ void room_update(struct dialogs *dialogs, const struct dialog *dialog)
         cache_remove(&dialogs->spare, cache_find(&dialogs->spare, &dialog->key));
 }
 
-const dialog_list *room_dialogs_of(const struct dialogs *dialogs, const struct prefix *device)
+const dialog_list *admission_dialogs_of(const struct dialogs *dialogs, const struct prefix *device)
 {
     static const dialog_list none;
     struct prefix key = device_key(device);
@@ -71,19 +71,19 @@ const dialog_list *room_dialogs_of(const struct dialogs *dialogs, const struct p
 /* No time-out will end it now, so its end is told. A dormant one may be in use at another node. */
 static void evict(struct dialogs *dialogs, struct dialog *dialog)
 {
-    if (dialogs->on_change && !dialog->state.facts.is_ended && !dialog->is_dormant)
+    if (dialogs->on_change && !dialog->state.attributes.is_ended && !dialog->is_dormant)
         dialogs->on_change(&dialog->key, true, dialogs->context);
     cache_remove(&dialogs->all, dialog);
 }
 
 static bool is_urgent(const struct dialog *dialog)
 {
-    return dialog->state.facts.service.is_emergency && !dialog->state.facts.is_ended;
+    return dialog->state.attributes.service.is_emergency && !dialog->state.attributes.is_ended;
 }
 
 /* An emergency call that the network has not answered yet goes last, and only for another. */
-static bool make_room_at(struct dialogs *dialogs, const dialog_list *own, size_t limit,
-                         bool is_emergency)
+static bool evict_among(struct dialogs *dialogs, const dialog_list *own, size_t limit,
+                        bool is_emergency)
 {
     struct dialog *chosen = NULL;
     size_t count = 0;
@@ -91,7 +91,8 @@ static bool make_room_at(struct dialogs *dialogs, const dialog_list *own, size_t
     vec_each (each, own) {
         struct dialog *dialog = *each;
 
-        if (is_agreement(dialog) || (dialog->state.facts.service.is_emergency && !is_emergency))
+        if (is_agreement(dialog) ||
+            (dialog->state.attributes.service.is_emergency && !is_emergency))
             continue;
 
         int order = chosen ? ORDER(is_urgent(dialog), is_urgent(chosen)) : -1;
@@ -130,20 +131,20 @@ static size_t limit_of(const struct dialogs *dialogs)
 }
 
 /* A call in progress never makes room. An emergency call has room of its own. */
-bool room_make(struct dialogs *dialogs, const struct prefix *device, bool is_emergency)
+bool admit_dialog(struct dialogs *dialogs, const struct prefix *device, bool is_emergency)
 {
     const struct policy *policy = dialogs->pinholes.policy;
     size_t reserve = is_emergency ? EMERGENCY_DIALOGS : 0;
     size_t own = (policy ? policy->ims.max_dialogs_per_device : POLICY_MAX_DIALOGS) + reserve;
     size_t all = limit_of(dialogs) + reserve;
-    const dialog_list *list = room_dialogs_of(dialogs, device);
+    const dialog_list *list = admission_dialogs_of(dialogs, device);
 
-    return (list->count < own || make_room_at(dialogs, list, own, is_emergency)) &&
+    return (list->count < own || evict_among(dialogs, list, own, is_emergency)) &&
            (shrink(dialogs, all, false) || (is_emergency && shrink(dialogs, all, true)));
 }
 
 /* Inside ESP they pass anyway, so they never take more than half of the room from calls. */
-bool room_make_for_agreement(struct dialogs *dialogs)
+bool admit_agreement(struct dialogs *dialogs)
 {
     return dialogs->agreements < limit_of(dialogs) / 2 && shrink(dialogs, limit_of(dialogs), false);
 }

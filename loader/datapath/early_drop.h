@@ -1,10 +1,10 @@
 /* The early drop on one LAN interface. It lasts only as long as this process. */
 #pragma once
 
-#include "loader/datapath/judge.h"
+#include "loader/datapath/attachment.h"
 #include "policy/compile/route_table.h"
 
-struct shortcut {
+struct early_drop {
     struct link link;
     const struct interface *entry;
     enum hook hook;    /* HOOK_TC: nothing is dropped here */
@@ -17,15 +17,15 @@ struct shortcut {
     uint64_t read_again_ms; /* as in struct routing */
 };
 
-struct shortcut shortcut_new(const struct link *link);
+struct early_drop early_drop_new(const struct link *link);
 
 /* Reads the routes again, and resumes. `gated` lists the indexes of the interfaces that it feeds.
  */
-void shortcut_refresh(const struct instance *instance, const struct generation *generation,
-                      const link_list *links, const int *gated, size_t gated_count,
-                      struct shortcut *shortcut);
+void early_drop_refresh(const struct instance *instance, const struct generation *generation,
+                        const link_list *links, const int *gated, size_t gated_count,
+                        struct early_drop *early_drop);
 
 /* Lets everything pass on to TC. */
-void shortcut_pause(const struct shortcut *shortcut);
+void early_drop_pause(const struct early_drop *early_drop);
 
-void shortcut_close(struct shortcut *shortcut);
+void early_drop_close(struct early_drop *early_drop);

@@ -13,7 +13,7 @@ enum {
 };
 
 /* Steps over the link's header, and returns the EtherType. */
-INLINE __u32 plain_link(struct packet *packet, const __u8 **at, const __u8 *end, __u32 *room)
+INLINE __u32 fast_link(struct packet *packet, const __u8 **at, const __u8 *end, __u32 *remaining)
 {
     if (UNLIKELY(*at + ETHERNET_SIZE + VLAN_SIZE > end))
         return TYPE_NONE;
@@ -25,16 +25,16 @@ INLINE __u32 plain_link(struct packet *packet, const __u8 **at, const __u8 *end,
     if (UNLIKELY(type == TYPE_VLAN)) {
         type = load_be16(*at + ETHERNET_TYPE + VLAN_SIZE);
         *at += VLAN_SIZE;
-        *room -= VLAN_SIZE;
+        *remaining -= VLAN_SIZE;
     }
     *at += ETHERNET_SIZE;
-    *room -= ETHERNET_SIZE;
+    *remaining -= ETHERNET_SIZE;
     return type;
 }
 
 /* Whether it is sound TCP or UDP. Which of the two comes next cannot be predicted, so that takes no
  * branch. */
-INLINE bool plain_has_ports(const __u8 *at, const __u8 *end, __u32 protocol, __u32 size)
+INLINE bool fast_has_ports(const __u8 *at, const __u8 *end, __u32 protocol, __u32 size)
 {
     __u64 udp_faults = (protocol ^ PROTO_UDP) | (load_be16(at + UDP_LENGTH) ^ size);
     __u64 tcp_faults = 1;
@@ -52,10 +52,10 @@ INLINE bool plain_has_ports(const __u8 *at, const __u8 *end, __u32 protocol, __u
 }
 
 /* The first 8 bytes at `at` are known to be readable. `size` is what the IP header claims. */
-INLINE bool plain_transport(const __u8 *at, const __u8 *end, __u32 protocol, __u32 size,
-                            struct flow_key *flow)
+INLINE bool fast_transport(const __u8 *at, const __u8 *end, __u32 protocol, __u32 size,
+                           struct flow_key *flow)
 {
-    if (UNLIKELY(!plain_has_ports(at, end, protocol, size))) {
+    if (UNLIKELY(!fast_has_ports(at, end, protocol, size))) {
         bool ping = flow->ipv6 ? protocol == PROTO_ICMPV6 && at[0] == ICMPV6_ECHO_REQUEST
                                : protocol == PROTO_ICMP && at[0] == ICMP_ECHO_REQUEST;
 
@@ -68,8 +68,8 @@ INLINE bool plain_transport(const __u8 *at, const __u8 *end, __u32 protocol, __u
     return true;
 }
 
-/* `room` is how many bytes the frame has, at least, from `ip` on. */
-INLINE bool plain_ipv4(const __u8 *ip, const __u8 *end, __u32 room, struct flow_key *flow)
+/* `remaining` is how many bytes the frame has, at least, from `ip` on. */
+INLINE bool fast_ipv4(const __u8 *ip, const __u8 *end, __u32 remaining, struct flow_key *flow)
 {
     if (UNLIKELY(ip + IPV4_SIZE + UDP_SIZE > end || ip[0] != 0x45))
         return false;
@@ -80,16 +80,16 @@ INLINE bool plain_ipv4(const __u8 *ip, const __u8 *end, __u32 room, struct flow_
     __u32 length = load_be16(ip + IPV4_LENGTH);
 
     /* A broadcast may be DHCP. */
-    if (UNLIKELY(length > room || length < IPV4_SIZE + UDP_SIZE ||
+    if (UNLIKELY(length > remaining || length < IPV4_SIZE + UDP_SIZE ||
                  LOAD(__u32, ip + IPV4_DESTINATION) == 0xffffffff))
         return false;
     flow->ipv6 = false;
     flow->remote = ip + IPV4_DESTINATION;
     flow->local = ip + IPV4_SOURCE;
-    return plain_transport(ip + IPV4_SIZE, end, ip[IPV4_PROTOCOL], length - IPV4_SIZE, flow);
+    return fast_transport(ip + IPV4_SIZE, end, ip[IPV4_PROTOCOL], length - IPV4_SIZE, flow);
 }
 
-INLINE bool plain_ipv6(const __u8 *ip, const __u8 *end, __u32 room, struct flow_key *flow)
+INLINE bool fast_ipv6(const __u8 *ip, const __u8 *end, __u32 remaining, struct flow_key *flow)
 {
     if (UNLIKELY(ip + IPV6_SIZE + UDP_SIZE > end || ip[0] >> 4 != 6))
         return false;
@@ -97,10 +97,10 @@ INLINE bool plain_ipv6(const __u8 *ip, const __u8 *end, __u32 room, struct flow_
     __u32 size = load_be16(ip + IPV6_LENGTH);
 
     /* A link-local or multicast destination may be DHCPv6. */
-    if (UNLIKELY(size + IPV6_SIZE > room || size < UDP_SIZE || ip[IPV6_DESTINATION] >= 0xfe))
+    if (UNLIKELY(size + IPV6_SIZE > remaining || size < UDP_SIZE || ip[IPV6_DESTINATION] >= 0xfe))
         return false;
     flow->ipv6 = true;
     flow->remote = ip + IPV6_DESTINATION;
     flow->local = ip + IPV6_SOURCE;
-    return plain_transport(ip + IPV6_SIZE, end, ip[IPV6_NEXT], size, flow);
+    return fast_transport(ip + IPV6_SIZE, end, ip[IPV6_NEXT], size, flow);
 }

@@ -1,9 +1,9 @@
 /* What the signalling has told us: the events that `run`, `replay`, `decode` and `verify` share. */
 #pragma once
 
-#include "loader/proto/digest.h"
+#include "loader/proto/decoded.h"
 
-#define NOTICES(X)              \
+#define SIGNALLING_EVENTS(X)    \
     X(STATUS, "status")         \
     X(SUPPORT, "support")       \
     X(SESSION, "session")       \
@@ -14,30 +14,30 @@
     X(UNREADABLE, "unreadable") \
     X(MESSAGE, "message") /* every one that was read, after the events that it gave */
 
-#define NOTICE_AS_ENUM(id, name) NOTICE_##id,
+#define SIGNALLING_AS_ENUM(id, name) SIGNALLING_##id,
 
-enum notice_kind {
-    NOTICES(NOTICE_AS_ENUM)
+enum signalling_kind {
+    SIGNALLING_EVENTS(SIGNALLING_AS_ENUM)
 };
 
 /* It is valid only during the call. */
-struct notice {
-    enum notice_kind kind;
-    const struct digest *digest;
+struct signalling_event {
+    enum signalling_kind kind;
+    const struct decoded_message *decoded;
     const struct device *device;   /* or NULL */
     const struct session *session; /* or NULL */
 
     /* From SIP, and otherwise NULL. */
     const struct prefix *address; /* the device's */
-    const struct sip *sip;        /* not with NOTICE_MEDIA */
+    const struct sip *sip;        /* not with SIGNALLING_MEDIA */
     const struct ims_service *service;
     const char *call_id;
-    const struct wanted_pinhole *pinhole; /* NOTICE_MEDIA */
+    const struct wanted_pinhole *pinhole; /* SIGNALLING_MEDIA */
     bool opens;
 
-    /* NOTICE_MESSAGE and NOTICE_UNREADABLE, from a listener that reads MSRP. */
+    /* SIGNALLING_MESSAGE and SIGNALLING_UNREADABLE, from a listener that reads MSRP. */
     const struct msrp *msrp;
     const struct datagram *datagram;
 };
 
-typedef void notice_visitor(const struct notice *notice, void *context);
+typedef void signalling_visitor(const struct signalling_event *signalling_event, void *context);

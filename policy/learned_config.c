@@ -1,4 +1,4 @@
-#include "policy/facts.h"
+#include "policy/learned_config.h"
 
 #include <fnmatch.h>
 #include <stdio.h>
@@ -11,7 +11,7 @@ void server_set_add(struct server_set *set, const struct prefix *address)
 
     while (at < set->count && memcmp(&set->at[at], address, sizeof(*address)) < 0)
         at++;
-    if (set->count == FACTS_MAX_SERVERS || memcmp(address->bytes, zeros, sizeof(zeros)) == 0 ||
+    if (set->count == LEARNED_MAX_SERVERS || memcmp(address->bytes, zeros, sizeof(zeros)) == 0 ||
         (at < set->count && prefix_same(&set->at[at], address)))
         return;
     memmove(&set->at[at + 1], &set->at[at], (set->count++ - at) * sizeof(*address));

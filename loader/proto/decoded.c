@@ -1,5 +1,5 @@
 /* The values that several protocols encode alike. */
-#include "loader/proto/digest.h"
+#include "loader/proto/decoded.h"
 
 #include <string.h>
 
@@ -19,19 +19,20 @@ static bool has_long_length(uint16_t id, bool from_device)
            (!from_device && (id == 0x23 || id == 0x24 || (id >= 0x30 && id <= 0x32)));
 }
 
-static void read_from_network(uint16_t id, struct reader value, struct digest *digest)
+static void read_from_network(uint16_t id, struct reader value, struct decoded_message *decoded)
 {
     bool ipv6 = id == PCO_PCSCF_IPV6 || id == PCO_DNS_IPV6;
     struct prefix address;
 
-    digest->support |= id == PCO_DATA_OFF;
+    decoded->support |= id == PCO_DATA_OFF;
     if ((ipv6 || id == PCO_PCSCF_IPV4 || id == PCO_DNS_IPV4) &&
         reader_address(&value, ipv6, &address))
-        server_set_add(id == PCO_PCSCF_IPV4 || id == PCO_PCSCF_IPV6 ? &digest->pcscf : &digest->dns,
+        server_set_add(id == PCO_PCSCF_IPV4 || id == PCO_PCSCF_IPV6 ? &decoded->pcscf
+                                                                    : &decoded->dns,
                        &address);
 }
 
-void decode_pco(struct reader *bytes, bool from_device, struct digest *digest)
+void decode_pco(struct reader *bytes, bool from_device, struct decoded_message *decoded)
 {
     for (reader_u8(bytes); bytes->left;) {
         uint16_t id = reader_u16(bytes);
@@ -40,11 +41,11 @@ void decode_pco(struct reader *bytes, bool from_device, struct digest *digest)
         uint8_t status = value.left == 1 ? reader_peek(&value) : 0;
 
         if (!from_device)
-            read_from_network(id, value, digest);
+            read_from_network(id, value, decoded);
         else if (id == PCO_DATA_OFF && (status == 1 || status == 2))
-            digest->report = status == 2 ? REPORT_ACTIVE : REPORT_INACTIVE;
-        else if (id == PCO_DATA_OFF && !digest->report)
-            digest->report = REPORT_INVALID;
+            decoded->report = status == 2 ? REPORT_ACTIVE : REPORT_INACTIVE;
+        else if (id == PCO_DATA_OFF && !decoded->report)
+            decoded->report = REPORT_INVALID;
     }
 }
 
@@ -62,7 +63,7 @@ void decode_apn(struct reader bytes, char dnn[APN_MAX + 1])
     apn_normalise(bytes.failed ? "" : text.at, dnn);
 }
 
-void decode_digits(struct reader bytes, bool skip, char imsi[IMSI_ROOM])
+void decode_digits(struct reader bytes, bool skip, char imsi[IMSI_CAPACITY])
 {
     size_t size = strlen(imsi);
 
@@ -70,39 +71,39 @@ void decode_digits(struct reader bytes, bool skip, char imsi[IMSI_ROOM])
         uint8_t pair = reader_u8(&bytes);
 
         for (int shift = skip ? 4 : 0; shift <= 4; shift += 4)
-            if ((pair >> shift & 0xf) <= 9 && size < IMSI_ROOM - 1)
+            if ((pair >> shift & 0xf) <= 9 && size < IMSI_CAPACITY - 1)
                 imsi[size++] = (char)('0' + (pair >> shift & 0xf));
     }
     imsi[size] = '\0';
 }
 
-void particulars_set_address(struct particulars *particulars, struct prefix address)
+void attributes_set_address(struct session_attributes *attributes, struct prefix address)
 {
     static const uint8_t zeros[sizeof(address.bytes)];
 
     if (address.ipv6)
         address = prefix_cut(address, address.length && address.length < 64 ? address.length : 64);
     if (memcmp(address.bytes, zeros, sizeof(zeros)) != 0)
-        *(address.ipv6 ? &particulars->ipv6 : &particulars->ipv4) = address;
+        *(address.ipv6 ? &attributes->ipv6 : &attributes->ipv4) = address;
 }
 
-void particulars_add(struct particulars *particulars, const struct particulars *more)
+void attributes_add(struct session_attributes *attributes, const struct session_attributes *more)
 {
     static const uint8_t zeros[sizeof(more->interface_id)];
 
     if (more->dnn[0])
-        memcpy(particulars->dnn, more->dnn, sizeof(more->dnn));
+        memcpy(attributes->dnn, more->dnn, sizeof(more->dnn));
     if (more->ipv4.length)
-        particulars->ipv4 = more->ipv4;
+        attributes->ipv4 = more->ipv4;
     if (more->ipv6.length)
-        particulars->ipv6 = more->ipv6;
+        attributes->ipv6 = more->ipv6;
     if (memcmp(more->interface_id, zeros, sizeof(zeros)) != 0)
-        memcpy(particulars->interface_id, more->interface_id, sizeof(zeros));
+        memcpy(attributes->interface_id, more->interface_id, sizeof(zeros));
     if (more->type)
-        particulars->type = more->type;
+        attributes->type = more->type;
     if (more->access)
-        particulars->access = more->access;
-    particulars->emergency |= more->emergency;
+        attributes->access = more->access;
+    attributes->emergency |= more->emergency;
 }
 
 uint64_t tmsi_of(enum source source, uint32_t node, uint32_t tmsi)

@@ -1,4 +1,4 @@
-#include "loader/report/notices.h"
+#include "loader/report/signalling.h"
 
 #include <string.h>
 
@@ -10,7 +10,7 @@
 
 #define AS_NAME(id, name) name,
 
-static const char *const event_names[] = {NOTICES(AS_NAME)};
+static const char *const event_names[] = {SIGNALLING_EVENTS(AS_NAME)};
 
 static void add_address(struct fields *fields, const char *key, const struct prefix *address)
 {
@@ -31,19 +31,19 @@ static void add_session(const struct session *session, bool in_full, struct fiel
 {
     static const char *const types[] = {NULL, "ip", "unstructured", "ethernet"};
     static const char *const accesses[] = {NULL, "3gpp", "non-3gpp", "multi"};
-    const struct particulars *particulars = &session->particulars;
+    const struct session_attributes *attributes = &session->attributes;
 
     if (session->serial)
         fields_add_number(fields, "session", session->serial);
-    fields_add_text(fields, "dnn", particulars->dnn);
-    add_address(fields, "ipv4", &particulars->ipv4);
-    add_address(fields, "ipv6", &particulars->ipv6);
+    fields_add_text(fields, "dnn", attributes->dnn);
+    add_address(fields, "ipv4", &attributes->ipv4);
+    add_address(fields, "ipv6", &attributes->ipv6);
     if (!in_full)
         return;
-    fields_add_text(fields, "type", types[particulars->type]);
-    fields_add_text(fields, "access", accesses[particulars->access]);
+    fields_add_text(fields, "type", types[attributes->type]);
+    fields_add_text(fields, "access", accesses[attributes->access]);
     fields_add_text(fields, "serving", session->device->serving.text);
-    if (particulars->emergency)
+    if (attributes->emergency)
         fields_add_value(fields, "emergency", json_true());
 }
 
@@ -60,55 +60,59 @@ static void add_pinhole(const struct ims_service *service, const struct wanted_p
     fields_add_number(fields, pinhole->port_is_local ? "local_port" : "port", pinhole->port);
 }
 
-static void add_sip(const struct notice *notice, struct fields *fields)
+static void add_sip(const struct signalling_event *signalling_event, struct fields *fields)
 {
-    const struct sip *sip = notice->sip;
+    const struct sip *sip = signalling_event->sip;
 
-    add_address(fields, "device", notice->address);
-    fields_add_value(fields, "call_id", json_text(notice->call_id));
-    if (notice->kind == NOTICE_MEDIA) {
-        fields_add_text(fields, "state", notice->opens ? "open" : "closed");
-        add_pinhole(notice->service, notice->pinhole, fields);
-    } else if (notice->kind != NOTICE_STATUS) {
-        fields_add_text(fields, "direction", notice->digest->from_device ? "uplink" : "downlink");
-        fields_add_text(fields, "service",
-                        names_of_request(notice->service, sip->has_sdp ? &sip->sdp : NULL).at[0]);
+    add_address(fields, "device", signalling_event->address);
+    fields_add_value(fields, "call_id", json_text(signalling_event->call_id));
+    if (signalling_event->kind == SIGNALLING_MEDIA) {
+        fields_add_text(fields, "state", signalling_event->opens ? "open" : "closed");
+        add_pinhole(signalling_event->service, signalling_event->pinhole, fields);
+    } else if (signalling_event->kind != SIGNALLING_STATUS) {
+        fields_add_text(fields, "direction",
+                        signalling_event->decoded->from_device ? "uplink" : "downlink");
+        fields_add_text(
+            fields, "service",
+            names_of_request(signalling_event->service, sip->has_sdp ? &sip->sdp : NULL).at[0]);
         fields_add_text(fields, "transfer", mcdata_step_name(mcdata_step_of(sip)));
     }
-    if (notice->service->is_emergency)
+    if (signalling_event->service->is_emergency)
         fields_add_value(fields, "emergency", json_true());
 }
 
-void notice_to_fields(const struct notice *notice, struct fields *fields)
+void signalling_event_to_fields(const struct signalling_event *signalling_event,
+                                struct fields *fields)
 {
-    const struct digest *digest = notice->digest;
-    const struct session *session = notice->session;
-    uint8_t number = session ? session->number : digest->number;
+    const struct decoded_message *decoded = signalling_event->decoded;
+    const struct session *session = signalling_event->session;
+    uint8_t number = session ? session->number : decoded->number;
 
-    fields_add_text(fields, "source", source_names[digest->source]);
-    fields_add_text(fields, "event", event_names[notice->kind]);
-    if (notice->kind == NOTICE_STATUS)
-        fields_add_text(fields, "status", status_name(digest->report == REPORT_ACTIVE));
-    if (notice->kind == NOTICE_SERVING)
-        fields_add_text(fields, "serving", digest->serving.text);
-    fields_add_text(fields, "reason", digest->unreadable);
-    fields_add_text(fields, "message", digest->name);
-    fields_add_text(fields, "imsi", notice->device ? notice->device->imsi : NULL);
-    if (number && notice->kind != NOTICE_SERVING)
+    fields_add_text(fields, "source", source_names[decoded->source]);
+    fields_add_text(fields, "event", event_names[signalling_event->kind]);
+    if (signalling_event->kind == SIGNALLING_STATUS)
+        fields_add_text(fields, "status", status_name(decoded->report == REPORT_ACTIVE));
+    if (signalling_event->kind == SIGNALLING_SERVING)
+        fields_add_text(fields, "serving", decoded->serving.text);
+    fields_add_text(fields, "reason", decoded->unreadable);
+    fields_add_text(fields, "message", decoded->name);
+    fields_add_text(fields, "imsi",
+                    signalling_event->device ? signalling_event->device->imsi : NULL);
+    if (number && signalling_event->kind != SIGNALLING_SERVING)
         fields_add_number(fields, "number", number);
-    if (notice->address)
-        add_sip(notice, fields);
+    if (signalling_event->address)
+        add_sip(signalling_event, fields);
     if (session)
-        add_session(session, notice->kind == NOTICE_SESSION, fields);
-    if (notice->kind == NOTICE_SESSION) {
-        add_servers(fields, "pcscf", &digest->pcscf);
-        add_servers(fields, "dns", &digest->dns);
+        add_session(session, signalling_event->kind == SIGNALLING_SESSION, fields);
+    if (signalling_event->kind == SIGNALLING_SESSION) {
+        add_servers(fields, "pcscf", &decoded->pcscf);
+        add_servers(fields, "dns", &decoded->dns);
     }
 }
 
-void notice_to_json(const struct notice *notice, json_t *object)
+void signalling_event_to_json(const struct signalling_event *signalling_event, json_t *object)
 {
-    notice_to_fields(notice, &(struct fields){.object = object});
+    signalling_event_to_fields(signalling_event, &(struct fields){.object = object});
 }
 
 void pinhole_to_json(const struct ims_service *service, const struct wanted_pinhole *wanted,
@@ -141,7 +145,7 @@ static const char *headline_of(const json_t *object)
     return event;
 }
 
-char *notice_words(const json_t *object)
+char *signalling_event_words(const json_t *object)
 {
     static const char *const details[][2] = {
         {"reason", ""},    {"serving", ""},

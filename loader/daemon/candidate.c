@@ -1,0 +1,61 @@
+#include "loader/daemon/candidate.h"
+
+#include "base/file.h"
+#include "loader/core/ue/state.h"
+
+#define KEPT_MAX_BYTES (256U << 20)
+
+int candidate_parse(struct candidate *candidate, const char *path,
+                    const struct learned_config *learned_config, struct error *error)
+{
+    static const struct learned_config none;
+
+    TRY(policy_parse(path, &candidate->files, learned_config, &candidate->policy, error));
+
+    /* What was learned counts only while the policy names someone who could correct it. */
+    if (learned_config && !policy_learns(&candidate->policy) &&
+        !learned_config_same(learned_config, &none)) {
+        policy_free(&candidate->policy);
+        TRY(policy_parse(path, &candidate->files, NULL, &candidate->policy, error));
+    }
+    if (candidate->policy.interfaces.count)
+        return 0;
+    return fail(error, EINVAL,
+                "%s:1: \"interfaces\" is missing (name the cellular one, like "
+                "\"interfaces: [{ name: wwan0 }]\")",
+                path);
+}
+
+int candidate_load(struct candidate *candidate, const struct instance *instance,
+                   const struct numbering *before, struct error *error)
+{
+    return generation_make(instance, &candidate->policy, before, &candidate->generation, error);
+}
+
+void candidate_free(struct candidate *candidate)
+{
+    policy_files_free(&candidate->files);
+    policy_free(&candidate->policy);
+    generation_free(&candidate->generation);
+}
+
+int kept_write(const char *folder, const char *name, const policy_files *files, struct error *error)
+{
+    AUTO_FREE char *path = text_format("%s/%s", folder, name);
+    CLEANUP(byte_list_free) byte_list packed = {0};
+
+    policy_files_pack(files, &packed);
+    return file_replace(path, packed.at, packed.count, error);
+}
+
+int kept_read(const char *folder, const char *name, struct candidate *candidate,
+              struct error *error)
+{
+    AUTO_FREE char *path = text_format("%s/%s", folder, name);
+    CLEANUP(byte_list_free) byte_list packed = {0};
+
+    TRY(file_read(path, KEPT_MAX_BYTES, &packed, error));
+    return policy_files_unpack(&packed, &candidate->files)
+               ? 0
+               : fail(error, EIO, "%s is damaged, or of a newer version", path);
+}

@@ -1,0 +1,202 @@
+#include "loader/datapath/attachment.h"
+
+#include "loader/datapath/xdp.h"
+
+#define TC_WILL_NOT_DO                                                                          \
+    ", and TC may not see its packets (free the hook and name that program under \"next\", or " \
+    "write \"hook: tc\")"
+
+const char *hook_name(enum hook hook)
+{
+    static const char *const names[] = {"absent", "xdp", "xdp-generic", "tc"};
+
+    return names[hook];
+}
+
+bool attachment_is_open(const struct attachment *attachment)
+{
+    return !attachment->hook || (attachment->entry->back && !attachment->back_hook);
+}
+
+struct tc_place attachment_tc_place(const struct instance *instance,
+                                    const struct attachment *attachment)
+{
+    return (struct tc_place){&attachment->link,
+                             attachment->entry->job == JOB_EGRESS ? TC_EGRESS : TC_INGRESS,
+                             instance->id};
+}
+
+int attachment_check_framing(const struct link *link, struct error *error)
+{
+    if (link->framing != FRAMING_UNKNOWN)
+        return 0;
+    return fail(error, EPROTO,
+                "%s: its link type %u is neither Ethernet nor raw IP (name the interface that "
+                "carries IP)",
+                link->name, link->type);
+}
+
+static bool wants_xdp(const struct interface *entry)
+{
+    return entry->job == JOB_INGRESS && entry->hook != CHOOSE_TC;
+}
+
+static int check_one(const struct instance *instance, const struct attachment *attachment,
+                     struct error *error)
+{
+    struct tc_place place = attachment_tc_place(instance, attachment);
+
+    if (wants_xdp(attachment->entry) && attachment->link.framing == FRAMING_ETHERNET &&
+        !attachment_tc_will_do(attachment->entry, -EBUSY) &&
+        xdp_find_holder(&attachment->link, instance->name) == XDP_HELD_BY_OTHER)
+        return fail(error, EBUSY, "%s: another program has its XDP hook" TC_WILL_NOT_DO,
+                    attachment->link.name);
+    return place.side == TC_EGRESS ? tc_prepare(&place, error) : 0;
+}
+
+int attachment_check(const struct instance *instance, const struct attachment *attachment,
+                     struct error *error)
+{
+    TRY(attachment_check_framing(&attachment->link, error));
+    for (const struct interface *entry = attachment->entry; entry; entry = entry->back)
+        TRY(check_one(instance, &(struct attachment){.link = attachment->link, .entry = entry},
+                      error));
+    return 0;
+}
+
+static int place_at_tc(const struct instance *instance, const struct generation *generation,
+                       const struct attachment *attachment, struct error *error)
+{
+    struct tc_place place = attachment_tc_place(instance, attachment);
+    bool raw_ip = attachment->link.framing == FRAMING_RAW_IP;
+
+    TRY(attachment_check_framing(&attachment->link, error));
+    return tc_attach(&place, generation_program(generation, attachment->entry, PROGRAM_TC, raw_ip),
+                     error);
+}
+
+static int place_at_xdp(const struct instance *instance, const struct generation *generation,
+                        struct attachment *attachment)
+{
+    const struct program *program =
+        generation_program(generation, attachment->entry, PROGRAM_XDP, false);
+    struct xdp_place place = {&attachment->link, instance->name,
+                              attachment->entry->hook == CHOOSE_XDP_GENERIC};
+    struct xdp_place other = {&attachment->link, instance->name, !place.generic};
+    struct error error;
+
+    if (attachment->link.framing != FRAMING_ETHERNET)
+        return fail(&attachment->note, EPROTO, "%s: XDP needs Ethernet frames",
+                    attachment->link.name);
+
+    int result = xdp_attach(&place, program, &attachment->note);
+
+    /* The two modes exclude each other. If ours holds the other, TC covers the change. */
+    if (result == -EBUSY && place_at_tc(instance, generation, attachment, &error) >= 0 &&
+        xdp_detach(&other, &error) >= 0)
+        result = xdp_attach(&place, program, &attachment->note);
+    if (result >= 0)
+        attachment->hook = place.generic ? HOOK_XDP_GENERIC : HOOK_XDP;
+    return result;
+}
+
+/* A UPF that redirects at XDP hides its packets from TC, so there TC is only a stopgap. */
+bool attachment_tc_will_do(const struct interface *entry, int why_not_xdp)
+{
+    return !entry->directions || (why_not_xdp != -EBUSY && !entry->next);
+}
+
+static bool place_one(const struct instance *instance, const struct generation *generation,
+                      struct attachment *attachment)
+{
+    bool settled_for_tc = attachment->hook == HOOK_TC;
+    struct error error;
+    int result = -1;
+
+    if (wants_xdp(attachment->entry) && !settled_for_tc)
+        result = place_at_xdp(instance, generation, attachment);
+    else if (!settled_for_tc)
+        attachment->note = (struct error){0};
+    if (result >= 0) {
+        attachment->note = (struct error){0};
+        return result;
+    }
+    bool is_enough =
+        !attachment->note.message[0] || attachment_tc_will_do(attachment->entry, result);
+
+    result = place_at_tc(instance, generation, attachment, &error);
+    attachment->hook = result < 0 || !is_enough ? HOOK_ABSENT : HOOK_TC;
+    if (result < 0)
+        attachment->note = error;
+    else if (!is_enough)
+        error_write(&attachment->note, "%s" TC_WILL_NOT_DO, attachment->note.message);
+    else if (attachment->note.message[0] && !settled_for_tc)
+        error_write(&attachment->note, "%s, so TC judges its packets", attachment->note.message);
+    return result > 0;
+}
+
+bool attachment_place(const struct instance *instance, const struct generation *generation,
+                      struct attachment *attachment)
+{
+    struct attachment back = {.link = attachment->link,
+                              .entry = attachment->entry->back,
+                              .hook = attachment->back_hook,
+                              .note = attachment->note};
+    bool was_missing = place_one(instance, generation, attachment);
+
+    if (!back.entry)
+        return was_missing;
+    was_missing |= place_one(instance, generation, &back);
+    attachment->back_hook = back.hook;
+    if (back.note.message[0] && (!back.hook || !attachment->note.message[0]))
+        attachment->note = back.note;
+    return was_missing;
+}
+
+bool attachment_is_on(const struct instance *instance, const struct link *link)
+{
+    return tc_is_attached(&(struct tc_place){link, TC_EGRESS, instance->id}) ||
+           tc_is_attached(&(struct tc_place){link, TC_INGRESS, instance->id}) ||
+           xdp_is_attached(&(struct xdp_place){link, instance->name, false}) ||
+           xdp_is_attached(&(struct xdp_place){link, instance->name, true});
+}
+
+static bool uses(const struct attachment *attachment, enum hook hook, enum interface_job job)
+{
+    return attachment &&
+           (attachment->entry->job == job ? attachment->hook : attachment->back_hook) == hook;
+}
+
+int attachment_remove(const struct instance *instance, const struct link *link,
+                      const struct attachment *keep, struct error *error)
+{
+    int removed = 0;
+
+    for (enum hook hook = HOOK_XDP; hook <= HOOK_XDP_GENERIC; hook++) {
+        struct xdp_place place = {link, instance->name, hook == HOOK_XDP_GENERIC};
+        int result = uses(keep, hook, JOB_INGRESS) ? 0 : xdp_detach(&place, error);
+
+        TRY(result);
+        removed += result;
+    }
+    for (enum tc_side side = TC_EGRESS; side <= TC_INGRESS; side++) {
+        bool stays = uses(keep, HOOK_TC, side == TC_EGRESS ? JOB_EGRESS : JOB_INGRESS);
+        int result = stays ? 0 : tc_detach(&(struct tc_place){link, side, instance->id}, error);
+
+        TRY(result);
+        removed += result;
+    }
+    return removed;
+}
+
+void attachment_warn(const struct instance *instance, const struct attachment *attachment,
+                     text_list *warnings)
+{
+    struct tc_place place = attachment_tc_place(instance, attachment);
+
+    if (attachment->hook == HOOK_TC)
+        tc_warn(&place, warnings);
+    place.side = place.side == TC_EGRESS ? TC_INGRESS : TC_EGRESS;
+    if (attachment->back_hook == HOOK_TC)
+        tc_warn(&place, warnings);
+}

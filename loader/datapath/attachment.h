@@ -1,0 +1,51 @@
+/* Puts the program that decides on one interface, at the best hook that the interface has. */
+#pragma once
+
+#include "loader/datapath/generation.h"
+#include "loader/datapath/tc.h"
+
+enum hook {
+    HOOK_ABSENT,
+    HOOK_XDP,
+    HOOK_XDP_GENERIC,
+    HOOK_TC,
+};
+
+struct attachment {
+    struct link link;
+    const struct interface *entry;
+    enum hook hook;
+    enum hook back_hook; /* of the entry's `back` */
+    struct error note;   /* why the hook is absent, or not the one that was wanted */
+};
+
+const char *hook_name(enum hook hook);
+
+/* Whether a direction that the policy gates has no hook. */
+bool attachment_is_open(const struct attachment *attachment);
+
+struct tc_place attachment_tc_place(const struct instance *instance,
+                                    const struct attachment *attachment);
+int attachment_check_framing(const struct link *link, struct error *error);
+
+/* Whether TC may stand in for XDP. -EBUSY means that another program has the hook. */
+bool attachment_tc_will_do(const struct interface *entry, int why_not_xdp);
+
+/* Finds what would make attachment_place() fail, and changes no verdict. */
+int attachment_check(const struct instance *instance, const struct attachment *attachment,
+                     struct error *error);
+
+/* Sets `hook` and `note`. True if no program of ours was at that hook before. */
+bool attachment_place(const struct instance *instance, const struct generation *generation,
+                      struct attachment *attachment);
+
+/* Whether any hook of the link has a program of ours, of any generation. */
+bool attachment_is_on(const struct instance *instance, const struct link *link);
+
+/* Removes our programs from all of the link's hooks but that of `keep`, which may be NULL. Returns
+ * how many. */
+int attachment_remove(const struct instance *instance, const struct link *link,
+                      const struct attachment *keep, struct error *error);
+
+void attachment_warn(const struct instance *instance, const struct attachment *attachment,
+                     text_list *warnings);

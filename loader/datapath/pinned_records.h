@@ -1,0 +1,31 @@
+/*
+ * Records that outlive the daemon but not the boot, like the tables that they describe: a pinned
+ * hash map that no program reads. Without pinned records, the descriptor is -1 and nothing is kept.
+ *
+ * Records pass from one table layout to the next, so their format is a promise. Another format
+ * takes another name, and a reader for the earlier one.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "base/error.h"
+
+struct pinned_records_shape {
+    const char *name;
+    uint32_t key_size;
+    uint32_t value_size;
+    uint32_t entries;
+};
+
+/* Returns whether the record stays. */
+typedef bool pinned_records_visitor(const void *key, const void *value, void *context);
+
+/* Calls `restore` for each record that an earlier daemon left, of any layout or capacity. */
+int pinned_records_open(const char *pins, const struct pinned_records_shape *shape,
+                        int *pinned_records, pinned_records_visitor *restore, void *context,
+                        struct error *error);
+
+void pinned_records_put(int pinned_records, const void *key, const void *value);
+void pinned_records_delete(int pinned_records, const void *key);

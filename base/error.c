@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/text.h"
+#include "base/printable.h"
 
 /* `tail` may be the old message. */
 static void compose(struct error *error, const char *format, va_list arguments, const char *joint,
@@ -48,29 +48,4 @@ void error_prefix(struct error *error, const char *format, ...)
     va_start(arguments, format);
     compose(error, format, arguments, ": ", error->message);
     va_end(arguments);
-}
-
-static bool hides_imsis;
-
-void log_hide_imsis(void)
-{
-    hides_imsis = true;
-}
-
-void log_screen(char *text)
-{
-    if (hides_imsis)
-        text_hide_imsis(text);
-}
-
-void log_line(const char *format, ...)
-{
-    struct error line;
-    va_list arguments;
-
-    va_start(arguments, format);
-    compose(&line, format, arguments, "", "");
-    va_end(arguments);
-    log_screen(line.message);
-    fprintf(stderr, "%s\n", line.message);
 }

@@ -21,15 +21,6 @@ void error_write_errno(struct error *error, const char *format, ...) PRINTF_LIKE
 /* Puts the place in front of the message. */
 void error_prefix(struct error *error, const char *format, ...) PRINTF_LIKE(2);
 
-/* One line on standard error. */
-void log_line(const char *format, ...) PRINTF_LIKE(1);
-
-/* From now on, log_line() and log_screen() hide IMSIs. Call it before any thread starts. */
-void log_hide_imsis(void);
-
-/* For text that goes to a log by another way, as warnings do. */
-void log_screen(char *text);
-
 /* Returns from the calling function if the call fails. */
 #define TRY(call)                \
     do {                         \

@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 static void *or_exit(void *memory)
@@ -56,6 +57,15 @@ int descriptor_take(int *descriptor)
 
     *descriptor = -1;
     return taken;
+}
+
+/* The kernel always gives the lowest number that is free. */
+bool descriptor_is_scarce(int descriptor, int spare)
+{
+    struct rlimit limit;
+
+    return getrlimit(RLIMIT_NOFILE, &limit) == 0 &&
+           (rlim_t)descriptor + (rlim_t)spare >= limit.rlim_cur;
 }
 
 void *vec_grow(void *items, size_t *capacity, size_t wanted, size_t item_size)

@@ -1,6 +1,7 @@
 /* Allocation that cannot fail, and growing arrays. The gate outlives a process that runs out. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdlib.h>
 
@@ -21,6 +22,13 @@ void descriptor_release(int *descriptor);
 
 /* Returns the descriptor, and leaves -1, so that AUTO_CLOSE does not close it. */
 int descriptor_take(int *descriptor);
+
+/*
+ * Whether this new descriptor leaves the process fewer than `spare` others. Whatever is opened for
+ * each interface, and kept, must leave DESCRIPTORS_SPARE for the API, netlink and the disk.
+ */
+#define DESCRIPTORS_SPARE 24
+bool descriptor_is_scarce(int descriptor, int spare);
 
 #define VEC(type)        \
     struct {             \

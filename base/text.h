@@ -6,6 +6,7 @@
 
 #include "base/error.h"
 #include "base/memory.h"
+#include "base/printable.h"
 
 #define TEXT_MAX_DIGITS 20 /* of UINT64_MAX */
 
@@ -18,12 +19,6 @@ void text_lower(char *text);
 /* Equal but for letter case. */
 bool text_same(const char *a, const char *b);
 bool text_starts_with(const char *text, const char *start);
-
-/* Turns control characters, and bytes that are not UTF-8, into '?'. */
-void text_make_printable(char *text);
-
-/* Turns the digits after "imsi-", and any 14 or more in a row, into '*'. */
-void text_hide_imsis(char *text);
 
 /* Decimal digits, or hexadecimal after 0x, and nothing else. */
 bool text_to_number(const char *text, uint64_t max, uint64_t *number);

@@ -17,6 +17,7 @@
 #include <time.h>
 
 #include "base/file.h"
+#include "base/log.h"
 #include "bench/link/frame.h"
 
 #define MOST_FRAMES 1024 /* the limit of sendmmsg */

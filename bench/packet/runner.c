@@ -12,6 +12,7 @@
 
 #include "base/file.h"
 #include "base/json.h"
+#include "base/log.h"
 #include "bench/packet/feed.h"
 #include "bench/packet/subjects.h"
 #include "loader/report/counters.h"

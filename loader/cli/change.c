@@ -1,5 +1,6 @@
 /* The commands that ask the daemon for a change. */
 #include "base/json.h"
+#include "base/log.h"
 #include "loader/cli/client.h"
 #include "loader/cli/commands.h"
 #include "loader/core/ue/state.h"

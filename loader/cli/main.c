@@ -1,6 +1,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/log.h"
 #include "loader/cli/commands.h"
 
 #define DATAOFF_VERSION "0.1.0"

@@ -1,5 +1,6 @@
 #include <inttypes.h>
 
+#include "base/log.h"
 #include "loader/cli/capture_options.h"
 #include "loader/cli/commands.h"
 #include "loader/offline/tally.h"

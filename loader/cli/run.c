@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/json.h"
+#include "base/log.h"
 #include "loader/cli/commands.h"
 #include "loader/daemon/api/server.h"
 #include "loader/daemon/change.h"
@@ -56,7 +57,7 @@ static void on_signal(void *context)
     if (read(run->signals.fd, &signal, sizeof(signal)) != sizeof(signal))
         return;
     if (signal.ssi_signo != SIGHUP || run->daemon.detached)
-        run->daemon.loop.stopped = true;
+        run->daemon.is_stopped = true;
     else if (daemon_reload_unasked(&run->daemon, &error) < 0)
         log_line("%s", error.message);
 }
@@ -73,14 +74,20 @@ static void announce(const struct daemon *daemon, bool as_json)
         json_auto_t *line =
             json_pack("{sb ss}", "ready", true, "status", status_name(daemon->state.status.active));
 
-        json_print(line);
+        AUTO_FREE char *text = json_dumps(line, JSON_COMPACT);
+
+        log_result("%s", text);
     } else if (daemon->is_upf) {
-        printf("ready: mobile data is off in %zu of %zu sessions%s\n", sessions->active,
-               sessions->holders.count, audit);
+        log_result("ready: mobile data is off in %zu of %zu sessions%s", sessions->active,
+                   sessions->holders.count, audit);
     } else {
-        printf("ready: mobile data is %s%s\n", daemon->state.status.active ? "off" : "on", audit);
+        log_result("ready: mobile data is %s%s", daemon->state.status.active ? "off" : "on", audit);
     }
-    fflush(stdout);
+}
+
+static bool is_stopped(void *daemon)
+{
+    return ((struct daemon *)daemon)->is_stopped;
 }
 
 static int serve(struct process *run, const struct options *options, gid_t group, int signals,
@@ -95,10 +102,10 @@ static int serve(struct process *run, const struct options *options, gid_t group
 
     TRY(daemon_open(&run->daemon, &wanted, error));
     TRY(server_start(&run->server, &run->daemon, group, &run->remote, error));
-    loop_add(&run->daemon.loop, &run->signals, signals, on_signal, run);
-    TRY(supervisor_tell_ready(&run->supervisor, &run->daemon.loop, error));
+    task_start(&run->signals, signals, on_signal, run);
+    supervisor_tell_ready(&run->supervisor);
     announce(&run->daemon, options->value[OPTION_JSON] != NULL);
-    TRY(loop_run(&run->daemon.loop, error));
+    loop_run_until(is_stopped, &run->daemon);
     if (!run->daemon.detached)
         log_line("stopped; the gate stays in the kernel until \"dataoff detach\"");
     if (!run->daemon.detached && state_is_on_trial(&run->daemon.state))
@@ -122,6 +129,8 @@ int command_run(const struct options *options, struct error *error)
 
     TRY(signals);
     TRY(supervisor_open(&run.supervisor, error));
+    TRY(loop_open(error));
+    TRY(log_never_wait(error));
 
     int result = remote_open(&run.remote, &remote, error);
 
@@ -132,5 +141,7 @@ int command_run(const struct options *options, struct error *error)
     }
     remote_close(&run.remote);
     supervisor_close(&run.supervisor);
+    task_stop(&run.signals);
+    loop_close();
     return result;
 }

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/log.h"
 #include "loader/daemon/store.h"
 
 #define RETRY_MS 5000
@@ -41,7 +42,7 @@ void daemon_set_state(struct daemon *daemon, const struct state *next)
     if (!network_same(&next->serving.network, &daemon->state.serving.network))
         log_line("the serving network is %s", serving_name(&next->serving.network));
     daemon->state = *next;
-    daemon->deadline.due_ms = state_is_on_trial(next) ? next->revert.deadline_ms + 1 : 0;
+    task_due_at(&daemon->deadline, state_is_on_trial(next) ? next->revert.deadline_ms + 1 : 0);
 }
 
 /* Saves the state, and says whether all of it is enforced. */
@@ -95,7 +96,7 @@ static int prepare(struct daemon *daemon, struct candidate *candidate,
 {
     struct preparation job = {daemon, candidate, learned_config, error, 0};
 
-    loop_await(&daemon->loop, prepare_aside, &job);
+    prepare_aside(&job);
     return job.result;
 }
 

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/log.h"
 #include "loader/daemon/calls.h"
 #include "loader/daemon/change.h"
 #include "loader/daemon/store.h"
@@ -76,7 +77,7 @@ static int open_kernel(struct daemon *daemon, bool audit, struct error *error)
     TRY(calls_open(daemon, error));
     if (daemon->is_upf)
         TRY(subscribers_open(daemon, error));
-    return watch_start(&daemon->watch, &daemon->loop, &daemon->gate, on_links, daemon, error);
+    return watch_start(&daemon->watch, &daemon->gate, on_links, daemon, error);
 }
 
 /* Someone who may not take the lock should still hear of a bad policy first. */
@@ -101,9 +102,9 @@ static int start(struct daemon *daemon, const struct daemon_options *options,
     *daemon = (struct daemon){.policy_path = text_copy(options->policy_path), .lock = -1};
     daemon->gate.instance.maps = NO_LASTING_MAPS;
     daemon->last_good.is_wanted = options->uses_last_good;
-    loop_add(&daemon->loop, &daemon->deadline, -1, daemon_on_deadline, daemon);
-    loop_add(&daemon->loop, &daemon->save_retry, -1, daemon_save_again, daemon);
-    loop_add(&daemon->loop, &daemon->sweep, -1, on_sweep, daemon);
+    task_start(&daemon->deadline, -1, daemon_on_deadline, daemon);
+    task_start(&daemon->save_retry, -1, daemon_save_again, daemon);
+    task_start(&daemon->sweep, -1, on_sweep, daemon);
     task_due_in(&daemon->sweep, SWEEP_MS);
     paths_init(&daemon->paths, options->dir);
     TRY(lock(daemon, error));
@@ -155,7 +156,9 @@ int daemon_open(struct daemon *daemon, const struct daemon_options *options, str
 
 static void let_go(struct daemon *daemon)
 {
-    daemon->deadline.due_ms = daemon->save_retry.due_ms = daemon->sweep.due_ms = 0;
+    task_stop(&daemon->deadline);
+    task_stop(&daemon->save_retry);
+    task_stop(&daemon->sweep);
     monitor_stop(daemon);
     on_change_stop(daemon);
     modem_link_stop(daemon);
@@ -173,7 +176,7 @@ void daemon_close(struct daemon *daemon)
 {
     let_go(daemon);
     feed_free(&daemon->feed);
-    loop_free(&daemon->loop);
+
     paths_free(&daemon->paths);
     policy_files_free(&daemon->files);
     text_list_free(&daemon->start_warnings);

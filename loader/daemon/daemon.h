@@ -2,10 +2,10 @@
 #pragma once
 
 #include "base/fading.h"
-#include "base/loop.h"
 #include "loader/core/ue/state.h"
 #include "loader/daemon/feed.h"
 #include "loader/daemon/last_good.h"
+#include "loader/daemon/loop.h"
 #include "loader/daemon/modem/modem_link.h"
 #include "loader/daemon/monitor.h"
 #include "loader/daemon/on_change.h"
@@ -20,7 +20,6 @@
 #include "policy/files.h"
 
 struct daemon {
-    struct loop loop;
     struct paths paths;
     char *policy_path;
     char *pins; /* this layout's folder */
@@ -38,6 +37,7 @@ struct daemon {
     struct task save_retry;
     struct task sweep;
     bool detached;
+    bool is_stopped;
     bool is_upf; /* a reload cannot change the role */
 
     struct names names;

@@ -114,7 +114,7 @@ int monitor_start(struct daemon *daemon, struct error *error)
     sampler_grant(&monitor->sampler, SAMPLER_MAX_CREDIT);
     monitor->granted_ms = monitor->reported_ms = clock_ms();
     report_interfaces(daemon);
-    loop_add(&daemon->loop, &monitor->task, maps->samples, on_ready, daemon);
+    task_start(&monitor->task, maps->samples, on_ready, daemon);
     task_due_in(&monitor->task, GRANT_MS);
     return 0;
 }
@@ -123,7 +123,7 @@ void monitor_stop(struct daemon *daemon)
 {
     struct monitor *monitor = &daemon->monitor;
 
-    loop_remove(&daemon->loop, &monitor->task);
+    task_stop(&monitor->task);
     sampler_close(&monitor->sampler);
     json_decref(monitor->interfaces);
     monitor->interfaces = NULL;

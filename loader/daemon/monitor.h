@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "base/loop.h"
+#include "loader/daemon/loop.h"
 #include "loader/datapath/sampler.h"
 #include "loader/tables/upf_session.h"
 

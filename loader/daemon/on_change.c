@@ -8,6 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "loader/daemon/daemon.h"
 
 #define TIMEOUT_MS 30000
@@ -32,7 +33,7 @@ static void on_ending(void *context)
     if (status)
         log_line("warning: %s", hook->failure.message);
     hook->child = 0;
-    loop_close(&daemon->loop, &hook->ending);
+    task_close(&hook->ending);
     on_change_follow(daemon);
 }
 
@@ -85,8 +86,7 @@ static void start(struct daemon *daemon, const text_list *variables)
         log_line("warning: %s", hook->failure.message);
         return;
     }
-    loop_add(&daemon->loop, &hook->ending, (int)syscall(SYS_pidfd_open, hook->child, 0), on_ending,
-             daemon);
+    task_start(&hook->ending, (int)syscall(SYS_pidfd_open, hook->child, 0), on_ending, daemon);
     task_due_in(&hook->ending, TIMEOUT_MS);
 }
 
@@ -116,6 +116,6 @@ void on_change_follow(struct daemon *daemon)
 
 void on_change_stop(struct daemon *daemon)
 {
-    loop_close(&daemon->loop, &daemon->on_change.ending);
+    task_close(&daemon->on_change.ending);
     memory_release(&daemon->on_change.last);
 }

@@ -3,8 +3,8 @@
 
 #include <sys/types.h>
 
-#include "base/loop.h"
 #include "base/text.h"
+#include "loader/daemon/loop.h"
 
 struct daemon;
 

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "base/log.h"
 #include "loader/daemon/daemon.h"
 
 #define MARGIN_SECONDS 15
@@ -71,10 +72,10 @@ static void on_socket(void *context, ares_socket_t socket, int readable, int wri
     (void)writable;
     for (size_t i = 0; i < RESOLVER_MAX_SERVERS; i++)
         if (resolver->sockets[i].fd == socket)
-            resolver->sockets[i].fd = -1;
+            task_watch(&resolver->sockets[i], -1, false);
     for (size_t i = 0; i < RESOLVER_MAX_SERVERS && readable; i++) {
         if (resolver->sockets[i].fd < 0) {
-            resolver->sockets[i].fd = socket;
+            task_watch(&resolver->sockets[i], socket, false);
             break;
         }
     }
@@ -102,8 +103,8 @@ static void start(struct daemon *daemon, const char *servers, const text_list *n
     vec_each (name, names)
         vec_push(&resolver->look_ups, (struct look_up){.daemon = daemon, .name = text_copy(*name)});
     for (size_t i = 0; i < RESOLVER_MAX_SERVERS; i++)
-        loop_add(&daemon->loop, &resolver->sockets[i], -1, on_ready, resolver);
-    loop_add(&daemon->loop, &resolver->timer, -1, on_ready, resolver);
+        task_start(&resolver->sockets[i], -1, on_ready, resolver);
+    task_start(&resolver->timer, -1, on_ready, resolver);
     task_due_in(&resolver->timer, 0);
 }
 
@@ -141,8 +142,8 @@ void resolver_stop(struct daemon *daemon)
     if (resolver->channel)
         ares_destroy(resolver->channel);
     for (size_t i = 0; i < RESOLVER_MAX_SERVERS; i++)
-        loop_remove(&daemon->loop, &resolver->sockets[i]);
-    loop_remove(&daemon->loop, &resolver->timer);
+        task_stop(&resolver->sockets[i]);
+    task_stop(&resolver->timer);
     vec_each (look_up, &resolver->look_ups)
         free(look_up->name);
     vec_free(&resolver->look_ups);

@@ -1,7 +1,7 @@
 /* Looks the exempt host names up ahead of time, so that no client's first packet has to wait. */
 #pragma once
 
-#include "base/loop.h"
+#include "loader/daemon/loop.h"
 #include "loader/daemon/refresh.h"
 
 struct daemon;

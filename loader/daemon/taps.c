@@ -65,9 +65,9 @@ static void on_packets(void *context)
         daemon_hear(daemon, events, count);
 }
 
-static void close_tap(struct daemon *daemon, struct tap *tap)
+static void close_tap(struct tap *tap)
 {
-    loop_remove(&daemon->loop, &tap->task);
+    task_stop(&tap->task);
     tap_close(&tap->socket);
     listener_free(&tap->listener);
     vec_free(&tap->peers);
@@ -124,7 +124,7 @@ static int open_tap(struct daemon *daemon, const struct wish *wish, const char *
                             : tap_listen(&tap->socket, &entry->address, entry->port, error);
 
     if (result < 0) {
-        close_tap(daemon, tap);
+        close_tap(tap);
         return result;
     }
     tap->daemon = daemon;
@@ -144,7 +144,7 @@ static int open_tap(struct daemon *daemon, const struct wish *wish, const char *
         .devices = &tap->devices,
     };
     listener_init(&tap->listener);
-    loop_add(&daemon->loop, &tap->task, tap->socket.fd, on_packets, tap);
+    task_start(&tap->task, tap->socket.fd, on_packets, tap);
     vec_push(&daemon->taps.open, tap);
     return 0;
 }
@@ -239,7 +239,7 @@ static void close_unwanted(struct daemon *daemon)
             (*tap)->is_wanted = false;
             taps->open.at[kept++] = *tap;
         } else {
-            close_tap(daemon, *tap);
+            close_tap(*tap);
         }
     }
     taps->open.count = kept;
@@ -259,7 +259,7 @@ static void on_name_change(void *taps)
 
 void taps_start(struct daemon *daemon)
 {
-    loop_add(&daemon->loop, &daemon->taps.renamed, -1, on_renamed, daemon);
+    task_start(&daemon->taps.renamed, -1, on_renamed, daemon);
     daemon->names.on_change = on_name_change;
     daemon->names.context = &daemon->taps;
     tracker_init(&daemon->taps.tracker, daemon->is_upf ? TRACKER_MAX_DEVICES : GATEWAY_MAX_DEVICES,
@@ -299,7 +299,7 @@ void taps_follow(struct daemon *daemon)
 
 void taps_stop(struct daemon *daemon)
 {
-    loop_remove(&daemon->loop, &daemon->taps.renamed);
+    task_stop(&daemon->taps.renamed);
     close_unwanted(daemon);
     vec_free(&daemon->taps.open);
     text_list_free(&daemon->taps.failures);

@@ -1,8 +1,8 @@
 /* Listens on the gated interfaces for what the policy needs to learn, and to its signalling. */
 #pragma once
 
-#include "base/loop.h"
 #include "loader/core/ue/pending_events.h"
+#include "loader/daemon/loop.h"
 #include "loader/daemon/tap_socket.h"
 #include "loader/signalling/listener.h"
 

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "base/clock.h"
+#include "base/log.h"
 #include "loader/daemon/calls.h"
 #include "loader/daemon/daemon.h"
 

@@ -50,22 +50,20 @@ void watch_routes_expire(struct watch *watch)
                         early_drop->read_again_ms > now ? early_drop->read_again_ms - now : 0);
 }
 
-int watch_start(struct watch *watch, struct loop *loop, struct gate *gate,
-                void (*after_links)(void *), void *context, struct error *error)
+int watch_start(struct watch *watch, struct gate *gate, void (*after_links)(void *), void *context,
+                struct error *error)
 {
     static const int groups[] = {RTNLGRP_LINK, RTNLGRP_TC, 0};
     int routes[2] = {-1, -1};
     int links = netlink_watch(NETLINK_ROUTE, groups, error);
     int result = links < 0 ? links : routing_watch(routes, error);
 
-    *watch =
-        (struct watch){.loop = loop, .gate = gate, .after_links = after_links, .context = context};
-    loop_add(loop, &watch->routes[0], routes[0], on_routes, watch);
-    loop_add(loop, &watch->routes[1], routes[1], on_routes, watch);
-    loop_add(loop, &watch->links, links, on_links, watch);
-    loop_add(loop, &watch->refresh, -1, on_refresh, watch);
-    watch->routes[0].urgent = watch->routes[1].urgent = watch->links.urgent =
-        watch->refresh.urgent = true;
+    *watch = (struct watch){.gate = gate, .after_links = after_links, .context = context};
+    task_start(&watch->routes[0], routes[0], on_routes, watch);
+    task_start(&watch->routes[1], routes[1], on_routes, watch);
+    task_start(&watch->links, links, on_links, watch);
+    task_start(&watch->refresh, -1, on_refresh, watch);
+
     return result;
 }
 
@@ -74,5 +72,5 @@ void watch_stop(struct watch *watch)
     struct task *tasks[] = {&watch->links, &watch->routes[0], &watch->routes[1], &watch->refresh};
 
     for (size_t i = 0; i < COUNT_OF(tasks); i++)
-        loop_close(watch->loop, tasks[i]);
+        task_close(tasks[i]);
 }

@@ -1,11 +1,10 @@
 /* Tells the gate when interfaces, filters or routes change. */
 #pragma once
 
-#include "base/loop.h"
+#include "loader/daemon/loop.h"
 #include "loader/datapath/gate.h"
 
 struct watch {
-    struct loop *loop;
     struct gate *gate;
     void (*after_links)(void *context);
     void *context;
@@ -14,8 +13,8 @@ struct watch {
     struct task refresh;
 };
 
-int watch_start(struct watch *watch, struct loop *loop, struct gate *gate,
-                void (*after_links)(void *), void *context, struct error *error);
+int watch_start(struct watch *watch, struct gate *gate, void (*after_links)(void *), void *context,
+                struct error *error);
 
 /* Sets the timer for routes that expire, after the gate has read them. */
 void watch_routes_expire(struct watch *watch);

@@ -4,6 +4,8 @@
 #include <linux/pkt_cls.h>
 #include <unistd.h>
 
+#include "base/log.h"
+
 const char *const engine_names[] = {"auto", "xdp", "tc", "native", NULL};
 
 static int open_in_kernel(struct engine *engine, const struct tables *tables, struct error *error)

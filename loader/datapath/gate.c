@@ -3,6 +3,7 @@
 #include <fnmatch.h>
 #include <string.h>
 
+#include "base/log.h"
 #include "loader/datapath/offload.h"
 
 static const struct interface *judging_entry(const struct policy *policy, const struct link *link)

@@ -2,6 +2,7 @@
 
 #include <bpf/bpf.h>
 
+#include "base/log.h"
 #include "loader/datapath/pins.h"
 
 static void take_over(const char *pins, const struct pinned_records_shape *shape,

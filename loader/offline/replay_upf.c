@@ -1,6 +1,7 @@
 #include "loader/offline/replay_upf.h"
 
 #include "base/file.h"
+#include "base/log.h"
 #include "loader/core/upf/session_json.h"
 
 int replay_choose_interface(const struct replay *replay, const struct policy *policy,

@@ -7,6 +7,7 @@
 
 #include "base/encoding.h"
 #include "base/file.h"
+#include "base/log.h"
 #include "base/socket_address.h"
 
 #define TOKEN_LEAST 16

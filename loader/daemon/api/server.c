@@ -209,7 +209,7 @@ static void on_ready(void *context)
 /* After a detach, the daemon stays only to deliver its answer. */
 static void on_farewell(void *context)
 {
-    ((struct server *)context)->daemon->loop.stopped = true;
+    ((struct server *)context)->daemon->is_stopped = true;
 }
 
 /* Nobody can connect before listen(), so the permissions are in place in time. */
@@ -247,9 +247,9 @@ static bool open_api_endpoint(struct server *server, struct api_endpoint *api_en
     if (!api_endpoint->http)
         return false;
     *listener = -1;
-    loop_add(&server->daemon->loop, &api_endpoint->task,
-             MHD_get_daemon_info(api_endpoint->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, on_ready,
-             api_endpoint);
+    task_start(&api_endpoint->task,
+               MHD_get_daemon_info(api_endpoint->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd,
+               on_ready, api_endpoint);
     task_due_in(&api_endpoint->task, 0);
     return true;
 }
@@ -261,7 +261,7 @@ int server_start(struct server *server, struct daemon *daemon, gid_t group, stru
 
     *server = (struct server){.daemon = daemon};
     event_streams_start(&server->streams, daemon);
-    loop_add(&daemon->loop, &server->farewell, -1, on_farewell, server);
+    task_start(&server->farewell, -1, on_farewell, server);
     TRY(open_socket(&daemon->paths, group, &listener, error));
     if (!open_api_endpoint(server, &server->local, &listener, NULL))
         return fail(error, EIO, "cannot serve HTTP on %s", daemon->paths.socket);
@@ -277,6 +277,7 @@ static void close_api_endpoint(struct api_endpoint *api_endpoint)
 {
     if (!api_endpoint->http)
         return;
+    task_stop(&api_endpoint->task);
     MHD_stop_daemon(api_endpoint->http);
     api_endpoint->http = NULL;
     cache_free(&api_endpoint->connections);
@@ -284,6 +285,8 @@ static void close_api_endpoint(struct api_endpoint *api_endpoint)
 
 void server_stop(struct server *server)
 {
+    task_stop(&server->farewell);
+    task_stop(&server->streams.heartbeat);
     if (!server->local.http)
         return;
     event_streams_end(&server->streams);

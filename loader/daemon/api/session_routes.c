@@ -145,7 +145,7 @@ int answer_session_import(struct daemon *daemon, const struct api_request *reque
     line_list lines = {0};
     struct import_reading job = {request->body, &changes, &lines, error, 0};
 
-    loop_await(&daemon->loop, read_lines, &job);
+    read_lines(&job);
 
     int result = job.result;
     size_t fault = lines.count - 1;

@@ -130,7 +130,7 @@ static void on_gone(void *context)
 void event_streams_start(struct event_streams *streams, struct daemon *daemon)
 {
     *streams = (struct event_streams){.daemon = daemon};
-    loop_add(&daemon->loop, &streams->heartbeat, -1, on_heartbeat, streams);
+    task_start(&streams->heartbeat, -1, on_heartbeat, streams);
     daemon->monitor.send = send_to_monitors;
     daemon->monitor.context = streams;
 }

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <sys/eventfd.h>
 
+#include "base/log.h"
 #include "base/random.h"
 #include "loader/daemon/cluster/formats.h"
 #include "loader/daemon/cluster/intake.h"
@@ -184,7 +185,7 @@ static void on_news(void *context)
 }
 
 int cluster_open(struct cluster *cluster, const struct cluster_settings *settings,
-                 struct loop *loop, const struct database *database, struct error *error)
+                 const struct database *database, struct error *error)
 {
     CLEANUP(cluster_rows_free) struct cluster_rows stored = {0};
 
@@ -192,7 +193,7 @@ int cluster_open(struct cluster *cluster, const struct cluster_settings *setting
         return 0;
     outbox_init(&cluster->outbox);
     cluster_settings_copy(&cluster->settings, settings);
-    loop_add(loop, &cluster->task, eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), on_news, cluster);
+    task_start(&cluster->task, eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), on_news, cluster);
     if (cluster->task.fd < 0)
         return fail_errno(error, "cannot make an eventfd");
     TRY(database_read_cluster(database, &stored, error));
@@ -204,13 +205,13 @@ int cluster_open(struct cluster *cluster, const struct cluster_settings *setting
     return bucket_open(&cluster->bucket, &cluster->settings, cluster->task.fd, error);
 }
 
-void cluster_close(struct cluster *cluster, struct loop *loop)
+void cluster_close(struct cluster *cluster)
 {
     if (!cluster->task.run)
         return;
     cluster->dialogs->on_change = NULL;
     bucket_close(cluster->bucket);
-    loop_close(loop, &cluster->task);
+    task_close(&cluster->task);
     outbox_free(&cluster->outbox);
     record_list_free(&cluster->held);
     intake_drop_census(cluster);

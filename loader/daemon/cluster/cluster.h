@@ -10,10 +10,10 @@
 
 #include <jansson.h>
 
-#include "base/loop.h"
 #include "loader/core/upf/follow.h"
 #include "loader/daemon/cluster/bucket.h"
 #include "loader/daemon/cluster/outbox.h"
+#include "loader/daemon/loop.h"
 #include "loader/signalling/dialogs.h"
 
 struct cluster {
@@ -47,8 +47,8 @@ struct cluster {
 /* Without URLs, the node is alone, and the calls below do nothing. Call cluster_close() in any
  * case. */
 int cluster_open(struct cluster *cluster, const struct cluster_settings *settings,
-                 struct loop *loop, const struct database *database, struct error *error);
-void cluster_close(struct cluster *cluster, struct loop *loop);
+                 const struct database *database, struct error *error);
+void cluster_close(struct cluster *cluster);
 
 /* What to write with planned changes. Those after the first `given` only lose addresses. */
 void cluster_draft(const struct cluster *cluster, const session_list *changes, size_t given,

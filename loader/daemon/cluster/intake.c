@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/log.h"
 #include "base/random.h"
 #include "loader/daemon/cluster/formats.h"
 

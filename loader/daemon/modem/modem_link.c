@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "base/json.h"
+#include "base/log.h"
 #include "loader/daemon/change.h"
 
 #define LEARNED_CONFIG_AGAIN_MS 60000
@@ -75,12 +76,12 @@ void modem_link_follow(struct daemon *daemon)
     modem_start(&link->modem, policy, &daemon->state.learned_config, link->desired,
                 &link->news.trouble);
     if (link->modem)
-        loop_add(&daemon->loop, &link->bell, link->modem->bell, on_news, daemon);
+        task_start(&link->bell, link->modem->bell, on_news, daemon);
 }
 
 void modem_link_stop(struct daemon *daemon)
 {
-    loop_remove(&daemon->loop, &daemon->modem.bell);
+    task_stop(&daemon->modem.bell);
     modem_stop(&daemon->modem.modem);
 }
 

@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "base/loop.h"
+#include "loader/daemon/loop.h"
 #include "loader/daemon/modem/modem.h"
 
 struct daemon;

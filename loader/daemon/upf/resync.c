@@ -12,6 +12,7 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/http.h"
+#include "base/log.h"
 #include "base/socket_address.h"
 #include "loader/core/upf/reconcile.h"
 #include "loader/daemon/daemon.h"
@@ -22,14 +23,15 @@
 #define PAGE_MOST_MIB 2U /* Open5GS sends up to 1 */
 #define PAGE_SECONDS 5
 #define ATTEMPT_MINUTES 15
-#define CONNECTING_MS 2 /* the loop does not tell when a socket can be written to */
 #define FIRST_PAUSE_MS 500
 #define LONGEST_PAUSE_MS 60000
 
 static void hang_up(struct resync *resync)
 {
-    descriptor_release(&resync->task.fd);
-    resync->task.due_ms = 0;
+    AUTO_CLOSE int channel = resync->task.fd;
+
+    task_watch(&resync->task, -1, false);
+    task_due_at(&resync->task, 0);
     byte_list_free(&resync->unsent);
     byte_list_free(&resync->answer);
 }
@@ -44,7 +46,8 @@ static int ask(struct resync *resync, uint32_t page, struct error *error)
     resync->page = page;
     resync->page_deadline_ms = clock_ms() + PAGE_SECONDS * 1000;
     byte_list_add(&resync->unsent, request, strlen(request));
-    resync->task.fd = socket(smf.any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    task_watch(&resync->task,
+               socket(smf.any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0), true);
     if (resync->task.fd < 0 ||
         (connect(resync->task.fd, &smf.any, sizeof(smf)) < 0 && errno != EINPROGRESS))
         return fail_errno(error, "cannot connect");
@@ -65,6 +68,8 @@ static int exchange(struct resync *resync, struct error *error)
             return fail_errno(error, "cannot connect");
         if (sent > 0)
             byte_list_drop_first(unsent, (size_t)sent);
+        if (!unsent->count)
+            task_watch(&resync->task, resync->task.fd, false);
     }
 
     int result = descriptor_read_all(resync->task.fd, PAGE_MOST_MIB << 20, &resync->answer);
@@ -77,7 +82,7 @@ static int exchange(struct resync *resync, struct error *error)
         return fail(error, EIO, "no answer: %s", strerror(-result));
     if (now >= resync->page_deadline_ms)
         return fail(error, ETIMEDOUT, "no whole answer in %d seconds", PAGE_SECONDS);
-    task_due_in(&resync->task, unsent->count ? CONNECTING_MS : resync->page_deadline_ms - now);
+    task_due_in(&resync->task, resync->page_deadline_ms - now);
     return 0;
 }
 
@@ -85,7 +90,7 @@ void resync_stop(struct daemon *daemon)
 {
     struct resync *resync = &daemon->resync;
 
-    loop_close(&daemon->loop, &resync->task);
+    task_close(&resync->task);
     byte_list_free(&resync->unsent);
     byte_list_free(&resync->answer);
     session_list_free(&resync->listed);
@@ -187,7 +192,7 @@ void resync_follow(struct daemon *daemon)
     if (!resync->port)
         return;
     reconcile_begin(&daemon->subscribers.sessions, &resync->before);
-    loop_add(&daemon->loop, &resync->task, -1, on_ready, daemon);
+    task_start(&resync->task, -1, on_ready, daemon);
     task_due_in(&resync->task, 0);
 }
 

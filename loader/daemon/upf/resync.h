@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/intern.h"
-#include "base/loop.h"
+#include "loader/daemon/loop.h"
 #include "loader/tables/upf_session.h"
 
 struct daemon;

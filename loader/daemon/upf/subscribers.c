@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "base/log.h"
 #include "loader/daemon/daemon.h"
 #include "loader/daemon/upf/recover.h"
 
@@ -105,7 +106,7 @@ int subscribers_open(struct daemon *daemon, struct error *error)
 
     sessions_init(&subscribers->sessions);
     subscribers->monitor = &daemon->monitor;
-    loop_add(&daemon->loop, &subscribers->save, -1, on_save, daemon);
+    task_start(&subscribers->save, -1, on_save, daemon);
     TRY(read_stored(daemon, &stored, error));
     sessions_apply(&subscribers->sessions, &stored);
     subscribers->sessions.on_lost = on_lost;
@@ -120,8 +121,8 @@ void subscribers_close(struct daemon *daemon)
 
     if (subscribers_save(daemon, &error) < 0)
         log_line("warning: %s", error.message);
-    cluster_close(&subscribers->cluster, &daemon->loop);
-    loop_remove(&daemon->loop, &subscribers->save);
+    cluster_close(&subscribers->cluster);
+    task_stop(&subscribers->save);
     interner_free(&subscribers->unsaved);
     database_close(&subscribers->database);
     sessions_free(&subscribers->sessions);
@@ -153,7 +154,7 @@ int subscribers_change(struct daemon *daemon, session_list *changes, size_t *fau
     subscribers->refused += planned == -EDQUOT;
     TRY(planned);
     if (changes->count > MANY_CHANGES)
-        loop_await(&daemon->loop, write_changes, &job);
+        write_changes(&job);
     else
         write_changes(&job);
     if (job.result < 0) {
@@ -183,8 +184,7 @@ int subscribers_join(struct daemon *daemon, const struct policy *policy, struct 
                                             .dialogs = &daemon->dialogs,
                                             .save_soon = save_soon,
                                             .context = subscribers};
-    return cluster_open(&subscribers->cluster, &policy->cluster, &daemon->loop,
-                        &subscribers->database, error);
+    return cluster_open(&subscribers->cluster, &policy->cluster, &subscribers->database, error);
 }
 
 int subscribers_fit(const struct daemon *daemon, const struct policy *policy, struct error *error)

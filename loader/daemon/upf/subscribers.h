@@ -4,9 +4,9 @@
 #include <jansson.h>
 
 #include "base/intern.h"
-#include "base/loop.h"
 #include "loader/core/upf/follow.h"
 #include "loader/daemon/cluster/cluster.h"
+#include "loader/daemon/loop.h"
 #include "loader/daemon/upf/database.h"
 
 struct daemon;

@@ -1,33 +1,34 @@
 #include "base/encoding.h"
 
-#include "base/reader.h"
+#include <iconv.h>
+#include <stdint.h>
 
-#define NO_BREAK_SPACE 0xa0
-
-char *encoding_to_lines(const byte_list *file)
+int encoding_decode(const char *path, const byte_list *file, byte_list *text, struct error *error)
 {
-    struct reader bytes = reader_of(file->at, file->count);
-    struct reader start = bytes;
-    uint16_t mark = reader_u16(&start);
-    size_t width = mark == 0xfffe || mark == 0xfeff ? 2 : 1;
-    char *text = memory_zeroed(file->count + 1, 1);
-    size_t size = 0;
+    /* The mark of UTF-16 starts with a byte that UTF-8 never has. */
+    size_t unit = file->count && (uint8_t)file->at[0] >= 0xfe ? 2 : 1;
+    iconv_t decoder = iconv_open("UTF-8", unit == 2 ? "UTF-16" : "UTF-8");
+    size_t left = file->count;
+    size_t capacity = left + left / 2;
 
-    if (width == 2 || (mark == 0xefbb && reader_u8(&start) == 0xbf))
-        bytes = start;
-    bytes.little_endian = mark == 0xfffe;
-    for (uint64_t last = 0, unit; bytes.left; last = unit) {
-        unit = reader_number(&bytes, width);
-        if (unit == '\n' && last == '\r')
-            continue;
-        if (unit == NO_BREAK_SPACE && (width == 2 || last == 0xc2)) {
-            size -= width == 1;
-            text[size++] = ' ';
-        } else if (unit == '\r') {
-            text[size++] = '\n';
-        } else {
-            text[size++] = (char)(!unit || unit > UINT8_MAX ? '?' : unit);
-        }
+    if ((intptr_t)decoder == -1)
+        return fail(error, EINVAL, "%s: this system cannot decode UTF-16 (save the file as UTF-8)",
+                    path);
+    vec_reserve(text, capacity + 1);
+
+    char *from = file->at;
+    char *to = text->at;
+
+    while (left && iconv(decoder, &from, &left, &to, &capacity) == (size_t)-1) {
+        size_t skipped = left < unit ? left : unit;
+
+        from += skipped;
+        left -= skipped;
+        *to++ = '?';
+        capacity--;
     }
-    return text;
+    *to = '\0';
+    text->count = (size_t)(to - text->at);
+    iconv_close(decoder);
+    return 0;
 }

@@ -6,7 +6,7 @@
 
 #define MOST_RECORDS 254
 #define LARGEST_FILE 65535
-#define SPACE " \t\""
+#define SPACE ENCODING_BLANKS "\""
 
 struct script {
     struct card_files *files;
@@ -182,13 +182,26 @@ static int run_line(struct script *script)
     return script->file == EF_COUNT ? 0 : run_on_our_file(script, command);
 }
 
-int card_script_parse(const char *path, const byte_list *text, struct card_files *files,
+/* Lines may end in CR, LF or both. A NUL would hide all that follows it. */
+static void tidy_line_ends(byte_list *text)
+{
+    vec_each (at, text) {
+        if (*at == '\r')
+            *at = at[1] == '\n' ? ' ' : '\n';
+        if (!*at)
+            *at = '?';
+    }
+}
+
+int card_script_parse(const char *path, const byte_list *file, struct card_files *files,
                       struct error *error)
 {
     struct script script = {.files = files, .error = error, .in_usim = true, .file = EF_COUNT};
-    AUTO_FREE char *copy = encoding_to_lines(text);
+    CLEANUP(byte_list_free) byte_list text = {0};
 
-    for (char *lines = copy; (script.rest = strsep(&lines, "\n"));) {
+    TRY(encoding_decode(path, file, &text, error));
+    tidy_line_ends(&text);
+    for (char *lines = text.at; (script.rest = strsep(&lines, "\n"));) {
         script.line++;
         if (run_line(&script) < 0) {
             error_prefix(error, "%s:%u", path, script.line);

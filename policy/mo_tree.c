@@ -3,6 +3,7 @@
 #include <expat.h>
 #include <string.h>
 
+#include "base/encoding.h"
 #include "base/text.h"
 
 struct mo_parser {
@@ -103,24 +104,11 @@ static void XMLCALL on_entity(void *context, const char *name, int is_parameter,
     refuse(context);
 }
 
-/* Editors change a file's encoding and leave its declaration, so the first bytes decide. */
-static const char *encoding_of(const byte_list *text)
+/* Editors change a file's encoding and leave its declaration, so expat is told to ignore that. */
+static int parse_text(const char *path, const byte_list *text, mo_tree *tree, struct error *error)
 {
-    const uint8_t *bytes = (const uint8_t *)text->at;
-
-    if (text->count >= 2 && (bytes[0] == 0xff || !bytes[1]))
-        return "UTF-16LE";
-    if (text->count >= 2 && (bytes[0] == 0xfe || !bytes[0]))
-        return "UTF-16BE";
-    /* Every name and value that counts is ASCII, and no byte is wrong in Latin-1. */
-    return text->count && bytes[0] == 0xef ? "UTF-8" : "ISO-8859-1";
-}
-
-int mo_tree_parse(const char *path, const byte_list *text, mo_tree *tree, struct error *error)
-{
-    struct mo_parser parse = {
-        .parser = XML_ParserCreate(encoding_of(text)), .tree = tree, .error = error};
-    size_t blank = text->count && text->at[1] ? strspn(text->at, " \t\r\n") : 0;
+    struct mo_parser parse = {.parser = XML_ParserCreate("UTF-8"), .tree = tree, .error = error};
+    size_t blank = strspn(text->at, ENCODING_BLANKS "\r\n");
     uint32_t skipped = 0;
 
     if (!parse.parser)
@@ -151,6 +139,14 @@ int mo_tree_parse(const char *path, const byte_list *text, mo_tree *tree, struct
         return fail(error, EINVAL, "%s:1: it is neither a <MgmtTree> nor a <wap-provisioningdoc>",
                     path);
     return is_xml ? 0 : -EINVAL;
+}
+
+int mo_tree_parse(const char *path, const byte_list *file, mo_tree *tree, struct error *error)
+{
+    CLEANUP(byte_list_free) byte_list text = {0};
+
+    TRY(encoding_decode(path, file, &text, error));
+    return parse_text(path, &text, tree, error);
 }
 
 void mo_tree_free(mo_tree *tree)

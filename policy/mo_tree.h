@@ -21,5 +21,5 @@ struct mo_node {
 
 typedef VEC(struct mo_node) mo_tree;
 
-int mo_tree_parse(const char *path, const byte_list *text, mo_tree *tree, struct error *error);
+int mo_tree_parse(const char *path, const byte_list *file, mo_tree *tree, struct error *error);
 void mo_tree_free(mo_tree *tree);

@@ -56,6 +56,8 @@ class Usim(ListTest):
             by_id = by_id.replace(f"select MF/ADF.USIM/{name}", f"select ADF.USIM\nselect {file:x}")
         others = "select MF/ADF.ISIM/EF.AD\nupdate_binary 00000002\nselect MF/DF.GSM\nselect 6f07\nupdate_binary 00\n"
         for saved in [clean.replace("\n", "\r\n\r\n"), "\ufeff" + clean, clean.upper(), clean.encode("utf-16"),
+                      b"\xfe\xff" + clean.encode("utf-16-be"), clean.replace("\n", "\r"), clean.replace(" ", "\xa0"),
+                      ("# Société\n" + clean).encode("latin-1"), ("# 卡\n" + clean.replace(" ", "\xa0")).encode("utf-16"),
                       by_id, others + clean + others, "verify_adm\n" + clean.replace(" ", " \t")]:
             result = self.check(usim=saved)
             self.assertEqual((result["home"], result["exempt"]), (["310-410"], ["bip", "mmtel-voice", SDS]))
@@ -66,11 +68,17 @@ class Usim(ListTest):
             ("select 6ff9\nupdate_binary 5b1", "hexadecimal"), ("select 6ff9\nupdate_binary", "needs 1 to"),
             ("select 6ff9\nupdat_binary 00", "cannot follow"), ("\nselct 6ff9", 'did you mean "select"'),
             ("select 6f38\nupdate_binary_decoded '{}'", "without --json"),
+            ("select 6ff9\r\nupdate_binary 00\0 01", r'"00\?" is not pairs'),
             ("select 6f07\nupdate_binary 08abcdef", "holds no IMSI"),
             ("select 6ffa\nupdate_record 1 8040757266", "holds no ICSI"),
         ]:
             self.assertRegex(self.error(usim=start + lines), rf"^sim\.txt:14: .*{words}")
         self.assertIn("selects no file", self.error(usim="hello\n"))
+
+    def test_a_letter_that_is_not_ascii_is_quoted_where_it_counts(self):
+        text = "select 6ff9\nupdate_binary 0é"
+        for saved, word in [(text.encode("utf-16"), "0é"), (text.encode("utf-16")[:-1], "0?"), (text.encode("latin-1"), "0?")]:
+            self.assertIn(f'sim.txt:2: "{word}" is not pairs', self.error(usim=saved))
 
     def test_what_the_dump_lacks_is_a_warning(self):
         for missing, words in [(cards.DATA_OFF, "EF.3GPPPSDATAOFF is missing"), (cards.UST, "is ignored"),
@@ -144,6 +152,9 @@ class ManagementObjects(ListTest):
         clean = data_off(USSI_exempt="\n 1 ")
         for saved in [clean.replace("\n", "\r\n"), "\ufeff" + clean, clean.encode("utf-16"), "\n\n" + clean,
                       b"\xfe\xff" + clean.encode("utf-16-be"), clean.replace("UTF-8", "UTF-16"),
+                      ("\n" + clean).encode("utf-16"), "\ufeff\n" + clean, clean.encode("utf-16-le"),
+                      (clean + "<!-- Société -->").encode("latin-1"),
+                      (clean.replace("UTF-8", "windows-1252") + "<!-- 5 € -->").encode("cp1252"),
                       clean.replace("?>", '?><!DOCTYPE MgmtTree SYSTEM "absent.dtd">')]:
             self.assertEqual(self.check(mo=[saved])["exempt"], ["ussi"])
 
@@ -151,6 +162,7 @@ class ManagementObjects(ListTest):
         secret = self.write("secret", "1")
         for text, words in [
             (data_off(USSI_exempt="yes"), '0.xml:4: bad value "yes" of USSI_exempt'),
+            (data_off(USSI_exempt="sí"), 'bad value "sí"'), (data_off(USSI_exempt="sí").encode("latin-1"), 'bad value "s?"'),
             (data_off(USSI_exempt=1)[:-20], "0.xml:5: bad XML"), ("<html/>", "0.xml:1: it is neither"),
             (f'<!DOCTYPE a [<!ENTITY e SYSTEM "{secret}">]><MgmtTree>&e;</MgmtTree>', '0.xml:1: it declares the entity "e"'),
             ("<Node>" * 100_000, "limit of 64 levels"), (" " * (9 << 20), "limit of 8 MiB"),

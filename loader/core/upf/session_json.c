@@ -3,11 +3,11 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/encoding.h"
 #include "base/json.h"
 #include "loader/core/ue/state.h"
 
 #define MOST_IN_LINE 8192
-#define BOM "\xef\xbb\xbf"
 
 enum {
     ID,
@@ -188,9 +188,7 @@ int sessions_read_lines(const char *text, size_t size, session_list *sessions, l
         for (end = at; end < size && text[end] != '\n' && text[end] != '\r';)
             end++;
         number += !(at && text[at - 1] == '\r' && text[at] == '\n');
-        if (end - at >= strlen(BOM) && memcmp(text + at, BOM, strlen(BOM)) == 0)
-            at += strlen(BOM);
-        while (at < end && (text[at] == ' ' || text[at] == '\t'))
+        while (at < end && text[at] && strchr(ENCODING_BLANKS, text[at]))
             at++;
         if (at == end)
             continue;

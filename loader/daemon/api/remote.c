@@ -13,23 +13,25 @@
 #define TOKEN_LEAST 16
 #define TOKEN_MOST 512
 #define FILE_MOST (256 << 10)
-#define SPACE " \t\r\n"
+#define SPACE ENCODING_BLANKS "\r\n"
 #define SCHEME "Bearer "
 
 static int read_token(struct remote *remote, const char *path, struct error *error)
 {
     CLEANUP(byte_list_free) byte_list content = {0};
+    CLEANUP(byte_list_free) byte_list text = {0};
 
     if (file_read(path, FILE_MOST, &content, error) < 0)
         return -EINVAL;
+    TRY(encoding_decode(path, &content, &text, error));
 
-    AUTO_FREE char *text = encoding_to_lines(&content);
-    const char *start = text + strspn(text, SPACE);
+    const char *start = text.at + strspn(text.at, SPACE);
     size_t size = 0;
 
     while (isgraph((unsigned char)start[size]))
         size++;
-    if (size < TOKEN_LEAST || size > TOKEN_MOST || start[size + strspn(start + size, SPACE)])
+    if (size < TOKEN_LEAST || size > TOKEN_MOST ||
+        start + size + strspn(start + size, SPACE) != text.at + text.count)
         return fail(error, EINVAL,
                     "%s must hold one token of %d to %d ASCII characters, with no spaces", path,
                     TOKEN_LEAST, TOKEN_MOST);

@@ -1,7 +1,7 @@
 /* What only role upf has: its pools and its sides. */
 #include <string.h>
 
-#include "policy/compile/pools.h"
+#include "policy/pools.h"
 #include "policy/sections.h"
 
 #define DEFAULT_ROUTES 10000

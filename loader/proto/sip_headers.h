@@ -1,7 +1,7 @@
 /* What each header of interest says. Private to sip.c. */
 #pragma once
 
-#include "loader/proto/sip.h"
+#include "loader/proto/sip_message.h"
 
 typedef void sip_header_reader(const char *value, struct sip *sip);
 

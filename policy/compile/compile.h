@@ -1,39 +1,8 @@
 /* From a policy to the tables of layout.h. */
 #pragma once
 
-#include "policy/compile/numbering.h"
-
-struct compiled_host {
-    char *pattern;
-    uint32_t refs[2]; /* where the diagram goes on for one of its addresses: IPv4, IPv6 */
-    uint64_t lists;   /* a bit for each list that lets some packet to it pass */
-};
-
-struct tables {
-    uint8_t *bytes;
-    size_t size;
-    struct roots roots;
-    struct index_place index;
-    uint32_t names;
-    uint8_t name_labels; /* as in struct gate_config */
-    uint8_t wildcard_labels;
-    struct learned_place learned;
-    struct pools_place pools;
-    VEC(struct compiled_host) hosts;
-    uint32_t emergency_row; /* what a pinhole leads to, */
-    uint32_t signalling_row;
-    uint32_t service_rows[POLICY_MAX_SERVICES]; /* beside the policy's services */
-    uint32_t lists;                             /* columns for each DNN */
-    uint32_t not_ip_column;                     /* 0 if the policy has no such session */
-    uint32_t mark_mask;
-    struct numbering numbering;
-};
+#include "policy/compile/tables.h"
 
 /* `before` is the numbering in use, or NULL. */
 int policy_compile(const struct policy *policy, const struct numbering *before,
                    struct tables *tables, struct error *error);
-
-void tables_free(struct tables *tables);
-
-/* The settings of a program that judges as this interface does, on Ethernet. */
-struct gate_config tables_config(const struct tables *tables, const struct interface *interface);

@@ -1,19 +1,8 @@
 #include "policy/compile/pools.h"
 
-#include "bpf/wire.h"
 #include "policy/compile/recovery.h"
 
 #define ALIGNED(offset) (((offset) + 63) & ~(size_t)63)
-
-static const enum list_number plain_lists[] = {LIST_HOME, LIST_VISITED, LIST_OTHER_SNPN};
-
-struct run prefix_run(const struct prefix *prefix)
-{
-    uint64_t first = prefix->ipv6 ? load_be64(prefix->bytes) : load_be32(prefix->bytes);
-    unsigned spare = (prefix->ipv6 ? 64U : 32U) - prefix->length;
-
-    return (struct run){first, 1ULL << spare};
-}
 
 static struct pool_range range_of(const struct pool *pool)
 {
@@ -48,26 +37,6 @@ void pools_plan(const struct policy *policy, struct tables *tables)
     recovery_plan(policy, tables);
 }
 
-static size_t lists_of(const struct policy *policy)
-{
-    return COUNT_OF(plain_lists) + policy->exempt.snpn.count;
-}
-
-size_t pools_state_count(const struct policy *policy)
-{
-    return lists_of(policy) * (policy->dnns.count + 1);
-}
-
-uint8_t pools_active_state(const struct policy *policy, uint32_t dnn, struct list_choice list)
-{
-    size_t place =
-        list.snpn ? COUNT_OF(plain_lists) + (size_t)(list.snpn - policy->exempt.snpn.at) : 0;
-
-    while (!list.snpn && place + 1 < COUNT_OF(plain_lists) && plain_lists[place] != list.kind)
-        place++;
-    return (uint8_t)(SESSION_STATE_FIRST_ACTIVE + dnn * lists_of(policy) + place);
-}
-
 struct recovery *pools_write(const struct policy *policy, const struct tables *tables,
                              uint8_t *block)
 {
@@ -76,14 +45,8 @@ struct recovery *pools_write(const struct policy *policy, const struct tables *t
     size_t counts[2] = {0};
 
     for (uint32_t dnn = 0; dnn <= policy->dnns.count; dnn++) {
-        for (size_t i = 0; i < lists_of(policy); i++) {
-            struct list_choice list = {LIST_FIRST_SNPN, NULL};
-
-            if (i < COUNT_OF(plain_lists))
-                list.kind = plain_lists[i];
-            else
-                list.snpn = &policy->exempt.snpn.at[i - COUNT_OF(plain_lists)];
-
+        for (size_t i = 0; i < pools_list_count(policy); i++) {
+            struct list_choice list = pools_list_at(policy, i);
             uint8_t session_state = pools_active_state(policy, dnn, list);
 
             head->columns[session_state] =
@@ -96,25 +59,4 @@ struct recovery *pools_write(const struct policy *policy, const struct tables *t
     vec_each (pool, &policy->upf.pools)
         head->pools[pool->prefix.ipv6][counts[pool->prefix.ipv6]++] = range_of(pool);
     return recovery;
-}
-
-const struct pool *pools_touch(const struct policy *policy, const struct prefix *prefix)
-{
-    vec_each (pool, &policy->upf.pools)
-        if (prefix_contains(&pool->prefix, prefix) || prefix_contains(prefix, &pool->prefix))
-            return pool;
-    return NULL;
-}
-
-const struct pool *pools_find(const struct policy *policy, const struct prefix *prefix,
-                              uint32_t *index)
-{
-    vec_each (pool, &policy->upf.pools) {
-        if (prefix_contains(&pool->prefix, prefix)) {
-            *index = pool->first +
-                     (uint32_t)(prefix_run(prefix).first - prefix_run(&pool->prefix).first);
-            return pool;
-        }
-    }
-    return NULL;
 }

@@ -3,10 +3,10 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "policy/compile/pools.h"
+#include "policy/pools.h"
 
 _Static_assert(sizeof(struct recovery) == 27804 && sizeof(struct recovery_route) == 19,
-               "another shape takes another LEGEND_MAGIC");
+               "another shape takes another RECOVERY_MAGIC");
 
 static size_t routes_size(const struct policy *policy)
 {

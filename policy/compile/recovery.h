@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "policy/compile/compile.h"
+#include "policy/compile/tables.h"
 #include "policy/learned_config.h"
 
 #define RECOVERY_MAGIC "dataoff legend1"

@@ -1,0 +1,34 @@
+#include "policy/compile/tables.h"
+
+void tables_free(struct tables *tables)
+{
+    memory_release(&tables->bytes);
+    numbering_free(&tables->numbering);
+    vec_each (host, &tables->hosts)
+        free(host->pattern);
+    vec_free(&tables->hosts);
+}
+
+struct gate_config tables_config(const struct tables *tables, const struct interface *interface)
+{
+    struct pools_place pools = tables->pools;
+
+    pools.directions = interface->directions;
+    pools.tunnelled = interface->side == SIDE_N3;
+    pools.has_next = interface->next && interface->job == JOB_INGRESS;
+    pools.entry = interface->number;
+    return (struct gate_config){
+        .learned = tables->learned,
+        .pools = pools,
+        .index = tables->index,
+        .policy = tables->roots,
+        .names = tables->names,
+        .name_labels = tables->name_labels,
+        .wildcard_labels = tables->wildcard_labels,
+        .column = interface->session == SESSION_NOT_IP ? tables->not_ip_column
+                                                       : interface->dnn * tables->lists,
+        .mark_mask = tables->mark_mask,
+        .session = (uint8_t)interface->session,
+        .at_ingress = interface->job == JOB_INGRESS,
+    };
+}

@@ -89,11 +89,16 @@ $(BUILD)/tests/other-layout: loader/datapath/pins.c $(COMMANDS) $(LIBRARY)
 	sed 's/define LAYOUT_VERSION /&100/' bpf/layout.h >$@.include/bpf/layout.h
 	$(LINK) -iquote $@.include $(HOST_FLAGS)
 
+# The release to upgrade from. It never changes, so it is built once.
+RELEASE = $(BUILD)/tests/release-598e17f
+$(RELEASE):
+	scripts/build-release 598e17f00965440bedb39a32e573c75fed4a4f1d $@
+
 units: $(UNITS)
 
 bench-programs: all $(addprefix $(BUILD)/bench/,empty.bpf.o packet/runner packet/feed.bpf.o packet/plain.bpf.o)
 
-test-programs: bench-programs $(BUILD)/tests/other-layout
+test-programs: bench-programs $(BUILD)/tests/other-layout $(RELEASE)
 	$(MAKE) BUILD=$(BUILD)/sanitized SANITIZE='$(SANITIZERS)' CFLAGS='-O1 -g' all units
 	$(MAKE) BUILD=$(BUILD)/fuzz CC=$(CLANG) SANITIZE='$(SANITIZERS) -fsanitize=fuzzer-no-link' \
 		CFLAGS='-O1 -g' $(BUILD)/fuzz/tests/fuzz/targets

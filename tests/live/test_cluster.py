@@ -103,6 +103,22 @@ class ClusterTest(FolderTest):
             self.assertLess(time.monotonic(), deadline, f"{states}\n{held}\nand not {expected}")
             time.sleep(0.05)
 
+    def passes(self, gate, port):
+        """A datagram from the P-CSCF, which always passes, follows the one in question."""
+        with gate.host.udp(DEVICE) as phone:
+            phone.bind((DEVICE, 30000))
+            phone.settimeout(PATIENCE)
+            self.send(gate, RELAY, port)
+            self.send(gate, PCSCF, 5060)
+            return phone.recvfrom(99)[1][0] == RELAY
+
+    def send(self, gate, source, port):
+        gate.network.inject("out", ethernet(ip(source, DEVICE, UDP, udp(port, 30000, b"media"))))
+
+    def hear(self, gate, up, message):
+        with gate.host.udp("127.0.0.1") as proxy:
+            proxy.sendto(sip.hep(*(DEVICE, PCSCF)[::1 if up else -1], message), ("127.0.0.1", 9060))
+
 
 class ThreeServers(ClusterTest):
     server_count = 3
@@ -158,22 +174,6 @@ class LastGood(ClusterTest):
 
 
 class OneServer(ClusterTest):
-    def passes(self, gate, port):
-        """A datagram from the P-CSCF, which always passes, follows the one in question."""
-        with gate.host.udp(DEVICE) as phone:
-            phone.bind((DEVICE, 30000))
-            phone.settimeout(PATIENCE)
-            self.send(gate, RELAY, port)
-            self.send(gate, PCSCF, 5060)
-            return phone.recvfrom(99)[1][0] == RELAY
-
-    def send(self, gate, source, port):
-        gate.network.inject("out", ethernet(ip(source, DEVICE, UDP, udp(port, 30000, b"media"))))
-
-    def hear(self, gate, up, message):
-        with gate.host.udp("127.0.0.1") as proxy:
-            proxy.sendto(sip.hep(*(DEVICE, PCSCF)[::1 if up else -1], message), ("127.0.0.1", 9060))
-
     def test_sip_at_one_gate_opens_and_closes_pinholes_at_the_others(self):
         self.start_server(0)
         a, b, c = self.gates

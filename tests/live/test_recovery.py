@@ -45,7 +45,7 @@ class Recovery(UpfTest):
         self.assertEqual(self.sessions(), {"a": "active", "b": "inactive"})
         self.assertEqual(self.daemon.warnings(), "")
 
-    def test_each_standing_is_read_as_the_policy_that_wrote_it_meant_it(self):
+    def test_each_session_state_is_read_as_the_policy_that_wrote_it_meant_it(self):
         self.daemon.reload(self.policy(pools="{prefix: 10.45.0.0/16, dnn: internet}, {prefix: 10.44.0.0/24, dnn: ims}"))
         self.put("gone", "active", "10.45.0.9", routes=["172.21.0.0/24", "172.22.0.0/24"])
         self.put("b", "inactive", SECOND, ipv6="2001:db8:cafe:102::/64", routes=["2001:db8:b::/56"])
@@ -79,7 +79,7 @@ class Recovery(UpfTest):
         self.assertEqual(self.sessions(), {"a": "active"})
         self.assertIn("the sessions after the damage are lost", json.loads(self.daemon("status", "--json").stdout)["warnings"][0])
 
-    def test_tables_with_no_legend_are_left_to_enforce(self):
+    def test_tables_with_no_recovery_metadata_are_left_to_enforce(self):
         self.daemon.stop()
         (pins,) = self.daemon.dir.glob("bpf/v*")
         (pins / "shared").rename(pins / "tables")

@@ -100,6 +100,7 @@ bench-programs: all $(addprefix $(BUILD)/bench/,empty.bpf.o packet/runner packet
 
 test-programs: bench-programs $(BUILD)/tests/other-layout $(RELEASE)
 	$(MAKE) BUILD=$(BUILD)/sanitized SANITIZE='$(SANITIZERS)' CFLAGS='-O1 -g' all units
+	$(MAKE) BUILD=$(BUILD)/tsan SANITIZE=-fsanitize=thread CFLAGS='-O1 -g' all
 	$(MAKE) BUILD=$(BUILD)/fuzz CC=$(CLANG) SANITIZE='$(SANITIZERS) -fsanitize=fuzzer-no-link' \
 		CFLAGS='-O1 -g' $(BUILD)/fuzz/tests/fuzz/targets
 

@@ -15,18 +15,22 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("BUILD", "build")
-OPTIMISED = BUILD / "dataoff"
+# In the suite "tsan", one build with ThreadSanitizer stands for both of the others.
+UNDER_TSAN = "DATAOFF_TSAN" in os.environ
+OPTIMISED = BUILD / ("tsan/dataoff" if UNDER_TSAN else "dataoff")
 # An emulated machine is slow enough without the sanitizers.
 EMULATED = "DATAOFF_EMULATED" in os.environ
 # The program that runs a binary for another processor, if it is one.
 EMULATOR = os.environ.get("DATAOFF_EMULATOR", "").split()
-BINARY = OPTIMISED if EMULATED or EMULATOR else BUILD / "sanitized/dataoff"
+BINARY = OPTIMISED if EMULATED or EMULATOR or UNDER_TSAN else BUILD / "sanitized/dataoff"
 # Seconds to wait for what should come, and for what should not.
 PATIENCE = 120 if EMULATED else 15
 SILENCE = 1 if EMULATED else 0.08
 KERNEL = tuple(map(int, os.uname().release.split(".")[:2]))
 SANITIZER_EXIT = 99
 os.environ["ASAN_OPTIONS"] = os.environ["UBSAN_OPTIONS"] = f"exitcode={SANITIZER_EXIT}"
+# A race ends the process at once, or a test that kills its daemon would never see the report.
+os.environ["TSAN_OPTIONS"] = f"exitcode={SANITIZER_EXIT} halt_on_error=1 atexit_sleep_ms=0"
 
 needs_root = unittest.skipUnless(os.geteuid() == 0, "the kernel's programs need root")
 
@@ -144,7 +148,7 @@ class Daemon:
         if self.process:
             self.process.send_signal(how)
             code, self.process = self.process.wait(PATIENCE), None
-            assert code == 0 or how == signal.SIGKILL, f"exit status {code}\n{self.log()}"
+            assert code == 0 or (how == signal.SIGKILL and code != SANITIZER_EXIT), f"exit status {code}\n{self.log()}"
 
     def close(self):
         try:

@@ -3,8 +3,7 @@
 
 #include "base/reader.h"
 
-/* Takes the bytes before the first `mark`, and passes over the mark. Without one, nothing is taken.
- */
+/* Takes the bytes before the first `mark`, and skips the mark. Without one, it takes nothing. */
 bool reader_until(struct reader *bytes, const void *mark, size_t size, struct reader *before);
 
 /* In any letter case. */

@@ -118,10 +118,12 @@ struct index_place {
 };
 
 /*
- * What is learned at run time lies after the diagram: a hash table with linear probing, and then a
- * byte for each slot that is not zero if some learned remote has that filter bucket. Only the
+ * What is learned at run time lies after the diagram, in a hash table with linear probing. Only the
  * daemon adds and removes, and it never moves a slot, so programs need no lock. A key may be there
  * several times.
+ *
+ * A filter follows the table, with as many one-byte buckets as there are slots. A bucket is 1 if
+ * the address of some learned remote hashes to it. Most packets find a 0, and skip the table.
  */
 struct learned_slot {
     __u64 tag;  /* a keyed hash of the key; or SLOT_EMPTY or SLOT_REMOVED */
@@ -143,30 +145,46 @@ struct learned_place {
 };
 
 /*
- * On a UPF, one byte for each pool address (in IPv6, each /64) follows the learned slots. A prefix
- * outside the pools has that byte in a learned slot's `ref`.
+ * All that a UPF's programs know of a session is one byte, its session state. So one write switches
+ * the session, or moves it to another network.
+ *
+ * The addresses of all pools (in IPv6, their /64s) are numbered from 0, pool after pool. That index
+ * leads into each of the arrays below, which follow the learned slots and their filter:
+ *
+ *     head            struct pools_head
+ *     session_states  one byte for each address: enum session_state
+ *     state_cache     two bits for each address: enum cached_state
+ *     drops           one struct counter for each address, if the policy asks for them
+ *
+ * A route outside the pools has no index. Its session state is in the `ref` of a learned slot.
+ *
+ * The first three states settle the verdict by themselves. Each of the others means that mobile
+ * data is off, and stands for one pair of DNN and list. `columns` in the head turns it into the
+ * place of that pair's verdict in a row of the diagram.
  */
 enum session_state {
     SESSION_STATE_NOT_GATED, /* no session, or one that is not on 3GPP access */
     SESSION_STATE_INACTIVE,
     SESSION_STATE_EMERGENCY,
-    SESSION_STATE_FIRST_ACTIVE,     /* one for each pair of DNN and list */
-    SESSION_STATE_ONLY_N3 = 1 << 7, /* added for a multi-access session */
+    SESSION_STATE_FIRST_ACTIVE,
+    SESSION_STATE_ONLY_N3 = 1 << 7, /* added for a multi-access session, which only N3 gates */
 };
 
-/* Two more bits for each address tell the commonest session states, so a million fit in a CPU's
- * cache.
+/*
+ * A million session states do not fit in a CPU's cache, but two bits for each do. So a program
+ * reads the state cache first, which names the three commonest states, and reads the byte only for
+ * the rest. Each byte of the cache holds four addresses, the first in its lowest bits.
  */
 enum cached_state {
     CACHED_NOT_GATED = SESSION_STATE_NOT_GATED,
     CACHED_INACTIVE = SESSION_STATE_INACTIVE,
-    CACHED_OTHER, /* the byte says */
-    CACHED_USUAL, /* at home, with the DNN of the largest pool */
+    CACHED_OTHER, /* the byte in `session_states` must be read */
+    CACHED_USUAL, /* data is off, at home, with the DNN of the largest pool */
 };
 
 #define POOL_BITS 8
 #define POOL_LIMIT (1 << POOL_BITS) /* in each family */
-#define JUDGE_LIMIT 64
+#define INTERFACE_LIMIT 64          /* entries of the policy */
 
 /* `base` is an IPv4 address, or the first half of an IPv6 address. */
 struct pool_range {
@@ -177,8 +195,8 @@ struct pool_range {
 
 struct pools_head {
     __u32 columns[SESSION_STATE_ONLY_N3];
-    __u64 route_lengths[2];    /* IPv4, IPv6: bit 0 is a /1 */
-    __u8 seen[JUDGE_LIMIT][2]; /* set by each interface entry's packets: outside, inside a pool */
+    __u64 route_lengths[2];        /* IPv4, IPv6: bit 0 is a /1 */
+    __u8 seen[INTERFACE_LIMIT][2]; /* set by each entry's packets: outside, inside a pool */
     struct pool_range pools[2][POOL_LIMIT]; /* sorted. Unused ones have the highest base. */
 };
 

@@ -1,9 +1,9 @@
-/* From an address to its session's session state, on a UPF. */
+/* Finds the session state of an address, on a UPF. layout.h describes the tables. */
 #pragma once
 
 #include "bpf/learned.h"
 
-/* An index among the counters of `drops`, above the session state's byte. */
+/* A subscriber is one number: its index in `drops`, above the byte of its session state. */
 #define SUBSCRIBER(index, session_state) ((__u64)(index) << 8 | (session_state))
 #define SUBSCRIBER_INDEX(subscriber) ((subscriber) >> 8)
 #define NO_SUBSCRIBER SUBSCRIBER(0xffffffffU, SESSION_STATE_NOT_GATED)
@@ -131,7 +131,7 @@ INLINE __u64 find_subscriber(struct packet *packet, const __u8 *tables, const __
     return subscriber;
 }
 
-/* The outcome if the session state settles it; or else 0, and `column` is set. */
+/* Returns the outcome if the session state settles it. Otherwise sets `column`, and returns 0. */
 INLINE __u32 subscriber_outcome(struct packet *packet, const __u8 *tables, __u64 subscriber,
                                 __u32 *column)
 {
@@ -140,7 +140,7 @@ INLINE __u32 subscriber_outcome(struct packet *packet, const __u8 *tables, __u64
 
     _Static_assert(CODE_NOT_GATED + SESSION_STATE_INACTIVE == CODE_INACTIVE &&
                        CODE_NOT_GATED + SESSION_STATE_EMERGENCY == CODE_EMERGENCY,
-                   "the first standings are in the order of their codes");
+                   "the first session states are in the order of their codes");
     KEEP(session_state);
     if (session_state < SESSION_STATE_FIRST_ACTIVE)
         return CODE_NOT_GATED + (__u32)session_state;

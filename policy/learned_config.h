@@ -31,7 +31,7 @@ struct learned_config {
     struct server_set pcscf;
     struct server_set dns;
     struct bearer bearers[LEARNED_MAX_BEARERS];
-    struct heard_servers heard; /* from signalling; all above is the modem's */
+    struct heard_servers heard; /* from signalling; all above is from the modem */
 };
 
 /* Keeps the set sorted. An address of all zeros, and one too many, are left out. */

@@ -1,5 +1,4 @@
-/* A management object's XML as a tree of names and values: OMA-DM TNDS, or RCS autoconfiguration.
- */
+/* A management object (OMA-DM TNDS or RCS autoconfiguration) as a tree of names and values. */
 #pragma once
 
 #include <stdint.h>

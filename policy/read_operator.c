@@ -1,5 +1,4 @@
-/* Joins the operator's word to the policy: the USIM, management objects, and what the modem said.
- */
+/* Adds to the policy what the USIM, the management objects and the modem say. */
 #include <string.h>
 
 #include "policy/card_script.h"

@@ -14,6 +14,5 @@ bool sip_recognise(struct reader bytes);
 /* On a stream: the size of the first message, or 0 if its headers are not all there. */
 size_t sip_size(struct reader bytes);
 
-/* False if it is no message. A body that is cut short is read as none. Call sip_free() in any case.
- */
+/* False if it is no message. A body that is cut short is read as none. Always call sip_free(). */
 bool sip_decode(struct reader bytes, struct sip *sip);

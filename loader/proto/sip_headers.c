@@ -130,7 +130,6 @@ static void read_feature(const char *name, char *value, bool is_contact, struct 
     sip->has_file_transfer_tag |=
         !is_contact && text_same(name, "+g.3gpp.iari-ref") && strstr(value, "rcs.ft");
     sip->contact_expires |= is_contact && text_same(name, "expires") && strcmp(value, "0") == 0;
-    sip->offers_sms |= is_contact && text_starts_with(name, "+g.3gpp.smsip");
     if (!is_contact || !text_same(name, "+g.3gpp.ps-data-off") || sip->report)
         return;
 

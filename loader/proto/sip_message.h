@@ -27,7 +27,6 @@ struct sip {
 
     char *services[CLAIM_COUNT]; /* in lower case */
     text_list icsis;             /* of the contact */
-    bool offers_sms;
     bool has_file_transfer_tag;
     enum report report;
 

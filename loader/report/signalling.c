@@ -60,59 +60,55 @@ static void add_pinhole(const struct ims_service *service, const struct wanted_p
     fields_add_number(fields, pinhole->port_is_local ? "local_port" : "port", pinhole->port);
 }
 
-static void add_sip(const struct signalling_event *signalling_event, struct fields *fields)
+static void add_sip(const struct signalling_event *event, struct fields *fields)
 {
-    const struct sip *sip = signalling_event->sip;
+    const struct sip *sip = event->sip;
 
-    add_address(fields, "device", signalling_event->address);
-    fields_add_value(fields, "call_id", json_text(signalling_event->call_id));
-    if (signalling_event->kind == SIGNALLING_MEDIA) {
-        fields_add_text(fields, "state", signalling_event->opens ? "open" : "closed");
-        add_pinhole(signalling_event->service, signalling_event->pinhole, fields);
-    } else if (signalling_event->kind != SIGNALLING_STATUS) {
-        fields_add_text(fields, "direction",
-                        signalling_event->decoded->from_device ? "uplink" : "downlink");
-        fields_add_text(
-            fields, "service",
-            names_of_request(signalling_event->service, sip->has_sdp ? &sip->sdp : NULL).at[0]);
+    add_address(fields, "device", event->address);
+    fields_add_value(fields, "call_id", json_text(event->call_id));
+    if (event->kind == SIGNALLING_MEDIA) {
+        fields_add_text(fields, "state", event->opens ? "open" : "closed");
+        add_pinhole(event->service, event->pinhole, fields);
+    } else if (event->kind != SIGNALLING_STATUS) {
+        fields_add_text(fields, "direction", event->decoded->from_device ? "uplink" : "downlink");
+        fields_add_text(fields, "service",
+                        names_of_request(event->service, sip->has_sdp ? &sip->sdp : NULL).at[0]);
         fields_add_text(fields, "transfer", mcdata_step_name(mcdata_step_of(sip)));
     }
-    if (signalling_event->service->is_emergency)
+    if (event->service->is_emergency)
         fields_add_value(fields, "emergency", json_true());
 }
 
-void signalling_event_to_fields(const struct signalling_event *signalling_event,
-                                struct fields *fields)
+void signalling_event_to_fields(const struct signalling_event *event, struct fields *fields)
 {
-    const struct decoded_message *decoded = signalling_event->decoded;
-    const struct session *session = signalling_event->session;
+    const struct decoded_message *decoded = event->decoded;
+    const struct session *session = event->session;
     uint8_t number = session ? session->number : decoded->number;
 
     fields_add_text(fields, "source", source_names[decoded->source]);
-    fields_add_text(fields, "event", event_names[signalling_event->kind]);
-    if (signalling_event->kind == SIGNALLING_STATUS)
+    fields_add_text(fields, "event", event_names[event->kind]);
+    if (event->kind == SIGNALLING_STATUS)
         fields_add_text(fields, "status", status_name(decoded->report == REPORT_ACTIVE));
-    if (signalling_event->kind == SIGNALLING_SERVING)
+    if (event->kind == SIGNALLING_SERVING)
         fields_add_text(fields, "serving", decoded->serving.text);
     fields_add_text(fields, "reason", decoded->unreadable);
     fields_add_text(fields, "message", decoded->name);
-    fields_add_text(fields, "imsi",
-                    signalling_event->device ? signalling_event->device->imsi : NULL);
-    if (number && signalling_event->kind != SIGNALLING_SERVING)
+    fields_add_text(fields, "imsi", event->device ? event->device->imsi : NULL);
+    if (number && event->kind != SIGNALLING_SERVING)
         fields_add_number(fields, "number", number);
-    if (signalling_event->address)
-        add_sip(signalling_event, fields);
+    if (event->address)
+        add_sip(event, fields);
     if (session)
-        add_session(session, signalling_event->kind == SIGNALLING_SESSION, fields);
-    if (signalling_event->kind == SIGNALLING_SESSION) {
+        add_session(session, event->kind == SIGNALLING_SESSION, fields);
+    if (event->kind == SIGNALLING_SESSION) {
         add_servers(fields, "pcscf", &decoded->pcscf);
         add_servers(fields, "dns", &decoded->dns);
     }
 }
 
-void signalling_event_to_json(const struct signalling_event *signalling_event, json_t *object)
+void signalling_event_to_json(const struct signalling_event *event, json_t *object)
 {
-    signalling_event_to_fields(signalling_event, &(struct fields){.object = object});
+    signalling_event_to_fields(event, &(struct fields){.object = object});
 }
 
 void pinhole_to_json(const struct ims_service *service, const struct wanted_pinhole *wanted,

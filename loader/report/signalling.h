@@ -11,9 +11,8 @@ void pinhole_to_json(const struct ims_service *service, const struct wanted_pinh
                      json_t *object);
 
 /* Adds "source", "event" and the rest. */
-void signalling_event_to_fields(const struct signalling_event *signalling_event,
-                                struct fields *fields);
-void signalling_event_to_json(const struct signalling_event *signalling_event, json_t *object);
+void signalling_event_to_fields(const struct signalling_event *event, struct fields *fields);
+void signalling_event_to_json(const struct signalling_event *event, json_t *object);
 
 /* What such an object says, in words. The caller frees it. */
 char *signalling_event_words(const json_t *object);

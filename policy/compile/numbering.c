@@ -44,14 +44,6 @@ uint32_t numbering_list(const struct numbering *numbering, struct list_choice li
     return list.snpn ? find(numbering->lists, LIST_LIMIT, list.snpn->network.text) : list.kind;
 }
 
-void numbering_copy(const struct numbering *from, struct numbering *to)
-{
-    for (size_t i = 0; i < CODE_LIMIT; i++)
-        to->services[i] = from->services[i] ? text_copy(from->services[i]) : NULL;
-    for (size_t i = 0; i < LIST_LIMIT; i++)
-        to->lists[i] = from->lists[i] ? text_copy(from->lists[i]) : NULL;
-}
-
 void numbering_free(struct numbering *numbering)
 {
     for (size_t i = 0; i < CODE_LIMIT; i++)

@@ -20,5 +20,4 @@ void numbering_assign(const struct policy *policy, const struct numbering *befor
 uint32_t numbering_service(const struct numbering *numbering, const char *name);
 uint32_t numbering_list(const struct numbering *numbering, struct list_choice list);
 
-void numbering_copy(const struct numbering *from, struct numbering *to);
 void numbering_free(struct numbering *numbering);

@@ -7,6 +7,6 @@
 /* Lays the pools out from `tables->size` on, and adds to that. */
 void pools_plan(const struct policy *policy, struct tables *tables);
 
-/* Fills the head and the recovery metadata in, in a block of that size. */
+/* Writes the head and the recovery metadata into a block of `tables->size` bytes. */
 struct recovery *pools_write(const struct policy *policy, const struct tables *tables,
                              uint8_t *block);

@@ -1,16 +1,18 @@
 /*
- * The end of a UPF's block of tables tells how to read its session states without the policy, so
- * that a later daemon can recover the sessions from a pinned block. No program reads it. Its shape
- * does not follow LAYOUT_VERSION: another shape takes another RECOVERY_MAGIC.
+ * The recovery metadata, at the end of a UPF's block of tables. It says what each session state
+ * means and where the pools lie, so that a later daemon can read the sessions from a pinned block
+ * without the policy. No program reads it. Its shape does not follow LAYOUT_VERSION: another shape
+ * takes another RECOVERY_MAGIC.
  */
 #pragma once
 
 #include "policy/compile/tables.h"
 #include "policy/learned_config.h"
 
+/* Pinned blocks have this text, so it cannot be reworded. */
 #define RECOVERY_MAGIC "dataoff legend1"
 
-/* A session with these has the session state. */
+/* What one session state stands for: a session with this DNN, in this network, would get it. */
 struct recovery_meaning {
     char dnn[APN_MAX + 1];
     struct network serving;
@@ -36,7 +38,7 @@ struct recovery {
     struct recovery_meaning meanings[SESSION_STATE_ONLY_N3];
 };
 
-/* Adds room for it to `tables->size`. Nothing may follow. */
+/* Adds its size to `tables->size`. Nothing may follow. */
 void recovery_plan(const struct policy *policy, struct tables *tables);
 
 /* Starts it with no routes and no meanings. */

@@ -84,7 +84,7 @@ void message_note(struct message *message, const char *format, ...) PRINTF_LIKE(
 /* Its name and its detail. The caller frees it. */
 char *message_words(const struct message *message);
 
-/* What is said of the first of the flags that it lacks. */
+/* Why a message fails a step, told by the first of the needed flags that it lacks. */
 const char *message_lack(const struct message *message, uint64_t flags);
 
 void message_list_free(message_list *messages);

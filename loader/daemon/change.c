@@ -50,7 +50,8 @@ int daemon_settle(struct daemon *daemon, struct error *error)
 {
     int saved = save(daemon, error);
 
-    gate_follow_links(&daemon->gate);
+    while (!watch_is_current(&daemon->watch))
+        continue;
     last_good_follow(daemon);
     taps_follow(daemon);
     modem_link_follow(daemon);
@@ -103,6 +104,7 @@ static int prepare(struct daemon *daemon, struct candidate *candidate,
 void daemon_install(struct daemon *daemon, struct candidate *candidate,
                     const struct numbering *before)
 {
+    struct generation *old = daemon->gate.generation;
     struct generation *generation = candidate->generation;
     const struct numbering *numbering = &generation->tables.numbering;
     struct error error;
@@ -119,8 +121,11 @@ void daemon_install(struct daemon *daemon, struct candidate *candidate,
                         &generation->learned, generation->map.memory);
     if (generation_hold(generation, daemon->pins, &error) < 0)
         log_line("warning: %s", error.message);
-    gate_install(&daemon->gate, generation, word_for(daemon, generation));
-    watch_routes_expire(&daemon->watch);
+    tables_map_set_word(&generation->map, word_for(daemon, generation));
+    watch_install(&daemon->watch, generation);
+    while (daemon->watch.is_swapping)
+        daemon->watch.links.run(&daemon->watch);
+    generation_free(&old);
     if (generation_pin(generation, daemon->pins, &error) < 0)
         log_line("warning: %s", error.message);
     policy_files_free(&daemon->files);
@@ -134,7 +139,8 @@ static void enforce(struct daemon *daemon, struct candidate *candidate)
     if (candidate->generation)
         daemon_install(daemon, candidate, numbering_of(daemon));
     else
-        gate_switch(&daemon->gate, word_for(daemon, daemon->gate.generation));
+        tables_map_set_word(&daemon->gate.generation->map,
+                            word_for(daemon, daemon->gate.generation));
 }
 
 /* A new learned configuration takes new tables, from the files that are in force. */
@@ -201,7 +207,7 @@ static int reload(struct daemon *daemon, uint64_t deadline_ms, uint64_t unwanted
     if (policy_files_fingerprint(&candidate.files) == unwanted)
         return fail(error, EALREADY, "%s was undone, so only \"dataoff reload\" loads it again",
                     daemon->policy_path);
-    TRY(gate_check(&daemon->gate, candidate.generation, error));
+    TRY(gate_check(&daemon->gate.instance, candidate.generation, error));
     state_apply(&next, &(struct event){.kind = EVENT_RELOAD, .deadline_ms = deadline_ms});
     if (deadline_ms && !daemon->state.revert.has_policy)
         TRY(kept_write(daemon->paths.state, KEPT_FALLBACK, &daemon->files, error));

@@ -25,7 +25,17 @@ static void on_sweep(void *context)
 
 static void on_links(void *daemon)
 {
+    task_due_in(&((struct daemon *)daemon)->links_changed, 0);
+}
+
+static void on_links_changed(void *daemon)
+{
     taps_follow(daemon);
+}
+
+static bool is_installed(void *watch)
+{
+    return watch_is_installed(watch);
 }
 
 /* Ends a trial that ran out while no daemon ran, and passes over a policy that was undone. */
@@ -105,6 +115,7 @@ static int start(struct daemon *daemon, const struct daemon_options *options,
     task_start(&daemon->deadline, -1, daemon_on_deadline, daemon);
     task_start(&daemon->save_retry, -1, daemon_save_again, daemon);
     task_start(&daemon->sweep, -1, on_sweep, daemon);
+    task_start(&daemon->links_changed, -1, on_links_changed, daemon);
     task_due_in(&daemon->sweep, SWEEP_MS);
     paths_init(&daemon->paths, options->dir);
     TRY(lock(daemon, error));
@@ -121,6 +132,7 @@ static int start(struct daemon *daemon, const struct daemon_options *options,
     daemon_install(daemon, candidate, &before);
     pins_remove_layouts(daemon->paths.pins, daemon->pins);
     daemon_settle(daemon, &ignored);
+    loop_run_until(is_installed, &daemon->watch);
 
     int result = gate_verify(&daemon->gate, error);
 
@@ -169,7 +181,9 @@ static void let_go(struct daemon *daemon)
     taps_stop(daemon);
     names_close(&daemon->names);
     watch_stop(&daemon->watch);
+    task_stop(&daemon->links_changed);
     gate_close(&daemon->gate);
+    generation_free(&daemon->gate.generation);
 }
 
 void daemon_close(struct daemon *daemon)

@@ -36,6 +36,7 @@ struct daemon {
     struct task deadline;
     struct task save_retry;
     struct task sweep;
+    struct task links_changed;
     bool detached;
     bool is_stopped;
     bool is_upf; /* a reload cannot change the role */

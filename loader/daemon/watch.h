@@ -1,21 +1,57 @@
-/* Tells the gate when interfaces, filters or routes change. */
+/*
+ * Follows the interfaces for the gate. The kernel's news keeps the list of links up to date, and
+ * each link that it names waits for a turn. Turns are taken in slices of about a millisecond, the
+ * most urgent first, so a new interface never waits for a pass over all the others.
+ */
 #pragma once
 
-#include "loader/daemon/loop.h"
-#include "loader/datapath/gate.h"
+#include "loader/daemon/route_watch.h"
+
+/* Why a link waits, from the most urgent reason to the least. */
+enum turn {
+    TURN_NEW,   /* it has appeared, or has another name */
+    TURN_NAMED, /* by news, or by a policy that gates it for the first time */
+    TURN_RETRY, /* it is open */
+    TURN_PASS,  /* over all links: to swap the hooks, or for a second look */
+    TURN_COUNT,
+};
 
 struct watch {
     struct gate *gate;
-    void (*after_links)(void *context);
+    loop_callback *on_change;
     void *context;
     struct task links;
-    struct task routes[2];
-    struct task refresh;
+    struct task second_look;
+    struct route_watch routes;
+    index_set waiting[TURN_COUNT];
+    bool needs_dump;
+    bool is_swapping;
+    bool lacks_nftables;
+    bool has_changed; /* and on_change has not been called yet */
+    bool is_awaited;  /* watch_is_current() has said no */
 };
 
-int watch_start(struct watch *watch, struct gate *gate, void (*after_links)(void *), void *context,
+/*
+ * `on_change` is called when the gate's links, attachments or early drops have changed, and when
+ * watch_is_installed() or watch_is_current() becomes true. It should only make a task due.
+ */
+int watch_start(struct watch *watch, struct gate *gate, loop_callback *on_change, void *context,
                 struct error *error);
 
-/* Sets the timer for routes that expire, after the gate has read them. */
-void watch_routes_expire(struct watch *watch);
+/*
+ * Sets the gate's generation at once, and swaps the hooks in slices. Until watch_is_installed(),
+ * the caller keeps the old generation, writes to the tables of both, and installs no other.
+ */
+void watch_install(struct watch *watch, struct generation *generation);
+
+/* Whether all hooks have the generation, and the early drops have been refreshed once since. */
+bool watch_is_installed(const struct watch *watch);
+
+/*
+ * Whether every link that news has named so far has had its turn, so that gate_verify() tells the
+ * truth. It takes one slice at most, in which it also tries the open links again.
+ */
+bool watch_is_current(struct watch *watch);
+
+/* Let any running job finish before the process ends. It touches neither the watch nor the gate. */
 void watch_stop(struct watch *watch);

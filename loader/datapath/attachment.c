@@ -1,5 +1,8 @@
 #include "loader/datapath/attachment.h"
 
+#include <string.h>
+
+#include "base/log.h"
 #include "loader/datapath/xdp.h"
 
 #define TC_WILL_NOT_DO                                                                          \
@@ -41,7 +44,7 @@ static bool wants_xdp(const struct interface *entry)
     return entry->job == JOB_INGRESS && entry->hook != CHOOSE_TC;
 }
 
-static int check_one(const struct instance *instance, const struct attachment *attachment,
+static int check_one(const struct instance *instance, struct attachment *attachment,
                      struct error *error)
 {
     struct tc_place place = attachment_tc_place(instance, attachment);
@@ -51,7 +54,7 @@ static int check_one(const struct instance *instance, const struct attachment *a
         xdp_find_holder(&attachment->link, instance->name) == XDP_HELD_BY_OTHER)
         return fail(error, EBUSY, "%s: another program has its XDP hook" TC_WILL_NOT_DO,
                     attachment->link.name);
-    return place.side == TC_EGRESS ? tc_prepare(&place, error) : 0;
+    return place.side == TC_EGRESS ? tc_prepare(&attachment->link, place.side, error) : 0;
 }
 
 int attachment_check(const struct instance *instance, const struct attachment *attachment,
@@ -65,12 +68,13 @@ int attachment_check(const struct instance *instance, const struct attachment *a
 }
 
 static int place_at_tc(const struct instance *instance, const struct generation *generation,
-                       const struct attachment *attachment, struct error *error)
+                       struct attachment *attachment, struct error *error)
 {
     struct tc_place place = attachment_tc_place(instance, attachment);
     bool raw_ip = attachment->link.framing == FRAMING_RAW_IP;
 
     TRY(attachment_check_framing(&attachment->link, error));
+    TRY(tc_prepare(&attachment->link, place.side, error));
     return tc_attach(&place, generation_program(generation, attachment->entry, PROGRAM_TC, raw_ip),
                      error);
 }
@@ -138,15 +142,15 @@ static bool place_one(const struct instance *instance, const struct generation *
 bool attachment_place(const struct instance *instance, const struct generation *generation,
                       struct attachment *attachment)
 {
-    struct attachment back = {.link = attachment->link,
-                              .entry = attachment->entry->back,
-                              .hook = attachment->back_hook,
-                              .note = attachment->note};
+    struct attachment back = {
+        .entry = attachment->entry->back, .hook = attachment->back_hook, .note = attachment->note};
     bool was_missing = place_one(instance, generation, attachment);
 
     if (!back.entry)
         return was_missing;
+    back.link = attachment->link;
     was_missing |= place_one(instance, generation, &back);
+    attachment->link = back.link;
     attachment->back_hook = back.hook;
     if (back.note.message[0] && (!back.hook || !attachment->note.message[0]))
         attachment->note = back.note;
@@ -189,11 +193,19 @@ int attachment_remove(const struct instance *instance, const struct link *link,
     return removed;
 }
 
+void attachment_log_note(const struct error *note, const struct error *before)
+{
+    if (note->message[0] && strcmp(note->message, before->message) != 0)
+        log_line("warning: %s", note->message);
+}
+
 void attachment_warn(const struct instance *instance, const struct attachment *attachment,
                      text_list *warnings)
 {
     struct tc_place place = attachment_tc_place(instance, attachment);
 
+    if (attachment_is_open(attachment))
+        text_list_add(warnings, "not gated: %s", attachment->note.message);
     if (attachment->hook == HOOK_TC)
         tc_warn(&place, warnings);
     place.side = place.side == TC_EGRESS ? TC_INGRESS : TC_EGRESS;

@@ -12,7 +12,7 @@ enum hook {
 };
 
 struct attachment {
-    struct link link;
+    struct link link; /* first, for by_index.h */
     const struct interface *entry;
     enum hook hook;
     enum hook back_hook; /* of the entry's `back` */
@@ -47,5 +47,9 @@ bool attachment_is_on(const struct instance *instance, const struct link *link);
 int attachment_remove(const struct instance *instance, const struct link *link,
                       const struct attachment *keep, struct error *error);
 
+/* Logs the note as a warning, if it is new. */
+void attachment_log_note(const struct error *note, const struct error *before);
+
+/* Warns if it is open, or if other programs can hide packets from it. */
 void attachment_warn(const struct instance *instance, const struct attachment *attachment,
                      text_list *warnings);

@@ -1,31 +1,39 @@
-/* The early drop on one LAN interface. It lasts only as long as this process. */
+/*
+ * The early drop on one LAN interface. It lasts only as long as this process. Its program drops
+ * only while the word of its route table is set.
+ */
 #pragma once
 
 #include "loader/datapath/attachment.h"
-#include "policy/compile/route_table.h"
+#include "loader/datapath/xdp.h"
+
+/* What an early drop holds in the kernel. */
+struct early_hook {
+    int bpf_link; /* or -1 */
+    bool generic;
+    struct gate_config config; /* of the attached program; zero when that is out of date */
+};
+
+#define NO_EARLY_HOOK ((struct early_hook){.bpf_link = -1})
 
 struct early_drop {
-    struct link link;
+    struct link link; /* first, for by_index.h */
     const struct interface *entry;
     enum hook hook;    /* HOOK_TC: nothing is dropped here */
     struct error note; /* what is left to TC, and why */
-    int attachment;
-    bool generic;
-    struct gate_config config; /* of the attached program; zero when that is out of date */
-    struct block_map routes;
-    uint8_t *route_bytes;
-    uint64_t read_again_ms; /* as in struct routing */
+    struct early_hook held;
+    bool is_lent;     /* a refresh has `held` for now */
+    bool is_outdated; /* its program is of another generation, or for another entry */
 };
 
-struct early_drop early_drop_new(const struct link *link);
+/* Fails if the LAN is to have no early drop. Else sets all of the config but the routes. */
+int early_drop_configure(const struct instance *instance, const struct generation *generation,
+                         const link_list *links, const struct early_drop *early_drop,
+                         struct gate_config *config, struct error *note);
 
-/* Reads the routes again, and resumes. `gated` lists the indexes of the interfaces that it feeds.
- */
-void early_drop_refresh(const struct instance *instance, const struct generation *generation,
-                        const link_list *links, const int *gated, size_t gated_count,
-                        struct early_drop *early_drop);
+/* Loads a program and attaches it, unless the hook has one of this config. It is slow. */
+int early_hook_update(struct early_hook *hook, const struct xdp_place *place,
+                      const struct gate_config *config, const struct program_maps *maps,
+                      struct error *note);
 
-/* Lets everything pass on to TC. */
-void early_drop_pause(const struct early_drop *early_drop);
-
-void early_drop_close(struct early_drop *early_drop);
+void early_hook_close(struct early_hook *hook);

@@ -1,48 +1,63 @@
-/* Keeps the kernel's hooks in step with a policy and with the interfaces that come and go. */
+/*
+ * Keeps the kernel's hooks in step with a policy, one link at a time. No call that takes a link
+ * costs more with more links. What is done when is for daemon/watch.h to decide.
+ */
 #pragma once
 
 #include "loader/datapath/early_drop.h"
 #include "loader/datapath/renames.h"
 
+struct link_warnings {
+    int index;
+    text_list texts;
+};
+
+/* Each list is sorted by interface index. */
 struct gate {
     struct instance instance;
-    struct generation *generation;
+    struct generation *generation; /* the caller's */
     link_list links;
+    bool has_links; /* false if the last try to list them failed */
     VEC(struct attachment) attachments;
     VEC(struct early_drop) early_drops;
+    VEC(struct link_warnings) warnings; /* as found when each link was last followed */
+    text_list offload_warnings;
     struct renames renames;
     uint64_t gaps; /* times that another program removed one of ours */
 };
 
-/* The entry by which the link is to be judged, or NULL. */
-const struct interface *gate_entry_for(const struct policy *policy, const link_list *links,
-                                       const struct link *link);
-
-/* Warns where the policy seems to name the wrong interface. */
-void gate_warn_of_names(const struct policy *policy, const link_list *links, text_list *warnings);
-
-/* Whether every present interface could take the generation. It changes no verdict. */
-int gate_check(const struct gate *gate, const struct generation *generation, struct error *error);
+const struct attachment *gate_find_attachment(const struct gate *gate, int link_index);
 
 /*
- * Takes the generation over, sets its word to `list`, and swaps it in hook by hook. An interface
- * that cannot be gated does not stop the others: see gate_verify().
+ * Whether every present interface could take the generation. It changes no verdict, and any
+ * thread may call it.
  */
-void gate_install(struct gate *gate, struct generation *generation, uint32_t list);
+int gate_check(const struct instance *instance, const struct generation *generation,
+               struct error *error);
 
-/* One write. When it returns, every hook judges by the list. */
-void gate_switch(const struct gate *gate, uint32_t list);
+/*
+ * Points every entry into the generation's policy, and lets go of the links that it lacks. The
+ * hooks keep their programs until each link has been followed afresh.
+ */
+void gate_set_generation(struct gate *gate, struct generation *generation);
 
-/* Gates new interfaces, and puts back what another program has removed. */
-void gate_follow_links(struct gate *gate);
+/* Whether the policy names the link, but it has no attachment, or one that is open. */
+bool gate_lacks(const struct gate *gate, const struct link *link);
 
-/* Stop the early drop when routes change, and resume it when they have been read again. */
-void gate_pause_early_drops(const struct gate *gate);
-void gate_follow_routes(struct gate *gate);
+/*
+ * Gates the link, puts back what another program has removed, or frees it. `afresh` chooses its
+ * hook anew, and looks for programs of earlier generations. A link that cannot be gated stays
+ * open: see gate_verify(). Returns whether its attachment or its early drop has changed.
+ */
+bool gate_follow_link(struct gate *gate, const struct link *link, bool afresh);
+
+/* The link is gone, and its hooks with it. */
+void gate_forget_link(struct gate *gate, int link_index);
 
 /* Fails if a present interface is not gated. */
 int gate_verify(const struct gate *gate, struct error *error);
 
+/* It asks the kernel nothing. */
 void gate_warn(const struct gate *gate, text_list *warnings);
 
 /* Lets go. The attachments stay in the kernel. */

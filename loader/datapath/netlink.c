@@ -7,7 +7,6 @@
 
 #define ANSWER_SIZE 32768
 #define LARGEST_ERRNO 4095
-#define MOST_NEWS_AT_ONCE 4096
 
 void *netlink_start(struct request *request, uint16_t type, uint16_t flags, size_t header_size)
 {
@@ -133,11 +132,17 @@ int netlink_watch(int bus, const int *groups, struct error *error)
     return descriptor_take(&channel);
 }
 
-void netlink_drain(int socket)
+int netlink_read_news(int socket, size_t header_size, netlink_visitor *visit, void *context)
 {
-    char byte;
+    AUTO_FREE void *news = memory_resize(NULL, ANSWER_SIZE, 1);
+    int left = (int)recv(socket, news, ANSWER_SIZE, 0);
 
-    for (int i = 0; i < MOST_NEWS_AT_ONCE; i++)
-        if (recv(socket, &byte, sizeof(byte), 0) < 0 && errno != ENOBUFS)
-            break;
+    if (left <= 0)
+        return left < 0 && errno == ENOBUFS ? -ENOBUFS : 0;
+    for (const struct nlmsghdr *message = news;
+         mnl_nlmsg_ok(message, left) && message->nlmsg_len <= (size_t)left;
+         message = mnl_nlmsg_next(message, &left))
+        if (mnl_nlmsg_get_payload_len(message) >= header_size)
+            visit(message, context);
+    return left > 0 ? -ENOBUFS : 1;
 }

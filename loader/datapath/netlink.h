@@ -1,4 +1,4 @@
-/* One netlink request and its answers, and sockets that only say that something changed. */
+/* Sends one netlink request and reads its answers, or listens to the kernel's news. */
 #pragma once
 
 #include <libmnl/libmnl.h>
@@ -36,5 +36,8 @@ const char *netlink_text(const struct nlattr *attribute);
 /* Returns a socket that becomes readable on news in the groups, which end with 0. */
 int netlink_watch(int bus, const int *groups, struct error *error);
 
-/* Discards the news. Whoever watches reads the whole state again, so lost news does no harm. */
-void netlink_drain(int socket);
+/*
+ * Visits one datagram of news, and never waits. Returns 1 if there was one, 0 if there was none,
+ * and -ENOBUFS if news has been lost. A visitor gets no message that is shorter than `header_size`.
+ */
+int netlink_read_news(int socket, size_t header_size, netlink_visitor *visit, void *context);

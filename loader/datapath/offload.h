@@ -1,4 +1,4 @@
-/* Forwarding that the hardware does by itself, where no hook sees it. */
+/* Finds forwarding that the hardware does by itself, where no hook sees it. */
 #pragma once
 
 #include "base/text.h"

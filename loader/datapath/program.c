@@ -3,6 +3,7 @@
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
@@ -43,10 +44,17 @@ static int on_libbpf_message(enum libbpf_print_level level, const char *format, 
     return 0;
 }
 
+static void set_printer(void)
+{
+    libbpf_set_print(on_libbpf_message);
+}
+
 void libbpf_listen(void)
 {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+
     last_warning[0] = '\0';
-    libbpf_set_print(on_libbpf_message);
+    pthread_once(&once, set_printer);
 }
 
 const char *libbpf_last_warning(void)

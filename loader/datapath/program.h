@@ -28,6 +28,6 @@ struct program {
 int program_load(enum program_kind kind, const struct gate_config *config,
                  const struct program_maps *maps, struct program *program, struct error *error);
 
-/* libbpf prints nothing, unless DATAOFF_DEBUG is set. Its last warning is kept for messages. */
+/* libbpf prints nothing, unless DATAOFF_DEBUG is set. Each thread keeps its last warning. */
 void libbpf_listen(void);
 const char *libbpf_last_warning(void);

@@ -22,7 +22,9 @@ int renames_open(struct renames *renames, const char *pins, struct error *error)
     const struct pinned_records_shape shape = {"links", sizeof(int), IFNAMSIZ, MOST_NAMES};
 
     *renames = (struct renames){.pinned_records = -1, .is_open = true};
-    return pinned_records_open(pins, &shape, &renames->pinned_records, restore, renames, error);
+    TRY(pinned_records_open(pins, &shape, &renames->pinned_records, restore, renames, error));
+    vec_sort(&renames->names, by_index_order);
+    return 0;
 }
 
 void renames_close(struct renames *renames)
@@ -33,20 +35,9 @@ void renames_close(struct renames *renames)
     renames->is_open = false;
 }
 
-static struct gated_name *find(const struct renames *renames, int index)
-{
-    vec_each (gated, &renames->names)
-        if (gated->index == index)
-            return gated;
-    return NULL;
-}
-
 void renames_note(struct renames *renames, const struct link *link)
 {
-    if (!find(renames, link->index))
-        vec_push(&renames->names, (struct gated_name){.index = link->index});
-
-    struct gated_name *gated = find(renames, link->index);
+    struct gated_name *gated = by_index_put(&renames->names, link->index);
 
     if (!renames->is_open || strcmp(gated->name, link->name) == 0)
         return;
@@ -54,25 +45,22 @@ void renames_note(struct renames *renames, const struct link *link)
     pinned_records_put(renames->pinned_records, &gated->index, gated->name);
 }
 
-void renames_prune(struct renames *renames, const link_list *links)
+void renames_forget(struct renames *renames, int index)
 {
-    size_t kept = 0;
-
-    vec_each (gated, &renames->names) {
-        if (links_find(links, gated->index))
-            renames->names.at[kept++] = *gated;
-        else if (renames->is_open)
-            pinned_records_delete(renames->pinned_records, &gated->index);
-    }
-    renames->names.count = kept;
+    if (by_index_remove(&renames->names, index) && renames->is_open)
+        pinned_records_delete(renames->pinned_records, &index);
 }
 
-const char *renames_find(const struct renames *renames, const link_list *links, int index)
+void renames_prune(struct renames *renames, const link_list *links)
 {
-    const struct gated_name *gated = find(renames, index);
+    for (size_t i = renames->names.count; i--;)
+        if (!links_find(links, renames->names.at[i].index))
+            renames_forget(renames, renames->names.at[i].index);
+}
 
-    vec_each (link, links)
-        if (gated && strcmp(link->name, gated->name) == 0)
-            return NULL;
-    return gated ? gated->name : NULL;
+const char *renames_find(const struct renames *renames, int index)
+{
+    const struct gated_name *gated = by_index_find(&renames->names, index);
+
+    return gated && !if_nametoindex(gated->name) ? gated->name : NULL;
 }

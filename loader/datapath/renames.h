@@ -1,4 +1,4 @@
-/* The names under which interfaces were gated, so that a restart does not free a renamed modem. */
+/* Pins the names under which interfaces were gated, so that no restart frees a renamed modem. */
 #pragma once
 
 #include "loader/datapath/links.h"
@@ -20,8 +20,10 @@ void renames_close(struct renames *renames);
 /* The link is gated under its present name. */
 void renames_note(struct renames *renames, const struct link *link);
 
-/* Forgets the links that are gone. */
+void renames_forget(struct renames *renames, int index);
+
+/* Forgets the links that are not in the list. */
 void renames_prune(struct renames *renames, const link_list *links);
 
 /* The name under which the link was last gated, unless some link has that name now; or NULL. */
-const char *renames_find(const struct renames *renames, const link_list *links, int index);
+const char *renames_find(const struct renames *renames, int index);

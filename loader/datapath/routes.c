@@ -14,12 +14,6 @@
 
 #define LAST_MOMENTS_MS 2000
 
-struct survey {
-    struct routing *routing;
-    const int *gated;
-    size_t gated_count;
-};
-
 static bool is_ip(unsigned family)
 {
     return family == AF_INET || family == AF_INET6;
@@ -68,15 +62,14 @@ static void note_ipsec_policy(const struct nlmsghdr *message, void *context)
         routing->doubt[1] = "an IPsec policy (ip xfrm policy)";
 }
 
-static bool hop_is_gated(const struct survey *survey, int link, unsigned flags)
+/* This and the next return whether packets are sure to take the hops as they are. */
+static bool add_hop(struct routing *routing, int link, unsigned flags)
 {
-    for (size_t i = 0; i < survey->gated_count; i++)
-        if (survey->gated[i] == link)
-            return !(flags & (RTNH_F_DEAD | RTNH_F_LINKDOWN));
-    return false;
+    vec_push(&routing->hops, link);
+    return !(flags & (RTNH_F_DEAD | RTNH_F_LINKDOWN));
 }
 
-static bool all_hops_are_gated(const struct survey *survey, const struct nlattr *hops)
+static bool add_hops(struct routing *routing, const struct nlattr *hops)
 {
     struct reader bytes = {.at = mnl_attr_get_payload(hops),
                            .left = mnl_attr_get_payload_len(hops)};
@@ -86,7 +79,7 @@ static bool all_hops_are_gated(const struct survey *survey, const struct nlattr 
 
         /* Next hops that carry more than a gateway's address may encapsulate. */
         if (!hop || hop->rtnh_len % RTNH_ALIGNTO ||
-            !hop_is_gated(survey, hop->rtnh_ifindex, hop->rtnh_flags) ||
+            !add_hop(routing, hop->rtnh_ifindex, hop->rtnh_flags) ||
             hop->rtnh_len > sizeof(*hop) + sizeof(struct nlattr) + sizeof(struct in6_addr))
             return false;
         reader_take(&bytes, hop->rtnh_len - sizeof(*hop));
@@ -94,7 +87,7 @@ static bool all_hops_are_gated(const struct survey *survey, const struct nlattr 
     return !bytes.failed;
 }
 
-static enum route_way way_of(const struct survey *survey, const struct nlmsghdr *message)
+static enum route_way way_of(struct routing *routing, const struct nlmsghdr *message)
 {
     const struct rtmsg *route = mnl_nlmsg_get_payload(message);
     const struct nlattr *hops = netlink_find(message, sizeof(*route), RTA_MULTIPATH);
@@ -107,27 +100,21 @@ static enum route_way way_of(const struct survey *survey, const struct nlmsghdr 
         return WAY_NOWHERE;
     if (route->rtm_type != RTN_UNICAST || netlink_find(message, sizeof(*route), RTA_ENCAP))
         return WAY_OTHER;
-    if (hops ? all_hops_are_gated(survey, hops) : hop_is_gated(survey, link, route->rtm_flags))
+    if (hops ? add_hops(routing, hops) : add_hop(routing, link, route->rtm_flags))
         return WAY_GATED;
     return WAY_OTHER;
 }
 
-/* A route in its last moments is not counted on, so that there is time to read again. */
-static bool is_expiring(struct routing *routing, const struct nlmsghdr *message)
+static uint64_t expiry_of(const struct nlmsghdr *message)
 {
     const struct nlattr *attribute = netlink_find(message, sizeof(struct rtmsg), RTA_CACHEINFO);
     const struct rta_cacheinfo *info = netlink_bytes(attribute, sizeof(*info));
 
     if (!info || !info->rta_expires)
-        return false;
-
-    int64_t safe_ms = (int64_t)info->rta_expires * 1000 / sysconf(_SC_CLK_TCK) - LAST_MOMENTS_MS;
-    uint64_t again_ms =
-        clock_ms() + (uint64_t)(safe_ms > 0 ? safe_ms + LAST_MOMENTS_MS / 2 : LAST_MOMENTS_MS);
-
-    if (!routing->read_again_ms || again_ms < routing->read_again_ms)
-        routing->read_again_ms = again_ms;
-    return safe_ms <= 0;
+        return 0;
+    return clock_ms() + (info->rta_expires > 0
+                             ? (uint64_t)info->rta_expires * 1000 / (uint64_t)sysconf(_SC_CLK_TCK)
+                             : 0);
 }
 
 static void forget_doubtful(struct routing *routing)
@@ -135,7 +122,7 @@ static void forget_doubtful(struct routing *routing)
     size_t kept = 0;
 
     vec_each (route, &routing->routes)
-        if (!routing->doubt[route->prefix.ipv6])
+        if (!routing->doubt[route->route.prefix.ipv6])
             routing->routes.at[kept++] = *route;
     routing->routes.count = kept;
 }
@@ -143,8 +130,7 @@ static void forget_doubtful(struct routing *routing)
 static void note_route(const struct nlmsghdr *message, void *context)
 {
     const struct rtmsg *header = mnl_nlmsg_get_payload(message);
-    struct survey *survey = context;
-    struct routing *routing = survey->routing;
+    struct routing *routing = context;
     bool ipv6 = header->rtm_family == AF_INET6;
     size_t size = ipv6 ? sizeof(struct in6_addr) : sizeof(struct in_addr);
     const void *destination = netlink_bytes(netlink_find(message, sizeof(*header), RTA_DST), size);
@@ -161,25 +147,19 @@ static void note_route(const struct nlmsghdr *message, void *context)
         return;
     }
 
-    struct route route = {
-        .prefix = {.ipv6 = ipv6},
-        .metric = netlink_u32(netlink_find(message, sizeof(*header), RTA_PRIORITY)),
-        .way = way_of(survey, message),
+    struct kernel_route found = {
+        .route.prefix =
+            destination ? prefix_of_address(destination, ipv6) : (struct prefix){.ipv6 = ipv6},
+        .route.metric = netlink_u32(netlink_find(message, sizeof(*header), RTA_PRIORITY)),
+        .first_hop = (uint32_t)routing->hops.count,
+        .is_partial = header->rtm_src_len || header->rtm_tos,
+        .expires_ms = expiry_of(message),
     };
 
-    if (route.way == WAY_GATED && is_expiring(routing, message))
-        route.way = WAY_OTHER;
-    if (destination)
-        route.prefix = prefix_of_address(destination, ipv6);
-    route.prefix.length = header->rtm_dst_len;
-
-    /* A route for some sources or some TOS can take packets away, but cannot be counted on. */
-    if (header->rtm_src_len || header->rtm_tos) {
-        if (route.way == WAY_GATED || route.way == WAY_NOWHERE)
-            return;
-        route.metric = 0;
-    }
-    vec_push(&routing->routes, route);
+    found.route.prefix.length = header->rtm_dst_len;
+    found.route.way = way_of(routing, message);
+    found.hop_count = (uint32_t)routing->hops.count - found.first_hop;
+    vec_push(&routing->routes, found);
 }
 
 /* What a kernel was built without has no entries. */
@@ -191,9 +171,8 @@ static int dump_if_there(int bus, struct request *request, netlink_visitor *visi
     return result == -EPROTONOSUPPORT || result == -EOPNOTSUPP ? 0 : result;
 }
 
-int routing_read(const int *gated, size_t gated_count, struct routing *routing, struct error *error)
+int routing_read(struct routing *routing, struct error *error)
 {
-    struct survey survey = {routing, gated, gated_count};
     struct request request;
 
     *routing = (struct routing){0};
@@ -203,12 +182,55 @@ int routing_read(const int *gated, size_t gated_count, struct routing *routing, 
     request.answer_header_size = sizeof(struct xfrm_userpolicy_info);
     TRY(dump_if_there(NETLINK_XFRM, &request, note_ipsec_policy, routing, error));
     netlink_start(&request, RTM_GETROUTE, NLM_F_DUMP, sizeof(struct rtmsg));
-    return netlink_send(NETLINK_ROUTE, &request, note_route, &survey, error);
+    return netlink_send(NETLINK_ROUTE, &request, note_route, routing, error);
 }
 
 void routing_free(struct routing *routing)
 {
     vec_free(&routing->routes);
+    vec_free(&routing->hops);
+}
+
+static bool all_hops_are_in(const struct routing *routing, const struct kernel_route *route,
+                            const index_set *gated)
+{
+    for (uint32_t i = 0; i < route->hop_count; i++)
+        if (!by_index_find(gated, routing->hops.at[route->first_hop + i]))
+            return false;
+    return true;
+}
+
+/* A route in its last moments is not counted on, so that there is time to read again. */
+static bool is_expiring(struct routing *routing, const struct kernel_route *route)
+{
+    if (!route->expires_ms)
+        return false;
+
+    uint64_t now = clock_ms();
+    bool is_late = route->expires_ms <= now + LAST_MOMENTS_MS;
+    uint64_t again_ms = is_late ? now + LAST_MOMENTS_MS : route->expires_ms - LAST_MOMENTS_MS / 2;
+
+    if (!routing->read_again_ms || again_ms < routing->read_again_ms)
+        routing->read_again_ms = again_ms;
+    return is_late;
+}
+
+void routing_select(struct routing *routing, const index_set *gated, route_list *routes)
+{
+    vec_each (found, &routing->routes) {
+        struct route route = found->route;
+
+        if (route.way == WAY_GATED &&
+            (!all_hops_are_in(routing, found, gated) || is_expiring(routing, found)))
+            route.way = WAY_OTHER;
+
+        /* A partial route can take packets away, but cannot be counted on. */
+        if (found->is_partial && (route.way == WAY_GATED || route.way == WAY_NOWHERE))
+            continue;
+        if (found->is_partial)
+            route.metric = 0;
+        vec_push(routes, route);
+    }
 }
 
 int routing_watch(int sockets[2], struct error *error)

@@ -1,21 +1,36 @@
-/* What the kernel would do with a forwarded packet, as far as its destination tells. */
+/*
+ * Reads what the kernel would do with a forwarded packet, as far as its destination tells. One
+ * reading serves any number of sets of gated interfaces. It is slow, so it belongs in a job.
+ */
 #pragma once
 
+#include "loader/datapath/by_index.h"
 #include "policy/compile/route_table.h"
 
 #define ROUTES_MAX 100000
 
-struct routing {
-    route_list routes;
-    const char *doubt[2];   /* IPv4, IPv6: why the destination does not tell, or NULL */
-    uint64_t read_again_ms; /* 0, or when a route is about to expire, which the kernel does not
-                               announce */
+struct kernel_route {
+    struct route route; /* WAY_GATED here means: if all of its hops are */
+    uint32_t first_hop;
+    uint32_t hop_count;
+    bool is_partial;     /* it is only for some sources or some TOS */
+    uint64_t expires_ms; /* or 0 */
 };
 
-/* `gated` lists interface indexes. A family that is in doubt gets no routes. */
-int routing_read(const int *gated, size_t gated_count, struct routing *routing,
-                 struct error *error);
+struct routing {
+    VEC(struct kernel_route) routes;
+    VEC(int) hops;          /* interface indexes */
+    const char *doubt[2];   /* IPv4, IPv6: why the destination does not tell, or NULL */
+    uint64_t read_again_ms; /* 0, or when a selected route is about to expire, which the kernel
+                               does not announce */
+};
+
+/* A family that is in doubt gets no routes. */
+int routing_read(struct routing *routing, struct error *error);
 void routing_free(struct routing *routing);
 
-/* Sockets for netlink_drain(). The second is -1 in a kernel without IPsec. */
+/* Adds the routes to the list, each with its way for these gated interfaces. */
+void routing_select(struct routing *routing, const index_set *gated, route_list *routes);
+
+/* The sockets become readable when a reading is out of date. The second is -1 without IPsec. */
 int routing_watch(int sockets[2], struct error *error);

@@ -18,11 +18,6 @@
 #define ATTACH_TCX_INGRESS 46
 #define ATTACH_TCX_EGRESS 47
 
-struct qdisc {
-    int link;
-    char kind[IFNAMSIZ];
-};
-
 struct filters {
     uint32_t handle;
     uint32_t priority; /* of ours; 0 if it is not there */
@@ -69,25 +64,6 @@ static int send_for(const struct tc_place *place, const char *job, struct reques
     return result == -EINVAL ? -EIO : result;
 }
 
-static void note_qdisc(const struct nlmsghdr *message, void *context)
-{
-    const struct tcmsg *header = mnl_nlmsg_get_payload(message);
-    struct qdisc *qdisc = context;
-
-    if (header->tcm_ifindex == qdisc->link && header->tcm_parent == TC_H_CLSACT)
-        snprintf(qdisc->kind, sizeof(qdisc->kind), "%s",
-                 netlink_text(netlink_find(message, sizeof(*header), TCA_KIND)));
-}
-
-static int read_qdisc(const struct tc_place *place, struct qdisc *qdisc, struct error *error)
-{
-    struct request request;
-
-    *qdisc = (struct qdisc){.link = place->link->index};
-    netlink_start(&request, RTM_GETQDISC, NLM_F_DUMP, sizeof(struct tcmsg));
-    return send_for(place, "list its qdiscs", &request, note_qdisc, qdisc, error);
-}
-
 static int add_clsact(const struct tc_place *place, struct error *error)
 {
     struct request request;
@@ -103,11 +79,8 @@ static int add_clsact(const struct tc_place *place, struct error *error)
 
 int tc_check(const struct tc_place *place, struct error *error)
 {
-    struct qdisc qdisc;
-
-    TRY(read_qdisc(place, &qdisc, error));
-    if (strcmp(qdisc.kind, "ingress") != 0 || place->side == TC_INGRESS)
-        return qdisc.kind[0] != '\0';
+    if (place->link->qdisc != QDISC_INGRESS || place->side == TC_INGRESS)
+        return 0;
     return fail(error, EBUSY,
                 "%s: an \"ingress\" qdisc is in the way of the egress hook (replace it: tc qdisc "
                 "del dev %s ingress; tc qdisc add dev %s "
@@ -115,13 +88,20 @@ int tc_check(const struct tc_place *place, struct error *error)
                 place->link->name, place->link->name, place->link->name);
 }
 
-int tc_prepare(const struct tc_place *place, struct error *error)
+int tc_prepare(struct link *link, enum tc_side side, struct error *error)
 {
-    int result = tc_check(place, error);
+    struct tc_place place = {.link = link, .side = side};
 
-    if (result == 0 && (result = add_clsact(place, error)) == -EEXIST)
-        result = tc_check(place, error);
-    return result < 0 ? result : 0;
+    if (link->qdisc == QDISC_NONE) {
+        int result = add_clsact(&place, error);
+
+        if (result == 0)
+            link->qdisc = QDISC_CLSACT;
+        else if (result == -EEXIST) /* another program has just added one */
+            result = links_read_qdiscs(&(link_list){link, 1, 1}, error);
+        TRY(result);
+    }
+    return tc_check(&place, error);
 }
 
 /* The kernel lists filters in the order in which they run. */
@@ -159,6 +139,11 @@ static int read_filters(const struct tc_place *place, struct filters *filters, s
     struct request request;
 
     *filters = (struct filters){.handle = handle_of(place)};
+
+    /* An ingress qdisc has one side, and answers for it whichever is asked about. */
+    if (place->link->qdisc == QDISC_NONE ||
+        (place->link->qdisc == QDISC_INGRESS && place->side == TC_EGRESS))
+        return 0;
     start_filter_request(&request, RTM_GETTFILTER, NLM_F_DUMP, place);
     return send_for(place, "list its filters", &request, note_filter, filters, error);
 }
@@ -178,7 +163,6 @@ int tc_attach(const struct tc_place *place, const struct program *program, struc
     struct filters filters;
     struct request request;
 
-    TRY(tc_prepare(place, error));
     TRY(read_filters(place, &filters, error));
     if (filters.program == program->id)
         return 0;
@@ -209,15 +193,9 @@ int tc_detach(const struct tc_place *place, struct error *error)
 {
     struct filters filters;
     struct request request;
-    struct qdisc qdisc;
 
     TRY(read_filters(place, &filters, error));
     if (!filters.priority)
-        return 0;
-
-    /* An ingress qdisc has one side, and answers for it whichever is asked about. */
-    TRY(read_qdisc(place, &qdisc, error));
-    if (place->side == TC_EGRESS && strcmp(qdisc.kind, "ingress") == 0)
         return 0;
     start_filter_change(&request, RTM_DELTFILTER, 0, place, filters.priority);
     TRY(send_for(place, "remove our TC filter", &request, NULL, NULL, error));

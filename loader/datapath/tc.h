@@ -1,4 +1,7 @@
-/* Our filter on an interface's clsact qdisc. Other tools' qdiscs and filters are never touched. */
+/*
+ * Keeps our filter on an interface's clsact qdisc. Other tools' qdiscs and filters are never
+ * touched. Which qdisc is there is taken from the link, so no call costs more with more interfaces.
+ */
 #pragma once
 
 #include "base/text.h"
@@ -16,13 +19,13 @@ struct tc_place {
     uint32_t instance; /* tells our filter from that of another dataoff */
 };
 
-/* Fails if a qdisc is in the way, and changes nothing. Returns 1 if one that will do is there. */
+/* Fails if a qdisc is in the way, and changes nothing. */
 int tc_check(const struct tc_place *place, struct error *error);
 
-/* Adds a clsact qdisc if there is none. */
-int tc_prepare(const struct tc_place *place, struct error *error);
+/* Adds a clsact qdisc if there is none, and notes that in the link. */
+int tc_prepare(struct link *link, enum tc_side side, struct error *error);
 
-/* Adds our filter, or swaps its program in one step. Returns 1 if the filter was not there. */
+/* After tc_prepare(): adds our filter and returns 1, or swaps its program in one step. */
 int tc_attach(const struct tc_place *place, const struct program *program, struct error *error);
 
 bool tc_is_attached(const struct tc_place *place);

@@ -4,6 +4,7 @@
 #include <bpf/libbpf.h>
 #include <linux/genetlink.h>
 #include <linux/if_link.h>
+#include <linux/rtnetlink.h>
 #include <string.h>
 
 #include "base/text.h"
@@ -50,12 +51,27 @@ static int open_if_ours(const struct xdp_place *place, uint32_t id, const char *
     return -1;
 }
 
+static void note_ids(const struct nlmsghdr *message, void *context)
+{
+    const struct nlattr *xdp = netlink_find(message, sizeof(struct ifinfomsg), IFLA_XDP);
+    uint32_t *ids = context;
+
+    ids[0] = netlink_u32(netlink_find_nested(xdp, IFLA_XDP_DRV_PROG_ID));
+    ids[1] = netlink_u32(netlink_find_nested(xdp, IFLA_XDP_SKB_PROG_ID));
+}
+
+/* libbpf's bpf_xdp_query_id() would dump every link to find this one. */
 static uint32_t attached_id(const struct xdp_place *place)
 {
-    uint32_t id = 0;
+    struct request request;
+    struct ifinfomsg *info = netlink_start(&request, RTM_GETLINK, 0, sizeof(*info));
+    struct error ignored;
+    uint32_t ids[2] = {0};
 
-    libbpf_listen();
-    return bpf_xdp_query_id(place->link->index, (int)mode_of(place), &id) < 0 ? 0 : id;
+    info->ifi_index = place->link->index;
+    mnl_attr_put_u32(request.header, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
+    netlink_send(NETLINK_ROUTE, &request, note_ids, ids, &ignored);
+    return ids[place->generic];
 }
 
 static int explain(const struct xdp_place *place, int result, struct error *error)
@@ -75,6 +91,9 @@ static int swap(const struct xdp_place *place, int old, int program, struct erro
 {
     struct bpf_xdp_attach_opts options = {.sz = sizeof(options), .old_prog_fd = old < 0 ? 0 : old};
     uint32_t flags = mode_of(place) | (old < 0 ? XDP_FLAGS_UPDATE_IF_NOEXIST : XDP_FLAGS_REPLACE);
+
+    libbpf_listen();
+
     int result = bpf_xdp_attach(place->link->index, program, flags, &options);
 
     return result < 0 ? explain(place, result, error) : 0;

@@ -1,6 +1,6 @@
 /*
- * Our program at an interface's XDP hook, attached by netlink so that it needs no process and no
- * pin. Another tool's program is never replaced.
+ * Keeps our program at an interface's XDP hook. It is attached by netlink, so that it needs no
+ * process and no pin. Another tool's program is never replaced.
  */
 #pragma once
 

@@ -50,27 +50,41 @@ static void answer_with(const byte_list *input)
     answers = reader_of(input->count ? input->at : "", input->count);
 }
 
+static void check_news(void *links, const struct link *before, const struct link *after)
+{
+    REQUIRE(after ? links_find(links, after->index) != NULL : before != NULL);
+}
+
+/* What follows the dumps is news. */
 bool take_links(const byte_list *input)
 {
     CLEANUP(links_free) link_list links = {0};
     struct error error;
 
     answer_with(input);
-    return links_read(&links, &error) == 0 && links_find(&links, first_link.index);
+    if (links_read(&links, &error) < 0)
+        return false;
+    while (links_follow(&links, -1, check_news, &links))
+        continue;
+    return links_find(&links, first_link.index);
 }
 
 bool take_routing(const byte_list *input)
 {
     CLEANUP(routing_free) struct routing routing = {0};
+    int gated = first_link.index;
+    route_list routes = {0};
     struct route_table table;
     struct error error;
 
     answer_with(input);
-    if (routing_read(&first_link.index, 1, &routing, &error) < 0)
+    if (routing_read(&routing, &error) < 0)
         return false;
-    vec_each (route, &routing.routes)
+    routing_select(&routing, &(index_set){&gated, 1, 1}, &routes);
+    vec_each (route, &routes)
         REQUIRE(!routing.doubt[route->prefix.ipv6]);
-    route_table_build(&routing.routes, &table);
+    route_table_build(&routes, &table);
+    vec_free(&routes);
     free(table.bytes);
     return true;
 }
@@ -78,12 +92,14 @@ bool take_routing(const byte_list *input)
 bool take_filters(const byte_list *input)
 {
     CLEANUP(text_list_free) text_list warnings = {0};
-    struct tc_place place = {.link = &first_link};
+    struct link link = first_link;
+    struct tc_place place = {.link = &link};
     struct error error;
 
     answer_with(input);
 
-    bool has_qdisc = tc_check(&place, &error) > 0;
+    bool has_qdisc = links_read_qdiscs(&(link_list){&link, 1, 1}, &error) == 0 && link.qdisc &&
+                     tc_check(&place, &error) == 0;
 
     tc_warn(&place, &warnings);
     return has_qdisc && warnings.count;

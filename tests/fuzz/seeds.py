@@ -226,11 +226,16 @@ def netlink(hop_size=16):
               route(10, 128, {1: ip_address(DM6).packed, 4: 1, 12: struct.pack("8xi20x", 900)})]
     filters = [on_link_1(1, 0, 1, {1: b"u32\0", 11: 0}),
                on_link_1(0xD0000000, 0, 2, {1: b"bpf\0", 2: attributes({7: b"dataoff\0", 11: 5})})]
-    return chosen([refusal + dump(link)],
+    clsact = on_link_1(0, 0xFFFFFFF1, 0, {1: b"clsact\0"})
+    news = [message(struct.pack("4xi8x", 2), {3: b"qmimux0\0", 5: 1}, kind) for kind in (16, 17)]
+    news.append(message(struct.pack("4xi12x", 1), {1: b"clsact\0"}, kind=37))
+    without_xdp = dump(message(bytes(16), {43: attributes({5: 0, 6: 0})}))
+    return chosen([refusal + dump(link) + dump(clsact) + joined(news)],
                   [dump(rule) + dump(message(bytes(168), {})) + dump(*routes)],
-                  [dump(on_link_1(0, 0xFFFFFFF1, 0, {1: b"clsact\0"})) + dump(*filters)],
+                  [dump(clsact) + dump(*filters)],
                   [dump(message(bytes(4), {1: b"fast\0", 2: b"hw\0", 7: b"\0\0\0\1"}))],
-                  [dump(message(bytes(4), {1: struct.pack("H", 20)})) + dump(message(bytes(4), {3: struct.pack("Q", 1)}))])
+                  [without_xdp + dump(message(bytes(4), {1: struct.pack("H", 20)})) +
+                   dump(message(bytes(4), {3: struct.pack("Q", 1)}))])
 
 
 def targets():

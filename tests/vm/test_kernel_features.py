@@ -32,7 +32,7 @@ class Features(LabTest):
 
     def hardware_offload_is_a_warning(self):
         self.gateway.nft("table inet fast { flowtable hw { hook ingress priority 0; flags offload; }; }")
-        self.assertIn('"hw" of table "fast" uses hardware offload', self.daemon.warnings())
+        eventually(lambda: '"hw" of table "fast" uses hardware offload' in self.daemon.warnings())
 
     def esp_passes_to_a_pcscf_only_whole_or_in_fragments(self):
         self.daemon("deactivate")

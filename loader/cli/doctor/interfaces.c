@@ -3,7 +3,8 @@
 #include <linux/capability.h>
 
 #include "loader/cli/doctor/host.h"
-#include "loader/datapath/gate.h"
+#include "loader/datapath/attachment.h"
+#include "loader/datapath/coverage.h"
 #include "loader/datapath/xdp.h"
 
 static void check_xdp_in_front(const struct instance *instance, const struct link *link,
@@ -24,11 +25,9 @@ static void check_tc(const struct instance *instance, const struct attachment *a
     const char *side = place.side == TC_EGRESS ? "egress" : "ingress";
     const char *name = attachment->link.name;
     struct error error;
-    int result = tc_check(&place, &error);
 
-    if (result < 0) {
-        findings_add(findings, "qdisc", result == -EBUSY ? LEVEL_ERROR : LEVEL_UNCHECKED, "%s%s",
-                     error.message, result == -EBUSY ? "" : " (try again)");
+    if (tc_check(&place, &error) < 0) {
+        findings_add(findings, "qdisc", LEVEL_ERROR, "%s", error.message);
         return;
     }
     findings_add(findings, "qdisc", LEVEL_OK, "%s: none is in the way of TC %s", name, side);
@@ -148,7 +147,7 @@ void interfaces_check(const struct instance *instance, const struct policy *poli
             if (policy_find_interface(policy, link->name) != entry)
                 continue;
             is_there = true;
-            if (entry->job == JOB_FEEDS || gate_entry_for(policy, &links, link))
+            if (entry->job == JOB_FEEDS || coverage_entry(policy, &links, link))
                 check_link(instance, link, entry, findings);
         }
         if (!is_there)
@@ -157,6 +156,7 @@ void interfaces_check(const struct instance *instance, const struct policy *poli
                          "compare the name with \"ip link\")",
                          entry->name);
     }
-    gate_warn_of_names(policy, &links, &warnings);
+    vec_each (link, &links)
+        coverage_warn(policy, &links, link, &warnings);
     findings_add_warnings(findings, "interfaces", &warnings);
 }

@@ -1,0 +1,20 @@
+/* Says which links a policy gates. It goes by their names, but for multiplexed modems. */
+#pragma once
+
+#include "loader/datapath/links.h"
+#include "policy/policy.h"
+
+/* The entry that names the link, unless that is a LAN's; or NULL. */
+const struct interface *coverage_entry_named(const struct policy *policy, const char *name);
+
+/* A multiplexed modem's own interface needs no attachment once all of its channels have one. */
+bool coverage_is_by_channels(const struct policy *policy, const link_list *links,
+                             const struct link *link);
+
+/* The entry by which the link is to be gated, or NULL. */
+const struct interface *coverage_entry(const struct policy *policy, const link_list *links,
+                                       const struct link *link);
+
+/* Warns if the policy seems to miss this link, or to name it by mistake. */
+void coverage_warn(const struct policy *policy, const link_list *links, const struct link *link,
+                   text_list *warnings);

@@ -19,8 +19,12 @@ static struct cache_node *node_of(const void *entry)
 
 static struct cache_node **bucket_of(const struct cache *cache, const void *key)
 {
-    return &cache->buckets[hash_bytes(cache->seed, key, cache->key_size) &
-                           (cache->bucket_count - 1)];
+    size_t hash = hash_bytes(cache->seed, key, cache->key_size);
+    size_t earlier = hash & (cache->bucket_count / 2 - 1);
+
+    return cache->smaller && earlier >= cache->moved
+               ? &cache->smaller[earlier]
+               : &cache->buckets[hash & (cache->bucket_count - 1)];
 }
 
 static void link_to_bucket(struct cache *cache, struct cache_node *node)
@@ -33,16 +37,32 @@ static void link_to_bucket(struct cache *cache, struct cache_node *node)
 
 static void grow(struct cache *cache)
 {
-    cache->seed = random_seed();
-    cache->bucket_count = cache->bucket_count ? 2 * cache->bucket_count : 8;
-    free(cache->buckets);
+    if (!cache->buckets)
+        cache->seed = random_seed();
+    cache->bucket_count = cache->buckets ? 2 * cache->bucket_count : 8;
+    cache->smaller = cache->buckets;
+    cache->moved = 0;
     cache->buckets = memory_zeroed(cache->bucket_count, sizeof(void *));
-    for (struct cache_node *node = cache->oldest; node; node = node->newer)
-        link_to_bucket(cache, node);
+}
+
+/* With more than one bucket for each new entry, all have moved before the table is full again. */
+static void move_buckets(struct cache *cache)
+{
+    for (int i = 0; i < 4 && cache->smaller; i++) {
+        for (struct cache_node *node = cache->smaller[cache->moved++], *next; node; node = next) {
+            next = node->next;
+            link_to_bucket(cache, node);
+        }
+        if (cache->moved == cache->bucket_count / 2)
+            memory_release(&cache->smaller);
+    }
 }
 
 static void leave_order(struct cache *cache, const struct cache_node *node)
 {
+    for (struct cache_walk *walk = cache->walks; walk; walk = walk->other)
+        if (walk->next == node)
+            walk->next = node->newer;
     *(node->older ? &node->older->newer : &cache->oldest) = node->newer;
     *(node->newer ? &node->newer->older : &cache->newest) = node->older;
 }
@@ -54,6 +74,9 @@ static void become_newest(struct cache *cache, struct cache_node *node, uint64_t
     node->newer = NULL;
     *(cache->newest ? &cache->newest->newer : &cache->oldest) = node;
     cache->newest = node;
+    for (struct cache_walk *walk = cache->walks; walk; walk = walk->other)
+        if (!walk->next)
+            walk->next = node;
 }
 
 void *cache_find(const struct cache *cache, const void *key)
@@ -91,6 +114,7 @@ void *cache_get(struct cache *cache, const void *key, uint64_t now_ms, bool *is_
     }
     if (cache->count++ >= cache->bucket_count)
         grow(cache);
+    move_buckets(cache);
     link_to_bucket(cache, node);
     become_newest(cache, node, now_ms);
     return node->entry;
@@ -126,6 +150,7 @@ void cache_free(struct cache *cache)
     while (cache->oldest)
         cache_remove(cache, cache->oldest->entry);
     memory_release(&cache->buckets);
+    memory_release(&cache->smaller);
     cache->bucket_count = 0;
 }
 
@@ -137,4 +162,34 @@ void *cache_oldest(const struct cache *cache)
 void *cache_newer(const void *entry)
 {
     return entry && node_of(entry)->newer ? node_of(entry)->newer->entry : NULL;
+}
+
+void cache_walk_start(struct cache_walk *walk, struct cache *cache)
+{
+    cache_walk_stop(walk);
+    *walk = (struct cache_walk){cache, cache->oldest, cache->walks};
+    cache->walks = walk;
+}
+
+void *cache_walk_next(struct cache_walk *walk)
+{
+    struct cache_node *node = walk->next;
+
+    if (!node)
+        return NULL;
+    walk->next = node->newer;
+    return node->entry;
+}
+
+void cache_walk_stop(struct cache_walk *walk)
+{
+    if (!walk->cache)
+        return;
+
+    struct cache_walk **link = &walk->cache->walks;
+
+    while (*link != walk)
+        link = &(*link)->other;
+    *link = walk->other;
+    *walk = (struct cache_walk){0};
 }

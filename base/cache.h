@@ -1,6 +1,7 @@
 /*
  * A hash table whose entries are kept in the order of their last use, so that it can be bounded in
- * count and in time. An entry starts with its key, which has no padding, and never moves.
+ * count and in time. An entry starts with its key, which has no padding, and never moves. The
+ * table grows a few buckets at a time, so that no single call takes long.
  */
 #pragma once
 
@@ -21,8 +22,11 @@ struct cache {
     uint64_t seed;
     size_t bucket_count;
     struct cache_node **buckets;
+    struct cache_node **smaller; /* the buckets from before it grew, until all have moved */
+    size_t moved;
     struct cache_node *oldest;
     struct cache_node *newest;
+    struct cache_walk *walks;
 };
 
 #define CACHE_OF(type, ...) \
@@ -51,3 +55,20 @@ void *cache_newer(const void *entry);
 #define cache_each(type, entry, cache)                                                 \
     for (type *entry = cache_oldest(cache), *entry##_next = cache_newer(entry); entry; \
          entry = entry##_next, entry##_next = cache_newer(entry))
+
+/*
+ * A walk from the oldest entry on, which may pause while the cache changes. It meets every entry
+ * that is there throughout, and meets again one that is added or touched meanwhile.
+ */
+struct cache_walk {
+    struct cache *cache; /* NULL while it is stopped */
+    struct cache_node *next;
+    struct cache_walk *other;
+};
+
+/* A walk that is under way starts again. */
+void cache_walk_start(struct cache_walk *walk, struct cache *cache);
+
+/* NULL if it has caught up, or is stopped. */
+void *cache_walk_next(struct cache_walk *walk);
+void cache_walk_stop(struct cache_walk *walk);

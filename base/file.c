@@ -11,6 +11,8 @@
 
 #define READ_SIZE 4096
 
+#define SLICE_BYTES (4U << 20)
+
 int descriptor_read_all(int descriptor, size_t limit, byte_list *content)
 {
     for (;;) {
@@ -44,12 +46,14 @@ int file_read(const char *path, size_t limit, byte_list *content, struct error *
     return 0;
 }
 
+/* A large file goes to the disk in slices, so that another file's fsync never waits for all of it.
+ */
 static bool write_all(int file, const char *bytes, size_t size)
 {
     while (size) {
-        ssize_t done = write(file, bytes, size);
+        ssize_t done = write(file, bytes, size < SLICE_BYTES ? size : SLICE_BYTES);
 
-        if (done < 0)
+        if (done < 0 || (size > SLICE_BYTES && fdatasync(file) < 0))
             return false;
         bytes += done;
         size -= (size_t)done;

@@ -130,7 +130,7 @@ static int prepare_work(struct runner *runner, const json_t *work, struct error 
     CLEANUP(byte_list_free) byte_list varied = {0};
     bool is_on = json_is_true(json_object_get(work, "inactive"));
 
-    tables_map_set_word(&runner->subjects.generation->map, is_on ? LIST_INACTIVE : LIST_HOME);
+    block_set_word(runner->subjects.generation->map.memory, is_on ? LIST_INACTIVE : LIST_HOME);
     if (!*json_member(work, "feed"))
         return 0;
     TRY(file_read(json_member(work, "feed"), sizeof(runner->feed->of_ipv6), &varied, error));

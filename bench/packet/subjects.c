@@ -115,7 +115,7 @@ static int add_early(struct subjects *subjects, struct gate_config config, struc
     config.mac[5] = 1;
     TRY(tables_map_make("routes", bytes, table.roots.size, table.roots.size + TABLES_SLACK,
                         &subjects->routes, error));
-    tables_map_set_word(&subjects->routes, 1);
+    block_set_word(subjects->routes.memory, 1);
     return add_gate(subjects, "Early drop", PROGRAM_EARLY, &config, error);
 }
 

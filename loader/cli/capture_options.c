@@ -26,16 +26,15 @@ int options_to_replay(const struct options *options, struct replay_settings *set
                                          .serving = value[OPTION_SERVING] ? serving : NULL};
     if (value[OPTION_STATUS])
         settings->status = active ? REPORT_ACTIVE : REPORT_INACTIVE;
-    return serving_parse(value[OPTION_SERVING], serving, error);
+    TRY(serving_parse(value[OPTION_SERVING], serving, error));
+    vec_each (device, &options->devices)
+        TRY(prefixes_parse(*device, &settings->devices, error));
+    return 0;
 }
 
-int options_to_playback(const struct options *options, struct playback *playback,
-                        struct error *error)
+void replay_settings_free(struct replay_settings *settings)
 {
-    playback->prints_lines = options->value[OPTION_JSON] != NULL;
-    vec_each (device, &options->devices)
-        TRY(prefixes_parse(*device, &playback->devices, error));
-    return 0;
+    vec_free(&settings->devices);
 }
 
 static bool is_same_file(const char *output, const char *other)

@@ -5,15 +5,12 @@
 #include "base/json.h"
 #include "loader/cli/capture_options.h"
 #include "loader/cli/commands.h"
+#include "loader/core/ue/ue.h"
 #include "loader/report/signalling.h"
-#include "loader/signalling/sip_listener.h"
-
-#define SWEEP_MS 10000
 
 struct decode_run {
     struct playback playback;
-    struct tracker tracker;
-    struct dialogs dialogs;
+
     struct fields fields;
     bool as_json;
     uint64_t events;
@@ -22,24 +19,23 @@ struct decode_run {
 static void job_free(struct decode_run *job)
 {
     playback_free(&job->playback);
-    dialogs_close(&job->dialogs);
-    tracker_free(&job->tracker);
+
     fields_free(&job->fields);
 }
 
-static void print_json(struct decode_run *job, const struct signalling_event *signalling_event)
+static void print_json(struct decode_run *job, const struct signalling_event *event)
 {
     fields_add_number(&job->fields, "frame", job->playback.capture.frames);
-    signalling_event_to_fields(signalling_event, &job->fields);
+    signalling_event_to_fields(event, &job->fields);
     fields_print(&job->fields);
 }
 
-static void print_words(struct decode_run *job, const struct signalling_event *signalling_event)
+static void print_words(struct decode_run *job, const struct signalling_event *event)
 {
     const struct playback *playback = &job->playback;
     json_auto_t *object = json_object();
 
-    signalling_event_to_json(signalling_event, object);
+    signalling_event_to_json(event, object);
 
     AUTO_FREE char *words = signalling_event_words(object);
 
@@ -50,23 +46,16 @@ static void print_words(struct decode_run *job, const struct signalling_event *s
            words);
 }
 
-static void print_event(const struct signalling_event *signalling_event, void *context)
+static void print_event(const struct signalling_event *event, void *context)
 {
     struct decode_run *job = context;
 
-    if (signalling_event->kind == SIGNALLING_MESSAGE)
+    if (event->kind == SIGNALLING_MESSAGE)
         return;
     if (job->as_json)
-        print_json(job, signalling_event);
+        print_json(job, event);
     else
-        print_words(job, signalling_event);
-}
-
-/* No packet is judged here, so no use of a pinhole shows. */
-static bool never(const struct prefix *device, void *context)
-{
-    (void)device, (void)context;
-    return false;
+        print_words(job, event);
 }
 
 /* Fewer writes to a file. A terminal or a pipe may have a reader who waits for each event. */
@@ -83,27 +72,21 @@ int command_decode(const struct options *options, struct error *error)
 {
     CLEANUP(job_free) struct decode_run job = {.as_json = options->value[OPTION_JSON] != NULL};
     struct playback *playback = &job.playback;
+    CLEANUP(replay_settings_free) struct replay_settings settings = {0};
+    struct network serving;
     int result;
 
-    tracker_init(&job.tracker, TRACKER_MAX_DEVICES, print_event, &job);
-    playback->listener = (struct listener){.carriers = HEARS_ALL,
-                                           .tracker = &job.tracker,
-                                           .dialogs = &job.dialogs,
-                                           .opens_gtpu = true,
-                                           .is_capture = true,
-                                           .devices = &playback->devices};
-    listener_init(&playback->listener);
-    TRY(dialogs_open(&job.dialogs, NULL, false, 0, error));
-    job.dialogs.pinholes = (struct pinholes){.visit = sip_tell_media, .context = &job.tracker};
-    TRY(options_to_playback(options, playback, error));
+    TRY(options_to_replay(options, &settings, &serving, error));
+    playback_open(
+        playback,
+        (struct core_settings){.role = &role_ue, .on_signalling = print_event, .context = &job},
+        &settings.devices);
+    playback_listen(playback, HEARS_ALL, true, false);
     playback->prints_lines = true;
     TRY(capture_open(&playback->capture, options->words.at[1], error));
     widen_output();
-    while ((result = playback_next(playback, error)) > 0) {
-        if (playback->now_ms >= job.dialogs.swept_ms + SWEEP_MS)
-            dialogs_sweep(&job.dialogs, never, NULL, playback->now_ms);
+    while ((result = playback_next(playback, error)) > 0)
         playback_overhear(playback);
-    }
     TRY(result);
     if (!job.as_json && !job.events)
         printf("No data-off signalling in %" PRIu64 " frames.\n", playback->capture.frames);

@@ -31,10 +31,10 @@ static void job_free(struct replay_run *job)
 static int prepare(struct replay_run *job, const struct options *options, struct error *error)
 {
     struct playback *playback = &job->replay.playback;
-    struct replay_settings settings;
+    CLEANUP(replay_settings_free) struct replay_settings settings = {0};
 
     TRY(options_to_replay(options, &settings, &job->serving, error));
-    TRY(options_to_playback(options, playback, error));
+    playback->prints_lines = options->value[OPTION_JSON] != NULL;
     TRY(replay_open(&job->replay, &settings, error));
     TRY(capture_open(&playback->capture, options->words.at[1], error));
     TRY(options_check_outputs(options, OPTION_PASSED, OPTION_DROPPED, error));
@@ -100,6 +100,7 @@ static void report(const struct replay_run *job)
 {
     const struct replay *replay = &job->replay;
     const struct replay_gate *gate = replay->gate;
+    const struct core *core = &replay->playback.core;
     json_t *summary = tally_to_json(&job->tally, &gate->tables.numbering);
     json_auto_t *line = json_pack("{so}", "summary", summary);
 
@@ -107,11 +108,11 @@ static void report(const struct replay_run *job)
                            json_pack("{ss sI sb ss}", "engine", engine_names[gate->engine.kind],
                                      "native", (json_int_t)gate->engine.native_frames, "truncated",
                                      replay->playback.capture.cut_short, "status",
-                                     status_name(replay->state.status.active)));
-    json_add_list(summary, &gate->policy, state_list(&replay->state, &gate->policy));
+                                     status_name(core->gateway.state.status.active)));
+    json_add_list(summary, &gate->policy, core_list(core));
     if (policy_is_upf(&gate->policy))
         json_object_set_new(summary, "sessions",
-                            json_integer((json_int_t)replay->sessions.holders.count));
+                            json_integer((json_int_t)core->sessions.holders.count));
     if (replay->playback.prints_lines)
         json_print(line);
     else
@@ -133,7 +134,8 @@ int command_replay(const struct options *options, struct error *error)
     TRY(extract_close(&job.passed, error));
     TRY(extract_close(&job.dropped, error));
     TRY(playback_conclude(&job.replay.playback, error));
-    if (!options->value[OPTION_STATUS] && !job.replay.heard_status)
+    if (!options->value[OPTION_STATUS] && !options->value[OPTION_SESSIONS] &&
+        !job.replay.playback.core.reports)
         log_line("warning: the capture has no status, so mobile data was on throughout (add "
                  "\"--status active\" to see what would be dropped)");
     return 0;

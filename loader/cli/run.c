@@ -1,14 +1,12 @@
 #include <grp.h>
 #include <signal.h>
 #include <stdio.h>
-#include <sys/signalfd.h>
 #include <unistd.h>
 
 #include "base/json.h"
 #include "base/log.h"
 #include "loader/cli/commands.h"
 #include "loader/daemon/api/server.h"
-#include "loader/daemon/change.h"
 #include "loader/daemon/supervisor.h"
 #include "loader/daemon/warnings.h"
 
@@ -17,7 +15,6 @@ struct process {
     struct server server;
     struct remote remote;
     struct supervisor supervisor;
-    struct task signals;
 };
 
 static int find_group(const char *name, gid_t *id, struct error *error)
@@ -31,8 +28,9 @@ static int find_group(const char *name, gid_t *id, struct error *error)
     return 0;
 }
 
-/* Signals wait until the loop runs, so none stops the daemon between two hooks. */
-static int open_signals(struct error *error)
+/* Signals wait until the daemon is ready, so none stops it between two hooks. The jobs' threads
+ * never take one. */
+static void mask_signals(int how)
 {
     sigset_t wanted;
 
@@ -40,57 +38,46 @@ static int open_signals(struct error *error)
     sigaddset(&wanted, SIGINT);
     sigaddset(&wanted, SIGTERM);
     sigaddset(&wanted, SIGHUP);
-    sigprocmask(SIG_BLOCK, &wanted, NULL);
-    signal(SIGPIPE, SIG_IGN);
-
-    int signals = signalfd(-1, &wanted, SFD_CLOEXEC | SFD_NONBLOCK);
-
-    return signals < 0 ? fail_errno(error, "cannot wait for signals") : signals;
+    pthread_sigmask(how, &wanted, NULL);
 }
 
-static void on_signal(void *context)
+static void on_stop(void *daemon)
 {
-    struct process *run = context;
-    struct signalfd_siginfo signal;
-    struct error error;
-
-    if (read(run->signals.fd, &signal, sizeof(signal)) != sizeof(signal))
-        return;
-    if (signal.ssi_signo != SIGHUP || run->daemon.detached)
-        run->daemon.is_stopped = true;
-    else if (daemon_reload_unasked(&run->daemon, &error) < 0)
-        log_line("%s", error.message);
+    ((struct daemon *)daemon)->is_stopping = true;
 }
 
-static void announce(const struct daemon *daemon, bool as_json)
+static void on_hangup(void *context)
+{
+    struct daemon *daemon = context;
+
+    if (!daemon->is_stopping)
+        reload_signalled(&daemon->reloader);
+}
+
+static void announce(struct daemon *daemon, bool as_json)
 {
     CLEANUP(text_list_free) text_list warnings = {0};
-    const struct sessions *sessions = &daemon->subscribers.sessions;
+    const struct sessions *sessions = &daemon->core.sessions;
+    bool active = daemon->core.gateway.state.status.active;
     const char *audit = daemon->gate.instance.audit ? " (audit: nothing is dropped)" : "";
 
     daemon_warnings(daemon, &warnings);
     text_list_warn(&warnings);
     if (as_json) {
-        json_auto_t *line =
-            json_pack("{sb ss}", "ready", true, "status", status_name(daemon->state.status.active));
+        json_auto_t *line = json_pack("{sb ss}", "ready", true, "status", status_name(active));
 
         AUTO_FREE char *text = json_dumps(line, JSON_COMPACT);
 
         log_result("%s", text);
-    } else if (daemon->is_upf) {
+    } else if (daemon->core.role->has_sessions) {
         log_result("ready: mobile data is off in %zu of %zu sessions%s", sessions->active,
                    sessions->holders.count, audit);
     } else {
-        log_result("ready: mobile data is %s%s", daemon->state.status.active ? "off" : "on", audit);
+        log_result("ready: mobile data is %s%s", active ? "off" : "on", audit);
     }
 }
 
-static bool is_stopped(void *daemon)
-{
-    return ((struct daemon *)daemon)->is_stopped;
-}
-
-static int serve(struct process *run, const struct options *options, gid_t group, int signals,
+static int serve(struct process *run, const struct options *options, gid_t group,
                  struct error *error)
 {
     struct daemon_options wanted = {
@@ -102,13 +89,17 @@ static int serve(struct process *run, const struct options *options, gid_t group
 
     TRY(daemon_open(&run->daemon, &wanted, error));
     TRY(server_start(&run->server, &run->daemon, group, &run->remote, error));
-    task_start(&run->signals, signals, on_signal, run);
+    loop_on_signal(SIGINT, on_stop, &run->daemon);
+    loop_on_signal(SIGTERM, on_stop, &run->daemon);
+    loop_on_signal(SIGHUP, on_hangup, &run->daemon);
     supervisor_tell_ready(&run->supervisor);
     announce(&run->daemon, options->value[OPTION_JSON] != NULL);
-    loop_run_until(is_stopped, &run->daemon);
-    if (!run->daemon.detached)
+    mask_signals(SIG_UNBLOCK);
+    daemon_run(&run->daemon);
+    mask_signals(SIG_BLOCK);
+    if (!run->daemon.is_detached)
         log_line("stopped; the gate stays in the kernel until \"dataoff detach\"");
-    if (!run->daemon.detached && state_is_on_trial(&run->daemon.state))
+    if (!run->daemon.is_detached && state_is_on_trial(&run->daemon.core.gateway.state))
         log_line("warning: a change is on trial, and only a running daemon undoes it");
     return 0;
 }
@@ -125,9 +116,8 @@ int command_run(const struct options *options, struct error *error)
         log_hide_imsis();
     TRY(find_group(options->value[OPTION_GROUP], &group, error));
 
-    AUTO_CLOSE int signals = open_signals(error);
-
-    TRY(signals);
+    mask_signals(SIG_BLOCK);
+    signal(SIGPIPE, SIG_IGN);
     TRY(supervisor_open(&run.supervisor, error));
     TRY(loop_open(error));
     TRY(log_never_wait(error));
@@ -135,13 +125,13 @@ int command_run(const struct options *options, struct error *error)
     int result = remote_open(&run.remote, &remote, error);
 
     if (result == 0) {
-        result = serve(&run, options, group, signals, error);
+        result = serve(&run, options, group, error);
         server_stop(&run.server);
         daemon_close(&run.daemon);
     }
     remote_close(&run.remote);
     supervisor_close(&run.supervisor);
-    task_stop(&run.signals);
+
     loop_close();
     return result;
 }

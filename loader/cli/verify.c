@@ -74,11 +74,11 @@ static int report(const struct options *options, const json_t *result, struct er
 
 int command_verify(const struct options *options, struct error *error)
 {
-    CLEANUP(playback_free) struct playback playback = {0};
+
     CLEANUP(evidence_free) struct evidence evidence = {0};
     CLEANUP(merge_close) struct merge captures = {0};
     const struct test_case *test_case;
-    struct replay_settings settings;
+    CLEANUP(replay_settings_free) struct replay_settings settings = {0};
     struct network serving;
 
     if (options->value[OPTION_LIST])
@@ -86,10 +86,10 @@ int command_verify(const struct options *options, struct error *error)
     TRY(check_usage(options, error));
     TRY(test_case_find(options->value[OPTION_CASE], &test_case, error));
     TRY(options_to_replay(options, &settings, &serving, error));
-    TRY(options_to_playback(options, &playback, error));
+
     for (size_t i = 1; i < options->words.count; i++)
         TRY(merge_add(&captures, options->words.at[i], error));
-    TRY(evidence_gather(&evidence, &captures, &settings, &playback.devices, error));
+    TRY(evidence_gather(&evidence, &captures, &settings, error));
     text_list_warn(&evidence.warnings);
 
     json_auto_t *result = verify_judge(test_case, &evidence, &captures);

@@ -4,51 +4,144 @@
 
 #include "base/clock.h"
 #include "base/log.h"
-#include "loader/daemon/calls.h"
-#include "loader/daemon/change.h"
-#include "loader/daemon/store.h"
-#include "loader/daemon/warnings.h"
+#include "loader/core/roles.h"
+#include "loader/daemon/state_file.h"
+#include "loader/daemon/upf/import.h"
+#include "loader/datapath/pinned_records.h"
 #include "loader/datapath/pins.h"
+#include "loader/signalling/dialog_record.h"
 
-#define SWEEP_MS 1000
+static void log_state(struct daemon *daemon)
+{
+    const struct state *state = &daemon->core.gateway.state;
 
-static void on_sweep(void *context)
+    if (state->status.active != daemon->logged_status.active)
+        log_line("mobile data is %s", state->status.active ? "off" : "on");
+    if (!network_same(&state->serving.network, &daemon->logged_network))
+        log_line("the serving network is %s", serving_name(&state->serving.network));
+    daemon->logged_status = state->status;
+    daemon->logged_network = state->serving.network;
+}
+
+static void follow(void *context)
+{
+    struct daemon *daemon = context;
+    struct core *core = &daemon->core;
+    const struct state *state = &core->gateway.state;
+
+    log_state(daemon);
+    task_due_at(&daemon->deadline, state_is_on_trial(state) ? state->revert.deadline_ms + 1 : 0);
+    reloader_follow(&daemon->reloader);
+    modem_link_follow(&daemon->modem);
+    resolver_follow(&daemon->resolver, core);
+    resync_follow(&daemon->resync, &core_policy(core)->upf);
+    on_change_follow(&daemon->on_change);
+    feed_follow(&daemon->feed, core);
+}
+
+static void catch_up(void *context)
 {
     struct daemon *daemon = context;
 
-    names_sweep(&daemon->names, daemon->state.status.active || daemon->subscribers.sessions.active,
-                clock_ms());
-    calls_sweep(daemon);
-    daemon_age_warnings(daemon);
-    task_due_in(&daemon->sweep, SWEEP_MS);
+    task_hasten(&daemon->follow);
+    taps_catch_up(&daemon->taps);
 }
 
-static void on_links(void *daemon)
+static void on_state(void *context)
 {
-    task_due_in(&((struct daemon *)daemon)->links_changed, 0);
+    struct daemon *daemon = context;
+
+    state_writer_follow(&daemon->writer);
+    task_due_in(&daemon->follow, 0);
 }
 
-static void on_links_changed(void *daemon)
+static void on_install(void *context)
 {
-    taps_follow(daemon);
+    struct daemon *daemon = context;
+
+    daemon->modem.learned_config_due_ms = 0;
+    taps_follow(&daemon->taps);
+    on_state(daemon);
 }
 
-static bool is_installed(void *watch)
+static void on_reloaded(void *daemon)
 {
-    return watch_is_installed(watch);
+    feed_tell_reload(&((struct daemon *)daemon)->feed);
+}
+
+static void on_signalling(const struct signalling_event *event, void *daemon)
+{
+    feed_tell_signalling(&((struct daemon *)daemon)->feed, event);
+}
+
+static void on_links(void *context)
+{
+    struct daemon *daemon = context;
+
+    if (!daemon->gate.generation)
+        return;
+    taps_follow(&daemon->taps);
+    reloader_follow(&daemon->reloader);
+    settler_follow(&daemon->settler);
+}
+
+static void on_name(const void *key, const void *value, void *context)
+{
+    struct daemon *daemon = context;
+
+    pinned_records_keep(key, value, &daemon->pinned_names);
+    taps_follow_names(&daemon->taps);
+}
+
+static void on_sessions(const session_list *changes, const struct change_cause *cause,
+                        void *context)
+{
+    struct daemon *daemon = context;
+
+    session_store_note(&daemon->store, changes);
+    cluster_note_changes(&daemon->cluster, changes, cause);
+    monitor_tell_sessions(&daemon->monitor, changes, cause);
+}
+
+static void on_outbox(void *store)
+{
+    session_store_note(store, &(session_list){0});
+}
+
+/* An event may have ended the trial in this very turn. */
+static void on_deadline(void *context)
+{
+    struct daemon *daemon = context;
+    const struct state *state = &daemon->core.gateway.state;
+
+    if (state_is_on_trial(state) && state->revert.deadline_ms < clock_ms())
+        reloader_end_trial(&daemon->reloader);
+}
+
+static void on_tick(void *context)
+{
+    struct daemon *daemon = context;
+
+    daemon->lost_log_lines = log_dropped();
+    expiry_look(&daemon->expiry, clock_ms());
+    task_due_in(&daemon->tick, core_tick(&daemon->core, clock_ms()) ? 0 : CORE_TICK_MS);
 }
 
 /* Ends a trial that ran out while no daemon ran, and passes over a policy that was undone. */
-static int choose_first_policy(struct daemon *daemon, struct candidate *candidate,
-                               struct error *error)
+static int choose_first_policy(struct daemon *daemon, struct state *state,
+                               struct candidate *candidate, struct error *error)
 {
-    struct state *state = &daemon->state;
     CLEANUP(candidate_free) struct candidate fallback = {0};
 
     TRY(candidate_parse(candidate, daemon->policy_path, &state->learned_config, error));
-    if (state_is_on_trial(state) && state->revert.deadline_ms <= clock_ms())
-        daemon_end_trial(daemon, &candidate->files);
-    if (state->undone_policy != policy_files_fingerprint(&candidate->files)) {
+
+    uint64_t fingerprint = policy_files_fingerprint(&candidate->files);
+
+    if (state_is_on_trial(state) && state->revert.deadline_ms <= clock_ms()) {
+        log_line("no confirm came, so the change is undone");
+        state_apply(state, &(struct event){.kind = EVENT_DEADLINE, .policy = fingerprint});
+    }
+    if (state->undone_policy != fingerprint) {
         state->undone_policy = 0;
     } else if (kept_read(daemon->paths.state, KEPT_FALLBACK, &fallback, error) < 0 ||
                candidate_parse(&fallback, daemon->policy_path, &state->learned_config, error) < 0) {
@@ -63,31 +156,109 @@ static int choose_first_policy(struct daemon *daemon, struct candidate *candidat
     return 0;
 }
 
-/* A UPF has no status of its own, so it has none to switch off. */
-static void own_up_to(struct daemon *daemon, const struct error *damage)
+/* `before` gets the numbering that the counters have. */
+static int open_core(struct daemon *daemon, struct candidate *candidate, struct numbering *before,
+                     struct error *error)
 {
-    if (daemon->is_upf)
-        daemon->state.status = (struct status){0};
-    text_list_add(&daemon->start_warnings, "%s; %s", damage->message,
-                  daemon->is_upf ? "it held no sessions"
-                                 : "the daemon started with mobile data off");
+    struct state state;
+    struct error damage;
+
+    TRY(state_file_load(daemon->paths.state, &state, before, &damage, error));
+    daemon->logged_status = state.status;
+    daemon->logged_network = state.serving.network;
+    TRY(choose_first_policy(daemon, &state, candidate, error));
+
+    const struct role *role = role_of(&candidate->policy);
+
+    /* A UPF has no status of its own, so it has none to switch off. */
+    if (damage.message[0] && role->has_sessions)
+        state.status = daemon->logged_status = (struct status){0};
+    if (damage.message[0])
+        text_list_add(&daemon->start_warnings, "%s; %s", damage.message,
+                      role->has_sessions ? "it held no sessions"
+                                         : "the daemon started with mobile data off");
+    core_open(
+        &daemon->core,
+        &(struct core_settings){
+            .role = role, .on_signalling = on_signalling, .on_state = on_state, .context = daemon},
+        clock_ms());
+    gateway_restore(&daemon->core.gateway, &state);
+    return 0;
 }
 
-static int open_kernel(struct daemon *daemon, bool audit, struct error *error)
+static int open_pins(struct daemon *daemon, bool audit, struct error *error)
 {
     const struct paths *paths = &daemon->paths;
+    struct core *core = &daemon->core;
+    const struct pinned_records_shape names = {"names", sizeof(struct address_key),
+                                               sizeof(uint64_t), NAMES_MAX_ADDRESSES};
+    const struct pinned_records_shape dialogs = {
+        "dialogs", sizeof(struct dialog_key), sizeof(struct dialog_record),
+        core->role->is_one_device ? GATEWAY_LASTING_DIALOGS
+                                  : POLICY_MAX_DIALOGS + EMERGENCY_DIALOGS};
 
     TRY(pins_prepare(paths->bpffs, paths->pins, &daemon->pins, error));
     daemon->gate.instance = instance_named(paths->pins);
     daemon->gate.instance.audit = audit;
     TRY(lasting_maps_open(daemon->pins, &daemon->gate.instance.maps, error));
     TRY(renames_open(&daemon->gate.renames, daemon->pins, error));
-    TRY(names_open(&daemon->names, daemon->pins, clock_ms(), error));
-    taps_start(daemon);
-    TRY(calls_open(daemon, error));
-    if (daemon->is_upf)
-        TRY(subscribers_open(daemon, error));
-    return watch_start(&daemon->watch, &daemon->gate, on_links, daemon, error);
+    core->names.keeper = (struct record_keeper){on_name, daemon};
+    core->dialogs.keeper = (struct record_keeper){pinned_records_keep, &daemon->pinned_dialogs};
+    TRY(pinned_records_open(daemon->pins, &names, &daemon->pinned_names, names_restore,
+                            &core->names, error));
+    return pinned_records_open(daemon->pins, &dialogs, &daemon->pinned_dialogs, dialogs_restore,
+                               &core->dialogs, error);
+}
+
+/* Joining the cluster does not wait for NATS. */
+static int open_sessions(struct daemon *daemon, const struct policy *policy, struct error *error)
+{
+    struct sessions *sessions = &daemon->core.sessions;
+
+    TRY(session_store_open(&daemon->store, sessions, &daemon->cluster, daemon->paths.state,
+                           daemon->pins, &daemon->start_warnings, error));
+    sessions->on_change = on_sessions;
+    sessions->context = daemon;
+    daemon->cluster = (struct cluster){.sessions = sessions,
+                                       .dialogs = &daemon->core.dialogs,
+                                       .on_unsaved = on_outbox,
+                                       .context = &daemon->store};
+    return cluster_open(&daemon->cluster, &policy->cluster, &daemon->store.database, error);
+}
+
+static void start_parts(struct daemon *daemon, const struct daemon_options *options)
+{
+    struct core *core = &daemon->core;
+
+    daemon->settler = (struct settler){.writer = &daemon->writer,
+                                       .watch = &daemon->watch,
+                                       .catch_up = catch_up,
+                                       .context = daemon};
+    daemon->reloader = (struct reloader){.core = core,
+                                         .watch = &daemon->watch,
+                                         .settler = &daemon->settler,
+                                         .tables = &daemon->tables,
+                                         .policy_path = daemon->policy_path,
+                                         .state_folder = daemon->paths.state,
+                                         .pins = daemon->pins,
+                                         .on_install = on_install,
+                                         .on_reloaded = on_reloaded,
+                                         .context = daemon,
+                                         .last_good.is_wanted = options->uses_last_good};
+    daemon->monitor = (struct monitor){.gate = &daemon->gate, .sessions = &core->sessions};
+    daemon->modem = (struct modem_link){.core = core, .unfit = &daemon->reloader.unfit};
+    daemon->on_change.core = core;
+    daemon->resync.store = &daemon->store;
+    lane_start(&daemon->tables);
+    state_writer_start(&daemon->writer, core, daemon->paths.state);
+    settler_start(&daemon->settler);
+    reloader_start(&daemon->reloader);
+    taps_start(&daemon->taps, core, &daemon->gate);
+    task_start(&daemon->follow, -1, follow, daemon);
+    task_start(&daemon->deadline, -1, on_deadline, daemon);
+    task_start(&daemon->tick, -1, on_tick, daemon);
+    task_due_in(&daemon->tick, CORE_TICK_MS);
+    daemon->expiry.now_ms = clock_ms();
 }
 
 /* Someone who may not take the lock should still hear of a bad policy first. */
@@ -101,44 +272,50 @@ static int lock(struct daemon *daemon, struct error *error)
     return daemon->lock;
 }
 
+static bool is_idle(void *context)
+{
+    const struct daemon *daemon = context;
+
+    return !daemon->reloader.queue.entries.count && !daemon->tables.entries.count &&
+           !daemon->requests;
+}
+
 /* The candidate may have the policy's files already. */
 static int start(struct daemon *daemon, const struct daemon_options *options,
                  struct candidate *candidate, struct error *error)
 {
     CLEANUP(numbering_free) struct numbering before = {0};
-    struct error damage;
-    struct error ignored;
+    struct core *core = &daemon->core;
 
-    *daemon = (struct daemon){.policy_path = text_copy(options->policy_path), .lock = -1};
+    *daemon = (struct daemon){.policy_path = text_copy(options->policy_path),
+                              .lock = -1,
+                              .pinned_names = -1,
+                              .pinned_dialogs = -1};
     daemon->gate.instance.maps = NO_LASTING_MAPS;
-    daemon->last_good.is_wanted = options->uses_last_good;
-    task_start(&daemon->deadline, -1, daemon_on_deadline, daemon);
-    task_start(&daemon->save_retry, -1, daemon_save_again, daemon);
-    task_start(&daemon->sweep, -1, on_sweep, daemon);
-    task_start(&daemon->links_changed, -1, on_links_changed, daemon);
-    task_due_in(&daemon->sweep, SWEEP_MS);
     paths_init(&daemon->paths, options->dir);
     TRY(lock(daemon, error));
-    TRY(store_load(daemon->paths.state, &daemon->state, &before, &damage, error));
-    TRY(choose_first_policy(daemon, candidate, error));
-    daemon->is_upf = policy_is_upf(&candidate->policy);
-    if (damage.message[0])
-        own_up_to(daemon, &damage);
-    daemon_set_state(daemon, &daemon->state);
-    TRY(open_kernel(daemon, options->audit, error));
-    TRY(subscribers_join(daemon, &candidate->policy, error));
-    TRY(sessions_fit(&daemon->subscribers.sessions, &candidate->policy, error));
+    TRY(open_core(daemon, candidate, &before, error));
+    TRY(open_pins(daemon, options->audit, error));
+    if (core->role->has_sessions)
+        TRY(open_sessions(daemon, &candidate->policy, error));
     TRY(candidate_load(candidate, &daemon->gate.instance, &before, error));
-    daemon_install(daemon, candidate, &before);
+    TRY(watch_start(&daemon->watch, &daemon->gate, on_links, daemon, error));
+    TRY(core_replace(core, generation_ruleset(candidate->generation), &core->gateway.wanted,
+                     error));
+    if (core->role->has_sessions)
+        import_resume(&daemon->store, &daemon->start_warnings);
+    start_parts(daemon, options);
+    reload_first(&daemon->reloader, candidate, &before);
+    loop_run_until(is_idle, daemon);
     pins_remove_layouts(daemon->paths.pins, daemon->pins);
-    daemon_settle(daemon, &ignored);
-    loop_run_until(is_installed, &daemon->watch);
 
     int result = gate_verify(&daemon->gate, error);
 
     /* No daemon will be there at the deadline. */
-    if (result < 0 && state_is_on_trial(&daemon->state))
-        daemon_on_deadline(daemon);
+    if (result < 0 && state_is_on_trial(&core->gateway.state)) {
+        reloader_end_trial(&daemon->reloader);
+        loop_run_until(is_idle, daemon);
+    }
     return result;
 }
 
@@ -162,39 +339,65 @@ int daemon_open(struct daemon *daemon, const struct daemon_options *options, str
         *error = fault;
         return result;
     }
-    daemon->last_good.fault = fault;
+    daemon->reloader.last_good.fault = fault;
     return 0;
 }
 
+static void on_flushed(int result, const struct error *error, void *daemon)
+{
+    if (result < 0)
+        log_line("warning: %s", error->message);
+    ((struct daemon *)daemon)->requests--;
+}
+
+/* The inputs stop first, so that the last writes have all. */
 static void let_go(struct daemon *daemon)
 {
+    const struct completion flushed = {on_flushed, daemon};
+
+    task_stop(&daemon->follow);
     task_stop(&daemon->deadline);
-    task_stop(&daemon->save_retry);
-    task_stop(&daemon->sweep);
-    monitor_stop(daemon);
-    on_change_stop(daemon);
-    modem_link_stop(daemon);
-    resolver_stop(daemon);
-    resync_stop(daemon);
-    subscribers_close(daemon);
-    dialogs_close(&daemon->dialogs);
-    taps_stop(daemon);
-    names_close(&daemon->names);
+    task_stop(&daemon->tick);
+    task_stop(&daemon->reloader.keep);
+    taps_stop(&daemon->taps);
+    monitor_stop(&daemon->monitor);
+    on_change_stop(&daemon->on_change);
+    modem_link_stop(&daemon->modem);
+    resolver_stop(&daemon->resolver);
+    resync_stop(&daemon->resync);
     watch_stop(&daemon->watch);
-    task_stop(&daemon->links_changed);
+    if (daemon->writer.is_behind || daemon->writer.is_writing) {
+        daemon->requests++;
+        state_writer_flush(&daemon->writer, flushed);
+    }
+    if (daemon->gate.generation && daemon->core.role->has_sessions) {
+        daemon->requests++;
+        session_store_flush(&daemon->store, flushed);
+    }
+    loop_run_until(is_idle, daemon);
+    session_store_stop(&daemon->store);
+    cluster_close(&daemon->cluster);
+    loop_finish_jobs();
+    session_store_close(&daemon->store);
+    state_writer_stop(&daemon->writer);
+    settler_stop(&daemon->settler);
+    reloader_stop(&daemon->reloader);
+    lane_stop(&daemon->tables);
+    core_close(&daemon->core);
     gate_close(&daemon->gate);
     generation_free(&daemon->gate.generation);
+    descriptor_release(&daemon->pinned_names);
+    descriptor_release(&daemon->pinned_dialogs);
 }
 
 void daemon_close(struct daemon *daemon)
 {
-    let_go(daemon);
+    if (!daemon->is_detached)
+        let_go(daemon);
     feed_free(&daemon->feed);
-
     paths_free(&daemon->paths);
-    policy_files_free(&daemon->files);
     text_list_free(&daemon->start_warnings);
-    fading_free(&daemon->counted);
+    vec_free(&daemon->expiry.counts);
     memory_release(&daemon->policy_path);
     memory_release(&daemon->pins);
     descriptor_release(&daemon->lock);
@@ -211,13 +414,29 @@ static int remove_all(const struct paths *paths, struct error *error)
     return removed;
 }
 
-int daemon_detach(struct daemon *daemon, struct error *error)
+static bool has_stopped(void *daemon)
 {
-    TRY(remove_all(&daemon->paths, error));
-    daemon->detached = true;
-    let_go(daemon);
-    log_line("detached");
-    return 0;
+    return ((struct daemon *)daemon)->is_stopping && is_idle(daemon);
+}
+
+/* If the gate cannot be removed, the daemon goes on. */
+void daemon_run(struct daemon *daemon)
+{
+    struct error error;
+
+    for (loop_run_until(has_stopped, daemon); daemon->detach.run;
+         loop_run_until(has_stopped, daemon)) {
+        struct completion detach = daemon->detach;
+        int result = remove_all(&daemon->paths, &error);
+
+        daemon->detach = (struct completion){0};
+        daemon->is_stopping = daemon->is_detached = result >= 0;
+        if (daemon->is_detached) {
+            let_go(daemon);
+            log_line("detached");
+        }
+        complete(detach, result, &error);
+    }
 }
 
 int detach_without_daemon(const char *dir, struct error *error)

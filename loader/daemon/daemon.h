@@ -1,56 +1,59 @@
-/* The running instance, and its start and end. */
+/*
+ * The running instance: the core, and the parts that bring it input and store what it reports. Each
+ * part takes only what it needs, and tells of news by making a task due. Only this file's source,
+ * the status and the API's routes know all of them.
+ */
 #pragma once
 
-#include "base/fading.h"
-#include "loader/core/ue/state.h"
+#include "base/expiry.h"
 #include "loader/daemon/feed.h"
-#include "loader/daemon/last_good.h"
-#include "loader/daemon/loop.h"
 #include "loader/daemon/modem/modem_link.h"
 #include "loader/daemon/monitor.h"
 #include "loader/daemon/on_change.h"
 #include "loader/daemon/paths.h"
+#include "loader/daemon/reload.h"
 #include "loader/daemon/resolver.h"
 #include "loader/daemon/taps.h"
 #include "loader/daemon/upf/resync.h"
-#include "loader/daemon/upf/subscribers.h"
-#include "loader/daemon/watch.h"
-#include "loader/datapath/gate.h"
-#include "loader/signalling/names.h"
-#include "policy/files.h"
 
 struct daemon {
     struct paths paths;
     char *policy_path;
     char *pins; /* this layout's folder */
     int lock;
-    struct state state;
+    int pinned_names;
+    int pinned_dialogs;
+    text_list start_warnings;
+    struct expiry expiry;
+    uint64_t lost_log_lines;
+
+    struct core core;
     struct gate gate;
     struct watch watch;
-    policy_files files; /* of the policy in force */
-    struct last_good last_good;
-    text_list start_warnings;
-    fading_list counted;               /* the warnings that count events */
-    struct error unsaved;              /* why the disk is behind, if it is */
-    struct error unfit_learned_config; /* why the last ones are not in force, if they are not */
-    struct task deadline;
-    struct task save_retry;
-    struct task sweep;
-    struct task links_changed;
-    bool detached;
-    bool is_stopped;
-    bool is_upf; /* a reload cannot change the role */
-
-    struct names names;
-    struct dialogs dialogs;
-    struct subscribers subscribers;
+    struct lane tables; /* a reload and an import take turns */
+    struct reloader reloader;
+    struct state_writer writer;
+    struct settler settler;
+    struct taps taps;
     struct feed feed;
     struct monitor monitor;
     struct resolver resolver;
-    struct resync resync;
-    struct taps taps;
     struct modem_link modem;
     struct on_change on_change;
+    struct session_store store; /* these three are a UPF's */
+    struct cluster cluster;
+    struct resync resync;
+
+    struct task follow; /* tells the parts of a new state or policy */
+    struct task deadline;
+    struct task tick;
+    struct status logged_status;
+    struct network logged_network;
+
+    size_t requests; /* that wait for their answer */
+    bool is_stopping;
+    struct completion detach; /* of the request that stops it, if one does */
+    bool is_detached;
 };
 
 struct daemon_options {
@@ -60,19 +63,17 @@ struct daemon_options {
     bool uses_last_good;
 };
 
-/* Restores the state and gates every present interface. Call daemon_close() in any case. */
+/* Restores the state and gates every present interface. It runs the loop. Call daemon_close() in
+ * any case. */
 int daemon_open(struct daemon *daemon, const struct daemon_options *options, struct error *error);
 
-/* The gate stays. */
+/* Runs the loop until `is_stopping` is set and the work under way is done. It then detaches, if
+ * that was asked. */
+void daemon_run(struct daemon *daemon);
+
+/* Stores what is not stored yet. The gate stays. */
 void daemon_close(struct daemon *daemon);
 
-/* Removes the gate. After this the daemon can only be closed. */
-int daemon_detach(struct daemon *daemon, struct error *error);
-
-/* The same for an instance whose daemon is not running. Returns from how many hooks it went. */
+/* Removes the gate of an instance whose daemon is not running. Returns from how many hooks it went.
+ */
 int detach_without_daemon(const char *dir, struct error *error);
-
-static inline const struct policy *daemon_policy(const struct daemon *daemon)
-{
-    return &daemon->gate.generation->policy;
-}

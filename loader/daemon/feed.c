@@ -1,14 +1,12 @@
 #include "loader/daemon/feed.h"
 
-#include "loader/daemon/daemon.h"
 #include "loader/report/lists.h"
 #include "loader/report/signalling.h"
 
-void feed_follow(struct daemon *daemon)
+void feed_follow(struct feed *feed, const struct core *core)
 {
-    const struct policy *policy = daemon_policy(daemon);
-    const struct state *state = &daemon->state;
-    struct feed *feed = &daemon->feed;
+    const struct policy *policy = core_policy(core);
+    const struct state *state = &core->gateway.state;
     json_auto_t *status =
         json_pack("{ss ss ss?}", "event", "status", "status", status_name(state->status.active),
                   "serving", state->serving.network.text[0] ? state->serving.network.text : NULL);

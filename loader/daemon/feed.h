@@ -3,9 +3,7 @@
 
 #include <jansson.h>
 
-#include "loader/signalling/event.h"
-
-struct daemon;
+#include "loader/core/core.h"
 
 struct feed {
     void (*send)(const json_t *event, void *context); /* NULL while nobody follows */
@@ -14,7 +12,7 @@ struct feed {
 };
 
 /* After any change of state or policy. It sends "status" if that says something new. */
-void feed_follow(struct daemon *daemon);
+void feed_follow(struct feed *feed, const struct core *core);
 
 void feed_tell_reload(const struct feed *feed);
 void feed_tell_signalling(const struct feed *feed, const struct signalling_event *signalling_event);

@@ -10,7 +10,7 @@
 #define LONGEST_WAIT_MS 5000
 
 /* Each part has at most one job that can wait, so no job ever queues behind a stalled one. */
-#define JOB_THREADS "6"
+#define JOB_THREADS "8"
 
 /* libuv lets go of a handle only in a later turn, so these cannot live in the task. */
 struct task_handles {
@@ -29,6 +29,12 @@ struct job {
 
 struct condition {
     bool (*is_over)(void *context);
+    void *context;
+};
+
+struct signal_handler {
+    uv_signal_t handle;
+    loop_callback *run;
     void *context;
 };
 
@@ -100,9 +106,34 @@ void loop_finish_jobs(void)
     loop_run_until(has_no_jobs, NULL);
 }
 
+static void on_signal(uv_signal_t *handle, int number)
+{
+    const struct signal_handler *handler = (const struct signal_handler *)handle;
+
+    (void)number;
+    handler->run(handler->context);
+}
+
+void loop_on_signal(int number, loop_callback *run, void *context)
+{
+    struct signal_handler *handler = memory_zeroed(1, sizeof(*handler));
+
+    *handler = (struct signal_handler){.run = run, .context = context};
+    uv_signal_init(uv_default_loop(), &handler->handle);
+    uv_signal_start(&handler->handle, on_signal, number);
+}
+
+static void close_if_signal(uv_handle_t *handle, void *unused)
+{
+    (void)unused;
+    if (handle->type == UV_SIGNAL)
+        uv_close(handle, release);
+}
+
 void loop_close(void)
 {
     loop_finish_jobs();
+    uv_walk(uv_default_loop(), close_if_signal, NULL);
     uv_run(uv_default_loop(), UV_RUN_NOWAIT);
     uv_loop_close(uv_default_loop());
 }
@@ -189,6 +220,12 @@ void task_due_in(struct task *task, uint64_t ms)
 
     if (!task->due_ms || due_ms < task->due_ms)
         task_due_at(task, due_ms);
+}
+
+void task_hasten(struct task *task)
+{
+    if (task->due_ms)
+        run_if_due(task);
 }
 
 void task_stop(struct task *task)

@@ -35,6 +35,9 @@ void loop_run_until(bool (*is_over)(void *context), void *context);
 /* Runs the loop until every job has completed. */
 void loop_finish_jobs(void);
 
+/* The signal runs the callback on the loop, until that is closed. */
+void loop_on_signal(int number, loop_callback *run, void *context);
+
 /* Every task must have been stopped. */
 void loop_close(void);
 
@@ -49,6 +52,9 @@ void task_due_in(struct task *task, uint64_t ms);
 
 /* Replaces the due time. 0 is never. */
 void task_due_at(struct task *task, uint64_t due_ms);
+
+/* Runs the task now if it is due. */
+void task_hasten(struct task *task);
 
 /* A task may be stopped, and then freed, at any time. */
 void task_stop(struct task *task);

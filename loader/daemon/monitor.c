@@ -3,8 +3,8 @@
 #include "base/clock.h"
 #include "base/json.h"
 #include "loader/core/upf/session_json.h"
-#include "loader/daemon/status.h"
 #include "loader/report/drops.h"
+#include "loader/report/interfaces.h"
 
 #define MS_PER_SAMPLE 10
 #define GRANT_MS 100
@@ -18,12 +18,12 @@ static void tell(const struct monitor *monitor, json_t *event, uint64_t drops)
 }
 
 /* The downlink is judged first. */
-static const char *session_of(const struct daemon *daemon, const struct sample *sample)
+static const char *session_of(const struct monitor *monitor, const struct sample *sample)
 {
-    const struct sessions *sessions = &daemon->subscribers.sessions;
+    const struct sessions *sessions = monitor->sessions;
     struct datagram datagram;
 
-    if (!daemon->is_upf || !drop_open(sample, &datagram))
+    if (!sessions->holders.count || !drop_open(sample, &datagram))
         return NULL;
     if (sessions_is_off_at(sessions, &datagram.to.address))
         return addresses_holder(&sessions->addresses, &datagram.to.address)->session->id;
@@ -35,28 +35,27 @@ static const char *session_of(const struct daemon *daemon, const struct sample *
 
 static void on_sample(const struct sample *sample, void *context)
 {
-    struct daemon *daemon = context;
-    const struct link *link = links_find(&daemon->gate.links, (int)sample->interface);
+    struct monitor *monitor = context;
+    const struct link *link = links_find(&monitor->gate->links, (int)sample->interface);
     uint64_t age_us = clock_us(CLOCK_BOOTTIME) - sample->boot_ns / 1000;
     json_t *event =
         json_pack("{ss sI so sb ss*}", "event", "drop", "time_us",
                   (json_int_t)(clock_us(CLOCK_REALTIME) - age_us), "interface",
                   link ? json_text(link->name) : json_sprintf("#%u", sample->interface), "audit",
-                  daemon->gate.instance.audit, "session", session_of(daemon, sample));
+                  monitor->gate->instance.audit, "session", session_of(monitor, sample));
 
     drop_to_json(sample, event);
-    daemon->monitor.told += sample->packets;
-    tell(&daemon->monitor, event, sample->packets);
+    monitor->told += sample->packets;
+    tell(monitor, event, sample->packets);
 }
 
 /* A packet is sampled before it is counted, so the ring is read after the counters. */
-static void report_unsampled(struct daemon *daemon)
+static void report_unsampled(struct monitor *monitor)
 {
-    struct monitor *monitor = &daemon->monitor;
     struct error ignored;
     uint64_t dropped;
 
-    if (counters_read_drops(daemon->gate.instance.maps.counters, &dropped, &ignored) < 0)
+    if (counters_read_drops(monitor->gate->instance.maps.counters, &dropped, &ignored) < 0)
         return;
     sampler_drain(&monitor->sampler);
     if (dropped <= monitor->told)
@@ -69,11 +68,11 @@ static void report_unsampled(struct daemon *daemon)
          unsampled);
 }
 
-static void report_interfaces(struct daemon *daemon)
+static void report_interfaces(struct monitor *monitor)
 {
-    struct monitor *monitor = &daemon->monitor;
-    json_t *event = json_pack("{ss so sI}", "event", "interfaces", "interfaces",
-                              daemon_interfaces(daemon), "gaps", (json_int_t)daemon->gate.gaps);
+    json_t *event =
+        json_pack("{ss so sI}", "event", "interfaces", "interfaces",
+                  interfaces_to_json(monitor->gate), "gaps", (json_int_t)monitor->gate->gaps);
 
     if (monitor->interfaces && !json_equal(event, monitor->interfaces))
         monitor->send(event, 0, monitor->context);
@@ -81,10 +80,20 @@ static void report_interfaces(struct daemon *daemon)
     monitor->interfaces = event;
 }
 
+/* An import is one event, once it has come to rest. */
+static void report_bulk(struct monitor *monitor)
+{
+    if (monitor->untold && monitor->untold == monitor->untold_before) {
+        tell(monitor,
+             json_pack("{ss sI}", "event", "sessions", "changed", (json_int_t)monitor->untold), 0);
+        monitor->untold = 0;
+    }
+    monitor->untold_before = monitor->untold;
+}
+
 static void on_ready(void *context)
 {
-    struct daemon *daemon = context;
-    struct monitor *monitor = &daemon->monitor;
+    struct monitor *monitor = context;
     uint64_t now = clock_ms();
     uint64_t earned = (now - monitor->granted_ms) / MS_PER_SAMPLE;
 
@@ -93,46 +102,51 @@ static void on_ready(void *context)
     monitor->granted_ms += earned * MS_PER_SAMPLE;
     if (now - monitor->reported_ms >= REPORT_MS) {
         monitor->reported_ms = now;
-        report_unsampled(daemon);
-        report_interfaces(daemon);
+        report_unsampled(monitor);
+        report_interfaces(monitor);
+        report_bulk(monitor);
     }
     task_due_in(&monitor->task, GRANT_MS);
 }
 
-int monitor_start(struct daemon *daemon, struct error *error)
+int monitor_start(struct monitor *monitor, struct error *error)
 {
-    const struct lasting_maps *maps = &daemon->gate.instance.maps;
-    struct monitor *monitor = &daemon->monitor;
+    const struct lasting_maps *maps = &monitor->gate->instance.maps;
 
     /* What was dropped until now is not the newcomer's. */
     if (monitor->sampler.ring) {
-        report_unsampled(daemon);
+        report_unsampled(monitor);
         return 0;
     }
     TRY(counters_read_drops(maps->counters, &monitor->told, error));
-    TRY(sampler_open(&monitor->sampler, maps, on_sample, daemon, error));
+    TRY(sampler_open(&monitor->sampler, maps, on_sample, monitor, error));
     sampler_grant(&monitor->sampler, SAMPLER_MAX_CREDIT);
     monitor->granted_ms = monitor->reported_ms = clock_ms();
-    report_interfaces(daemon);
-    task_start(&monitor->task, maps->samples, on_ready, daemon);
+    report_interfaces(monitor);
+    task_start(&monitor->task, maps->samples, on_ready, monitor);
     task_due_in(&monitor->task, GRANT_MS);
     return 0;
 }
 
-void monitor_stop(struct daemon *daemon)
+void monitor_stop(struct monitor *monitor)
 {
-    struct monitor *monitor = &daemon->monitor;
 
     task_stop(&monitor->task);
     sampler_close(&monitor->sampler);
     json_decref(monitor->interfaces);
     monitor->interfaces = NULL;
+    monitor->untold = 0;
 }
 
-void monitor_tell_sessions(const struct monitor *monitor, const session_list *changes)
+void monitor_tell_sessions(struct monitor *monitor, const session_list *changes,
+                           const struct change_cause *cause)
 {
     if (!monitor->sampler.ring)
         return;
+    if (cause->bulk_size > MOST_SESSIONS_TOLD) {
+        monitor->untold += changes->count;
+        return;
+    }
     if (changes->count > MOST_SESSIONS_TOLD) {
         tell(monitor,
              json_pack("{ss sI}", "event", "sessions", "changed", (json_int_t)changes->count), 0);

@@ -8,7 +8,6 @@
 
 #include "base/clock.h"
 #include "base/log.h"
-#include "loader/daemon/daemon.h"
 
 #define MARGIN_SECONDS 15
 #define MOST_IN_FLIGHT 32
@@ -27,8 +26,7 @@ static void on_answer(void *context, int status, int timeouts, unsigned char *by
         refresh_take(&look_up->refresh, NULL);
     if (status == ARES_SUCCESS && dns_decode(reader_of(bytes, (size_t)size), &answer)) {
         refresh_take(&look_up->refresh, &answer);
-        names_learn(&look_up->daemon->names, &answer, REFRESH_SOONEST_SECONDS + MARGIN_SECONDS,
-                    clock_ms());
+        names_learn(look_up->names, &answer, REFRESH_SOONEST_SECONDS + MARGIN_SECONDS, clock_ms());
     }
     if (!look_up->waiting)
         look_up->due_ms = clock_ms() + refresh_end_round(&look_up->refresh) * 1000ULL;
@@ -81,9 +79,9 @@ static void on_socket(void *context, ares_socket_t socket, int readable, int wri
     }
 }
 
-static void start(struct daemon *daemon, const char *servers, const text_list *names)
+static void start(struct resolver *resolver, struct names *learner, const char *servers,
+                  const text_list *names)
 {
-    struct resolver *resolver = &daemon->resolver;
     struct ares_options options = {.flags = ARES_FLAG_EDNS | ARES_FLAG_IGNTC,
                                    .timeout = 2000,
                                    .tries = 2,
@@ -101,43 +99,42 @@ static void start(struct daemon *daemon, const char *servers, const text_list *n
         return;
     }
     vec_each (name, names)
-        vec_push(&resolver->look_ups, (struct look_up){.daemon = daemon, .name = text_copy(*name)});
+        vec_push(&resolver->look_ups, (struct look_up){.names = learner, .name = text_copy(*name)});
     for (size_t i = 0; i < RESOLVER_MAX_SERVERS; i++)
         task_start(&resolver->sockets[i], -1, on_ready, resolver);
     task_start(&resolver->timer, -1, on_ready, resolver);
     task_due_in(&resolver->timer, 0);
 }
 
-void resolver_follow(struct daemon *daemon)
+void resolver_follow(struct resolver *resolver, struct core *core)
 {
-    const struct generation *generation = daemon->gate.generation;
-    uint32_t list = numbering_list(&generation->tables.numbering,
-                                   state_list(&daemon->state, &generation->policy));
+    const struct tables *tables = core->rulesets.current.tables;
+    uint32_t list = numbering_list(&tables->numbering, core_list(core));
     CLEANUP(text_list_free) text_list servers = {0};
     CLEANUP(text_list_free) text_list names = {0};
 
-    vec_each (server, &generation->policy.dns.servers.prefixes)
+    vec_each (server, &core_policy(core)->dns.servers.prefixes)
         if (prefix_is_address(server) && servers.count < RESOLVER_MAX_SERVERS)
             text_list_add(&servers, "%s", prefix_format(server).text);
-    vec_each (host, &generation->tables.hosts)
-        if ((daemon->is_upf ? host->lists : host->lists >> list & 1) && host->pattern[0] != '*')
+    vec_each (host, &tables->hosts)
+        if ((core->role->has_sessions ? host->lists : host->lists >> list & 1) &&
+            host->pattern[0] != '*')
             text_list_add(&names, "%s", host->pattern);
 
     AUTO_FREE char *addresses = text_list_join(&servers, ",");
     AUTO_FREE char *joined = text_list_join(&names, ",");
     AUTO_FREE char *purpose = text_format("%s %s", addresses, joined);
 
-    if (daemon->resolver.purpose && strcmp(daemon->resolver.purpose, purpose) == 0)
+    if (resolver->purpose && strcmp(resolver->purpose, purpose) == 0)
         return;
-    resolver_stop(daemon);
-    daemon->resolver.purpose = text_copy(purpose);
+    resolver_stop(resolver);
+    resolver->purpose = text_copy(purpose);
     if (servers.count && names.count)
-        start(daemon, addresses, &names);
+        start(resolver, &core->names, addresses, &names);
 }
 
-void resolver_stop(struct daemon *daemon)
+void resolver_stop(struct resolver *resolver)
 {
-    struct resolver *resolver = &daemon->resolver;
 
     if (resolver->channel)
         ares_destroy(resolver->channel);

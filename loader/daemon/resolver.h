@@ -1,15 +1,14 @@
 /* Looks the exempt host names up ahead of time, so that no client's first packet has to wait. */
 #pragma once
 
+#include "loader/core/core.h"
 #include "loader/daemon/loop.h"
 #include "loader/daemon/refresh.h"
-
-struct daemon;
 
 #define RESOLVER_MAX_SERVERS 8
 
 struct look_up {
-    struct daemon *daemon;
+    struct names *names;
     char *name;
     uint64_t due_ms;
     struct refresh refresh;
@@ -25,5 +24,5 @@ struct resolver {
 };
 
 /* After any change of policy or state. */
-void resolver_follow(struct daemon *daemon);
-void resolver_stop(struct daemon *daemon);
+void resolver_follow(struct resolver *resolver, struct core *core);
+void resolver_stop(struct resolver *resolver);

@@ -1,113 +1,77 @@
 #include "loader/daemon/status.h"
 
 #include "base/clock.h"
-#include "loader/daemon/calls.h"
 #include "loader/daemon/learned_config_json.h"
 #include "loader/daemon/warnings.h"
+#include "loader/report/calls.h"
 #include "loader/report/counters.h"
+#include "loader/report/interfaces.h"
 #include "loader/report/lists.h"
 
 #define MOST_DIALOGS_SHOWN 100
 
-static json_t *interface_to_json(const struct policy *policy, const struct interface *entry,
-                                 const struct link *link, enum hook hook, const char *note)
+/* A trial shows until the policy from before it is back. */
+static json_t *revert_to_json(const struct state *state, bool is_undoing)
 {
-    static const char *const uplinks[] = {
-        [JOB_EGRESS] = "egress", [JOB_INGRESS] = "ingress", [JOB_FEEDS] = NULL};
-    static const char *const sessions[] = {[SESSION_IP] = NULL,
-                                           [SESSION_NOT_IP] = "not-ip",
-                                           [SESSION_EMERGENCY] = "emergency",
-                                           [SESSION_NOT_GATED] = "non-3gpp"};
-    static const char *const framings[] = {"ethernet", "raw-ip", "unknown"};
-
-    return json_pack("{so ss sb ss* ss* ss* ss* ss* ss*}", "name",
-                     json_text(link ? link->name : entry->name), "hook", hook_name(hook), "present",
-                     link != NULL, entry->directions ? "side" : "uplink",
-                     entry->directions ? side_names[entry->side] : uplinks[entry->job], "feeds",
-                     entry->feeds, "dnn", entry->dnn ? policy->dnns.at[entry->dnn - 1] : NULL,
-                     "session", sessions[entry->session], "framing",
-                     link ? framings[link->framing] : NULL, "note", *note ? note : NULL);
-}
-
-static json_t *attachment_to_json(const struct policy *policy, const struct attachment *attachment)
-{
-    json_t *object = interface_to_json(policy, attachment->entry, &attachment->link,
-                                       attachment->hook, attachment->note.message);
-
-    if (attachment->entry->back)
-        json_object_set_new(object, "uplink_hook", json_string(hook_name(attachment->back_hook)));
-    return object;
-}
-
-static void add_entry(const struct gate *gate, const struct interface *entry, json_t *interfaces)
-{
-    const struct policy *policy = &gate->generation->policy;
-    size_t before = json_array_size(interfaces);
-
-    vec_each (attachment, &gate->attachments)
-        if (attachment->entry == entry)
-            json_array_append_new(interfaces, attachment_to_json(policy, attachment));
-    vec_each (early_drop, &gate->early_drops)
-        if (early_drop->entry == entry)
-            json_array_append_new(interfaces,
-                                  interface_to_json(policy, entry, &early_drop->link,
-                                                    early_drop->hook, early_drop->note.message));
-    if (json_array_size(interfaces) == before)
-        json_array_append_new(interfaces, interface_to_json(policy, entry, NULL, HOOK_ABSENT, ""));
-}
-
-json_t *daemon_interfaces(const struct daemon *daemon)
-{
-    json_t *interfaces = json_array();
-
-    vec_each (entry, &daemon_policy(daemon)->interfaces)
-        add_entry(&daemon->gate, entry, interfaces);
-    return interfaces;
-}
-
-static json_t *revert_to_json(const struct revert *revert)
-{
+    const struct revert *revert = &state->revert;
     uint64_t now = clock_ms();
     uint64_t left_ms = revert->deadline_ms > now ? revert->deadline_ms - now : 0;
 
+    if (!state_is_on_trial(state) && !is_undoing)
+        return NULL;
     return json_pack("{sI ss* ss* sb}", "seconds", (json_int_t)((left_ms + 999) / 1000), "status",
                      revert->has_status ? status_name(revert->status.active) : NULL, "serving",
                      revert->has_serving ? serving_name(&revert->serving.network) : NULL, "policy",
-                     revert->has_policy);
+                     revert->has_policy || is_undoing);
 }
 
-static json_t *hosts_to_json(const struct names *names)
+static json_t *hosts_to_json(const struct core *core)
 {
+    const struct tables *tables = core->rulesets.current.tables;
+    AUTO_FREE prefix_list *lists = memory_zeroed(tables->hosts.count, sizeof(*lists));
     json_t *hosts = json_object();
 
-    vec_each (host, &names->tables->hosts) {
+    names_all_addresses(&core->names, lists);
+    for (size_t i = 0; i < tables->hosts.count; i++) {
         json_t *texts = json_array();
-        prefix_list addresses = {0};
 
-        names_addresses(names, host->pattern, &addresses);
-        vec_each (address, &addresses)
+        vec_each (address, &lists[i])
             json_array_append_new(texts, json_string(prefix_format(address).text));
-        json_object_set_new(hosts, host->pattern, texts);
-        vec_free(&addresses);
+        json_object_set_new(hosts, tables->hosts.at[i].pattern, texts);
+        vec_free(&lists[i]);
     }
     return hosts;
 }
 
 static json_t *signalling_to_json(const struct taps *taps)
 {
-    const struct tracker *tracker = &taps->tracker;
+    const struct tracker *tracker = &taps->core->tracker;
 
-    return json_pack("{sI sI sI sI sI}", "reports", (json_int_t)taps->reports, "encrypted",
+    return json_pack("{sI sI sI sI sI}", "reports", (json_int_t)taps->core->reports, "encrypted",
                      (json_int_t)tracker->encrypted, "ciphered", (json_int_t)tracker->ciphered,
                      "damaged", (json_int_t)tracker->damaged, "strangers",
                      (json_int_t)taps->unknown_peers);
 }
 
-int daemon_status(const struct daemon *daemon, json_t **status, struct error *error)
+static json_t *upf_to_json(const struct daemon *daemon)
 {
+    const struct sessions *sessions = &daemon->core.sessions;
+    const struct shared *shared = daemon->gate.instance.maps.shared.memory;
+
+    return json_pack("{s{sI sI sI sI sI} sI so}", "sessions", "total",
+                     (json_int_t)sessions->holders.count, "active", (json_int_t)sessions->active,
+                     "routes", (json_int_t)sessions->addresses.routes.count, "misplaced",
+                     (json_int_t)sessions->misplaced, "refused", (json_int_t)daemon->store.refused,
+                     "failed_tail_calls", (json_int_t)shared->failed_tail_calls, "cluster",
+                     cluster_to_json(&daemon->cluster));
+}
+
+int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
+{
+    const struct core *core = &daemon->core;
     const struct gate *gate = &daemon->gate;
     const struct policy *policy = &gate->generation->policy;
-    const struct state *state = &daemon->state;
+    const struct state *state = &core->gateway.state;
     CLEANUP(text_list_free) text_list warnings = {0};
     struct counter totals[OUTCOME_LIMIT];
 
@@ -120,26 +84,20 @@ int daemon_status(const struct daemon *daemon, json_t **status, struct error *er
                         "serving_known", !state_is_lost(state, policy));
     json_add_list(*status, policy, state_list(state, policy));
     json_object_update_new(
-        *status, json_pack("{so? so so sI so}", "modem", modem_link_to_json(daemon), "learned",
-                           learned_config_to_json(&state->learned_config), "hosts",
-                           hosts_to_json(&daemon->names), "missed", (json_int_t)daemon->taps.missed,
+        *status, json_pack("{so? so so sI so}", "modem", modem_link_to_json(&daemon->modem),
+                           "learned", learned_config_to_json(&state->learned_config), "hosts",
+                           hosts_to_json(core), "missed", (json_int_t)daemon->taps.missed,
                            "signalling", signalling_to_json(&daemon->taps)));
-    json_object_set_new(*status, "role", json_string(daemon->is_upf ? "upf" : "ue"));
-    if (daemon->is_upf)
-        json_object_update_new(
-            *status,
-            json_pack("{so sI}", "sessions", subscribers_count(daemon), "failed_tail_calls",
-                      (json_int_t)((const struct shared *)gate->instance.maps.shared.memory)
-                          ->failed_tail_calls));
-    if (daemon->is_upf)
-        json_object_set_new(*status, "cluster", cluster_to_json(&daemon->subscribers.cluster));
-    json_object_set_new(*status, "calls", calls_count(daemon));
-    json_object_set_new(*status, "dialogs", calls_list(daemon, MOST_DIALOGS_SHOWN));
+    json_object_set_new(*status, "role", json_string(core->role->name));
+    if (core->role->has_sessions)
+        json_object_update_new(*status, upf_to_json(daemon));
+    json_object_set_new(*status, "calls", calls_count(&core->dialogs));
+    json_object_set_new(*status, "dialogs", calls_list(core, MOST_DIALOGS_SHOWN));
     json_object_update_new(
         *status, json_pack("{sb so so? so sI so so}", "audit", gate->instance.audit, "policy",
                            json_text(daemon->policy_path), "revert",
-                           state_is_on_trial(state) ? revert_to_json(&state->revert) : NULL,
-                           "interfaces", daemon_interfaces(daemon), "gaps", (json_int_t)gate->gaps,
+                           revert_to_json(state, daemon->reloader.queued[RELOAD_UNDO]),
+                           "interfaces", interfaces_to_json(gate), "gaps", (json_int_t)gate->gaps,
                            "warnings", json_texts(&warnings), "counters",
                            counters_to_json(totals, &gate->generation->tables.numbering)));
     return 0;

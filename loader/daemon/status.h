@@ -6,7 +6,4 @@
 #include "loader/daemon/daemon.h"
 
 /* The object of GET /v1/status. */
-int daemon_status(const struct daemon *daemon, json_t **status, struct error *error);
-
-/* Its "interfaces". */
-json_t *daemon_interfaces(const struct daemon *daemon);
+int daemon_status(struct daemon *daemon, json_t **status, struct error *error);

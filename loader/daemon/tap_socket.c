@@ -13,7 +13,7 @@
 #include <sys/socket.h>
 
 #include "base/socket_address.h"
-#include "loader/daemon/forwarded.h"
+#include "loader/datapath/forwarded.h"
 
 #define QUEUE_BYTES (4 << 20)
 #define NOTHING "less 0"

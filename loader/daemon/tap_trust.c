@@ -3,7 +3,6 @@
 #include <ifaddrs.h>
 
 #include "base/socket_address.h"
-#include "loader/daemon/daemon.h"
 
 #define DEVICES_MS 200
 
@@ -17,29 +16,25 @@ static bool is_cellular(const struct gate *gate, int link)
 
 void tap_find_place(struct tap *tap, const struct link *link)
 {
-    const struct daemon *daemon = tap->daemon;
+    const struct taps *taps = tap->taps;
 
     tap->is_gated = false;
-    vec_each (attachment, &daemon->gate.attachments) {
+    vec_each (attachment, &taps->gate->attachments) {
         if (!link || attachment->link.index != link->index)
             continue;
         tap->is_gated = true;
-        tap->uplink_leaves = (attachment->entry->job == JOB_EGRESS) != daemon->is_upf;
+        tap->uplink_leaves =
+            (attachment->entry->job == JOB_EGRESS) == taps->core->role->uplink_leaves;
         tap->listener.opens_gtpu = attachment->entry->side == SIDE_N3 &&
                                    (tap->carrier == CARRIER_COUNT || tap->carrier == CARRIER_SIP);
     }
-    if (!daemon->is_upf)
-        return;
-    tap->devices.count = 0;
-    vec_each (pool, &daemon_policy(daemon)->upf.pools)
-        vec_push(&tap->devices, pool->prefix);
 }
 
 bool tap_is_meant_for(const struct tap *tap, const struct tap_packet *packet)
 {
     if (tap->hears_others)
-        return !packet->is_outgoing && !is_cellular(&tap->daemon->gate, packet->link);
-    if (tap->carrier == CARRIER_SIP && !tap->daemon->is_upf)
+        return !packet->is_outgoing && !is_cellular(tap->taps->gate, packet->link);
+    if (tap->carrier == CARRIER_SIP && !tap->taps->core->role->has_sessions)
         return packet->is_outgoing;
     if (tap->carrier == CARRIER_SIP && tap->is_gated)
         return packet->is_outgoing == tap->uplink_leaves;
@@ -49,7 +44,7 @@ bool tap_is_meant_for(const struct tap *tap, const struct tap_packet *packet)
 /* What leaves is this host's own, so there the peer may be the receiver. */
 bool tap_believes(const struct tap *tap, const struct tap_packet *packet)
 {
-    const struct daemon *daemon = tap->daemon;
+    const struct taps *taps = tap->taps;
     struct datagram ends = {.from.address = packet->sender, .payload = packet->bytes};
 
     if (!tap->peers.count)
@@ -59,7 +54,7 @@ bool tap_believes(const struct tap *tap, const struct tap_packet *packet)
 
     /* With the P-CSCF among the peers, a LAN host must not get in under its address. */
     if (tap->hears_others &&
-        names_is_among(&daemon->names, &daemon_policy(daemon)->ims.pcscf, &ends.from.address))
+        names_is_among(&taps->core->names, &core_policy(taps->core)->ims.pcscf, &ends.from.address))
         return false;
     return prefix_list_contains(&tap->peers, &ends.from.address) ||
            (packet->is_outgoing && prefix_list_contains(&tap->peers, &ends.to.address));
@@ -74,7 +69,7 @@ void tap_find_devices(struct tap *tap, uint64_t now_ms)
         return;
     tap->devices_ms = now_ms;
     tap->devices.count = 0;
-    if (!is_cellular(&tap->daemon->gate, 0))
+    if (!is_cellular(tap->taps->gate, 0))
         return;
     vec_push(&tap->devices, (struct prefix){.length = 32}); /* an empty list would mean all */
     if (getifaddrs(&all) < 0)

@@ -4,7 +4,7 @@
 #include "loader/daemon/taps.h"
 #include "loader/datapath/links.h"
 
-/* Which way the uplink goes there, and on a UPF who the subscribers are. `link` may be NULL. */
+/* Which way the uplink goes there. `link` may be NULL. */
 void tap_find_place(struct tap *tap, const struct link *link);
 
 /* False for a packet that is none of the tap's business, whoever sent it. */

@@ -1,15 +1,13 @@
 /* Listens on the gated interfaces for what the policy needs to learn, and to its signalling. */
 #pragma once
 
-#include "loader/core/ue/pending_events.h"
+#include "loader/core/core.h"
 #include "loader/daemon/loop.h"
 #include "loader/daemon/tap_socket.h"
-#include "loader/signalling/listener.h"
-
-struct daemon;
+#include "loader/datapath/gate.h"
 
 struct tap {
-    struct daemon *daemon;
+    struct taps *taps;
     char *purpose; /* it stays open, and keeps its half-read messages, while some tap is wanted for
                       this */
     char *filter;  /* NULL for a UDP socket */
@@ -18,7 +16,7 @@ struct tap {
     struct listener listener;
     enum carrier carrier; /* CARRIER_COUNT: it learns on a gated interface */
     prefix_list peers;
-    prefix_list devices; /* a UPF's pools; or for HEP, the gateway's addresses */
+    prefix_list devices; /* for HEP: the gateway's addresses */
     uint64_t devices_ms;
     bool hears_others;  /* for SIP: it takes the peers' requests as they arrive, before NAT */
     bool is_gated;      /* its interface */
@@ -29,20 +27,29 @@ struct tap {
 };
 
 struct taps {
+    struct core *core;
+    const struct gate *gate;
     VEC(struct tap *) open;
-    struct tracker tracker;
-    struct pending_events pending_events;
+
     uint64_t missed;
     uint64_t unknown_peers; /* packets from peers that the policy does not name */
-    uint64_t reports;
+
     text_list failures;
-    struct task renamed; /* due when host names have other addresses */
+    struct task follow;
+    uint64_t name_changes; /* the names' count when the filters were last made */
 };
 
-void taps_start(struct daemon *daemon);
+void taps_start(struct taps *taps, struct core *core, const struct gate *gate);
 
 /* After any change of policy or interfaces. */
-void taps_follow(struct daemon *daemon);
-void taps_stop(struct daemon *daemon);
+void taps_follow(struct taps *taps);
 
-void taps_warn_of_counts(const struct taps *taps, text_list *warnings);
+/* After a host name has gained or lost an address. */
+void taps_follow_names(struct taps *taps);
+
+/* Those two only make a task due. This runs it now. */
+void taps_catch_up(struct taps *taps);
+
+void taps_stop(struct taps *taps);
+
+void taps_warn_of_counts(const struct taps *taps, struct expiry *expiry, text_list *warnings);

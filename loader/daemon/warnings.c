@@ -2,73 +2,85 @@
 
 #include <inttypes.h>
 
-#include "base/clock.h"
 #include "base/log.h"
-#include "loader/daemon/calls.h"
-#include "loader/daemon/daemon.h"
+#include "loader/report/calls.h"
 
-#define COUNT_STANDS_MS (24 * 3600 * 1000ULL)
-
-/* Each has its count in its text. */
-static void warn_of_counts(const struct daemon *daemon, text_list *warnings)
+static void warn_of_counts(struct daemon *daemon, text_list *warnings)
 {
-    taps_warn_of_counts(&daemon->taps, warnings);
-    calls_warn(daemon, warnings);
-    if (daemon->is_upf)
-        subscribers_warn_of_counts(daemon, warnings);
-    if (daemon->names.addresses.evicted)
+    const struct core *core = &daemon->core;
+    const struct shared *shared = daemon->gate.instance.maps.shared.memory;
+    struct expiry *expiry = &daemon->expiry;
+
+    taps_warn_of_counts(&daemon->taps, expiry, warnings);
+    tracker_warn(&core->tracker, expiry, warnings);
+    calls_warn(&core->dialogs, expiry, warnings);
+    if (count_is_recent(expiry, &core->sessions.misplaced))
+        text_list_add(warnings,
+                      "signalling named %" PRIu64
+                      " sessions with no address in a pool, and they are not gated",
+                      core->sessions.misplaced);
+    if (count_is_recent(expiry, (const uint64_t *)&shared->failed_tail_calls))
+        text_list_add(warnings, "%" PRIu64 " packets could not be handed to the \"next\" program",
+                      (uint64_t)shared->failed_tail_calls);
+    if (count_is_recent(expiry, &core->names.addresses.evicted))
         text_list_add(warnings,
                       "host names had more than the limit of %d addresses, so the oldest were "
                       "forgotten (%" PRIu64 " so far)",
-                      NAMES_MAX_ADDRESSES, daemon->names.addresses.evicted);
+                      NAMES_MAX_ADDRESSES, core->names.addresses.evicted);
+    if (count_is_recent(expiry, &daemon->lost_log_lines))
+        text_list_add(warnings,
+                      "%" PRIu64
+                      " lines of the log were dropped, because its reader did not keep up",
+                      daemon->lost_log_lines);
 }
 
-void daemon_age_warnings(struct daemon *daemon)
+static void warn_of_sessions(const struct daemon *daemon, text_list *warnings)
 {
-    CLEANUP(text_list_free) text_list counts = {0};
+    const struct sessions *sessions = &daemon->core.sessions;
 
-    warn_of_counts(daemon, &counts);
-    fading_follow(&daemon->counted, &counts, clock_ms());
+    cluster_warn(&daemon->cluster, warnings);
+    session_store_warn(&daemon->store, warnings);
+    if (sessions->recovered)
+        text_list_add(warnings,
+                      "%zu addresses and routes are enforced as the pinned tables had them when "
+                      "sessions.db was lost or damaged; each is a session \"" SESSION_RECOVERED
+                      "ADDRESS\" until a real one takes it",
+                      sessions->recovered);
+    if (sessions->addresses.unplaced)
+        text_list_add(warnings,
+                      "%" PRIu64 " routes found no room, and are not gated (raise \"max_routes\")",
+                      sessions->addresses.unplaced);
+    vec_each (interface, &core_policy(&daemon->core)->interfaces)
+        if (addresses_seem_hidden(&sessions->addresses, interface))
+            text_list_add(warnings,
+                          "%s: it has traffic, but none with a pool address (behind NAT, use "
+                          "\"side: tun\"; inside GTP-U, \"side: n3\")",
+                          interface->name);
+    resync_warn(&daemon->resync, warnings);
 }
 
-static void warn_of_recent_counts(const struct daemon *daemon, text_list *warnings)
+void daemon_warnings(struct daemon *daemon, text_list *warnings)
 {
-    CLEANUP(text_list_free) text_list counts = {0};
+    const struct state *state = &daemon->core.gateway.state;
 
-    warn_of_counts(daemon, &counts);
-    vec_each (count, &counts)
-        if (!fading_is_old(&daemon->counted, *count, COUNT_STANDS_MS, clock_ms()))
-            text_list_add(warnings, "%s", *count);
-}
-
-void daemon_warnings(const struct daemon *daemon, text_list *warnings)
-{
     vec_each (warning, &daemon->start_warnings)
         text_list_add(warnings, "%s", *warning);
-    last_good_warn(&daemon->last_good, warnings);
-    if (daemon->unsaved.message[0])
-        text_list_add(warnings, "the state is not saved: %s", daemon->unsaved.message);
-    if (daemon->state.undone_policy)
-        text_list_add(warnings,
-                      "the reload of %s was not confirmed, so the policy before it is in force "
-                      "(\"dataoff reload\" tries the file again)",
-                      daemon->policy_path);
-    if (daemon->state.dissent)
+    reloader_warn(&daemon->reloader, warnings);
+    if (daemon->writer.failure.message[0])
+        text_list_add(warnings, "the state is not saved: %s", daemon->writer.failure.message);
+    if (state->dissent)
         text_list_add(warnings,
                       "the %s asked for mobile data, but \"dataoff activate\" holds until "
                       "\"dataoff deactivate\"",
-                      origin_names[daemon->state.dissent]);
-    if (daemon->unfit_learned_config.message[0])
-        text_list_add(warnings, "%s", daemon->unfit_learned_config.message);
+                      origin_names[state->dissent]);
     vec_each (failure, &daemon->taps.failures)
         text_list_add(warnings, "%s", *failure);
-    warn_of_recent_counts(daemon, warnings);
-    if (daemon->is_upf)
-        subscribers_warn(daemon, warnings);
+    warn_of_counts(daemon, warnings);
+    if (daemon->core.role->has_sessions)
+        warn_of_sessions(daemon, warnings);
     if (daemon->on_change.failure.message[0])
         text_list_add(warnings, "%s", daemon->on_change.failure.message);
-    resync_warn(daemon, warnings);
-    modem_link_warn(daemon, warnings);
+    modem_link_warn(&daemon->modem, warnings);
     gate_warn(&daemon->gate, warnings);
     vec_each (advice, &daemon->gate.generation->advice)
         text_list_add(warnings, "%s", *advice);

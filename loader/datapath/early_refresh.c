@@ -14,7 +14,7 @@ void early_tables_set_word(const early_table_list *tables, bool are_current)
 {
     vec_each (table, tables)
         if (table->map.memory)
-            tables_map_set_word(&table->map, are_current);
+            block_set_word(table->map.memory, are_current);
 }
 
 void early_tables_free(early_table_list *tables)

@@ -68,11 +68,6 @@ void engine_close(struct engine *engine)
     *engine = (struct engine){0};
 }
 
-void engine_switch(struct engine *engine, uint32_t list)
-{
-    engine->head->word = list;
-}
-
 /* Returns the outcome, or -EMSGSIZE if the kernel does not take a frame of this size. */
 static int run_in_kernel(const struct engine *engine, const struct native_frame *frame,
                          struct error *error)

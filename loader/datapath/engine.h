@@ -32,8 +32,6 @@ int engine_open(struct engine *engine, enum engine_kind kind, struct tables *tab
                 const struct gate_config *config, struct error *error);
 void engine_close(struct engine *engine);
 
-void engine_switch(struct engine *engine, uint32_t list);
-
 /* Returns the outcome. A frame that a test run cannot take is judged natively. */
 int engine_judge(struct engine *engine, const struct native_frame *frame, uint32_t seconds,
                  struct error *error);

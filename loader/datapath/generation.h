@@ -5,8 +5,7 @@
 #pragma once
 
 #include "loader/datapath/program.h"
-#include "loader/tables/learned.h"
-#include "policy/compile/compile.h"
+#include "loader/tables/ruleset.h"
 
 /* What stays the same for as long as a daemon runs. */
 struct instance {
@@ -40,6 +39,14 @@ int generation_make(const struct instance *instance, struct policy *policy,
                     const struct numbering *before, struct generation **generation,
                     struct error *error);
 void generation_free(struct generation **generation);
+
+static inline struct ruleset generation_ruleset(struct generation *generation)
+{
+    return (struct ruleset){.policy = &generation->policy,
+                            .tables = &generation->tables,
+                            .learned = &generation->learned,
+                            .block = generation->map.memory};
+}
 
 const struct program *generation_program(const struct generation *generation,
                                          const struct interface *interface, enum program_kind kind,

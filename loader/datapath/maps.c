@@ -2,7 +2,6 @@
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
-#include <stdatomic.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -45,12 +44,6 @@ int tables_map_make(const char *name, const uint8_t *bytes, size_t filled, size_
     TRY(map_memory(map, size, error));
     memcpy(map->memory, bytes, filled);
     return 0;
-}
-
-void tables_map_set_word(const struct block_map *map, uint32_t word)
-{
-    ((volatile struct tables_head *)map->memory)->word = word;
-    atomic_thread_fence(memory_order_seq_cst);
 }
 
 void block_map_close(struct block_map *map)

@@ -34,9 +34,6 @@ struct block_map {
 int tables_map_make(const char *name, const uint8_t *bytes, size_t filled, size_t size,
                     struct block_map *map, struct error *error);
 
-/* Every CPU sees the word before this returns. */
-void tables_map_set_word(const struct block_map *map, uint32_t word);
-
 void block_map_close(struct block_map *map);
 
 /* The maps that outlive a policy. */

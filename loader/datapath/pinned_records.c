@@ -22,7 +22,7 @@ static void take_over(const char *pins, const struct pinned_records_shape *shape
     }
     for (const void *last = NULL; bpf_map_get_next_key(earlier, last, key) == 0; last = key)
         if (bpf_map_lookup_elem(earlier, key, value) == 0 && restore(key, value, context))
-            pinned_records_put(pinned_records, key, value);
+            pinned_records_keep(key, value, &pinned_records);
 }
 
 /* The earlier map stays pinned until the new one is whole, so a crash loses nothing. */
@@ -40,14 +40,10 @@ int pinned_records_open(const char *pins, const struct pinned_records_shape *sha
     return pins_put(pins, shape->name, *pinned_records, error);
 }
 
-void pinned_records_put(int pinned_records, const void *key, const void *value)
+void pinned_records_keep(const void *key, const void *value, void *pinned_records)
 {
-    if (pinned_records >= 0)
-        bpf_map_update_elem(pinned_records, key, value, BPF_ANY);
-}
-
-void pinned_records_delete(int pinned_records, const void *key)
-{
-    if (pinned_records >= 0)
-        bpf_map_delete_elem(pinned_records, key);
+    if (value)
+        bpf_map_update_elem(*(int *)pinned_records, key, value, BPF_ANY);
+    else
+        bpf_map_delete_elem(*(int *)pinned_records, key);
 }

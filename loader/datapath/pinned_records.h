@@ -1,6 +1,6 @@
 /*
  * Records that outlive the daemon but not the boot, like the tables that they describe: a pinned
- * hash map that no program reads. Without pinned records, the descriptor is -1 and nothing is kept.
+ * hash map that no program reads.
  *
  * Records pass from one table layout to the next, so their format is a promise. Another format
  * takes another name, and a reader for the earlier one.
@@ -27,5 +27,5 @@ int pinned_records_open(const char *pins, const struct pinned_records_shape *sha
                         int *pinned_records, pinned_records_visitor *restore, void *context,
                         struct error *error);
 
-void pinned_records_put(int pinned_records, const void *key, const void *value);
-void pinned_records_delete(int pinned_records, const void *key);
+/* For a struct record_keeper, whose context is the address of the descriptor. */
+void pinned_records_keep(const void *key, const void *value, void *pinned_records);

@@ -42,13 +42,13 @@ void renames_note(struct renames *renames, const struct link *link)
     if (!renames->is_open || strcmp(gated->name, link->name) == 0)
         return;
     memcpy(gated->name, link->name, sizeof(gated->name));
-    pinned_records_put(renames->pinned_records, &gated->index, gated->name);
+    pinned_records_keep(&gated->index, gated->name, &renames->pinned_records);
 }
 
 void renames_forget(struct renames *renames, int index)
 {
     if (by_index_remove(&renames->names, index) && renames->is_open)
-        pinned_records_delete(renames->pinned_records, &index);
+        pinned_records_keep(&index, NULL, &renames->pinned_records);
 }
 
 void renames_prune(struct renames *renames, const link_list *links)

@@ -9,6 +9,27 @@
 #define PROGRESS_MS 250
 #define CLEAR_LINE "\r\033[K"
 
+void playback_open(struct playback *playback, struct core_settings settings,
+                   const prefix_list *devices)
+{
+    settings.is_capture = true;
+    core_open(&playback->core, &settings, 0);
+    vec_each (device, devices)
+        vec_push(&playback->devices, *device);
+}
+
+void playback_listen(struct playback *playback, unsigned sources, bool opens_gtpu, bool reads_msrp)
+{
+    const struct listening listening = {.sources = sources,
+                                        .learns_calls = true,
+                                        .learns_names = true,
+                                        .opens_gtpu = opens_gtpu,
+                                        .reads_msrp = reads_msrp,
+                                        .devices = &playback->devices};
+
+    core_listen(&playback->core, &listening, &playback->listener);
+}
+
 static void show_progress(struct playback *playback)
 {
     if (!isatty(STDERR_FILENO) || (playback->prints_lines && isatty(STDOUT_FILENO)) ||
@@ -53,6 +74,11 @@ void playback_open_record(struct playback *playback)
 
     if (time_ms > playback->now_ms)
         playback->now_ms = time_ms;
+    if (playback->now_ms >= playback->ticked_ms + CORE_TICK_MS) {
+        playback->ticked_ms = playback->now_ms;
+        while (core_tick(&playback->core, playback->now_ms))
+            continue;
+    }
     playback->kind = frame_from_record(&playback->frame, record);
     playback->is_ip = playback->kind == FRAME_PACKET &&
                       frame_addresses(&playback->frame, &playback->source, &playback->destination);
@@ -84,7 +110,7 @@ int playback_conclude(const struct playback *playback, struct error *error)
     CLEANUP(text_list_free) text_list warnings = {0};
 
     TRY(capture_conclude(&playback->capture, &warnings, error));
-    tracker_warn(playback->listener.tracker, &warnings);
+    tracker_warn(&playback->core.tracker, NULL, &warnings);
     text_list_warn(&warnings);
     return 0;
 }
@@ -92,6 +118,7 @@ int playback_conclude(const struct playback *playback, struct error *error)
 void playback_free(struct playback *playback)
 {
     listener_free(&playback->listener);
+    core_close(&playback->core);
     capture_close(&playback->capture);
     frame_free(&playback->frame);
     vec_free(&playback->devices);

@@ -1,12 +1,13 @@
-/* Goes through a capture frame by frame, on the capture's clock, for replay, decode and verify. */
+/* Goes through a capture frame by frame, on the capture's clock, and gives each to the core. */
 #pragma once
 
+#include "loader/core/core.h"
 #include "loader/offline/capture.h"
 #include "loader/proto/frame.h"
-#include "loader/signalling/listener.h"
 
 struct playback {
     struct capture capture;
+    struct core core;
     struct listener listener;
     prefix_list devices; /* their addresses tell uplink from downlink; may be empty */
     bool prints_lines;   /* to standard output, where progress must not get between them */
@@ -20,15 +21,21 @@ struct playback {
     struct prefix destination;
     uint64_t now_ms; /* it never steps back */
     uint64_t first_ms;
+    uint64_t ticked_ms;
 
     uint64_t progress_ms;
     bool shows_progress;
 };
 
+/* Opens the core. Once its first ruleset is in, if it gets one, call playback_listen(). */
+void playback_open(struct playback *playback, struct core_settings settings,
+                   const prefix_list *devices);
+void playback_listen(struct playback *playback, unsigned sources, bool opens_gtpu, bool reads_msrp);
+
 /* Returns 1 for a frame, and 0 at the end. */
 int playback_next(struct playback *playback, struct error *error);
 
-/* Fills in the rest, for a record that has been set. */
+/* Fills in the rest, for a record that has been set, and lets its time pass. */
 void playback_open_record(struct playback *playback);
 
 /* With devices: whether the frame is an IP packet from someone else. */

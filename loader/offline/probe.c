@@ -4,6 +4,7 @@
 
 #include "bpf/wire.h"
 #include "loader/datapath/engine.h"
+#include "loader/tables/ruleset.h"
 #include "policy/host.h"
 
 static void add_number(byte_list *bytes, uint64_t number, int size)
@@ -63,7 +64,7 @@ int probe_judge(struct tables *tables, const struct interface *interface, uint32
     CLEANUP(byte_list_free) byte_list frame = {0};
 
     TRY(engine_open(&engine, ENGINE_NATIVE, tables, &config, error));
-    engine_switch(&engine, list);
+    block_set_word(engine.head, list);
     vec_each (host, &tables->hosts)
         if (probe->host && host_matches(host->pattern, probe->host))
             learned_add_address(&engine.learned, &probe->remote, host->refs[probe->remote.ipv6]);

@@ -1,11 +1,15 @@
 #include "loader/offline/replay.h"
 
-#include "loader/core/upf/follow.h"
-#include "loader/offline/replay_upf.h"
-#include "loader/signalling/sip_listener.h"
+#include <string.h>
+
+#include "base/file.h"
+#include "base/log.h"
+#include "loader/core/roles.h"
+#include "loader/core/upf/plan.h"
+#include "loader/core/upf/session_json.h"
 #include "policy/read.h"
 
-#define SWEEP_MS 1000
+#define DEVICE_SOURCES (HEARS(NGAP) | HEARS(S1AP) | HEARS(GSMTAP) | HEARS(SIP) | HEARS(HEP))
 
 static void gate_free(struct replay_gate **gate)
 {
@@ -17,16 +21,43 @@ static void gate_free(struct replay_gate **gate)
     memory_release(gate);
 }
 
-static int make_gate(struct replay *replay, struct error *error)
+/* On a UPF, one program judges both directions of the side. Options for the other role are an
+ * error. */
+static int first_interface(const struct replay_settings *settings, const struct policy *policy,
+                           struct interface *interface, struct error *error)
+{
+    if (!policy_is_upf(policy))
+        return settings->side || settings->sessions_path
+                   ? fail(error, EINVAL,
+                          "--side and --sessions go with \"role: upf\", which %s has not",
+                          policy->path)
+                   : policy_interface_for_dnn(policy, settings->dnn, interface, error);
+    if (settings->is_of_a_device)
+        return fail(error, EINVAL,
+                    "%s has \"role: upf\" (to judge a device, give a policy with \"role: ue\")",
+                    policy->path);
+    if (settings->dnn || settings->devices.count)
+        return fail(error, EINVAL,
+                    "--ue and --dnn go with \"role: ue\"; on a UPF, the pools say both");
+
+    int side = settings->side ? text_choose("side", settings->side, side_names, error) : SIDE_N6;
+
+    TRY(side);
+    *interface = (struct interface){.side = (enum side)side,
+                                    .directions = GATES_DOWNLINK |
+                                                  (policy->upf.gates_uplink ? GATES_UPLINK : 0)};
+    return 0;
+}
+
+static int make_gate(struct replay *replay, struct replay_gate *gate, struct error *error)
 {
     const struct replay_settings *settings = &replay->settings;
-    CLEANUP(gate_free) struct replay_gate *gate = memory_zeroed(1, sizeof(*gate));
-    struct replay_gate *old = replay->gate;
+    const struct replay_gate *old = replay->gate;
     struct interface interface;
 
-    TRY(policy_parse(settings->policy_path, &replay->files, &replay->state.learned_config,
+    TRY(policy_parse(settings->policy_path, &replay->files, &replay->playback.core.gateway.wanted,
                      &gate->policy, error));
-    TRY(replay_choose_interface(replay, &gate->policy, &interface, error));
+    TRY(first_interface(settings, &gate->policy, &interface, error));
     TRY(policy_compile(&gate->policy, old ? &old->tables.numbering : NULL, &gate->tables, error));
 
     struct gate_config config = tables_config(&gate->tables, &interface);
@@ -37,107 +68,126 @@ static int make_gate(struct replay *replay, struct error *error)
         *gate->engine.native.shared = *old->engine.native.shared;
         gate->engine.native_frames = old->engine.native_frames;
     }
-    names_attach(&replay->names, &gate->policy, &gate->tables, &gate->engine.learned);
-    dialogs_attach(&replay->dialogs, &gate->policy, &gate->tables, &gate->engine.learned);
+    return 0;
+}
+
+static int install(struct core *core, struct replay_gate *gate, struct error *error)
+{
+    struct ruleset ruleset = {.policy = &gate->policy,
+                              .tables = &gate->tables,
+                              .learned = &gate->engine.learned,
+                              .block = (uint8_t *)gate->engine.head};
+
+    return core_replace(core, ruleset, &core->gateway.wanted, error);
+}
+
+static int renew_gate(struct replay *replay, struct error *error)
+{
+    CLEANUP(gate_free) struct replay_gate *gate = memory_zeroed(1, sizeof(*gate));
+    struct replay_gate *old = replay->gate;
+
+    TRY(make_gate(replay, gate, error));
+    TRY(install(&replay->playback.core, gate, error));
     replay->gate = gate;
     gate = old;
     return 0;
 }
 
-static void enforce(struct replay *replay)
+static bool heeds(const struct device *device, void *context)
 {
-    struct replay_gate *gate = replay->gate;
+    const struct replay *replay = context;
+    const struct replay_settings *settings = &replay->settings;
 
-    engine_switch(&gate->engine,
-                  state_word(&replay->state, &gate->policy, &gate->tables.numbering));
+    return settings->heeds ? settings->heeds(device, settings->context)
+                           : device_is_among(device, &replay->playback.devices) != 0;
 }
 
-static bool heeds(const struct replay *replay, const struct device *device)
+static void on_signalling(const struct signalling_event *event, void *context)
 {
-    return replay->heeds ? replay->heeds(device, replay->context)
-                         : device_is_among(device, &replay->playback.devices) != 0;
+    const struct replay_settings *settings = &((struct replay *)context)->settings;
+
+    if (settings->visit)
+        settings->visit(event, settings->context);
 }
 
-static void on_signalling(const struct signalling_event *signalling_event, void *context)
+static void on_state(void *replay)
 {
-    struct replay *replay = context;
+    ((struct replay *)replay)->has_changed = true;
+}
 
-    if (policy_is_upf(&replay->gate->policy)) {
-        replay->heard_status |= signalling_event->kind == SIGNALLING_STATUS;
-        if (!replay->settings.status)
-            sessions_follow(&replay->sessions, signalling_event, NULL, NULL);
-    } else if (!signalling_event->device || heeds(replay, signalling_event->device)) {
-        pending_events_add(&replay->pending_events, signalling_event);
-    }
-    if (replay->visit)
-        replay->visit(signalling_event, replay->context);
+static int load_sessions(struct sessions *sessions, const char *path, struct error *error)
+{
+    CLEANUP(byte_list_free) byte_list text = {0};
+    CLEANUP(session_list_free) session_list changes = {0};
+    struct change_cause cause = {.origin = FROM_USER};
+    line_list lines = {0};
+    size_t fault = 0;
+
+    if (file_read(path, SESSIONS_MAX_BYTES, &text, error) < 0)
+        return -EINVAL;
+
+    int result = sessions_read_lines(text.at, text.count, &changes, &lines, error);
+
+    if (result < 0)
+        fault = lines.count - 1;
+    else
+        result = sessions_plan(sessions, &changes, &cause, &fault, error);
+    if (result < 0)
+        error_prefix(error, "%s:%u", path, lines.at[fault]);
+    else
+        sessions_apply(sessions, &changes, &cause);
+    if (!lines.count)
+        log_line("warning: %s has no session (give one a line, as JSON)", path);
+    vec_free(&lines);
+    return result < 0 ? -EINVAL : 0;
 }
 
 int replay_open(struct replay *replay, const struct replay_settings *settings, struct error *error)
 {
-    struct listener *listener = &replay->playback.listener;
+    struct playback *playback = &replay->playback;
 
     replay->settings = *settings;
-    replay->state.status.active = settings->status == REPORT_ACTIVE;
-    replay->state.serving.is_fresh = true;
-    if (settings->serving)
-        replay->state.serving.network = *settings->serving;
-    tracker_init(&replay->tracker, TRACKER_MAX_DEVICES, on_signalling, replay);
-    *listener = (struct listener){.carriers = HEARS_ALL,
-                                  .tracker = &replay->tracker,
-                                  .names = &replay->names,
-                                  .dialogs = &replay->dialogs,
-                                  .ims = &replay->names,
-                                  .is_capture = true,
-                                  .devices = &replay->playback.devices};
-    listener_init(listener);
-    TRY(names_open(&replay->names, NULL, 0, error));
-    TRY(dialogs_open(&replay->dialogs, NULL, false, 0, error));
-    replay->dialogs.pinholes =
-        (struct pinholes){.visit = sip_tell_media, .context = &replay->tracker};
-    TRY(make_gate(replay, error));
-    enforce(replay);
-    return policy_is_upf(&replay->gate->policy) ? replay_start_upf(replay, error) : 0;
+    if (settings->policy_text)
+        policy_files_of_text(&replay->files, settings->policy_text, strlen(settings->policy_text));
+
+    CLEANUP(gate_free) struct replay_gate *gate = memory_zeroed(1, sizeof(*gate));
+
+    TRY(make_gate(replay, gate, error));
+    replay->gate = gate;
+    gate = NULL;
+    playback_open(playback,
+                  (struct core_settings){.role = role_of(&replay->gate->policy),
+                                         .held_status = settings->status,
+                                         .held_serving = settings->serving,
+                                         .on_signalling = on_signalling,
+                                         .heeds = heeds,
+                                         .on_state = on_state,
+                                         .context = replay},
+                  &settings->devices);
+    TRY(install(&playback->core, replay->gate, error));
+    playback_listen(playback, settings->is_of_a_device ? DEVICE_SOURCES : HEARS_ALL,
+                    replay->gate->engine.native.config.pools.tunnelled, settings->is_of_a_device);
+    return settings->sessions_path
+               ? load_sessions(&playback->core.sessions, settings->sessions_path, error)
+               : 0;
 }
 
-static int follow_signalling(struct replay *replay, struct error *error)
+void replay_choose_interface(struct replay *replay, const struct interface *interface)
 {
-    struct event events[PENDING_MAX_EVENTS];
-    size_t count = pending_events_take(&replay->pending_events, &replay->state, events);
+    struct replay_gate *gate = replay->gate;
 
-    for (const struct event *event = events; event < events + count; event++) {
-        replay->heard_status |= event->kind == EVENT_STATUS;
-        if ((event->kind == EVENT_STATUS && replay->settings.status) ||
-            (event->kind == EVENT_SERVING && replay->settings.serving))
-            continue;
-        state_apply(&replay->state, event);
-        if (event->kind == EVENT_LEARNED_CONFIG)
-            TRY(make_gate(replay, error));
-        enforce(replay);
-    }
-    return 0;
-}
-
-static bool use_shows(const struct prefix *device, void *context)
-{
-    const struct replay *replay = context;
-
-    return replay->state.status.active || sessions_is_off_at(&replay->sessions, device);
+    gate->engine.native.config = tables_config(&gate->tables, interface);
+    gate->engine.native.config.replay = true;
 }
 
 int replay_judge(struct replay *replay, struct error *error)
 {
     struct playback *playback = &replay->playback;
+    const struct gateway *gateway = &playback->core.gateway;
     const struct frame *frame = &playback->frame;
     int outcome = CODE_NOT_GATED;
 
-    if (playback->now_ms >= replay->names.swept_ms + SWEEP_MS) {
-        names_sweep(&replay->names, replay->state.status.active || replay->sessions.active,
-                    playback->now_ms);
-        dialogs_sweep(&replay->dialogs, use_shows, replay, playback->now_ms);
-    }
-    if (playback->kind == FRAME_PACKET &&
-        (playback->listener.has_subscribers || !playback_is_foreign(playback))) {
+    if (playback->kind == FRAME_PACKET && !playback_is_foreign(playback)) {
         struct native_frame bytes = {frame->data, frame->captured, frame->length, 0};
 
         outcome =
@@ -145,17 +195,16 @@ int replay_judge(struct replay *replay, struct error *error)
         TRY(outcome);
     }
     playback_overhear(playback);
-    TRY(follow_signalling(replay, error));
+    if (replay->has_changed &&
+        !learned_config_same(&gateway->wanted, &gateway->state.learned_config))
+        TRY(renew_gate(replay, error));
+    replay->has_changed = false;
     return outcome;
 }
 
 void replay_free(struct replay *replay)
 {
     playback_free(&replay->playback);
-    tracker_free(&replay->tracker);
-    sessions_free(&replay->sessions);
-    dialogs_close(&replay->dialogs);
-    names_close(&replay->names);
     gate_free(&replay->gate);
     policy_files_free(&replay->files);
 }

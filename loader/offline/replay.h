@@ -1,21 +1,28 @@
 /* A gate in memory: it judges each frame of a capture, and learns from it as the daemon would. */
 #pragma once
 
-#include "loader/core/ue/pending_events.h"
-#include "loader/core/upf/sessions.h"
 #include "loader/datapath/engine.h"
 #include "loader/offline/playback.h"
 #include "policy/files.h"
 
 struct replay_settings {
     const char *policy_path;
-    const char *dnn; /* or NULL */
+    const char *policy_text; /* if it is set, no file is read */
+    const char *dnn;         /* or NULL */
     enum engine_kind engine;
     enum report status;            /* if there is one, it is held */
     const struct network *serving; /* the same, or NULL */
+    prefix_list devices;           /* the caller's; may be empty */
     const char *side;              /* role upf; or NULL */
     const char *sessions_path;     /* the same */
-    bool is_of_a_device; /* the capture is judged as a device's, so role upf is an error */
+
+    /* A capture of one device has only what that sends and gets, MSRP too, so role upf is an error.
+     */
+    bool is_of_a_device;
+    signalling_visitor *visit; /* may be NULL */
+    /* Whose signalling counts. Without it, the devices' addresses tell. */
+    bool (*heeds)(const struct device *device, void *context);
+    void *context;
 };
 
 /* The policy as it stands. Signalling that names a new server makes another. */
@@ -30,21 +37,14 @@ struct replay {
     struct playback playback;
     policy_files files;
     struct replay_gate *gate;
-    struct state state;
-    struct pending_events pending_events;
-    struct tracker tracker;
-    struct names names;
-    struct dialogs dialogs;
-    struct sessions sessions;
-    bool heard_status;
-    signalling_visitor *visit; /* may be set, to get the signalling events too */
-    /* May be set, to say whose signalling counts in place of the devices' addresses. */
-    bool (*heeds)(const struct device *device, void *context);
-    void *context;
+    bool has_changed; /* the state, by this frame */
 };
 
 /* The caller then opens the playback's capture. Call replay_free() in any case. */
 int replay_open(struct replay *replay, const struct replay_settings *settings, struct error *error);
+
+/* Until the next gate, the native engine judges as that interface would. */
+void replay_choose_interface(struct replay *replay, const struct interface *interface);
 
 /* Returns the outcome of the playback's frame. */
 int replay_judge(struct replay *replay, struct error *error);

@@ -3,8 +3,6 @@
 #include <string.h>
 
 #include "bpf/wire.h"
-#include "loader/datapath/pinned_records.h"
-#include "loader/signalling/admission.h"
 #include "loader/signalling/dialog_record.h"
 
 #define MINUTE_MS 60000ULL
@@ -14,16 +12,18 @@
 #define LONGEST_MS (12 * 60 * MINUTE_MS) /* where silence is no sign of an end */
 #define SECURITY_MS (7 * 24 * 60 * MINUTE_MS)
 #define MOST_SECURITY 4
+#define USE_LOOK_MS 10000 /* how often the tables are asked whether a call has media */
+#define SLICE 256
 
 static void release(void *entry, void *context)
 {
     struct dialogs *dialogs = context;
     struct dialog *dialog = entry;
 
-    admission_leave(dialogs, dialog);
+    dialog_table_leave(dialogs, dialog);
     dialogs->agreements -= is_agreement(dialog);
     pinholes_sweep(&dialogs->pinholes, &dialog->state.attributes, &dialog->holes, SWEEP_ALL);
-    pinned_records_delete(dialogs->pinned_records, &dialog->key);
+    record_keep(&dialogs->keeper, &dialog->key, NULL);
     vec_free(&dialog->holes);
     vec_free(&dialog->state.ends);
 }
@@ -33,12 +33,12 @@ static struct dialog *add(struct dialogs *dialogs, const struct dialog_key *key,
 {
     struct dialog *dialog = cache_get(&dialogs->all, key, now_ms, NULL);
 
-    admission_enter(dialogs, dialog, device);
+    dialog_table_enter(dialogs, dialog, device);
     dialog->message_ms = dialog->media_ms = now_ms;
     return dialog;
 }
 
-static bool restore(const void *key, const void *value, void *context)
+bool dialogs_restore(const void *key, const void *value, void *context)
 {
     struct dialogs *dialogs = context;
     const struct dialog_record *record = value;
@@ -55,33 +55,27 @@ static bool restore(const void *key, const void *value, void *context)
     return true;
 }
 
-int dialogs_open(struct dialogs *dialogs, const char *pins, bool is_one_device, uint64_t now_ms,
-                 struct error *error)
+void dialogs_open(struct dialogs *dialogs, const struct rulesets *rulesets, bool is_one_device,
+                  uint64_t now_ms)
 {
-    const struct pinned_records_shape shape = {
-        "dialogs", sizeof(struct dialog_key), sizeof(struct dialog_record),
-        is_one_device ? GATEWAY_LASTING_DIALOGS : POLICY_MAX_DIALOGS + EMERGENCY_DIALOGS};
-
     *dialogs = (struct dialogs){
+        .pinholes.rulesets = rulesets,
         .all = CACHE_OF(struct dialog, .release = release, .context = dialogs),
         .is_one_device = is_one_device,
-        .pinned_records = -1,
         .swept_ms = now_ms,
     };
-    admission_init(dialogs);
-    return pins ? pinned_records_open(pins, &shape, &dialogs->pinned_records, restore, dialogs,
-                                      error)
-                : 0;
+    dialog_table_init(dialogs);
 }
 
 void dialogs_close(struct dialogs *dialogs)
 {
-    if (!dialogs->all.context)
-        return;
-    descriptor_release(&dialogs->pinned_records);
-    dialogs->pinholes = (struct pinholes){0};
+    static const struct rulesets none;
+
+    dialogs->keeper = (struct record_keeper){0};
+    dialogs->pinholes = (struct pinholes){.rulesets = &none};
+    cache_walk_stop(&dialogs->copying);
     cache_free(&dialogs->all);
-    admission_free(dialogs);
+    dialog_table_free(dialogs);
 }
 
 /* Under 464XLAT, SDP names IPv4 addresses, and the gate sees IPv6 packets to them. */
@@ -97,6 +91,49 @@ static void want_translated(const struct policy *policy, wanted_list *wanted)
     }
 }
 
+static uint64_t timeout_of(const struct dialog *dialog)
+{
+    const struct dialog_attributes *attributes = &dialog->state.attributes;
+
+    if (attributes->is_ended)
+        return ENDED_MS;
+    if (attributes->service.kind == IMS_SECURITY)
+        return SECURITY_MS;
+    if (!attributes->is_confirmed && !(attributes->service.is_emergency && attributes->is_heard))
+        return RINGING_MS;
+    vec_each (hole, &dialog->holes)
+        if (hole->wanted.pinhole.protocol == PROTO_TCP)
+            return LONGEST_MS;
+    return dialog->is_dormant || attributes->service.is_emergency ? LONGEST_MS : IDLE_MS;
+}
+
+static bool is_live(const struct dialog *dialog)
+{
+    return dialog->state.attributes.is_confirmed && !dialog->state.attributes.is_ended &&
+           !dialog->is_dormant;
+}
+
+/* The first moment at which it has been quiet for too long. */
+static uint64_t expiry_of(const struct dialog *dialog)
+{
+    return (dialog->message_ms > dialog->media_ms ? dialog->message_ms : dialog->media_ms) +
+           timeout_of(dialog) + 1;
+}
+
+/* A sweep looks only at those that are due, so its cost does not grow with the others. */
+static void schedule(struct dialogs *dialogs, struct dialog *dialog, uint64_t now_ms)
+{
+    uint64_t due_ms = expiry_of(dialog);
+
+    if (dialogs_policy(dialogs) && dialog->holes.count && !is_agreement(dialog) &&
+        now_ms + USE_LOOK_MS < due_ms)
+        due_ms = now_ms + USE_LOOK_MS;
+    vec_each (hole, &dialog->holes)
+        if (hole->closes_ms && hole->closes_ms < due_ms)
+            due_ms = hole->closes_ms;
+    dialog_table_schedule(dialogs, dialog, due_ms);
+}
+
 static void settle(struct dialogs *dialogs, struct dialog *dialog, uint64_t now_ms)
 {
     const struct dialog_state *state = &dialog->state;
@@ -104,17 +141,18 @@ static void settle(struct dialogs *dialogs, struct dialog *dialog, uint64_t now_
 
     if (!dialog->is_dormant)
         dialog_wanted(state, &wanted);
-    want_translated(dialogs->pinholes.policy, &wanted);
+    want_translated(dialogs_policy(dialogs), &wanted);
     pinholes_set(&dialogs->pinholes, &state->attributes, &wanted, &dialog->holes, now_ms);
     vec_free(&wanted);
-    admission_update(dialogs, dialog);
+    dialog_table_update(dialogs, dialog);
+    schedule(dialogs, dialog, now_ms);
     if (state->attributes.is_ended || dialog->is_dormant)
-        pinned_records_delete(dialogs->pinned_records, &dialog->key);
+        record_keep(&dialogs->keeper, &dialog->key, NULL);
     else
-        pinned_records_put(dialogs->pinned_records, &dialog->key,
-                           &(struct dialog_record){state->attributes, state->ends.count
-                                                                          ? state->ends.at[0]
-                                                                          : (struct far_end){0}});
+        record_keep(&dialogs->keeper, &dialog->key,
+                    &(struct dialog_record){state->attributes, state->ends.count
+                                                                   ? state->ends.at[0]
+                                                                   : (struct far_end){0}});
 }
 
 static void tell(const struct dialogs *dialogs, const struct dialog *dialog, bool only_follows)
@@ -130,22 +168,28 @@ static void drop(struct dialogs *dialogs, struct dialog *dialog)
     cache_remove(&dialogs->all, dialog);
 }
 
-void dialogs_attach(struct dialogs *dialogs, const struct policy *policy,
-                    const struct tables *tables, struct learned *learned)
+void dialogs_start_copy(struct dialogs *dialogs)
 {
-    struct pinholes *pinholes = &dialogs->pinholes;
+    cache_walk_start(&dialogs->copying, &dialogs->all);
+}
 
-    cache_each (struct dialog, dialog, &dialogs->all)
-        if (pinholes_take_use(pinholes, &dialog->holes))
+bool dialogs_copy_slice(struct dialogs *dialogs)
+{
+    for (size_t i = 0; i < SLICE; i++) {
+        struct dialog *dialog = cache_walk_next(&dialogs->copying);
+
+        if (!dialog) {
+            cache_walk_stop(&dialogs->copying);
+            return false;
+        }
+        if (pinholes_take_use(&dialogs->pinholes, &dialog->holes))
             dialog->media_ms = dialogs->swept_ms;
-    pinholes->policy = policy;
-    pinholes->tables = tables;
-    pinholes->learned = learned;
-    cache_each (struct dialog, dialog, &dialogs->all) {
-        pinholes_move(pinholes, &dialog->state.attributes, &dialog->holes);
-        if (!dialog->holes.count)
+        if (dialog->due_ms)
+            pinholes_copy(&dialogs->pinholes, &dialog->state.attributes, &dialog->holes);
+        else /* it was restored */
             settle(dialogs, dialog, dialogs->swept_ms);
     }
+    return true;
 }
 
 static struct dialog_key key_of(const struct dialogs *dialogs, const struct prefix *device,
@@ -176,7 +220,7 @@ static void take_security(struct dialogs *dialogs, const struct sip *sip,
     struct dialog *oldest = NULL;
     size_t count = 0;
 
-    vec_each (own, admission_dialogs_of(dialogs, device))
+    vec_each (own, dialog_table_within(dialogs, device))
         if (is_agreement(*own) && (!count++ || (*own)->message_ms < oldest->message_ms))
             oldest = *own;
     if (!dialog && count >= MOST_SECURITY)
@@ -197,7 +241,7 @@ static void take_security(struct dialogs *dialogs, const struct sip *sip,
 
 void dialogs_take(struct dialogs *dialogs, const struct sip *sip, const struct datagram *datagram)
 {
-    const struct policy *policy = dialogs->pinholes.policy;
+    const struct policy *policy = dialogs_policy(dialogs);
     bool from_device = datagram->direction == DIRECTION_UPLINK;
     const struct prefix *device = from_device ? &datagram->from.address : &datagram->to.address;
     struct dialog_key key = key_of(dialogs, device, sip->call_id, strlen(sip->call_id));
@@ -276,69 +320,55 @@ bool dialogs_have_agreed(const struct dialogs *dialogs, const struct prefix *dev
                          const struct endpoint *pcscf)
 {
     return dialogs->agreements &&
-           have_hole(admission_dialogs_of(dialogs, device), pcscf, PROTO_UDP, true);
+           have_hole(dialog_table_within(dialogs, device), pcscf, PROTO_UDP, true);
 }
 
 bool dialogs_have_media(const struct dialogs *dialogs, const struct prefix *device,
                         const struct endpoint *remote, uint8_t protocol)
 {
-    return have_hole(admission_dialogs_of(dialogs, device), remote, protocol, false);
+    return have_hole(dialog_table_within(dialogs, device), remote, protocol, false);
 }
 
 void dialogs_end_device(struct dialogs *dialogs, const struct prefix *device)
 {
-    if (device->length < (device->ipv6 ? 64 : 32)) {
-        cache_each (struct dialog, dialog, &dialogs->all)
-            if (prefix_contains(device, &dialog->state.attributes.device))
-                drop(dialogs, dialog);
-        return;
-    }
-    for (const dialog_list *own; (own = admission_dialogs_of(dialogs, device))->count;)
+
+    for (const dialog_list *own; (own = dialog_table_within(dialogs, device))->count;)
         drop(dialogs, own->at[0]);
 }
 
-static uint64_t timeout_of(const struct dialog *dialog)
+static void look_at(struct dialogs *dialogs, struct dialog *dialog, bool use_shows, uint64_t now_ms)
 {
     const struct dialog_attributes *attributes = &dialog->state.attributes;
 
-    if (attributes->is_ended)
-        return ENDED_MS;
-    if (attributes->service.kind == IMS_SECURITY)
-        return SECURITY_MS;
-    if (!attributes->is_confirmed && !(attributes->service.is_emergency && attributes->is_heard))
-        return RINGING_MS;
-    vec_each (hole, &dialog->holes)
-        if (hole->wanted.pinhole.protocol == PROTO_TCP)
-            return LONGEST_MS;
-    return dialog->is_dormant || attributes->service.is_emergency ? LONGEST_MS : IDLE_MS;
-}
-
-void dialogs_sweep(struct dialogs *dialogs,
-                   bool (*use_shows)(const struct prefix *device, void *context), void *context,
-                   uint64_t now_ms)
-{
-    cache_each (struct dialog, dialog, &dialogs->all) {
-        const struct dialog_attributes *attributes = &dialog->state.attributes;
-        bool is_live = attributes->is_confirmed && !attributes->is_ended && !dialog->is_dormant;
-
-        if (pinholes_take_use(&dialogs->pinholes, &dialog->holes))
-            dialog->media_ms = dialogs->swept_ms;
-        if (is_live && now_ms < dialog->message_ms + LONGEST_MS &&
-            !use_shows(&attributes->device, context))
-            dialog->media_ms = now_ms;
-        pinholes_sweep(&dialogs->pinholes, attributes, &dialog->holes, now_ms);
-
-        uint64_t timeout = timeout_of(dialog);
-
-        if (now_ms <= dialog->message_ms + timeout || now_ms <= dialog->media_ms + timeout)
-            continue;
-        if (timeout != IDLE_MS) {
-            drop(dialogs, dialog);
-            continue;
-        }
+    if (pinholes_take_use(&dialogs->pinholes, &dialog->holes))
+        dialog->media_ms = dialogs->swept_ms;
+    /* Media that cannot be seen is taken to go on. */
+    if (is_live(dialog) && !use_shows && now_ms < dialog->message_ms + LONGEST_MS)
+        dialog->media_ms = now_ms;
+    pinholes_sweep(&dialogs->pinholes, attributes, &dialog->holes, now_ms);
+    if (now_ms >= expiry_of(dialog) && timeout_of(dialog) == IDLE_MS) {
         dialog->is_dormant = true;
         settle(dialogs, dialog, now_ms);
         pinholes_sweep(&dialogs->pinholes, attributes, &dialog->holes, SWEEP_ALL);
     }
-    dialogs->swept_ms = now_ms;
+    if (now_ms >= expiry_of(dialog))
+        drop(dialogs, dialog);
+    else
+        schedule(dialogs, dialog, now_ms);
+}
+
+bool dialogs_sweep(struct dialogs *dialogs,
+                   bool (*use_shows)(const struct prefix *device, void *context), void *context,
+                   uint64_t now_ms)
+{
+    for (size_t i = 0; i < SLICE; i++) {
+        struct dialog *dialog = dialog_table_first_due(dialogs);
+
+        if (!dialog || dialog->due_ms > now_ms) {
+            dialogs->swept_ms = now_ms;
+            return false;
+        }
+        look_at(dialogs, dialog, use_shows(&dialog->state.attributes.device, context), now_ms);
+    }
+    return true;
 }

@@ -40,4 +40,4 @@ struct signalling_event {
     const struct datagram *datagram;
 };
 
-typedef void signalling_visitor(const struct signalling_event *signalling_event, void *context);
+typedef void signalling_visitor(const struct signalling_event *event, void *context);

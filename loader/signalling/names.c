@@ -2,8 +2,8 @@
 
 #include <string.h>
 
+#include "base/intern.h"
 #include "bpf/wire.h"
-#include "loader/datapath/pinned_records.h"
 #include "policy/host.h"
 
 #define GRACE_MS 10000                  /* a client connects a moment after it was answered */
@@ -12,14 +12,14 @@
 #define LONGEST_TTL (7 * 24 * 3600)
 
 struct address {
-    struct address_key {
-        uint64_t host; /* the pattern's fingerprint */
-        struct prefix address;
-        uint8_t unused[6];
-    } key;
+    struct address_key key;
     uint64_t expires_ms;
     uint64_t busy_until_ms;
-    uint32_t slots[2]; /* its own, and the one behind the NAT64 */
+    struct address_slots {
+        uint32_t serial; /* of the ruleset that they are in */
+        uint32_t own;
+        uint32_t translated; /* behind the NAT64 */
+    } sides[RULESET_SIDES];
 };
 
 struct query {
@@ -37,140 +37,152 @@ static uint64_t fingerprint_of(const char *text)
     return text_fingerprint(text, strlen(text));
 }
 
-static void tell(const struct names *names)
+/* NULL if the ruleset does not have the address. */
+static const struct address_slots *slots_in(const struct ruleset *ruleset,
+                                            const struct address *address)
 {
-    if (names->on_change)
-        names->on_change(names->context);
+    const struct address_slots *slots = &address->sides[ruleset->side];
+
+    return slots->serial == ruleset->serial ? slots : NULL;
 }
 
 static void forget(void *entry, void *context)
 {
     const struct address *address = entry;
-    const struct names *names = context;
+    struct names *names = context;
 
-    for (size_t i = 0; i < COUNT_OF(address->slots) && names->learned; i++)
-        learned_remove(names->learned, address->slots[i]);
-    pinned_records_delete(names->pinned_records, &address->key);
-    tell(names);
+    rulesets_each (ruleset, names->rulesets) {
+        const struct address_slots *slots = slots_in(ruleset, address);
+
+        learned_remove(ruleset->learned, slots ? slots->own : NO_SLOT);
+        learned_remove(ruleset->learned, slots ? slots->translated : NO_SLOT);
+    }
+    record_keep(&names->keeper, &address->key, NULL);
+    names->changes++;
 }
 
-static bool restore(const void *key, const void *value, void *context)
+bool names_restore(const void *key, const void *value, void *context)
 {
     struct names *names = context;
     struct address *address = cache_get(&names->addresses, key, names->swept_ms, NULL);
 
     memcpy(&address->expires_ms, value, sizeof(address->expires_ms));
     address->busy_until_ms = names->swept_ms + IDLE_MS;
-    address->slots[0] = address->slots[1] = NO_SLOT;
     return true;
 }
 
-int names_open(struct names *names, const char *pins, uint64_t now_ms, struct error *error)
+void names_open(struct names *names, const struct rulesets *rulesets, uint64_t now_ms)
 {
-    const struct pinned_records_shape shape = {"names", sizeof(struct address_key),
-                                               sizeof(uint64_t), NAMES_MAX_ADDRESSES};
-
     *names = (struct names){
+        .rulesets = rulesets,
         .addresses = CACHE_OF(struct address, .limit = NAMES_MAX_ADDRESSES, .release = forget,
                               .context = names),
         .queries = CACHE_OF(struct query, .limit = 4096, .lifetime_ms = 30000),
-        .pinned_records = -1,
         .swept_ms = now_ms,
     };
-    return pins ? pinned_records_open(pins, &shape, &names->pinned_records, restore, names, error)
-                : 0;
 }
 
 void names_close(struct names *names)
 {
-    if (!names->addresses.context)
-        return;
-    descriptor_release(&names->pinned_records);
-    names->learned = NULL;
+    names->addresses.release = NULL;
     cache_free(&names->addresses);
     cache_free(&names->queries);
 }
 
-static void put_in_tables(const struct names *names, const struct compiled_host *host,
-                          struct address *entry)
+static void place(const struct ruleset *ruleset, const struct compiled_host *host,
+                  struct address *entry)
 {
     const struct prefix *address = &entry->key.address;
-    const struct prefix *nat64 = &names->policy->nat64;
+    const struct prefix *nat64 = &ruleset->policy->nat64;
+    struct address_slots *slots = &entry->sides[ruleset->side];
 
-    entry->slots[0] = learned_add_address(names->learned, address, host->refs[address->ipv6]);
-    entry->slots[1] = NO_SLOT;
+    if (slots_in(ruleset, entry))
+        return;
+    *slots = (struct address_slots){
+        ruleset->serial, learned_add_address(ruleset->learned, address, host->refs[address->ipv6]),
+        NO_SLOT};
     if (nat64->length && !address->ipv6) {
         struct prefix translated = prefix_translate(nat64, address);
 
-        entry->slots[1] = learned_add_address(names->learned, &translated, host->refs[1]);
+        slots->translated = learned_add_address(ruleset->learned, &translated, host->refs[1]);
     }
 }
 
-static bool take_use(struct names *names, struct address *address)
+static void note_use(const struct names *names, struct address *address)
 {
-    bool own = learned_take_use(names->learned, address->slots[0]);
+    rulesets_each (ruleset, names->rulesets) {
+        const struct address_slots *slots = slots_in(ruleset, address);
+        bool own = slots && learned_take_use(ruleset->learned, slots->own);
 
-    return learned_take_use(names->learned, address->slots[1]) || own;
-}
-
-void names_attach(struct names *names, const struct policy *policy, const struct tables *tables,
-                  struct learned *learned)
-{
-    cache_each (struct address, address, &names->addresses) {
-        if (take_use(names, address))
+        if ((slots && learned_take_use(ruleset->learned, slots->translated)) || own)
             address->busy_until_ms = names->swept_ms + IDLE_MS;
-        address->slots[0] = address->slots[1] = NO_SLOT;
     }
-    names->policy = policy;
-    names->tables = tables;
-    names->learned = learned;
-    vec_each (host, &tables->hosts) {
-        uint64_t fingerprint = fingerprint_of(host->pattern);
+}
 
-        cache_each (struct address, address, &names->addresses)
-            if (address->key.host == fingerprint)
-                put_in_tables(names, host, address);
+/* Numbers the hosts' fingerprints as the tables number the hosts, whose patterns all differ. */
+static void index_hosts(const struct tables *tables, struct interner *hosts)
+{
+    vec_each (host, &tables->hosts)
+        intern(hosts, &(uint64_t){fingerprint_of(host->pattern)}, sizeof(uint64_t), NULL);
+}
+
+void names_copy(struct names *names, const struct ruleset *ruleset)
+{
+    CLEANUP(interner_free) struct interner hosts = {0};
+    uint32_t number;
+
+    index_hosts(ruleset->tables, &hosts);
+    cache_each (struct address, address, &names->addresses) {
+        note_use(names, address);
+        if (interner_find(&hosts, &address->key.host, sizeof(uint64_t), &number))
+            place(ruleset, &ruleset->tables->hosts.at[number], address);
     }
+}
+
+void names_prune(struct names *names)
+{
     cache_each (struct address, address, &names->addresses)
-        if (address->slots[0] == NO_SLOT)
+        if (!slots_in(&names->rulesets->current, address))
             cache_remove(&names->addresses, address);
 }
 
-static void learn_address(struct names *names, const struct compiled_host *host,
-                          const struct prefix *found, uint64_t expires_ms, uint64_t now_ms)
+static void learn_address(struct names *names, const struct ruleset *ruleset,
+                          const struct compiled_host *host, const struct prefix *found,
+                          uint64_t expires_ms, uint64_t now_ms)
 {
     struct address_key key = {fingerprint_of(host->pattern), *found, {0}};
     bool is_new;
     struct address *address = cache_get(&names->addresses, &key, now_ms, &is_new);
 
-    if (is_new) {
-        put_in_tables(names, host, address);
-        tell(names);
-    }
+    place(ruleset, host, address);
+    names->changes += is_new;
     if (expires_ms > address->expires_ms)
         address->expires_ms = expires_ms;
-    pinned_records_put(names->pinned_records, &key, &address->expires_ms);
+    record_keep(&names->keeper, &key, &address->expires_ms);
 }
 
 void names_learn(struct names *names, const struct dns_message *answer, uint32_t seconds,
                  uint64_t now_ms)
 {
-    vec_each (host, &names->tables->hosts) {
-        for (size_t i = 0; i < answer->count && host_matches(host->pattern, answer->name); i++) {
-            uint64_t ttl =
-                answer->addresses[i].ttl < LONGEST_TTL ? answer->addresses[i].ttl : LONGEST_TTL;
+    rulesets_each (ruleset, names->rulesets)
+        vec_each (host, &ruleset->tables->hosts) {
+            for (size_t i = 0; i < answer->count && host_matches(host->pattern, answer->name);
+                 i++) {
+                uint64_t ttl =
+                    answer->addresses[i].ttl < LONGEST_TTL ? answer->addresses[i].ttl : LONGEST_TTL;
 
-            learn_address(names, host, &answer->addresses[i].address,
-                          now_ms + (ttl > seconds ? ttl : seconds) * 1000 + GRACE_MS, now_ms);
+                learn_address(names, ruleset, host, &answer->addresses[i].address,
+                              now_ms + (ttl > seconds ? ttl : seconds) * 1000 + GRACE_MS, now_ms);
+            }
         }
-    }
 }
 
 static bool is_wanted(const struct names *names, const char *name)
 {
-    vec_each (host, &names->tables->hosts)
-        if (host_matches(host->pattern, name))
-            return true;
+    rulesets_each (ruleset, names->rulesets)
+        vec_each (host, &ruleset->tables->hosts)
+            if (host_matches(host->pattern, name))
+                return true;
     return false;
 }
 
@@ -179,13 +191,14 @@ void names_overhear(struct names *names, const struct datagram *datagram, struct
     struct dns_message dns;
     struct query_key key = {0};
 
-    if (!names->tables->hosts.count || !dns_decode(message, &dns) || !is_wanted(names, dns.name))
+    if (!names->rulesets->current.tables->hosts.count || !dns_decode(message, &dns) ||
+        !is_wanted(names, dns.name))
         return;
 
     const struct endpoint *server = dns.is_answer ? &datagram->from : &datagram->to;
 
     if (server->port != PORT_DNS ||
-        !names_is_among(names, &names->policy->dns.servers, &server->address) ||
+        !names_is_among(names, &names->rulesets->current.policy->dns.servers, &server->address) ||
         datagram->direction == (dns.is_answer ? DIRECTION_UPLINK : DIRECTION_DOWNLINK))
         return;
     key.client_side = (uint16_t)(datagram_ends(datagram, &key.ends) ^ dns.is_answer);
@@ -205,8 +218,7 @@ void names_sweep(struct names *names, bool use_shows, uint64_t now_ms)
     VEC(struct address *) busy = {0};
 
     cache_each (struct address, address, &names->addresses) {
-        if (take_use(names, address))
-            address->busy_until_ms = names->swept_ms + IDLE_MS;
+        note_use(names, address);
         if (!use_shows && now_ms < address->expires_ms + UNSEEN_MS)
             address->busy_until_ms = now_ms + IDLE_MS;
         if (now_ms > address->expires_ms && now_ms > address->busy_until_ms)
@@ -252,7 +264,7 @@ static bool has_as_it_is(const struct names *names, const struct servers *server
 bool names_is_among(const struct names *names, const struct servers *servers,
                     const struct prefix *address)
 {
-    struct prefix inner = untranslated(&names->policy->nat64, address);
+    struct prefix inner = untranslated(&names->rulesets->current.policy->nat64, address);
 
     return has_as_it_is(names, servers, address) ||
            (inner.ipv6 != address->ipv6 && has_as_it_is(names, servers, &inner));
@@ -265,4 +277,15 @@ void names_addresses(const struct names *names, const char *pattern, prefix_list
     cache_each (struct address, address, &names->addresses)
         if (address->key.host == fingerprint)
             vec_push(addresses, address->key.address);
+}
+
+void names_all_addresses(const struct names *names, prefix_list *lists)
+{
+    CLEANUP(interner_free) struct interner hosts = {0};
+    uint32_t number;
+
+    index_hosts(names->rulesets->current.tables, &hosts);
+    cache_each (struct address, address, &names->addresses)
+        if (interner_find(&hosts, &address->key.host, sizeof(uint64_t), &number))
+            vec_push(&lists[number], address->key.address);
 }

@@ -5,33 +5,41 @@
 #include "base/cache.h"
 #include "loader/proto/datagram.h"
 #include "loader/proto/dns.h"
-#include "loader/tables/learned.h"
-#include "policy/compile/compile.h"
+#include "loader/signalling/record_keeper.h"
+#include "loader/tables/ruleset.h"
 
 #define NAMES_MAX_ADDRESSES 2048
 
 struct names {
-    const struct policy *policy;
-    const struct tables *tables;
-    struct learned *learned;
+    const struct rulesets *rulesets;
     struct cache addresses;
     struct cache queries;
-    int pinned_records; /* or -1 */
+    struct record_keeper keeper;
     uint64_t swept_ms;
-    void (*on_change)(void *context); /* an address comes or goes; may be NULL */
-    void *context;
+    uint64_t changes; /* how often an address has come or gone */
 };
 
-/* With a folder of pins, addresses outlive the process. */
-int names_open(struct names *names, const char *pins, uint64_t now_ms, struct error *error);
+/* A kept record has this key, and as its value the uint64_t at which the address expires. */
+struct address_key {
+    uint64_t host; /* the pattern's fingerprint */
+    struct prefix address;
+    uint8_t unused[6];
+};
+
+/* The caller sets the keeper. */
+void names_open(struct names *names, const struct rulesets *rulesets, uint64_t now_ms);
+
+/* Takes a record of an earlier daemon. */
+bool names_restore(const void *key, const void *value, void *names);
 
 /* The kernel's tables stay as they are. */
 void names_close(struct names *names);
 
-/* Copies the addresses into fresh tables, and goes on with those. The old ones must still be there.
- */
-void names_attach(struct names *names, const struct policy *policy, const struct tables *tables,
-                  struct learned *learned);
+/* Copies the addresses into a new ruleset. */
+void names_copy(struct names *names, const struct ruleset *ruleset);
+
+/* Forgets the addresses of names that the current ruleset lacks. */
+void names_prune(struct names *names);
 
 /* An answer counts if a listed server gives it to a query that was seen. */
 void names_overhear(struct names *names, const struct datagram *datagram, struct reader message);
@@ -50,3 +58,6 @@ bool names_is_among(const struct names *names, const struct servers *servers,
 
 /* Adds those of one host. */
 void names_addresses(const struct names *names, const char *pattern, prefix_list *addresses);
+
+/* Adds those of all hosts. `lists` has one list for each host of the current tables. */
+void names_all_addresses(const struct names *names, prefix_list *lists);

@@ -6,7 +6,10 @@
 
 #define LINGER_MS 2000
 
-const struct service *service_for_name(const struct policy *policy, const char *name)
+_Static_assert(SERVICE_MAX_NAMES == PINHOLE_MAX_ROWS, "each name may have a row");
+
+/* The policy's service for a name: its own, or the closest ICSI above it. Or NULL. */
+static const struct service *service_for_name(const struct policy *policy, const char *name)
 {
     const struct service *closest = NULL;
 
@@ -17,45 +20,33 @@ const struct service *service_for_name(const struct policy *policy, const char *
     return closest;
 }
 
-static void find_rows(const struct pinholes *pinholes, const struct dialog_attributes *dialog,
+static void find_rows(const struct ruleset *ruleset, const struct dialog_attributes *dialog,
                       const struct wanted_pinhole *wanted, uint32_t *rows)
 {
     struct service_names names = names_of_stream(&dialog->service, wanted->kind, wanted->has_video);
-    const struct tables *tables = pinholes->tables;
+    const struct tables *tables = ruleset->tables;
 
     if (dialog->service.is_emergency || dialog->service.kind == IMS_SECURITY) {
         rows[0] = dialog->service.is_emergency ? tables->emergency_row : tables->signalling_row;
         return;
     }
     for (size_t i = 0; names.at[i]; i++) {
-        const struct service *service = service_for_name(pinholes->policy, names.at[i]);
+        const struct service *service = service_for_name(ruleset->policy, names.at[i]);
 
-        rows[i] = service ? tables->service_rows[service - pinholes->policy->services.at] : 0;
+        rows[i] = service ? tables->service_rows[service - ruleset->policy->services.at] : 0;
     }
 }
 
-/* A new slot is there before the one that it replaces goes. */
 static void write_slots(struct pinholes *pinholes, const struct dialog_attributes *dialog,
                         struct hole *hole)
 {
-    uint32_t rows[SERVICE_MAX_NAMES] = {0};
-    struct hole before = *hole;
+    rulesets_each (ruleset, pinholes->rulesets) {
+        uint32_t rows[PINHOLE_MAX_ROWS] = {0};
 
-    if (!pinholes->tables)
-        return;
-    find_rows(pinholes, dialog, &hole->wanted, rows);
-    for (size_t i = 0; i < SERVICE_MAX_NAMES; i++) {
-        if (rows[i] == before.rows[i])
-            continue;
-        hole->slots[i] =
-            rows[i] ? learned_add_pinhole(pinholes->learned, &hole->wanted.pinhole, rows[i])
-                    : NO_SLOT;
-        hole->rows[i] = hole->slots[i] == NO_SLOT ? 0 : rows[i];
-        pinholes->over_capacity += hole->rows[i] != rows[i];
+        find_rows(ruleset, dialog, &hole->wanted, rows);
+        pinholes->over_capacity +=
+            pinhole_place(ruleset, &hole->wanted.pinhole, rows, &hole->slots);
     }
-    for (size_t i = 0; i < SERVICE_MAX_NAMES; i++)
-        if (before.rows[i] && rows[i] != before.rows[i])
-            learned_remove(pinholes->learned, before.slots[i]);
 }
 
 static void tell(const struct pinholes *pinholes, const struct dialog_attributes *dialog,
@@ -122,20 +113,17 @@ void pinholes_sweep(struct pinholes *pinholes, const struct dialog_attributes *d
         }
         if (!hole->closes_ms)
             tell(pinholes, dialog, hole, false);
-        for (size_t i = 0; i < SERVICE_MAX_NAMES && pinholes->learned; i++)
-            if (hole->rows[i])
-                learned_remove(pinholes->learned, hole->slots[i]);
+        rulesets_each (ruleset, pinholes->rulesets)
+            pinhole_place(ruleset, NULL, (uint32_t[PINHOLE_MAX_ROWS]){0}, &hole->slots);
     }
     holes->count = kept;
 }
 
-void pinholes_move(struct pinholes *pinholes, const struct dialog_attributes *dialog,
+void pinholes_copy(struct pinholes *pinholes, const struct dialog_attributes *dialog,
                    hole_list *holes)
 {
-    vec_each (hole, holes) {
-        memset(hole->rows, 0, sizeof(hole->rows));
+    vec_each (hole, holes)
         write_slots(pinholes, dialog, hole);
-    }
 }
 
 bool pinholes_take_use(struct pinholes *pinholes, const hole_list *holes)
@@ -143,7 +131,6 @@ bool pinholes_take_use(struct pinholes *pinholes, const hole_list *holes)
     bool any = false;
 
     vec_each (hole, holes)
-        for (size_t i = 0; i < SERVICE_MAX_NAMES; i++)
-            any |= hole->rows[i] && learned_take_use(pinholes->learned, hole->slots[i]);
+        any |= pinhole_take_use(pinholes->rulesets, &hole->slots);
     return any;
 }

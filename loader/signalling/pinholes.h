@@ -2,24 +2,21 @@
 #pragma once
 
 #include "loader/signalling/dialog.h"
-#include "policy/compile/compile.h"
+#include "loader/tables/pinhole_slots.h"
 
 #define DIALOG_MAX_PINHOLES 96
 #define SWEEP_ALL UINT64_MAX
 
 struct hole {
     struct wanted_pinhole wanted;
-    uint32_t rows[SERVICE_MAX_NAMES]; /* 0 for none */
-    uint32_t slots[SERVICE_MAX_NAMES];
+    struct pinhole_slots slots;
     uint64_t closes_ms; /* 0 while it is wanted */
 };
 
 typedef VEC(struct hole) hole_list;
 
 struct pinholes {
-    const struct policy *policy; /* these three may be NULL together */
-    const struct tables *tables;
-    struct learned *learned;
+    const struct rulesets *rulesets;
     void (*visit)(const struct dialog_attributes *dialog, const struct wanted_pinhole *pinhole,
                   bool opens, void *context);
     void *context;
@@ -35,11 +32,8 @@ void pinholes_set(struct pinholes *pinholes, const struct dialog_attributes *dia
 void pinholes_sweep(struct pinholes *pinholes, const struct dialog_attributes *dialog,
                     hole_list *holes, uint64_t now_ms);
 
-/* Into fresh tables. */
-void pinholes_move(struct pinholes *pinholes, const struct dialog_attributes *dialog,
+/* Writes them into a ruleset that lacks them. */
+void pinholes_copy(struct pinholes *pinholes, const struct dialog_attributes *dialog,
                    hole_list *holes);
 
 bool pinholes_take_use(struct pinholes *pinholes, const hole_list *holes);
-
-/* The policy's service for a name: its own, or the closest ICSI above it. Or NULL. */
-const struct service *service_for_name(const struct policy *policy, const char *name);

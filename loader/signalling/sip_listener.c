@@ -10,7 +10,7 @@
 
 static const struct policy *policy_of(const struct listener *listener)
 {
-    return listener->ims ? listener->ims->policy : NULL;
+    return listener->ims ? listener->ims->rulesets->current.policy : NULL;
 }
 
 /* With no policy to name the P-CSCF, it is whoever was asked first. */

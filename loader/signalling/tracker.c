@@ -320,35 +320,35 @@ void tracker_take_core(const struct core_message *message, void *context)
         session_name(&tracker->registry, session, message->given, message->given_count);
 }
 
-void tracker_warn(const struct tracker *tracker, text_list *warnings)
+void tracker_warn(const struct tracker *tracker, struct expiry *expiry, text_list *warnings)
 {
-    if (tracker->ciphered)
+    if (count_is_recent(expiry, &tracker->ciphered))
         text_list_add(warnings,
                       "%" PRIu64
                       " NAS messages are ciphered, and any status in them was missed (tap N11 or "
                       "N7 in 5G, S11, S5 or Gx in 4G, or the modem's log by GSMTAP; or use null "
                       "ciphering in a lab)",
                       tracker->ciphered);
-    if (tracker->encrypted)
+    if (count_is_recent(expiry, &tracker->encrypted))
         text_list_add(
             warnings,
             "%" PRIu64
             " packets with the P-CSCF are encrypted, so no pinhole opens for their calls (have the "
             "P-CSCF send HEP, or give the media servers static flows)",
             tracker->encrypted);
-    if (tracker->damaged)
+    if (count_is_recent(expiry, &tracker->damaged))
         text_list_add(warnings,
                       "%" PRIu64
                       " signalling messages are cut short or damaged (capture whole packets)",
                       tracker->damaged);
-    if (tracker->joined_late)
+    if (count_is_recent(expiry, &tracker->joined_late))
         text_list_add(
             warnings,
             "%" PRIu64
             " HTTP/2 connections began before the tap, so some headers are unknown and a "
             "report may lack its session (start the tap first, or restart the connections)",
             tracker->joined_late);
-    if (tracker->registry.devices.evicted)
+    if (count_is_recent(expiry, &tracker->registry.devices.evicted))
         text_list_add(
             warnings,
             "signalling named more than the limit of %zu devices, so the quietest were forgotten",

@@ -1,6 +1,7 @@
 /* Ties each message to its device and session, and reports what it changes. */
 #pragma once
 
+#include "base/expiry.h"
 #include "loader/proto/ran.h"
 #include "loader/signalling/event.h"
 #include "loader/signalling/registry.h"
@@ -41,4 +42,4 @@ void tracker_take_logged(struct tracker *tracker, enum source source,
                          const struct datagram *datagram, bool is_deciphered);
 
 /* Says what could not be read, and which tap would work instead. */
-void tracker_warn(const struct tracker *tracker, text_list *warnings);
+void tracker_warn(const struct tracker *tracker, struct expiry *expiry, text_list *warnings);

@@ -72,20 +72,21 @@ static uint8_t vacant_session_state(const struct addresses *addresses, const str
                : SESSION_STATE_NOT_GATED;
 }
 
-void addresses_attach(struct addresses *addresses, const struct policy *policy,
-                      const struct tables *tables, struct learned *learned, uint8_t *block)
+void addresses_attach(struct addresses *addresses, const struct ruleset *ruleset)
 {
+    const struct policy *policy = ruleset->policy;
+
     addresses_free(addresses);
     *addresses =
         (struct addresses){.policy = policy,
-                           .tables = tables,
-                           .learned = learned,
-                           .block = block,
+                           .tables = ruleset->tables,
+                           .learned = ruleset->learned,
+                           .block = ruleset->block,
                            .holders = memory_zeroed(policy->upf.addresses, sizeof(struct holder *)),
                            .routes = CACHE_OF(struct held_route, .limit = 0),
                            .held = addresses->held,
                            .held_serving = addresses->held_serving};
-    addresses->recovery = pools_write(policy, tables, block);
+    addresses->recovery = pools_write(policy, ruleset->tables, ruleset->block);
     vec_each (pool, &policy->upf.pools) {
         uint8_t session_state = vacant_session_state(addresses, pool);
 
@@ -98,6 +99,7 @@ void addresses_free(struct addresses *addresses)
 {
     memory_release(&addresses->holders);
     cache_free(&addresses->routes);
+    addresses->tables = NULL;
 }
 
 /* `holder` may be NULL. */
@@ -202,6 +204,33 @@ void addresses_claim(struct addresses *addresses, struct holder *holder)
     atomic_thread_fence(memory_order_seq_cst);
 }
 
+static void vacate_route(struct addresses *addresses, const struct prefix *prefix)
+{
+    struct held_route *route = cache_find(&addresses->routes, prefix);
+
+    if (!route || route->holder)
+        return;
+    learned_remove(addresses->learned, route->slot);
+    take_route_drops(addresses, route);
+    count_length(addresses, prefix, false);
+    unlist_route(addresses, route);
+    cache_remove(&addresses->routes, route);
+}
+
+void addresses_vacate(struct addresses *addresses, const struct prefix *prefix)
+{
+    uint32_t first;
+    const struct pool *pool = pools_find(addresses->policy, prefix, &first);
+
+    if (!pool) {
+        vacate_route(addresses, prefix);
+        return;
+    }
+    for (uint64_t index = first, end = first + prefix_run(prefix).count; index < end; index++)
+        if (!addresses->holders[index])
+            set_session_state(addresses, index, vacant_session_state(addresses, pool));
+}
+
 static void release_route(struct addresses *addresses, const struct holder *holder,
                           const struct prefix *prefix)
 {
@@ -209,11 +238,8 @@ static void release_route(struct addresses *addresses, const struct holder *hold
 
     if (!route || route->holder != holder)
         return;
-    learned_remove(addresses->learned, route->slot);
     take_route_drops(addresses, route);
-    count_length(addresses, prefix, false);
-    unlist_route(addresses, route);
-    cache_remove(&addresses->routes, route);
+    route->holder = NULL;
 }
 
 static bool covers(const struct upf_session *session, bool ipv6, uint64_t key)
@@ -228,7 +254,7 @@ static bool covers(const struct upf_session *session, bool ipv6, uint64_t key)
 }
 
 void addresses_release(struct addresses *addresses, struct holder *holder,
-                       const struct upf_session *before)
+                       const struct upf_session *before, bool linger)
 {
     for (const struct prefix *prefix = before->prefixes; prefix < before->prefixes + before->count;
          prefix++) {
@@ -245,10 +271,12 @@ void addresses_release(struct addresses *addresses, struct holder *holder,
             if (addresses->holders[first + step] != holder ||
                 covers(holder->session, prefix->ipv6, run.first + step))
                 continue;
-            set_session_state(addresses, first + step, vacant_session_state(addresses, pool));
+
             take_drops(addresses, first + step, holder);
             addresses->holders[first + step] = NULL;
         }
+        if (!linger)
+            addresses_vacate(addresses, prefix);
     }
     atomic_thread_fence(memory_order_seq_cst);
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/cache.h"
-#include "loader/tables/learned.h"
+#include "loader/tables/ruleset.h"
 #include "loader/tables/upf_session.h"
 #include "policy/compile/pools.h"
 
@@ -32,17 +32,22 @@ struct addresses {
     struct network held_serving;
 };
 
-/* Goes over to fresh tables, with no address held. Call addresses_fold() for each holder first. */
-void addresses_attach(struct addresses *addresses, const struct policy *policy,
-                      const struct tables *tables, struct learned *learned, uint8_t *block);
+/* Starts on a fresh ruleset, with no address held. Only what is held for a replay stays set. */
+void addresses_attach(struct addresses *addresses, const struct ruleset *ruleset);
 void addresses_free(struct addresses *addresses);
 
 /* One write for each address of the holder's session. It takes them from whoever has them. */
 void addresses_claim(struct addresses *addresses, struct holder *holder);
 
-/* Those of `before` that the holder still has, and that its session no longer covers. */
+/*
+ * Lets go of those of `before` that the holder still has, and that its session no longer covers.
+ * With `linger` they keep their state, until another session claims them or they are vacated.
+ */
 void addresses_release(struct addresses *addresses, struct holder *holder,
-                       const struct upf_session *before);
+                       const struct upf_session *before, bool linger);
+
+/* Stops gating those addresses of the prefix that no session has. */
+void addresses_vacate(struct addresses *addresses, const struct prefix *prefix);
 
 /* Moves the tables' counts of its drops to the holder. */
 void addresses_fold(struct addresses *addresses, struct holder *holder);
@@ -54,5 +59,5 @@ struct holder *addresses_route_holder(const struct addresses *addresses,
 /* The holder of one address, in a pool or by the longest route; or NULL. */
 struct holder *addresses_holder(const struct addresses *addresses, const struct prefix *address);
 
-/* Whether a judge of the interface has seen IP packets, but none of a subscriber. */
+/* Whether a program on the interface has seen IP packets, but none of a subscriber. */
 bool addresses_seem_hidden(const struct addresses *addresses, const struct interface *interface);

@@ -42,6 +42,14 @@ struct upf_session *session_pack(const struct session_form *form)
     return session;
 }
 
+struct upf_session *session_copy(const struct upf_session *session)
+{
+    struct session_form form;
+
+    session_unpack(session, &form);
+    return session_pack(&form);
+}
+
 struct upf_session *session_ended(const char *id)
 {
     struct session_form form;

@@ -45,6 +45,7 @@ void session_form_start(struct session_form *form, const char *id);
 
 /* The caller frees the result. */
 struct upf_session *session_pack(const struct session_form *form);
+struct upf_session *session_copy(const struct upf_session *session);
 struct upf_session *session_ended(const char *id);
 void session_unpack(const struct upf_session *session, struct session_form *form);
 

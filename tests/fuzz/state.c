@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "loader/daemon/learned_config_json.h"
-#include "loader/daemon/store.h"
+#include "loader/daemon/state_file.h"
 #include "policy/read.h"
 #include "tests/fuzz/rig.h"
 
@@ -21,7 +21,7 @@ bool take_state(const byte_list *text)
     struct state state;
 
     write_file("state.json", text->at, text->count);
-    if (store_load(".", &state, &numbering, &damage, &error) < 0)
+    if (state_file_load(".", &state, &numbering, &damage, &error) < 0)
         return false;
     if (damage.message[0]) {
         REQUIRE(state.status.active);

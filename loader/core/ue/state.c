@@ -9,14 +9,6 @@ bool learned_config_same(const struct learned_config *a, const struct learned_co
     return memcmp(a, b, sizeof(*a)) == 0;
 }
 
-bool state_same(const struct state *a, const struct state *b)
-{
-    return a->status.active == b->status.active && a->dissent == b->dissent &&
-           network_same(&a->serving.network, &b->serving.network) &&
-           a->serving.is_fresh == b->serving.is_fresh &&
-           learned_config_same(&a->learned_config, &b->learned_config);
-}
-
 bool state_is_on_trial(const struct state *state)
 {
     return state->revert.has_status || state->revert.has_serving || state->revert.has_policy;
@@ -39,46 +31,52 @@ static void undo(struct state *state, const struct event *event)
 }
 
 /* The latest word stands, except that only the user ends the user's activate. */
-static void set_status(struct state *state, const struct event *event)
+static bool set_status(struct state *state, const struct event *event)
 {
     struct revert *revert = &state->revert;
     bool is_users = event->origin == ORIGIN_USER;
 
     if (!is_users && state->status.active && state->status.set_by == ORIGIN_USER) {
+        enum origin before = state->dissent;
+
         state->dissent = event->active ? ORIGIN_NOBODY : event->origin;
-        return;
+        return state->dissent != before;
     }
     if (!is_users && event->active == state->status.active)
-        return;
+        return false;
     if (!revert->has_status)
         revert->status = state->status;
     revert->has_status = event->deadline_ms != 0;
     state->status = (struct status){event->active, event->origin};
     state->dissent = ORIGIN_NOBODY;
+    return true;
 }
 
 /*
  * Changes on trial pile up, and go back together to what was last confirmed. A plain change settles
  * the one thing that it sets.
  */
-void state_apply(struct state *state, const struct event *event)
+bool state_apply(struct state *state, const struct event *event)
 {
     struct revert *revert = &state->revert;
     bool on_trial = event->deadline_ms != 0;
 
     switch (event->kind) {
     case EVENT_STATUS:
-        set_status(state, event);
+        if (!set_status(state, event))
+            return false;
         break;
     case EVENT_SERVING:
+        if (event->origin != ORIGIN_USER && !on_trial && state->serving.is_fresh &&
+            network_same(&event->serving, &state->serving.network))
+            return false;
         if (!revert->has_serving)
             revert->serving = state->serving;
         revert->has_serving = on_trial;
         state->serving = (struct whereabouts){event->serving, true};
         break;
     case EVENT_LEARNED_CONFIG:
-        state->learned_config = *event->learned_config;
-        break;
+        return false;
     case EVENT_RELOAD:
         revert->has_policy = on_trial;
         state->undone_policy = 0;
@@ -92,6 +90,7 @@ void state_apply(struct state *state, const struct event *event)
     }
     if (on_trial)
         revert->deadline_ms = event->deadline_ms;
+    return true;
 }
 
 bool state_is_lost(const struct state *state, const struct policy *policy)

@@ -64,12 +64,10 @@ struct event {
     uint64_t deadline_ms; /* not 0: the change is on trial until then */
 };
 
-void state_apply(struct state *state, const struct event *event);
+/* Returns whether it changed anything. A learned configuration changes only with the ruleset. */
+bool state_apply(struct state *state, const struct event *event);
 
 bool learned_config_same(const struct learned_config *a, const struct learned_config *b);
-
-/* As far as events from others than the user can make them differ. */
-bool state_same(const struct state *a, const struct state *b);
 
 bool state_is_on_trial(const struct state *state);
 

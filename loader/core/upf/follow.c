@@ -3,24 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "loader/core/upf/plan.h"
 #include "loader/signalling/registry.h"
-
-void sessions_reset(const holder_list *holders, const bool *active, const struct network *serving,
-                    session_list *changes)
-{
-    struct session_form form;
-
-    vec_each (holder, holders) {
-        const struct session_settings *before = &(*holder)->session->settings;
-
-        session_unpack((*holder)->session, &form);
-        form.settings.active = active ? *active : before->active;
-        form.settings.serving = serving ? *serving : before->serving;
-        if (form.settings.active != before->active ||
-            !network_same(&form.settings.serving, &before->serving))
-            vec_push(changes, session_pack(&form));
-    }
-}
 
 /* An id that every node would give it, and this one after a restart. Empty if there is none. */
 static void name_session(const struct session *session, char id[SESSION_MAX_ID + 1])
@@ -65,21 +49,22 @@ static void take_address(const struct sessions *sessions, const struct prefix *a
 }
 
 /* A session that is established anew keeps nothing of one that had its id. */
-static bool describe(const struct sessions *sessions,
-                     const struct signalling_event *signalling_event, struct session_form *form)
+static bool describe(const struct sessions *sessions, const struct signalling_event *event,
+                     struct session_form *form, struct change_cause *cause)
 {
-    const struct session *session = signalling_event->session;
+    const struct session *session = event->session;
     const struct session_attributes *known = &session->attributes;
     const struct holder *holder = find_holder(sessions, session);
-    bool is_new = !holder || (holder->serial != session->serial &&
-                              signalling_event->decoded->act == ACT_ACCEPT);
+    bool is_new =
+        !holder || (holder->serial != session->serial && event->decoded->act == ACT_ACCEPT);
 
     if (is_new)
         session_form_start(form, "");
     else
         session_unpack(holder->session, form);
     name_session(session, form->id);
-    if (is_new || signalling_event->kind == SIGNALLING_STATUS)
+    cause->fields = is_new || event->kind == SIGNALLING_SESSION ? SETS_ALL : SETS_STATUS;
+    if (is_new || event->kind == SIGNALLING_STATUS)
         form->settings.active = session->report == REPORT_ACTIVE;
     if (session->device->serving.text[0])
         form->settings.serving = session->device->serving;
@@ -107,8 +92,8 @@ static void release(const struct sessions *sessions, const struct session *sessi
         vec_push(changes, session_ended(holder->session->id));
 }
 
-static void move_device(const struct sessions *sessions, const struct device *device,
-                        session_list *changes)
+static void move_device(struct sessions *sessions, const struct device *device,
+                        struct change_cause *cause, session_list *changes)
 {
     holder_list holders = {0};
 
@@ -118,16 +103,18 @@ static void move_device(const struct sessions *sessions, const struct device *de
         if (holder)
             vec_push(&holders, holder);
     }
-    sessions_reset(&holders, NULL, &device->serving, changes);
+    cause->fields = SETS_SERVING;
+    sessions_reset(sessions, &holders, &(struct session_settings){.serving = device->serving},
+                   cause, changes);
     vec_free(&holders);
 }
 
 /* A REGISTER speaks for its sender's sessions. A host behind a framed route is no sender. */
-static void take_register(const struct sessions *sessions,
-                          const struct signalling_event *signalling_event, session_list *changes)
+static void take_register(struct sessions *sessions, const struct signalling_event *event,
+                          struct change_cause *cause, session_list *changes)
 {
-    struct holder *sender = addresses_holder(&sessions->addresses, signalling_event->address);
-    struct prefix address = prefix_of_device(signalling_event->address);
+    struct holder *sender = addresses_holder(&sessions->addresses, event->address);
+    struct prefix address = prefix_of_device(event->address);
     holder_list holders = {0};
     bool is_listed = false;
     struct session_form form;
@@ -150,8 +137,10 @@ static void take_register(const struct sessions *sessions,
         holders.count = 0;
         vec_push(&holders, sender);
     }
-    sessions_reset(&holders, &(bool){signalling_event->decoded->report == REPORT_ACTIVE}, NULL,
-                   changes);
+    cause->fields = SETS_STATUS;
+    sessions_reset(sessions, &holders,
+                   &(struct session_settings){.active = event->decoded->report == REPORT_ACTIVE},
+                   cause, changes);
     vec_free(&holders);
 }
 
@@ -160,41 +149,39 @@ static void clear_vacant(const struct sessions *sessions, const struct upf_sessi
 {
     for (size_t i = 0; sessions->on_lost && i < session->addresses; i++)
         if (!addresses_holder(&sessions->addresses, &session->prefixes[i]))
-            sessions->on_lost(&session->prefixes[i], sessions->context);
+            sessions->on_lost(&session->prefixes[i], sessions->lost_context);
 }
 
-bool sessions_follow(struct sessions *sessions, const struct signalling_event *signalling_event,
-                     change_visitor *visit, void *context)
+bool sessions_follow(struct sessions *sessions, const struct signalling_event *event)
 {
-    const struct session *session = signalling_event->session && signalling_event->session->serial
-                                        ? signalling_event->session
-                                        : NULL;
-    bool describes = session && (signalling_event->kind == SIGNALLING_STATUS ||
-                                 signalling_event->kind == SIGNALLING_SESSION);
+    const struct session *session =
+        event->session && event->session->serial ? event->session : NULL;
+    bool describes =
+        session && (event->kind == SIGNALLING_STATUS || event->kind == SIGNALLING_SESSION);
     CLEANUP(session_list_free) session_list changes = {0};
     struct session_form form;
+    struct change_cause cause = {.origin = FROM_SIGNALLING, .fields = SETS_ALL};
     struct error error;
     size_t fault;
 
-    if (describes && !describe(sessions, signalling_event, &form))
+    if (describes && !describe(sessions, event, &form, &cause))
         return false;
     if (describes)
         vec_push(&changes, session_pack(&form));
-    else if (session && signalling_event->kind == SIGNALLING_RELEASE)
+    else if (session && event->kind == SIGNALLING_RELEASE)
         release(sessions, session, &changes);
-    else if (signalling_event->device && signalling_event->kind == SIGNALLING_SERVING)
-        move_device(sessions, signalling_event->device, &changes);
-    else if (signalling_event->address && signalling_event->kind == SIGNALLING_STATUS)
-        take_register(sessions, signalling_event, &changes);
+    else if (event->device && event->kind == SIGNALLING_SERVING)
+        move_device(sessions, event->device, &cause, &changes);
+    else if (event->address && event->kind == SIGNALLING_STATUS)
+        take_register(sessions, event, &cause, &changes);
     if (!changes.count)
         return true;
-    if (sessions_plan(sessions, &changes, &fault, &error) < 0)
+    if (sessions_plan(sessions, &changes, &cause, &fault, &error) < 0)
         return false;
-    if (describes && signalling_event->decoded->act == ACT_ACCEPT)
+    if (describes && event->decoded->act == ACT_ACCEPT)
         clear_vacant(sessions, changes.at[0]);
-    if (visit)
-        visit(&changes, context);
-    sessions_apply(sessions, &changes);
+
+    sessions_apply(sessions, &changes, &cause);
     if (describes)
         sessions_find(sessions, form.id)->serial = session->serial;
     return true;

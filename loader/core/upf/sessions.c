@@ -1,9 +1,11 @@
 #include "loader/core/upf/sessions.h"
 
+#include <inttypes.h>
 #include <string.h>
 
-#include "base/hash.h"
 #include "base/random.h"
+
+#define SLICE 2048
 
 static void release(void *entry, void *context)
 {
@@ -19,49 +21,16 @@ void sessions_init(struct sessions *sessions)
 
 void sessions_free(struct sessions *sessions)
 {
+    cache_walk_stop(&sessions->walk);
+    vec_free(&sessions->watching);
     addresses_free(&sessions->addresses);
+    addresses_free(&sessions->other);
     cache_free(&sessions->holders);
-}
-
-int sessions_fit(const struct sessions *sessions, const struct policy *policy, struct error *error)
-{
-    size_t outside = 0;
-    uint32_t index;
-
-    cache_each (struct holder, holder, &sessions->holders)
-        for (size_t i = 0; i < holder->session->count; i++)
-            outside += !pools_find(policy, &holder->session->prefixes[i], &index);
-    return outside <= policy->upf.max_routes ? 0
-                                             : fail(error, EINVAL,
-                                                    "%s:1: the sessions have %zu prefixes outside "
-                                                    "these pools, and \"max_routes\" is %u",
-                                                    policy->path, outside, policy->upf.max_routes);
-}
-
-void sessions_attach(struct sessions *sessions, const struct policy *policy,
-                     const struct tables *tables, struct learned *learned, uint8_t *block)
-{
-    cache_each (struct holder, holder, &sessions->holders)
-        addresses_fold(&sessions->addresses, holder);
-    addresses_attach(&sessions->addresses, policy, tables, learned, block);
-    cache_each (struct holder, holder, &sessions->holders)
-        addresses_claim(&sessions->addresses, holder);
-}
-
-static struct holder_key key_of(const struct sessions *sessions, const char *id)
-{
-    struct holder_key key;
-    size_t size = strlen(id);
-
-    for (size_t i = 0; i < COUNT_OF(key.halves); i++)
-        key.halves[i] = (uint64_t)hash_bytes(sessions->seeds[i], (const uint8_t *)id, size) << 32 |
-                        hash_bytes(~sessions->seeds[i], (const uint8_t *)id, size);
-    return key;
 }
 
 struct holder *sessions_find(const struct sessions *sessions, const char *id)
 {
-    struct holder_key key = key_of(sessions, id);
+    struct holder_key key = holder_key_of(sessions->seeds, id);
 
     return cache_find(&sessions->holders, &key);
 }
@@ -95,39 +64,182 @@ static void tell_losses(const struct sessions *sessions, const struct upf_sessio
 
     for (size_t i = 0; holder && i < holder->session->count; i++)
         if (!session_has_prefix(change, &holder->session->prefixes[i]))
-            sessions->on_lost(&holder->session->prefixes[i], sessions->context);
+            sessions->on_lost(&holder->session->prefixes[i], sessions->lost_context);
 }
 
-/* New addresses come first, so one that passes between two sessions is never without a session
- * state. */
-void sessions_apply(struct sessions *sessions, session_list *changes)
+void settings_take(struct session_settings *to, const struct session_settings *from,
+                   unsigned fields)
 {
-    AUTO_FREE struct holder **holders = memory_zeroed(changes->count, sizeof(struct holder *));
-    bool is_attached = sessions->addresses.tables != NULL;
+    if (fields & SETS_STATUS)
+        to->active = from->active;
+    if (fields & SETS_SERVING)
+        to->serving = from->serving;
+}
 
+static void note_newer(const struct sessions *sessions, const struct upf_session *session,
+                       const struct change_cause *cause)
+{
+    vec_each (newer, &sessions->watching) {
+        struct session_ids *ids = &(*newer)->ids;
+
+        if (*newer == cause->since || !cause->fields)
+            return;
+        if ((*newer)->yields_to_users && cause->origin == FROM_USER) {
+            cache_remove(&ids->all, session_ids_find(ids, session->id));
+            continue;
+        }
+
+        struct session_id *entry = session_ids_add(ids, session->id);
+
+        entry->fields |= cause->fields;
+        settings_take(&entry->settings, &session->settings, cause->fields);
+    }
+}
+
+static void announce(const struct sessions *sessions, const session_list *changes,
+                     const struct change_cause *cause)
+{
+    if (sessions->on_change)
+        sessions->on_change(changes, cause, sessions->context);
+    for (size_t i = 0; i < cause->given; i++)
+        note_newer(sessions, changes->at[i], cause);
     for (size_t i = 0; sessions->on_lost && sessions->holders.count && i < changes->count; i++)
         tell_losses(sessions, changes->at[i]);
+}
+
+/* New addresses come first, so one that passes between two sessions is never without a state. */
+void sessions_apply(struct sessions *sessions, session_list *changes,
+                    const struct change_cause *cause)
+{
+    AUTO_FREE struct holder **holders = memory_zeroed(changes->count, sizeof(struct holder *));
+    struct addresses *sides[] = {&sessions->addresses, &sessions->other};
+
+    announce(sessions, changes, cause);
     for (size_t i = 0; i < changes->count; i++) {
         struct upf_session *change = changes->at[i];
-        struct holder_key key = key_of(sessions, change->id);
+        struct holder_key key = holder_key_of(sessions->seeds, change->id);
 
-        holders[i] = cache_get(&sessions->holders, &key, 0, NULL);
+        holders[i] = cache_find(&sessions->holders, &key);
+        if (!holders[i])
+            holders[i] = cache_get(&sessions->holders, &key, 0, NULL);
         changes->at[i] = holders[i]->session;
         holders[i]->session = change;
         sessions->active += change->count && change->settings.active;
         sessions->recovered += change->count && session_is_recovered(change);
-        if (is_attached)
-            addresses_claim(&sessions->addresses, holders[i]);
+        for (size_t side = 0; side < COUNT_OF(sides); side++)
+            if (sides[side]->tables)
+                addresses_claim(sides[side], holders[i]);
     }
     for (size_t i = 0; i < changes->count; i++) {
         const struct upf_session *before = changes->at[i];
 
         sessions->active -= before && before->settings.active;
         sessions->recovered -= before && session_is_recovered(before);
-        if (before && is_attached)
-            addresses_release(&sessions->addresses, holders[i], before);
+        for (size_t side = 0; before && side < COUNT_OF(sides); side++)
+            if (sides[side]->tables)
+                addresses_release(sides[side], holders[i], before, cause->lingers);
         if (!holders[i]->session->count)
             cache_remove(&sessions->holders, holders[i]);
     }
     session_list_free(changes);
+}
+
+void sessions_reset(struct sessions *sessions, const holder_list *holders,
+                    const struct session_settings *settings, const struct change_cause *cause,
+                    session_list *changes)
+{
+    struct session_form form;
+
+    vec_each (holder, holders) {
+        const struct session_settings *before = &(*holder)->session->settings;
+
+        session_unpack((*holder)->session, &form);
+        settings_take(&form.settings, settings, cause->fields);
+        if (form.settings.active != before->active ||
+            !network_same(&form.settings.serving, &before->serving))
+            vec_push(changes, session_pack(&form));
+        else
+            note_newer(sessions, (*holder)->session, cause);
+    }
+}
+
+void sessions_watch(struct sessions *sessions, struct newer_changes *newer)
+{
+    session_ids_init(&newer->ids);
+    vec_push(&sessions->watching, newer);
+}
+
+void sessions_unwatch(struct sessions *sessions, const struct newer_changes *newer)
+{
+    size_t kept = 0;
+
+    vec_each (each, &sessions->watching)
+        if (*each != newer)
+            sessions->watching.at[kept++] = *each;
+    sessions->watching.count = kept;
+}
+
+void sessions_prepare(struct sessions *sessions, const struct ruleset *ruleset)
+{
+    sessions->other.held = sessions->addresses.held;
+    sessions->other.held_serving = sessions->addresses.held_serving;
+    addresses_attach(&sessions->other, ruleset);
+    cache_walk_start(&sessions->walk, &sessions->holders);
+}
+
+/* Returns whether the walk has more. */
+static bool walk_slice(struct sessions *sessions,
+                       void (*visit)(struct addresses *, struct holder *))
+{
+    for (size_t i = 0; i < SLICE; i++) {
+        struct holder *holder = cache_walk_next(&sessions->walk);
+
+        if (!holder) {
+            cache_walk_stop(&sessions->walk);
+            return false;
+        }
+        visit(&sessions->other, holder);
+    }
+    return true;
+}
+
+int sessions_copy_slice(struct sessions *sessions, struct error *error)
+{
+    const struct addresses *coming = &sessions->other;
+    const struct policy *policy = coming->policy;
+
+    if (walk_slice(sessions, addresses_claim))
+        return 1;
+    if (!coming->unplaced || coming->routes.count < policy->upf.max_routes)
+        return 0;
+    return fail(error, EINVAL,
+                "%s:1: the sessions have %" PRIu64
+                " prefixes outside these pools, and \"max_routes\" is %u",
+                policy->path, coming->routes.count + coming->unplaced, policy->upf.max_routes);
+}
+
+void sessions_install(struct sessions *sessions)
+{
+    struct addresses leaving = sessions->addresses;
+
+    sessions->addresses = sessions->other;
+    sessions->other = leaving;
+}
+
+/* The drops that the old tables counted go to their sessions. */
+bool sessions_retire_slice(struct sessions *sessions)
+{
+    struct addresses *leaving = &sessions->other;
+
+    if (leaving->tables && leaving->tables->pools.drops && !sessions->walk.cache)
+        cache_walk_start(&sessions->walk, &sessions->holders);
+    if (walk_slice(sessions, addresses_fold))
+        return true;
+    leaving->tables = NULL;
+    for (size_t i = 0; i < SLICE; i++)
+        cache_remove(&leaving->routes, cache_oldest(&leaving->routes));
+    if (leaving->routes.count)
+        return true;
+    addresses_free(leaving);
+    return false;
 }

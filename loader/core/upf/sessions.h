@@ -1,20 +1,52 @@
-/* All sessions of a UPF. A change is planned first, which can fail, and then applied, which cannot.
+/*
+ * All sessions of a UPF. A change is a list of whole sessions. It is planned first (plan.h), which
+ * can fail, and then applied here, which cannot.
  */
 #pragma once
 
-#include "loader/tables/addresses.h"
+#include "loader/core/upf/session_ids.h"
 
-#define ROUTE_MAX_IN_POOL 65536 /* addresses */
+enum change_origin {
+    FROM_DISK,
+    FROM_USER,
+    FROM_SIGNALLING,
+    FROM_CLUSTER,
+    FROM_BULK, /* an import, or an SMF's list */
+    FROM_UNDO, /* of a user's change that could not be stored */
+};
+
+/* What has changed since some slow work began. The changes win over that work: see bulk.h. */
+struct newer_changes {
+    struct session_ids ids;
+    bool yields_to_users; /* a user's change takes the id out of the set */
+};
+
+struct change_cause {
+    enum change_origin origin;
+    unsigned fields; /* enum session_fields */
+    size_t given;    /* set by the plan: the changes after these only lose addresses */
+    /* Of slow work. Its changes are newer only than work that began before it. */
+    const struct newer_changes *since;
+    size_t bulk_size; /* how many changes that work has */
+    bool lingers;     /* as in addresses_release() */
+};
 
 struct sessions {
     struct cache holders;
-    struct addresses addresses;
+    struct addresses addresses;           /* in the current ruleset, */
+    struct addresses other;               /* and in the other, while it has tables */
+    struct cache_walk walk;               /* that copies to the other, or retires it */
+    VEC(struct newer_changes *) watching; /* the earliest first */
     uint64_t seeds[2];
     size_t active; /* how many have mobile data off */
     size_t recovered;
+    size_t reserved_routes; /* for bulk work that has been checked */
+    uint64_t misplaced;     /* reports of sessions that have no address in a pool */
 
-    /* Told of a prefix just before its session loses it; may be NULL. */
+    /* Each may be NULL. They are called just before the change, and must not change sessions. */
     void (*on_lost)(const struct prefix *prefix, void *context);
+    void *lost_context;
+    void (*on_change)(const session_list *changes, const struct change_cause *cause, void *context);
     void *context;
 };
 
@@ -22,14 +54,6 @@ void sessions_init(struct sessions *sessions);
 
 /* The tables stay as they are. */
 void sessions_free(struct sessions *sessions);
-
-/* Whether the policy has room for the sessions. */
-int sessions_fit(const struct sessions *sessions, const struct policy *policy, struct error *error);
-
-/* Writes all sessions into fresh tables, and goes on with those. The old ones must still be there.
- */
-void sessions_attach(struct sessions *sessions, const struct policy *policy,
-                     const struct tables *tables, struct learned *learned, uint8_t *block);
 
 struct holder *sessions_find(const struct sessions *sessions, const char *id);
 
@@ -41,13 +65,27 @@ typedef VEC(struct holder *) holder_list;
 void sessions_of_subscriber(const struct sessions *sessions, const char *subscriber,
                             holder_list *holders);
 
-/*
- * Checks the changes, and adds one for each other session that loses an address to them. A bad one
- * is -EINVAL, and a full table -EDQUOT; `fault` is then its index.
- */
-int sessions_plan(const struct sessions *sessions, session_list *changes, size_t *fault,
-                  struct error *error);
-
-/* Takes the planned changes over, and empties the list. Before the first attach, nothing is
+/* Takes the planned changes over, and empties the list. Before the first ruleset, nothing is
  * planned. */
-void sessions_apply(struct sessions *sessions, session_list *changes);
+void sessions_apply(struct sessions *sessions, session_list *changes,
+                    const struct change_cause *cause);
+
+/* Adds a change for each of the holders that differs in the cause's fields. The others' word counts
+ * as newer too. */
+void sessions_reset(struct sessions *sessions, const holder_list *holders,
+                    const struct session_settings *settings, const struct change_cause *cause,
+                    session_list *changes);
+
+/* Fills the set from now on, until it is unwatched. The caller then frees its ids. */
+void sessions_watch(struct sessions *sessions, struct newer_changes *newer);
+void sessions_unwatch(struct sessions *sessions, const struct newer_changes *newer);
+
+/* Copies those of the fields that a change may speak of alone. */
+void settings_take(struct session_settings *to, const struct session_settings *from,
+                   unsigned fields);
+
+/* The steps of a reload, as ruleset.h has them. Each slice returns 1 while more is to do. */
+void sessions_prepare(struct sessions *sessions, const struct ruleset *ruleset);
+int sessions_copy_slice(struct sessions *sessions, struct error *error);
+void sessions_install(struct sessions *sessions);
+bool sessions_retire_slice(struct sessions *sessions);

@@ -5,10 +5,8 @@
 
 #include "base/clock.h"
 #include "loader/core/upf/session_json.h"
+#include "loader/daemon/api/dialog_routes.h"
 #include "loader/daemon/api/session_routes.h"
-#include "loader/daemon/api/sip_route.h"
-#include "loader/daemon/calls.h"
-#include "loader/daemon/change.h"
 #include "loader/daemon/status.h"
 #include "loader/report/metrics.h"
 
@@ -38,18 +36,15 @@ static const struct {
     {0, 500, "failed"},
 };
 
-static int read_deadline(const json_t *body, uint64_t *deadline_ms, struct error *error)
+static int read_trial(const json_t *body, uint64_t *trial_ms, struct error *error)
 {
     const json_t *value = json_object_get(body, "revert_after");
     json_int_t seconds = json_integer_value(value);
 
-    *deadline_ms = 0;
-    if (!value)
-        return 0;
-    if (seconds < 1 || seconds > REVERT_MAX_SECONDS)
+    if (value && (seconds < 1 || seconds > REVERT_MAX_SECONDS))
         return fail(error, EBADMSG, "\"revert_after\" needs whole seconds, from 1 to %d",
                     REVERT_MAX_SECONDS);
-    *deadline_ms = clock_ms() + (uint64_t)seconds * 1000;
+    *trial_ms = (uint64_t)seconds * 1000;
     return 0;
 }
 
@@ -69,18 +64,22 @@ static int read_change(const json_t *body, const char *key, struct event *event,
     return active < 0 ? -EBADMSG : 0;
 }
 
-static int put_status(struct daemon *daemon, const json_t *body, struct error *error)
+static int put_status(struct api_request *request, const json_t *body, struct error *error)
 {
+    struct daemon *daemon = request->daemon;
     static const char *const keys[] = {[EVENT_STATUS] = "status", [EVENT_SERVING] = "serving"};
     struct event events[COUNT_OF(keys)];
-    uint64_t deadline_ms;
+    uint64_t trial_ms;
     size_t count = 0;
 
-    if (daemon->is_upf)
+    if (daemon->core.role->has_sessions)
         return fail(error, EPROTOTYPE,
                     "on a UPF, each session has its own status and network (see \"dataoff session "
                     "set --help\")");
-    TRY(read_deadline(body, &deadline_ms, error));
+    TRY(read_trial(body, &trial_ms, error));
+
+    uint64_t deadline_ms = trial_ms ? clock_ms() + trial_ms : 0;
+
     for (enum event_kind kind = EVENT_STATUS; kind <= EVENT_SERVING; kind++) {
         if (!json_object_get(body, keys[kind]))
             continue;
@@ -90,56 +89,70 @@ static int put_status(struct daemon *daemon, const json_t *body, struct error *e
     }
     if (!count)
         return fail(error, EBADMSG, "give \"status\", \"serving\" or both");
-    return daemon_apply(daemon, events, count, error);
+
+    /* In this order no packet meets a state in between. */
+    for (size_t i = 0; i < count; i++)
+        core_event(&daemon->core, &events[events[0].active ? count - 1 - i : i]);
+    settle(&daemon->settler, trial_ms, request->completion);
+    return API_LATER;
 }
 
-static int post_reload(struct daemon *daemon, const json_t *body, struct error *error)
+static int post_reload(struct api_request *request, const json_t *body, struct error *error)
 {
-    uint64_t deadline_ms;
+    uint64_t trial_ms;
 
-    TRY(read_deadline(body, &deadline_ms, error));
-    return daemon_reload(daemon, deadline_ms, error);
+    TRY(read_trial(body, &trial_ms, error));
+    reload(&request->daemon->reloader, trial_ms, request->completion);
+    return API_LATER;
 }
 
-static int post_confirm(struct daemon *daemon, const json_t *body, struct error *error)
+static int post_confirm(struct api_request *request, const json_t *body, struct error *error)
 {
+    struct daemon *daemon = request->daemon;
+
     (void)body;
-    if (!state_is_on_trial(&daemon->state))
+    if (!state_is_on_trial(&daemon->core.gateway.state))
         return fail(error, EALREADY,
                     "nothing waits to be confirmed (a change whose time ran out is undone)");
-    return daemon_apply(daemon, &(struct event){.kind = EVENT_CONFIRM}, 1, error);
+    core_event(&daemon->core, &(struct event){.kind = EVENT_CONFIRM, .origin = ORIGIN_USER});
+    settle(&daemon->settler, false, request->completion);
+    return API_LATER;
 }
 
-static int post_detach(struct daemon *daemon, const json_t *body, struct error *error)
+static void on_detached(int result, const struct error *error, void *context)
 {
-    (void)body;
-    return daemon_detach(daemon, error);
+    struct api_request *request = context;
+
+    request->daemon->requests++;
+    complete(request->completion, result, error);
 }
 
-static int answer_dialogs(struct daemon *daemon, const struct api_request *request, json_t **answer,
-                          struct error *error)
+/* The daemon first waits for all other requests, so this one does not count among them. */
+static int post_detach(struct api_request *request, const json_t *body, struct error *error)
 {
-    (void)request;
-    (void)error;
-    *answer = json_pack("{so so}", "dialogs", calls_list(daemon, SIZE_MAX), "must_end",
-                        calls_to_end(daemon));
-    return 0;
+    struct daemon *daemon = request->daemon;
+
+    (void)body, (void)error;
+    request->answer = json_pack("{sb}", "detached", true);
+    daemon->detach = (struct completion){on_detached, request};
+    daemon->is_stopping = true;
+    daemon->requests--;
+    return API_LATER;
 }
 
-static int answer_events(struct daemon *daemon, const struct api_request *request, json_t **answer,
-                         struct error *error)
+static int answer_events(struct api_request *request, struct error *error)
 {
     if (request->streams >= API_MAX_STREAMS)
         return fail(error, EUSERS, "the limit of %d streams of events is reached", API_MAX_STREAMS);
-    *answer = json_incref(daemon->feed.status);
+    task_hasten(&request->daemon->follow);
+    request->answer = json_incref(request->daemon->feed.status);
     return 0;
 }
 
-static int answer_monitor(struct daemon *daemon, const struct api_request *request, json_t **answer,
-                          struct error *error)
+static int answer_monitor(struct api_request *request, struct error *error)
 {
-    TRY(answer_events(daemon, request, answer, error));
-    return monitor_start(daemon, error);
+    TRY(answer_events(request, error));
+    return monitor_start(&request->daemon->monitor, error);
 }
 
 static char *format_json(json_t *value)
@@ -153,7 +166,7 @@ static char *format_json(json_t *value)
 static const struct route_entry {
     const char *method;
     const char *path; /* with a slash at its end, an id follows */
-    int (*act)(struct daemon *daemon, const json_t *body, struct error *error);
+    int (*act)(struct api_request *request, const json_t *body, struct error *error);
     const char *keys[4];
     char *(*format)(json_t *status);
     api_handler *answer;
@@ -179,20 +192,10 @@ static const struct route_entry {
 
 size_t api_body_limit(const struct daemon *daemon, const char *method, const char *path)
 {
-    return daemon->is_upf && strcmp(method, "POST") == 0 && strcmp(path, SESSIONS) == 0
+    return strcmp(method, "POST") == 0 && strcmp(path, SESSIONS) == 0 && !daemon->is_detached &&
+                   daemon->core.role->has_sessions
                ? SESSIONS_MAX_BYTES
                : API_MAX_BODY;
-}
-
-int api_read_object(const byte_list *text, json_t **body, struct error *error)
-{
-    json_error_t fault;
-
-    *body = text->count ? json_loadb(text->at, text->count, JSON_REJECT_DUPLICATES, &fault)
-                        : json_object();
-    if (!*body)
-        return fail(error, EBADMSG, "the body is not JSON: %s", fault.text);
-    return json_is_object(*body) ? 0 : fail(error, EBADMSG, "the body must be a JSON object");
 }
 
 static int read_body(const struct route_entry *route, const byte_list *text, json_t **body,
@@ -209,28 +212,23 @@ static int read_body(const struct route_entry *route, const byte_list *text, jso
     return 0;
 }
 
-static int act(struct daemon *daemon, const struct route_entry *route, const byte_list *text,
-               json_t **status, struct error *error)
+static int act(struct api_request *request, struct error *error)
 {
     json_auto_t *body = NULL;
 
-    TRY(read_body(route, text, &body, error));
-    if (route->act)
-        TRY(route->act(daemon, body, error));
-    if (!daemon->detached)
-        return daemon_status(daemon, status, error);
-    *status = json_pack("{sb}", "detached", true);
-    return 0;
+    TRY(read_body(request->route, request->body, &body, error));
+    return request->route->act ? request->route->act(request, body, error) : 0;
 }
 
-static int follow(struct daemon *daemon, const struct route_entry *route,
-                  const struct api_request *request, struct api_reply *reply, struct error *error)
+static int follow(struct api_request *request, struct error *error)
 {
-    json_auto_t *answer = NULL;
+    const struct route_entry *route = request->route;
+    const struct daemon *daemon = request->daemon;
 
-    if (daemon->detached)
-        return fail(error, ESHUTDOWN, "the gate was detached");
-    if (!daemon->is_upf &&
+    if (daemon->is_stopping)
+        return fail(error, ESHUTDOWN,
+                    daemon->is_detached ? "the gate was detached" : "the daemon is stopping");
+    if (!daemon->core.role->has_sessions &&
         (text_starts_with(route->path, SESSIONS) || text_starts_with(route->path, SUBSCRIBERS)))
         return fail(error, EPROTOTYPE, "only \"role: upf\" has sessions");
     if (!request->body)
@@ -241,21 +239,13 @@ static int follow(struct daemon *daemon, const struct route_entry *route,
                     "together with other imports, this one is past the limit of %u MiB (send it "
                     "again when they are done)",
                     SESSIONS_MAX_BYTES >> 20);
-    TRY(route->answer ? route->answer(daemon, request, &answer, error)
-                      : act(daemon, route, request->body, &answer, error));
-    reply->body = route->format(answer);
-    reply->is_monitor = route->answer == answer_monitor;
-    reply->is_stream = route->answer == answer_events || reply->is_monitor;
-    if (reply->is_stream)
-        reply->content_type = "application/x-ndjson";
-    if (route->format == metrics_format)
-        reply->content_type = "text/plain; version=0.0.4; charset=utf-8";
-    return 0;
+    return route->answer ? route->answer(request, error) : act(request, error);
 }
 
-static int dispatch(struct daemon *daemon, const struct api_request *request,
-                    struct api_reply *reply, struct error *error)
+static int dispatch(struct api_request *request, struct error *error)
 {
+    struct api_reply *reply = &request->reply;
+
     if (request->is_unauthenticated)
         return fail(error, EKEYREJECTED,
                     "this listener needs \"Authorization: Bearer TOKEN\" with its token");
@@ -266,8 +256,10 @@ static int dispatch(struct daemon *daemon, const struct api_request *request,
         if (strncmp(route->path, request->path, route->path[size - 1] == '/' ? size : size + 1) !=
             0)
             continue;
-        if (strcmp(route->method, request->method) == 0)
-            return follow(daemon, route, request, reply, error);
+        if (strcmp(route->method, request->method) == 0) {
+            request->route = route;
+            return follow(request, error);
+        }
         snprintf(reply->allow + used, sizeof(reply->allow) - used, "%s%s", used ? ", " : "",
                  route->method);
     }
@@ -276,22 +268,86 @@ static int dispatch(struct daemon *daemon, const struct api_request *request,
     return fail(error, ENOENT, "no such route: %.200s", request->path);
 }
 
-struct api_reply api_answer(struct daemon *daemon, const struct api_request *request)
+static void refuse(struct api_request *request, int result, const struct error *error)
 {
-    struct api_reply reply = {.code = 200, .content_type = "application/json"};
-    struct error error;
-    int result = dispatch(daemon, request, &reply, &error);
     size_t i = 0;
 
-    if (result == 0)
-        return reply;
+    /* A bad session is no bad policy. */
+    if (result == -EINVAL && request->route->answer)
+        result = -EBADMSG;
     while (faults[i].result && faults[i].result != result)
         i++;
 
     json_auto_t *body =
-        json_pack("{s{ss ss}}", "error", "code", faults[i].code, "message", error.message);
+        json_pack("{s{ss ss}}", "error", "code", faults[i].code, "message", error->message);
 
-    reply.code = faults[i].http;
-    reply.body = format_json(body);
-    return reply;
+    request->reply.code = faults[i].http;
+    request->reply.body = format_json(body);
+    json_decref(request->answer);
+}
+
+static void format_answer(void *context)
+{
+    struct api_request *request = context;
+    const struct route_entry *route = request->route;
+    struct api_reply *reply = &request->reply;
+
+    reply->body = route->format(request->answer);
+    json_decref(request->answer);
+    reply->is_monitor = route->answer == answer_monitor;
+    reply->is_stream = route->answer == answer_events || reply->is_monitor;
+    if (reply->is_stream)
+        reply->content_type = "application/x-ndjson";
+    if (route->format == metrics_format)
+        reply->content_type = "text/plain; version=0.0.4; charset=utf-8";
+}
+
+static void make_reply(struct api_request *request, int result, const struct error *error)
+{
+    struct error own;
+
+    if (result >= 0 && !request->answer) {
+        result = daemon_status(request->daemon, &request->answer, &own);
+        error = &own;
+    }
+    if (result < 0)
+        refuse(request, result, error);
+    else
+        format_answer(request);
+}
+
+static void deliver(void *context)
+{
+    struct api_request *request = context;
+
+    request->daemon->requests--;
+    request->on_reply(request->context);
+}
+
+/* A list can be long, so a job turns it into text. */
+static void on_completed(int result, const struct error *error, void *context)
+{
+    struct api_request *request = context;
+
+    if (result >= 0 && strcmp(request->method, "GET") == 0) {
+        job_start(format_answer, deliver, request);
+        return;
+    }
+    make_reply(request, result, error);
+    deliver(request);
+}
+
+bool api_answer(struct api_request *request)
+{
+    struct error error;
+
+    request->reply = (struct api_reply){.code = 200, .content_type = "application/json"};
+    request->completion = (struct completion){on_completed, request};
+
+    int result = dispatch(request, &error);
+
+    request->daemon->requests += result == API_LATER;
+    if (result != API_LATER)
+        make_reply(request, result, &error);
+    return result != API_LATER;
 }

@@ -10,11 +10,16 @@
 #include "loader/daemon/api/routes.h"
 
 #define MOST_CONNECTIONS 256
-#define SPARE_CONNECTIONS 64 /* for streams of events, and for those that are being closed */
+#define SPARE_CONNECTIONS 64     /* for streams of events, and for those that are being closed */
+#define WAITING_CONNECTIONS 1024 /* for requests that wait for their answer */
 #define IDLE_SECONDS 10
 #define FAREWELL_MS 500
 
 struct exchange {
+    struct api_endpoint *endpoint;
+    struct MHD_Connection *connection;
+    struct api_request request;
+    bool is_late; /* its reply was not there at once */
     byte_list body;
     size_t arrived;  /* of the body, also if it was dropped */
     size_t imported; /* its part of the server's */
@@ -28,11 +33,14 @@ struct api_connection {
 };
 
 /* A client that sends a byte now and then never times out, and must not keep others out. */
-static void make_room(struct api_endpoint *api_endpoint)
+static void make_room(struct api_endpoint *api_endpoint, struct MHD_Connection *newcomer)
 {
     struct api_connection *quietest = cache_oldest(&api_endpoint->connections);
+    bool is_short = descriptor_is_scarce(
+        MHD_get_connection_info(newcomer, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd,
+        DESCRIPTORS_SPARE / 2);
 
-    if (api_endpoint->connections.count <= MOST_CONNECTIONS)
+    if (api_endpoint->connections.count <= (is_short ? DESCRIPTORS_SPARE / 4 : MOST_CONNECTIONS))
         return;
     shutdown(MHD_get_connection_info(quietest->key, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd,
              SHUT_RDWR);
@@ -47,7 +55,7 @@ static void on_connection(void *context, struct MHD_Connection *connection, void
     (void)slot;
     if (what == MHD_CONNECTION_NOTIFY_STARTED) {
         cache_get(&api_endpoint->connections, &connection, 0, NULL);
-        make_room(api_endpoint);
+        make_room(api_endpoint, connection);
     } else {
         cache_remove(&api_endpoint->connections,
                      cache_find(&api_endpoint->connections, &connection));
@@ -63,7 +71,7 @@ static enum MHD_Result send_reply(struct api_endpoint *api_endpoint,
         reply->is_stream ? event_streams_add(&api_endpoint->server->streams, connection,
                                              &api_endpoint->task, reply)
                          : MHD_create_response_from_buffer(strlen(reply->body), reply->body,
-                                                           MHD_RESPMEM_MUST_COPY);
+                                                           MHD_RESPMEM_PERSISTENT);
 
     if (!response)
         return MHD_NO;
@@ -132,7 +140,19 @@ static void take_piece(struct server *server, struct exchange *exchange, size_t 
     byte_list_add(&exchange->body, piece, size);
 }
 
-/* Called once for the headers, once for each piece of the body, and once at the end. */
+static void on_reply(void *context)
+{
+    struct exchange *exchange = context;
+
+    exchange->endpoint->server->undelivered++;
+    exchange->is_late = true;
+    cache_get(&exchange->endpoint->connections, &exchange->connection, 0, NULL);
+    MHD_resume_connection(exchange->connection);
+    task_due_in(&exchange->endpoint->task, 0);
+}
+
+/* Called once for the headers, once for each piece of the body, at the end, and after a late reply.
+ */
 static enum MHD_Result on_request(void *context, struct MHD_Connection *connection,
                                   const char *path, const char *method, const char *version,
                                   const char *piece, size_t *piece_size, void **slot)
@@ -152,6 +172,8 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         exchange->is_unauthenticated = is_unauthenticated(api_endpoint, connection);
         if (!exchange->too_large && !exchange->is_unauthenticated)
             return MHD_YES;
+    } else if (exchange->is_late) {
+        return send_reply(api_endpoint, connection, &exchange->request.reply);
     } else if (*piece_size) {
         /* No reply can be sent in the middle of a chunked body, so one that overruns is cut off. */
         if (exchange->arrived + *piece_size > limit)
@@ -161,24 +183,25 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         return MHD_YES;
     }
 
-    json_auto_t *query = json_object();
-
-    MHD_get_connection_values(connection, MHD_GET_ARGUMENT_KIND, add_argument, query);
-
-    struct api_request request = {method,
-                                  path,
-                                  exchange->too_large ? NULL : &exchange->body,
-                                  query,
-                                  server->streams.open.count,
-                                  exchange->is_crowded_out,
-                                  exchange->is_unauthenticated};
-    struct api_reply reply = api_answer(server->daemon, &request);
-    enum MHD_Result result = send_reply(api_endpoint, connection, &reply);
-
-    free(reply.body);
-    if (server->daemon->detached)
-        task_due_in(&server->farewell, FAREWELL_MS);
-    return result;
+    exchange->endpoint = api_endpoint;
+    exchange->connection = connection;
+    exchange->request = (struct api_request){.daemon = server->daemon,
+                                             .method = method,
+                                             .path = path,
+                                             .body = exchange->too_large ? NULL : &exchange->body,
+                                             .query = json_object(),
+                                             .streams = server->streams.open.count,
+                                             .is_crowded_out = exchange->is_crowded_out,
+                                             .is_unauthenticated = exchange->is_unauthenticated,
+                                             .on_reply = on_reply,
+                                             .context = exchange};
+    MHD_get_connection_values(connection, MHD_GET_ARGUMENT_KIND, add_argument,
+                              exchange->request.query);
+    if (api_answer(&exchange->request))
+        return send_reply(api_endpoint, connection, &exchange->request.reply);
+    cache_remove(&api_endpoint->connections, api_connection);
+    MHD_suspend_connection(connection);
+    return MHD_YES;
 }
 
 static void on_completed(void *context, struct MHD_Connection *connection, void **slot,
@@ -189,11 +212,13 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
 
     (void)connection;
     (void)why;
-    if (exchange)
-        drop_body(server, exchange);
+    if (!exchange)
+        return;
+    server->undelivered -= exchange->is_late;
+    drop_body(server, exchange);
+    json_decref(exchange->request.query);
+    free(exchange->request.reply.body);
     memory_release(slot);
-    if (server->daemon->detached)
-        task_due_in(&server->farewell, 0);
 }
 
 static void on_ready(void *context)
@@ -204,12 +229,6 @@ static void on_ready(void *context)
     MHD_run(api_endpoint->http);
     if (MHD_get_timeout(api_endpoint->http, &wait_ms) == MHD_YES)
         task_due_in(&api_endpoint->task, wait_ms);
-}
-
-/* After a detach, the daemon stays only to deliver its answer. */
-static void on_farewell(void *context)
-{
-    ((struct server *)context)->daemon->is_stopped = true;
 }
 
 /* Nobody can connect before listen(), so the permissions are in place in time. */
@@ -240,10 +259,10 @@ static bool open_api_endpoint(struct server *server, struct api_endpoint *api_en
     api_endpoint->http = MHD_start_daemon(
         MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME | (has_tls ? MHD_USE_TLS : 0U), 0, NULL, NULL,
         on_request, api_endpoint, MHD_OPTION_LISTEN_SOCKET, *listener, MHD_OPTION_CONNECTION_LIMIT,
-        (unsigned)(MOST_CONNECTIONS + SPARE_CONNECTIONS), MHD_OPTION_CONNECTION_TIMEOUT,
-        (unsigned)IDLE_SECONDS, MHD_OPTION_NOTIFY_COMPLETED, on_completed, server,
-        MHD_OPTION_NOTIFY_CONNECTION, on_connection, api_endpoint, MHD_OPTION_ARRAY,
-        has_tls ? tls : &tls[COUNT_OF(tls) - 1], MHD_OPTION_END);
+        (unsigned)(MOST_CONNECTIONS + SPARE_CONNECTIONS + WAITING_CONNECTIONS),
+        MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)IDLE_SECONDS, MHD_OPTION_NOTIFY_COMPLETED,
+        on_completed, server, MHD_OPTION_NOTIFY_CONNECTION, on_connection, api_endpoint,
+        MHD_OPTION_ARRAY, has_tls ? tls : &tls[COUNT_OF(tls) - 1], MHD_OPTION_END);
     if (!api_endpoint->http)
         return false;
     *listener = -1;
@@ -260,8 +279,7 @@ int server_start(struct server *server, struct daemon *daemon, gid_t group, stru
     AUTO_CLOSE int listener = -1;
 
     *server = (struct server){.daemon = daemon};
-    event_streams_start(&server->streams, daemon);
-    task_start(&server->farewell, -1, on_farewell, server);
+    event_streams_start(&server->streams, &daemon->feed, &daemon->monitor);
     TRY(open_socket(&daemon->paths, group, &listener, error));
     if (!open_api_endpoint(server, &server->local, &listener, NULL))
         return fail(error, EIO, "cannot serve HTTP on %s", daemon->paths.socket);
@@ -283,8 +301,23 @@ static void close_api_endpoint(struct api_endpoint *api_endpoint)
     cache_free(&api_endpoint->connections);
 }
 
+static void on_farewell(void *server)
+{
+    task_stop(&((struct server *)server)->farewell);
+}
+
+static bool has_delivered(void *context)
+{
+    const struct server *server = context;
+
+    return !server->undelivered || !server->farewell.run;
+}
+
 void server_stop(struct server *server)
 {
+    task_start(&server->farewell, -1, on_farewell, server);
+    task_due_in(&server->farewell, FAREWELL_MS);
+    loop_run_until(has_delivered, server);
     task_stop(&server->farewell);
     task_stop(&server->streams.heartbeat);
     if (!server->local.http)

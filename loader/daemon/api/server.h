@@ -21,10 +21,13 @@ struct server {
     struct api_endpoint remote;
     struct event_streams streams;
     struct task farewell;
-    size_t imported; /* bytes that all imports hold while they arrive */
+    size_t undelivered; /* late replies that are on their way */
+    size_t imported;    /* bytes that all imports hold while they arrive */
 };
 
 /* Root and the group may connect to the Unix socket. The server takes over the remote's socket. */
 int server_start(struct server *server, struct daemon *daemon, gid_t group, struct remote *remote,
                  struct error *error);
+
+/* No request may be waiting. It runs the loop for a moment, to deliver the last replies. */
 void server_stop(struct server *server);

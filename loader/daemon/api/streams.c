@@ -118,21 +118,21 @@ static void on_gone(void *context)
         if (streams->open.at[i] == stream)
             streams->open.at[i] = streams->open.at[--streams->open.count];
     if (stream->is_monitor && !--streams->monitors)
-        monitor_stop(streams->daemon);
+        monitor_stop(streams->monitor);
     if (!streams->open.count) {
-        streams->daemon->feed.send = NULL;
+        streams->feed->send = NULL;
         vec_free(&streams->open);
     }
     byte_list_free(&stream->unsent);
     free(stream);
 }
 
-void event_streams_start(struct event_streams *streams, struct daemon *daemon)
+void event_streams_start(struct event_streams *streams, struct feed *feed, struct monitor *monitor)
 {
-    *streams = (struct event_streams){.daemon = daemon};
+    *streams = (struct event_streams){.feed = feed, .monitor = monitor};
     task_start(&streams->heartbeat, -1, on_heartbeat, streams);
-    daemon->monitor.send = send_to_monitors;
-    daemon->monitor.context = streams;
+    monitor->send = send_to_monitors;
+    monitor->context = streams;
 }
 
 struct MHD_Response *event_streams_add(struct event_streams *streams,
@@ -151,8 +151,8 @@ struct MHD_Response *event_streams_add(struct event_streams *streams,
         MHD_set_connection_option(connection, MHD_CONNECTION_OPTION_TIMEOUT,
                                   (unsigned)MONITOR_STALL_SECONDS);
     vec_push(&streams->open, stream);
-    streams->daemon->feed.send = send_to_all;
-    streams->daemon->feed.context = streams;
+    streams->feed->send = send_to_all;
+    streams->feed->context = streams;
     task_due_in(&streams->heartbeat, HEARTBEAT_MS);
 
     struct MHD_Response *response = MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, BLOCK_BYTES,

@@ -3,16 +3,17 @@
 
 #include <microhttpd.h>
 
-#include "loader/daemon/api/routes.h"
+#include "loader/daemon/api/request.h"
 
 struct event_streams {
-    struct daemon *daemon;
+    struct feed *feed;
+    struct monitor *monitor;
     VEC(struct event_stream *) open;
     size_t monitors; /* how many of them */
     struct task heartbeat;
 };
 
-void event_streams_start(struct event_streams *streams, struct daemon *daemon);
+void event_streams_start(struct event_streams *streams, struct feed *feed, struct monitor *monitor);
 
 /* `server` is the task that serves the connection. NULL without memory. */
 struct MHD_Response *event_streams_add(struct event_streams *streams,

@@ -34,14 +34,14 @@ static void note(struct cluster *cluster, char *key, bool only_follows)
     struct outbox_row row = row_for(cluster, key, only_follows);
 
     queue(cluster, outbox_add(&cluster->outbox, &row));
-    cluster->save_soon(&(session_list){0}, cluster->context);
+    cluster->on_unsaved(cluster->context);
     free(key);
 }
 
-void cluster_note(struct cluster *cluster, const char *id, bool is_loss)
+void cluster_note(struct cluster *cluster, const char *id, bool only_follows)
 {
     if (cluster->bucket)
-        note(cluster, key_of_session(id), is_loss);
+        note(cluster, key_of_session(id), only_follows);
 }
 
 static void on_dialog(const struct dialog_key *key, bool only_follows, void *cluster)
@@ -49,21 +49,30 @@ static void on_dialog(const struct dialog_key *key, bool only_follows, void *clu
     note(cluster, key_of_dialog(key), only_follows);
 }
 
-void cluster_draft(const struct cluster *cluster, const session_list *changes, size_t given,
-                   struct cluster_rows *rows)
+void cluster_note_changes(struct cluster *cluster, const session_list *changes,
+                          const struct change_cause *cause)
+{
+    for (size_t i = cause->origin == FROM_CLUSTER ? cause->given : 0; i < changes->count; i++)
+        cluster_note(cluster, changes->at[i]->id, i >= cause->given);
+}
+
+bool cluster_has_rows(const struct cluster *cluster)
+{
+    return cluster->outbox.unsaved.items.count;
+}
+
+void cluster_take_rows(struct cluster *cluster, struct cluster_rows *rows)
 {
     rows->identity = cluster->identity;
     outbox_unsaved(&cluster->outbox, &rows->outbox);
-    rows->first_new = rows->outbox.count;
-    for (size_t i = 0; cluster->bucket && i < changes->count; i++)
-        vec_push(&rows->outbox, row_for(cluster, key_of_session(changes->at[i]->id), i >= given));
+    outbox_saved(&cluster->outbox);
 }
 
-void cluster_saved(struct cluster *cluster, const struct cluster_rows *rows)
+void cluster_return_rows(struct cluster *cluster, const struct cluster_rows *rows)
 {
-    outbox_saved(&cluster->outbox);
-    for (size_t i = rows->first_new; i < rows->outbox.count; i++)
-        queue(cluster, outbox_restore(&cluster->outbox, &rows->outbox.at[i]));
+    for (size_t i = 0; cluster->bucket && i < rows->outbox.count; i++)
+        intern(&cluster->outbox.unsaved, rows->outbox.at[i].key, strlen(rows->outbox.at[i].key) + 1,
+               NULL);
 }
 
 static void send_next(struct cluster *cluster)
@@ -176,8 +185,8 @@ static void on_news(void *context)
             if (pending->row.seen != ALWAYS)
                 queue(cluster, pending);
     }
-    if (cluster->outbox.unsaved.items.count)
-        cluster->save_soon(&(session_list){0}, cluster->context);
+    if (cluster_has_rows(cluster))
+        cluster->on_unsaved(cluster->context);
     if (!cluster->is_writing)
         send_next(cluster);
     record_list_free(&news.written);
@@ -198,7 +207,8 @@ int cluster_open(struct cluster *cluster, const struct cluster_settings *setting
         return fail_errno(error, "cannot make an eventfd");
     TRY(database_read_cluster(database, &stored, error));
     cluster->identity = stored.identity;
-    cluster_saved(cluster, &stored);
+    vec_each (row, &stored.outbox)
+        queue(cluster, outbox_restore(&cluster->outbox, row));
     cluster->dialogs->on_change = on_dialog;
     cluster->dialogs->context = cluster;
     error_write(&cluster->failure, "not connected yet");

@@ -10,7 +10,7 @@
 
 #include <jansson.h>
 
-#include "loader/core/upf/follow.h"
+#include "loader/core/upf/plan.h"
 #include "loader/daemon/cluster/bucket.h"
 #include "loader/daemon/cluster/outbox.h"
 #include "loader/daemon/loop.h"
@@ -20,8 +20,7 @@ struct cluster {
     /* The caller sets these. */
     struct sessions *sessions;
     struct dialogs *dialogs;
-    change_visitor
-        *save_soon; /* told of the bucket's changes; with none, if only the outbox changed */
+    loop_callback *on_unsaved; /* the outbox has rows for the disk */
     void *context;
 
     struct cluster_settings settings;
@@ -50,13 +49,19 @@ int cluster_open(struct cluster *cluster, const struct cluster_settings *setting
                  const struct database *database, struct error *error);
 void cluster_close(struct cluster *cluster);
 
-/* What to write with planned changes. Those after the first `given` only lose addresses. */
-void cluster_draft(const struct cluster *cluster, const session_list *changes, size_t given,
-                   struct cluster_rows *rows);
-void cluster_saved(struct cluster *cluster, const struct cluster_rows *rows);
+/* Whether the outbox on the disk is behind. */
+bool cluster_has_rows(const struct cluster *cluster);
 
-/* For a planned change that reaches the disk later. */
-void cluster_note(struct cluster *cluster, const char *id, bool is_loss);
+/* Takes the rows that bring it up to date. Return them if they could not be written. */
+void cluster_take_rows(struct cluster *cluster, struct cluster_rows *rows);
+void cluster_return_rows(struct cluster *cluster, const struct cluster_rows *rows);
+
+/* Before any change of the sessions. */
+void cluster_note_changes(struct cluster *cluster, const session_list *changes,
+                          const struct change_cause *cause);
+
+/* `only_follows` if the change follows from others, as the loss of an address does. */
+void cluster_note(struct cluster *cluster, const char *id, bool only_follows);
 
 json_t *cluster_to_json(const struct cluster *cluster);
 void cluster_warn(const struct cluster *cluster, text_list *warnings);

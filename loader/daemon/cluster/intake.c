@@ -14,36 +14,11 @@ bool intake_awaits(const struct cluster *cluster, const char *id)
     return pending && pending->row.seen == ALWAYS;
 }
 
-/* Takes from the session what the winner would lose to it: `rest` is what that would keep. */
-static void give_way(struct upf_session *session, const struct upf_session *winner,
-                     const struct upf_session *rest)
-{
-    for (const struct prefix *other = winner->prefixes; other < winner->prefixes + winner->count;
-         other++)
-        for (size_t i = session_has_prefix(rest, other) ? 0 : session->count; i--;)
-            if (prefix_overlaps(&session->prefixes[i], other))
-                session_lose_prefix(session, i);
-}
-
 /* This node's changes that are on their way come later in the bucket, so they keep their addresses.
  */
-static int plan_session(struct cluster *cluster, session_list *changes, struct error *error)
+static bool is_on_its_way(const struct holder *holder, void *cluster)
 {
-    struct upf_session *session = changes->at[0];
-    uint8_t count = session->count;
-    size_t fault;
-
-    TRY(sessions_plan(cluster->sessions, changes, &fault, error));
-    for (size_t i = 1; i < changes->count; i++)
-        if (intake_awaits(cluster, changes->at[i]->id))
-            give_way(session, sessions_find(cluster->sessions, changes->at[i]->id)->session,
-                     changes->at[i]);
-    if (session->count == count)
-        return 0;
-    while (changes->count > 1)
-        free(changes->at[--changes->count]);
-    cluster_note(cluster, session->id, true);
-    return sessions_plan(cluster->sessions, changes, &fault, error);
+    return intake_awaits(cluster, holder->session->id);
 }
 
 static bool have_same_prefixes(const struct upf_session *a, const struct upf_session *b)
@@ -74,15 +49,19 @@ static int take_session(struct cluster *cluster, const char *id, const byte_list
 
     if (holder ? stays && have_same_settings(holder->session, session) : !session->count)
         return 0;
-    TRY(plan_session(cluster, &changes, error));
+
+    struct change_cause cause = {.origin = FROM_CLUSTER, .fields = SETS_ALL};
+    int has_lost =
+        sessions_plan_older(cluster->sessions, &changes, &cause, is_on_its_way, cluster, error);
+
+    TRY(has_lost);
+    if (has_lost)
+        cluster_note(cluster, id, true);
 
     /* It is no longer the session that a tap here followed, whose late release must not end it. */
     if (holder && !stays)
         holder->serial = 0;
-    for (size_t i = 1; i < changes.count; i++)
-        cluster_note(cluster, changes.at[i]->id, true);
-    cluster->save_soon(&changes, cluster->context);
-    sessions_apply(cluster->sessions, &changes);
+    sessions_apply(cluster->sessions, &changes, &cause);
     return 0;
 }
 
@@ -161,8 +140,8 @@ static void end_census(struct cluster *cluster)
     }
     if (ends.count) {
         log_line("%zu sessions were deleted while this node was away", ends.count);
-        cluster->save_soon(&ends, cluster->context);
-        sessions_apply(cluster->sessions, &ends);
+        sessions_apply(cluster->sessions, &ends,
+                       &(struct change_cause){.origin = FROM_CLUSTER, .given = ends.count});
     }
     intake_drop_census(cluster);
 }

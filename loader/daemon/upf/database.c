@@ -9,6 +9,15 @@ void cluster_rows_free(struct cluster_rows *rows)
     vec_free(&rows->outbox);
 }
 
+void database_rows_free(struct database_rows *rows)
+{
+    session_list_free(&rows->sessions);
+    cluster_rows_free(&rows->cluster);
+    vec_each (newer, &rows->seal.newer)
+        free(newer->id);
+    vec_free(&rows->seal.newer);
+}
+
 #if WITH_SQLITE
 
 #include <fcntl.h>
@@ -28,6 +37,11 @@ _Static_assert(sizeof(struct prefix) == 18, "a new shape needs a new version");
     "CREATE TABLE outbox (key TEXT UNIQUE NOT NULL, stamp INTEGER, seen INTEGER); "        \
     "CREATE TABLE bucket (identity INTEGER); INSERT INTO bucket VALUES (0); "              \
     "PRAGMA user_version = 1"
+
+#define SEAL_SCHEMA                                                                                \
+    "CREATE TABLE IF NOT EXISTS import (one INTEGER PRIMARY KEY, applied INTEGER); "               \
+    "CREATE TABLE IF NOT EXISTS import_newer (id TEXT PRIMARY KEY, active INTEGER, serving TEXT, " \
+    "fields INTEGER) WITHOUT ROWID"
 
 enum column {
     ID,
@@ -286,8 +300,57 @@ static bool write_cluster(const struct database *database, const struct cluster_
     return sqlite3_step(bucket) == SQLITE_DONE;
 }
 
-int database_write(struct database *database, const session_list *lists, size_t count,
-                   const struct cluster_rows *rows, struct error *error)
+int database_read_seal(const struct database *database, uint64_t *applied,
+                       struct session_ids *newer, struct error *error)
+{
+    CLEANUP(finish) sqlite3_stmt *seal = NULL;
+    CLEANUP(finish) sqlite3_stmt *query = NULL;
+    int result;
+
+    if (sqlite3_table_column_metadata(database->handle, NULL, "import", NULL, NULL, NULL, NULL,
+                                      NULL, NULL) != SQLITE_OK)
+        return 0;
+    if (!prepare(database, "SELECT applied FROM import", &seal) ||
+        sqlite3_step(seal) != SQLITE_ROW ||
+        !prepare(database, "SELECT id, active, serving, fields FROM import_newer", &query))
+        return blame(database, "read", error);
+    *applied = (uint64_t)sqlite3_column_int64(seal, 0);
+    while ((result = sqlite3_step(query)) == SQLITE_ROW) {
+        struct session_id *entry = session_ids_add(newer, text_at(query, ID));
+
+        entry->settings.active = sqlite3_column_int(query, ACTIVE);
+        entry->fields = (unsigned)sqlite3_column_int(query, 3);
+        if (*text_at(query, SERVING))
+            TRY(network_parse(text_at(query, SERVING), &entry->settings.serving, error));
+    }
+    return result == SQLITE_DONE ? 1 : blame(database, "read", error);
+}
+
+static bool write_seal(const struct database *database, const struct seal_rows *rows)
+{
+    CLEANUP(finish) sqlite3_stmt *seal = NULL;
+    CLEANUP(finish) sqlite3_stmt *put = NULL;
+
+    if (rows->change != SEAL_SET)
+        return rows->change == SEAL_UNCHANGED ||
+               run(database, "DROP TABLE IF EXISTS import; DROP TABLE IF EXISTS import_newer");
+    if (!run(database, SEAL_SCHEMA) ||
+        !prepare(database, "INSERT OR REPLACE INTO import VALUES (1, ?)", &seal) ||
+        !prepare(database, "INSERT OR REPLACE INTO import_newer VALUES (?, ?, ?, ?)", &put))
+        return false;
+    vec_each (newer, &rows->newer) {
+        sqlite3_bind_text(put, 1, newer->id, -1, SQLITE_STATIC);
+        sqlite3_bind_int(put, 2, newer->settings.active);
+        sqlite3_bind_text(put, 3, newer->settings.serving.text, -1, SQLITE_STATIC);
+        sqlite3_bind_int(put, 4, (int)newer->fields);
+        if (sqlite3_step(put) != SQLITE_DONE || sqlite3_reset(put) != SQLITE_OK)
+            return false;
+    }
+    sqlite3_bind_int64(seal, 1, (sqlite3_int64)rows->applied);
+    return sqlite3_step(seal) == SQLITE_DONE;
+}
+
+int database_write(struct database *database, const struct database_rows *rows, struct error *error)
 {
     CLEANUP(finish) sqlite3_stmt *put = NULL;
     CLEANUP(finish) sqlite3_stmt *remove = NULL;
@@ -297,10 +360,10 @@ int database_write(struct database *database, const session_list *lists, size_t 
                 &put) &&
         prepare(database, "DELETE FROM sessions WHERE id = ?", &remove);
 
-    for (size_t i = 0; i < count; i++)
-        vec_each (session, &lists[i])
-            is_fine = is_fine && write_row((*session)->count ? put : remove, *session);
-    if (is_fine && write_cluster(database, rows) && run(database, "COMMIT")) {
+    vec_each (session, &rows->sessions)
+        is_fine = is_fine && write_row((*session)->count ? put : remove, *session);
+    if (is_fine && write_cluster(database, &rows->cluster) && write_seal(database, &rows->seal) &&
+        run(database, "COMMIT")) {
         database->is_blank = false;
         return 0;
     }
@@ -343,10 +406,17 @@ int database_read_cluster(const struct database *database, struct cluster_rows *
     return fail(error, EIO, "no database is open");
 }
 
-int database_write(struct database *database, const session_list *lists, size_t count,
-                   const struct cluster_rows *rows, struct error *error)
+int database_read_seal(const struct database *database, uint64_t *applied,
+                       struct session_ids *newer, struct error *error)
 {
-    (void)database, (void)rows, (void)lists, (void)count;
+    (void)database, (void)newer;
+    *applied = 0;
+    return fail(error, EIO, "no database is open");
+}
+
+int database_write(struct database *database, const struct database_rows *rows, struct error *error)
+{
+    (void)database, (void)rows;
     return fail(error, ENOSPC, "no database is open");
 }
 

@@ -1,7 +1,7 @@
 /* The sessions on disk, in SQLite. */
 #pragma once
 
-#include "loader/tables/upf_session.h"
+#include "loader/core/upf/session_ids.h"
 
 #define DATABASE_VERSION 1
 
@@ -23,10 +23,29 @@ typedef VEC(struct outbox_row) outbox_rows;
 struct cluster_rows {
     uint64_t identity; /* of the bucket; 0 after a change that was made alone */
     outbox_rows outbox;
-    size_t first_new; /* the caller's */
 };
 
 void cluster_rows_free(struct cluster_rows *rows);
+
+/* The seal makes a staged import valid: see import.h. Its tables exist only while there is one. */
+struct seal_rows {
+    enum {
+        SEAL_UNCHANGED,
+        SEAL_SET,
+        SEAL_REMOVED
+    } change;
+    uint64_t applied;             /* how many of the import's sessions are among the stored ones */
+    VEC(struct session_id) newer; /* changes that win over it, to add to those stored */
+};
+
+/* What one commit writes. */
+struct database_rows {
+    session_list sessions;
+    struct cluster_rows cluster;
+    struct seal_rows seal;
+};
+
+void database_rows_free(struct database_rows *rows);
 
 /*
  * One of a newer version is refused, and left as it is. A damaged one is -EUCLEAN, here or when it
@@ -46,6 +65,10 @@ int database_read(const struct database *database, const char *after, size_t mos
 int database_read_cluster(const struct database *database, struct cluster_rows *rows,
                           struct error *error);
 
-/* All or nothing, and in their order. It is on the disk when this returns. Any fault is -ENOSPC. */
-int database_write(struct database *database, const session_list *lists, size_t count,
-                   const struct cluster_rows *rows, struct error *error);
+/* Returns 1 if there is a seal, and adds its newer changes to the set. */
+int database_read_seal(const struct database *database, uint64_t *applied,
+                       struct session_ids *newer, struct error *error);
+
+/* All or nothing. It is on the disk when this returns. Any fault is -ENOSPC. */
+int database_write(struct database *database, const struct database_rows *rows,
+                   struct error *error);

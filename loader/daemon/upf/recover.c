@@ -75,3 +75,46 @@ int sessions_recover(const char *pins, session_list *sessions)
     read_block(recovery, (const uint8_t *)block.at, sessions);
     return 0;
 }
+
+/* `sessions` holds those that could be read. They count only if no tables are pinned. */
+static int replace_damaged(struct database *database, const char *pins, session_list *sessions,
+                           text_list *warnings, struct error *error)
+{
+    CLEANUP(session_list_free) session_list recovered = {0};
+    struct error damage = *error;
+    int result = sessions_recover(pins, &recovered);
+
+    if (result == -EPROTO)
+        return fail(error, EIO,
+                    "%s, and the pinned tables of another version cannot stand in for it; they go "
+                    "on enforcing (restore the file, or move it away to start with no sessions)",
+                    damage.message);
+    TRY(database_set_aside(database, error));
+    if (result == 0) {
+        session_list_free(sessions);
+        *sessions = recovered;
+        recovered = (session_list){0};
+    }
+    text_list_add(warnings, "%s; it is kept as %s.damaged, and %s", damage.message, database->path,
+                  result == 0 ? "the pinned tables stand in for it"
+                              : "with no pinned tables, the sessions after the damage are lost");
+    return 0;
+}
+
+/* A blank database beside pinned sessions was lost, or its recovery was cut short. */
+int sessions_load(struct database *database, const char *folder, const char *pins,
+                  session_list *sessions, text_list *warnings, struct error *error)
+{
+    int result = database_open(database, folder, error);
+
+    if (result == 0 && database->is_blank)
+        sessions_recover(pins, sessions);
+    else if (result == 0)
+        result = database_read(database, "", SIZE_MAX, sessions, error);
+    if (result == -EUCLEAN)
+        result = replace_damaged(database, pins, sessions, warnings, error);
+    TRY(result);
+    return database->is_blank
+               ? database_write(database, &(struct database_rows){.sessions = *sessions}, error)
+               : 0;
+}

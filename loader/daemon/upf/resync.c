@@ -14,8 +14,6 @@
 #include "base/http.h"
 #include "base/log.h"
 #include "base/socket_address.h"
-#include "loader/core/upf/reconcile.h"
-#include "loader/daemon/daemon.h"
 #include "loader/daemon/upf/pdu_info.h"
 
 #define MOST_PAGES 32768
@@ -86,39 +84,55 @@ static int exchange(struct resync *resync, struct error *error)
     return 0;
 }
 
-void resync_stop(struct daemon *daemon)
+static void end_attempt(struct resync *resync)
 {
-    struct resync *resync = &daemon->resync;
-
-    task_close(&resync->task);
-    byte_list_free(&resync->unsent);
-    byte_list_free(&resync->answer);
-    session_list_free(&resync->listed);
-    interner_free(&resync->before);
-    *resync = (struct resync){.address = resync->address, .port = resync->port};
+    hang_up(resync);
+    if (resync->comparison) {
+        comparison_end(resync->comparison);
+        job_start(comparison_free, NULL, resync->comparison);
+    }
+    resync->comparison = NULL;
+    resync->phase = RESYNC_READING;
 }
 
-static int apply(struct daemon *daemon, struct error *error)
+void resync_stop(struct resync *resync)
 {
-    struct resync *resync = &daemon->resync;
-    CLEANUP(session_list_free) session_list changes = {0};
-    size_t misplaced =
-        reconcile(&daemon->subscribers.sessions, &resync->before, &resync->listed, &changes);
-    size_t count = changes.count;
-    size_t fault;
+    if (resync->task.run)
+        end_attempt(resync);
+    task_stop(&resync->task);
+    *resync =
+        (struct resync){.store = resync->store, .address = resync->address, .port = resync->port};
+}
 
-    if (count)
-        TRY(subscribers_change(daemon, &changes, &fault, error));
-    log_line("resynchronised with Open5GS: %zu sessions changed, and %zu are in no pool", count,
-             misplaced);
-    resync_stop(daemon);
+static int apply_slice(struct resync *resync)
+{
+    struct comparison *comparison = resync->comparison;
+
+    if (resync->phase == RESYNC_COMPARING && !comparison_slice(comparison))
+        resync->phase = RESYNC_APPLYING;
+
+    bool pauses = resync->phase == RESYNC_APPLYING && !session_store_keeps_up(resync->store);
+
+    if (resync->phase == RESYNC_COMPARING || pauses || bulk_apply_slice(&comparison->bulk)) {
+        task_due_in(&resync->task, pauses);
+        return 0;
+    }
+    log_line("resynchronised with Open5GS: %zu sessions changed, and %zu are in no pool",
+             comparison->bulk.changes.count, comparison->misplaced);
+    resync_stop(resync);
     return 0;
 }
 
-/* A page past the end is empty, so the search for the end may overshoot. */
-static int take_page(struct daemon *daemon, struct error *error)
+static int begin_comparing(struct resync *resync)
 {
-    struct resync *resync = &daemon->resync;
+    hang_up(resync);
+    resync->phase = RESYNC_COMPARING;
+    return apply_slice(resync);
+}
+
+/* A page past the end is empty, so the search for the end may overshoot. */
+static int take_page(struct resync *resync, struct error *error)
+{
     const char *body = http_body(resync->answer.at);
     unsigned code = http_code(resync->answer.at);
     bool has_next = false;
@@ -129,25 +143,27 @@ static int take_page(struct daemon *daemon, struct error *error)
         return fail(error, EINVAL,
                     "HTTP status %u (is this the metrics server of an SMF that has /pdu-info?)",
                     code);
-    TRY(pdu_info_read(body, resync->page, &resync->listed, &has_next, error));
-    if (resync->listed.count > MOST_SESSIONS)
+    TRY(pdu_info_read(body, resync->page, &resync->comparison->listed, &has_next, error));
+    if (resync->comparison->listed.count > MOST_SESSIONS)
         return fail(error, EFBIG, "the list is past the limit of %d sessions", MOST_SESSIONS);
     if (clock_ms() > resync->deadline_ms)
         return fail(error, ETIMEDOUT, "the list took more than %d minutes", ATTEMPT_MINUTES);
     resync->has_found_end |= !has_next;
     if (resync->has_found_end)
-        return resync->page ? ask(resync, resync->page - 1, error) : apply(daemon, error);
+        return resync->page ? ask(resync, resync->page - 1, error) : begin_comparing(resync);
     if (resync->page + 1 == MOST_PAGES)
         return fail(error, EFBIG, "the list is past the limit of %d pages", MOST_PAGES);
-    session_list_free(&resync->listed);
+    session_list_free(&resync->comparison->listed);
     return ask(resync, resync->page * 2 + 1, error);
 }
 
-static int step(struct daemon *daemon, struct error *error)
+static int step(struct resync *resync, struct error *error)
 {
-    struct resync *resync = &daemon->resync;
 
+    if (resync->phase != RESYNC_READING)
+        return apply_slice(resync);
     if (resync->task.fd < 0) {
+        resync->comparison = comparison_begin(resync->store->sessions);
         resync->deadline_ms = clock_ms() + ATTEMPT_MINUTES * 60000;
         resync->has_found_end = false;
         return ask(resync, 0, error);
@@ -155,49 +171,45 @@ static int step(struct daemon *daemon, struct error *error)
 
     int result = exchange(resync, error);
 
-    return result > 0 ? take_page(daemon, error) : result;
+    return result > 0 ? take_page(resync, error) : result;
 }
 
 static void on_ready(void *context)
 {
-    struct daemon *daemon = context;
-    struct resync *resync = &daemon->resync;
+    struct resync *resync = context;
     struct error error;
 
-    if (step(daemon, &error) == 0)
+    if (step(resync, &error) == 0)
         return;
     error_prefix(&error, "sessions are not yet resynchronised with Open5GS at %s port %u: page %u",
                  prefix_format(&resync->address).text, resync->port, resync->page);
     if (strcmp(error.message, resync->failure.message) != 0)
         log_line("warning: %s", error.message);
     resync->failure = error;
-    hang_up(resync);
-    session_list_free(&resync->listed);
+    end_attempt(resync);
     resync->pause_ms = resync->pause_ms ? resync->pause_ms * 2 : FIRST_PAUSE_MS;
     if (resync->pause_ms > LONGEST_PAUSE_MS)
         resync->pause_ms = LONGEST_PAUSE_MS;
     task_due_in(&resync->task, resync->pause_ms);
 }
 
-void resync_follow(struct daemon *daemon)
+void resync_follow(struct resync *resync, const struct upf *upf)
 {
-    const struct upf *upf = &daemon_policy(daemon)->upf;
-    struct resync *resync = &daemon->resync;
 
     if (upf->smf_port == resync->port && prefix_same(&upf->smf_address, &resync->address))
         return;
     resync->address = upf->smf_address;
     resync->port = upf->smf_port;
-    resync_stop(daemon);
+    resync_stop(resync);
     if (!resync->port)
         return;
-    reconcile_begin(&daemon->subscribers.sessions, &resync->before);
-    task_start(&resync->task, -1, on_ready, daemon);
+
+    task_start(&resync->task, -1, on_ready, resync);
     task_due_in(&resync->task, 0);
 }
 
-void resync_warn(const struct daemon *daemon, text_list *warnings)
+void resync_warn(const struct resync *resync, text_list *warnings)
 {
-    if (daemon->resync.failure.message[0])
-        text_list_add(warnings, "%s", daemon->resync.failure.message);
+    if (resync->failure.message[0])
+        text_list_add(warnings, "%s", resync->failure.message);
 }

@@ -1,24 +1,27 @@
 /* Reads the sessions of Open5GS's SMF once, to catch up on what passed while no daemon ran. */
 #pragma once
 
-#include "base/intern.h"
-#include "loader/daemon/loop.h"
-#include "loader/tables/upf_session.h"
-
-struct daemon;
+#include "loader/daemon/upf/reconcile.h"
+#include "loader/daemon/upf/session_store.h"
 
 struct resync {
-    struct prefix address; /* the SMF's, as in the policy */
-    uint16_t port;         /* 0 if there is none */
-    struct task task;      /* with a descriptor while a page is on its way */
-    struct interner before;
+    struct session_store *store; /* the owner sets it */
+    struct prefix address;       /* the SMF's, as in the policy */
+    uint16_t port;               /* 0 if there is none */
+    struct task task;            /* with a descriptor while a page is on its way */
+
     uint64_t pause_ms; /* after the last failure */
     struct error failure;
 
     /* The attempt */
     uint64_t deadline_ms;
     bool has_found_end;
-    session_list listed;
+    struct comparison *comparison;
+    enum {
+        RESYNC_READING,
+        RESYNC_COMPARING,
+        RESYNC_APPLYING
+    } phase;
 
     /* The page */
     uint32_t page;
@@ -28,7 +31,7 @@ struct resync {
 };
 
 /* Starts when the policy names an SMF, or another one. It never waits. */
-void resync_follow(struct daemon *daemon);
-void resync_stop(struct daemon *daemon);
+void resync_follow(struct resync *resync, const struct upf *upf);
+void resync_stop(struct resync *resync);
 
-void resync_warn(const struct daemon *daemon, text_list *warnings);
+void resync_warn(const struct resync *resync, text_list *warnings);

@@ -40,29 +40,29 @@ static bool is_retransmission(struct gathering *job, const struct message *messa
     return !is_new;
 }
 
-static void take_message(struct gathering *job, const struct signalling_event *signalling_event)
+static void take_message(struct gathering *job, const struct signalling_event *event)
 {
     const struct replay *replay = &job->reading.replay;
     const struct policy *policy = &replay->gate->policy;
     struct evidence *evidence = job->evidence;
     struct message message = {.place = job->reading.place,
-                              .from_device = signalling_event->decoded->from_device};
+                              .from_device = event->decoded->from_device};
     uint32_t number;
 
-    if (signalling_event->msrp)
-        flags_of_msrp(signalling_event, &message);
-    else if (signalling_event->sip)
-        flags_of_sip(signalling_event, &message);
+    if (event->msrp)
+        flags_of_msrp(event, &message);
+    else if (event->sip)
+        flags_of_sip(event, &message);
     else
-        flags_of_nas(signalling_event->decoded, &message);
+        flags_of_nas(event->decoded, &message);
     job->is_full |= evidence->messages.count == EVIDENCE_MAX_MESSAGES;
     if (!message.name[0] || job->is_full || is_retransmission(job, &message)) {
         free(message.detail);
         return;
     }
-    if (signalling_event->sip && evidence->has_policy)
-        flags_screen(signalling_event, &replay->dialogs, policy, state_list(&replay->state, policy),
-                     &message);
+    if (event->sip && evidence->has_policy)
+        flags_screen(event, &replay->playback.core.dialogs, policy,
+                     core_list(&replay->playback.core), &message);
     if (message.code)
         message.is_orphan =
             !interner_find(&job->seen, &message.transaction, sizeof(message.transaction), &number);
@@ -70,19 +70,19 @@ static void take_message(struct gathering *job, const struct signalling_event *s
         intern(&job->seen, &message.transaction, sizeof(message.transaction), NULL);
     vec_push(&evidence->messages, message);
     evidence->counts[message.layer]++;
-    statuses_take(&evidence->statuses, signalling_event, &evidence->messages);
+    statuses_take(&evidence->statuses, event, &evidence->messages);
 }
 
 /* Once SIP has shown its P-CSCF, ESP with anyone else is not SIP. A message that is whole in the
  * capture and cannot be read is its sender's fault, and hides nothing. */
-static void take_unreadable(struct gathering *job, const struct signalling_event *signalling_event)
+static void take_unreadable(struct gathering *job, const struct signalling_event *event)
 {
     const struct playback *playback = &job->reading.replay.playback;
     const prefix_list *pcscfs = &playback->listener.asked;
-    const char *why = signalling_event->decoded->unreadable;
-    enum layer layer = signalling_event->msrp                            ? LAYER_MSRP
-                       : signalling_event->decoded->source == SOURCE_SIP ? LAYER_SIP
-                                                                         : LAYER_NAS;
+    const char *why = event->decoded->unreadable;
+    enum layer layer = event->msrp                            ? LAYER_MSRP
+                       : event->decoded->source == SOURCE_SIP ? LAYER_SIP
+                                                              : LAYER_NAS;
 
     if (strcmp(why, WHY_DAMAGED) == 0)
         why = playback->record.captured < playback->record.length ? WHY_CUT : NULL;
@@ -92,22 +92,22 @@ static void take_unreadable(struct gathering *job, const struct signalling_event
         job->evidence->hidden[layer] = (struct hidden){job->reading.place, why};
 }
 
-static void on_signalling(const struct signalling_event *signalling_event, void *context)
+static void on_signalling(const struct signalling_event *event, void *context)
 {
     struct gathering *job = context;
     struct evidence *evidence = job->evidence;
 
     job->chosen_for = (struct prefix){0}; /* it may change a session, or lead to a new gate */
-    if (signalling_event->device && !is_subject(signalling_event->device, job))
+    if (event->device && !is_subject(event->device, job))
         return;
-    subject_follow(&evidence->subject, signalling_event, &job->reading.replay.playback.devices);
-    if (signalling_event->kind == SIGNALLING_UNREADABLE)
-        take_unreadable(job, signalling_event);
-    else if (signalling_event->kind == SIGNALLING_RELEASE)
-        statuses_release(&evidence->statuses, signalling_event, &evidence->messages);
-    else if (signalling_event->kind == SIGNALLING_MESSAGE &&
-             (signalling_event->device || signalling_event->decoded->source == SOURCE_SIP))
-        take_message(job, signalling_event);
+    subject_follow(&evidence->subject, event, &job->reading.replay.playback.devices);
+    if (event->kind == SIGNALLING_UNREADABLE)
+        take_unreadable(job, event);
+    else if (event->kind == SIGNALLING_RELEASE)
+        statuses_release(&evidence->statuses, event, &evidence->messages);
+    else if (event->kind == SIGNALLING_MESSAGE &&
+             (event->device || event->decoded->source == SOURCE_SIP))
+        take_message(job, event);
 }
 
 /* A packet is judged by the DNN and the kind of its own session, as far as NAS has shown them. */
@@ -132,8 +132,7 @@ static int choose_interface(struct gathering *job, struct error *error)
         interface.session = SESSION_EMERGENCY;
     if (session && session->access == ACCESS_NON_3GPP)
         interface.session = SESSION_NOT_GATED;
-    gate->engine.native.config = tables_config(&gate->tables, &interface);
-    gate->engine.native.config.replay = true;
+    replay_choose_interface(replay, &interface);
     return 0;
 }
 
@@ -187,15 +186,14 @@ static int take_frame(struct gathering *job, struct error *error)
 }
 
 static int find_subject(struct evidence *evidence, struct merge *captures,
-                        const struct replay_settings *settings, const prefix_list *devices,
-                        struct error *error)
+                        struct replay_settings settings, struct error *error)
 {
-    CLEANUP(reading_free)
-    struct capture_reading reading = {
-        .captures = captures, .replay = {.visit = subject_sight, .context = &evidence->subject}};
+    CLEANUP(reading_free) struct capture_reading reading;
     int result;
 
-    TRY(reading_open(&reading, settings, devices, error));
+    settings.visit = subject_sight;
+    settings.context = &evidence->subject;
+    TRY(reading_open(&reading, captures, settings, error));
     while ((result = reading_next(&reading, error)) > 0)
         playback_overhear(&reading.replay.playback);
     TRY(result);
@@ -204,20 +202,21 @@ static int find_subject(struct evidence *evidence, struct merge *captures,
 }
 
 int evidence_gather(struct evidence *evidence, struct merge *captures,
-                    const struct replay_settings *settings, const prefix_list *devices,
-                    struct error *error)
+                    const struct replay_settings *settings, struct error *error)
 {
     CLEANUP(job_free) struct gathering job = {.evidence = evidence};
+    struct replay_settings own = *settings;
     int result;
 
-    job.reading = (struct capture_reading){
-        .captures = captures,
-        .replay = {.visit = on_signalling, .heeds = is_subject, .context = &job}};
     evidence->has_policy = settings->policy_path;
     evidence->statuses.is_off = evidence->statuses.was_off = settings->status == REPORT_ACTIVE;
-    subject_init(&evidence->subject, devices);
-    TRY(find_subject(evidence, captures, settings, devices, error));
-    TRY(reading_open(&job.reading, settings, &evidence->subject.given, error));
+    subject_init(&evidence->subject, &settings->devices);
+    TRY(find_subject(evidence, captures, own, error));
+    own.devices = evidence->subject.given;
+    own.visit = on_signalling;
+    own.heeds = is_subject;
+    own.context = &job;
+    TRY(reading_open(&job.reading, captures, own, error));
     while ((result = reading_next(&job.reading, error)) > 0)
         TRY(take_frame(&job, error));
     TRY(result);

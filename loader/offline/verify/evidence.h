@@ -31,7 +31,6 @@ struct evidence {
 /* The settings may lack a policy, and their status is that at the start. `devices` may be empty.
  * Call evidence_free() in any case. */
 int evidence_gather(struct evidence *evidence, struct merge *captures,
-                    const struct replay_settings *settings, const prefix_list *devices,
-                    struct error *error);
+                    const struct replay_settings *settings, struct error *error);
 
 void evidence_free(struct evidence *evidence);

@@ -70,19 +70,18 @@ static void take_sms(const struct sip *sip, struct message *message)
     message_note(message, "%s", sms_name(sms.kind));
 }
 
-static void take_short_data(const struct signalling_event *signalling_event,
-                            struct message *message)
+static void take_short_data(const struct signalling_event *event, struct message *message)
 {
     static const uint64_t flags[] = {[MCDATA_START] = HAS(LISTS_SDP),
                                      [MCDATA_ESTABLISHED] = HAS(ESTABLISHED),
                                      [MCDATA_TERMINATED] = HAS(TERMINATED),
                                      [MCDATA_DISPOSITION] = HAS(DISPOSITION)};
-    enum mcdata_step step = mcdata_step_of(signalling_event->sip);
+    enum mcdata_step step = mcdata_step_of(event->sip);
 
     message->flags |= flags[step];
-    if (sip_refers_to_bye(signalling_event->sip)) /* its dialog says which service it leaves */
+    if (sip_refers_to_bye(event->sip)) /* its dialog says which service it leaves */
         message->flags |= HAS(LEAVES);
-    if (service_covers(SDS_ICSI, signalling_event->service->icsi))
+    if (service_covers(SDS_ICSI, event->service->icsi))
         message->flags |= HAS(SDS);
     if (step)
         message_note(message, "MCData: %s", mcdata_step_name(step));
@@ -97,31 +96,29 @@ static bool has_only_voice(const struct sdp *sdp)
     return has_audio && !sdp_has_video(sdp);
 }
 
-static void take_request(const struct signalling_event *signalling_event, struct message *message)
+static void take_request(const struct signalling_event *event, struct message *message)
 {
-    const struct sip *sip = signalling_event->sip;
-    const char *service =
-        names_of_request(signalling_event->service, sip->has_sdp ? &sip->sdp : NULL).at[0];
+    const struct sip *sip = event->sip;
+    const char *service = names_of_request(event->service, sip->has_sdp ? &sip->sdp : NULL).at[0];
 
     message->flags |= HAS(REQUEST) | (sip->to_tag ? 0 : HAS(OPENS)) |
                       (sip->to_tag || sip->target_dialog ? HAS(IN_SESSION) : 0);
-    if (signalling_event->service->kind == IMS_MMTEL && !signalling_event->service->is_emergency &&
+    if (event->service->kind == IMS_MMTEL && !event->service->is_emergency &&
         has_only_voice(&sip->sdp))
         message->flags |= HAS(VOICE);
-    if (!sip->to_tag && (service || signalling_event->service->is_emergency))
-        message_note(message, "%s",
-                     signalling_event->service->is_emergency ? "emergency" : service);
+    if (!sip->to_tag && (service || event->service->is_emergency))
+        message_note(message, "%s", event->service->is_emergency ? "emergency" : service);
     if (sip->has_wildcard_contact && sip->ends_subscription)
         message->flags |= HAS(WILDCARD);
     take_sms(sip, message);
-    take_short_data(signalling_event, message);
+    take_short_data(event, message);
 }
 
-void flags_of_sip(const struct signalling_event *signalling_event, struct message *message)
+void flags_of_sip(const struct signalling_event *event, struct message *message)
 {
     static const char *const reports[] = {NULL, "ps-data-off=\"inactive\"",
                                           "ps-data-off=\"active\"", "ps-data-off is not valid"};
-    const struct sip *sip = signalling_event->sip;
+    const struct sip *sip = event->sip;
     bool device_asks = message->from_device == !sip->code;
 
     message->layer = LAYER_SIP;
@@ -131,19 +128,18 @@ void flags_of_sip(const struct signalling_event *signalling_event, struct messag
     message->transaction =
         print_of(sip->method, print_of(sip->call_id, 2ULL * sip->sequence + device_asks));
     message->dialog = print_of(sip_dialog_id(sip), 0);
-    take_report(signalling_event->decoded->report, reports, message);
+    take_report(event->decoded->report, reports, message);
     if (!sip->code)
-        take_request(signalling_event, message);
+        take_request(event, message);
 }
 
-void flags_screen(const struct signalling_event *signalling_event, const struct dialogs *dialogs,
+void flags_screen(const struct signalling_event *event, const struct dialogs *dialogs,
                   const struct policy *policy, struct list_choice list, struct message *message)
 {
-    const struct sip *sip = signalling_event->sip;
+    const struct sip *sip = event->sip;
     struct screening screening;
 
-    screen_message(policy, &list,
-                   dialogs_find(dialogs, signalling_event->address, sip_dialog_id(sip)), sip,
+    screen_message(policy, &list, dialogs_find(dialogs, event->address, sip_dialog_id(sip)), sip,
                    message->from_device, &screening);
     if (screening.code || screening.strip)
         message->flags &= ~HAS(ALLOWED);
@@ -180,14 +176,14 @@ static void take_parts(const struct msrp *msrp, struct message *message)
     }
 }
 
-void flags_of_msrp(const struct signalling_event *signalling_event, struct message *message)
+void flags_of_msrp(const struct signalling_event *event, struct message *message)
 {
-    const struct msrp *msrp = signalling_event->msrp;
+    const struct msrp *msrp = event->msrp;
     AUTO_FREE char *method = reader_text(msrp->method);
     AUTO_FREE char *transaction = reader_text(msrp->transaction);
     struct ends ends;
 
-    datagram_ends(signalling_event->datagram, &ends);
+    datagram_ends(event->datagram, &ends);
     message->layer = LAYER_MSRP;
     set_name(message, msrp->code ? "SEND" : method); /* nothing else gets a response */
     message->code = msrp->code;

@@ -1,35 +1,24 @@
 #include "loader/offline/verify/reading.h"
 
 #include <pcap/dlt.h>
-#include <string.h>
 
 #include "bpf/wire.h"
 #include "loader/proto/fragments.h"
 #include "loader/proto/tunnels.h"
 
-#define NO_POLICY "version: 1"
-
-int reading_open(struct capture_reading *reading, const struct replay_settings *settings,
-                 const prefix_list *devices, struct error *error)
+int reading_open(struct capture_reading *reading, struct merge *captures,
+                 struct replay_settings settings, struct error *error)
 {
-    struct replay *replay = &reading->replay;
-    struct replay_settings own = *settings;
-
-    own.engine = ENGINE_NATIVE;
-    own.status = REPORT_ACTIVE;
-    own.is_of_a_device = true;
-    if (!own.policy_path) {
-        own.policy_path = "";
-        policy_files_of_text(&replay->files, NO_POLICY, strlen(NO_POLICY));
+    settings.engine = ENGINE_NATIVE;
+    settings.status = REPORT_ACTIVE;
+    settings.is_of_a_device = true;
+    if (!settings.policy_path) {
+        settings.policy_path = "";
+        settings.policy_text = "version: 1";
     }
-    vec_each (prefix, devices)
-        vec_push(&replay->playback.devices, *prefix);
-    reading->fragments = fragments_new();
-    TRY(replay_open(replay, &own, error));
-    replay->playback.listener.carriers =
-        HEARS(NGAP) | HEARS(S1AP) | HEARS(GSMTAP) | HEARS(SIP) | HEARS(HEP);
-    replay->playback.listener.reads_msrp = true;
-    return merge_rewind(reading->captures, error);
+    *reading = (struct capture_reading){.captures = captures, .fragments = fragments_new()};
+    TRY(replay_open(&reading->replay, &settings, error));
+    return merge_rewind(captures, error);
 }
 
 /* What the device itself sends to port 2152 is ordinary traffic. */

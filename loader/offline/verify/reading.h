@@ -15,9 +15,9 @@ struct capture_reading {
     byte_list whole;
 };
 
-/* The caller has set `captures`, and the replay's visitors. Call reading_free() in any case. */
-int reading_open(struct capture_reading *reading, const struct replay_settings *settings,
-                 const prefix_list *devices, struct error *error);
+/*  Call reading_free() in any case. */
+int reading_open(struct capture_reading *reading, struct merge *captures,
+                 struct replay_settings settings, struct error *error);
 
 /* Puts the next frame in the playback; of GTP-U, the packet inside. Returns 1, and 0 at the end. */
 int reading_next(struct capture_reading *reading, struct error *error);

@@ -30,10 +30,10 @@ static void blame_sessions(struct statuses *statuses, uint16_t sessions, message
 }
 
 /* TS 24.501 6.2.10. An emergency session is not subject to data off. */
-static void follow_sessions(struct statuses *statuses,
-                            const struct signalling_event *signalling_event, message_list *messages)
+static void follow_sessions(struct statuses *statuses, const struct signalling_event *event,
+                            message_list *messages)
 {
-    const struct decoded_message *decoded = signalling_event->decoded;
+    const struct decoded_message *decoded = event->decoded;
     enum report before = statuses->said[LAYER_NAS];
 
     if (before ? decoded->report != before : decoded->act == ACT_UPDATE) {
@@ -42,7 +42,7 @@ static void follow_sessions(struct statuses *statuses,
         statuses->reports = (struct debt){true, messages->count - 1};
         statuses->owing = 0;
         last_of(messages)->flags |= HAS(CHANGES);
-        vec_each (session, &signalling_event->device->sessions)
+        vec_each (session, &event->device->sessions)
             if ((*session)->serial && !(*session)->attributes.emergency &&
                 (*session)->report != decoded->report)
                 statuses->owing |= (uint16_t)(1U << (*session)->number);
@@ -120,10 +120,10 @@ static void supplement_request(message_list *messages)
     }
 }
 
-static void take_nas(struct statuses *statuses, const struct signalling_event *signalling_event,
+static void take_nas(struct statuses *statuses, const struct signalling_event *event,
                      message_list *messages)
 {
-    const struct decoded_message *decoded = signalling_event->decoded;
+    const struct decoded_message *decoded = event->decoded;
     struct message *message = last_of(messages);
     enum report reported = statuses->reported[decoded->number];
     uint16_t bit = (uint16_t)(1U << decoded->number);
@@ -131,7 +131,7 @@ static void take_nas(struct statuses *statuses, const struct signalling_event *s
     if (message->flags & HAS(HAS_STATUS)) {
         if (decoded->act == ACT_SUPPLEMENT)
             supplement_request(messages);
-        follow_sessions(statuses, signalling_event, messages);
+        follow_sessions(statuses, event, messages);
         follow_report(statuses, decoded->report, messages);
     } else if (decoded->is_transfer && !decoded->report && message->flags & HAS(ESTABLISHES) &&
                (!reported || !decoded->number || reported == statuses->said[LAYER_NAS])) {
@@ -160,14 +160,14 @@ static void end_registration(struct statuses *statuses, bool is_in_time, message
     debt->is_open = false;
 }
 
-static void take_register(struct statuses *statuses,
-                          const struct signalling_event *signalling_event, message_list *messages)
+static void take_register(struct statuses *statuses, const struct signalling_event *event,
+                          message_list *messages)
 {
     const struct message *message = last_of(messages);
-    const struct sip *sip = signalling_event->sip;
+    const struct sip *sip = event->sip;
 
     if (message->flags & HAS(HAS_STATUS))
-        follow_report(statuses, signalling_event->decoded->report, messages);
+        follow_report(statuses, event->decoded->report, messages);
     if (message->from_device ? sip->ends_subscription || sip->contact_expires
                              : sip->code == SIP_FORBIDDEN)
         end_registration(statuses, true, messages);
@@ -175,34 +175,34 @@ static void take_register(struct statuses *statuses,
         statuses->is_registered = true;
 }
 
-void statuses_take(struct statuses *statuses, const struct signalling_event *signalling_event,
+void statuses_take(struct statuses *statuses, const struct signalling_event *event,
                    message_list *messages)
 {
     struct message *message = last_of(messages);
 
     message->flags |= HAS(AGREES) | HAS(ALL_REPORT);
     if (message->layer == LAYER_NAS)
-        take_nas(statuses, signalling_event, messages);
-    else if (signalling_event->sip && sip_is(signalling_event->sip, "REGISTER"))
-        take_register(statuses, signalling_event, messages);
+        take_nas(statuses, event, messages);
+    else if (event->sip && sip_is(event->sip, "REGISTER"))
+        take_register(statuses, event, messages);
     if (statuses->is_off)
         message->flags |= HAS(WHILE_OFF);
 }
 
 /* A release stands in for a report only if it comes in time. Otherwise switching the device off at
  * the end of a test would make up for all that it failed to report. */
-void statuses_release(struct statuses *statuses, const struct signalling_event *signalling_event,
+void statuses_release(struct statuses *statuses, const struct signalling_event *event,
                       message_list *messages)
 {
-    const struct session *session = signalling_event->session;
-    unsigned number = session ? session->number : signalling_event->decoded->number;
+    const struct session *session = event->session;
+    unsigned number = session ? session->number : event->decoded->number;
     uint16_t bit = (uint16_t)(1U << number);
 
     if (statuses->reports.is_open && is_settled(&statuses->reports, messages))
         blame_sessions(statuses, bit, messages);
     statuses->owing &= (uint16_t)~bit;
     statuses->reported[number] = REPORT_NONE;
-    if (signalling_event->decoded->act == ACT_RELEASE_ALL ||
+    if (event->decoded->act == ACT_RELEASE_ALL ||
         (session && text_same(session->attributes.dnn, "ims")))
         end_registration(
             statuses, !statuses->agreement.is_open || !is_settled(&statuses->agreement, messages),

@@ -29,10 +29,10 @@ struct statuses {
 };
 
 /* Follows the last message of the list, and amends the flags of earlier ones. */
-void statuses_take(struct statuses *statuses, const struct signalling_event *signalling_event,
+void statuses_take(struct statuses *statuses, const struct signalling_event *event,
                    message_list *messages);
 
-void statuses_release(struct statuses *statuses, const struct signalling_event *signalling_event,
+void statuses_release(struct statuses *statuses, const struct signalling_event *event,
                       message_list *messages);
 
 /* At the end of the capture. */

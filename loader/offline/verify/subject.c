@@ -40,15 +40,14 @@ static void sight_address(struct subject *subject, const struct prefix *address)
     vec_push(&subject->given, *address);
 }
 
-void subject_sight(const struct signalling_event *signalling_event, void *context)
+void subject_sight(const struct signalling_event *event, void *context)
 {
     struct subject *subject = context;
-    const struct device *device = signalling_event->device;
+    const struct device *device = event->device;
 
-    if (signalling_event->address && signalling_event->kind == SIGNALLING_MESSAGE &&
-        !subject->is_given)
-        sight_address(subject, signalling_event->address);
-    if (!device || !(signalling_event->decoded->act || signalling_event->decoded->unreadable))
+    if (event->address && event->kind == SIGNALLING_MESSAGE && !subject->is_given)
+        sight_address(subject, event->address);
+    if (!device || !(event->decoded->act || event->decoded->unreadable))
         return;
 
     struct sighting *sighting = cache_get(&subject->sightings, &device->key, 0, NULL);
@@ -100,20 +99,19 @@ bool subject_is(const struct subject *subject, const struct device *device)
     return sighting && sighting->likeness == SAME;
 }
 
-void subject_follow(struct subject *subject, const struct signalling_event *signalling_event,
+void subject_follow(struct subject *subject, const struct signalling_event *event,
                     prefix_list *addresses)
 {
-    const struct session *session = signalling_event->session;
+    const struct session *session = event->session;
     size_t kept = 0;
 
-    if (!session || (signalling_event->kind != SIGNALLING_SESSION &&
-                     signalling_event->kind != SIGNALLING_RELEASE))
+    if (!session || (event->kind != SIGNALLING_SESSION && event->kind != SIGNALLING_RELEASE))
         return;
     vec_each (own, &subject->sessions)
         if (own->serial != session->serial)
             subject->sessions.at[kept++] = *own;
     subject->sessions.count = kept;
-    if (signalling_event->kind == SIGNALLING_SESSION && kept < SUBJECT_MAX_SESSIONS)
+    if (event->kind == SIGNALLING_SESSION && kept < SUBJECT_MAX_SESSIONS)
         vec_push(&subject->sessions, (struct own_session){session->serial, session->attributes});
     addresses->count = subject->given.count;
     vec_each (own, &subject->sessions) {

@@ -25,13 +25,13 @@ void subject_init(struct subject *subject, const prefix_list *given);
 void subject_free(struct subject *subject);
 
 /* The first pass. */
-void subject_sight(const struct signalling_event *signalling_event, void *subject);
+void subject_sight(const struct signalling_event *event, void *subject);
 int subject_settle(struct subject *subject, struct error *error);
 
 bool subject_is(const struct subject *subject, const struct device *device);
 
 /* In the second pass: keeps `addresses` at those given, and those of the device's sessions. */
-void subject_follow(struct subject *subject, const struct signalling_event *signalling_event,
+void subject_follow(struct subject *subject, const struct signalling_event *event,
                     prefix_list *addresses);
 
 /* Whether NAS gave it more IPv6 sessions than the user gave prefixes. NAS tells no prefix. */

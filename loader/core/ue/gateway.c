@@ -1,0 +1,94 @@
+#include "loader/core/ue/gateway.h"
+
+void gateway_restore(struct gateway *gateway, const struct state *state)
+{
+    gateway->state = *state;
+    gateway->wanted = state->learned_config;
+}
+
+void gateway_free(struct gateway *gateway)
+{
+    vec_free(&gateway->staged);
+}
+
+void gateway_enforce(const struct gateway *gateway, const struct rulesets *rulesets)
+{
+    rulesets_each (ruleset, rulesets)
+        block_set_word(ruleset->block,
+                       state_word(&gateway->state, ruleset->policy, &ruleset->tables->numbering));
+}
+
+/* Of the modem's and the network's events only the last of each kind is kept, to bound a flood. */
+static void stage(struct gateway *gateway, const struct event *event)
+{
+    size_t kept = 0;
+
+    vec_each (earlier, &gateway->staged)
+        if (earlier->origin == ORIGIN_USER || event->origin == ORIGIN_USER ||
+            earlier->kind != event->kind)
+            gateway->staged.at[kept++] = *earlier;
+    gateway->staged.count = kept;
+    vec_push(&gateway->staged, *event);
+}
+
+bool gateway_take(struct gateway *gateway, const struct rulesets *rulesets,
+                  const struct event *event)
+{
+    if (event->kind == EVENT_LEARNED_CONFIG) {
+        bool is_new = !learned_config_same(&gateway->wanted, event->learned_config);
+
+        gateway->wanted = *event->learned_config;
+        return is_new;
+    }
+    /* A later event is enforced now, and once more after the trial, so that it stands. */
+    if (event->deadline_ms || (gateway->staged.count && event->kind != EVENT_DEADLINE))
+        stage(gateway, event);
+    gateway->trials += event->deadline_ms != 0;
+    if (event->deadline_ms)
+        return true;
+    if (!state_apply(&gateway->state, event))
+        return gateway->staged.count;
+    gateway_enforce(gateway, rulesets);
+    return true;
+}
+
+void gateway_foresee(const struct gateway *gateway, struct state *state)
+{
+    *state = gateway->state;
+    vec_each (event, &gateway->staged)
+        state_apply(state, event);
+}
+
+void gateway_end_staging(struct gateway *gateway, const struct rulesets *rulesets, bool are_stored)
+{
+    if (are_stored)
+        gateway_foresee(gateway, &gateway->state);
+    gateway->staged.count = 0;
+    gateway_enforce(gateway, rulesets);
+}
+
+static bool has(const struct server_set *set, const struct prefix *address)
+{
+    for (size_t i = 0; i < set->count; i++)
+        if (prefix_same(&set->at[i], address))
+            return true;
+    return false;
+}
+
+/* Each session names its own servers, so they add up, until the set is full. */
+static void join(struct server_set *known, const struct server_set *heard)
+{
+    for (size_t i = 0; i < heard->count; i++) {
+        server_set_add(known, &heard->at[i]);
+        if (!has(known, &heard->at[i])) {
+            *known = *heard;
+            return;
+        }
+    }
+}
+
+void learned_config_hear(struct learned_config *config, const struct heard_servers *heard)
+{
+    join(&config->heard.pcscf, &heard->pcscf);
+    join(&config->heard.dns, &heard->dns);
+}

@@ -1,0 +1,85 @@
+#include "loader/core/ue/ue.h"
+
+#define MAX_DEVICES 4096
+
+/* Before its first ruleset, as in `decode`, there are no names to learn. */
+static void listen_as_gateway(struct core *core, struct listener *listener)
+{
+    if (!core_policy(core))
+        listener->names = NULL;
+}
+
+static void hear_servers(struct core *core, const struct decoded_message *decoded)
+{
+    struct learned_config config = core->gateway.wanted;
+
+    learned_config_hear(&config, &(struct heard_servers){decoded->pcscf, decoded->dns});
+    core_event(core, &(struct event){.kind = EVENT_LEARNED_CONFIG, .learned_config = &config});
+}
+
+static void take_signalling(struct core *core, const struct signalling_event *event)
+{
+    const struct core_settings *settings = &core->settings;
+    const struct decoded_message *decoded = event->decoded;
+
+    if (event->device && settings->heeds && !settings->heeds(event->device, settings->context))
+        return;
+    core->reports += event->kind == SIGNALLING_STATUS;
+    if (event->kind == SIGNALLING_STATUS && !settings->held_status)
+        core_event(core, &(struct event){.kind = EVENT_STATUS,
+                                         .origin = ORIGIN_SIGNALLING,
+                                         .active = decoded->report == REPORT_ACTIVE});
+    if (event->kind == SIGNALLING_SERVING && !settings->held_serving && decoded->serving.text[0])
+        core_event(core, &(struct event){.kind = EVENT_SERVING,
+                                         .origin = ORIGIN_SIGNALLING,
+                                         .serving = decoded->serving});
+    if (event->kind == SIGNALLING_MESSAGE && decoded->act != ACT_REJECT &&
+        (decoded->pcscf.count || decoded->dns.count))
+        hear_servers(core, decoded);
+}
+
+/* Without a ruleset no packet is judged, so nothing counts as off. */
+static bool is_off(const struct core *core)
+{
+    return core_policy(core) && core->gateway.state.status.active;
+}
+
+static struct device_status status_of(const struct core *core, const struct prefix *device)
+{
+    (void)device;
+    return core_policy(core) ? (struct device_status){is_off(core), core_list(core)}
+                             : (struct device_status){false};
+}
+
+static void write_words(struct core *core)
+{
+    gateway_enforce(&core->gateway, &core->rulesets);
+}
+
+static int copy_nothing(struct core *core, struct error *error)
+{
+    (void)core, (void)error;
+    return 0;
+}
+
+static bool retire_nothing(struct core *core)
+{
+    (void)core;
+    return false;
+}
+
+const struct role role_ue = {
+    .name = "ue",
+    .max_devices = MAX_DEVICES,
+    .is_one_device = true,
+    .uplink_leaves = true,
+
+    .listen = listen_as_gateway,
+    .take_signalling = take_signalling,
+    .status_of = status_of,
+    .is_any_off = is_off,
+    .prepare = write_words,
+    .copy_slice = copy_nothing,
+    .install = write_words,
+    .retire_slice = retire_nothing,
+};

@@ -1,0 +1,186 @@
+#include "loader/daemon/state_file.h"
+
+#include <inttypes.h>
+#include <jansson.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "loader/daemon/learned_config_json.h"
+
+#define STATE_MAX_BYTES (1U << 20)
+
+/* Gateways often have no clock that survives a reboot, so a deadline holds for one boot only. */
+static const char *boot_id(void)
+{
+    static byte_list id;
+    struct error ignored;
+
+    if (!id.count &&
+        file_read("/proc/sys/kernel/random/boot_id", STATE_MAX_BYTES, &id, &ignored) == 0)
+        id.at[strcspn(id.at, "\n")] = '\0';
+    return id.count ? id.at : "";
+}
+
+static json_t *numbers_to_json(char *const *names, size_t limit)
+{
+    json_t *numbers = json_object();
+
+    for (size_t number = 0; number < limit; number++)
+        if (names[number])
+            json_object_set_new(numbers, names[number], json_integer((json_int_t)number));
+    return numbers;
+}
+
+static json_t *with_status(json_t *object, struct status status)
+{
+    json_object_update_new(object, json_pack("{ss ss}", "status", status_name(status.active),
+                                             "set_by", origin_names[status.set_by]));
+    return object;
+}
+
+static json_t *with_serving(json_t *object, const struct whereabouts *serving)
+{
+    json_object_update_new(
+        object, json_pack("{ss sb}", "serving", serving->network.text, "fresh", serving->is_fresh));
+    return object;
+}
+
+static json_t *revert_to_json(const struct revert *revert)
+{
+    json_t *object = json_pack("{sI sb}", "deadline_ms", (json_int_t)revert->deadline_ms, "policy",
+                               revert->has_policy);
+
+    if (revert->has_status)
+        with_status(object, revert->status);
+    return revert->has_serving ? with_serving(object, &revert->serving) : object;
+}
+
+char *state_file_format(const struct state *state, const struct numbering *numbering)
+{
+    AUTO_FREE char *undone = text_format("0x%016" PRIx64, state->undone_policy);
+
+    json_auto_t *root =
+        json_pack("{si ss so* ss* so so so}", "version", STATE_VERSION, "boot", boot_id(), "revert",
+                  state_is_on_trial(state) ? revert_to_json(&state->revert) : NULL, "undone_policy",
+                  state->undone_policy ? undone : NULL, "facts",
+                  learned_config_to_json(&state->learned_config), "services",
+                  numbers_to_json(numbering->services, CODE_LIMIT), "lists",
+                  numbers_to_json(numbering->lists, LIST_LIMIT));
+
+    return json_dumps(with_serving(with_status(root, state->status), &state->serving),
+                      JSON_INDENT(2));
+}
+
+static bool read_numbers(json_t *numbers, char **names, json_int_t first, json_int_t limit)
+{
+    const char *name;
+    json_t *value;
+
+    if (json_object_size(numbers) > (size_t)(limit - first) / 2)
+        return false;
+    json_object_foreach (numbers, name, value) {
+        json_int_t number = json_integer_value(value);
+
+        if (number < first || number >= limit || names[number])
+            return false;
+        names[number] = text_copy(name);
+    }
+    return true;
+}
+
+static bool read_status(json_t *object, struct status *status)
+{
+    const char *name;
+    const char *origin = origin_names[ORIGIN_USER];
+    struct error ignored;
+
+    if (json_unpack(object, "{ss s?s}", "status", &name, "set_by", &origin) < 0)
+        return false;
+
+    int active = status_parse(name, &ignored);
+    int set_by = text_choose("origin", origin, origin_names, &ignored);
+
+    *status = (struct status){active > 0, set_by < 0 ? ORIGIN_USER : (enum origin)set_by};
+    return active >= 0;
+}
+
+static bool read_serving(const json_t *object, bool same_boot, struct whereabouts *serving)
+{
+    const char *text = json_string_value(json_object_get(object, "serving"));
+    struct error ignored;
+
+    serving->is_fresh = same_boot && json_is_true(json_object_get(object, "fresh"));
+    return text && (!*text || network_parse(text, &serving->network, &ignored) == 0);
+}
+
+static bool read_revert(json_t *object, bool same_boot, struct revert *revert)
+{
+    json_int_t deadline;
+    int policy;
+
+    if (json_unpack(object, "{sI sb}", "deadline_ms", &deadline, "policy", &policy) < 0)
+        return false;
+    revert->deadline_ms = same_boot && deadline > 0 ? (uint64_t)deadline : 0;
+    revert->has_policy = policy;
+    revert->has_status = json_object_get(object, "status") != NULL;
+    revert->has_serving = json_object_get(object, "serving") != NULL;
+    return (!revert->has_status || read_status(object, &revert->status)) &&
+           (!revert->has_serving || read_serving(object, same_boot, &revert->serving));
+}
+
+static bool read_state(json_t *root, struct state *state, struct numbering *numbering)
+{
+
+    const char *boot = "";
+    const char *undone = "0";
+    json_t *revert = NULL;
+
+    if (json_unpack(root, "{s?s s?o s?s}", "boot", &boot, "revert", &revert, "undone_policy",
+                    &undone) < 0)
+        return false;
+
+    bool same_boot = *boot && strcmp(boot, boot_id()) == 0;
+
+    return read_status(root, &state->status) && read_serving(root, same_boot, &state->serving) &&
+           text_to_number(undone, UINT64_MAX, &state->undone_policy) &&
+           (!revert || read_revert(revert, same_boot, &state->revert)) &&
+           learned_config_from_json(json_object_get(root, "facts"), &state->learned_config) &&
+           read_numbers(json_object_get(root, "services"), numbering->services, CODE_FIRST_SERVICE,
+                        CODE_LIMIT) &&
+           read_numbers(json_object_get(root, "lists"), numbering->lists, LIST_FIRST_SNPN,
+                        LIST_LIMIT);
+}
+
+int state_file_load(const char *folder, struct state *state, struct numbering *numbering,
+                    struct error *damage, struct error *error)
+{
+    AUTO_FREE char *path = text_format("%s/" STATE_FILE, folder);
+    AUTO_FREE char *aside = text_format("%s.damaged", path);
+    CLEANUP(byte_list_free) byte_list text = {0};
+    int result = file_read(path, STATE_MAX_BYTES, &text, error);
+    json_auto_t *root = result == 0 ? json_loadb(text.at, text.count, 0, NULL) : NULL;
+    json_int_t version = json_integer_value(json_object_get(root, "version"));
+
+    *state = (struct state){0};
+    *numbering = (struct numbering){0};
+    *damage = (struct error){0};
+    if (result == -ENOENT || (version == STATE_VERSION && read_state(root, state, numbering)))
+        return 0;
+    if (version > STATE_VERSION)
+        return fail(error, EPROTO,
+                    "%s: a newer dataoff wrote it, in version %lld; this one reads version %d "
+                    "(upgrade, or move the file away)",
+                    path, version, STATE_VERSION);
+    numbering_free(numbering);
+    *state = (struct state){.status = {true, ORIGIN_USER}};
+
+    /* A second name, not a move: a crash before the next save must not look like a first start. */
+    unlink(aside);
+
+    bool kept = link(path, aside) == 0;
+
+    error_write(damage, "%s was damaged%s%s", path, kept ? ", and is kept as " : "",
+                kept ? aside : "");
+    return 0;
+}

@@ -25,10 +25,13 @@ struct trial {
 /* A thread has a network namespace of its own, which ends with it. */
 static void *attach_apart(void *context)
 {
-    static const struct link loopback = {.index = LOOPBACK_INDEX, .name = "a trial link"};
+    struct link loopback = {.index = LOOPBACK_INDEX, .name = "a trial link"};
     struct trial *trial = context;
 
-    if (unshare(CLONE_NEWNET) == 0)
+    if (unshare(CLONE_NEWNET) < 0)
+        return NULL;
+    trial->result = tc_prepare(&loopback, TC_EGRESS, &trial->error);
+    if (trial->result == 0)
         trial->result =
             tc_attach(&(struct tc_place){&loopback, TC_EGRESS, 0}, trial->program, &trial->error);
     return NULL;

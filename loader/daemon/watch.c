@@ -135,12 +135,9 @@ static void on_slice(void *context)
 static void find_offload(struct watch *watch)
 {
     text_list_free(&watch->gate->offload_warnings);
-    if (watch->lacks_nftables)
-        return;
-
-    int result = offload_warn(&watch->gate->offload_warnings);
-
-    watch->lacks_nftables = result == -EPROTONOSUPPORT || result == -EINVAL;
+    if (!watch->lacks_nftables)
+        watch->lacks_nftables =
+            offload_warn(watch->nftables, &watch->gate->offload_warnings) == -EINVAL;
 }
 
 /* While a link is open, the list itself is doubted too. */
@@ -171,6 +168,7 @@ int watch_start(struct watch *watch, struct gate *gate, loop_callback *on_change
 
     TRY(socket);
     *watch = (struct watch){.gate = gate, .on_change = on_change, .context = context};
+    watch->nftables = offload_open();
     route_watch_start(&watch->routes, gate, on_change, context);
     task_start(&watch->links, socket, on_slice, watch);
     task_start(&watch->second_look, -1, on_second_look, watch);
@@ -218,6 +216,8 @@ bool watch_is_current(struct watch *watch)
 
 void watch_stop(struct watch *watch)
 {
+    if (watch->links.run)
+        descriptor_release(&watch->nftables);
     task_close(&watch->links);
     task_stop(&watch->second_look);
     route_watch_stop(&watch->routes);

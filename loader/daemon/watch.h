@@ -24,6 +24,7 @@ struct watch {
     struct task second_look;
     struct route_watch routes;
     index_set waiting[TURN_COUNT];
+    int nftables; /* from offload_open() */
     bool needs_dump;
     bool is_swapping;
     bool lacks_nftables;

@@ -101,8 +101,7 @@ static int read_answers(int socket, size_t header_size, netlink_visitor *visit, 
     }
 }
 
-int netlink_send(int bus, struct request *request, netlink_visitor *visit, void *context,
-                 struct error *error)
+int netlink_open(int bus, struct error *error)
 {
     AUTO_CLOSE int channel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, bus);
     int on = 1;
@@ -110,20 +109,34 @@ int netlink_send(int bus, struct request *request, netlink_visitor *visit, void 
     if (channel < 0 && errno == EPROTONOSUPPORT)
         return fail(error, EPROTONOSUPPORT, "this kernel lacks netlink family %d", bus);
     if (channel < 0 || setsockopt(channel, SOL_NETLINK, NETLINK_EXT_ACK, &on, sizeof(on)) < 0 ||
-        setsockopt(channel, SOL_NETLINK, NETLINK_CAP_ACK, &on, sizeof(on)) < 0 ||
-        send(channel, request->header, request->header->nlmsg_len, 0) < 0)
+        setsockopt(channel, SOL_NETLINK, NETLINK_CAP_ACK, &on, sizeof(on)) < 0)
         return fail_errno(error, "cannot use netlink");
-    return read_answers(channel, request->answer_header_size, visit, context, error);
+    return descriptor_take(&channel);
+}
+
+int netlink_ask(int socket, struct request *request, netlink_visitor *visit, void *context,
+                struct error *error)
+{
+    if (send(socket, request->header, request->header->nlmsg_len, 0) < 0)
+        return fail_errno(error, "cannot use netlink");
+    return read_answers(socket, request->answer_header_size, visit, context, error);
+}
+
+int netlink_send(int bus, struct request *request, netlink_visitor *visit, void *context,
+                 struct error *error)
+{
+    AUTO_CLOSE int channel = netlink_open(bus, error);
+
+    return channel < 0 ? channel : netlink_ask(channel, request, visit, context, error);
 }
 
 int netlink_watch(int bus, const int *groups, struct error *error)
 {
-    AUTO_CLOSE int channel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, bus);
+    AUTO_CLOSE int channel = netlink_open(bus, error);
     struct sockaddr_nl address = {.nl_family = AF_NETLINK};
 
-    if (channel < 0 && errno == EPROTONOSUPPORT)
-        return fail(error, EPROTONOSUPPORT, "this kernel lacks netlink family %d", bus);
-    if (channel < 0 || bind(channel, (struct sockaddr *)&address, sizeof(address)) < 0)
+    TRY(channel);
+    if (bind(channel, (struct sockaddr *)&address, sizeof(address)) < 0)
         return fail_errno(error, "cannot listen to netlink");
     for (; *groups; groups++)
         if (setsockopt(channel, SOL_NETLINK, NETLINK_ADD_MEMBERSHIP, groups, sizeof(*groups)) < 0)
@@ -135,7 +148,7 @@ int netlink_watch(int bus, const int *groups, struct error *error)
 int netlink_read_news(int socket, size_t header_size, netlink_visitor *visit, void *context)
 {
     AUTO_FREE void *news = memory_resize(NULL, ANSWER_SIZE, 1);
-    int left = (int)recv(socket, news, ANSWER_SIZE, 0);
+    int left = (int)recv(socket, news, ANSWER_SIZE, MSG_DONTWAIT);
 
     if (left <= 0)
         return left < 0 && errno == ENOBUFS ? -ENOBUFS : 0;

@@ -23,6 +23,11 @@ void *netlink_start(struct request *request, uint16_t type, uint16_t flags, size
 int netlink_send(int bus, struct request *request, netlink_visitor *visit, void *context,
                  struct error *error);
 
+/* The same in two steps, for a socket that is kept. A failure may leave answers in it. */
+int netlink_open(int bus, struct error *error);
+int netlink_ask(int socket, struct request *request, netlink_visitor *visit, void *context,
+                struct error *error);
+
 /* The attribute of a type, or NULL. */
 const struct nlattr *netlink_find(const struct nlmsghdr *message, size_t header_size,
                                   uint16_t type);

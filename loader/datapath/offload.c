@@ -3,6 +3,7 @@
 #include <arpa/inet.h>
 #include <linux/netfilter/nf_tables.h>
 #include <linux/netfilter/nfnetlink.h>
+#include <sys/socket.h>
 
 #include "loader/datapath/netlink.h"
 
@@ -19,12 +20,26 @@ static void note_flowtable(const struct nlmsghdr *message, void *warnings)
                       netlink_text(netlink_find(message, header, NFTA_FLOWTABLE_TABLE)));
 }
 
-int offload_warn(text_list *warnings)
+int offload_open(void)
+{
+    struct error ignored;
+
+    return netlink_open(NETLINK_NETFILTER, &ignored);
+}
+
+int offload_warn(int socket, text_list *warnings)
 {
     struct request request;
     struct error ignored; /* a kernel without nftables has no flowtable */
 
+    TRY(socket);
     netlink_start(&request, NFNL_SUBSYS_NFTABLES << 8 | NFT_MSG_GETFLOWTABLE, NLM_F_DUMP,
                   sizeof(struct nfgenmsg));
-    return netlink_send(NETLINK_NETFILTER, &request, note_flowtable, warnings, &ignored);
+
+    int result = netlink_ask(socket, &request, note_flowtable, warnings, &ignored);
+
+    /* The rest of an interrupted dump would pass for the next answer. */
+    while (result < 0 && recv(socket, NULL, 0, MSG_DONTWAIT | MSG_TRUNC) > 0)
+        continue;
+    return result;
 }

@@ -109,9 +109,10 @@ bool take_filters(const byte_list *input)
 bool take_flowtables(const byte_list *input)
 {
     CLEANUP(text_list_free) text_list warnings = {0};
+    AUTO_CLOSE int nftables = offload_open();
 
     answer_with(input);
-    return offload_warn(&warnings) == -EPROTONOSUPPORT || warnings.count;
+    return offload_warn(nftables, &warnings) == -EPROTONOSUPPORT || warnings.count;
 }
 
 bool take_xdp_features(const byte_list *input)

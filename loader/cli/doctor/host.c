@@ -105,8 +105,9 @@ void host_check_bpffs(const char *mount_point, enum level lack, finding_list *fi
 void host_check_offload(finding_list *findings)
 {
     CLEANUP(text_list_free) text_list warnings = {0};
+    AUTO_CLOSE int nftables = offload_open();
 
-    if (offload_warn(&warnings) == -EPERM)
+    if (offload_warn(nftables, &warnings) == -EPERM)
         findings_add(findings, "offload", LEVEL_UNCHECKED,
                      "listing the flowtables takes CAP_NET_ADMIN (run it as root)");
     else if (!warnings.count)

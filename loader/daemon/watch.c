@@ -104,7 +104,7 @@ static bool work_until(struct watch *watch, enum turn least_urgent, uint64_t end
 
 static void report_changes(struct watch *watch)
 {
-    if (!watch->has_changed)
+    if (!watch->has_changed || !watch->gate->generation)
         return;
     watch->has_changed = false;
     route_watch_outdate(&watch->routes);
@@ -185,7 +185,7 @@ void watch_install(struct watch *watch, struct generation *generation)
     start_pass(watch);
     vec_each (link, &watch->gate->links)
         if (gate_lacks(watch->gate, link))
-            enqueue(watch, TURN_NAMED, link->index);
+            enqueue(watch, TURN_ADDED, link->index);
     task_due_in(&watch->second_look, SECOND_LOOK_MS);
 }
 

@@ -10,7 +10,8 @@
 /* Why a link waits, from the most urgent reason to the least. */
 enum turn {
     TURN_NEW,   /* it has appeared, or has another name */
-    TURN_NAMED, /* by news, or by a policy that gates it for the first time */
+    TURN_ADDED, /* a new policy gates it: it is gated before one that the policy drops is freed */
+    TURN_NAMED, /* by news */
     TURN_RETRY, /* it is open */
     TURN_PASS,  /* over all links: to swap the hooks, or for a second look */
     TURN_COUNT,
@@ -34,7 +35,8 @@ struct watch {
 
 /*
  * `on_change` is called when the gate's links, attachments or early drops have changed, and when
- * watch_is_installed() or watch_is_current() becomes true. It should only make a task due.
+ * watch_is_installed() or watch_is_current() becomes true. It should only make a task due. It is
+ * never called before watch_install().
  */
 int watch_start(struct watch *watch, struct gate *gate, loop_callback *on_change, void *context,
                 struct error *error);

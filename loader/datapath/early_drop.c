@@ -51,7 +51,7 @@ int early_hook_update(struct early_hook *hook, const struct xdp_place *place,
 
     if (memcmp(config, &hook->config, sizeof(*config)) == 0)
         return 0;
-    if (hook->bpf_link < 0 && !can_keep_a_descriptor(maps->tables))
+    if (!can_keep_a_descriptor(maps->tables))
         return fail(note, EMFILE, "%s: the daemon is short of descriptors (raise LimitNOFILE)",
                     place->link->name);
     TRY(program_load(PROGRAM_EARLY, config, maps, &program, note));

@@ -1,6 +1,6 @@
 /*
- * Keeps the kernel's hooks in step with a policy, one link at a time. No call that takes a link
- * costs more with more links. What is done when is for daemon/watch.h to decide.
+ * Keeps the kernel's hooks in step with a policy, one link at a time. A call that takes a link
+ * asks the kernel about that link alone. What is done when is for daemon/watch.h to decide.
  */
 #pragma once
 

@@ -13,9 +13,10 @@ struct route_job {
 
 static void listen_to(struct task *task, int fd)
 {
-    AUTO_CLOSE int old = task->fd;
+    int old = task->fd;
 
     task_watch(task, fd, false);
+    descriptor_release(&old);
 }
 
 static void pause_early_drops(struct route_watch *watch)

@@ -34,7 +34,7 @@ ssize_t receive_from_mock(int socket, void *buffer, size_t capacity, int flags)
     size_t size = reader_u16(&rest);
     const uint8_t *datagram = reader_take(&rest, size);
 
-    if (rest.failed || size > capacity) {
+    if (rest.failed || !buffer || size > capacity) {
         errno = EAGAIN;
         return -1;
     }

@@ -81,7 +81,7 @@ $(BUILD)/tests/%_test: $(BUILD)/tests/%_test.o $(call objects,$(wildcard tests/s
 	$(LINK) -lcmocka
 
 $(BUILD)/tests/fuzz/targets: $(call objects,$(wildcard tests/fuzz/*.c)) $(filter-out %/main.o,$(COMMANDS)) $(LIBRARY)
-	$(LINK) -fsanitize=fuzzer $(patsubst %,-Xlinker --wrap=%,poll send recv pinned_records_open pins_read_block policy_compile)
+	$(LINK) -fsanitize=fuzzer $(patsubst %,-Xlinker --wrap=%,poll send recv pins_read_block policy_compile)
 
 # The same source under another table layout, to upgrade to. Only pins.c reads the version.
 $(BUILD)/tests/other-layout: loader/datapath/pins.c $(COMMANDS) $(LIBRARY)

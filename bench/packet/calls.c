@@ -26,10 +26,11 @@ static void ring(struct dialogs *dialogs, uint32_t number)
 
 int calls_set_up(struct generation *generation, uint32_t count, struct error *error)
 {
-    CLEANUP(dialogs_close) struct dialogs dialogs = {0};
+    struct rulesets rulesets = {.current = generation_ruleset(generation)};
+    CLEANUP(dialogs_close) struct dialogs dialogs;
 
-    TRY(dialogs_open(&dialogs, NULL, true, 0, error));
-    dialogs_attach(&dialogs, &generation->policy, &generation->tables, &generation->learned);
+    rulesets.current.serial = 1;
+    dialogs_open(&dialogs, &rulesets, true, 0);
     for (uint32_t number = 0; number < count; number++)
         ring(&dialogs, number);
     return dialogs.all.count == count && !dialogs.pinholes.over_capacity

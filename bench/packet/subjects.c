@@ -7,6 +7,7 @@
 #include "base/file.h"
 #include "base/json.h"
 #include "bench/packet/calls.h"
+#include "loader/core/upf/plan.h"
 #include "loader/report/counters.h"
 #include "policy/compile/route_table.h"
 #include "policy/read.h"
@@ -154,8 +155,11 @@ static int add_sessions(struct sessions *sessions, uint32_t count, uint32_t one_
         form.settings.active = number % one_in == 0;
         vec_push(&changes, session_pack(&form));
     }
-    TRY(sessions_plan(sessions, &changes, &fault, error));
-    sessions_apply(sessions, &changes);
+
+    struct change_cause cause = {.origin = FROM_USER};
+
+    TRY(sessions_plan(sessions, &changes, &cause, &fault, error));
+    sessions_apply(sessions, &changes, &cause);
     return 0;
 }
 
@@ -167,9 +171,9 @@ static int add_upf(struct subjects *subjects, const json_t *job, struct error *e
     struct interface n3 = {.side = SIDE_N3, .directions = directions};
     struct gate_config plain = tables_config(&generation->tables, &n6);
     struct gate_config tunnelled = tables_config(&generation->tables, &n3);
+    struct ruleset ruleset = generation_ruleset(generation);
 
-    sessions_attach(&subjects->sessions, &generation->policy, &generation->tables,
-                    &generation->learned, generation->map.memory);
+    addresses_attach(&subjects->sessions.addresses, &ruleset);
     TRY(add_gate(subjects, "XDP", PROGRAM_XDP, &plain, error));
     TRY(add_gate(subjects, "TC", PROGRAM_TC, &plain, error));
     TRY(add_gate(subjects, "XDP, GTP-U", PROGRAM_XDP, &tunnelled, error));

@@ -30,10 +30,21 @@ static void open_daemon(struct daemon *daemon, const char *dir, const char *poli
     REQUIRE(mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) == 0);
     REQUIRE(directory_make(dir, 0700, &error) == 0 && mount("tmpfs", dir, "tmpfs", 0, NULL) == 0);
     write_file(path, policy, strlen(policy));
+    REQUIRE(loop_open(&error) == 0);
     REQUIRE(daemon_open(daemon, &(struct daemon_options){.dir = dir, .policy_path = path},
                         &error) == 0);
     daemon->monitor.send = check_event;
     unlink(path); /* a reload that worked would take most of the time */
+}
+
+static void do_nothing(void *context)
+{
+    (void)context;
+}
+
+static bool is_answered(void *daemon)
+{
+    return !((struct daemon *)daemon)->requests;
 }
 
 /* libmicrohttpd reads HTTP, so a request is lines: the method, the path, KEY=VALUE&..., the body.
@@ -57,9 +68,17 @@ static bool ask(struct daemon *daemon, const char *text)
     if (input.left)
         byte_list_add(&body, input.at, input.left);
 
-    struct api_reply reply = api_answer(
-        daemon,
-        &(struct api_request){.method = method, .path = path, .body = &body, .query = query});
+    struct api_request request = {.daemon = daemon,
+                                  .method = method,
+                                  .path = path,
+                                  .body = &body,
+                                  .query = query,
+                                  .on_reply = do_nothing};
+
+    if (!api_answer(&request))
+        loop_run_until(is_answered, daemon);
+
+    struct api_reply reply = request.reply;
     json_auto_t *answer = json_loads(reply.body, 0, NULL);
 
     /* Bad input is the client's fault, and it is told why. */

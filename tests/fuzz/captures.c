@@ -45,8 +45,10 @@ static bool verify(const byte_list *bytes, const char *policy_path)
     reuse_first_tables();
     vec_push(&captures.files, file);
     if (write(file.descriptor, bytes->at, bytes->count) < 0 ||
-        evidence_gather(&evidence, &captures, &(struct replay_settings){.policy_path = policy_path},
-                        &(prefix_list){&device, 1, 1}, &error) < 0)
+        evidence_gather(
+            &evidence, &captures,
+            &(struct replay_settings){.policy_path = policy_path, .devices = {&device, 1, 1}},
+            &error) < 0)
         return false;
     for (const struct test_case *item = test_cases; item->id; item++) {
         json_auto_t *result = verify_judge(item, &evidence, &captures);

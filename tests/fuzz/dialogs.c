@@ -3,12 +3,10 @@
 
 #include "base/json.h"
 #include "loader/daemon/cluster/formats.h"
-#include "loader/datapath/pinned_records.h"
 #include "loader/offline/replay.h"
 #include "loader/report/signalling.h"
 #include "loader/signalling/dialog_record.h"
 #include "loader/signalling/screen.h"
-#include "loader/signalling/sip_listener.h"
 #include "tests/fuzz/rig.h"
 
 static const char answer[] = "SIP/2.0 200 OK\r\nFrom: <sip:a@b>;tag=1\r\nTo: <sip:c@d>;tag=2\r\n"
@@ -29,7 +27,7 @@ static void hear_answer(struct dialogs *dialogs)
 static bool use_up(struct replay *replay)
 {
     const struct policy *policy = &replay->gate->policy;
-    struct dialogs *dialogs = &replay->dialogs;
+    struct dialogs *dialogs = &replay->playback.core.dialogs;
     bool has_holes = false;
 
     cache_each (struct dialog, dialog, &dialogs->all) {
@@ -37,7 +35,7 @@ static bool use_up(struct replay *replay)
         json_auto_t *object =
             json_pack("{so}", "call_id", json_text(dialog->state.attributes.call_id));
 
-        dialog_is_exempt(policy, state_list(&replay->state, policy), dialog);
+        dialog_is_exempt(policy, core_list(&replay->playback.core), dialog);
         value_of_dialog(&dialog->state, &value);
         vec_each (hole, &dialog->holes)
             pinhole_to_json(&dialog->state.attributes.service, &hole->wanted, object);
@@ -47,7 +45,8 @@ static bool use_up(struct replay *replay)
     dialogs_end_device(dialogs, &(struct prefix){.ipv6 = false});
     dialogs_end_device(dialogs, &(struct prefix){.ipv6 = true});
     require_no_pinholes(dialogs);
-    REQUIRE(!dialogs->devices.count && !dialogs->spare.count);
+    REQUIRE(!dialogs->devices && !dialogs->schedule && !dialogs->calls && !dialogs->open_holes &&
+            !dialogs->spare.count);
     return has_holes;
 }
 
@@ -74,35 +73,18 @@ bool take_cluster_dialog(const byte_list *record)
     byte_list_add(&value, input.at, input.left);
 
     bool is_taken = key_to_dialog(name, &key) && value_to_dialog(&value, &state, &error) == 0 &&
-                    dialogs_adopt(&upf()->dialogs, &key, &state, 0);
+                    dialogs_adopt(&upf()->playback.core.dialogs, &key, &state, 0);
 
     vec_free(&state.ends);
     return is_taken && use_up(upf());
 }
-
-/* The linker puts this in the place of pinned_records_open(), so that no kernel is needed. */
-__typeof__(pinned_records_open) open_fake_pinned_records __asm__("__wrap_journal_open");
-__typeof__(pinned_records_open) open_real_pinned_records __asm__("__real_journal_open");
 
 static struct {
     struct dialog_key key;
     struct dialog_record record;
 } entry;
 
-_Static_assert(sizeof(entry) <= 2048, "raise JOURNAL_BYTES in seeds.py");
-
-int open_fake_pinned_records(const char *pins, const struct pinned_records_shape *shape,
-                             int *pinned_records, pinned_records_visitor *restore, void *context,
-                             struct error *error)
-{
-    if (strcmp(pins, NO_PINS) != 0)
-        return open_real_pinned_records(pins, shape, pinned_records, restore, context, error);
-
-    AUTO_FREE uint8_t *value = exact_copy(reader_of(&entry.record, sizeof(entry.record)));
-
-    restore(&entry.key, value, context);
-    return 0;
-}
+_Static_assert(sizeof(entry) <= 2048, "raise RECORD_BYTES in seeds.py");
 
 /* A record's form is the compiler's, so the input is damage to a real one: each three bytes are an
  * offset and a value. */
@@ -110,8 +92,7 @@ bool take_pinned_records(const byte_list *damage)
 {
     struct reader input = reader_of(damage->at, damage->count);
     struct replay *replay = upf();
-    struct dialogs *dialogs = &replay->dialogs;
-    struct error error;
+    struct dialogs *dialogs = &replay->playback.core.dialogs;
 
     hear_answer(dialogs);
 
@@ -121,15 +102,17 @@ bool take_pinned_records(const byte_list *damage)
     entry.key = dialog->key;
     entry.record = (struct dialog_record){dialog->state.attributes, dialog->state.ends.at[0]};
     dialogs_end_device(dialogs, &sip_ends[0].address);
-    dialogs_close(dialogs);
     while (input.left) {
         size_t offset = reader_u16(&input) % sizeof(entry);
 
         ((uint8_t *)&entry)[offset] = reader_u8(&input);
     }
-    REQUIRE(dialogs_open(dialogs, NO_PINS, false, 0, &error) == 0);
-    dialogs->pinholes = (struct pinholes){.visit = sip_tell_media, .context = &replay->tracker};
-    dialogs_attach(dialogs, &replay->gate->policy, &replay->gate->tables,
-                   &replay->gate->engine.learned);
+
+    AUTO_FREE uint8_t *value = exact_copy(reader_of(&entry.record, sizeof(entry.record)));
+
+    dialogs_restore(&entry.key, value, dialogs);
+    dialogs_start_copy(dialogs);
+    while (dialogs_copy_slice(dialogs))
+        continue;
     return use_up(replay);
 }

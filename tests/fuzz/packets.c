@@ -42,8 +42,8 @@ static bool take_upf(const byte_list *input, const char *side)
     reuse_first_tables();
     open_upf(&replay, side);
     judge_records(&replay, reader_of(input->at, input->count), DLT_RAW);
-    REQUIRE(replay.sessions.active <= replay.sessions.holders.count);
-    return replay.sessions.active;
+    REQUIRE(replay.playback.core.sessions.active <= replay.playback.core.sessions.holders.count);
+    return replay.playback.core.sessions.active;
 }
 
 bool take_upf_n6(const byte_list *input)
@@ -80,7 +80,7 @@ bool take_sip(const byte_list *text)
         AUTO_FREE uint8_t *exact = exact_copy(bytes);
 
         now_ms += 1000U * (how / 2U) * (how / 2U);
-        dialogs_sweep(&replay.dialogs, always, NULL, now_ms);
+        dialogs_sweep(&replay.playback.core.dialogs, always, NULL, now_ms);
         sip_take(&replay.playback.listener,
                  &(struct datagram){.from = sip_ends[is_down],
                                     .to = sip_ends[!is_down],
@@ -89,9 +89,9 @@ bool take_sip(const byte_list *text)
                  reader_of(exact, bytes.left));
     }
 
-    bool has_dialogs = replay.dialogs.all.count;
+    bool has_dialogs = replay.playback.core.dialogs.all.count;
 
-    dialogs_end_device(&replay.dialogs, &sip_ends[0].address);
-    require_no_pinholes(&replay.dialogs);
+    dialogs_end_device(&replay.playback.core.dialogs, &sip_ends[0].address);
+    require_no_pinholes(&replay.playback.core.dialogs);
     return has_dialogs;
 }

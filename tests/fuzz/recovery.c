@@ -37,7 +37,8 @@ static const struct replay *upf_with_sessions(void)
         return &replay;
     open_upf(&replay, "n6");
     REQUIRE(sessions_read_lines(lines, strlen(lines), &sessions, &numbers, &error) == 0);
-    sessions_apply(&replay.sessions, &sessions);
+    sessions_apply(&replay.playback.core.sessions, &sessions,
+                   &(struct change_cause){.origin = FROM_DISK});
     vec_free(&numbers);
     return &replay;
 }
@@ -51,7 +52,8 @@ bool take_recovery(const byte_list *damage)
     struct reader input = reader_of(damage->at, damage->count);
     size_t size = replay->gate->tables.size;
 
-    pinned = (byte_list){memory_copy(replay->sessions.addresses.block, size), size, size};
+    pinned =
+        (byte_list){memory_copy(replay->playback.core.sessions.addresses.block, size), size, size};
     while (input.left) {
         size_t offset = size - 1 - reader_u16(&input) % (sizeof(struct recovery) + 256);
 

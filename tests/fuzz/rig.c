@@ -48,15 +48,17 @@ static void open_replay(struct replay *replay, const char *policy, struct replay
 
     settings.policy_path = "";
     settings.engine = ENGINE_NATIVE;
-    replay->visit = on_signalling;
-    policy_files_of_text(&replay->files, policy, strlen(policy));
+    settings.visit = on_signalling;
+    settings.policy_text = policy;
     REQUIRE(replay_open(replay, &settings, &error) == 0);
 }
 
 void open_gateway(struct replay *replay)
 {
-    vec_push(&replay->playback.devices, sip_ends[0].address);
-    open_replay(replay, gateway_policy, (struct replay_settings){.status = REPORT_ACTIVE});
+    struct prefix device = sip_ends[0].address;
+
+    open_replay(replay, gateway_policy,
+                (struct replay_settings){.status = REPORT_ACTIVE, .devices = {&device, 1, 1}});
     replay->playback.listener.opens_gtpu = true;
 }
 
@@ -82,7 +84,7 @@ char *next_text(struct reader *input, char mark)
 
 void require_no_pinholes(const struct dialogs *dialogs)
 {
-    const struct learned *learned = dialogs->pinholes.learned;
+    const struct learned *learned = dialogs->pinholes.rulesets->current.learned;
 
     REQUIRE(!dialogs->all.count && !dialogs->agreements);
     REQUIRE(!memchr((const void *)learned->filter, 1, learned->place.slots));

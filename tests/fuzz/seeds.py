@@ -16,7 +16,7 @@ from support.packets import RAW_IP, TCP, UDP, ip
 from support.product import ROOT
 from support.sip import Call, audio, msrp, own, sdp, video
 
-JOURNAL_BYTES = 2048  # a key and its record have no more
+RECORD_BYTES = 2048  # a key and its record have no more
 LEGEND_BYTES, LEGEND_MEANINGS_BYTES = 27804, 128 * 121  # of struct legend, and of its last member
 SESSION = {"id": "a/5", "status": "active", "serving": "208-93", "dnn": "iot", "ipv4": DEVICE, "ipv6": DEVICE6,
            "routes": ["172.20.0.0/24"], "access": "3gpp", "emergency": False}
@@ -141,7 +141,7 @@ def database_row(name=b"a/5", serving=b"208-93", dnn=b"iot", length=32):
 def findings():
     """By target, inputs that would break a promise if their readers took them as they are."""
     rows = [database_row(name=b"a\xff"), database_row(serving=b"208-9"), database_row(dnn=b"a b"), database_row(length=30)]
-    each_byte = [offset.to_bytes(2) + b"\xff" for offset in range(JOURNAL_BYTES)]
+    each_byte = [offset.to_bytes(2) + b"\xff" for offset in range(RECORD_BYTES)]
     unpadded = b"\0" + joined([struct.pack("IHH8xi16xHH", 41, 2, 0x200, -1, 8, 1) + b"a"])  # its text would end in the padding
     return {"stored": chosen([], [], [], [], rows, each_byte), "policy": [b"{ }"], "netlink": [*netlink(hop_size=18), unpadded],
             "legend": [distance.to_bytes(2) + b"\xff" for distance in range(LEGEND_BYTES - 100, LEGEND_BYTES + 100)] +

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/http.h"
+#include "loader/core/upf/plan.h"
 #include "loader/core/upf/session_json.h"
 #include "loader/daemon/cluster/formats.h"
 #include "loader/daemon/upf/database.h"
@@ -13,8 +14,9 @@
 static bool enforce(session_list *changes)
 {
     static struct replay replay; /* each input leaves it empty */
-    struct sessions *sessions = &replay.sessions;
+    struct sessions *sessions = &replay.playback.core.sessions;
     struct error error;
+    struct change_cause cause = {.origin = FROM_USER};
     size_t fault;
 
     if (!replay.gate)
@@ -22,12 +24,12 @@ static bool enforce(session_list *changes)
     vec_each (change, changes)
         if ((*change)->count)
             require_round_trip(*change);
-    if (!changes->count || sessions_plan(sessions, changes, &fault, &error) < 0)
+    if (!changes->count || sessions_plan(sessions, changes, &cause, &fault, &error) < 0)
         return false;
-    sessions_apply(sessions, changes);
+    sessions_apply(sessions, changes, &cause);
     cache_each (struct holder, holder, &sessions->holders)
         vec_push(changes, session_ended(holder->session->id));
-    sessions_apply(sessions, changes);
+    sessions_apply(sessions, changes, &cause);
     REQUIRE(!sessions->holders.count && !sessions->active && !sessions->addresses.routes.count);
     return true;
 }
@@ -87,7 +89,7 @@ bool take_database_row(const byte_list *row)
 
     if (!database.handle)
         REQUIRE(database_open(&database, ".", &error) == 0 && /* the first write makes its tables */
-                database_write(&database, &sessions, 1, &(struct cluster_rows){0}, &error) == 0);
+                database_write(&database, &(struct database_rows){0}, &error) == 0);
     REQUIRE(sqlite3_exec(database.handle, "BEGIN", NULL, NULL, NULL) == SQLITE_OK);
     sqlite3_prepare_v2(database.handle, "INSERT INTO sessions VALUES (?,?,?,?,?,?,?,?)", -1,
                        &insert, NULL);

@@ -3,6 +3,7 @@ import signal
 
 from support import cards
 from support.lab import DM, WEB, LabTest, policy
+from support.product import eventually
 
 KEEP = "--last-good"
 WITH_WEB = policy(flow=f"{{remote: {WEB}}}")
@@ -71,6 +72,5 @@ class LastGood(LabTest):
         self.assert_gated()
         self.assertIn("not kept as the last good one", self.daemon.warnings())
         obstacle.rmdir()
-        self.daemon("activate")
-        self.assertNotIn("last good", self.daemon.warnings())
+        eventually(lambda: "last good" not in self.daemon.warnings(), "another try")
         self.assertIn(policy().encode(), (self.daemon.dir / "last-good").read_bytes())

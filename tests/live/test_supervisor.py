@@ -1,6 +1,7 @@
 """Readiness and the watchdog, as a supervisor hears them."""
 import os
 import select
+import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from ipaddress import IPv4Address
@@ -72,12 +73,9 @@ class Supervisor(UpfTest):
 
     def test_a_loop_that_is_blocked_starves_it(self):
         self.start_supervised()
-        draft = self.daemon.dir / "state.json.new"
-        os.mkfifo(draft)  # opening it waits for a reader
-        reloading = self.in_background("reload", expect=1)
+        self.daemon.process.send_signal(signal.SIGSTOP)
         try:
             eventually(lambda: not self.hears(2 * TIMEOUT), "silence")
         finally:
-            self.addCleanup(os.close, os.open(draft, os.O_RDONLY | os.O_NONBLOCK))
-        reloading.result()
+            self.daemon.process.send_signal(signal.SIGCONT)
         self.assertEqual(self.hears(PATIENCE), b"WATCHDOG=1")

@@ -26,9 +26,10 @@
 
 static void hang_up(struct resync *resync)
 {
-    AUTO_CLOSE int channel = resync->task.fd;
+    int channel = resync->task.fd;
 
     task_watch(&resync->task, -1, false);
+    descriptor_release(&channel);
     task_due_at(&resync->task, 0);
     byte_list_free(&resync->unsent);
     byte_list_free(&resync->answer);

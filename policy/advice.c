@@ -203,12 +203,12 @@ void policy_advise(const struct policy *policy, text_list *warnings)
         bool is_local = entry->interface ? text_same(entry->interface, "lo")
                                          : prefix_is_loopback(&entry->address);
 
-        if (!entry->peers.count && !is_local && entry->carrier != CARRIER_SIP)
+        if (!entry->peers.count && !is_local && entry->source != SOURCE_SIP)
             text_list_add(
                 warnings,
                 "%s:%u: anyone who can send %s here can set the status (name them under \"peers\")",
-                policy->path, entry->line, carrier_names[entry->carrier]);
-        if (!WITH_SBI && entry->carrier == CARRIER_SBI)
+                policy->path, entry->line, source_names[entry->source]);
+        if (!WITH_SBI && entry->source == SOURCE_SBI)
             text_list_add(warnings,
                           "%s:%u: this dataoff was built without nghttp2, so it reads no SBI "
                           "headers and may miss reports (build it with SBI=1)",

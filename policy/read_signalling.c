@@ -2,9 +2,9 @@
 
 #include "policy/sections.h"
 
-const char *const source_names[] = {"nas-5gs", "nas-eps", "gtpv2", "sbi", "gx", "sip", NULL};
-const char *const carrier_names[] = {"gsmtap", "ngap", "s1ap", "gtpv2", "sbi",
-                                     "gx",     "sip",  "hep",  NULL};
+const char *const protocol_names[] = {"nas-5gs", "nas-eps", "gtpv2", "sbi", "gx", "sip", NULL};
+const char *const source_names[] = {"gsmtap", "ngap", "s1ap", "gtpv2", "sbi",
+                                    "gx",     "sip",  "hep",  NULL};
 
 enum {
     SOURCE,
@@ -20,7 +20,7 @@ static const char *const keys[] = {"source", "interface", "listen", "port", "pee
 static int read_listen(const struct document *document, const struct item *item,
                        struct signalling *entry)
 {
-    uint32_t port = entry->carrier == CARRIER_HEP ? 9060 : 4729;
+    uint32_t port = entry->source == SOURCE_HEP ? 9060 : 4729;
 
     entry->address = (struct prefix){{127, 0, 0, 1}, 32, false};
     if (item) {
@@ -44,8 +44,8 @@ static int read_tap(struct reading *reading, const struct item *const *values,
                              "\"listen\" goes with gsmtap or hep, and not with \"interface\"");
     if (values[PORT]) {
         TRY(document_expect(document, values[PORT], "port", ITEM_TEXT));
-        if (entry->carrier != CARRIER_SBI ||
-            !text_to_number(values[PORT]->text, UINT16_MAX, &port) || !port)
+        if (entry->source != SOURCE_SBI || !text_to_number(values[PORT]->text, UINT16_MAX, &port) ||
+            !port)
             return document_fail(document, values[PORT],
                                  "bad port \"%.80s\" (only sbi takes one, from 1 to 65535)",
                                  values[PORT]->text);
@@ -67,11 +67,11 @@ static int read_entry(struct reading *reading, const struct item *item)
         return document_fail(document, item, "\"signalling\" is past the limit of %d entries",
                              POLICY_MAX_SIGNALLING);
 
-    int carrier = document_choice(document, values[SOURCE], "source", carrier_names);
+    int source = document_choice(document, values[SOURCE], "source", source_names);
 
-    TRY(carrier);
+    TRY(source);
     vec_push(&policy->signalling,
-             (struct signalling){.carrier = (enum carrier)carrier, .line = item->line});
+             (struct signalling){.source = (enum source)source, .line = item->line});
 
     struct signalling *entry = &policy->signalling.at[policy->signalling.count - 1];
 
@@ -81,9 +81,9 @@ static int read_entry(struct reading *reading, const struct item *item)
     TRY(read_prefixes(reading, values[PEERS], "peers", &entry->peers));
     if (values[INTERFACE])
         return read_tap(reading, values, entry);
-    if (carrier != CARRIER_GSMTAP && carrier != CARRIER_HEP)
+    if (source != SOURCE_GSMTAP && source != SOURCE_HEP)
         return document_fail(document, item, "source \"%s\" needs an \"interface\"",
-                             carrier_names[carrier]);
+                             source_names[source]);
     if (values[PORT])
         return document_fail(document, values[PORT],
                              "\"port\" goes with \"interface\" (write \"listen: ADDRESS:PORT\")");

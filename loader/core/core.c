@@ -62,7 +62,7 @@ void core_close(struct core *core)
 
 void core_listen(struct core *core, const struct listening *listening, struct listener *listener)
 {
-    *listener = (struct listener){.carriers = listening->sources,
+    *listener = (struct listener){.sources = listening->sources,
                                   .tracker = &core->tracker,
                                   .names = listening->learns_names ? &core->names : NULL,
                                   .dialogs = listening->learns_calls ? &core->dialogs : NULL,

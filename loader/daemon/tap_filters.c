@@ -178,18 +178,18 @@ char *filter_for_learning(const struct filtering *how)
 
 char *filter_for_signalling(const struct filtering *how, const struct signalling *entry)
 {
-    static const char *const filters[CARRIER_COUNT] = {
-        [CARRIER_GSMTAP] = "udp port 4729",
-        [CARRIER_NGAP] = "sctp",
-        [CARRIER_S1AP] = "sctp",
-        [CARRIER_GTPV2] = ("udp port 2123 or " FRAGMENTS),
-        [CARRIER_SBI] = "tcp",
-        [CARRIER_GX] = "sctp or tcp port 3868",
-        [CARRIER_HEP] = ("udp dst port 9060 or " FRAGMENTS),
+    static const char *const filters[SOURCE_COUNT] = {
+        [SOURCE_GSMTAP] = "udp port 4729",
+        [SOURCE_NGAP] = "sctp",
+        [SOURCE_S1AP] = "sctp",
+        [SOURCE_GTPV2] = ("udp port 2123 or " FRAGMENTS),
+        [SOURCE_SBI] = "tcp",
+        [SOURCE_GX] = "sctp or tcp port 3868",
+        [SOURCE_HEP] = ("udp dst port 9060 or " FRAGMENTS),
     };
     AUTO_FREE char *port = text_format("tcp port %u", entry->port);
 
-    AUTO_FREE char *sip = entry->carrier == CARRIER_SIP ? filter_for_sip(how) : NULL;
+    AUTO_FREE char *sip = entry->source == SOURCE_SIP ? filter_for_sip(how) : NULL;
 
-    return with_ends(how, &entry->peers, sip ? sip : entry->port ? port : filters[entry->carrier]);
+    return with_ends(how, &entry->peers, sip ? sip : entry->port ? port : filters[entry->source]);
 }

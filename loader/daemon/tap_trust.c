@@ -26,7 +26,7 @@ void tap_find_place(struct tap *tap, const struct link *link)
         tap->uplink_leaves =
             (attachment->entry->job == JOB_EGRESS) == taps->core->role->uplink_leaves;
         tap->listener.opens_gtpu = attachment->entry->side == SIDE_N3 &&
-                                   (tap->carrier == CARRIER_COUNT || tap->carrier == CARRIER_SIP);
+                                   (tap->source == SOURCE_COUNT || tap->source == SOURCE_SIP);
     }
 }
 
@@ -34,9 +34,9 @@ bool tap_is_meant_for(const struct tap *tap, const struct tap_packet *packet)
 {
     if (tap->hears_others)
         return !packet->is_outgoing && !is_cellular(tap->taps->gate, packet->link);
-    if (tap->carrier == CARRIER_SIP && !tap->taps->core->role->has_sessions)
+    if (tap->source == SOURCE_SIP && !tap->taps->core->role->has_sessions)
         return packet->is_outgoing;
-    if (tap->carrier == CARRIER_SIP && tap->is_gated)
+    if (tap->source == SOURCE_SIP && tap->is_gated)
         return packet->is_outgoing == tap->uplink_leaves;
     return !(tap->is_loopback && packet->is_outgoing); /* it comes in again */
 }

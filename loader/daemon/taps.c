@@ -17,9 +17,9 @@ static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_
 
     if (!tap_is_meant_for(tap, packet))
         return;
-    if (tap->carrier == CARRIER_SIP && !tap->taps->core->role->has_sessions)
+    if (tap->source == SOURCE_SIP && !tap->taps->core->role->has_sessions)
         datagram.direction = DIRECTION_UPLINK;
-    if (tap->carrier == CARRIER_COUNT)
+    if (tap->source == SOURCE_COUNT)
         datagram.direction =
             packet->is_outgoing == tap->uplink_leaves ? DIRECTION_UPLINK : DIRECTION_DOWNLINK;
     if (!tap_believes(tap, packet))
@@ -27,7 +27,7 @@ static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_
     else if (tap->filter)
         listener_take_ip(&tap->listener, &datagram);
     else
-        listener_take_received(&tap->listener, tap->carrier, datagram);
+        listener_take_received(&tap->listener, tap->source, datagram);
 }
 
 static void on_packets(void *context)
@@ -39,7 +39,7 @@ static void on_packets(void *context)
     struct tap_packet packet;
     uint64_t now_ms = clock_ms();
 
-    if (tap->carrier == CARRIER_HEP && !taps->core->role->has_sessions)
+    if (tap->source == SOURCE_HEP && !taps->core->role->has_sessions)
         tap_find_devices(tap, now_ms);
     for (int i = 0; i < MOST_AT_ONCE && tap_read(&tap->socket, buffer, &packet); i++)
         take(tap, &packet, now_ms);
@@ -58,7 +58,7 @@ static void close_tap(struct tap *tap)
     free(tap);
 }
 
-struct wish {
+struct desired_tap {
     const struct link *link;        /* or NULL, for a UDP socket */
     const struct signalling *entry; /* or NULL, to learn */
     bool is_tunnelled;              /* SIP inside GTP-U */
@@ -69,21 +69,21 @@ static struct filtering filtering_of(const struct taps *taps, bool with_addresse
     return (struct filtering){core_policy(taps->core), &taps->core->names, with_addresses};
 }
 
-static char *filter_of(const struct wish *wish, struct filtering how)
+static char *filter_of(const struct desired_tap *desired, struct filtering how)
 {
-    if (wish->is_tunnelled)
+    if (desired->is_tunnelled)
         return filter_for_tunnel(&how);
-    return wish->entry ? filter_for_signalling(&how, wish->entry) : filter_for_learning(&how);
+    return desired->entry ? filter_for_signalling(&how, desired->entry) : filter_for_learning(&how);
 }
 
-static int follow_filter(struct tap *tap, const struct wish *wish, struct error *error)
+static int follow_filter(struct tap *tap, const struct desired_tap *desired, struct error *error)
 {
-    AUTO_FREE char *filter = filter_of(wish, filtering_of(tap->taps, true));
+    AUTO_FREE char *filter = filter_of(desired, filtering_of(tap->taps, true));
 
     if (strcmp(tap->filter, filter) == 0)
         return 0;
 
-    AUTO_FREE char *spare = filter_of(wish, filtering_of(tap->taps, false));
+    AUTO_FREE char *spare = filter_of(desired, filtering_of(tap->taps, false));
     int result = tap_set_filter(&tap->socket, filter, spare, error);
 
     TRY(result);
@@ -93,16 +93,16 @@ static int follow_filter(struct tap *tap, const struct wish *wish, struct error 
     return 0;
 }
 
-static int open_tap(struct taps *taps, const struct wish *wish, const char *purpose,
+static int open_tap(struct taps *taps, const struct desired_tap *desired, const char *purpose,
                     struct error *error)
 {
-    const struct signalling *entry = wish->entry;
+    const struct signalling *entry = desired->entry;
     struct tap *tap = memory_zeroed(1, sizeof(*tap));
     int result =
-        wish->link
-            ? tap_open(&tap->socket, wish->link->index,
-                       entry && wish->link->index &&
-                           !(taps->core->role->has_sessions && entry->carrier == CARRIER_SIP),
+        desired->link
+            ? tap_open(&tap->socket, desired->link->index,
+                       entry && desired->link->index &&
+                           !(taps->core->role->has_sessions && entry->source == SOURCE_SIP),
                        error)
             : tap_listen(&tap->socket, &entry->address, entry->port, error);
 
@@ -112,14 +112,14 @@ static int open_tap(struct taps *taps, const struct wish *wish, const char *purp
     }
     tap->taps = taps;
     tap->purpose = text_copy(purpose);
-    tap->filter = wish->link ? text_copy("") : NULL;
-    tap->carrier = entry ? entry->carrier : CARRIER_COUNT;
-    tap->is_loopback = wish->link && wish->link->is_loopback;
-    tap->hears_others = wish->link && !wish->link->index;
+    tap->filter = desired->link ? text_copy("") : NULL;
+    tap->source = entry ? entry->source : SOURCE_COUNT;
+    tap->is_loopback = desired->link && desired->link->is_loopback;
+    tap->hears_others = desired->link && !desired->link->index;
     core_listen(taps->core,
-                &(struct listening){.sources = entry ? 1U << entry->carrier : 0,
+                &(struct listening){.sources = entry ? 1U << entry->source : 0,
                                     .learns_names = !entry,
-                                    .learns_calls = !entry || entry->carrier == CARRIER_HEP,
+                                    .learns_calls = !entry || entry->source == SOURCE_HEP,
                                     .devices = &tap->devices},
                 &tap->listener);
     task_start(&tap->task, tap->socket.fd, on_packets, tap);
@@ -136,37 +136,37 @@ static struct tap *find_unclaimed(const struct taps *taps, const char *purpose)
 }
 
 /* A failure becomes a warning. */
-static void want(struct taps *taps, const struct wish *wish)
+static void want(struct taps *taps, const struct desired_tap *desired)
 {
-    const struct signalling *entry = wish->entry;
-    const char *what = entry ? carrier_names[entry->carrier] : "DNS and SIP";
+    const struct signalling *entry = desired->entry;
+    const char *what = entry ? source_names[entry->source] : "DNS and SIP";
     AUTO_FREE char *purpose =
-        wish->link
-            ? text_format("%s %d", what, wish->link->index)
+        desired->link
+            ? text_format("%s %d", what, desired->link->index)
             : text_format("%s %s %u", what, prefix_format(&entry->address).text, entry->port);
     struct tap *tap = find_unclaimed(taps, purpose);
     struct error error;
     int result = 0;
 
-    if (!tap && wish->link && !wish->link->is_up)
+    if (!tap && desired->link && !desired->link->is_up)
         return;
-    if (!tap && (result = open_tap(taps, wish, purpose, &error)) == 0)
+    if (!tap && (result = open_tap(taps, desired, purpose, &error)) == 0)
         tap = find_unclaimed(taps, purpose);
-    if (tap && wish->link)
-        result = follow_filter(tap, wish, &error);
+    if (tap && desired->link)
+        result = follow_filter(tap, desired, &error);
     if (result < 0 || !tap) {
-        text_list_add(&taps->failures, "%s is not heard%s%s: %s", what, wish->link ? " on " : "",
-                      wish->link ? wish->link->name : "", error.message);
+        text_list_add(&taps->failures, "%s is not heard%s%s: %s", what, desired->link ? " on " : "",
+                      desired->link ? desired->link->name : "", error.message);
         return;
     }
-    if (wish->link && tap->is_cramped)
+    if (desired->link && tap->is_cramped)
         text_list_add(&taps->failures,
                       "%s: the kernel has no room for a filter of %s by address, so the daemon "
                       "gets more packets, and may miss SIP outside \"ims.ports\" (run \"sysctl "
                       "net.core.optmem_max=131072\", and restart dataoff)",
-                      wish->link->name, what);
+                      desired->link->name, what);
     tap->is_wanted = true;
-    tap_find_place(tap, wish->link);
+    tap_find_place(tap, desired->link);
     tap->peers.count = 0;
     for (size_t i = 0; entry && i < entry->peers.count; i++)
         vec_push(&tap->peers, entry->peers.at[i]);
@@ -184,26 +184,26 @@ static void want_signalling(struct taps *taps, const struct signalling *entry)
     static const struct link all_links = {.is_up = true, .name = "the LAN"};
     bool is_there = false;
 
-    if ((entry->carrier == CARRIER_SIP || entry->carrier == CARRIER_HEP) &&
+    if ((entry->source == SOURCE_SIP || entry->source == SOURCE_HEP) &&
         !policy_has_pcscf(core_policy(taps->core)))
         text_list_add(&taps->failures, "%s is not heard: no P-CSCF is known yet (see ims.pcscf)",
-                      carrier_names[entry->carrier]);
-    if (entry->carrier == CARRIER_SIP && entry->peers.count && !taps->core->role->has_sessions)
-        want(taps, &(struct wish){.link = &all_links, .entry = entry});
+                      source_names[entry->source]);
+    if (entry->source == SOURCE_SIP && entry->peers.count && !taps->core->role->has_sessions)
+        want(taps, &(struct desired_tap){.link = &all_links, .entry = entry});
     if (!entry->interface) {
-        want(taps, &(struct wish){.entry = entry});
+        want(taps, &(struct desired_tap){.entry = entry});
         return;
     }
     vec_each (link, &taps->gate->links) {
         if (fnmatch(entry->interface, link->name, 0) == 0) {
-            want(taps,
-                 &(struct wish){link, entry, entry->carrier == CARRIER_SIP && is_n3(taps, link)});
+            want(taps, &(struct desired_tap){link, entry,
+                                             entry->source == SOURCE_SIP && is_n3(taps, link)});
             is_there = true;
         }
     }
     if (!is_there)
         text_list_add(&taps->failures, "%s is not heard: there is no interface \"%s\" yet",
-                      carrier_names[entry->carrier], entry->interface);
+                      source_names[entry->source], entry->interface);
 }
 
 static void close_unwanted(struct taps *taps)
@@ -230,11 +230,11 @@ static void want_learning(struct taps *taps)
     if (!learning_needs_tap(how.policy))
         return;
     vec_each (attachment, &taps->gate->attachments) {
-        struct wish wish = {.link = &attachment->link,
-                            .is_tunnelled = attachment->entry->side == SIDE_N3};
+        struct desired_tap desired = {.link = &attachment->link,
+                                      .is_tunnelled = attachment->entry->side == SIDE_N3};
 
-        want(taps, &wish);
-        are_all_tunnelled &= wish.is_tunnelled;
+        want(taps, &desired);
+        are_all_tunnelled &= desired.is_tunnelled;
     }
     if (!are_all_tunnelled && filter_lacks_pcscfs(&how))
         text_list_add(&taps->failures,

@@ -14,7 +14,7 @@ struct tap {
     struct tap_socket socket;
     struct task task;
     struct listener listener;
-    enum carrier carrier; /* CARRIER_COUNT: it learns on a gated interface */
+    enum source source; /* SOURCE_COUNT: it learns on a gated interface */
     prefix_list peers;
     prefix_list devices; /* for HEP: the gateway's addresses */
     uint64_t devices_ms;

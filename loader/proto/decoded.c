@@ -106,7 +106,7 @@ void attributes_add(struct session_attributes *attributes, const struct session_
     attributes->emergency |= more->emergency;
 }
 
-uint64_t tmsi_of(enum source source, uint32_t node, uint32_t tmsi)
+uint64_t tmsi_of(enum signalling_protocol protocol, uint32_t node, uint32_t tmsi)
 {
-    return (source + 1ULL) << 56 | (uint64_t)node << 32 | tmsi;
+    return (protocol + 1ULL) << 56 | (uint64_t)node << 32 | tmsi;
 }

@@ -64,7 +64,7 @@ enum ciphering {
 };
 
 struct decoded_message {
-    enum source source;
+    enum signalling_protocol protocol;
     const char *name;       /* as the specification writes it */
     const char *unreadable; /* why; if this is set, nothing else counts */
     enum act act;
@@ -108,4 +108,4 @@ void attributes_set_address(struct session_attributes *attributes, struct prefix
 void attributes_add(struct session_attributes *attributes, const struct session_attributes *more);
 
 /* A temporary identity, with the AMF or MME that gave it. Never 0. */
-uint64_t tmsi_of(enum source source, uint32_t node, uint32_t tmsi);
+uint64_t tmsi_of(enum signalling_protocol protocol, uint32_t node, uint32_t tmsi);

@@ -180,7 +180,7 @@ void gtpv2_decode(const struct datagram *datagram, core_visitor *visit, void *co
     struct reader bytes = datagram->payload;
 
     for (uint8_t flags = HAS_PIGGYBACK; flags & HAS_PIGGYBACK && reader_peek(&bytes) >> 5 == 2;) {
-        struct gtpv2_parser parse = {.message.decoded = {.source = SOURCE_GTPV2}};
+        struct gtpv2_parser parse = {.message.decoded = {.protocol = PROTOCOL_GTPV2}};
         struct decoded_message *decoded = &parse.message.decoded;
 
         flags = reader_u8(&bytes);

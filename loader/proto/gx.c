@@ -118,7 +118,7 @@ static void read_request_pair(uint64_t code, struct reader value, struct decoded
 void gx_decode(struct reader bytes, core_visitor *visit, void *context)
 {
     struct core_message message = {
-        .decoded = {.source = SOURCE_GX, .name = "Credit-Control-Request"}};
+        .decoded = {.protocol = PROTOCOL_GX, .name = "Credit-Control-Request"}};
     struct decoded_message *decoded = &message.decoded;
     struct reader body = reader_part(&bytes, diameter_size(bytes));
     struct reader head = body.failed ? reader_of(bytes.at, 0) : body;

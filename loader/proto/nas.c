@@ -6,10 +6,10 @@
 #include "loader/proto/nas_values.h"
 
 enum {
-    PROTOCOL_5GMM = 0x7e,
-    PROTOCOL_5GSM = 0x2e,
-    PROTOCOL_EMM = 7,
-    PROTOCOL_ESM = 2,
+    DISCRIMINATOR_5GMM = 0x7e,
+    DISCRIMINATOR_5GSM = 0x2e,
+    DISCRIMINATOR_EMM = 7,
+    DISCRIMINATOR_ESM = 2,
     MAC_AND_SEQUENCE = 5,
     EPS_SERVICE_REQUEST = 12, /* and above: a security header that is the whole message */
     PAYLOAD_SESSION = 1,
@@ -152,12 +152,13 @@ static const struct nas_form *read_header(struct nas_parser *parse, struct reade
 {
     struct decoded_message *decoded = &parse->decoded;
     uint8_t first = reader_u8(bytes);
-    bool is_eps = decoded->source == SOURCE_NAS_EPS;
+    bool is_eps = decoded->protocol == PROTOCOL_NAS_EPS;
 
     /* Old free5GC repeats the type of the security header in the plain message. */
-    if (is_eps ? first == PROTOCOL_EMM : first == PROTOCOL_5GMM && reader_u8(bytes) <= 4) {
+    if (is_eps ? first == DISCRIMINATOR_EMM
+               : first == DISCRIMINATOR_5GMM && reader_u8(bytes) <= 4) {
         parse->family = is_eps ? NAS_EMM : NAS_5GMM;
-    } else if (is_eps ? (first & 0xf) == PROTOCOL_ESM : first == PROTOCOL_5GSM) {
+    } else if (is_eps ? (first & 0xf) == DISCRIMINATOR_ESM : first == DISCRIMINATOR_5GSM) {
         parse->family = is_eps ? NAS_ESM : NAS_5GSM;
         decoded->number = (is_eps ? first >> 4 : reader_u8(bytes)) & 0xf;
         decoded->transaction = reader_u8(bytes);
@@ -194,7 +195,7 @@ static bool read_inner(struct nas_parser inner, struct reader bytes)
     if (inner.is_bounced || (is_downlink && inner.decoded.from_device)) {
         enum act act = inner.decoded.act == ACT_REQUEST ? ACT_REJECT : ACT_NONE;
 
-        inner.decoded = (struct decoded_message){.source = inner.decoded.source,
+        inner.decoded = (struct decoded_message){.protocol = inner.decoded.protocol,
                                                  .name = "a request that was sent back",
                                                  .act = act,
                                                  .number = inner.decoded.number};
@@ -238,15 +239,15 @@ static bool read_message(struct nas_parser *parse, struct reader bytes)
 }
 
 /* Returns the type of the security header, and passes over the header. */
-static uint8_t skip_security(enum source source, struct reader *bytes)
+static uint8_t skip_security(enum signalling_protocol protocol, struct reader *bytes)
 {
     struct reader after = *bytes;
     uint8_t first = reader_u8(&after);
     uint8_t type = 0;
 
-    if (source == SOURCE_NAS_EPS && (first & 0xf) == PROTOCOL_EMM)
+    if (protocol == PROTOCOL_NAS_EPS && (first & 0xf) == DISCRIMINATOR_EMM)
         type = first >> 4;
-    else if (source != SOURCE_NAS_EPS && first == PROTOCOL_5GMM)
+    else if (protocol != PROTOCOL_NAS_EPS && first == DISCRIMINATOR_5GMM)
         type = reader_u8(&after) & 0xf;
     if (type) {
         reader_take(&after, MAC_AND_SEQUENCE);
@@ -256,20 +257,20 @@ static uint8_t skip_security(enum source source, struct reader *bytes)
 }
 
 /* With no word on ciphering, a message counts as plain only if it reads so from end to end. */
-void nas_decode(enum source source, struct reader bytes, enum ciphering ciphering,
+void nas_decode(enum signalling_protocol protocol, struct reader bytes, enum ciphering ciphering,
                 decoded_visitor *visit, void *context)
 {
-    struct nas_parser parse = {.decoded.source = source, .visit = visit, .context = context};
-    uint8_t security = skip_security(source, &bytes);
+    struct nas_parser parse = {.decoded.protocol = protocol, .visit = visit, .context = context};
+    uint8_t security = skip_security(protocol, &bytes);
     bool may_be_ciphered =
         (security == 2 || security == 4) && ciphering != CIPHERING_NULL && bytes.left;
 
-    if (source == SOURCE_NAS_EPS && security >= EPS_SERVICE_REQUEST)
+    if (protocol == PROTOCOL_NAS_EPS && security >= EPS_SERVICE_REQUEST)
         return;
     if ((may_be_ciphered && ciphering == CIPHERING_REAL) || !read_message(&parse, bytes)) {
-        bool starts_plain = parse.decoded.name && source != SOURCE_NAS_EPS;
+        bool starts_plain = parse.decoded.name && protocol != PROTOCOL_NAS_EPS;
 
-        visit(&(struct decoded_message){.source = source,
+        visit(&(struct decoded_message){.protocol = protocol,
                                         .name = "",
                                         .unreadable = may_be_ciphered && !starts_plain
                                                           ? WHY_CIPHERED

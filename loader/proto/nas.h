@@ -4,5 +4,5 @@
 #include "loader/proto/decoded.h"
 
 /* Calls `visit` for each message in the bytes; for one that cannot be read, too. */
-void nas_decode(enum source source, struct reader bytes, enum ciphering ciphering,
+void nas_decode(enum signalling_protocol protocol, struct reader bytes, enum ciphering ciphering,
                 decoded_visitor *visit, void *context);

@@ -26,7 +26,7 @@ static void read_suci(struct reader value, struct decoded_message *decoded)
 
 void nas_read_identity(struct reader value, struct decoded_message *decoded)
 {
-    bool is_5gs = decoded->source != SOURCE_NAS_EPS;
+    bool is_5gs = decoded->protocol != PROTOCOL_NAS_EPS;
     uint8_t kind = reader_peek(&value) & 7;
     bool is_guti = kind == (is_5gs ? IDENTITY_5G_GUTI : IDENTITY_GUTI);
     struct network network;
@@ -44,7 +44,7 @@ void nas_read_identity(struct reader value, struct decoded_message *decoded)
         reader_take(&value, is_5gs ? 1 : 2); /* the AMF's region, or the MME's group */
 
     uint32_t node = (uint32_t)reader_number(&value, is_5gs ? 2 : 1);
-    uint64_t tmsi = tmsi_of(decoded->source, node, reader_u32(&value));
+    uint64_t tmsi = tmsi_of(decoded->protocol, node, reader_u32(&value));
 
     if (!value.failed)
         *(decoded->from_device ? &decoded->claimed_tmsi : &decoded->assigned_tmsi) = tmsi;
@@ -88,7 +88,7 @@ void nas_read_address(struct reader value, struct decoded_message *decoded)
 
 void nas_read_session_type(uint8_t type, struct decoded_message *decoded)
 {
-    uint8_t unstructured = decoded->source == SOURCE_NAS_EPS ? 5 : 4;
+    uint8_t unstructured = decoded->protocol == PROTOCOL_NAS_EPS ? 5 : 4;
 
     type &= 7;
     if (type >= 1 && type <= 3)
@@ -101,7 +101,7 @@ void nas_read_session_type(uint8_t type, struct decoded_message *decoded)
 /* TS 24.501 9.11.3.47 and TS 24.008 10.5.6.17 */
 void nas_read_request_type(uint8_t type, struct decoded_message *decoded)
 {
-    bool is_5gs = decoded->source != SOURCE_NAS_EPS;
+    bool is_5gs = decoded->protocol != PROTOCOL_NAS_EPS;
 
     type &= 7;
     decoded->attributes.emergency = type == 4 || type == (is_5gs ? 3 : 6);

@@ -56,17 +56,17 @@ static void read_radio_id(struct per *per, struct ran_message *message)
 
 static void read_core_id(struct per *per, struct ran_message *message)
 {
-    message->core_id = read_id(per, message->source == SOURCE_NAS_5GS ? 3 : 2);
+    message->core_id = read_id(per, message->protocol == PROTOCOL_NAS_5GS ? 3 : 2);
 }
 
 static void read_tmsi(struct per *per, struct ran_message *message)
 {
     per_bits(per, 2);
 
-    uint32_t node = per_bits(per, message->source == SOURCE_NAS_5GS ? 16 : 8);
+    uint32_t node = per_bits(per, message->protocol == PROTOCOL_NAS_5GS ? 16 : 8);
     struct reader tmsi = per_octets(per, 4);
 
-    message->tmsi = tmsi_of(message->source, node, reader_u32(&tmsi));
+    message->tmsi = tmsi_of(message->protocol, node, reader_u32(&tmsi));
 }
 
 static void read_container(struct per *per, struct ran_message *message)
@@ -187,13 +187,13 @@ static const struct element {
     {{NONE, 30}, read_bearers},
 };
 
-bool ran_decode(enum carrier carrier, struct reader bytes, struct ran_message *message)
+bool ran_decode(enum source source, struct reader bytes, struct ran_message *message)
 {
-    size_t column = carrier == CARRIER_S1AP;
+    size_t column = source == SOURCE_S1AP;
     struct per outer = {.bytes = bytes};
     uint32_t head = per_bits(&outer, 24);
 
-    *message = (struct ran_message){.source = column ? SOURCE_NAS_EPS : SOURCE_NAS_5GS};
+    *message = (struct ran_message){.protocol = column ? PROTOCOL_NAS_EPS : PROTOCOL_NAS_5GS};
     for (const struct procedure *known = procedures; known < procedures + COUNT_OF(procedures);
          known++) {
         if (known->codes[column] == (head >> 8 & 0xff) && known->outcome == head >> 21) {

@@ -15,7 +15,7 @@ enum ran_effect {
 
 /* The ids are 1 more than on the wire, and 0 if they are not there. */
 struct ran_message {
-    enum source source; /* of the NAS */
+    enum signalling_protocol protocol; /* of the NAS */
     enum ran_effect effect;
     bool from_core;
     uint64_t radio_id;
@@ -30,5 +30,5 @@ struct ran_message {
 };
 
 /* False if a message of interest is damaged. Call ran_message_free() in any case. */
-bool ran_decode(enum carrier carrier, struct reader bytes, struct ran_message *message);
+bool ran_decode(enum source source, struct reader bytes, struct ran_message *message);
 void ran_message_free(struct ran_message *message);

@@ -199,8 +199,9 @@ static void place(struct sbi_parser *parse, const struct service *service,
 void sbi_decode(const struct http_message *http, const struct datagram *datagram,
                 core_visitor *visit, void *context)
 {
-    struct sbi_parser parse = {
-        .message.decoded = {.source = SOURCE_SBI, .name = "", .from_device = !http->is_response}};
+    struct sbi_parser parse = {.message.decoded = {.protocol = PROTOCOL_SBI,
+                                                   .name = "",
+                                                   .from_device = !http->is_response}};
     struct decoded_message *decoded = &parse.message.decoded;
     bool is_whole = !http->is_damaged && read_body(&parse, http->body);
     json_auto_t *json = parse.json;
@@ -219,7 +220,7 @@ void sbi_decode(const struct http_message *http, const struct datagram *datagram
         else if (decoded->report)
             decoded->act = ACT_UPDATE;
         if (parse.nas.left && is_whole)
-            nas_decode(SOURCE_SBI, parse.nas, CIPHERING_NULL, add_nas, decoded);
+            nas_decode(PROTOCOL_SBI, parse.nas, CIPHERING_NULL, add_nas, decoded);
     }
     if (service || decoded->act || decoded->unreadable)
         visit(&parse.message, context);

@@ -85,7 +85,7 @@ void signalling_event_to_fields(const struct signalling_event *event, struct fie
     const struct session *session = event->session;
     uint8_t number = session ? session->number : decoded->number;
 
-    fields_add_text(fields, "source", source_names[decoded->source]);
+    fields_add_text(fields, "source", protocol_names[decoded->protocol]);
     fields_add_text(fields, "event", event_names[event->kind]);
     if (event->kind == SIGNALLING_STATUS)
         fields_add_text(fields, "status", status_name(decoded->report == REPORT_ACTIVE));

@@ -66,10 +66,10 @@ static void take_content(struct listener *listener, enum log_content content,
     struct tracker *tracker = listener->tracker;
 
     if (content == LOG_NAS_5GS || content == LOG_NAS_EPS)
-        tracker_take_logged(tracker, content == LOG_NAS_5GS ? SOURCE_NAS_5GS : SOURCE_NAS_EPS,
+        tracker_take_logged(tracker, content == LOG_NAS_5GS ? PROTOCOL_NAS_5GS : PROTOCOL_NAS_EPS,
                             datagram, is_deciphered);
     if (content == LOG_NGAP || content == LOG_S1AP)
-        tracker_take_ran(tracker, content == LOG_NGAP ? CARRIER_NGAP : CARRIER_S1AP, datagram);
+        tracker_take_ran(tracker, content == LOG_NGAP ? SOURCE_NGAP : SOURCE_S1AP, datagram);
     if (content == LOG_DIAMETER)
         gx_decode(datagram->payload, tracker_take_core, tracker);
     if (content == LOG_GTPV2)
@@ -89,7 +89,8 @@ static void take_logged(struct listener *listener, enum log_content content,
 {
     if (datagram->is_cut && (content == LOG_NAS_5GS || content == LOG_NAS_EPS))
         tracker_unreadable(listener->tracker,
-                           content == LOG_NAS_5GS ? SOURCE_NAS_5GS : SOURCE_NAS_EPS, WHY_DAMAGED);
+                           content == LOG_NAS_5GS ? PROTOCOL_NAS_5GS : PROTOCOL_NAS_EPS,
+                           WHY_DAMAGED);
     else
         take_content(listener, content, datagram, is_deciphered);
 }
@@ -97,7 +98,7 @@ static void take_logged(struct listener *listener, enum log_content content,
 static void on_sctp(const struct datagram *datagram, uint32_t protocol_id, void *context)
 {
     static const struct {
-        unsigned carrier;
+        unsigned source;
         uint32_t protocol_id;
         uint16_t port;
         enum log_content content;
@@ -111,23 +112,22 @@ static void on_sctp(const struct datagram *datagram, uint32_t protocol_id, void 
     for (size_t i = 0; i < COUNT_OF(users); i++) {
         if (protocol_id != users[i].protocol_id && !datagram_has_port(datagram, users[i].port))
             continue;
-        if (listener->carriers & users[i].carrier)
+        if (listener->sources & users[i].source)
             take_content(listener, users[i].content, datagram, false);
         return;
     }
 }
 
-void listener_take_received(struct listener *listener, enum carrier carrier,
-                            struct datagram datagram)
+void listener_take_received(struct listener *listener, enum source source, struct datagram datagram)
 {
     set_time(listener, &datagram);
-    if (carrier == CARRIER_GSMTAP)
+    if (source == SOURCE_GSMTAP)
         take_logged(listener, gsmtap_open(&datagram), &datagram, true);
-    else if (carrier == CARRIER_HEP)
+    else if (source == SOURCE_HEP)
         take_logged(listener, hep_open(&datagram), &datagram, true);
 }
 
-static void take_udp(struct listener *listener, struct datagram *datagram, unsigned carriers)
+static void take_udp(struct listener *listener, struct datagram *datagram, unsigned sources)
 {
     if (!datagram_open_udp(datagram))
         return;
@@ -138,13 +138,13 @@ static void take_udp(struct listener *listener, struct datagram *datagram, unsig
             datagram->direction = DIRECTION_UNKNOWN;
         if (datagram_open_gtpu(datagram))
             listener_take_ip(listener, datagram);
-    } else if (carriers & HEARS(GTPV2) && datagram_has_port(datagram, PORT_GTPV2)) {
+    } else if (sources & HEARS(GTPV2) && datagram_has_port(datagram, PORT_GTPV2)) {
         gtpv2_decode(datagram, tracker_take_core, listener->tracker);
-    } else if (carriers & HEARS(GSMTAP) && datagram_has_port(datagram, PORT_GSMTAP)) {
-        listener_take_received(listener, CARRIER_GSMTAP, *datagram);
-    } else if (carriers & HEARS(HEP) && datagram->to.port == PORT_HEP &&
+    } else if (sources & HEARS(GSMTAP) && datagram_has_port(datagram, PORT_GSMTAP)) {
+        listener_take_received(listener, SOURCE_GSMTAP, *datagram);
+    } else if (sources & HEARS(HEP) && datagram->to.port == PORT_HEP &&
                datagram->direction != DIRECTION_UPLINK) {
-        listener_take_received(listener, CARRIER_HEP, *datagram);
+        listener_take_received(listener, SOURCE_HEP, *datagram);
     } else if (reader_peek(&datagram->payload) < 0x80 && sip_is_on_its_port(listener, datagram)) {
         sip_take(listener, datagram, datagram->payload);
     }
@@ -159,7 +159,7 @@ static bool open_esp(struct listener *listener, struct datagram *datagram)
     if (datagram_open_esp(datagram))
         return true;
     if (listener->dialogs)
-        tracker_unreadable(listener->tracker, SOURCE_SIP,
+        tracker_unreadable(listener->tracker, PROTOCOL_SIP,
                            datagram->is_cut ? WHY_DAMAGED : WHY_ENCRYPTED);
     return false;
 }
@@ -179,13 +179,13 @@ void listener_take_ip(struct listener *listener, struct datagram *datagram)
     /* Nothing that a subscriber sends or gets is the core's signalling. */
     bool is_users = datagram->is_tunnelled || datagram->is_protected ||
                     (listener->has_subscribers && datagram->direction);
-    unsigned carriers = is_users ? 0 : listener->carriers;
+    unsigned sources = is_users ? 0 : listener->sources;
 
     if (datagram->protocol == PROTO_UDP)
-        take_udp(listener, datagram, carriers);
+        take_udp(listener, datagram, sources);
     else if (datagram->protocol == PROTO_TCP)
-        streams_take(listener, datagram, carriers);
-    else if (datagram->protocol == PROTO_SCTP && carriers & (HEARS(NGAP) | HEARS(S1AP) | HEARS(GX)))
+        streams_take(listener, datagram, sources);
+    else if (datagram->protocol == PROTO_SCTP && sources & (HEARS(NGAP) | HEARS(S1AP) | HEARS(GX)))
         sctp_take(&listener->sctp, *datagram, on_sctp, listener);
 }
 

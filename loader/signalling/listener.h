@@ -6,8 +6,8 @@
 #include "loader/signalling/names.h"
 #include "loader/signalling/tracker.h"
 
-#define HEARS(carrier) (1U << CARRIER_##carrier)
-#define HEARS_ALL ((1U << CARRIER_COUNT) - 1)
+#define HEARS(source) (1U << SOURCE_##source)
+#define HEARS_ALL ((1U << SOURCE_COUNT) - 1)
 
 enum {
     PORT_GTPV2 = 2123,
@@ -22,7 +22,7 @@ struct addresses;
 
 /* Each source of packets has its own, so that one cannot add to another's messages. */
 struct listener {
-    unsigned carriers; /* a bit for each whose signalling counts */
+    unsigned sources; /* a bit for each whose signalling counts */
     struct tracker *tracker;
     struct names *names;     /* to learn from DNS; or NULL */
     struct dialogs *dialogs; /* to learn from SIP; or NULL */
@@ -48,7 +48,7 @@ void listener_free(struct listener *listener);
 void listener_take_ip(struct listener *listener, struct datagram *datagram);
 
 /* The payload of a datagram that came to a socket of ours. */
-void listener_take_received(struct listener *listener, enum carrier carrier,
+void listener_take_received(struct listener *listener, enum source source,
                             struct datagram datagram);
 
 /* A capture's record that holds a message with no packet around it. */

@@ -38,7 +38,7 @@ static bool join(struct chunks *chunks, struct msrp *msrp)
 static void tell(const struct listener *listener, const struct datagram *datagram,
                  const struct msrp *msrp, const char *unreadable)
 {
-    struct decoded_message decoded = {.source = SOURCE_SIP,
+    struct decoded_message decoded = {.protocol = PROTOCOL_SIP,
                                       .name = "",
                                       .unreadable = unreadable,
                                       .from_device = datagram->direction == DIRECTION_UPLINK};

@@ -226,7 +226,7 @@ void session_merge(struct registry *registry, struct session *kept, struct sessi
         kept->report_order = newer->report_order;
     }
     kept->number = newer->number ? newer->number : kept->number;
-    kept->sources |= newer->sources;
+    kept->protocols |= newer->protocols;
     session_forget(registry, newer);
 }
 

@@ -27,7 +27,7 @@ struct session {
     enum report report;
     uint8_t number;
     uint8_t transaction;
-    uint8_t sources; /* a bit for each that has seen it */
+    uint8_t protocols; /* a bit for each that has seen it */
     struct session_attributes attributes;
 };
 

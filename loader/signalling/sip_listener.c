@@ -30,7 +30,7 @@ bool sip_is_with_pcscf(const struct listener *listener, struct datagram *datagra
     const struct policy *policy = policy_of(listener);
     bool has_devices = listener->devices && listener->devices->count;
 
-    if (!listener->dialogs && !(listener->carriers & (HEARS(SIP) | HEARS(HEP))))
+    if (!listener->dialogs && !(listener->sources & (HEARS(SIP) | HEARS(HEP))))
         return false;
     if (has_devices && !datagram->direction)
         return false;
@@ -95,7 +95,7 @@ void sip_take(struct listener *listener, const struct datagram *datagram, struct
     if (!sip_decode(message, &sip) || sip.body.failed ||
         (datagram->is_cut && datagram->protocol != PROTO_TCP)) {
         if (sip_recognise(message))
-            tracker_unreadable(listener->tracker, SOURCE_SIP, WHY_DAMAGED);
+            tracker_unreadable(listener->tracker, PROTOCOL_SIP, WHY_DAMAGED);
         return;
     }
     if (listener->is_capture && listener->asked.count < LEARNED_MAX_SERVERS &&
@@ -103,7 +103,7 @@ void sip_take(struct listener *listener, const struct datagram *datagram, struct
         vec_push(&listener->asked, *pcscf);
 
     bool is_register = from_device && !sip.code && sip_is(&sip, "REGISTER");
-    struct decoded_message decoded = {.source = SOURCE_SIP,
+    struct decoded_message decoded = {.protocol = PROTOCOL_SIP,
                                       .name = sip.method,
                                       .from_device = from_device,
                                       .report = is_register ? sip.report : REPORT_NONE};
@@ -121,7 +121,7 @@ void sip_take(struct listener *listener, const struct datagram *datagram, struct
 
     if (dialog)
         service = dialog->state.attributes.service;
-    if (report_is_status(decoded.report) && listener->carriers & (HEARS(SIP) | HEARS(HEP)))
+    if (report_is_status(decoded.report) && listener->sources & (HEARS(SIP) | HEARS(HEP)))
         tell(listener, signalling_event, SIGNALLING_STATUS);
     if (!listener->dialogs)
         return;
@@ -134,7 +134,7 @@ void sip_take(struct listener *listener, const struct datagram *datagram, struct
 void sip_tell_media(const struct dialog_attributes *dialog, const struct wanted_pinhole *pinhole,
                     bool opens, void *context)
 {
-    static const struct decoded_message decoded = {.source = SOURCE_SIP, .name = ""};
+    static const struct decoded_message decoded = {.protocol = PROTOCOL_SIP, .name = ""};
     const struct tracker *tracker = context;
     struct signalling_event signalling_event = {.kind = SIGNALLING_MEDIA,
                                                 .decoded = &decoded,

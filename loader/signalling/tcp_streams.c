@@ -110,7 +110,7 @@ static void read_sip(const struct stream_delivery *delivery, struct tcp_connecti
             size = bytes->left;
         *message = (struct unfinished){(uint32_t)(next - bytes->left), bytes->left, size};
         if (size > SIP_MAX_BYTES) {
-            tracker_unreadable(delivery->listener->tracker, SOURCE_SIP, WHY_DAMAGED);
+            tracker_unreadable(delivery->listener->tracker, PROTOCOL_SIP, WHY_DAMAGED);
             pass_oversize(message, next, bytes);
         } else if (size && size <= bytes->left) {
             *message = (struct unfinished){0};
@@ -156,18 +156,18 @@ static void read_stream(void *context, const struct datagram *datagram,
 }
 
 static enum stream_kind kind_of(const struct listener *listener, struct datagram *datagram,
-                                unsigned carriers)
+                                unsigned sources)
 {
     if (listener->names && datagram_has_port(datagram, PORT_DNS))
         return STREAM_DNS;
-    if (carriers & HEARS(GX) && datagram_has_port(datagram, PORT_DIAMETER))
+    if (sources & HEARS(GX) && datagram_has_port(datagram, PORT_DIAMETER))
         return STREAM_DIAMETER;
     if (listener->reads_msrp && datagram->direction && msrp_recognise(datagram->payload))
         return STREAM_MSRP;
     if (sip_is_on_its_port(listener, datagram))
         return STREAM_SIP;
-    return carriers & HEARS(SBI) && http2_recognise(datagram->payload) ? STREAM_HTTP2
-                                                                       : STREAM_UNKNOWN;
+    return sources & HEARS(SBI) && http2_recognise(datagram->payload) ? STREAM_HTTP2
+                                                                      : STREAM_UNKNOWN;
 }
 
 /* Where only its content shows a connection to be SIP, most segments show no direction. */
@@ -185,20 +185,21 @@ static bool is_known(const struct listener *listener, struct datagram *datagram)
     return true;
 }
 
-void streams_take(struct listener *listener, struct datagram *datagram, unsigned carriers)
+void streams_take(struct listener *listener, struct datagram *datagram, unsigned sources)
 {
-    static const enum source sources[] = {
-        [STREAM_SIP] = SOURCE_SIP, [STREAM_DIAMETER] = SOURCE_GX, [STREAM_HTTP2] = SOURCE_SBI};
+    static const enum signalling_protocol protocols[] = {[STREAM_SIP] = PROTOCOL_SIP,
+                                                         [STREAM_DIAMETER] = PROTOCOL_GX,
+                                                         [STREAM_HTTP2] = PROTOCOL_SBI};
     struct tcp_segment segment;
 
     if (!datagram_open_tcp(datagram, &segment))
         return;
 
-    struct stream_delivery delivery = {listener, datagram, kind_of(listener, datagram, carriers)};
+    struct stream_delivery delivery = {listener, datagram, kind_of(listener, datagram, sources)};
 
     if (delivery.kind == STREAM_UNKNOWN && !is_known(listener, datagram))
         return;
     if (datagram->is_cut && delivery.kind >= STREAM_SIP && delivery.kind != STREAM_MSRP)
-        tracker_unreadable(listener->tracker, sources[delivery.kind], WHY_DAMAGED);
+        tracker_unreadable(listener->tracker, protocols[delivery.kind], WHY_DAMAGED);
     tcp_take(&listener->tcp, datagram, &segment, read_stream, &delivery);
 }

@@ -3,4 +3,4 @@
 
 #include "loader/signalling/listener.h"
 
-void streams_take(struct listener *listener, struct datagram *datagram, unsigned carriers);
+void streams_take(struct listener *listener, struct datagram *datagram, unsigned sources);

@@ -39,12 +39,12 @@ static void tell(const struct tracked_message *job, enum signalling_kind kind,
     job->tracker->visit(&signalling_event, job->tracker->context);
 }
 
-void tracker_unreadable(struct tracker *tracker, enum source source, const char *why)
+void tracker_unreadable(struct tracker *tracker, enum signalling_protocol protocol, const char *why)
 {
     struct device *nobody = NULL;
 
     tracker_apply(tracker,
-                  &(struct decoded_message){.source = source, .name = "", .unreadable = why},
+                  &(struct decoded_message){.protocol = protocol, .name = "", .unreadable = why},
                   &nobody, NULL);
 }
 
@@ -93,16 +93,16 @@ static void identify(struct tracked_message *job)
 static struct session *find_own(const struct tracked_message *job, bool established)
 {
     const struct decoded_message *decoded = job->decoded;
-    bool by_transaction = !established && decoded->source == SOURCE_NAS_EPS;
+    bool by_transaction = !established && decoded->protocol == PROTOCOL_NAS_EPS;
 
     for (size_t i = job->device ? job->device->sessions.count : 0; i-- > 0;) {
         struct session *session = job->device->sessions.at[i];
 
         if ((session->serial != 0) == established &&
-            (by_transaction ? session->sources >> SOURCE_NAS_EPS & 1 &&
+            (by_transaction ? session->protocols >> PROTOCOL_NAS_EPS & 1 &&
                                   session->transaction == decoded->transaction
                             : decoded->number && session->number == decoded->number &&
-                                  decoded->source != SOURCE_GTPV2))
+                                  decoded->protocol != PROTOCOL_GTPV2))
             return session;
     }
     return NULL;
@@ -122,7 +122,7 @@ static void find_session(struct tracked_message *job)
         !(is_new || (report_is_status(decoded->report) && decoded->number && act == ACT_UPDATE)))
         return;
     job->session = session_new(job->registry, job->device);
-    if (decoded->source == SOURCE_NAS_5GS || decoded->source == SOURCE_NAS_EPS)
+    if (decoded->protocol == PROTOCOL_NAS_5GS || decoded->protocol == PROTOCOL_NAS_EPS)
         job->session->attributes.access = (uint8_t)job->device->access;
     if (!is_new) /* it was set up before we listened */
         job->session->serial = ++job->tracker->last_serial;
@@ -153,7 +153,8 @@ static bool is_twin(const struct tracked_message *job, const struct session *old
         differ(&older->attributes.ipv6, &session->attributes.ipv6))
         return false;
     return older->device == session->device ||
-           (may_be_one(older->device, session->device) && !(older->sources & session->sources) &&
+           (may_be_one(older->device, session->device) &&
+            !(older->protocols & session->protocols) &&
             job->registry->now_ms < older->since_ms + ONE_PROCEDURE_MS);
 }
 
@@ -208,7 +209,7 @@ static bool take_in(struct tracked_message *job)
         session->number = decoded->number ? decoded->number : session->number;
     if (decoded->act == ACT_REQUEST || decoded->act == ACT_SUPPLEMENT)
         session->transaction = decoded->transaction;
-    session->sources |= (uint8_t)(1U << decoded->source);
+    session->protocols |= (uint8_t)(1U << decoded->protocol);
     attributes_add(&session->attributes, &decoded->attributes);
     if (before.access == ACCESS_MULTI)
         session->attributes.access = ACCESS_MULTI;
@@ -245,7 +246,7 @@ static bool only_lacks_nid(const struct tracked_message *job)
     const struct decoded_message *decoded = job->decoded;
     size_t size = strlen(decoded->serving.text);
 
-    return job->device && decoded->source == SOURCE_NAS_5GS && !decoded->registered_by &&
+    return job->device && decoded->protocol == PROTOCOL_NAS_5GS && !decoded->registered_by &&
            text_starts_with(job->device->serving.text, decoded->serving.text) &&
            job->device->serving.text[size] == '-';
 }
@@ -262,7 +263,7 @@ static void follow_serving(const struct tracked_message *job)
 
     if (job->device)
         job->device->serving = decoded->serving;
-    if (is_news || decoded->source <= SOURCE_NAS_EPS)
+    if (is_news || decoded->protocol <= PROTOCOL_NAS_EPS)
         tell(job, SIGNALLING_SERVING, NULL);
 }
 

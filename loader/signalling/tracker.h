@@ -29,16 +29,16 @@ void tracker_free(struct tracker *tracker);
 struct session *tracker_apply(struct tracker *tracker, const struct decoded_message *decoded,
                               struct device **device, struct session *session);
 
-void tracker_unreadable(struct tracker *tracker, enum source source, const char *why);
+void tracker_unreadable(struct tracker *tracker, enum signalling_protocol protocol,
+                        const char *why);
 
 void tracker_take_core(const struct core_message *message, void *tracker);
 
 /* NGAP or S1AP, in the datagram's payload. */
-void tracker_take_ran(struct tracker *tracker, enum carrier carrier,
-                      const struct datagram *datagram);
+void tracker_take_ran(struct tracker *tracker, enum source source, const struct datagram *datagram);
 
 /* NAS from a log, which is one device's. */
-void tracker_take_logged(struct tracker *tracker, enum source source,
+void tracker_take_logged(struct tracker *tracker, enum signalling_protocol protocol,
                          const struct datagram *datagram, bool is_deciphered);
 
 /* Says what could not be read, and which tap would work instead. */

@@ -22,7 +22,7 @@ static void on_nas(const struct decoded_message *decoded, void *context)
 static struct handle id_handle(uint8_t role, const struct ran_message *ran,
                                const struct prefix *node, uint64_t id)
 {
-    const uint64_t name[] = {id, ran->source};
+    const uint64_t name[] = {id, ran->protocol};
 
     return id ? handle_of(role, node, name, sizeof(name)) : (struct handle){0};
 }
@@ -42,14 +42,13 @@ static struct device *find_device(struct registry *registry, const struct ran_me
     return device ? device : device_find(registry, core);
 }
 
-void tracker_take_ran(struct tracker *tracker, enum carrier carrier,
-                      const struct datagram *datagram)
+void tracker_take_ran(struct tracker *tracker, enum source source, const struct datagram *datagram)
 {
     CLEANUP(ran_message_free) struct ran_message ran;
     struct registry *registry = &tracker->registry;
 
-    if (!ran_decode(carrier, datagram->payload, &ran)) {
-        tracker_unreadable(tracker, ran.source, WHY_DAMAGED);
+    if (!ran_decode(source, datagram->payload, &ran)) {
+        tracker_unreadable(tracker, ran.protocol, WHY_DAMAGED);
         return;
     }
     if (!ran.effect)
@@ -76,14 +75,14 @@ void tracker_take_ran(struct tracker *tracker, enum carrier carrier,
     if (ran.access)
         connection.device->access = ran.access;
     for (size_t i = 0; i < ran.nas_count; i++)
-        nas_decode(ran.source, ran.nas[i], connection.device->ciphering, on_nas, &connection);
+        nas_decode(ran.protocol, ran.nas[i], connection.device->ciphering, on_nas, &connection);
     device_name(registry, connection.device, radio);
     device_name(registry, connection.device, core);
     if (ran.handover && !ran.from_core)
         device_name(registry, connection.device, (struct handle){ran.handover, ROLE_HANDOVER});
 }
 
-void tracker_take_logged(struct tracker *tracker, enum source source,
+void tracker_take_logged(struct tracker *tracker, enum signalling_protocol protocol,
                          const struct datagram *datagram, bool is_deciphered)
 {
     struct handle log = handle_of(ROLE_LOG, is_deciphered ? &datagram->from.address : NULL, "", 0);
@@ -94,7 +93,7 @@ void tracker_take_logged(struct tracker *tracker, enum source source,
 
     enum ciphering ciphering = connection.device->ciphering;
 
-    nas_decode(source, datagram->payload,
+    nas_decode(protocol, datagram->payload,
                is_deciphered && ciphering == CIPHERING_REAL ? CIPHERING_UNKNOWN : ciphering, on_nas,
                &connection);
     device_name(&tracker->registry, connection.device, log);

@@ -80,9 +80,9 @@ static void take_unreadable(struct gathering *job, const struct signalling_event
     const struct playback *playback = &job->reading.replay.playback;
     const prefix_list *pcscfs = &playback->listener.asked;
     const char *why = event->decoded->unreadable;
-    enum layer layer = event->msrp                            ? LAYER_MSRP
-                       : event->decoded->source == SOURCE_SIP ? LAYER_SIP
-                                                              : LAYER_NAS;
+    enum layer layer = event->msrp                                ? LAYER_MSRP
+                       : event->decoded->protocol == PROTOCOL_SIP ? LAYER_SIP
+                                                                  : LAYER_NAS;
 
     if (strcmp(why, WHY_DAMAGED) == 0)
         why = playback->record.captured < playback->record.length ? WHY_CUT : NULL;
@@ -106,7 +106,7 @@ static void on_signalling(const struct signalling_event *event, void *context)
     else if (event->kind == SIGNALLING_RELEASE)
         statuses_release(&evidence->statuses, event, &evidence->messages);
     else if (event->kind == SIGNALLING_MESSAGE &&
-             (event->device || event->decoded->source == SOURCE_SIP))
+             (event->device || event->decoded->protocol == PROTOCOL_SIP))
         take_message(job, event);
 }
 

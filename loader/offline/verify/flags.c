@@ -42,10 +42,10 @@ void flags_of_nas(const struct decoded_message *decoded, struct message *message
     set_name(message, decoded->name);
     message->transaction = decoded->transaction;
     message->dialog = decoded->number;
-    if (decoded->source == SOURCE_NAS_5GS)
+    if (decoded->protocol == PROTOCOL_NAS_5GS)
         message->transaction |= (uint64_t)decoded->number << 8;
     if (decoded->number)
-        message_note(message, "%s %u", decoded->source == SOURCE_NAS_5GS ? "session" : "bearer",
+        message_note(message, "%s %u", decoded->protocol == PROTOCOL_NAS_5GS ? "session" : "bearer",
                      decoded->number);
     take_report(decoded->report, reports, message);
     if (decoded->support) {

@@ -142,7 +142,7 @@ static void take_nas(struct statuses *statuses, const struct signalling_event *e
     /* A P-GW that does not know data off gets no reports (TS 24.301 6.3.10). */
     if (decoded->act == ACT_ACCEPT) {
         statuses->unsupported &= (uint16_t)~bit;
-        if (decoded->source == SOURCE_NAS_EPS && !decoded->support)
+        if (decoded->protocol == PROTOCOL_NAS_EPS && !decoded->support)
             statuses->unsupported |= bit;
     }
 }

@@ -55,18 +55,15 @@ static void on_state(void *context)
     task_due_in(&daemon->follow, 0);
 }
 
-static void on_install(void *context)
+static void on_install(bool is_of_the_file, void *context)
 {
     struct daemon *daemon = context;
 
+    if (is_of_the_file)
+        feed_tell_reload(&daemon->feed);
     daemon->modem.learned_config_due_ms = 0;
     taps_follow(&daemon->taps);
     on_state(daemon);
-}
-
-static void on_reloaded(void *daemon)
-{
-    feed_tell_reload(&((struct daemon *)daemon)->feed);
 }
 
 static void on_signalling(const struct signalling_event *event, void *daemon)
@@ -242,7 +239,7 @@ static void start_parts(struct daemon *daemon, const struct daemon_options *opti
                                          .state_folder = daemon->paths.state,
                                          .pins = daemon->pins,
                                          .on_install = on_install,
-                                         .on_reloaded = on_reloaded,
+
                                          .context = daemon,
                                          .last_good.is_wanted = options->uses_last_good};
     daemon->monitor = (struct monitor){.gate = &daemon->gate, .sessions = &core->sessions};

@@ -138,10 +138,8 @@ static void await_hooks(void *context)
         log_line("warning: %s", error.message);
     if (reload->kind == RELOAD_LEARNED)
         log_line("the card, the bearers or the network's servers changed");
-    if (is_of_the_file(reload)) {
+    if (is_of_the_file(reload))
         log_line("reloaded %s", reloader->policy_path);
-        reloader->on_reloaded(reloader->context);
-    }
     go_on_with(reload, retire);
 }
 
@@ -163,7 +161,7 @@ static void swap(struct reload *reload, const struct numbering *before)
     reloader->files = files;
     reloader->fingerprint = reload->fingerprint;
     watch_install(reloader->watch, generation);
-    reloader->on_install(reloader->context);
+    reloader->on_install(is_of_the_file(reload), reloader->context);
     go_on_with(reload, await_hooks);
 }
 

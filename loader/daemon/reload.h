@@ -43,8 +43,7 @@ struct reloader {
     const char *policy_path;
     const char *state_folder;
     const char *pins;
-    loop_callback *on_install;  /* should only make a task due */
-    loop_callback *on_reloaded; /* the policy's file is in force anew */
+    void (*on_install)(bool is_of_the_file, void *context); /* it must only take note */
     void *context;
     struct last_good last_good;
 

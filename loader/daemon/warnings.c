@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "base/clock.h"
 #include "base/log.h"
 #include "loader/report/calls.h"
 
@@ -11,6 +12,7 @@ static void warn_of_counts(struct daemon *daemon, text_list *warnings)
     const struct shared *shared = daemon->gate.instance.maps.shared.memory;
     struct expiry *expiry = &daemon->expiry;
 
+    expiry_look(expiry, clock_ms());
     taps_warn_of_counts(&daemon->taps, expiry, warnings);
     tracker_warn(&core->tracker, expiry, warnings);
     calls_warn(&core->dialogs, expiry, warnings);

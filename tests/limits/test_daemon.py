@@ -216,7 +216,6 @@ def counted_warning(test, seconds):
 
     with tapping_sip(test, clock=Clock(test)) as (daemon, link):
         send_damaged()
-        daemon.wait_nearly(2)  # the daemon looks each second
         daemon.wait_nearly(seconds)
         stands = is_shown()
         send_damaged()

@@ -22,6 +22,8 @@ struct task_handles {
 
 struct job {
     uv_work_t request;
+
+    uint64_t started_ms;
     loop_callback *work;
     loop_callback *done;
     void *context;
@@ -38,7 +40,7 @@ struct signal_handler {
     void *context;
 };
 
-static size_t running_jobs;
+static VEC(struct job *) running_jobs; /* the earliest first */
 
 static void release(uv_handle_t *handle)
 {
@@ -98,7 +100,7 @@ void loop_run_until(bool (*is_over)(void *context), void *context)
 static bool has_no_jobs(void *unused)
 {
     (void)unused;
-    return !running_jobs;
+    return !running_jobs.count;
 }
 
 void loop_finish_jobs(void)
@@ -136,6 +138,7 @@ void loop_close(void)
     uv_walk(uv_default_loop(), close_if_signal, NULL);
     uv_run(uv_default_loop(), UV_RUN_NOWAIT);
     uv_loop_close(uv_default_loop());
+    vec_free(&running_jobs);
 }
 
 static void run_if_due(struct task *task)
@@ -257,8 +260,14 @@ static void on_done(uv_work_t *request, int status)
 {
     AUTO_FREE struct job *job = request->data;
 
+    size_t kept = 0;
+
     (void)status;
-    running_jobs--;
+
+    vec_each (other, &running_jobs)
+        if (*other != job)
+            running_jobs.at[kept++] = *other;
+    running_jobs.count = kept;
     if (job->done)
         job->done(job->context);
 }
@@ -268,6 +277,12 @@ void job_start(loop_callback *work, loop_callback *done, void *context)
     struct job *job = memory_zeroed(1, sizeof(*job));
 
     *job = (struct job){.request.data = job, .work = work, .done = done, .context = context};
-    running_jobs++;
+    job->started_ms = clock_ms();
+    vec_push(&running_jobs, job);
     uv_queue_work(uv_default_loop(), &job->request, on_work, on_done);
+}
+
+uint64_t jobs_longest_ms(void)
+{
+    return running_jobs.count ? clock_ms() - running_jobs.at[0]->started_ms : 0;
 }

@@ -64,3 +64,6 @@ void task_close(struct task *task);
 
 /* Runs `work` in another thread, and then `done`, which may be NULL, on the loop. */
 void job_start(loop_callback *work, loop_callback *done, void *context);
+
+/* For how long the earliest job that has not completed has been running. */
+uint64_t jobs_longest_ms(void);

@@ -6,6 +6,8 @@
 #include "base/log.h"
 #include "loader/report/calls.h"
 
+#define STUCK_SECONDS 60
+
 static void warn_of_counts(struct daemon *daemon, text_list *warnings)
 {
     const struct core *core = &daemon->core;
@@ -70,6 +72,11 @@ void daemon_warnings(struct daemon *daemon, text_list *warnings)
     reloader_warn(&daemon->reloader, warnings);
     if (daemon->writer.failure.message[0])
         text_list_add(warnings, "the state is not saved: %s", daemon->writer.failure.message);
+    if (jobs_longest_ms() > STUCK_SECONDS * 1000)
+        text_list_add(warnings,
+                      "a reload, an import or a write to the disk has not ended in %d s; changes "
+                      "are enforced, but may not be stored yet",
+                      STUCK_SECONDS);
     if (state->dissent)
         text_list_add(warnings,
                       "the %s asked for mobile data, but \"dataoff activate\" holds until "

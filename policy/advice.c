@@ -203,7 +203,7 @@ void policy_advise(const struct policy *policy, text_list *warnings)
         bool is_local = entry->interface ? text_same(entry->interface, "lo")
                                          : prefix_is_loopback(&entry->address);
 
-        if (!entry->peers.count && !is_local && entry->source != SOURCE_SIP)
+        if (!entry->peers.count && !is_local && !source_syntax[entry->source].needs_no_peers)
             text_list_add(
                 warnings,
                 "%s:%u: anyone who can send %s here can set the status (name them under \"peers\")",

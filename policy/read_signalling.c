@@ -3,8 +3,12 @@
 #include "policy/sections.h"
 
 const char *const protocol_names[] = {"nas-5gs", "nas-eps", "gtpv2", "sbi", "gx", "sip", NULL};
-const char *const source_names[] = {"gsmtap", "ngap", "s1ap", "gtpv2", "sbi",
-                                    "gx",     "sip",  "hep",  NULL};
+
+#define AS_NAME(id, name, ...) name,
+#define AS_SYNTAX(id, name, ...) {__VA_ARGS__},
+
+const char *const source_names[] = {SOURCES(AS_NAME) NULL};
+const struct source_syntax source_syntax[] = {SOURCES(AS_SYNTAX)};
 
 enum {
     SOURCE,
@@ -20,7 +24,7 @@ static const char *const keys[] = {"source", "interface", "listen", "port", "pee
 static int read_listen(const struct document *document, const struct item *item,
                        struct signalling *entry)
 {
-    uint32_t port = entry->source == SOURCE_HEP ? 9060 : 4729;
+    uint32_t port = source_syntax[entry->source].listen_port;
 
     entry->address = (struct prefix){{127, 0, 0, 1}, 32, false};
     if (item) {
@@ -44,8 +48,8 @@ static int read_tap(struct reading *reading, const struct item *const *values,
                              "\"listen\" goes with gsmtap or hep, and not with \"interface\"");
     if (values[PORT]) {
         TRY(document_expect(document, values[PORT], "port", ITEM_TEXT));
-        if (entry->source != SOURCE_SBI || !text_to_number(values[PORT]->text, UINT16_MAX, &port) ||
-            !port)
+        if (!source_syntax[entry->source].takes_port ||
+            !text_to_number(values[PORT]->text, UINT16_MAX, &port) || !port)
             return document_fail(document, values[PORT],
                                  "bad port \"%.80s\" (only sbi takes one, from 1 to 65535)",
                                  values[PORT]->text);
@@ -81,7 +85,7 @@ static int read_entry(struct reading *reading, const struct item *item)
     TRY(read_prefixes(reading, values[PEERS], "peers", &entry->peers));
     if (values[INTERFACE])
         return read_tap(reading, values, entry);
-    if (source != SOURCE_GSMTAP && source != SOURCE_HEP)
+    if (!source_syntax[source].listen_port)
         return document_fail(document, item, "source \"%s\" needs an \"interface\"",
                              source_names[source]);
     if (values[PORT])

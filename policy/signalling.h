@@ -16,22 +16,43 @@ enum signalling_protocol {
     PROTOCOL_COUNT,
 };
 
-/* What carries them: the `source` of an entry under `signalling`. */
+enum {
+    PORT_GSMTAP = 4729,
+    PORT_HEP = 9060,
+};
+
+/* What a policy may say of a source. */
+struct source_syntax {
+    uint16_t listen_port; /* the default for `listen`; or 0, if it needs an interface */
+    bool takes_port;
+    bool needs_no_peers; /* without them, only the device itself is believed */
+};
+
+/*
+ * What carries those protocols: the `source` of an entry under `signalling`, with its syntax. How
+ * each is found and read is its row in loader/signalling/sources.c.
+ */
+#define SOURCES(X)                                  \
+    X(GSMTAP, "gsmtap", .listen_port = PORT_GSMTAP) \
+    X(NGAP, "ngap", 0)                              \
+    X(S1AP, "s1ap", 0)                              \
+    X(GTPV2, "gtpv2", 0)                            \
+    X(SBI, "sbi", .takes_port = true)               \
+    X(GX, "gx", 0)                                  \
+    X(SIP, "sip", .needs_no_peers = true)           \
+    X(HEP, "hep", .listen_port = PORT_HEP)
+
+#define SOURCE_AS_ENUM(id, ...) SOURCE_##id,
+
 enum source {
-    SOURCE_GSMTAP,
-    SOURCE_NGAP,
-    SOURCE_S1AP,
-    SOURCE_GTPV2,
-    SOURCE_SBI,
-    SOURCE_GX,
-    SOURCE_SIP,
-    SOURCE_HEP,
-    SOURCE_COUNT,
+    SOURCES(SOURCE_AS_ENUM) SOURCE_COUNT
 };
 
 /* Both end with NULL. */
 extern const char *const protocol_names[];
 extern const char *const source_names[];
+
+extern const struct source_syntax source_syntax[SOURCE_COUNT];
 
 struct signalling {
     enum source source;

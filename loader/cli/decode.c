@@ -81,7 +81,7 @@ int command_decode(const struct options *options, struct error *error)
         playback,
         (struct core_settings){.role = &role_ue, .on_signalling = print_event, .context = &job},
         &settings.devices);
-    playback_listen(playback, HEARS_ALL, true, false);
+    playback_listen(playback, SOURCES_ALL, true, false);
     playback->prints_lines = true;
     TRY(capture_open(&playback->capture, options->words.at[1], error));
     widen_output();

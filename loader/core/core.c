@@ -71,6 +71,8 @@ void core_listen(struct core *core, const struct listening *listening, struct li
                                   .reads_msrp = listening->reads_msrp,
                                   .is_capture = core->settings.is_capture,
                                   .devices = listening->devices};
+    sources_each (type, listening->sources)
+        listener->heeds_register |= type->has_sip;
     core->role->listen(core, listener);
     listener_init(listener);
 }

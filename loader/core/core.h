@@ -3,7 +3,7 @@
  * writes to the tables come out. It does no I/O and reads no clock: its user brings the packets,
  * the time and the compiled policies, and stores what it reports.
  *
- *     packet -> listener -> decoders -> tracker -> signalling event -> role -> word, sessions
+ *     packet -> dispatch -> decoders -> tracker -> signalling event -> role -> word, sessions
  *                        \-> names, dialogs -----------------------------------> learned slots
  *
  * All that a gateway and a UPF do differently is in their table of operations, struct role.
@@ -12,7 +12,7 @@
 
 #include "loader/core/ue/gateway.h"
 #include "loader/core/upf/sessions.h"
-#include "loader/signalling/listener.h"
+#include "loader/signalling/dispatch.h"
 
 struct core;
 
@@ -83,7 +83,7 @@ struct listening {
     const prefix_list *devices; /* or NULL. A UPF's are its pools. */
 };
 
-/* Makes a listener for one stream of packets, which then go in by listener.h's functions. */
+/* Makes a listener for one stream of packets, which then go in by dispatch.h's functions. */
 void core_listen(struct core *core, const struct listening *listening, struct listener *listener);
 
 /* Puts an event into force, in both rulesets. */

@@ -25,9 +25,9 @@ static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_
     if (!tap_believes(tap, packet))
         tap->taps->unknown_peers++;
     else if (tap->filter)
-        listener_take_ip(&tap->listener, &datagram);
+        dispatch_ip(&tap->listener, &datagram);
     else
-        listener_take_received(&tap->listener, tap->source, datagram);
+        dispatch_received(&tap->listener, &datagram);
 }
 
 static void on_packets(void *context)

@@ -99,9 +99,9 @@ void playback_overhear(struct playback *playback)
     if (playback->kind == FRAME_LOG) {
         datagram.payload = reader_of(record->data, record->captured);
         datagram.is_cut = record->captured < record->length;
-        listener_take_log(&playback->listener, record->link_type, datagram);
+        dispatch_log(&playback->listener, record->link_type, datagram);
     } else if (playback->is_ip && frame_ip(&playback->frame, &datagram.payload)) {
-        listener_take_ip(&playback->listener, &datagram);
+        dispatch_ip(&playback->listener, &datagram);
     }
 }
 

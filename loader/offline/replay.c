@@ -9,8 +9,6 @@
 #include "loader/core/upf/session_json.h"
 #include "policy/read.h"
 
-#define DEVICE_SOURCES (HEARS(NGAP) | HEARS(S1AP) | HEARS(GSMTAP) | HEARS(SIP) | HEARS(HEP))
-
 static void gate_free(struct replay_gate **gate)
 {
     if (!*gate)
@@ -165,7 +163,7 @@ int replay_open(struct replay *replay, const struct replay_settings *settings, s
                                          .context = replay},
                   &settings->devices);
     TRY(install(&playback->core, replay->gate, error));
-    playback_listen(playback, settings->is_of_a_device ? DEVICE_SOURCES : HEARS_ALL,
+    playback_listen(playback, settings->is_of_a_device ? sources_of_devices() : SOURCES_ALL,
                     replay->gate->engine.native.config.pools.tunnelled, settings->is_of_a_device);
     return settings->sessions_path
                ? load_sessions(&playback->core.sessions, settings->sessions_path, error)

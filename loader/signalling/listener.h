@@ -1,4 +1,7 @@
-/* Takes packets apart, and hands each message in them to its decoder. */
+/*
+ * What is known about one stream of packets: who learns from it, who the devices are, and its
+ * half-read messages. The packets go in by dispatch.h.
+ */
 #pragma once
 
 #include "loader/proto/tcp.h"
@@ -6,23 +9,12 @@
 #include "loader/signalling/names.h"
 #include "loader/signalling/tracker.h"
 
-#define HEARS(source) (1U << SOURCE_##source)
-#define HEARS_ALL ((1U << SOURCE_COUNT) - 1)
-
-enum {
-    PORT_GTPV2 = 2123,
-    PORT_DIAMETER = 3868,
-    PORT_GSMTAP = 4729,
-    PORT_HEP = 9060,
-    PORT_S1AP = 36412,
-    PORT_NGAP = 38412,
-};
-
 struct addresses;
 
-/* Each source of packets has its own, so that one cannot add to another's messages. */
+/* Each stream of packets has its own, so that one cannot add to another's messages. */
 struct listener {
-    unsigned sources; /* a bit for each whose signalling counts */
+    unsigned sources;    /* a bit for each whose signalling counts */
+    bool heeds_register; /* one of those carries SIP */
     struct tracker *tracker;
     struct names *names;     /* to learn from DNS; or NULL */
     struct dialogs *dialogs; /* to learn from SIP; or NULL */
@@ -44,12 +36,5 @@ struct listener {
 void listener_init(struct listener *listener);
 void listener_free(struct listener *listener);
 
-/* The caller sets direction, time and payload, which starts at the IP header. It is used up. */
-void listener_take_ip(struct listener *listener, struct datagram *datagram);
-
-/* The payload of a datagram that came to a socket of ours. */
-void listener_take_received(struct listener *listener, enum source source,
-                            struct datagram datagram);
-
-/* A capture's record that holds a message with no packet around it. */
-void listener_take_log(struct listener *listener, uint32_t link_type, struct datagram datagram);
+/* By the devices' addresses, unless the direction is known. */
+void listener_find_direction(const struct listener *listener, struct datagram *datagram);

@@ -30,7 +30,7 @@ bool sip_is_with_pcscf(const struct listener *listener, struct datagram *datagra
     const struct policy *policy = policy_of(listener);
     bool has_devices = listener->devices && listener->devices->count;
 
-    if (!listener->dialogs && !(listener->sources & (HEARS(SIP) | HEARS(HEP))))
+    if (!listener->dialogs && !listener->heeds_register)
         return false;
     if (has_devices && !datagram->direction)
         return false;
@@ -121,7 +121,7 @@ void sip_take(struct listener *listener, const struct datagram *datagram, struct
 
     if (dialog)
         service = dialog->state.attributes.service;
-    if (report_is_status(decoded.report) && listener->sources & (HEARS(SIP) | HEARS(HEP)))
+    if (report_is_status(decoded.report) && listener->heeds_register)
         tell(listener, signalling_event, SIGNALLING_STATUS);
     if (!listener->dialogs)
         return;

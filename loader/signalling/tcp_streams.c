@@ -2,23 +2,22 @@
 
 #include "base/scan.h"
 #include "bpf/wire.h"
-#include "loader/proto/sbi.h"
 #include "loader/signalling/msrp_stream.h"
 #include "loader/signalling/sip_listener.h"
+#include "loader/signalling/sources.h"
 
 enum stream_kind {
     STREAM_UNKNOWN,
     STREAM_DNS,
     STREAM_SIP,
-    STREAM_DIAMETER,
-    STREAM_HTTP2,
     STREAM_MSRP,
+    STREAM_OF_SOURCE, /* plus its number */
 };
 
 struct stream_delivery {
     struct listener *listener;
     const struct datagram *datagram;
-    enum stream_kind kind;
+    int kind;
 };
 
 /* Each message follows its length (RFC 1035 4.2.2). */
@@ -30,20 +29,6 @@ static void read_dns(const struct stream_delivery *delivery, struct reader *byte
         if (message.failed)
             return;
         names_overhear(delivery->listener->names, delivery->datagram, message);
-    }
-}
-
-/* What is no message is dropped. A later segment will start with one. */
-static void read_diameter(const struct stream_delivery *delivery, struct reader *bytes)
-{
-    while (bytes->left >= DIAMETER_HEADER_SIZE) {
-        size_t size = diameter_size(*bytes);
-
-        if (size > bytes->left)
-            return;
-        if (size)
-            gx_decode(*bytes, tracker_take_core, delivery->listener->tracker);
-        reader_take(bytes, size ? size : bytes->left);
     }
 }
 
@@ -121,13 +106,6 @@ static void read_sip(const struct stream_delivery *delivery, struct tcp_connecti
     }
 }
 
-static void on_http(const struct http_message *message, void *context)
-{
-    const struct stream_delivery *delivery = context;
-
-    sbi_decode(message, delivery->datagram, tracker_take_core, delivery->listener->tracker);
-}
-
 static void read_stream(void *context, const struct datagram *datagram,
                         struct tcp_connection *connection, int side)
 {
@@ -137,17 +115,14 @@ static void read_stream(void *context, const struct datagram *datagram,
 
     delivery->datagram = datagram;
     if (!connection->kind)
-        connection->kind = (int)delivery->kind;
-    if (connection->kind == STREAM_HTTP2) {
-        http2_read(connection, side, &(struct http_visitor){sbi_wants, on_http, delivery});
-        return;
-    }
+        connection->kind = delivery->kind;
     if (connection->kind == STREAM_DNS)
         read_dns(delivery, &bytes);
     else if (connection->kind == STREAM_SIP)
         read_sip(delivery, connection, side, &bytes);
-    else if (connection->kind == STREAM_DIAMETER)
-        read_diameter(delivery, &bytes);
+    else if (connection->kind >= STREAM_OF_SOURCE)
+        source_types[connection->kind - STREAM_OF_SOURCE].read(delivery->listener, datagram,
+                                                               connection, side, &bytes);
     else if (connection->kind == STREAM_MSRP)
         msrp_read(delivery->listener, datagram, connection, side, &bytes);
     else
@@ -155,19 +130,22 @@ static void read_stream(void *context, const struct datagram *datagram,
     byte_list_drop_first(stream, stream->count - bytes.left);
 }
 
-static enum stream_kind kind_of(const struct listener *listener, struct datagram *datagram,
-                                unsigned sources)
+/* A port says more than the look of a segment. */
+static int kind_of(const struct listener *listener, struct datagram *datagram, unsigned sources)
 {
     if (listener->names && datagram_has_port(datagram, PORT_DNS))
         return STREAM_DNS;
-    if (sources & HEARS(GX) && datagram_has_port(datagram, PORT_DIAMETER))
-        return STREAM_DIAMETER;
+    sources_each (type, sources)
+        if (type->tcp_port && datagram_has_port(datagram, type->tcp_port))
+            return STREAM_OF_SOURCE + (int)(type - source_types);
     if (listener->reads_msrp && datagram->direction && msrp_recognise(datagram->payload))
         return STREAM_MSRP;
     if (sip_is_on_its_port(listener, datagram))
         return STREAM_SIP;
-    return sources & HEARS(SBI) && http2_recognise(datagram->payload) ? STREAM_HTTP2
-                                                                      : STREAM_UNKNOWN;
+    sources_each (type, sources)
+        if (type->recognise && type->recognise(datagram->payload))
+            return STREAM_OF_SOURCE + (int)(type - source_types);
+    return STREAM_UNKNOWN;
 }
 
 /* Where only its content shows a connection to be SIP, most segments show no direction. */
@@ -187,9 +165,6 @@ static bool is_known(const struct listener *listener, struct datagram *datagram)
 
 void streams_take(struct listener *listener, struct datagram *datagram, unsigned sources)
 {
-    static const enum signalling_protocol protocols[] = {[STREAM_SIP] = PROTOCOL_SIP,
-                                                         [STREAM_DIAMETER] = PROTOCOL_GX,
-                                                         [STREAM_HTTP2] = PROTOCOL_SBI};
     struct tcp_segment segment;
 
     if (!datagram_open_tcp(datagram, &segment))
@@ -199,7 +174,11 @@ void streams_take(struct listener *listener, struct datagram *datagram, unsigned
 
     if (delivery.kind == STREAM_UNKNOWN && !is_known(listener, datagram))
         return;
-    if (datagram->is_cut && delivery.kind >= STREAM_SIP && delivery.kind != STREAM_MSRP)
-        tracker_unreadable(listener->tracker, protocols[delivery.kind], WHY_DAMAGED);
+    if (datagram->is_cut && delivery.kind == STREAM_SIP)
+        tracker_unreadable(listener->tracker, PROTOCOL_SIP, WHY_DAMAGED);
+    if (datagram->is_cut && delivery.kind >= STREAM_OF_SOURCE)
+        tracker_unreadable(listener->tracker,
+                           source_types[delivery.kind - STREAM_OF_SOURCE].stream_protocol,
+                           WHY_DAMAGED);
     tcp_take(&listener->tcp, datagram, &segment, read_stream, &delivery);
 }

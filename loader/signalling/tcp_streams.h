@@ -1,4 +1,4 @@
-/* The protocols that run over TCP. Private to listener.c. */
+/* The protocols that run over TCP. Private to dispatch.c. */
 #pragma once
 
 #include "loader/signalling/listener.h"

@@ -1,0 +1,128 @@
+#include "loader/signalling/dispatch.h"
+
+#include "bpf/wire.h"
+#include "loader/proto/fragments.h"
+#include "loader/proto/sctp.h"
+#include "loader/proto/tunnels.h"
+#include "loader/signalling/sip_listener.h"
+#include "loader/signalling/tcp_streams.h"
+
+static void set_time(struct listener *listener, const struct datagram *datagram)
+{
+    registry_set_time(&listener->tracker->registry, datagram->time_ms);
+}
+
+/* A message is the first source's that fits, whether that one counts or not. */
+static void on_sctp(const struct datagram *datagram, uint32_t protocol_id, void *context)
+{
+    struct listener *listener = context;
+
+    for (unsigned source = 0; source < SOURCE_COUNT; source++) {
+        const struct source_type *type = &source_types[source];
+
+        if (!type->sctp_port ||
+            (protocol_id != type->sctp_payload && !datagram_has_port(datagram, type->sctp_port)))
+            continue;
+        if (listener->sources >> source & 1)
+            type->take(listener, datagram);
+        return;
+    }
+}
+
+static bool uses_sctp(unsigned sources)
+{
+    sources_each (type, sources)
+        if (type->sctp_port)
+            return true;
+    return false;
+}
+
+/* Returns whether a source took it. */
+static bool offer_udp(struct listener *listener, const struct datagram *datagram, unsigned sources)
+{
+    sources_each (type, sources) {
+        bool fits = type->is_one_way ? datagram->to.port == type->udp_port &&
+                                           datagram->direction != DIRECTION_UPLINK
+                                     : datagram_has_port(datagram, type->udp_port);
+
+        if (type->udp_port && fits) {
+            type->take(listener, datagram);
+            return true;
+        }
+    }
+    return false;
+}
+
+void dispatch_received(struct listener *listener, const struct datagram *datagram)
+{
+    set_time(listener, datagram);
+    sources_each (type, listener->sources)
+        type->take(listener, datagram);
+}
+
+static void take_udp(struct listener *listener, struct datagram *datagram, unsigned sources)
+{
+    if (!datagram_open_udp(datagram))
+        return;
+    if (listener->names && datagram_has_port(datagram, PORT_DNS)) {
+        names_overhear(listener->names, datagram, datagram->payload);
+    } else if (listener->opens_gtpu && !datagram->is_tunnelled && datagram->to.port == PORT_GTPU) {
+        if (listener->is_capture) /* live, the wire tells it, and a forged source cannot */
+            datagram->direction = DIRECTION_UNKNOWN;
+        if (datagram_open_gtpu(datagram))
+            dispatch_ip(listener, datagram);
+    } else if (!offer_udp(listener, datagram, sources) && reader_peek(&datagram->payload) < 0x80 &&
+               sip_is_on_its_port(listener, datagram)) {
+        sip_take(listener, datagram, datagram->payload);
+    }
+}
+
+static bool open_esp(struct listener *listener, struct datagram *datagram)
+{
+    struct datagram oriented = *datagram;
+
+    if (!sip_is_with_pcscf(listener, &oriented))
+        return false;
+    if (datagram_open_esp(datagram))
+        return true;
+    if (listener->dialogs)
+        tracker_unreadable(listener->tracker, PROTOCOL_SIP,
+                           datagram->is_cut ? WHY_DAMAGED : WHY_ENCRYPTED);
+    return false;
+}
+
+void dispatch_ip(struct listener *listener, struct datagram *datagram)
+{
+    CLEANUP(byte_list_free) byte_list whole = {0};
+
+    set_time(listener, datagram);
+    if (!datagram_open_ip(datagram) ||
+        (datagram_is_fragment(datagram) && !fragments_add(&listener->fragments, datagram, &whole)))
+        return;
+    listener_find_direction(listener, datagram);
+    if (datagram->protocol == PROTO_ESP && !open_esp(listener, datagram))
+        return;
+
+    /* Nothing that a subscriber sends or gets is the core's signalling. */
+    bool is_users = datagram->is_tunnelled || datagram->is_protected ||
+                    (listener->has_subscribers && datagram->direction);
+    unsigned sources = is_users ? 0 : listener->sources;
+
+    if (datagram->protocol == PROTO_UDP)
+        take_udp(listener, datagram, sources);
+    else if (datagram->protocol == PROTO_TCP)
+        streams_take(listener, datagram, sources);
+    else if (datagram->protocol == PROTO_SCTP && uses_sctp(sources))
+        sctp_take(&listener->sctp, *datagram, on_sctp, listener);
+}
+
+void dispatch_log(struct listener *listener, uint32_t link_type, struct datagram datagram)
+{
+    enum log_content content = log_record_open(link_type, &datagram);
+
+    set_time(listener, &datagram);
+    if (content == LOG_IP)
+        dispatch_ip(listener, &datagram);
+    else
+        sources_take_logged(listener, content, &datagram, log_is_deciphered(link_type));
+}

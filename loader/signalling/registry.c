@@ -64,6 +64,7 @@ void registry_init(struct registry *registry, size_t most_devices)
 
 void registry_free(struct registry *registry)
 {
+    cache_walk_stop(&registry->sweep);
     cache_free(&registry->devices);
     cache_free(&registry->names);
 }
@@ -71,10 +72,17 @@ void registry_free(struct registry *registry)
 void registry_set_time(struct registry *registry, uint64_t now_ms)
 {
     registry->now_ms = now_ms;
-    if (now_ms < registry->swept_ms + SWEEP_MS)
-        return;
-    registry->swept_ms = now_ms;
-    cache_each (struct device, device, &registry->devices) {
+    if (!registry->sweep.cache && now_ms >= registry->swept_ms + SWEEP_MS) {
+        registry->swept_ms = now_ms;
+        cache_walk_start(&registry->sweep, &registry->devices);
+    }
+    for (int step = 0; step < REGISTRY_SWEEP_SLICE; step++) {
+        struct device *device = cache_walk_next(&registry->sweep);
+
+        if (!device) {
+            cache_walk_stop(&registry->sweep);
+            return;
+        }
         for (size_t i = device->sessions.count; i-- > 0;)
             if (!device->sessions.at[i]->serial &&
                 now_ms > device->sessions.at[i]->since_ms + REQUEST_MS)

@@ -5,6 +5,7 @@
 #include "loader/proto/core_message.h"
 
 #define DEVICE_MAX_SESSIONS 32
+#define REGISTRY_SWEEP_SLICE 32
 
 typedef VEC(struct handle) handle_list;
 
@@ -49,14 +50,18 @@ struct registry {
     struct cache names;
     uint64_t last_key;
     uint64_t now_ms;
-    uint64_t swept_ms;
+    uint64_t swept_ms; /* when the last sweep began */
+    struct cache_walk sweep;
 };
 
 /* Past the limit, the device that has been silent longest is forgotten. */
 void registry_init(struct registry *registry, size_t most_devices);
 void registry_free(struct registry *registry);
 
-/* Also forgets requests that got no answer, and devices that have long had no session. */
+/*
+ * Also forgets requests that got no answer, and devices that have long had no session. Each call
+ * looks at one slice of the devices at most, so a sweep takes as many packets as it needs.
+ */
 void registry_set_time(struct registry *registry, uint64_t now_ms);
 
 struct device *device_new(struct registry *registry);

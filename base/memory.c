@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <sys/eventfd.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -66,6 +67,13 @@ bool descriptor_is_scarce(int descriptor, int spare)
 
     return getrlimit(RLIMIT_NOFILE, &limit) == 0 &&
            (rlim_t)descriptor + (rlim_t)spare >= limit.rlim_cur;
+}
+
+bool descriptor_can_be_kept(void)
+{
+    AUTO_CLOSE int next = eventfd(0, EFD_CLOEXEC);
+
+    return next >= 0 && !descriptor_is_scarce(next, DESCRIPTORS_SPARE);
 }
 
 void *vec_grow(void *items, size_t *capacity, size_t wanted, size_t item_size)

@@ -30,6 +30,9 @@ int descriptor_take(int *descriptor);
 #define DESCRIPTORS_SPARE 24
 bool descriptor_is_scarce(int descriptor, int spare);
 
+/* Whether one more would leave that many. */
+bool descriptor_can_be_kept(void);
+
 #define VEC(type)        \
     struct {             \
         type *at;        \

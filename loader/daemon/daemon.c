@@ -44,7 +44,6 @@ static void catch_up(void *context)
     struct daemon *daemon = context;
 
     task_hasten(&daemon->follow);
-    taps_catch_up(&daemon->taps);
 }
 
 static void on_state(void *context)
@@ -229,6 +228,7 @@ static void start_parts(struct daemon *daemon, const struct daemon_options *opti
 
     daemon->settler = (struct settler){.writer = &daemon->writer,
                                        .watch = &daemon->watch,
+                                       .taps = &daemon->taps,
                                        .catch_up = catch_up,
                                        .context = daemon};
     daemon->reloader = (struct reloader){.core = core,

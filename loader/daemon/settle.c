@@ -8,14 +8,24 @@ struct settling {
     struct error error;
 };
 
-static void on_verified(int result, const struct error *error, void *context)
+static void on_tapped(int result, const struct error *error, void *context)
 {
     AUTO_FREE struct settling *settling = context;
 
-    if (result < 0)
-        complete(settling->completion, result, error);
-    else
-        complete(settling->completion, settling->result, &settling->error);
+    (void)result;
+    (void)error;
+    complete(settling->completion, settling->result, &settling->error);
+}
+
+static void on_verified(int result, const struct error *error, void *context)
+{
+    struct settling *settling = context;
+
+    if (result < 0) {
+        settling->result = result;
+        settling->error = *error;
+    }
+    taps_catch_up(settling->settler->taps, (struct completion){on_tapped, settling});
 }
 
 static void verify(void *context)

@@ -3,12 +3,14 @@
 #pragma once
 
 #include "loader/daemon/state_writer.h"
+#include "loader/daemon/taps.h"
 #include "loader/daemon/watch.h"
 
 struct settler {
     /* The owner sets these. */
     struct state_writer *writer;
     struct watch *watch;
+    struct taps *taps;
     loop_callback *catch_up; /* brings up to date what an answer may speak of */
     void *context;
 

@@ -45,12 +45,12 @@ static json_t *hosts_to_json(const struct core *core)
 
 static json_t *signalling_to_json(const struct taps *taps)
 {
-    const struct tracker *tracker = &taps->core->tracker;
+    const struct tracker *tracker = &taps->context.core->tracker;
 
-    return json_pack("{sI sI sI sI sI}", "reports", (json_int_t)taps->core->reports, "encrypted",
-                     (json_int_t)tracker->encrypted, "ciphered", (json_int_t)tracker->ciphered,
-                     "damaged", (json_int_t)tracker->damaged, "strangers",
-                     (json_int_t)taps->unknown_peers);
+    return json_pack("{sI sI sI sI sI}", "reports", (json_int_t)taps->context.core->reports,
+                     "encrypted", (json_int_t)tracker->encrypted, "ciphered",
+                     (json_int_t)tracker->ciphered, "damaged", (json_int_t)tracker->damaged,
+                     "strangers", (json_int_t)taps->context.unknown_peers);
 }
 
 static json_t *upf_to_json(const struct daemon *daemon)
@@ -86,7 +86,7 @@ int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
     json_object_update_new(
         *status, json_pack("{so? so so sI so}", "modem", modem_link_to_json(&daemon->modem),
                            "learned", learned_config_to_json(&state->learned_config), "hosts",
-                           hosts_to_json(core), "missed", (json_int_t)daemon->taps.missed,
+                           hosts_to_json(core), "missed", (json_int_t)daemon->taps.context.missed,
                            "signalling", signalling_to_json(&daemon->taps)));
     json_object_set_new(*status, "role", json_string(core->role->name));
     if (core->role->has_sessions)

@@ -1,12 +1,19 @@
 #include "loader/daemon/tap_filters.h"
 
-#include "bpf/wire.h"
+#include "bpf/hash.h"
 
 #define MOST_PORT_RANGES 32
 #define MOST_IN_TUNNEL 8
 #define FRAGMENTS "ip[6:2] & 0x3fff != 0 or ip6[6] = 44"
 #define UDP_BUT_NO_RTP "(udp and (udp[8] < 0x80 or ip6[48] < 0x80))"
 #define AUTO_PREFIXES CLEANUP(prefixes_free) prefix_list
+
+/* A filter with no addresses is short. It takes more, but no plain SIP on agreed ports. */
+struct filtering {
+    const struct policy *policy;
+    const struct names *names;
+    bool with_addresses;
+};
 
 static void prefixes_free(prefix_list *prefixes)
 {
@@ -102,9 +109,10 @@ static char *filter_for_sip(const struct filtering *how)
     return text_list_join(&kinds, " or ");
 }
 
-bool filter_lacks_pcscfs(const struct filtering *how)
+bool filter_lacks_pcscfs(const struct core *core)
 {
-    AUTO_PREFIXES pcscfs = addresses_of(how, &how->policy->ims.pcscf);
+    const struct filtering how = {core_policy(core), &core->names, true};
+    AUTO_PREFIXES pcscfs = addresses_of(&how, &how.policy->ims.pcscf);
 
     return pcscfs.count > FILTER_MAX_PREFIXES;
 }
@@ -144,7 +152,7 @@ static char *with_inner_ends(const prefix_list *pcscfs, const char *layer, unsig
     return text_format("(%s * %s[%s - 1] != 0 or %s)", extended, layer, inner, ends);
 }
 
-char *filter_for_tunnel(const struct filtering *how)
+static char *filter_for_tunnel(const struct filtering *how)
 {
     AUTO_PREFIXES pcscfs = addresses_of(how, &how->policy->ims.pcscf);
 
@@ -163,7 +171,7 @@ bool learning_needs_tap(const struct policy *policy)
     return overhears_dns(policy) || policy_has_pcscf(policy);
 }
 
-char *filter_for_learning(const struct filtering *how)
+static char *filter_for_learning(const struct filtering *how)
 {
     if (!overhears_dns(how->policy))
         return filter_for_sip(how);
@@ -176,20 +184,65 @@ char *filter_for_learning(const struct filtering *how)
     return text_format("%s or (%s)", dns, sip);
 }
 
-char *filter_for_signalling(const struct filtering *how, const struct signalling *entry)
+static char *text_for(const struct core *core, const struct signalling *entry, bool is_tunnelled,
+                      bool with_addresses)
 {
-    static const char *const filters[SOURCE_COUNT] = {
-        [SOURCE_GSMTAP] = "udp port 4729",
-        [SOURCE_NGAP] = "sctp",
-        [SOURCE_S1AP] = "sctp",
-        [SOURCE_GTPV2] = ("udp port 2123 or " FRAGMENTS),
-        [SOURCE_SBI] = "tcp",
-        [SOURCE_GX] = "sctp or tcp port 3868",
-        [SOURCE_HEP] = ("udp dst port 9060 or " FRAGMENTS),
-    };
-    AUTO_FREE char *port = text_format("tcp port %u", entry->port);
+    const struct filtering how = {core_policy(core), &core->names, with_addresses};
 
-    AUTO_FREE char *sip = entry->source == SOURCE_SIP ? filter_for_sip(how) : NULL;
+    if (is_tunnelled)
+        return filter_for_tunnel(&how);
+    if (!entry)
+        return filter_for_learning(&how);
 
-    return with_ends(how, &entry->peers, sip ? sip : entry->port ? port : filters[entry->source]);
+    AUTO_FREE char *sip = filter_for_sip(&how);
+
+    return with_ends(&how, &entry->peers, sip);
+}
+
+static struct tap_config config_for(const struct signalling *entry)
+{
+    const struct source_type *type = &source_types[entry->source];
+
+    return (struct tap_config){.udp_port = type->udp_port,
+                               .tcp_port = entry->port ? entry->port : type->tcp_port,
+                               .is_one_way = type->is_one_way,
+                               .takes_all_tcp = type->recognise && !entry->port,
+                               .takes_all_sctp = type->sctp_port != 0,
+                               .has_peers = entry->peers.count != 0,
+                               .is_udp_socket = !entry->interface};
+}
+
+static uint64_t copy_prefixes(prefix_list *copy, const prefix_list *prefixes)
+{
+    vec_each (prefix, prefixes)
+        vec_push(copy, *prefix);
+    return text_fingerprint(copy->at, copy->count * sizeof(*copy->at));
+}
+
+struct tap_filter *filter_new(const struct core *core, const struct signalling *entry,
+                              bool is_tunnelled)
+{
+    struct tap_filter *filter = memory_zeroed(1, sizeof(*filter));
+    uint64_t peers = entry ? copy_prefixes(&filter->peers, &entry->peers) : 0;
+
+    if (entry && entry->source != SOURCE_SIP) {
+        filter->config = config_for(entry);
+        filter->fingerprint =
+            hash_mix(hash_mix(text_fingerprint(&filter->config, sizeof(filter->config)), peers),
+                     copy_prefixes(&filter->pools, &core->pools));
+    } else {
+        filter->text = text_for(core, entry, is_tunnelled, true);
+        filter->spare = text_for(core, entry, is_tunnelled, false);
+        filter->fingerprint = text_fingerprint(filter->text, strlen(filter->text));
+    }
+    return filter;
+}
+
+void filter_free(struct tap_filter *filter)
+{
+    free(filter->text);
+    free(filter->spare);
+    vec_free(&filter->peers);
+    vec_free(&filter->pools);
+    free(filter);
 }

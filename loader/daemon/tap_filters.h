@@ -1,27 +1,22 @@
-/* libpcap filters for what a policy listens to. The listener checks again, so a filter may take
- * more. */
+/* The filters for what a policy listens to. The listener checks again, so a filter may take more.
+ */
 #pragma once
 
-#include "loader/signalling/names.h"
+#include "loader/core/core.h"
+#include "loader/daemon/tap_socket.h"
 
 #define FILTER_MAX_PREFIXES 32
-
-/* A filter with no addresses is short. It takes more, but no plain SIP on agreed ports. */
-struct filtering {
-    const struct policy *policy;
-    const struct names *names;
-    bool with_addresses;
-};
 
 /* Whether anything is learned on the gated interfaces. */
 bool learning_needs_tap(const struct policy *policy);
 
-/* For the gated interfaces, if so. The caller frees each. */
-char *filter_for_learning(const struct filtering *how);
-/* For SIP inside GTP-U. */
-char *filter_for_tunnel(const struct filtering *how);
-
-char *filter_for_signalling(const struct filtering *how, const struct signalling *entry);
+/*
+ * For an entry under `signalling`, or with NULL for the gated interfaces. `is_tunnelled` is for SIP
+ * inside GTP-U. The filter keeps nothing of the core's, and is not built yet.
+ */
+struct tap_filter *filter_new(const struct core *core, const struct signalling *entry,
+                              bool is_tunnelled);
+void filter_free(struct tap_filter *filter);
 
 /* Whether the P-CSCFs have too many prefixes for a filter to name them. */
-bool filter_lacks_pcscfs(const struct filtering *how);
+bool filter_lacks_pcscfs(const struct core *core);

@@ -8,7 +8,6 @@
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <linux/sock_diag.h>
-#include <pcap/pcap.h>
 #include <string.h>
 #include <sys/socket.h>
 
@@ -16,7 +15,6 @@
 #include "loader/datapath/forwarded.h"
 
 #define QUEUE_BYTES (4 << 20)
-#define NOTHING "less 0"
 
 union any_address {
     struct sockaddr any;
@@ -50,79 +48,108 @@ static int attach(int socket, const struct bpf_program *program, struct error *e
                            : fail_errno(error, "cannot set a capture filter");
 }
 
+static int build(struct tap_filter *filter, struct error *error)
+{
+    if (!filter->text)
+        return tap_program_load(&filter->config, &filter->peers, &filter->pools, error);
+    TRY(compile(filter->text, &filter->code, error));
+    return compile(filter->spare, &filter->spare_code, error);
+}
+
+void tap_filter_unbuild(struct tap_filter *filter)
+{
+    if (filter->is_built && !filter->text)
+        descriptor_release(&filter->result);
+    pcap_freecode(&filter->code);
+    pcap_freecode(&filter->spare_code);
+    filter->is_built = false;
+}
+
+static int attach_first_choice(int socket, const struct tap_filter *filter, struct error *error)
+{
+    if (filter->text)
+        return attach(socket, &filter->code, error);
+    return setsockopt(socket, SOL_SOCKET, SO_ATTACH_BPF, &filter->result, sizeof(int)) < 0
+               ? fail_errno(error, "cannot set a capture filter")
+               : 0;
+}
+
 /*
  * A socket's filters must fit in net.core.optmem_max, which is 20 KiB on Linux 6.1. While one
  * replaces another, both count.
  */
-int tap_set_filter(const struct tap_socket *tap, const char *filter, const char *spare,
-                   struct error *error)
+static int set_filter(int socket, const struct tap_filter *filter, struct error *error)
 {
-    CLEANUP(pcap_freecode) struct bpf_program wanted = {0};
-    CLEANUP(pcap_freecode) struct bpf_program shorter = {0};
+    int result = attach_first_choice(socket, filter, error);
     int unused = 0;
 
-    TRY(compile(filter, &wanted, error));
-
-    int result = attach(tap->fd, &wanted, error);
-
-    if (result != -ENOMEM)
+    if (result != -ENOMEM || !filter->text)
         return result;
-    TRY(compile(spare, &shorter, error));
-    setsockopt(tap->fd, SOL_SOCKET, SO_DETACH_FILTER, &unused, sizeof(unused));
-    if (attach(tap->fd, &wanted, error) == 0)
+    setsockopt(socket, SOL_SOCKET, SO_DETACH_FILTER, &unused, sizeof(unused));
+    if (attach(socket, &filter->code, error) == 0)
         return 0;
-    TRY(attach(tap->fd, &shorter, error));
+    TRY(attach(socket, &filter->spare_code, error));
     return 1;
 }
 
-static int open_socket(int family, int *fd, struct error *error)
+/* It takes nothing until it has another filter. */
+static int open_deaf(const struct tap_place *place, int *fd, struct error *error)
 {
+    struct bpf_insn refuse = BPF_STMT(BPF_RET | BPF_K, 0);
     int capacity = QUEUE_BYTES;
+    union any_address own = {.link = {.sll_family = AF_PACKET,
+                                      .sll_protocol = htons(ETH_P_ALL),
+                                      .sll_ifindex = place->link}};
 
-    *fd = socket(family, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (place->port)
+        own.ip = socket_address_of(&place->address, place->port);
+    *fd = socket(own.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     if (*fd < 0 || setsockopt(*fd, SOL_SOCKET, SO_RCVBUFFORCE, &capacity, sizeof(capacity)) < 0)
         return fail_errno(error, "cannot make a socket");
-    return 0;
+    TRY(attach(*fd, &(struct bpf_program){1, &refuse}, error));
+    if (bind(*fd, &own.any, sizeof(own)) == 0)
+        return 0;
+    return place->port ? fail_errno(error, "cannot listen on %s port %u",
+                                    prefix_format(&place->address).text, place->port)
+                       : fail_errno(error, "cannot bind a packet socket");
 }
 
-static int open_deaf(int link, int *fd, struct error *error)
+static int open_sockets(struct tap_socket *tap, const struct tap_place *place, bool has_decoy,
+                        struct error *error)
 {
-    union any_address address = {
-        .link = {.sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL), .sll_ifindex = link}};
-    CLEANUP(pcap_freecode) struct bpf_program nothing = {0};
-
-    TRY(open_socket(AF_PACKET, fd, error));
-    TRY(compile(NOTHING, &nothing, error));
-    TRY(attach(*fd, &nothing, error));
-    return bind(*fd, &address.any, sizeof(address.link)) < 0
-               ? fail_errno(error, "cannot bind a packet socket")
-               : 0;
+    TRY(open_deaf(place, &tap->fd, error));
+    if (!has_decoy)
+        return 0;
+    TRY(open_deaf(place, &tap->decoy, error));
+    return forwarded_divert(tap->fd, tap->decoy, error);
 }
 
-int tap_open(struct tap_socket *tap, int link, bool only_own, struct error *error)
+int tap_socket_set(struct tap_socket *tap, const struct tap_place *place, bool has_decoy,
+                   struct tap_filter *filter, struct error *error)
 {
-    *tap = (struct tap_socket){.fd = -1, .decoy = -1};
-    TRY(open_deaf(link, &tap->fd, error));
-    if (only_own) {
-        TRY(open_deaf(link, &tap->decoy, error));
-        TRY(forwarded_divert(tap->fd, tap->decoy, error));
+    if (tap->fd < 0 && !descriptor_can_be_kept())
+        return fail(error, EMFILE,
+                    "the daemon is short of descriptors (raise its limit of open files)");
+    if (!filter->is_built)
+        filter->result = build(filter, &filter->error);
+    filter->is_built = true;
+    if (filter->result < 0) {
+        *error = filter->error;
+        return filter->result;
     }
-    return 0;
+    if (tap->fd >= 0)
+        return set_filter(tap->fd, filter, error);
+
+    int result = open_sockets(tap, place, has_decoy, error);
+
+    if (result == 0)
+        result = set_filter(tap->fd, filter, error);
+    if (result < 0)
+        tap_socket_close(tap);
+    return result;
 }
 
-int tap_listen(struct tap_socket *tap, const struct prefix *address, uint16_t port,
-               struct error *error)
-{
-    union socket_address own = socket_address_of(address, port);
-
-    *tap = (struct tap_socket){.fd = -1, .decoy = -1};
-    TRY(open_socket(own.any.sa_family, &tap->fd, error));
-    if (bind(tap->fd, &own.any, sizeof(own)) < 0)
-        return fail_errno(error, "cannot listen on %s port %u", prefix_format(address).text, port);
-    return 0;
-}
-
-void tap_close(struct tap_socket *tap)
+void tap_socket_close(struct tap_socket *tap)
 {
     descriptor_release(&tap->fd);
     descriptor_release(&tap->decoy);
@@ -147,13 +174,14 @@ bool tap_read(const struct tap_socket *tap, uint8_t buffer[TAP_LARGEST], struct 
     return size >= 0;
 }
 
-uint64_t tap_take_missed(struct tap_socket *tap)
+/* A UDP socket also counts what its filter refuses, so there only a long queue shows a loss. */
+uint64_t tap_take_missed(const struct tap_socket *tap, bool is_udp, uint32_t *drops)
 {
-    uint32_t memory[SK_MEMINFO_VARS] = {[SK_MEMINFO_DROPS] = tap->dropped};
+    uint32_t memory[SK_MEMINFO_VARS] = {[SK_MEMINFO_DROPS] = *drops};
     socklen_t size = sizeof(memory);
-    uint32_t before = tap->dropped;
+    uint32_t before = *drops;
 
     getsockopt(tap->fd, SOL_SOCKET, SO_MEMINFO, memory, &size);
-    tap->dropped = memory[SK_MEMINFO_DROPS];
-    return tap->dropped - before;
+    *drops = memory[SK_MEMINFO_DROPS];
+    return is_udp && memory[SK_MEMINFO_RMEM_ALLOC] < QUEUE_BYTES ? 0 : *drops - before;
 }

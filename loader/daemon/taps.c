@@ -4,294 +4,331 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "base/clock.h"
 #include "loader/daemon/tap_filters.h"
-#include "loader/daemon/tap_trust.h"
 
-#define MOST_AT_ONCE 64 /* then other tasks get their turn */
+#define RETRY_MS 5000
 
-static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_ms)
-{
-    struct datagram datagram = {
-        .from.address = packet->sender, .time_ms = now_ms, .payload = packet->bytes};
-
-    if (!tap_is_meant_for(tap, packet))
-        return;
-    if (tap->source == SOURCE_SIP && !tap->taps->core->role->has_sessions)
-        datagram.direction = DIRECTION_UPLINK;
-    if (tap->source == SOURCE_COUNT)
-        datagram.direction =
-            packet->is_outgoing == tap->uplink_leaves ? DIRECTION_UPLINK : DIRECTION_DOWNLINK;
-    if (!tap_believes(tap, packet))
-        tap->taps->unknown_peers++;
-    else if (tap->filter)
-        dispatch_ip(&tap->listener, &datagram);
-    else
-        dispatch_received(&tap->listener, &datagram);
-}
-
-static void on_packets(void *context)
-{
-    static uint8_t buffer[TAP_LARGEST];
-    struct tap *tap = context;
-    struct taps *taps = tap->taps;
-
-    struct tap_packet packet;
-    uint64_t now_ms = clock_ms();
-
-    if (tap->source == SOURCE_HEP && !taps->core->role->has_sessions)
-        tap_find_devices(tap, now_ms);
-    for (int i = 0; i < MOST_AT_ONCE && tap_read(&tap->socket, buffer, &packet); i++)
-        take(tap, &packet, now_ms);
-    taps->missed += tap_take_missed(&tap->socket);
-}
-
-static void close_tap(struct tap *tap)
-{
-    task_stop(&tap->task);
-    tap_close(&tap->socket);
-    listener_free(&tap->listener);
-    vec_free(&tap->peers);
-    vec_free(&tap->devices);
-    free(tap->purpose);
-    free(tap->filter);
-    free(tap);
-}
-
-struct desired_tap {
-    const struct link *link;        /* or NULL, for a UDP socket */
-    const struct signalling *entry; /* or NULL, to learn */
-    bool is_tunnelled;              /* SIP inside GTP-U */
+/* What the job does for one tap, which it does not touch. */
+struct tap_change {
+    struct tap *tap;
+    struct tap_place place;
+    struct tap_socket socket;
+    bool has_decoy;
+    struct tap_filter *filter;
+    char link_name[IFNAMSIZ];
+    int result;
+    struct error error;
 };
 
-static struct filtering filtering_of(const struct taps *taps, bool with_addresses)
+struct tap_pass {
+    struct taps *taps;
+    VEC(struct tap_change) changes;
+    text_list failures;
+    completion_list waiting;
+};
+
+static const char *name_of(enum source source)
 {
-    return (struct filtering){core_policy(taps->core), &taps->core->names, with_addresses};
+    return source == TAP_LEARNS ? "DNS and SIP" : source_names[source];
 }
 
-static char *filter_of(const struct desired_tap *desired, struct filtering how)
+static void release_tap(void *entry, void *context)
 {
-    if (desired->is_tunnelled)
-        return filter_for_tunnel(&how);
-    return desired->entry ? filter_for_signalling(&how, desired->entry) : filter_for_learning(&how);
+    struct tap *tap = entry;
+    struct taps *taps = context;
+
+    tap_stop(tap);
+    if (tap->key.place.port) /* that never waits, and a new tap may want the port */
+        tap_socket_close(&tap->socket);
+    if (tap->socket.fd >= 0)
+        vec_push(&taps->unwanted, tap->socket);
 }
 
-static int follow_filter(struct tap *tap, const struct desired_tap *desired, struct error *error)
+static void close_sockets(void *context)
 {
-    AUTO_FREE char *filter = filter_of(desired, filtering_of(tap->taps, true));
+    struct taps *taps = context;
 
-    if (strcmp(tap->filter, filter) == 0)
-        return 0;
-
-    AUTO_FREE char *spare = filter_of(desired, filtering_of(tap->taps, false));
-    int result = tap_set_filter(&tap->socket, filter, spare, error);
-
-    TRY(result);
-    tap->is_cramped = result > 0;
-    free(tap->filter);
-    tap->filter = text_copy(filter);
-    return 0;
+    vec_each (socket, &taps->closing)
+        tap_socket_close(socket);
 }
 
-static int open_tap(struct taps *taps, const struct desired_tap *desired, const char *purpose,
-                    struct error *error)
+static void on_closed(void *context);
+
+static void start_closing(struct taps *taps)
 {
-    const struct signalling *entry = desired->entry;
-    struct tap *tap = memory_zeroed(1, sizeof(*tap));
-    int result =
-        desired->link
-            ? tap_open(&tap->socket, desired->link->index,
-                       entry && desired->link->index &&
-                           !(taps->core->role->has_sessions && entry->source == SOURCE_SIP),
-                       error)
-            : tap_listen(&tap->socket, &entry->address, entry->port, error);
-
-    if (result < 0) {
-        close_tap(tap);
-        return result;
-    }
-    tap->taps = taps;
-    tap->purpose = text_copy(purpose);
-    tap->filter = desired->link ? text_copy("") : NULL;
-    tap->source = entry ? entry->source : SOURCE_COUNT;
-    tap->is_loopback = desired->link && desired->link->is_loopback;
-    tap->hears_others = desired->link && !desired->link->index;
-    core_listen(taps->core,
-                &(struct listening){.sources = entry ? 1U << entry->source : 0,
-                                    .learns_names = !entry,
-                                    .learns_calls = !entry || entry->source == SOURCE_HEP,
-                                    .devices = &tap->devices},
-                &tap->listener);
-    task_start(&tap->task, tap->socket.fd, on_packets, tap);
-    vec_push(&taps->open, tap);
-    return 0;
-}
-
-static struct tap *find_unclaimed(const struct taps *taps, const char *purpose)
-{
-    vec_each (tap, &taps->open)
-        if (!(*tap)->is_wanted && strcmp((*tap)->purpose, purpose) == 0)
-            return *tap;
-    return NULL;
-}
-
-/* A failure becomes a warning. */
-static void want(struct taps *taps, const struct desired_tap *desired)
-{
-    const struct signalling *entry = desired->entry;
-    const char *what = entry ? source_names[entry->source] : "DNS and SIP";
-    AUTO_FREE char *purpose =
-        desired->link
-            ? text_format("%s %d", what, desired->link->index)
-            : text_format("%s %s %u", what, prefix_format(&entry->address).text, entry->port);
-    struct tap *tap = find_unclaimed(taps, purpose);
-    struct error error;
-    int result = 0;
-
-    if (!tap && desired->link && !desired->link->is_up)
+    if (taps->closing.count || !taps->unwanted.count)
         return;
-    if (!tap && (result = open_tap(taps, desired, purpose, &error)) == 0)
-        tap = find_unclaimed(taps, purpose);
-    if (tap && desired->link)
-        result = follow_filter(tap, desired, &error);
-    if (result < 0 || !tap) {
-        text_list_add(&taps->failures, "%s is not heard%s%s: %s", what, desired->link ? " on " : "",
-                      desired->link ? desired->link->name : "", error.message);
-        return;
-    }
-    if (desired->link && tap->is_cramped)
-        text_list_add(&taps->failures,
+    taps->closing = taps->unwanted;
+    taps->unwanted = (tap_socket_list){0};
+    job_start(close_sockets, on_closed, taps);
+}
+
+static void on_closed(void *context)
+{
+    struct taps *taps = context;
+
+    vec_free(&taps->closing);
+    start_closing(taps);
+}
+
+static void free_filters(struct taps *taps)
+{
+    vec_each (filter, &taps->filters)
+        filter_free(*filter);
+    vec_free(&taps->filters);
+}
+
+static struct tap_filter *new_filter(struct taps *taps, const struct signalling *entry,
+                                     bool is_tunnelled)
+{
+    struct tap_filter *filter = filter_new(taps->context.core, entry, is_tunnelled);
+
+    vec_push(&taps->filters, filter);
+    return filter;
+}
+
+static void warn_of_cramp(struct tap_pass *pass, const struct tap *tap, const char *link_name)
+{
+    if (tap->is_cramped)
+        text_list_add(&pass->failures,
                       "%s: the kernel has no room for a filter of %s by address, so the daemon "
                       "gets more packets, and may miss SIP outside \"ims.ports\" (run \"sysctl "
                       "net.core.optmem_max=131072\", and restart dataoff)",
-                      desired->link->name, what);
-    tap->is_wanted = true;
-    tap_find_place(tap, desired->link);
-    tap->peers.count = 0;
-    for (size_t i = 0; entry && i < entry->peers.count; i++)
-        vec_push(&tap->peers, entry->peers.at[i]);
+                      link_name, name_of(tap->key.source));
 }
 
-static bool is_n3(const struct taps *taps, const struct link *link)
+/* `link` is NULL for a UDP socket. */
+static void want(struct taps *taps, struct tap_id id, const struct link *link,
+                 struct tap_filter *filter)
 {
-    const struct interface *entry = policy_find_interface(core_policy(taps->core), link->name);
+    struct tap *tap;
 
-    return entry && entry->side == SIDE_N3;
+    id.place.link = link ? link->index : 0;
+    while ((tap = cache_find(&taps->open, &id)) && tap->is_wanted)
+        id.twin++;
+    if (!tap && link && !link->is_up)
+        return;
+    if (!tap)
+        tap_init(tap = cache_get(&taps->open, &id, 0, NULL), &taps->context);
+    tap->is_wanted = true;
+    tap_follow(tap, link, &filter->peers);
+
+    struct tap_change change = {.tap = tap,
+                                .place = id.place,
+                                .socket = tap->socket,
+                                .has_decoy = id.source == SOURCE_SIP && id.place.link &&
+                                             !taps->context.core->role->has_sessions,
+                                .filter = filter};
+
+    if (link)
+        memcpy(change.link_name, link->name, sizeof(change.link_name));
+    if (tap->filter == filter->fingerprint)
+        warn_of_cramp(taps->pass, tap, change.link_name);
+    else
+        vec_push(&taps->pass->changes, change);
+}
+
+static bool is_n3(const struct attachment *attachment)
+{
+    return attachment && attachment->entry->side == SIDE_N3;
 }
 
 static void want_signalling(struct taps *taps, const struct signalling *entry)
 {
     static const struct link all_links = {.is_up = true, .name = "the LAN"};
+    const struct core *core = taps->context.core;
+    const struct gate *gate = taps->context.gate;
+    struct tap_id id = {.source = entry->source};
+    struct tap_filter *filter = new_filter(taps, entry, false);
+    struct tap_filter *on_n3 = entry->source == SOURCE_SIP ? new_filter(taps, entry, true) : filter;
     bool is_there = false;
 
-    if ((entry->source == SOURCE_SIP || entry->source == SOURCE_HEP) &&
-        !policy_has_pcscf(core_policy(taps->core)))
-        text_list_add(&taps->failures, "%s is not heard: no P-CSCF is known yet (see ims.pcscf)",
-                      source_names[entry->source]);
-    if (entry->source == SOURCE_SIP && entry->peers.count && !taps->core->role->has_sessions)
-        want(taps, &(struct desired_tap){.link = &all_links, .entry = entry});
+    if (source_types[entry->source].has_sip && !policy_has_pcscf(core_policy(core)))
+        text_list_add(&taps->pass->failures,
+                      "%s is not heard: no P-CSCF is known yet (see ims.pcscf)",
+                      name_of(entry->source));
+    if (entry->source == SOURCE_SIP && entry->peers.count && !core->role->has_sessions)
+        want(taps, id, &all_links, filter);
     if (!entry->interface) {
-        want(taps, &(struct desired_tap){.entry = entry});
+        id.place = (struct tap_place){.address = entry->address, .port = entry->port};
+        want(taps, id, NULL, filter);
         return;
     }
-    vec_each (link, &taps->gate->links) {
+    vec_each (link, &gate->links) {
         if (fnmatch(entry->interface, link->name, 0) == 0) {
-            want(taps, &(struct desired_tap){link, entry,
-                                             entry->source == SOURCE_SIP && is_n3(taps, link)});
+            want(taps, id, link, is_n3(gate_find_attachment(gate, link->index)) ? on_n3 : filter);
             is_there = true;
         }
     }
     if (!is_there)
-        text_list_add(&taps->failures, "%s is not heard: there is no interface \"%s\" yet",
-                      source_names[entry->source], entry->interface);
-}
-
-static void close_unwanted(struct taps *taps)
-{
-
-    size_t kept = 0;
-
-    vec_each (tap, &taps->open) {
-        if ((*tap)->is_wanted) {
-            (*tap)->is_wanted = false;
-            taps->open.at[kept++] = *tap;
-        } else {
-            close_tap(*tap);
-        }
-    }
-    taps->open.count = kept;
+        text_list_add(&taps->pass->failures, "%s is not heard: there is no interface \"%s\" yet",
+                      name_of(entry->source), entry->interface);
 }
 
 static void want_learning(struct taps *taps)
 {
-    struct filtering how = filtering_of(taps, true);
+    const struct core *core = taps->context.core;
     bool are_all_tunnelled = true;
 
-    if (!learning_needs_tap(how.policy))
+    if (!learning_needs_tap(core_policy(core)))
         return;
-    vec_each (attachment, &taps->gate->attachments) {
-        struct desired_tap desired = {.link = &attachment->link,
-                                      .is_tunnelled = attachment->entry->side == SIDE_N3};
 
-        want(taps, &desired);
-        are_all_tunnelled &= desired.is_tunnelled;
+    struct tap_filter *filter = new_filter(taps, NULL, false);
+    struct tap_filter *on_n3 = new_filter(taps, NULL, true);
+
+    vec_each (attachment, &taps->context.gate->attachments) {
+        want(taps, (struct tap_id){.source = TAP_LEARNS}, &attachment->link,
+             is_n3(attachment) ? on_n3 : filter);
+        are_all_tunnelled &= is_n3(attachment);
     }
-    if (!are_all_tunnelled && filter_lacks_pcscfs(&how))
-        text_list_add(&taps->failures,
+    if (!are_all_tunnelled && filter_lacks_pcscfs(core))
+        text_list_add(&taps->pass->failures,
                       "the P-CSCFs have more than the limit of %d prefixes, so plain SIP on ports "
                       "from Security-Server opens no pinhole (write fewer and shorter prefixes, or "
                       "add those ports to \"ims.ports\")",
                       FILTER_MAX_PREFIXES);
 }
 
-static void follow(void *context)
+static void make_changes(void *context)
+{
+    struct tap_pass *pass = context;
+
+    vec_each (change, &pass->changes)
+        change->result = tap_socket_set(&change->socket, &change->place, change->has_decoy,
+                                        change->filter, &change->error);
+    vec_each (change, &pass->changes)
+        tap_filter_unbuild(change->filter);
+}
+
+/* A failure becomes a warning. A tap that was open stays so, with its old filter. */
+static void take_changes(struct taps *taps, struct tap_pass *pass)
+{
+    size_t starved = 0;
+
+    vec_each (change, &pass->changes) {
+        struct tap *tap = change->tap;
+
+        if (tap->socket.fd < 0 && change->socket.fd >= 0)
+            tap_start(tap, change->socket);
+        if (change->result >= 0) {
+            tap->filter = change->filter->fingerprint;
+            tap->is_cramped = change->result > 0;
+            warn_of_cramp(pass, tap, change->link_name);
+            continue;
+        }
+        if (change->result != -EMFILE || !starved++)
+            text_list_add(&pass->failures, "%s is not heard%s%s: %s", name_of(tap->key.source),
+                          *change->link_name ? " on " : "", change->link_name,
+                          change->error.message);
+        if (tap->socket.fd < 0)
+            cache_remove(&taps->open, tap);
+        task_due_in(&taps->follow, RETRY_MS);
+    }
+    if (starved > 1)
+        text_list_add(&pass->failures, "%zu more taps lack a descriptor", starved - 1);
+}
+
+static void let_go(struct taps *taps)
+{
+    cache_free(&taps->open);
+    start_closing(taps);
+    free_filters(taps);
+    text_list_free(&taps->failures);
+    complete_all(&taps->waiting, 0, NULL);
+}
+
+static void end_pass(void *context)
+{
+    AUTO_FREE struct tap_pass *pass = context;
+    struct taps *taps = pass->taps;
+
+    take_changes(taps, pass);
+    vec_free(&pass->changes);
+    text_list_free(&taps->failures);
+    taps->failures = pass->failures;
+    taps->pass = NULL;
+    if (taps->is_outdated)
+        taps_follow(taps);
+    if (!taps->follow.run)
+        let_go(taps);
+    complete_all(&pass->waiting, 0, NULL);
+}
+
+/* Signalling goes first, in case the descriptors run out. */
+static void start_pass(void *context)
 {
     struct taps *taps = context;
 
-    taps->name_changes = taps->core->names.changes;
-    text_list_free(&taps->failures);
-    want_learning(taps);
-    vec_each (entry, &core_policy(taps->core)->signalling)
+    if (taps->pass) {
+        taps->is_outdated = true;
+        return;
+    }
+    taps->pass = memory_zeroed(1, sizeof(*taps->pass));
+    taps->pass->taps = taps;
+    taps->is_outdated = false;
+    taps->name_changes = taps->context.core->names.changes;
+    completions_move(&taps->pass->waiting, &taps->waiting);
+    free_filters(taps);
+    vec_each (entry, &core_policy(taps->context.core)->signalling)
         want_signalling(taps, entry);
-    close_unwanted(taps);
+    want_learning(taps);
+    cache_each (struct tap, tap, &taps->open) {
+        if (tap->is_wanted)
+            tap->is_wanted = false;
+        else
+            cache_remove(&taps->open, tap);
+    }
+    start_closing(taps);
+    if (taps->pass->changes.count)
+        job_start(make_changes, end_pass, taps->pass);
+    else
+        end_pass(taps->pass);
 }
 
 void taps_start(struct taps *taps, struct core *core, const struct gate *gate)
 {
-    *taps = (struct taps){.core = core, .gate = gate};
-    task_start(&taps->follow, -1, follow, taps);
+    *taps = (struct taps){.context = {.core = core, .gate = gate},
+                          .open = CACHE_OF(struct tap, .release = release_tap, .context = taps)};
+    task_start(&taps->follow, -1, start_pass, taps);
 }
 
 void taps_follow(struct taps *taps)
 {
+    taps->is_outdated = true;
     task_due_in(&taps->follow, 0);
 }
 
 void taps_follow_names(struct taps *taps)
 {
-    if (taps->core && taps->name_changes != taps->core->names.changes &&
-        core_policy(taps->core)->ims.pcscf.hosts.count)
+    const struct core *core = taps->context.core;
+
+    if (core && taps->name_changes != core->names.changes &&
+        core_policy(core)->ims.pcscf.hosts.count)
         taps_follow(taps);
 }
 
-void taps_catch_up(struct taps *taps)
+void taps_catch_up(struct taps *taps, struct completion completion)
 {
-    task_hasten(&taps->follow);
+    if (taps->is_outdated && taps->follow.run)
+        vec_push(&taps->waiting, completion);
+    else if (taps->pass)
+        vec_push(&taps->pass->waiting, completion);
+    else
+        complete(completion, 0, NULL);
 }
 
 void taps_stop(struct taps *taps)
 {
     task_stop(&taps->follow);
-    close_unwanted(taps);
-    vec_free(&taps->open);
-    text_list_free(&taps->failures);
+    if (!taps->pass)
+        let_go(taps);
 }
 
 void taps_warn_of_counts(const struct taps *taps, struct expiry *expiry, text_list *warnings)
 {
-    if (count_is_recent(expiry, &taps->missed))
+    if (count_is_recent(expiry, &taps->context.missed))
         text_list_add(warnings,
                       "the taps had no room for %" PRIu64
                       " packets, so a status or an address may have been missed",
-                      taps->missed);
+                      taps->context.missed);
 }

@@ -1,42 +1,30 @@
-/* Listens on the gated interfaces for what the policy needs to learn, and to its signalling. */
+/*
+ * Keeps a tap on each gated interface for what the policy needs to learn, and those for its
+ * signalling. A pass works out on the loop which taps are wanted, with one filter for each entry of
+ * the policy. A job then opens the new sockets and sets the filters that have changed. Closing a
+ * packet socket takes an RCU grace period, so that is another job, which nothing waits for.
+ */
 #pragma once
 
-#include "loader/core/core.h"
-#include "loader/daemon/loop.h"
-#include "loader/daemon/tap_socket.h"
-#include "loader/datapath/gate.h"
+#include "loader/daemon/completion.h"
+#include "loader/daemon/tap.h"
 
-struct tap {
-    struct taps *taps;
-    char *purpose; /* it stays open, and keeps its half-read messages, while some tap is wanted for
-                      this */
-    char *filter;  /* NULL for a UDP socket */
-    struct tap_socket socket;
-    struct task task;
-    struct listener listener;
-    enum source source; /* SOURCE_COUNT: it learns on a gated interface */
-    prefix_list peers;
-    prefix_list devices; /* for HEP: the gateway's addresses */
-    uint64_t devices_ms;
-    bool hears_others;  /* for SIP: it takes the peers' requests as they arrive, before NAT */
-    bool is_gated;      /* its interface */
-    bool uplink_leaves; /* by that, or else it arrives */
-    bool is_loopback;
-    bool is_cramped; /* the kernel had no room for its filter, so it has one with no addresses */
-    bool is_wanted;
-};
+typedef VEC(struct tap_socket) tap_socket_list;
 
 struct taps {
-    struct core *core;
-    const struct gate *gate;
-    VEC(struct tap *) open;
+    struct tap_context context;
+    struct cache open;                /* of struct tap */
+    VEC(struct tap_filter *) filters; /* the last pass's */
+    text_list failures;               /* the same */
+    uint64_t name_changes;            /* the names' count at that pass */
 
-    uint64_t missed;
-    uint64_t unknown_peers; /* packets from peers that the policy does not name */
-
-    text_list failures;
     struct task follow;
-    uint64_t name_changes; /* the names' count when the filters were last made */
+    bool is_outdated;
+    completion_list waiting; /* for the next pass */
+    struct tap_pass *pass;   /* while its job runs */
+
+    tap_socket_list unwanted;
+    tap_socket_list closing; /* the job's */
 };
 
 void taps_start(struct taps *taps, struct core *core, const struct gate *gate);
@@ -47,9 +35,10 @@ void taps_follow(struct taps *taps);
 /* After a host name has gained or lost an address. */
 void taps_follow_names(struct taps *taps);
 
-/* Those two only make a task due. This runs it now. */
-void taps_catch_up(struct taps *taps);
+/* Completes when the taps have followed every change so far, which may be at once. */
+void taps_catch_up(struct taps *taps, struct completion completion);
 
+/* Let its jobs finish afterwards. */
 void taps_stop(struct taps *taps);
 
 void taps_warn_of_counts(const struct taps *taps, struct expiry *expiry, text_list *warnings);

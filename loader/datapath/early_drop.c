@@ -1,7 +1,6 @@
 #include "loader/datapath/early_drop.h"
 
 #include <bpf/bpf.h>
-#include <fcntl.h>
 #include <string.h>
 
 /* A port's frames are routed only if they are addressed to the bridge or bond above it. */
@@ -36,13 +35,6 @@ int early_drop_configure(const struct instance *instance, const struct generatio
     return find_router_mac(links, &early_drop->link, config->mac, note);
 }
 
-static bool can_keep_a_descriptor(int any)
-{
-    AUTO_CLOSE int next = fcntl(any, F_DUPFD_CLOEXEC, 0);
-
-    return next >= 0 && !descriptor_is_scarce(next, DESCRIPTORS_SPARE);
-}
-
 int early_hook_update(struct early_hook *hook, const struct xdp_place *place,
                       const struct gate_config *config, const struct program_maps *maps,
                       struct error *note)
@@ -51,7 +43,7 @@ int early_hook_update(struct early_hook *hook, const struct xdp_place *place,
 
     if (memcmp(config, &hook->config, sizeof(*config)) == 0)
         return 0;
-    if (!can_keep_a_descriptor(maps->tables))
+    if (!descriptor_can_be_kept())
         return fail(note, EMFILE, "%s: the daemon is short of descriptors (raise LimitNOFILE)",
                     place->link->name);
     TRY(program_load(PROGRAM_EARLY, config, maps, &program, note));

@@ -13,5 +13,6 @@ object_\name\()_end:
     object early
     object upf_xdp
     object upf_tc
+    object tap
 
     .section .note.GNU-stack, "", %progbits

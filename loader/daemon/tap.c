@@ -1,0 +1,209 @@
+#include "loader/daemon/tap.h"
+
+#include <ifaddrs.h>
+
+#include "base/clock.h"
+#include "base/socket_address.h"
+
+/* A turn reads this many packets, and then more for this long, so a backlog gets a larger share. */
+#define LEAST_AT_ONCE 16
+#define SLICE_US 2000
+
+#define DEVICES_MS 200
+
+struct address_search {
+    struct tap *tap; /* NULL once that has stopped */
+    prefix_list found;
+};
+
+static bool is_cellular(const struct attachment *attachment)
+{
+    return attachment && attachment->entry->job == JOB_EGRESS;
+}
+
+/* For SIP: it takes the peers' requests on all links as they arrive, before NAT. */
+static bool hears_others(const struct tap *tap)
+{
+    return !tap->key.place.link && !tap->key.place.port;
+}
+
+static bool hears_gateways_sip(const struct tap *tap)
+{
+    return tap->key.source == SOURCE_SIP && !tap->context->core->role->has_sessions;
+}
+
+/* False for a packet that is none of the tap's business, whoever sent it. */
+static bool is_meant_for(const struct tap *tap, const struct tap_packet *packet)
+{
+    if (hears_others(tap))
+        return !packet->is_outgoing &&
+               !is_cellular(gate_find_attachment(tap->context->gate, packet->link));
+    if (hears_gateways_sip(tap))
+        return packet->is_outgoing;
+    if (tap->key.source == SOURCE_SIP && tap->is_gated)
+        return packet->is_outgoing == tap->uplink_leaves;
+    return !(tap->is_loopback && packet->is_outgoing); /* it comes in again */
+}
+
+/* What leaves is this host's own, so there the peer may be the receiver. */
+static bool believes(const struct tap *tap, const struct tap_packet *packet)
+{
+    const struct core *core = tap->context->core;
+    struct datagram ends = {.from.address = packet->sender, .payload = packet->bytes};
+
+    if (!tap->peers->count)
+        return true;
+    if (!tap->key.place.port && !datagram_open_ip(&ends))
+        return false;
+
+    /* With the P-CSCF among the peers, a LAN host must not get in under its address. */
+    if (hears_others(tap) &&
+        names_is_among(&core->names, &core_policy(core)->ims.pcscf, &ends.from.address))
+        return false;
+    return prefix_list_contains(tap->peers, &ends.from.address) ||
+           (packet->is_outgoing && prefix_list_contains(tap->peers, &ends.to.address));
+}
+
+static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_ms)
+{
+    struct datagram datagram = {
+        .from.address = packet->sender, .time_ms = now_ms, .payload = packet->bytes};
+
+    if (!is_meant_for(tap, packet))
+        return;
+    if (hears_gateways_sip(tap))
+        datagram.direction = DIRECTION_UPLINK;
+    if (tap->key.source == TAP_LEARNS)
+        datagram.direction =
+            packet->is_outgoing == tap->uplink_leaves ? DIRECTION_UPLINK : DIRECTION_DOWNLINK;
+    if (!believes(tap, packet))
+        tap->context->unknown_peers++;
+    else if (tap->key.place.port)
+        dispatch_received(&tap->listener, &datagram);
+    else
+        dispatch_ip(&tap->listener, &datagram);
+}
+
+static void read_slice(struct tap *tap)
+{
+    static uint8_t buffer[TAP_LARGEST];
+    uint64_t now_ms = clock_ms();
+    uint64_t end_us = clock_us(CLOCK_MONOTONIC) + SLICE_US;
+    struct tap_packet packet;
+
+    tap->context->missed += tap_take_missed(&tap->socket, tap->key.place.port, &tap->drops);
+    for (int count = 1; tap_read(&tap->socket, buffer, &packet); count++) {
+        take(tap, &packet, now_ms);
+        if (count % LEAST_AT_ONCE == 0 && clock_us(CLOCK_MONOTONIC) >= end_us)
+            break;
+    }
+}
+
+static void search_addresses(void *context)
+{
+    struct address_search *search = context;
+    struct ifaddrs *all = NULL;
+
+    vec_push(&search->found, (struct prefix){.length = 32}); /* an empty list would mean all */
+    if (getifaddrs(&all) < 0)
+        return;
+    for (const struct ifaddrs *one = all; one; one = one->ifa_next) {
+        struct prefix own = socket_address_host(one->ifa_addr);
+
+        if (own.length)
+            vec_push(&search->found, prefix_of_device(&own));
+    }
+    freeifaddrs(all);
+}
+
+static void on_addresses(void *context)
+{
+    AUTO_FREE struct address_search *search = context;
+    struct tap *tap = search->tap;
+
+    if (!tap) {
+        vec_free(&search->found);
+        return;
+    }
+    vec_free(&tap->devices);
+    tap->devices = search->found;
+    tap->devices_ms = clock_ms();
+    tap->search = NULL;
+    task_watch(&tap->task, tap->socket.fd, false);
+    read_slice(tap);
+}
+
+/*
+ * A P-CSCF may mirror every subscriber's messages, and only this gateway's count. Where the uplink
+ * only arrives (a bridge before a modem), the device's addresses are not known.
+ */
+static bool lacks_devices(struct tap *tap)
+{
+    if (tap->key.source == TAP_LEARNS || !source_types[tap->key.source].is_mirror ||
+        tap->context->core->role->has_sessions || clock_ms() < tap->devices_ms + DEVICES_MS)
+        return false;
+    vec_each (attachment, &tap->context->gate->attachments)
+        if (is_cellular(attachment))
+            return true;
+    tap->devices.count = 0;
+    tap->devices_ms = clock_ms();
+    return false;
+}
+
+/* During a search, the packets wait in the socket. */
+static void on_packets(void *context)
+{
+    struct tap *tap = context;
+
+    if (!lacks_devices(tap)) {
+        read_slice(tap);
+        return;
+    }
+    task_watch(&tap->task, -1, false);
+    tap->search = memory_zeroed(1, sizeof(*tap->search));
+    tap->search->tap = tap;
+    job_start(search_addresses, on_addresses, tap->search);
+}
+
+void tap_init(struct tap *tap, struct tap_context *context)
+{
+    enum source source = tap->key.source;
+    bool learns = source == TAP_LEARNS;
+
+    tap->context = context;
+    tap->socket = NO_TAP_SOCKET;
+    core_listen(context->core,
+                &(struct listening){.sources = learns ? 0 : 1U << source,
+                                    .learns_names = learns,
+                                    .learns_calls = learns || source_types[source].is_mirror,
+                                    .devices = &tap->devices},
+                &tap->listener);
+}
+
+void tap_follow(struct tap *tap, const struct link *link, const prefix_list *peers)
+{
+    const struct attachment *attachment =
+        gate_find_attachment(tap->context->gate, tap->key.place.link);
+
+    tap->peers = peers;
+    tap->is_loopback = link && link->is_loopback;
+    tap->is_gated = attachment;
+    tap->uplink_leaves = is_cellular(attachment) == tap->context->core->role->uplink_leaves;
+    tap->listener.opens_gtpu = attachment && attachment->entry->side == SIDE_N3 &&
+                               (tap->key.source == TAP_LEARNS || tap->key.source == SOURCE_SIP);
+}
+
+void tap_start(struct tap *tap, struct tap_socket socket)
+{
+    tap->socket = socket;
+    task_start(&tap->task, socket.fd, on_packets, tap);
+}
+
+void tap_stop(struct tap *tap)
+{
+    if (tap->search)
+        tap->search->tap = NULL;
+    task_stop(&tap->task);
+    listener_free(&tap->listener);
+    vec_free(&tap->devices);
+}

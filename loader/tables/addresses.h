@@ -13,6 +13,7 @@ struct holder {
     struct upf_session *session;
     struct counter dropped; /* but for what the tables still hold */
     uint64_t serial;        /* the tracker's, or 0 */
+    uint32_t pass;          /* the cluster's last in which its bucket had the session, or 0 */
 };
 
 struct addresses {

@@ -1,12 +1,14 @@
 """Gates that share sessions and pinholes through NATS."""
+import contextlib
 import json
 import os
 import random
 import shutil
 import signal
+import sqlite3
 import time
 
-from support import sip
+from support import clients, sip
 from support.bucket import Bucket
 from support.hosts import Host, veth
 from support.lab import DEVICE, PCSCF
@@ -317,6 +319,128 @@ class OneServer(ClusterTest):
         late = self.make_gate(3)
         self.start(late)
         self.assert_agree(sessions(self.gates[0]), [*self.gates, late])
+
+
+class BulkWork(ClusterTest):
+    COUNT = 3000
+
+    def setUp(self):
+        super().setUp()
+        self.a, self.b, _ = self.gates
+
+    def lines(self, *last, count=COUNT):
+        """Sessions from 10.45.1.0 on, and then some as (id, last byte of the address)."""
+        named = [(f"bulk{n}", f"10.45.{1 + n // 256}.{n % 256}") for n in range(count)]
+        named += [(name, f"10.45.0.{host}") for name, host in last]
+        return "".join(json.dumps({"id": name, "status": "active", "ipv4": address}) + "\n" for name, address in named)
+
+    def dial(self, gate):
+        for up, message in zip([True, False, True], Call(link=sip.Bare()).dial(audio(VOICE))):
+            self.hear(gate, up, message)
+        eventually(lambda: gate.status()["calls"]["pinholes"] == 2, "the call")
+
+    def assert_both_have(self, total):
+        def is_settled():
+            states = [gate.status() for gate in (self.a, self.b)]
+            return all((each["sessions"]["total"], each["cluster"]["state"], each["cluster"]["pending"],
+                        each["cluster"]["revision"]) == (total, "current", 0, states[0]["cluster"]["revision"])
+                       for each in states)
+        eventually(is_settled, f"{total} sessions at both gates")
+
+    def import_while_the_server_is_down(self, *last):
+        """The gates first share "earlier", which has the device's address, and "switched"."""
+        server = self.start_server(0)
+        self.start(self.a, self.b)
+        put(self.a, "earlier", 2)
+        put(self.a, "switched", 9, "inactive")
+        self.assert_both_have(2)
+        server.terminate()
+        server.wait()
+        self.a.api("POST", "/v1/sessions", self.lines(*last))
+
+    def assert_order(self, *names):
+        """Of sessions' ids and "call", in the bucket."""
+        bucket = Bucket(self.hub, self.addresses[0], PASSWORD)
+        keys = {name: bucket.keys("dialog")[0] if name == "call" else f"session.{name}" for name in names}
+        self.assertEqual(sorted(names, key=lambda name: bucket.revision(keys[name])), list(names))
+
+    def test_a_switch_and_a_call_with_its_session_pass_an_import_also_after_a_restart(self):
+        self.import_while_the_server_is_down(("phone", 2))
+        self.dial(self.a)
+        put(self.a, "switched", 9)
+        self.a.stop(signal.SIGKILL)
+        self.a.start()
+        self.start_server(0)
+        self.assert_both_have(self.COUNT + 2)
+        self.assert_order("phone", "call", "bulk0")
+        self.assert_order("switched", "bulk0", f"bulk{self.COUNT - 1}")
+        self.assertTrue(self.passes(self.b, VOICE))
+
+    def test_a_call_follows_the_session_that_gave_its_address_up(self):
+        self.import_while_the_server_is_down(("earlier", 3))
+        self.dial(self.a)
+        self.start_server(0)
+        self.assert_both_have(self.COUNT + 2)
+        self.assert_order("earlier", "call", "bulk1000")
+        self.assertEqual([gate.status()["calls"]["pinholes"] for gate in (self.a, self.b)], [2, 2])
+
+    def test_a_session_that_an_import_moves_outlives_the_loss_of_its_old_address(self):
+        self.import_while_the_server_is_down(("earlier", 3))
+        put(self.a, "heir", 2)
+        self.start_server(0)
+        self.assert_both_have(self.COUNT + 3)
+        self.assert_order("heir", "bulk1000", "earlier")
+        self.assertEqual(self.b.api("GET", "/v1/sessions/earlier")["ipv4"], "10.45.0.3")
+
+    def test_an_import_that_a_crash_cuts_short_reaches_the_others_whole(self):
+        self.start_server(0)
+        self.start(self.a, self.b)
+        self.assert_both_have(0)
+        body = self.lines(count=20000).encode()
+        head = b"POST /v1/sessions HTTP/1.0\r\nContent-Length: %d\r\n\r\n" % len(body)
+        self.enterContext(clients.connect(self.a.socket, head + body))
+        eventually(lambda: self.a.status()["sessions"]["total"], "the first slice")
+        self.a.stop(signal.SIGKILL)
+        self.a.start()
+        self.assert_both_have(20000)
+
+    def test_a_gate_that_is_killed_while_it_fills_a_new_bucket_goes_on(self):
+        clustered = self.a.policy.read_text()
+        self.a.policy.write_text(policy(""))
+        self.a.start()
+        self.a.api("POST", "/v1/sessions", self.lines(count=8000))
+        self.a.stop()
+        self.a.policy.write_text(clustered)
+        server = self.start_server(0)
+        self.b.start()
+        eventually(lambda: self.b.status()["cluster"]["state"] == "current", "the bucket")
+        self.a.start()
+        eventually(lambda: self.b.status()["sessions"]["total"], "the first offers")
+        server.send_signal(signal.SIGSTOP)
+        put(self.a, "stored", 2)
+        self.a.stop(signal.SIGKILL)
+        server.send_signal(signal.SIGCONT)
+        self.a.start()
+        self.assert_both_have(8001)
+
+        def stored_identity():
+            with contextlib.closing(sqlite3.connect(self.a.dir / "sessions.db")) as database:
+                return database.execute("SELECT identity FROM bucket").fetchone()[0]
+        eventually(stored_identity, "the bucket's identity on the disk")
+
+
+class FullDisk(ClusterTest):
+    def test_a_change_that_cannot_be_stored_is_undone_at_every_gate(self):
+        a, b, _ = self.gates
+        a.use_small_disk(self, "2m")
+        self.start_server(0)
+        self.start(a, b)
+        put(a, "owner", 2)
+        self.assert_agree({"owner": (2, "active")}, [a, b])
+        filler = a.fill_disk()
+        self.assertEqual(a.request("PUT", "/v1/sessions/thief", {"status": "inactive", "ipv4": "10.45.0.2"})[0], 500)
+        filler.unlink()
+        self.assert_agree({"owner": (2, "active")}, [a, b])
 
 
 class Policy(FolderTest):

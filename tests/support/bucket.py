@@ -31,6 +31,9 @@ class Bucket:
         message = self.call("STREAM.MSG.GET", last_by_subj=f"$KV.dataoff.{key}").get("message")
         return message and base64.b64decode(message.get("data", ""))
 
+    def revision(self, key):
+        return self.call("STREAM.MSG.GET", last_by_subj=f"$KV.dataoff.{key}")["message"]["seq"]
+
     def put(self, key, value):
         assert "seq" in self.ask(f"$KV.dataoff.{key}", value)
 

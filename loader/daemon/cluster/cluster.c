@@ -5,107 +5,183 @@
 #include <sys/eventfd.h>
 
 #include "base/log.h"
-#include "base/random.h"
 #include "loader/daemon/cluster/formats.h"
-#include "loader/daemon/cluster/intake.h"
 
-/* What follows from a change of this node's own that is still on its way is part of that change. */
-static struct outbox_row row_for(const struct cluster *cluster, char *key, bool only_follows)
+#define SEND_BATCH 256
+#define NO_IDENTITY 2 /* a bucket's is odd */
+
+_Static_assert(SEND_BATCH <= BUCKET_BATCH, "the writer takes no more");
+
+static struct pending *note(struct cluster *cluster, const char *key, bool only_follows,
+                            bool is_urgent)
 {
-    const struct pending *pending = outbox_find(&cluster->outbox, key);
-    uint64_t seen =
-        pending && pending->row.seen > cluster->position ? pending->row.seen : cluster->position;
-
-    return (struct outbox_row){key, random_seed() | 1, only_follows ? seen : ALWAYS};
-}
-
-/* What a node concludes from half of the bucket may be wrong, so that waits for the rest. */
-static void queue(struct cluster *cluster, const struct pending *pending)
-{
-    if (pending->row.seen == ALWAYS || cluster->has_caught_up)
-        outbox_queue(&cluster->outbox, pending);
     if (!cluster->is_writing)
         task_due_in(&cluster->task, 0);
+    return outbox_add(&cluster->outbox, key, only_follows ? cluster->intake.position : ALWAYS,
+                      is_urgent);
 }
 
-/* Frees the key. */
-static void note(struct cluster *cluster, char *key, bool only_follows)
+/* Each node ends a call by itself when its time is up or its address goes, so that can wait. */
+static void on_dialog(const struct dialog_key *call, bool only_follows, void *context)
 {
-    struct outbox_row row = row_for(cluster, key, only_follows);
+    struct cluster *cluster = context;
+    AUTO_FREE char *key = key_of_dialog(call);
 
-    queue(cluster, outbox_add(&cluster->outbox, &row));
+    note(cluster, key, only_follows, !only_follows);
     cluster->on_unsaved(cluster->context);
-    free(key);
 }
 
-void cluster_note(struct cluster *cluster, const char *id, bool only_follows)
+/*
+ * An undo is written always: the other nodes may have written the losses that it takes back. A
+ * recovered session stays at this node, unless a user has changed it.
+ */
+static void note_session(struct cluster *cluster, const struct upf_session *change,
+                         enum change_origin origin, bool only_follows)
 {
-    if (cluster->bucket)
-        note(cluster, key_of_session(id), only_follows);
-}
+    const struct holder *holder = sessions_find(cluster->sessions, change->id);
+    AUTO_FREE char *key = key_of_session(change->id);
 
-static void on_dialog(const struct dialog_key *key, bool only_follows, void *cluster)
-{
-    note(cluster, key_of_dialog(key), only_follows);
+    if ((only_follows || origin == FROM_UNDO) && session_is_recovered(change) &&
+        !(holder && holder->pass) && !outbox_find(&cluster->outbox, key))
+        return;
+
+    const struct pending *pending =
+        note(cluster, key, only_follows, origin != FROM_BULK && origin != FROM_CLUSTER);
+
+    for (size_t i = 0; holder && i < holder->session->count; i++)
+        if (!session_has_prefix(change, &holder->session->prefixes[i]))
+            outbox_note_release(&cluster->outbox, pending, &holder->session->prefixes[i]);
 }
 
 void cluster_note_changes(struct cluster *cluster, const session_list *changes,
                           const struct change_cause *cause)
 {
-    for (size_t i = cause->origin == FROM_CLUSTER ? cause->given : 0; i < changes->count; i++)
-        cluster_note(cluster, changes->at[i]->id, i >= cause->given);
+    for (size_t i = cause->origin == FROM_CLUSTER ? cause->given : 0;
+         cluster->bucket && i < changes->count; i++)
+        note_session(cluster, changes->at[i], cause->origin, i >= cause->given);
+}
+
+/* Until a new bucket has been offered all, a restart must find it new again. */
+static uint64_t identity_to_save(const struct cluster *cluster)
+{
+    return cluster->intake.is_offering ? 0 : cluster->intake.identity;
 }
 
 bool cluster_has_rows(const struct cluster *cluster)
 {
-    return cluster->outbox.unsaved.items.count;
+    return cluster->outbox.unsaved.all.count ||
+           cluster->saved_identity != identity_to_save(cluster);
 }
 
-void cluster_take_rows(struct cluster *cluster, struct cluster_rows *rows)
+void cluster_take_rows(struct cluster *cluster, struct database_rows *rows, size_t others)
 {
-    rows->identity = cluster->identity;
-    outbox_unsaved(&cluster->outbox, &rows->outbox);
-    outbox_saved(&cluster->outbox);
+    struct outbox *outbox = &cluster->outbox;
+    const struct cache *unsaved = &outbox->unsaved.all;
+    uint64_t identity = identity_to_save(cluster);
+
+    for (size_t i = 0; unsaved->count && i < rows->sessions.count; i++) {
+        AUTO_FREE char *key = key_of_session(rows->sessions.at[i]->id);
+
+        outbox_take_row(outbox, key, &rows->cluster.outbox);
+    }
+    for (; unsaved->count && others; others--)
+        outbox_take_row(outbox, ((const struct session_id *)cache_oldest(unsaved))->id,
+                        &rows->cluster.outbox);
+    rows->cluster.is_new = identity != cluster->saved_identity && (!identity || !unsaved->count);
+    if (rows->cluster.is_new)
+        cluster->saved_identity = identity;
+    rows->cluster.identity = cluster->saved_identity;
 }
 
 void cluster_return_rows(struct cluster *cluster, const struct cluster_rows *rows)
 {
-    for (size_t i = 0; cluster->bucket && i < rows->outbox.count; i++)
-        intern(&cluster->outbox.unsaved, rows->outbox.at[i].key, strlen(rows->outbox.at[i].key) + 1,
-               NULL);
+    if (!cluster->bucket)
+        return;
+    if (rows->is_new)
+        cluster->saved_identity = NO_IDENTITY;
+    vec_each (row, &rows->outbox)
+        session_ids_add(&cluster->outbox.unsaved, row->key);
+}
+
+/* Returns the record, for its value; or NULL if the key does not go with this batch. */
+static struct bucket_record *add_record(struct cluster *cluster, struct pending *pending,
+                                        record_list *batch)
+{
+    if (!pending || pending->batch == cluster->batches || batch->count == SEND_BATCH ||
+        !outbox_may_send(&cluster->outbox, pending))
+        return NULL;
+    pending->batch = cluster->batches;
+    vec_push(batch, (struct bucket_record){.key = text_copy(pending->row.key),
+                                           .stamp = pending->row.stamp,
+                                           .seen = pending->row.seen});
+    return &batch->at[batch->count - 1];
+}
+
+static void add_session(struct cluster *cluster, struct pending *pending, record_list *batch)
+{
+    struct bucket_record *record = add_record(cluster, pending, batch);
+    char id[SESSION_MAX_ID + 1];
+    const struct holder *holder =
+        record && key_to_session(record->key, id) ? sessions_find(cluster->sessions, id) : NULL;
+
+    if (holder)
+        value_of_session(holder->session, &record->value);
+}
+
+/* The session that has the device's address, and any that gave it up. */
+static void add_sessions_at(struct cluster *cluster, const struct prefix *device,
+                            record_list *batch)
+{
+    const struct holder *holder = addresses_holder(&cluster->sessions->addresses, device);
+    AUTO_FREE char *key = holder ? key_of_session(holder->session->id) : NULL;
+
+    if (key)
+        add_session(cluster, outbox_find(&cluster->outbox, key), batch);
+    for (unsigned length = device->length; cluster->outbox.releases.count && length; length--) {
+        struct prefix prefix = prefix_cut(*device, length);
+
+        add_session(cluster, outbox_find_release(&cluster->outbox, &prefix), batch);
+    }
+}
+
+static void add_pending(struct cluster *cluster, struct pending *pending, record_list *batch)
+{
+    struct dialog_key call;
+
+    if (!key_to_dialog(pending->row.key, &call)) {
+        add_session(cluster, pending, batch);
+        return;
+    }
+
+    const struct dialog *dialog = cache_find(&cluster->dialogs->all, &call);
+    bool is_over = !dialog || dialog->state.attributes.is_ended;
+
+    if (!is_over)
+        add_sessions_at(cluster, &call.device, batch);
+
+    struct bucket_record *record = add_record(cluster, pending, batch);
+
+    if (record && is_over)
+        record->is_passing = true;
+    else if (record)
+        value_of_dialog(&dialog->state, &record->value);
 }
 
 static void send_next(struct cluster *cluster)
 {
-    record_list records = {0};
+    struct outbox *outbox = &cluster->outbox;
+    bool is_ahead = cluster->written > cluster->intake.position + SEND_BATCH;
+    size_t last = is_ahead ? QUEUE_URGENT : outbox->has_caught_up ? QUEUE_DERIVED : QUEUE_BULK;
+    record_list batch = {0};
 
-    cache_each (struct pending_key, key, &cluster->outbox.queue) {
-        const struct outbox_row *row =
-            &((struct pending *)cache_find(&cluster->outbox.all, key))->row;
-        struct bucket_record record = {
-            .key = text_copy(row->key), .stamp = row->stamp, .seen = row->seen};
-        char id[SESSION_MAX_ID + 1];
-        struct dialog_key call;
-
-        if (key_to_session(row->key, id)) {
-            const struct holder *holder = sessions_find(cluster->sessions, id);
-
-            if (holder)
-                value_of_session(holder->session, &record.value);
-        } else if (key_to_dialog(row->key, &call)) {
-            const struct dialog *dialog = cache_find(&cluster->dialogs->all, &call);
-
-            record.is_passing = !dialog || dialog->state.attributes.is_ended;
-            if (!record.is_passing)
-                value_of_dialog(&dialog->state, &record.value);
-        }
-        vec_push(&records, record);
-        if (records.count == BUCKET_BATCH)
-            break;
-    }
-    cluster->is_writing = records.count;
-    if (records.count)
-        bucket_write(cluster->bucket, &records);
+    cluster->batches++;
+    for (size_t queue = 0; queue <= last; queue++)
+        for (const struct queued *queued = cache_oldest(&outbox->queues[queue]);
+             queued && batch.count < SEND_BATCH; queued = cache_newer(queued))
+            add_pending(cluster, cache_find(&outbox->all, &queued->key), &batch);
+    cluster->is_writing = batch.count;
+    if (batch.count)
+        bucket_write(cluster->bucket, &batch);
 }
 
 /* A change stays in the outbox until it is read back, so that no older value undoes it meanwhile.
@@ -114,41 +190,17 @@ static void take_written(struct cluster *cluster, const struct bucket_record *re
 {
     struct pending *pending = outbox_find(&cluster->outbox, record->key);
 
-    if (record->is_done)
-        intake_count(cluster, record->key);
-    if (!record->is_done || !pending || pending->row.stamp != record->stamp)
+    if (!record->is_done)
+        return;
+    intake_mark(&cluster->intake, record->key);
+    if (record->revision > cluster->written)
+        cluster->written = record->revision;
+    if (!pending || pending->row.stamp != record->stamp)
         return;
     pending->revision = record->revision;
     outbox_unqueue(&cluster->outbox, pending);
-    if (record->seen != ALWAYS || record->revision <= cluster->position)
+    if (record->seen != ALWAYS || record->revision <= cluster->intake.position)
         outbox_remove(&cluster->outbox, pending);
-}
-
-/*
- * A bucket that is new to this node, or has gone back in time, is offered all that it lacks, except
- * recovered sessions: they would take the real ones' addresses.
- */
-static void start_over(struct cluster *cluster, const struct bucket_news *news)
-{
-    bool is_known = news->identity == cluster->identity && !news->has_gone_back;
-
-    cluster->identity = news->identity;
-    cluster->position = 0;
-    cluster->has_caught_up = cluster->is_current = false;
-    record_list_free(&cluster->held);
-    intake_drop_census(cluster);
-    cluster->census_end = is_known ? news->purged_end : 0;
-    if (is_known)
-        return;
-    cache_each (struct pending, pending, &cluster->outbox.all) {
-        pending->revision = 0;
-        pending->row.seen = pending->row.seen == ALWAYS ? ALWAYS : 0;
-        outbox_unqueue(&cluster->outbox, pending);
-        queue(cluster, pending);
-    }
-    cache_each (struct holder, holder, &cluster->sessions->holders)
-        if (!intake_awaits(cluster, holder->session->id) && !session_is_recovered(holder->session))
-            cluster_note(cluster, holder->session->id, true);
 }
 
 /* Each attempt may name another server, so only the first of a run of failures is told. */
@@ -161,9 +213,8 @@ static void log_reach(struct cluster *cluster, const struct error *failure)
     cluster->has_told_failure = failure->message[0];
 }
 
-static void on_news(void *context)
+static void take_news(struct cluster *cluster)
 {
-    struct cluster *cluster = context;
     struct bucket_news news;
     eventfd_t count;
 
@@ -175,22 +226,29 @@ static void on_news(void *context)
     cluster->is_writing &= !news.written.count;
     vec_each (record, &news.written)
         take_written(cluster, record);
-    if (news.starts_over)
-        start_over(cluster, &news);
+    record_list_free(&news.written);
+    /* A bucket that is lost, or has nothing more to give, leaves nothing to read back. */
+    if (news.starts_over || (news.is_current && !news.read.count))
+        cluster->written = 0;
     if (news.identity)
-        intake_read(cluster, &news);
-    if (news.is_current && !cluster->has_caught_up) {
-        cluster->has_caught_up = true;
-        cache_each (struct pending, pending, &cluster->outbox.all)
-            if (pending->row.seen != ALWAYS)
-                queue(cluster, pending);
-    }
+        intake_take(&cluster->intake, &news);
+}
+
+static void run(void *context)
+{
+    struct cluster *cluster = context;
+
+    /* A start that fails before its first ruleset still turns the loop, to close. */
+    if (!cluster->sessions->addresses.policy)
+        return;
+    if (!intake_is_busy(&cluster->intake))
+        take_news(cluster);
+    if (intake_slice(&cluster->intake) || outbox_forget_releases(&cluster->outbox))
+        task_due_in(&cluster->task, 0);
     if (cluster_has_rows(cluster))
         cluster->on_unsaved(cluster->context);
-    if (!cluster->is_writing)
+    if (!cluster->is_writing && !intake_is_busy(&cluster->intake))
         send_next(cluster);
-    record_list_free(&news.written);
-    record_list_free(&news.read);
 }
 
 int cluster_open(struct cluster *cluster, const struct cluster_settings *settings,
@@ -202,13 +260,17 @@ int cluster_open(struct cluster *cluster, const struct cluster_settings *setting
         return 0;
     outbox_init(&cluster->outbox);
     cluster_settings_copy(&cluster->settings, settings);
-    task_start(&cluster->task, eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), on_news, cluster);
+    task_start(&cluster->task, eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), run, cluster);
     if (cluster->task.fd < 0)
         return fail_errno(error, "cannot make an eventfd");
     TRY(database_read_cluster(database, &stored, error));
-    cluster->identity = stored.identity;
+    cluster->saved_identity = stored.identity;
+    cluster->intake = (struct intake){.sessions = cluster->sessions,
+                                      .dialogs = cluster->dialogs,
+                                      .outbox = &cluster->outbox,
+                                      .identity = stored.identity};
     vec_each (row, &stored.outbox)
-        queue(cluster, outbox_restore(&cluster->outbox, row));
+        outbox_restore(&cluster->outbox, row);
     cluster->dialogs->on_change = on_dialog;
     cluster->dialogs->context = cluster;
     error_write(&cluster->failure, "not connected yet");
@@ -222,9 +284,8 @@ void cluster_close(struct cluster *cluster)
     cluster->dialogs->on_change = NULL;
     bucket_close(cluster->bucket);
     task_close(&cluster->task);
+    intake_free(&cluster->intake);
     outbox_free(&cluster->outbox);
-    record_list_free(&cluster->held);
-    intake_drop_census(cluster);
     cluster_settings_free(&cluster->settings);
     *cluster = (struct cluster){0};
 }
@@ -232,13 +293,16 @@ void cluster_close(struct cluster *cluster)
 json_t *cluster_to_json(const struct cluster *cluster)
 {
     const char *failure = cluster->failure.message[0] ? cluster->failure.message : NULL;
-    const char *state = failure ? "unreachable" : cluster->is_current ? "current" : "catching-up";
+    const struct intake *intake = &cluster->intake;
+    bool is_current = intake->is_current && !intake_is_busy(intake) && !intake->walk.cache &&
+                      !intake->calls.records.count;
+    const char *state = failure ? "unreachable" : is_current ? "current" : "catching-up";
 
     if (!cluster->bucket)
         return json_null();
     return json_pack("{ss ss sI sI sI ss?}", "state", state, "bucket", cluster->settings.bucket,
-                     "revision", (json_int_t)cluster->position, "pending",
-                     (json_int_t)cluster->outbox.all.count, "refused", (json_int_t)cluster->refused,
+                     "revision", (json_int_t)intake->position, "pending",
+                     (json_int_t)cluster->outbox.all.count, "refused", (json_int_t)intake->refused,
                      "error", failure);
 }
 
@@ -249,9 +313,9 @@ void cluster_warn(const struct cluster *cluster, text_list *warnings)
                       "NATS is unreachable (%s): this node enforces what it has, and holds %zu "
                       "changes for the others",
                       cluster->failure.message, cluster->outbox.all.count);
-    if (cluster->refused)
+    if (cluster->intake.refused)
         text_list_add(warnings,
                       "%" PRIu64
                       " values in the cluster's bucket are not in force here; the last is %s",
-                      cluster->refused, cluster->refusal.message);
+                      cluster->intake.refused, cluster->intake.refusal.message);
 }

@@ -18,13 +18,11 @@ static char *key_of(const char *kind, const char *name)
 
     byte_list_add(&key, kind, strlen(kind));
     for (; *name; name++) {
-        char escaped[4];
+        char escaped[4] = {*name};
 
-        snprintf(escaped, sizeof(escaped), "=%02X", (uint8_t)*name);
-        if (isalnum((uint8_t)*name) || strchr("-/_", *name))
-            byte_list_add(&key, name, 1);
-        else
-            byte_list_add(&key, escaped, 3);
+        if (!isalnum((uint8_t)*name) && !strchr("-/_", *name))
+            snprintf(escaped, sizeof(escaped), "=%02X", (uint8_t)*name);
+        byte_list_add(&key, escaped, strlen(escaped));
     }
     return key.at;
 }

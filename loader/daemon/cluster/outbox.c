@@ -1,16 +1,17 @@
 #include "loader/daemon/cluster/outbox.h"
 
-#include <string.h>
-
-#include "base/hash.h"
 #include "base/random.h"
-#include "base/text.h"
 
-struct queued {
-    struct pending_key key;
+/* A stamp is random but for two bits. It is stored, so a change is still urgent after a restart. */
+#define STAMP_VALID 1U
+#define STAMP_URGENT 2U
+
+struct release {
+    struct prefix key;
+    struct holder_key by;
 };
 
-static void release(void *entry, void *context)
+static void free_key(void *entry, void *context)
 {
     (void)context;
     free(((struct pending *)entry)->row.key);
@@ -18,81 +19,157 @@ static void release(void *entry, void *context)
 
 void outbox_init(struct outbox *outbox)
 {
-    *outbox = (struct outbox){.all = CACHE_OF(struct pending, .release = release),
-                              .queue = CACHE_OF(struct queued, .limit = 0),
-                              .seed = random_seed()};
+    *outbox = (struct outbox){.all = CACHE_OF(struct pending, .release = free_key),
+                              .releases = CACHE_OF(struct release, .limit = 0)};
+    for (size_t i = 0; i < OUTBOX_QUEUES; i++)
+        outbox->queues[i] = CACHE_OF(struct queued, .limit = 0);
+    session_ids_init(&outbox->unsaved);
 }
 
 void outbox_free(struct outbox *outbox)
 {
     cache_free(&outbox->all);
-    cache_free(&outbox->queue);
-    outbox_saved(outbox);
-}
-
-static struct pending_key hash_of(const struct outbox *outbox, const char *key)
-{
-    struct pending_key hash;
-
-    for (size_t i = 0; i < COUNT_OF(hash.hashes); i++)
-        hash.hashes[i] = hash_bytes(outbox->seed * (2 * i + 1), (const uint8_t *)key, strlen(key));
-    return hash;
+    for (size_t i = 0; i < OUTBOX_QUEUES; i++)
+        cache_free(&outbox->queues[i]);
+    cache_free(&outbox->releases);
+    cache_free(&outbox->unsaved.all);
 }
 
 struct pending *outbox_find(const struct outbox *outbox, const char *key)
 {
-    struct pending_key hash = hash_of(outbox, key);
+    struct holder_key hash = holder_key_of(outbox->unsaved.seeds, key);
 
     return cache_find(&outbox->all, &hash);
 }
 
-struct pending *outbox_restore(struct outbox *outbox, const struct outbox_row *row)
+static uint64_t new_stamp(bool is_urgent)
 {
-    struct pending_key hash = hash_of(outbox, row->key);
-    struct pending *pending = cache_get(&outbox->all, &hash, 0, NULL);
-    char *key = pending->row.key ? pending->row.key : text_copy(row->key);
-
-    *pending = (struct pending){hash, {key, row->stamp, row->seen}, 0};
-    outbox_unqueue(outbox, pending);
-    return pending;
+    return (random_seed() & ~(uint64_t)STAMP_URGENT) | STAMP_VALID | (is_urgent ? STAMP_URGENT : 0);
 }
 
-struct pending *outbox_add(struct outbox *outbox, const struct outbox_row *row)
+void pending_restamp(struct pending *pending)
 {
-    intern(&outbox->unsaved, row->key, strlen(row->key) + 1, NULL);
-    return outbox_restore(outbox, row);
-}
-
-void outbox_remove(struct outbox *outbox, struct pending *pending)
-{
-    intern(&outbox->unsaved, pending->row.key, strlen(pending->row.key) + 1, NULL);
-    outbox_unqueue(outbox, pending);
-    cache_remove(&outbox->all, pending);
-}
-
-void outbox_queue(struct outbox *outbox, const struct pending *pending)
-{
-    cache_get(&outbox->queue, &pending->key, 0, NULL);
+    pending->row.stamp = new_stamp(pending->row.stamp & STAMP_URGENT);
 }
 
 void outbox_unqueue(struct outbox *outbox, const struct pending *pending)
 {
-    cache_remove(&outbox->queue, cache_find(&outbox->queue, &pending->key));
+    for (size_t i = 0; i < OUTBOX_QUEUES; i++)
+        cache_remove(&outbox->queues[i], cache_find(&outbox->queues[i], &pending->key));
 }
 
-void outbox_unsaved(const struct outbox *outbox, outbox_rows *rows)
+static bool is_queued(const struct outbox *outbox, const struct holder_key *key)
 {
-    for (uint32_t i = 0; i < outbox->unsaved.items.count; i++) {
-        const char *key = interned_bytes(&outbox->unsaved, i);
-        const struct pending *pending = outbox_find(outbox, key);
-        struct outbox_row row = pending ? pending->row : (struct outbox_row){0};
+    for (size_t i = 0; i < OUTBOX_QUEUES; i++)
+        if (cache_find(&outbox->queues[i], key))
+            return true;
+    return false;
+}
 
-        row.key = text_copy(key);
-        vec_push(rows, row);
+bool outbox_may_send(const struct outbox *outbox, const struct pending *pending)
+{
+    return is_queued(outbox, &pending->key) &&
+           (outbox->has_caught_up || !cache_find(&outbox->queues[QUEUE_DERIVED], &pending->key));
+}
+
+static void enqueue(struct outbox *outbox, struct pending *pending)
+{
+    bool is_derived = pending->row.seen != ALWAYS;
+    enum outbox_queue queue = is_derived ? QUEUE_DERIVED : QUEUE_BULK;
+
+    if (pending->row.stamp & STAMP_URGENT && (!is_derived || outbox->has_caught_up))
+        queue = QUEUE_URGENT;
+    pending->revision = 0;
+    outbox_unqueue(outbox, pending);
+    cache_get(&outbox->queues[queue], &pending->key, 0, NULL);
+}
+
+static struct pending *get(struct outbox *outbox, const char *key)
+{
+    struct holder_key hash = holder_key_of(outbox->unsaved.seeds, key);
+    struct pending *pending = cache_get(&outbox->all, &hash, 0, NULL);
+
+    if (!pending->row.key)
+        pending->row.key = text_copy(key);
+    return pending;
+}
+
+void outbox_restore(struct outbox *outbox, const struct outbox_row *row)
+{
+    struct pending *pending = get(outbox, row->key);
+
+    pending->row.stamp = row->stamp;
+    pending->row.seen = row->seen;
+    enqueue(outbox, pending);
+}
+
+struct pending *outbox_add(struct outbox *outbox, const char *key, uint64_t seen, bool is_urgent)
+{
+    struct pending *pending = get(outbox, key);
+
+    pending->row.stamp = new_stamp(is_urgent || pending->row.stamp & STAMP_URGENT);
+    if (seen > pending->row.seen)
+        pending->row.seen = seen;
+    enqueue(outbox, pending);
+    session_ids_add(&outbox->unsaved, key);
+    return pending;
+}
+
+void outbox_remove(struct outbox *outbox, struct pending *pending)
+{
+    session_ids_add(&outbox->unsaved, pending->row.key);
+    outbox_unqueue(outbox, pending);
+    cache_remove(&outbox->all, pending);
+}
+
+void outbox_reset(struct outbox *outbox, struct pending *pending)
+{
+    if (pending->row.seen != ALWAYS) {
+        pending->row.seen = 0;
+        session_ids_add(&outbox->unsaved, pending->row.key);
     }
+    enqueue(outbox, pending);
 }
 
-void outbox_saved(struct outbox *outbox)
+void outbox_note_release(struct outbox *outbox, const struct pending *pending,
+                         const struct prefix *prefix)
 {
-    interner_free(&outbox->unsaved);
+    if (!outbox_find_release(outbox, prefix))
+        ((struct release *)cache_get(&outbox->releases, prefix, 0, NULL))->by = pending->key;
+}
+
+struct pending *outbox_find_release(const struct outbox *outbox, const struct prefix *prefix)
+{
+    const struct release *release = cache_find(&outbox->releases, prefix);
+
+    return release && is_queued(outbox, &release->by) ? cache_find(&outbox->all, &release->by)
+                                                      : NULL;
+}
+
+bool outbox_forget_releases(struct outbox *outbox)
+{
+    for (size_t i = 0; i < BUCKET_BATCH; i++) {
+        struct release *release = cache_oldest(&outbox->releases);
+
+        if (!release || is_queued(outbox, &release->by))
+            return false;
+        cache_remove(&outbox->releases, release);
+    }
+    return true;
+}
+
+void outbox_take_row(struct outbox *outbox, const char *key, outbox_rows *rows)
+{
+    struct session_id *unsaved = session_ids_find(&outbox->unsaved, key);
+
+    if (!unsaved)
+        return;
+
+    const struct pending *pending = cache_find(&outbox->all, &unsaved->key);
+    struct outbox_row row = pending ? pending->row : (struct outbox_row){0};
+
+    row.key = unsaved->id;
+    unsaved->id = NULL;
+    vec_push(rows, row);
+    cache_remove(&outbox->unsaved.all, unsaved);
 }

@@ -108,7 +108,8 @@ static int start_consumer(struct follower *follower)
         *news = (struct bucket_news){.identity = identity,
                                      .starts_over = true,
                                      .has_gone_back = has_gone_back || news->has_gone_back,
-                                     .purged_end = purge.through ? last : 0};
+                                     .is_purged = purge.through,
+                                     .end = last};
         follower->position = 0;
     }
     follower->purged = purge.through;

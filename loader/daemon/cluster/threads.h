@@ -4,7 +4,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "loader/daemon/cluster/bucket.h"
+#include "loader/daemon/cluster/records.h"
 #include "loader/daemon/cluster/wire.h"
 
 #define RETRY_MS 250

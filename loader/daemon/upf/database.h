@@ -22,6 +22,7 @@ typedef VEC(struct outbox_row) outbox_rows;
 
 struct cluster_rows {
     uint64_t identity; /* of the bucket; 0 after a change that was made alone */
+    bool is_new;       /* the identity is worth a commit by itself */
     outbox_rows outbox;
 };
 

@@ -81,8 +81,12 @@ static void take_success(struct session_store *store)
         session_store_seal(store, NULL);
         bulk_dispose(import);
     }
+
+    bool is_behind = store->import || !session_store_keeps_up(store) ||
+                     store->rows.cluster.outbox.count >= BULK_ROWS;
+
     if (store->unsaved.all.count || store->is_imported || cluster_has_rows(store->cluster))
-        task_due_in(&store->task, store->import || !session_store_keeps_up(store) ? 0 : SAVE_MS);
+        task_due_in(&store->task, is_behind ? 0 : SAVE_MS);
 }
 
 static void on_committed(void *context)
@@ -109,7 +113,8 @@ static void commit(void *context)
     struct session_store *store = context;
     const struct database_rows *rows = &store->rows;
 
-    store->result = rows->sessions.count || rows->cluster.outbox.count || rows->seal.change
+    store->result = rows->sessions.count || rows->cluster.outbox.count || rows->cluster.is_new ||
+                            rows->seal.change
                         ? database_write(&store->database, rows, &store->error)
                         : 0;
     if (store->result == 0 && rows->seal.change == SEAL_REMOVED)
@@ -151,7 +156,7 @@ static void begin_commit(void *context)
         vec_push(&rows->sessions, copy_of(store->sessions, entry->id));
         cache_remove(unsaved, entry);
     }
-    cluster_take_rows(store->cluster, &rows->cluster);
+    cluster_take_rows(store->cluster, rows, unsaved->count ? 0 : BULK_ROWS);
     if (!unsaved->count && store->import)
         take_seal(store, &rows->seal);
     if (!unsaved->count) {

@@ -83,6 +83,12 @@ $(BUILD)/tests/%_test: $(BUILD)/tests/%_test.o $(call objects,$(wildcard tests/s
 $(BUILD)/tests/fuzz/targets: $(call objects,$(wildcard tests/fuzz/*.c)) $(filter-out %/main.o,$(COMMANDS)) $(LIBRARY)
 	$(LINK) -fsanitize=fuzzer $(patsubst %,-Xlinker --wrap=%,poll send recv pins_read_block policy_compile)
 
+# One build without sanitizers serves every build of the daemon.
+HOLD = $(BUILD)/tests/preload/hold.so
+$(HOLD): tests/preload/hold.c
+	@mkdir -p $(@D)
+	$(CC) $(HOST_FLAGS) $(WARNINGS) $(LDFLAGS) -shared -fPIC -o $@ $<
+
 # The same source under another table layout, to upgrade to. Only pins.c reads the version.
 $(BUILD)/tests/other-layout: loader/datapath/pins.c $(COMMANDS) $(LIBRARY)
 	@mkdir -p $@.include/bpf
@@ -96,7 +102,7 @@ $(RELEASE):
 
 units: $(UNITS)
 
-bench-programs: all $(addprefix $(BUILD)/bench/,empty.bpf.o packet/runner packet/feed.bpf.o packet/plain.bpf.o)
+bench-programs: all $(HOLD) $(addprefix $(BUILD)/bench/,empty.bpf.o packet/runner packet/feed.bpf.o packet/plain.bpf.o)
 
 test-programs: bench-programs $(BUILD)/tests/other-layout $(RELEASE)
 	$(MAKE) BUILD=$(BUILD)/sanitized SANITIZE='$(SANITIZERS)' CFLAGS='-O1 -g' all units

@@ -110,13 +110,15 @@ class Node:
             fcntl.ioctl(self.own, SIOCSIFFLAGS, struct.pack("16sH22x", name.encode(), IFF_UP))
             yield name
 
-    def policy(self, more="", exempt="", sources=""):
+    def policy(self, more="", exempt="", sources="", flows=""):
         return f"""version: 1
 {self.role}
 home: [001-01]
 ims: {{pcscf: {PCSCF}}}
 signalling: [{{source: gtpv2, interface: ctl0, peers: [{RADIO}, {CORE}]}}, {sources}]
-services: {{device-management: {{remote: {DM}}}}}
+services:
+  device-management:
+  - {{remote: {DM}}}{flows}
 exempt: {{home: [{exempt}]}}
 {more}
 """

@@ -6,7 +6,7 @@
 #include "base/socket_address.h"
 
 /* A turn reads this many packets, and then more for this long, so a backlog gets a larger share. */
-#define LEAST_AT_ONCE 16
+#define LEAST_AT_ONCE 64
 #define SLICE_US 2000
 
 #define DEVICES_MS 200

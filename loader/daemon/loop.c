@@ -244,9 +244,10 @@ void task_stop(struct task *task)
 
 void task_close(struct task *task)
 {
-    AUTO_CLOSE int fd = task->handles ? task->fd : -1;
+    int fd = task->handles ? task->fd : -1;
 
     task_stop(task);
+    descriptor_release(&fd);
 }
 
 static void on_work(uv_work_t *request)

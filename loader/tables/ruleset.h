@@ -14,8 +14,6 @@
  */
 #pragma once
 
-#include <stdatomic.h>
-
 #include "loader/tables/learned.h"
 #include "policy/compile/compile.h"
 
@@ -44,6 +42,5 @@ struct rulesets {
 /* Names the list in force, or LIST_INACTIVE. Every CPU sees it before this returns. */
 static inline void block_set_word(void *block, uint32_t word)
 {
-    ((volatile struct tables_head *)block)->word = word;
-    atomic_thread_fence(memory_order_seq_cst);
+    __atomic_store_n(&((struct tables_head *)block)->word, word, __ATOMIC_SEQ_CST);
 }

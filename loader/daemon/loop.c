@@ -1,5 +1,6 @@
 #include "loader/daemon/loop.h"
 
+#include <malloc.h>
 #include <sys/resource.h>
 #include <uv.h>
 
@@ -11,6 +12,8 @@
 
 /* Each part has at most one job that can wait, so no job ever queues behind a stalled one. */
 #define JOB_THREADS "8"
+
+#define OWN_MAPPING_BYTES (64 << 10)
 
 /* libuv lets go of a handle only in a later turn, so these cannot live in the task. */
 struct task_handles {
@@ -68,6 +71,11 @@ int loop_open(struct error *error)
         descriptors.rlim_cur = descriptors.rlim_max;
         setrlimit(RLIMIT_NOFILE, &descriptors);
     }
+#ifdef M_MMAP_THRESHOLD
+    /* glibc would raise this after the first compile, and then keep as much again for each job
+     * thread. */
+    mallopt(M_MMAP_THRESHOLD, OWN_MAPPING_BYTES);
+#endif
     if (!uv_default_loop())
         return fail(error, EIO, "cannot start the event loop");
     /* libuv reads this for its first job. No child should inherit it. */

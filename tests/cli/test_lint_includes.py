@@ -34,7 +34,8 @@ class LintIncludes(FolderTest):
 
     def test_an_include_that_points_the_wrong_way_is_named(self):
         for name, included, words in [
-            ("loader/core/ue/state.c", "loader/daemon/state_file.h", "loader/core may not include loader/daemon/state_file.h"),
+            ("loader/core/ue/state.c", "loader/daemon/state_file.h",
+             "loader/core may not include loader/daemon/state_file.h"),
             ("policy/read.c", "policy/compile/rules.h", "the model may not include"),
             ("loader/proto/sip.c", "policy/policy.h", "a decoder may not include"),
             ("policy/read.c", "<bpf/bpf.h>", "policy may not call libbpf"),

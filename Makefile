@@ -74,8 +74,8 @@ $(BUILD)/%.o: %.c
 	@mkdir -p $(@D)
 	$(CC) $(HOST_FLAGS) $(WARNINGS) -MMD -MP -c $< -o $@
 
-$(BUILD)/bench/packet/runner: $(call objects,$(addprefix bench/packet/,runner.c subjects.c calls.c)) $(LIBRARY)
-	$(LINK)
+$(BUILD)/bench/packet/runner: $(call objects,$(filter-out %.bpf.c,$(wildcard bench/packet/*.c))) $(LIBRARY)
+	$(LINK) -Wl,--wrap=bpf_object__load
 
 $(BUILD)/tests/%_test: $(BUILD)/tests/%_test.o $(call objects,$(wildcard tests/support/*.c)) $(LIBRARY)
 	$(LINK) -lcmocka

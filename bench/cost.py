@@ -31,7 +31,7 @@ def common() -> None:
         "IPv4, varied": (1.5, varied(gate, 4), ALL),
         "IPv6, varied": (1.7, varied(gate, 6), ALL),
     }
-    outcome = jobs.run(gate, [(work, subjects) for _, work, subjects in works.values()], CALLS)
+    outcome = jobs.run(gate, [(work, subjects) for _, work, subjects in works.values()], calls=CALLS)
     publish("cost", "A packet's cost with 50 flows, as a multiple of the empty program's: median (quartiles)", [
         {"Work": name, "Target": target, "Empty, ns": timings["XDP"].empty_ns, "Added, ns": timings["XDP"].added_ns,
          **{subject: timing.ratio for subject, timing in timings.items()}}
@@ -66,7 +66,7 @@ def rare() -> None:
         "A first fragment behind 8 IPv6 headers, to a relay":
             repeated(gate, ip(DEVICES[6], "2001:db8:5::64", TCP, body[:1200], extensions=EXTENSIONS, fragment=(7, 0, True))),
     }
-    outcome = jobs.run(gate, [(work, GATE) for work in works.values()], CALLS)
+    outcome = jobs.run(gate, [(work, GATE) for work in works.values()], calls=CALLS)
     publish("rare", "Rarer packets, as multiples of the empty program (the slowest has a target of 12)", [
         {"Work": name, **{subject: timing.ratio for subject, timing in timings.items()}} for name, timings in zip(works, outcome.timings)])
 

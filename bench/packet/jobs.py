@@ -67,8 +67,8 @@ def timing_of(rounds: list[list[float]]) -> Timing:
                   Spread.of([before for before, _, _ in rounds]).median)
 
 
-def run(reference: Reference, works: Sequence[tuple[Work, Sequence[str]]], calls: int = 0, sessions: int = 0, one_in: int = 1,
-        every_variant: bool = False) -> Outcome:
+def submit(reference: Reference, works: Sequence[tuple[Work, Sequence[str]]], calls: int = 0, sessions: int = 0, one_in: int = 1,
+           every_variant: bool = False, interpret: bool = False) -> dict[str, Any]:
     """Each work comes with the subjects that get it."""
     with tempfile.TemporaryDirectory() as folder:
         def stored(content: bytes) -> str:
@@ -77,12 +77,17 @@ def run(reference: Reference, works: Sequence[tuple[Work, Sequence[str]]], calls
             return file.name if content else ""
 
         job = {"policy": stored(reference.text.encode()), "calls": calls, "sessions": sessions, "one_in": one_in, "every_variant": every_variant,
-               "rounds": ROUNDS, "repeat": LAPS * PACKETS, "empty": str(BUILD / "bench/empty.bpf.o"), "front": str(BUILD / "bench/packet/feed.bpf.o"),
+               "interpret": interpret, "rounds": 1 if interpret else ROUNDS, "repeat": LAPS * PACKETS, "empty": str(BUILD / "bench/empty.bpf.o"), "front": str(BUILD / "bench/packet/feed.bpf.o"),
                "baselines": [{**baseline, "fills": {name: stored(content) for name, content in baseline["fills"].items()}}
                              for baseline in baselines(reference, {name for _, names in works for name in names}, sessions, one_in)],
                "works": [{"frame": work.frame.hex(), "feed": stored(work.feed), "ip_at": work.ip_at, "ipv6": work.ipv6, "inactive": work.inactive,
+                          "frames": stored(b"".join(work.frames) * interpret), "length": len(work.frame),
                           "results": {name: {"counts": {}, "rounds": []} for name in names}} for work, names in works]}
-        done = json.loads(subprocess.run([BUILD / "bench/packet/runner"], input=json.dumps(job), stdout=subprocess.PIPE, text=True, check=True).stdout)
+        return json.loads(subprocess.run([BUILD / "bench/packet/runner"], input=json.dumps(job), stdout=subprocess.PIPE, text=True, check=True).stdout)
+
+
+def run(reference: Reference, works: Sequence[tuple[Work, Sequence[str]]], **setting: Any) -> Outcome:
+    done = submit(reference, works, **setting)
     for (work, _), timed in zip(works, done["works"]):
         for subject, result in timed["results"].items():
             check(reference, work, subject, result)

@@ -28,6 +28,10 @@ def many_prefixes(count: int) -> dict[str, Any]:
     return {**fifty_flows(), "services": services, "exempt": {"home": [*services, "mmtel-voice"]}}
 
 
+def addresses_only(policy: dict[str, Any]) -> dict[str, Any]:
+    return {**{key: value for key, value in policy.items() if key not in ("ims", "dns")}, "exempt": {"home": list(policy["services"])}}
+
+
 def on_a_upf(policy: dict[str, Any]) -> dict[str, Any]:
     return {**policy, "role": "upf", "pools": ["10.64.0.0/12"], "interfaces": [{"name": "n6", "side": "n6"}]}
 
@@ -55,7 +59,7 @@ class Reference(Gate):
             prefix = flow.remote[0]
             self.by_prefix[prefix.version, prefix.max_prefixlen - prefix.prefixlen, int(prefix.network_address)].append((name, flow))
         self.spares = {version: {spare for own, spare, _ in self.by_prefix if own == version} for version in (4, 6)}
-        servers = [[ip_network(item) for item in listed(policy["ims"][key]) if item[0].isdigit()] for key in ("pcscf", "xcap")]
+        servers = [[ip_network(item) for item in listed(policy.get("ims", {}).get(key, [])) if item[0].isdigit()] for key in ("pcscf", "xcap")]
         super().__init__(Policy({}, [], None, [], [], *servers, [], None, "ip"), "home", "internet", policy.get("role") == "upf")
 
     def around(self, version: int, number: int) -> list[tuple[str, Flow]]:

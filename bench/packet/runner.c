@@ -14,6 +14,7 @@
 #include "base/json.h"
 #include "base/log.h"
 #include "bench/packet/feed.h"
+#include "bench/packet/interpreter.h"
 #include "bench/packet/subjects.h"
 #include "loader/report/counters.h"
 
@@ -28,6 +29,7 @@ struct runner {
 static void runner_free(struct runner *runner)
 {
     subjects_free(&runner->subjects);
+    verified_free_all();
 }
 
 static int program_named(const struct bpf_object *object, const char *name)
@@ -125,6 +127,55 @@ static int measure(const struct runner *runner, const struct subject *subject, c
     return add_counts(runner, subject, 1, counts, error);
 }
 
+/* Each is [its number, how often it ran, its text, the line of C that starts there]. */
+static json_t *take_listing(struct verified *program)
+{
+    json_t *listing = json_array();
+
+    vec_each (instruction, &program->instructions) {
+        if (instruction->runs)
+            json_array_append_new(
+                listing,
+                json_pack("[IIss?]", (json_int_t)(instruction - program->instructions.at),
+                          (json_int_t)instruction->runs, instruction->text, instruction->source));
+        instruction->runs = 0;
+    }
+    return listing;
+}
+
+/* A packet is [instructions, calls of helpers]. The kernel runs it too, and must agree. */
+static int count_executed(const struct runner *runner, const struct subject *subject,
+                          const json_t *work, json_t *result, struct error *error)
+{
+    CLEANUP(environment_free) struct environment environment = {.is_tc = subject->is_tc};
+    CLEANUP(byte_list_free) byte_list frames = {0};
+    struct verified *program = verified_find(subject->program);
+    uint32_t length = (uint32_t)json_count(work, "length");
+    json_t *counts = json_object_get(result, "counts");
+
+    if (!program)
+        return fail(error, EINVAL, "%s cannot be interpreted", subject->name);
+    TRY(file_read(json_member(work, "frames"), INT32_MAX, &frames, error));
+    TRY(add_counts(runner, subject, -1, counts, error));
+    for (size_t at = 0; at < frames.count; at += length) {
+        struct bpf_test_run_opts run = {
+            .sz = sizeof(run), .data_in = frames.at + at, .data_size_in = length};
+        struct execution execution;
+
+        if (bpf_prog_test_run_opts(subject->program, &run) < 0)
+            return fail_errno(error, "the test run failed");
+        environment_set_frame(&environment, frames.at + at, length);
+        TRY(interpret(program, &environment, &execution, error));
+        if (execution.result != run.retval)
+            return fail(error, EIO, "%s returned %d in the kernel, and %d in the interpreter",
+                        subject->name, (int)run.retval, (int)execution.result);
+        json_array_append_new(json_object_get(result, "rounds"),
+                              json_pack("[ii]", execution.instructions, execution.helper_calls));
+    }
+    json_object_set_new(result, "listing", take_listing(program));
+    return add_counts(runner, subject, 1, counts, error);
+}
+
 static int prepare_work(struct runner *runner, const json_t *work, struct error *error)
 {
     CLEANUP(byte_list_free) byte_list varied = {0};
@@ -140,6 +191,11 @@ static int prepare_work(struct runner *runner, const json_t *work, struct error 
     return 0;
 }
 
+static bool interprets(const json_t *job)
+{
+    return json_is_true(json_object_get(job, "interpret"));
+}
+
 static int run_round(struct runner *runner, const json_t *job, struct error *error)
 {
     json_each (work, job, "works") {
@@ -148,7 +204,8 @@ static int run_round(struct runner *runner, const json_t *job, struct error *err
             json_t *result = json_object_get(json_object_get(work, "results"), subject->name);
 
             if (result)
-                TRY(measure(runner, subject, work, result, error));
+                TRY((interprets(job) ? count_executed : measure)(runner, subject, work, result,
+                                                                 error));
         }
     }
     return 0;
@@ -158,6 +215,8 @@ static int load(struct runner *runner, const json_t *job, struct error *error)
 {
     struct subjects *subjects = &runner->subjects;
 
+    if (interprets(job))
+        verified_start();
     TRY(subjects_load(subjects, job, error));
     TRY(subjects_load_object(subjects, json_member(job, "empty"), NULL, &runner->empty, error));
     TRY(subjects_load_object(subjects, json_member(job, "front"), NULL, &runner->front, error));

@@ -2,7 +2,7 @@
 import random
 import struct
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from ipaddress import ip_address
 from typing import Callable, Optional
 
@@ -30,6 +30,7 @@ class Work:
     ip_at: int = ETHERNET_SIZE
     ipv6: bool = False
     inactive: bool = False
+    frames: list[bytes] = field(default_factory=list)
 
     def counts(self, key: Callable[[Verdict], Optional[str]]) -> Counter[Optional[str]]:
         return Counter({name: count * LAPS * PACKETS // len(self.verdicts) for name, count in Counter(map(key, self.verdicts)).items()})
@@ -51,7 +52,7 @@ def repeated(reference: Reference, packet: bytes, stated: Optional[Verdict] = No
     """The model knows no pinhole and no name, so the verdict on such a packet is stated."""
     frame = ethernet(packet)
     return Work(frame, [stated or reference.judge(frame)[:2]], [packet[16:20] if packet[0] >> 4 == 4 else packet[24:40]],
-                inactive=stated == ("pass", "inactive"))
+                inactive=stated == ("pass", "inactive"), frames=[frame])
 
 
 def remotes(reference: Reference, version: int, chance: random.Random) -> Callable[[], tuple[bytes, int, int]]:
@@ -67,12 +68,12 @@ def remotes(reference: Reference, version: int, chance: random.Random) -> Callab
     return choose
 
 
-def varied(reference: Reference, version: int) -> Work:
+def varied(reference: Reference, version: int, count: int = PACKETS) -> Work:
     chance = random.Random(version)
     choose = remotes(reference, version, chance)
     base = ip(DEVICES[version], DEVICES[version], TCP, either_transport(0, 0, 30 if version == 4 else 20))
     work, feed = Work(ethernet(base), [], ipv6=version == 6), bytearray()
-    for _ in range(PACKETS):
+    for _ in range(count):
         remote, protocol, port = choose()
         ports = struct.pack("!HH", chance.randrange(32768, 61000), port)
         if version == 4:
@@ -82,26 +83,33 @@ def varied(reference: Reference, version: int) -> Work:
         feed += base[12:16] * (version == 4) + remote + ports + struct.pack("=I", protocol)
         work.verdicts.append(reference.judge_ip(packet, version)[:2])
         work.destinations.append(remote)
+        work.frames.append(ethernet(packet))
     work.feed = bytes(feed)
     return work
 
 
-def downlink(reference: Reference, sessions: int, one_in: int) -> Work:
+def downlink(reference: Reference, sessions: int, one_in: int, count: int = PACKETS) -> Work:
     """From varied servers to a random subscriber, of whom every `one_in`th has mobile data off."""
     chance = random.Random(sessions)
     choose = remotes(reference, 4, chance)
     base = ip(DEVICES[4], DEVICES[4], TCP, either_transport(0, 0, 30))
     work, feed = Work(ethernet(base), []), bytearray()
-    for _ in range(PACKETS):
+    for _ in range(count):
         number, (remote, protocol, port) = chance.randrange(sessions), choose()
         fields = remote + struct.pack("!IHH", FIRST_SUBSCRIBER + number, port, chance.randrange(32768, 61000))
         feed += fields + struct.pack("=I", protocol)
-        work.verdicts.append(("pass", "inactive") if number % one_in else
-                             reference.judge_ip(base[:9] + bytes([protocol]) + base[10:12] + fields + base[24:], 4)[:2])
+        packet = base[:9] + bytes([protocol]) + base[10:12] + fields + base[24:]
+        work.verdicts.append(("pass", "inactive") if number % one_in else reference.judge_ip(packet, 4)[:2])
+        work.frames.append(ethernet(packet))
     work.feed = bytes(feed)
     return work
 
 
 def in_tunnel(work: Work) -> Work:
     frame = ethernet(ip("172.16.0.1", "172.16.0.2", UDP, packets.udp(2152, 2152, GTPU + work.frame[ETHERNET_SIZE:])))
-    return Work(frame, work.verdicts, feed=work.feed, ip_at=len(frame) - len(work.frame) + ETHERNET_SIZE)
+    ip_at = len(frame) - len(work.frame) + ETHERNET_SIZE
+    return Work(frame, work.verdicts, feed=work.feed, ip_at=ip_at, frames=[frame[:ip_at] + own[ETHERNET_SIZE:] for own in work.frames])
+
+
+def with_data_on(work: Work) -> Work:
+    return replace(work, verdicts=[("pass", "inactive")] * len(work.verdicts), inactive=True)

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 from support.product import BUILD, ROOT, FolderTest, needs_root
 
-ROWS = {"cost": 9, "rare": 13, "prefixes": 4, "subscribers": 2, "instructions": 9,
+ROWS = {"cost": 9, "rare": 13, "prefixes": 4, "subscribers": 2, "instructions": 9, "executed": 15,
         "memory": 1, "sessions": 1, "decode": 3, "calls": 2, "reaction": 3, "window": 2, "replay": 4,
         "busy-gateway": 9, "busy-upf": 12,
         "control-toggle": 4, "control-network": 4, "control-reload": 4, "control-start": 4}

@@ -1,0 +1,120 @@
+"""Counts the instructions that common packets execute, and holds their mean to a budget. It times nothing.
+
+executed.py [WORD...] counts only the rows whose name has one of the words. Each row's instructions are listed in
+executed/, beside results.json.
+"""
+import re
+import sys
+from collections import Counter
+from statistics import mean
+from typing import Any, Callable, Iterator, NamedTuple
+
+import measure  # noqa: F401 (it puts the tests' builders on the path)
+from packet import jobs
+from packet.policies import Reference, addresses_only, fifty_flows, many_prefixes, on_a_upf
+from packet.traffic import Work, downlink, in_tunnel, repeated, small, varied, with_data_on
+from results import PATH, Row, publish
+from support.packets import UDP
+
+PACKETS, SESSIONS = 1000, 1000  # a session's look-up is the same however many there are
+HOOKS = ("XDP", "TC")
+RELAYS = {4: "192.0.2.64", 6: "2001:db8:5::64"}
+
+# At XDP, and at TC.
+BUDGETS = {
+    "Data on, addresses only": (80, 80),
+    "Data on, whole policy, IPv4": (80, 80),
+    "Data on, whole policy, IPv6": (80, 80),
+    "50 flows, IPv4": (350, 350),
+    "50 flows, IPv6": (360, 360),
+    "Early drop, IPv4": (370,),
+    "Early drop, IPv6": (380,),
+    "Through a pinhole, IPv4": (540, 550),
+    "Through a pinhole, IPv6": (620, 620),
+    "100,000 prefixes, IPv4": (350, 350),
+    "100,000 prefixes, IPv6": (380, 380),
+    "Sessions, 1% off": (180, 180),
+    "Sessions, all off": (450, 440),
+    "Sessions in GTP-U, 1% off": (260, 260),
+    "Sessions in GTP-U, all off": (520, 520),
+}
+
+
+class Case(NamedTuple):
+    name: str
+    work: Work
+    subjects: tuple[str, ...] = HOOKS
+
+
+Group = tuple[Reference, list[Case], dict[str, Any]]  # the cases that share a policy, and the job's settings
+
+
+def groups(wanted: Callable[[str], bool]) -> Iterator[Group]:
+    gate = Reference(addresses_only(fifty_flows()))
+    yield gate, [Case("Data on, addresses only", with_data_on(varied(gate, 4, PACKETS)))], {}
+
+    gate = Reference(fifty_flows())
+    works = {version: varied(gate, version, PACKETS) for version in (4, 6)}
+    yield gate, [
+        *(Case(f"Data on, whole policy, IPv{version}", with_data_on(work)) for version, work in works.items()),
+        *(Case(f"50 flows, IPv{version}", work) for version, work in works.items()),
+        *(Case(f"Early drop, IPv{version}", work, (jobs.EARLY,)) for version, work in works.items()),
+        *(Case(f"Through a pinhole, IPv{version}", repeated(gate, small(relay, UDP, 20000), ("pass", "media")))
+          for version, relay in RELAYS.items())], {"calls": 100}
+
+    if any(wanted(name) for name in BUDGETS if "prefixes" in name):
+        gate = Reference(many_prefixes(100_000))
+        yield gate, [Case(f"100,000 prefixes, IPv{version}", varied(gate, version, PACKETS)) for version in (4, 6)], {}
+
+    gate = Reference(on_a_upf(fifty_flows()))
+    for share, one_in in ("1%", 100), ("all", 1):
+        work = downlink(gate, SESSIONS, one_in, PACKETS)
+        yield gate, [Case(f"Sessions, {share} off", work),
+                     Case(f"Sessions in GTP-U, {share} off", in_tunnel(work), ("XDP, GTP-U", "TC, GTP-U"))], \
+            {"sessions": SESSIONS, "one_in": one_in}
+
+
+def write_listing(name: str, result: dict[str, Any]) -> None:
+    lines = [f"{name}: runs a packet, the instruction's number, and its text"]
+    for number, runs, text, source in result["listing"]:
+        lines += [f"{'':14}; {source}"] * bool(source) + [f"{runs / len(result['rounds']):5.2f} {number:6}: {text}"]
+    path = PATH.parent / "executed" / f"{re.sub('[^a-z0-9]+', '-', name.lower())}.txt"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("\n".join(lines) + "\n")
+
+
+def check_counts(case: Case, subject: str, result: dict[str, Any]) -> None:
+    wanted = Counter(reason for verdict, reason in case.work.verdicts if (subject, verdict) != (jobs.EARLY, "pass"))
+    if +Counter(result["counts"]) != wanted:
+        raise SystemExit(f"{case.name}: {subject} counted {result['counts']}; the model says {dict(wanted)}")
+
+
+def main(words: list[str]) -> None:
+    def wanted(name: str) -> bool:
+        return not words or any(word.lower() in name.lower() for word in words)
+
+    rows: list[Row] = []
+    over = []
+    for gate, every_case, settings in groups(wanted):
+        if not (cases := [case for case in every_case if wanted(case.name)]):
+            continue
+        done = jobs.submit(gate, [(case.work, case.subjects) for case in cases], interpret=True, **settings)
+        for case, counted in zip(cases, done["works"]):
+            row: Row = {"Work": case.name}
+            for hook, subject, budget in zip(HOOKS, case.subjects, BUDGETS[case.name]):
+                result = counted["results"][subject]
+                check_counts(case, subject, result)
+                write_listing(f"{case.name}, {hook}", result)
+                instructions, calls = zip(*result["rounds"])
+                row |= {hook: round(mean(instructions)), f"{hook}, most": max(instructions),
+                        f"{hook}, helpers": float(mean(calls)), f"{hook}, budget": budget}
+                over += [f"{case.name}, at {hook}"] * (round(mean(instructions)) > budget)
+            rows.append(row)
+    publish("executed", "Instructions that a packet executes: the mean, and the most", rows)
+    print(f"Each row's instructions are listed in {PATH.parent}/executed.")
+    if over:
+        raise SystemExit(f"over budget: {'; '.join(over)}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -132,6 +132,10 @@ class Prober(ABC):
     def command(self, *words: object) -> None:
         self.node.daemon(*words)
 
+    def reload(self) -> None:
+        self.node.daemon.edit_comment()
+        self.command("reload")
+
     def stall_disk(self) -> None:
         with Hold(self.node.daemon, "disk") as disk:
             request = Request(self.node.daemon, *self.write())
@@ -185,7 +189,7 @@ class OnGateway(Prober):
         flows = "".join(f"\n  - {{remote: '{remote(n)}', proto: udp, ports: {1000 + n % 10}}}"
                         for n in range(FLOWS // 2) for remote in (largest.ipv4, largest.ipv6))
         self.node.daemon.policy.write_text(self.node.policy(exempt="device-management", flows=flows))
-        yield from ((f"Reload of {FLOWS:,} flows", work, lambda: self.command("reload")) for work in WORK)
+        yield from ((f"Reload of {FLOWS:,} flows", work, self.reload) for work in WORK)
         self.node.daemon.reload(self.node.policy())
         self.prepare()
         self.add_routes()
@@ -260,7 +264,7 @@ class OnUpf(Prober):
         for work in WORK:
             yield f"Import of {SESSIONS:,} sessions", work, lambda: self.command("session", "import", self.lines)
             daemon.policy.write_text(policy())
-            yield "Reload with those sessions", work, lambda: self.command("reload")
+            yield "Reload with those sessions", work, self.reload
             daemon.reload(policy("open5gs: http://127.0.0.1:9090"))
             yield "Resynchronisation that ends them", work, self.resynchronise
             assert daemon.status()["sessions"]["total"] <= len(self.attached) + 2, "sessions outlived their SMF"

@@ -1,5 +1,7 @@
 """The memory of a daemon and its maps."""
+import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 
 from measure import daemon_here, kernel_bytes, output, resident
@@ -11,8 +13,10 @@ INTERFACES = "link add wwan0 up type veth peer name core0\nlink add lan0 up type
 
 def main() -> None:
     subprocess.run(["ip", "-batch", "-"], input=INTERFACES, text=True, check=True)
-    with daemon_here(OPTIMISED, Path("policy.yaml")) as (pid, folder):
+    with tempfile.NamedTemporaryFile() as policy, daemon_here(OPTIMISED, Path(shutil.copy("policy.yaml", policy.name))) as (pid, folder):
         for command in ["activate", "reload", "status"] * 10:
+            with open(policy.name, "a") as edited:
+                edited.write("# a reload of the same file would keep its tables\n")
             output(OPTIMISED, command, "--dir", folder)
         process, kernel, own = resident(pid, "VmRSS"), kernel_bytes(pid), resident(pid, "RssAnon")
     publish("memory", "Memory after ten reloads, in MB", [

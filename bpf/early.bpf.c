@@ -5,6 +5,7 @@
 #include "bpf/xdp_packet.h"
 
 #include "bpf/fast_path.h"
+#include "bpf/routes.h"
 
 BLOCK_MAP(routes_map);
 
@@ -18,12 +19,10 @@ INLINE bool is_for_router(const __u8 *frame)
 
 INLINE bool leaves_by_gate(const struct flow_key *flow)
 {
-    struct diagram routes = {block_of(&routes_map), settings.routes.size};
-    __u64 ref = root_of(&settings.routes, flow->ipv6);
+    const volatile struct route_trie *routes = block_of(&routes_map);
 
-    if (!routes.block || !tables_word(routes.block))
-        return false;
-    return row_read(routes, walk_address(routes, ref, STAGE_REMOTE, flow->remote, flow->ipv6), 0);
+    return routes && route_is_sure(routes, flow->remote, flow->ipv6) &&
+           bpf_jiffies64() < routes->lease;
 }
 
 INLINE int drop_if_sure(struct packet *packet, const __u8 *tables, const struct flow_key *flow,

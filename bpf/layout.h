@@ -70,7 +70,7 @@ enum list_number {
 
 /* The start of a block of tables. Of the diagram, only this changes while programs run. */
 struct tables_head {
-    __u32 word; /* policy: the list in force; routes: not zero while they are up to date */
+    __u32 word; /* the list in force */
     __u32 unused;
 };
 
@@ -235,9 +235,8 @@ struct gate_config {
     struct pools_place pools;
     struct index_place index;
     struct roots policy;
-    __u32 names;         /* the root of STAGE_NAME, or 0 if the policy has no host */
-    struct roots routes; /* early drop: rows of one byte, not zero if sure to meet the gate */
-    __u32 column;        /* where this interface's verdicts start in a row */
+    __u32 names;  /* the root of STAGE_NAME, or 0 if the policy has no host */
+    __u32 column; /* where this interface's verdicts start in a row */
     __u32 mark_mask;
     __u8 session;         /* enum session_kind */
     __u8 raw_ip;          /* frames have no Ethernet header */
@@ -247,7 +246,7 @@ struct gate_config {
     __u8 at_ingress;      /* where the kernel leaves the link header out of wire_len */
     __u8 name_labels;     /* the most that a host has, */
     __u8 wildcard_labels; /* and that one has after "*." */
-    __u8 unused[7];
+    __u8 unused[3];
 };
 
 #define FRAGMENT_BUCKETS 2048

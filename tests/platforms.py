@@ -35,6 +35,7 @@ LIVE = [
     *of("live.test_taps.OnAGateway", "ip_options_and_extension_headers_hide_no_signalling", "hep_in_fragments_is_read",
         "a_socket_of_ipv6_knows_its_peers_of_either_family"),
     "live.test_taps.OnAUpf",
+    *of("live.test_stand_down.Routes", "the_lease_runs_out_while_the_daemon_is_stopped"),
 ]
 
 SUITES = {

@@ -104,6 +104,7 @@ int environment_call(struct environment *environment, int32_t helper, uint64_t *
     case BPF_FUNC_xdp_get_buff_len:
         registers[0] = environment->length;
         return 0;
+    case BPF_FUNC_jiffies64:
     case BPF_FUNC_ktime_get_ns:
     case BPF_FUNC_ktime_get_boot_ns:
     case BPF_FUNC_ktime_get_coarse_ns:

@@ -99,24 +99,22 @@ static int add_gate(struct subjects *subjects, const char *name, enum program_ki
 
 static int add_early(struct subjects *subjects, struct gate_config config, struct error *error)
 {
-    struct route_table table;
     route_list routes = {0};
+
+    TRY(tables_map_make("routes", (const uint8_t *)"", 0, sizeof(struct route_trie),
+                        &subjects->routes, error));
+
+    struct route_trie *trie = subjects->routes.memory;
 
     vec_push(&routes, (struct route){{{0}, 0, false}, 0, WAY_GATED});
     vec_push(&routes, (struct route){{{0}, 0, true}, 0, WAY_GATED});
     vec_push(&routes, (struct route){{{192, 168, 1}, 24, false}, 0, WAY_OTHER});
     vec_push(&routes, (struct route){{{0xfd}, 64, true}, 0, WAY_OTHER});
-    route_table_build(&routes, &table);
+    route_trie_fill(trie, &routes);
     vec_free(&routes);
-
-    AUTO_FREE uint8_t *bytes = table.bytes;
-
-    config.routes = table.roots;
+    trie->lease = UINT64_MAX;
     config.mac[0] = 2; /* where the frames are addressed */
     config.mac[5] = 1;
-    TRY(tables_map_make("routes", bytes, table.roots.size, table.roots.size + TABLES_SLACK,
-                        &subjects->routes, error));
-    block_set_word(subjects->routes.memory, 1);
     return add_gate(subjects, "Early drop", PROGRAM_EARLY, &config, error);
 }
 

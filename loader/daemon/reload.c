@@ -18,6 +18,8 @@ struct reload {
     struct learned_config learned_config;
     struct candidate candidate; /* after the swap, it holds what is to be freed */
     uint64_t fingerprint;
+    bool needs_tables;     /* even for the same files */
+    bool keeps_generation; /* nothing has changed, so the candidate has none of its own */
 
     int result;
     struct error error;
@@ -32,6 +34,11 @@ static struct state *state_of(const struct reload *reload)
 static bool is_of_the_file(const struct reload *reload)
 {
     return reload->kind == RELOAD_ASKED || reload->kind == RELOAD_SIGNALLED;
+}
+
+static struct generation *coming(const struct reload *reload)
+{
+    return reload->keeps_generation ? reload->old : reload->candidate.generation;
 }
 
 static void go_on_with(struct reload *reload, loop_callback *step)
@@ -117,7 +124,7 @@ static void retire(void *context)
     struct reload *reload = context;
     struct reloader *reloader = reload->reloader;
 
-    if (core_retire_slice(reloader->core)) {
+    if (!reload->keeps_generation && core_retire_slice(reloader->core)) {
         task_due_in(&reloader->step, 0);
         return;
     }
@@ -146,7 +153,7 @@ static void await_hooks(void *context)
 static void swap(struct reload *reload, const struct numbering *before)
 {
     struct reloader *reloader = reload->reloader;
-    struct generation *generation = reload->candidate.generation;
+    struct generation *generation = coming(reload);
     const struct numbering *numbering = &generation->tables.numbering;
     policy_files files = reload->candidate.files;
     struct error error;
@@ -157,7 +164,8 @@ static void swap(struct reload *reload, const struct numbering *before)
             log_line("warning: %s", error.message);
     if (generation_hold(generation, reloader->pins, &error) < 0)
         log_line("warning: %s", error.message);
-    reload->candidate = (struct candidate){.files = reloader->files, .generation = reload->old};
+    reload->candidate.files = reloader->files;
+    reload->candidate.generation = reload->keeps_generation ? NULL : reload->old;
     reloader->files = files;
     reloader->fingerprint = reload->fingerprint;
     watch_install(reloader->watch, generation);
@@ -176,7 +184,8 @@ static void install(int result, const struct error *error, void *context)
         go_on_with(reload, retire);
         return;
     }
-    core_install(reloader->core, &reload->learned_config);
+    if (!reload->keeps_generation)
+        core_install(reloader->core, &reload->learned_config);
     reloader->unfit = (struct error){0};
     if (is_of_the_file(reload))
         reloader->last_good.fault = (struct error){0};
@@ -190,7 +199,7 @@ static void copy(void *context)
     const struct state *state = state_of(reload);
     struct event event = {.kind = EVENT_RELOAD, .origin = ORIGIN_USER};
     struct error error;
-    int result = core_copy_slice(reloader->core, &error);
+    int result = reload->keeps_generation ? 0 : core_copy_slice(reloader->core, &error);
 
     if (result > 0) {
         task_due_in(&reloader->step, 0);
@@ -216,7 +225,8 @@ static void begin_copy(void *context)
 {
     struct reload *reload = context;
 
-    core_prepare(reload->reloader->core, generation_ruleset(reload->candidate.generation));
+    if (!reload->keeps_generation)
+        core_prepare(reload->reloader->core, generation_ruleset(reload->candidate.generation));
     go_on_with(reload, copy);
 }
 
@@ -271,8 +281,12 @@ static int load(struct reload *reload, struct error *error)
         return fail(error, EINVAL,
                     "%s:1: a reload cannot change \"cluster\" (start the daemon again)", path);
     reload->fingerprint = policy_files_fingerprint(&candidate->files);
-    TRY(candidate_load(candidate, instance, &reload->old->tables.numbering, error));
-    return is_of_the_file(reload) ? gate_check(instance, candidate->generation, error) : 0;
+    reload->keeps_generation = !reload->needs_tables &&
+                               reload->fingerprint == reloader->fingerprint &&
+                               generation_is_current(reload->old);
+    if (!reload->keeps_generation)
+        TRY(candidate_load(candidate, instance, &reload->old->tables.numbering, error));
+    return is_of_the_file(reload) ? gate_check(instance, coming(reload), error) : 0;
 }
 
 static void compile(void *context)
@@ -293,6 +307,7 @@ static void begin(void *context)
     reload->role = core->role;
     reload->old = reload->reloader->watch->gate->generation;
     reload->learned_config = is_learned ? core->gateway.wanted : state->learned_config;
+    reload->needs_tables = is_learned || core->sessions.addresses.unplaced;
     if (is_learned ? learned_config_same(&reload->learned_config, &state->learned_config)
                    : reload->kind == RELOAD_UNDO && !state->undone_policy)
         end(0, NULL, reload);

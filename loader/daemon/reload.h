@@ -7,6 +7,9 @@
  *     swap      the watch replaces the hooks
  *     retire    slices collect the old counts, and a job frees the rest and keeps the last good
  * copy
+ *
+ * If the files are those in force, the generation stays, since a swap of XDP programs resets some
+ * cards. Such a reload compiles and copies nothing, and does all else.
  */
 #pragma once
 

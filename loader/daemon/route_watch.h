@@ -1,9 +1,13 @@
 /*
- * Keeps the early drops in step with the routes. News pauses them at once. One job at a time
- * refreshes them, and they resume when a job has completed with no news since it began.
+ * Keeps the early drops in step with the routes and the firewall. News pauses them at once. One job
+ * at a time refreshes them, and they resume when a job has completed with no news since it began.
  *
- * The first news says all that there is to know, so it closes the sockets, and the next job opens
- * new ones. So a flood of route changes costs the loop nothing, nor does a gate without a LAN.
+ * The first news says all that there is to know, so the sockets are not read: the next job closes
+ * them and opens new ones. So a flood of changes costs the loop nothing, nor does a gate without a
+ * LAN.
+ *
+ * Between refreshes, a short job looks at legacy iptables twice a second. If that is as it was and
+ * there is no news, the lease is renewed.
  */
 #pragma once
 
@@ -14,11 +18,12 @@ struct route_watch {
     struct gate *gate;
     loop_callback *on_change; /* an early drop has changed, or `is_installed` has become true */
     void *context;
-    early_table_list tables;
-    struct task news[2];
+    struct early_view view;
+    struct task news[NEWS_COUNT];
     struct task refresh;
+    struct task renewal;
     struct route_job *job; /* or NULL */
-    bool is_outdated;      /* since the last job began */
+    bool is_outdated;      /* since the last refresh began */
     bool is_suspended;
     bool is_installed; /* a job that began after the last suspension has completed */
 };

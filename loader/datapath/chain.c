@@ -20,6 +20,17 @@ static int open_next(const char *path, int *next, struct error *error)
     return 0;
 }
 
+bool chain_is_current(const char *pinned_next, int array)
+{
+    AUTO_CLOSE int next = bpf_obj_get(pinned_next);
+    struct bpf_prog_info info = {0};
+    uint32_t size = sizeof(info);
+    uint32_t id;
+
+    return next >= 0 && bpf_obj_get_info_by_fd(next, &info, &size) == 0 &&
+           bpf_map_lookup_elem(array, &(uint32_t){0}, &id) == 0 && id == info.id;
+}
+
 /* The kernel does not say whether a program takes several buffers, so both are tried. */
 int chain_load(const char *pinned_next, const struct gate_config *config, struct program_maps maps,
                struct program *program, int *array, struct error *error)

@@ -2,29 +2,47 @@
 
 #include <fcntl.h>
 #include <fnmatch.h>
+#include <poll.h>
 #include <string.h>
+#include <sys/socket.h>
 
 #include "base/clock.h"
+#include "loader/datapath/nftables.h"
 #include "loader/datapath/routes.h"
 
-/* No news tells when descriptors or memory are to be had again. */
+/* No news tells when descriptors or memory are to be had again, or when a connection ends. */
 #define RETRY_MS 5000
 
-void early_tables_set_word(const early_table_list *tables, bool are_current)
+void early_view_set_lease(const struct early_view *view, uint64_t end)
 {
-    vec_each (table, tables)
-        if (table->map.memory)
-            block_set_word(table->map.memory, are_current);
+    vec_each (table, &view->tables) {
+        struct route_trie *trie = table->map.memory;
+
+        if (trie)
+            __atomic_store_n(&trie->lease, end, __ATOMIC_SEQ_CST);
+    }
 }
 
-void early_tables_free(early_table_list *tables)
+bool early_view_has_news(const struct early_view *view)
 {
-    vec_each (table, tables) {
+    struct pollfd sockets[NEWS_COUNT];
+
+    for (size_t i = 0; i < NEWS_COUNT; i++)
+        sockets[i] = (struct pollfd){view->news[i], POLLIN, 0};
+    return poll(sockets, NEWS_COUNT, 0) != 0;
+}
+
+void early_view_free(struct early_view *view)
+{
+    vec_each (table, &view->tables) {
         free(table->feeds);
         vec_free(&table->gated);
         block_map_close(&table->map);
     }
-    vec_free(tables);
+    vec_free(&view->tables);
+    for (size_t i = 0; i < NEWS_COUNT; i++)
+        descriptor_release(&view->news[i]);
+    descriptor_release(&view->clock);
 }
 
 static struct early_table *find_table(const early_table_list *tables, const char *feeds)
@@ -59,15 +77,15 @@ static int copy_of(int descriptor)
     return fcntl(descriptor, F_DUPFD_CLOEXEC, 0);
 }
 
-void early_refresh_begin(struct early_refresh *refresh, struct gate *gate, early_table_list *old)
+void early_refresh_begin(struct early_refresh *refresh, struct gate *gate, struct early_view *old)
 {
     const struct lasting_maps *maps = &gate->instance.maps;
 
     *refresh = (struct early_refresh){.instance = gate->instance,
                                       .policy_tables = copy_of(gate->generation->map.fd),
-                                      .old_tables = *old,
-                                      .news = {-1, -1}};
-    *old = (early_table_list){0};
+                                      .old = *old,
+                                      .view = NO_EARLY_VIEW};
+    *old = NO_EARLY_VIEW;
     refresh->instance.maps = (struct lasting_maps){.shared.fd = copy_of(maps->shared.fd),
                                                    .counters = copy_of(maps->counters),
                                                    .sampling.fd = copy_of(maps->sampling.fd),
@@ -80,7 +98,7 @@ void early_refresh_begin(struct early_refresh *refresh, struct gate *gate, early
         lan.result = early_drop_configure(&gate->instance, gate->generation, &gate->links,
                                           early_drop, &lan.config, &lan.note);
         if (lan.result == 0)
-            lan.table = table_for(&refresh->tables, gate, early_drop->entry);
+            lan.table = table_for(&refresh->view.tables, gate, early_drop->entry);
         if (early_drop->is_outdated)
             lan.held.config = (struct gate_config){0};
         vec_push(&refresh->lans, lan);
@@ -90,96 +108,169 @@ void early_refresh_begin(struct early_refresh *refresh, struct gate *gate, early
     }
 }
 
-/* The old map stays if it has the same routes, so that its programs need no loading. */
-static int build_table(struct early_table *table, struct early_table *old, struct routing *routing,
-                       struct error *error)
+static void refresh_by(struct early_view *view, uint64_t ms)
+{
+    if (ms && (!view->again_ms || ms < view->again_ms))
+        view->again_ms = ms;
+}
+
+static void retry_later(struct early_view *view)
+{
+    refresh_by(view, clock_ms() + RETRY_MS);
+}
+
+static int read_firewall(struct early_view *view, struct doubts *doubts, struct error *error)
+{
+    int result = nftables_watch(error);
+
+    if (result == -EPROTONOSUPPORT)
+        return 0;
+    TRY(result);
+    view->news[NEWS_NFTABLES] = result;
+    TRY(nftables_read(doubts, error));
+    result = conntrack_read(doubts, error);
+    if (result > 0)
+        retry_later(view);
+    return result;
+}
+
+static int read_host(struct early_view *view, struct routing *routing, struct error *error)
+{
+    if (view->clock < 0)
+        view->clock = early_clock_open(error);
+    early_lease_take(&view->lease, view->clock);
+    routing->doubts = view->lease.iptables;
+    TRY(view->clock);
+    if (!view->lease.end)
+        return fail(error, EIO, "cannot read the kernel's clock");
+    if (read_firewall(view, &routing->doubts, error) < 0) {
+        error_prefix(error, "cannot read the firewall");
+        return -EIO;
+    }
+    if (routing_watch(&view->news[NEWS_ROUTES], error) < 0 || routing_read(routing, error) < 0) {
+        error_prefix(error, "cannot read the routes");
+        return -EIO;
+    }
+    return 0;
+}
+
+static int fill_table(struct early_table *table, struct routing *routing, struct error *error)
 {
     route_list routes = {0};
-    struct route_table built;
 
+    if (!table->map.memory) {
+        block_map_close(&table->map);
+        TRY(tables_map_make("routes", (const uint8_t *)"", 0, sizeof(struct route_trie),
+                            &table->map, error));
+    }
     routing_select(routing, &table->gated, &routes);
-    route_table_build(&routes, &built);
+    table->is_whole = route_trie_fill(table->map.memory, &routes);
     vec_free(&routes);
-
-    AUTO_FREE uint8_t *bytes = built.bytes;
-    size_t size = built.roots.size;
-
-    table->roots = built.roots;
-    table->is_new = !old || !old->map.memory || old->roots.size != size ||
-                    memcmp(old->map.memory, bytes, size) != 0;
-    if (table->is_new)
-        return tables_map_make("routes", bytes, size, size + TABLES_SLACK, &table->map, error);
-    table->map = old->map;
-    old->map = NO_BLOCK_MAP;
     return 0;
 }
 
-static int build_tables(struct early_refresh *refresh, struct routing *routing, struct error *error)
+/* Whatever fails is a doubt about both families, and costs no LAN its program. */
+static void take_view(struct early_view *view, struct routing *routing)
 {
-    if (routing_watch(refresh->news, error) < 0 || routing_read(routing, error) < 0)
-        return fail(error, EIO, "cannot read the routes: %s", error->message);
-    if (routing->doubt[0] && routing->doubt[1])
-        return fail(error, EALREADY, "%s hides the route", routing->doubt[0]);
-    vec_each (table, &refresh->tables)
-        TRY(build_table(table, find_table(&refresh->old_tables, table->feeds), routing, error));
-    return 0;
+    struct error error;
+    int result = read_host(view, routing, &error);
+
+    if (result < 0)
+        doubts_add(&routing->doubts, AF_UNSPEC, "%s", error.message);
+    vec_each (table, &view->tables) {
+        if (fill_table(table, routing, &error) < 0) {
+            doubts_add(&routing->doubts, AF_UNSPEC, "%s", error.message);
+            result = -EIO;
+        }
+    }
+    refresh_by(view, routing->read_again_ms);
+    if (result < 0)
+        retry_later(view);
 }
 
-static int update_lan(const struct early_refresh *refresh, const struct routing *routing,
+static void explain(const struct early_table *table, const struct doubts *doubts,
+                    struct early_lan *lan)
+{
+    CLEANUP(text_list_free) text_list causes = {0};
+    bool is_one_cause = strcmp(doubts->of[0], doubts->of[1]) == 0;
+
+    for (int ipv6 = 0; ipv6 <= !is_one_cause; ipv6++)
+        if (doubts_have(doubts, ipv6))
+            text_list_add(&causes, "%s, so %s is left to TC on %s", doubts->of[ipv6],
+                          is_one_cause ? "dropping"
+                          : ipv6       ? "IPv6"
+                                       : "IPv4",
+                          table->feeds);
+    if (table->map.memory && !table->is_whole)
+        text_list_add(&causes,
+                      "the routes are too scattered, so the longest prefixes and their neighbours "
+                      "are left to TC on %s",
+                      table->feeds);
+
+    AUTO_FREE char *joined = text_list_join(&causes, "; ");
+
+    if (causes.count)
+        error_write(&lan->note, "%s: %s", lan->link.name, joined);
+    lan->stands_down = doubts_have_both(doubts);
+}
+
+/* The program is attached even while it stands down, so that the end of a doubt resets no link. */
+static int update_lan(const struct early_refresh *refresh, const struct doubts *doubts,
                       struct early_lan *lan)
 {
-    const struct early_table *table = &refresh->tables.at[lan->table];
+    const struct early_table *table = &refresh->view.tables.at[lan->table];
     struct xdp_place place = {&lan->link, refresh->instance.name, lan->wants_generic};
     struct program_maps maps = {.lasting = &refresh->instance.maps,
                                 .tables = refresh->policy_tables,
                                 .routes = table->map.fd};
 
-    if (table->is_new)
-        lan->held.config = (struct gate_config){0};
-    lan->config.routes = table->roots;
-    TRY(early_hook_update(&lan->held, &place, &lan->config, &maps, &lan->note));
-    for (int ipv6 = 0; ipv6 <= 1; ipv6++)
-        if (routing->doubt[ipv6])
-            error_write(&lan->note, "%s: %s hides the route, so IPv%d is left to TC on %s",
-                        lan->link.name, routing->doubt[ipv6], ipv6 ? 6 : 4, table->feeds);
+    if (table->map.memory)
+        TRY(early_hook_update(&lan->held, &place, &lan->config, &maps, &lan->note));
+    explain(table, doubts, lan);
     return 0;
 }
 
-/*
- * A program that is out of date must not wake up with a table that it shares, so it is detached.
- * Without any table it may stay, which spares the network card a reset.
- */
+static void take_over(struct early_view *view, struct early_view *old)
+{
+    vec_each (table, &view->tables) {
+        struct early_table *before = find_table(&old->tables, table->feeds);
+
+        if (before) {
+            table->map = before->map;
+            before->map = NO_BLOCK_MAP;
+        }
+    }
+    if (view->tables.count)
+        view->clock = descriptor_take(&old->clock);
+    early_view_free(old);
+}
+
+/* A program that is out of date must not wake up with a table that it shares, so it is detached. */
 void early_refresh_run(struct early_refresh *refresh)
 {
     CLEANUP(routing_free) struct routing routing = {0};
-    struct error error;
-    int result = refresh->tables.count ? build_tables(refresh, &routing, &error) : 0;
-    bool needs_retry = result < 0 && result != -EALREADY;
+    struct early_view *view = &refresh->view;
 
-    if (result < 0)
-        early_tables_free(&refresh->tables);
-    early_tables_free(&refresh->old_tables);
+    take_over(view, &refresh->old);
+    if (view->tables.count)
+        take_view(view, &routing);
     vec_each (lan, &refresh->lans) {
-        if (lan->result == 0 && result < 0)
-            lan->result = fail(&lan->note, EIO, "%s: %s", lan->link.name, error.message);
-        else if (lan->result < 0 || (lan->result = update_lan(refresh, &routing, lan)) < 0)
+        if (lan->result < 0 || (lan->result = update_lan(refresh, &routing.doubts, lan)) < 0)
             early_hook_close(&lan->held);
-        needs_retry |= lan->result == -EMFILE;
+        if (lan->result == -EMFILE)
+            retry_later(view);
     }
-    refresh->again_ms = routing.read_again_ms;
-    if (needs_retry && (!refresh->again_ms || refresh->again_ms > clock_ms() + RETRY_MS))
-        refresh->again_ms = clock_ms() + RETRY_MS;
 }
 
 static bool give_back(struct early_lan *lan, struct early_drop *early_drop)
 {
     enum hook hook = lan->held.generic ? HOOK_XDP_GENERIC : HOOK_XDP;
 
-    if (lan->result < 0) {
+    if (lan->result < 0 || lan->stands_down)
         hook = HOOK_TC;
+    if (lan->result < 0)
         error_write(&lan->note, "%s, so dropping is left to TC on %s", lan->note.message,
                     early_drop->entry->feeds);
-    }
 
     bool has_changed =
         hook != early_drop->hook || strcmp(lan->note.message, early_drop->note.message) != 0;
@@ -220,9 +311,7 @@ void early_refresh_free(struct early_refresh *refresh)
     vec_each (lan, &refresh->lans)
         early_hook_close(&lan->held);
     vec_free(&refresh->lans);
-    early_tables_free(&refresh->tables);
+    early_view_free(&refresh->view);
     lasting_maps_close(&refresh->instance.maps);
     descriptor_release(&refresh->policy_tables);
-    descriptor_release(&refresh->news[0]);
-    descriptor_release(&refresh->news[1]);
 }

@@ -46,6 +46,7 @@ static const struct interface *lan_entry(const struct gate *gate, const struct l
 
 void gate_set_generation(struct gate *gate, struct generation *generation)
 {
+    bool is_another = generation != gate->generation;
     size_t kept = 0;
 
     gate->generation = generation;
@@ -60,7 +61,7 @@ void gate_set_generation(struct gate *gate, struct generation *generation)
     kept = 0;
     vec_each (early_drop, &gate->early_drops) {
         early_drop->entry = lan_entry(gate, &early_drop->link);
-        early_drop->is_outdated = true;
+        early_drop->is_outdated |= is_another;
         if (early_drop->entry)
             gate->early_drops.at[kept++] = *early_drop;
         else

@@ -20,6 +20,7 @@ struct gate {
     bool has_links; /* false if the last try to list them failed */
     VEC(struct attachment) attachments;
     VEC(struct early_drop) early_drops;
+    uint64_t early_lease_ms;            /* when their lease ends, or 0 while they are paused */
     VEC(struct link_warnings) warnings; /* as found when each link was last followed */
     text_list offload_warnings;
     struct renames renames;
@@ -37,7 +38,7 @@ int gate_check(const struct instance *instance, const struct generation *generat
 
 /*
  * Points every entry into the generation's policy, and lets go of the links that it lacks. The
- * hooks keep their programs until each link has been followed afresh.
+ * hooks keep their programs until each link has been followed afresh. It may be the one in force.
  */
 void gate_set_generation(struct gate *gate, struct generation *generation);
 

@@ -38,7 +38,8 @@ static int load(const struct instance *instance, struct generation *generation,
                 struct error *error)
 {
     struct program_maps maps = {.lasting = &instance->maps, .tables = generation->map.fd};
-    struct loaded_program loaded = {kind, tables_config(&generation->tables, interface), {0}, -1};
+    struct loaded_program loaded = {
+        kind, tables_config(&generation->tables, interface), {0}, -1, interface->next};
 
     if (generation_program(generation, interface, kind, raw_ip))
         return 0;
@@ -113,6 +114,14 @@ void generation_free(struct generation **generation)
     text_list_free(&(*generation)->advice);
     policy_free(&(*generation)->policy);
     memory_release(generation);
+}
+
+bool generation_is_current(const struct generation *generation)
+{
+    vec_each (loaded, &generation->programs)
+        if (loaded->next >= 0 && !chain_is_current(loaded->pinned_next, loaded->next))
+            return false;
+    return true;
 }
 
 int generation_hold(const struct generation *generation, const char *pins, struct error *error)

@@ -19,7 +19,8 @@ struct loaded_program {
     enum program_kind kind;
     struct gate_config config;
     struct program program;
-    int next; /* its program array, or -1 */
+    int next;                /* its program array, or -1 */
+    const char *pinned_next; /* what that was filled from */
 };
 
 struct generation {
@@ -51,6 +52,9 @@ static inline struct ruleset generation_ruleset(struct generation *generation)
 const struct program *generation_program(const struct generation *generation,
                                          const struct interface *interface, enum program_kind kind,
                                          bool raw_ip);
+
+/* Whether loading its policy again would give the same: each `next` is still the pinned program. */
+bool generation_is_current(const struct generation *generation);
 
 /*
  * The kernel empties a program array that no process or pin holds, even one that is in use. So hold

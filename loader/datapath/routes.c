@@ -14,6 +14,11 @@
 
 #define LAST_MOMENTS_MS 2000
 
+static void doubt(struct routing *routing, unsigned family, const char *cause)
+{
+    doubts_add(&routing->doubts, family, "%s hides the route", cause);
+}
+
 static bool is_ip(unsigned family)
 {
     return family == AF_INET || family == AF_INET6;
@@ -45,21 +50,16 @@ static void note_rule(const struct nlmsghdr *message, void *context)
     const struct fib_rule_hdr *rule = mnl_nlmsg_get_payload(message);
 
     if (is_ip(rule->family) && !is_stock_rule(message))
-        ((struct routing *)context)->doubt[rule->family == AF_INET6] = "policy routing (ip rule)";
+        doubt(context, rule->family, "policy routing (ip rule)");
 }
 
 /* IPsec may wrap a packet that is not exempt in one that is. */
 static void note_ipsec_policy(const struct nlmsghdr *message, void *context)
 {
     const struct xfrm_userpolicy_info *policy = mnl_nlmsg_get_payload(message);
-    struct routing *routing = context;
 
-    if (policy->dir != XFRM_POLICY_OUT)
-        return;
-    if (policy->sel.family != AF_INET6)
-        routing->doubt[0] = "an IPsec policy (ip xfrm policy)";
-    if (policy->sel.family != AF_INET)
-        routing->doubt[1] = "an IPsec policy (ip xfrm policy)";
+    if (policy->dir == XFRM_POLICY_OUT)
+        doubt(context, policy->sel.family, "an IPsec policy (ip xfrm policy)");
 }
 
 /* This and the next return whether packets are sure to take the hops as they are. */
@@ -122,7 +122,7 @@ static void forget_doubtful(struct routing *routing)
     size_t kept = 0;
 
     vec_each (route, &routing->routes)
-        if (!routing->doubt[route->route.prefix.ipv6])
+        if (!doubts_have(&routing->doubts, route->route.prefix.ipv6))
             routing->routes.at[kept++] = *route;
     routing->routes.count = kept;
 }
@@ -135,14 +135,15 @@ static void note_route(const struct nlmsghdr *message, void *context)
     size_t size = ipv6 ? sizeof(struct in6_addr) : sizeof(struct in_addr);
     const void *destination = netlink_bytes(netlink_find(message, sizeof(*header), RTA_DST), size);
 
-    if (!is_ip(header->rtm_family) || routing->doubt[ipv6] || header->rtm_flags & RTM_F_CLONED ||
+    if (!is_ip(header->rtm_family) || doubts_have(&routing->doubts, ipv6) ||
+        header->rtm_flags & RTM_F_CLONED ||
         (header->rtm_table != RT_TABLE_MAIN && header->rtm_table != RT_TABLE_LOCAL))
         return;
     if (routing->routes.count == ROUTES_MAX)
-        routing->doubt[ipv6] = "more than 100,000 routes";
+        doubt(routing, header->rtm_family, "more than 100,000 routes");
     if (header->rtm_dst_len > (destination ? 8 * size : 0))
-        routing->doubt[ipv6] = "a route that cannot be read";
-    if (routing->doubt[ipv6]) {
+        doubt(routing, header->rtm_family, "a route that cannot be read");
+    if (doubts_have(&routing->doubts, ipv6)) {
         forget_doubtful(routing);
         return;
     }
@@ -175,12 +176,13 @@ int routing_read(struct routing *routing, struct error *error)
 {
     struct request request;
 
-    *routing = (struct routing){0};
     netlink_start(&request, RTM_GETRULE, NLM_F_DUMP, sizeof(struct fib_rule_hdr));
     TRY(dump_if_there(NETLINK_ROUTE, &request, note_rule, routing, error));
     netlink_start(&request, XFRM_MSG_GETPOLICY, NLM_F_DUMP, 0);
     request.answer_header_size = sizeof(struct xfrm_userpolicy_info);
     TRY(dump_if_there(NETLINK_XFRM, &request, note_ipsec_policy, routing, error));
+    if (doubts_have_both(&routing->doubts))
+        return 0;
     netlink_start(&request, RTM_GETROUTE, NLM_F_DUMP, sizeof(struct rtmsg));
     return netlink_send(NETLINK_ROUTE, &request, note_route, routing, error);
 }
@@ -220,6 +222,8 @@ void routing_select(struct routing *routing, const index_set *gated, route_list 
     vec_each (found, &routing->routes) {
         struct route route = found->route;
 
+        if (doubts_have(&routing->doubts, route.prefix.ipv6))
+            continue;
         if (route.way == WAY_GATED &&
             (!all_hops_are_in(routing, found, gated) || is_expiring(routing, found)))
             route.way = WAY_OTHER;

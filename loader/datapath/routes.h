@@ -5,6 +5,7 @@
 #pragma once
 
 #include "loader/datapath/by_index.h"
+#include "loader/datapath/doubt.h"
 #include "policy/compile/route_table.h"
 
 #define ROUTES_MAX 100000
@@ -19,13 +20,13 @@ struct kernel_route {
 
 struct routing {
     VEC(struct kernel_route) routes;
-    VEC(int) hops;          /* interface indexes */
-    const char *doubt[2];   /* IPv4, IPv6: why the destination does not tell, or NULL */
+    VEC(int) hops; /* interface indexes */
+    struct doubts doubts;
     uint64_t read_again_ms; /* 0, or when a selected route is about to expire, which the kernel
                                does not announce */
 };
 
-/* A family that is in doubt gets no routes. */
+/* It must be empty but for its doubts. A family that is in doubt gets no routes. */
 int routing_read(struct routing *routing, struct error *error);
 void routing_free(struct routing *routing);
 

@@ -32,6 +32,15 @@ static json_t *attachment_to_json(const struct policy *policy, const struct atta
     return object;
 }
 
+static json_t *early_drop_to_json(const struct gate *gate, const struct early_drop *early_drop)
+{
+    struct error note;
+
+    early_drop_explain(early_drop, gate->early_lease_ms, &note);
+    return interface_to_json(&gate->generation->policy, early_drop->entry, &early_drop->link,
+                             early_drop->hook, note.message);
+}
+
 static void add_entry(const struct gate *gate, const struct interface *entry, json_t *interfaces)
 {
     const struct policy *policy = &gate->generation->policy;
@@ -42,9 +51,7 @@ static void add_entry(const struct gate *gate, const struct interface *entry, js
             json_array_append_new(interfaces, attachment_to_json(policy, attachment));
     vec_each (early_drop, &gate->early_drops)
         if (early_drop->entry == entry)
-            json_array_append_new(interfaces,
-                                  interface_to_json(policy, entry, &early_drop->link,
-                                                    early_drop->hook, early_drop->note.message));
+            json_array_append_new(interfaces, early_drop_to_json(gate, early_drop));
     if (json_array_size(interfaces) == before)
         json_array_append_new(interfaces, interface_to_json(policy, entry, NULL, HOOK_ABSENT, ""));
 }

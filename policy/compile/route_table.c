@@ -2,29 +2,34 @@
 
 #include <string.h>
 
-#include "policy/compile/diagram.h"
+/* The highest rank wins: the longest prefix, and at equal length the doubt. */
+#define RANK(length, sure) ((unsigned)((length) + 1) << 1 | !(sure))
+#define RANK_IS_SURE(rank) ((rank) % 2 == 0)
+#define RANK_OF_NO_ROUTE 1U
+#define RANK_OF_THIS_HOST RANK(129, false)
 
-/* The highest tag wins: the longest prefix, and at equal length the doubt. */
-#define TAG(length, sure) ((uint32_t)(length) << 1 | !(sure))
-#define BEFORE_ALL_ROUTES 129
+/* The addresses that one node decides. */
+struct subtree {
+    const struct route *first; /* the routes that lie inside, sorted */
+    const struct route *end;
+    unsigned rank; /* of the best route that covers it all */
+    unsigned depth;
+};
 
-static void fill_row(const void *context, const uint32_t *tags, size_t count, uint8_t *row)
-{
-    uint32_t best = 0;
-
-    (void)context;
-    for (size_t i = 0; i < count; i++)
-        if (tags[i] > best)
-            best = tags[i];
-    *row = count && best % 2 == 0;
-}
+struct filling {
+    struct route_trie *trie;
+    VEC(struct subtree) nodes; /* by number, which is breadth first */
+    bool is_whole;
+};
 
 static int by_prefix_and_metric(const void *left, const void *right)
 {
     const struct route *a = left;
     const struct route *b = right;
-    int order = memcmp(&a->prefix, &b->prefix, sizeof(a->prefix));
+    int order = ORDER(a->prefix.ipv6, b->prefix.ipv6);
 
+    if (!order)
+        order = memcmp(&a->prefix, &b->prefix, sizeof(a->prefix));
     return order ? order : ORDER(a->metric, b->metric);
 }
 
@@ -46,32 +51,106 @@ static void add_never_routed(route_list *routes)
         vec_push(routes, (struct route){never[i], UINT32_MAX, WAY_THIS_HOST});
 }
 
-void route_table_build(route_list *routes, struct route_table *table)
+static void keep_usable(route_list *routes)
 {
-    struct diagram_builder builder = {.row_size = 1, .fill_row = fill_row};
-    number_list rules[2] = {0};
-    const struct route *best = NULL;
+    struct route best = {0};
+    size_t kept = 0;
+
+    vec_each (route, routes) {
+        if (!kept || !prefix_same(&best.prefix, &route->prefix))
+            best = *route;
+        if (can_be_used(route, &best))
+            routes->at[kept++] = *route;
+    }
+    routes->count = kept;
+}
+
+static unsigned rank_of(const struct route *route)
+{
+    return route->way == WAY_THIS_HOST ? RANK_OF_THIS_HOST
+                                       : RANK(route->prefix.length, route->way == WAY_GATED);
+}
+
+static bool has_exception(const struct subtree *subtree)
+{
+    for (const struct route *route = subtree->first; route < subtree->end; route++)
+        if (rank_of(route) > subtree->rank &&
+            RANK_IS_SURE(rank_of(route)) != RANK_IS_SURE(subtree->rank))
+            return true;
+    return false;
+}
+
+/* What the cell above the subtree leads to. */
+static uint16_t add_subtree(struct filling *filling, const struct subtree *subtree)
+{
+    if (!has_exception(subtree))
+        return RANK_IS_SURE(subtree->rank) ? ROUTE_SURE : ROUTE_UNSURE;
+    if (subtree->depth == ROUTE_DEPTH(subtree->first->prefix.ipv6))
+        return ROUTE_UNSURE;
+    if (filling->nodes.count == ROUTE_NODES) {
+        filling->is_whole = false;
+        return ROUTE_UNSURE;
+    }
+    vec_push(&filling->nodes, *subtree);
+    return (uint16_t)(filling->nodes.count - 1);
+}
+
+/* A route that ends in this node covers some cells. A longer one lies below one cell. */
+static void divide(const struct subtree *node, struct subtree below[ROUTE_FANOUT])
+{
+    unsigned bits = 8 * (node->depth + 1);
+
+    for (size_t byte = 0; byte < ROUTE_FANOUT; byte++)
+        below[byte] = (struct subtree){node->end, node->end, node->rank, node->depth + 1};
+    for (const struct route *route = node->first; route < node->end; route++) {
+        size_t byte = route->prefix.bytes[node->depth];
+
+        if (route->prefix.length > bits) {
+            if (route < below[byte].first)
+                below[byte].first = route;
+            below[byte].end = route + 1;
+            continue;
+        }
+        for (size_t end = byte + (1U << (bits - route->prefix.length)); byte < end; byte++)
+            if (rank_of(route) > below[byte].rank)
+                below[byte].rank = rank_of(route);
+    }
+}
+
+static void fill_node(struct filling *filling, size_t number)
+{
+    struct subtree below[ROUTE_FANOUT];
+
+    divide(&filling->nodes.at[number], below);
+    for (size_t byte = 0; byte < ROUTE_FANOUT; byte++) {
+        uint16_t cell = add_subtree(filling, &below[byte]);
+
+        if (number >= ROUTE_ROOTS || cell >= ROUTE_ROOTS)
+            cell |= filling->trie->edition;
+        __atomic_store_n(&filling->trie->cells[number][byte], cell, __ATOMIC_RELAXED);
+    }
+}
+
+bool route_trie_fill(struct route_trie *trie, route_list *routes)
+{
+    struct filling filling = {.trie = trie, .is_whole = true};
 
     add_never_routed(routes);
+    vec_each (route, routes)
+        route->prefix = prefix_cut(route->prefix, route->prefix.length);
     vec_sort(routes, by_prefix_and_metric);
-    block_init(&builder.block, routes->count);
-    vec_each (route, routes) {
-        unsigned length = route->way == WAY_THIS_HOST ? BEFORE_ALL_ROUTES : route->prefix.length;
-        test_list tests = {0};
+    keep_usable(routes);
 
-        if (!best || memcmp(&best->prefix, &route->prefix, sizeof(route->prefix)) != 0)
-            best = route;
-        if (!can_be_used(route, best))
-            continue;
-        diagram_test_prefix(&builder, STAGE_REMOTE, &route->prefix,
-                            diagram_tag(&builder, TAG(length, route->way == WAY_GATED)), &tests);
-        vec_push(&rules[route->prefix.ipv6], diagram_rule(&builder, &tests));
-    }
-    table->roots.ipv4 = diagram_build(&builder, &rules[0]);
-    table->roots.ipv6 = diagram_build(&builder, &rules[1]);
-    table->roots.size = (uint32_t)block_size(&builder.block);
-    table->bytes = block_take(&builder.block, table->roots.size + TABLES_SLACK);
-    diagram_builder_free(&builder);
-    vec_free(&rules[0]);
-    vec_free(&rules[1]);
+    const struct route *end = routes->at + routes->count;
+    const struct route *first_ipv6 = routes->at;
+
+    while (first_ipv6 < end && !first_ipv6->prefix.ipv6)
+        first_ipv6++;
+    vec_push(&filling.nodes, (struct subtree){routes->at, first_ipv6, RANK_OF_NO_ROUTE, 0});
+    vec_push(&filling.nodes, (struct subtree){first_ipv6, end, RANK_OF_NO_ROUTE, 0});
+    trie->edition = (uint16_t)(trie->edition + ROUTE_NODES);
+    for (size_t number = 0; number < filling.nodes.count; number++)
+        fill_node(&filling, number);
+    vec_free(&filling.nodes);
+    return filling.is_whole;
 }

@@ -1,8 +1,8 @@
-/* Compiles the host's routes into the table that tells the early drop what meets the gate. */
+/* Compiles the host's routes into the trie that tells the early drop what meets the gate. */
 #pragma once
 
 #include "base/prefix.h"
-#include "bpf/layout.h"
+#include "bpf/routes.h"
 
 enum route_way {
     WAY_GATED,     /* every next hop is on the gated interface */
@@ -19,10 +19,8 @@ struct route {
 
 typedef VEC(struct route) route_list;
 
-struct route_table {
-    uint8_t *bytes; /* roots.size of them, and then TABLES_SLACK */
-    struct roots roots;
-};
-
-/* Reorders the list. */
-void route_table_build(route_list *routes, struct route_table *table);
+/*
+ * Rewrites the trie, which programs may be reading, and leaves its lease alone. Returns false if it
+ * ran out of nodes: the shorter prefixes then have them, and the rest is unsure. Reorders the list.
+ */
+bool route_trie_fill(struct route_trie *trie, route_list *routes);

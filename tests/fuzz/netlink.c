@@ -1,8 +1,9 @@
-/* What the kernel says of links, routes, filters, flowtables and drivers. */
+/* What the kernel says of links, routes, filters, flowtables, rules and drivers. */
 #include <sanitizer/asan_interface.h>
 #include <string.h>
 #include <sys/socket.h>
 
+#include "loader/datapath/nftables.h"
 #include "loader/datapath/offload.h"
 #include "loader/datapath/routes.h"
 #include "loader/datapath/tc.h"
@@ -74,7 +75,7 @@ bool take_routing(const byte_list *input)
     CLEANUP(routing_free) struct routing routing = {0};
     int gated = first_link.index;
     route_list routes = {0};
-    struct route_table table;
+    static struct route_trie trie;
     struct error error;
 
     answer_with(input);
@@ -82,10 +83,9 @@ bool take_routing(const byte_list *input)
         return false;
     routing_select(&routing, &(index_set){&gated, 1, 1}, &routes);
     vec_each (route, &routes)
-        REQUIRE(!routing.doubt[route->prefix.ipv6]);
-    route_table_build(&routes, &table);
+        REQUIRE(!doubts_have(&routing.doubts, route->prefix.ipv6));
+    route_trie_fill(&trie, &routes);
     vec_free(&routes);
-    free(table.bytes);
     return true;
 }
 
@@ -113,6 +113,17 @@ bool take_flowtables(const byte_list *input)
 
     answer_with(input);
     return offload_warn(nftables, &warnings) == -EPROTONOSUPPORT || warnings.count;
+}
+
+bool take_firewall(const byte_list *input)
+{
+    struct doubts doubts = {0};
+    struct error error;
+    AUTO_CLOSE int nftables = offload_open();
+
+    answer_with(input);
+    return (nftables_read(&doubts, &error) == 0 && doubts_have_both(&doubts)) ||
+           nftables == -EPROTONOSUPPORT;
 }
 
 bool take_xdp_features(const byte_list *input)

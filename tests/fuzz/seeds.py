@@ -229,13 +229,18 @@ def netlink(hop_size=16):
     clsact = on_link_1(0, 0xFFFFFFF1, 0, {1: b"clsact\0"})
     news = [message(struct.pack("4xi8x", 2), {3: b"qmimux0\0", 5: 1}, kind) for kind in (16, 17)]
     news.append(message(struct.pack("4xi12x", 1), {1: b"clsact\0"}, kind=37))
+    detours = [(2, attributes({1: b"nat\0", 2: attributes({1: b"\0\0\0\1"})})),
+               (2, attributes({1: b"payload\0", 2: attributes({2: b"\0\0\0\1", 3: b"\0\0\0\x10", 5: 1})})),
+               (10, attributes({1: b"target\0", 2: attributes({1: b"DNAT\0"})}))]
     without_xdp = dump(message(bytes(16), {43: attributes({5: 0, 6: 0})}))
     return chosen([refusal + dump(link) + dump(clsact) + joined(news)],
                   [dump(rule) + dump(message(bytes(168), {})) + dump(*routes)],
                   [dump(clsact) + dump(*filters)],
                   [dump(message(bytes(4), {1: b"fast\0", 2: b"hw\0", 7: b"\0\0\0\1"}))],
                   [without_xdp + dump(message(bytes(4), {1: struct.pack("H", 20)})) +
-                   dump(message(bytes(4), {3: struct.pack("Q", 1)}))])
+                   dump(message(bytes(4), {3: struct.pack("Q", 1)}))],
+                  [dump(*(message(bytes([family, 0, 0, 0]), {1: b"nat\0", 2: b"pre\0", 4: attributes({1: expression})})
+                          for family, expression in detours))])
 
 
 def targets():

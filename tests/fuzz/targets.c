@@ -26,7 +26,8 @@ static const struct {
     {"answers", {take_status_answer, take_session_pages, take_monitor_stream, take_doctor_answer}},
     {"token", {take_token}},
     {"nats", {take_nats}},
-    {"netlink", {take_links, take_routing, take_filters, take_flowtables, take_xdp_features}},
+    {"netlink",
+     {take_links, take_routing, take_filters, take_flowtables, take_xdp_features, take_firewall}},
     {"legend", {take_recovery}},
 };
 

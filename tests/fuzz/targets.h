@@ -39,7 +39,8 @@ fuzz_target take_status_answer, take_session_pages, take_monitor_stream, take_do
 fuzz_target take_nats;
 
 /* netlink.c */
-fuzz_target take_links, take_routing, take_filters, take_flowtables, take_xdp_features;
+fuzz_target take_links, take_routing, take_filters, take_flowtables, take_xdp_features,
+    take_firewall;
 
 /* recovery metadata.c */
 fuzz_target take_recovery;

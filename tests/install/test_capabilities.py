@@ -32,6 +32,7 @@ class Gateway(test_modem.ModemTest):
         self.start(policy(CELLULAR, FEEDS, more="modem: {at: tty}\n"
                           "signalling: [{source: sip, interface: wwan0, peers: 10.45.0.2}]"), "--group", "12345")
         eventually(lambda: self.modem.data_off)
+        self.daemon.edit_comment()
         self.daemon("reload")
         self.daemon.stop(signal.SIGKILL)
         self.restart("--group", "12345")
@@ -61,6 +62,7 @@ class Upf(UpfTest):
         try:
             self.daemon.start("--group", "12345")
             self.put("a", "active", FIRST)
+            self.daemon.edit_comment()
             self.daemon("reload")
             self.assert_off(FIRST)
             self.assertEqual(self.daemon.warnings(), "")

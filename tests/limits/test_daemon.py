@@ -146,6 +146,17 @@ def routes(test, count):
         return "more than 100,000 routes hides the route, so IPv4 is left to TC" not in daemon("status").stdout
 
 
+def route_nodes(test, count):
+    host = Host(test)
+    host.sysctl("ipv6/conf/all/disable_ipv6", 1)
+    veth(host, "lan0", host, "wwan0")
+    others = 7  # the two roots, 169/8 for link scope, and 11/8 to 14/8
+    host.ip("route add default dev wwan0",
+            *(f"route add {11 + at // 256}.{at % 256}.1.0/24 dev lan0" for at in range(count - others)))
+    with running(test, policy=GATEWAY.replace("]", ", {name: lan0, feeds: wwan0}]"), host=host) as daemon:
+        return "too scattered" not in daemon("status").stdout
+
+
 @contextlib.contextmanager
 def tapping(test, name, policy, **how):
     """The daemon, and the far end of that interface."""
@@ -299,6 +310,7 @@ class Running(Table, FolderTest):
         Limit("The files that a trial brings back", 256 * MIB, fallback, cap=Cap(1536, 10)),
         Limit("The `on_change` command", Seconds(30), slow_command),
         Limit("Routes that early drop follows", 100_000, routes, cap=Cap(256, 10)),
+        Limit("Nodes for those routes", 1024, route_nodes),
         Limit("A tap's queue", 8 * MIB, queue, step=4 * KIB),
         Limit("Devices, on a gateway", 4096, devices),
         Limit("Dialogs that outlive the daemon, on a gateway", 16384, dialogs_kept, cap=Cap(512, 20)),

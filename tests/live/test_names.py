@@ -45,6 +45,7 @@ class Names(LabTest):
         eventually(lambda: self.daemon.status()["hosts"]["mms.example.net"])
         self.assert_passes(WEB, 80)
         self.network.ip(f"addr del {RESOLVER} dev lo")
+        self.daemon.edit_comment()
         self.daemon("reload")
         self.assert_passes(WEB, 80)
         self.daemon.stop(signal.SIGKILL)

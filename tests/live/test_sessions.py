@@ -32,6 +32,7 @@ class Sessions(UpfTest):
         self.assert_off(FIRST)
         self.assert_off(BEHIND)
         self.assert_on(SECOND)
+        self.daemon.edit_comment()
         self.daemon("reload")
         self.daemon("session", "set", "imsi-1/5", "--serving", "262-01", "--routes", "none")
         self.assertFalse(self.receives(FIRST, DM))

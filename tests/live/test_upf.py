@@ -50,6 +50,7 @@ class OnN6(UpfTest):
             self.assert_off(FIRST)
             self.assertTrue(self.sends(FIRST, DM, PATIENCE) and self.sends(SECOND, seconds=PATIENCE))
             self.assertFalse(self.sends(FIRST))
+            self.daemon.edit_comment()
             self.daemon("reload")
         self.daemon.reload(self.policy())
         self.assert_off(FIRST)
@@ -93,6 +94,9 @@ class Neighbours(UpfTest):
         self.upf.run("bpftool", "prog", "loadall", EMPTY, pins / "programs")
         return pins / "programs"
 
+    def xdp_id(self):
+        return self.upf.ip("link show n6").partition("prog/xdp id ")[2].split()[0]
+
     def test_next_gets_what_passes_with_or_without_frags_and_with_no_daemon(self):
         pins = self.pin_neighbours()
         self.start()
@@ -109,6 +113,17 @@ class Neighbours(UpfTest):
         self.assertIn('could not be handed to the "next" program', self.daemon.warnings())
         for name, cause in [("empty_tc", "is no XDP program"), ("absent", "cannot open")]:
             self.assertIn(cause, self.daemon.reload(self.policy(interface=f"next: {pins / name}"), expect=2).stderr)
+
+    def test_a_reload_of_the_same_file_takes_up_a_new_program_at_the_same_pin(self):
+        pins = self.pin_neighbours()
+        self.daemon.policy.write_text(self.policy(interface=f"next: {pins / 'empty_xdp'}"))
+        self.restart()
+        before = self.xdp_id()
+        self.daemon("reload")
+        self.assertEqual(self.xdp_id(), before)
+        (pins / "empty_xdp_frags").replace(pins / "empty_xdp")
+        self.daemon("reload")
+        self.assertNotEqual(self.xdp_id(), before)
 
     def test_jumbo_frames_that_next_cannot_take_are_named_as_the_cause(self):
         self.internet.ip("link set eth0 mtu 9000")

@@ -215,6 +215,10 @@ class Daemon:
             value = value[key]
         return value["packets"]
 
+    def edit_comment(self):
+        """So that the next reload makes new tables and programs, as it does not for the same file."""
+        self.policy.write_text(self.policy.read_text() + "\n# edited\n")
+
     def reload(self, policy, *options, expect=0):
         self.policy.write_text(policy)
         return self("reload", *options, expect=expect)

@@ -102,7 +102,7 @@ $(RELEASE):
 
 units: $(UNITS)
 
-bench-programs: all $(HOLD) $(addprefix $(BUILD)/bench/,empty.bpf.o packet/runner packet/feed.bpf.o packet/plain.bpf.o)
+bench-programs: all $(HOLD) $(addprefix $(BUILD)/bench/,empty.bpf.o packet/runner packet/plain.bpf.o)
 
 test-programs: bench-programs $(BUILD)/tests/other-layout $(RELEASE)
 	$(MAKE) BUILD=$(BUILD)/sanitized SANITIZE='$(SANITIZERS)' CFLAGS='-O1 -g' all units
@@ -134,7 +134,7 @@ conformance:
 
 bench:
 	@scripts/install-packages build demo bench
-	@$(PARALLEL) bench-programs
+	@$(PARALLEL) bench-programs $(RELEASE)
 	@bench/run $(BUILD) $(BENCH)
 
 .PHONY: bench-live link-programs
@@ -146,7 +146,7 @@ bench-programs: link-programs
 
 bench-live:
 	@scripts/install-packages build bench link
-	@$(PARALLEL) link-programs
+	@$(PARALLEL) link-programs $(RELEASE)
 	@bench/link/run $(BUILD) $(BENCH)
 
 include install/install.mk

@@ -3,10 +3,10 @@ from ipaddress import ip_address
 
 from measure import QUICK
 from packet import jobs
-from packet.jobs import EARLY, FULL_FILTER, LEAN_FILTER, PLAIN
-from packet.policies import Reference, fifty_flows
-from packet.traffic import DEVICES, repeated, small, varied
-from results import publish
+from packet.jobs import EARLY, FULL_FILTER, LEAN_FILTER, PLAIN, compared
+from packet.policies import Reference, addresses_only, fifty_flows
+from packet.traffic import DEVICES, media, repeated, small, varied, with_data_on
+from results import Row, publish
 from support import dns, packets
 from support.packets import ICMP, TCP, UDP, ip
 
@@ -18,24 +18,43 @@ MEDIA, REFUSED = ("pass", "media"), ("drop", "not-exempt")
 EXTENSIONS = [(60, bytes(7))] * 7
 
 
+def data_on() -> list[Row]:
+    gate = Reference(addresses_only(fifty_flows()))
+    [timings] = jobs.run(gate, [(with_data_on(varied(gate, 4)), GATE)]).timings
+    return compared("Data on, addresses only", timings, 1.1)
+
+
 def common() -> None:
     gate = Reference(fifty_flows())
+    feeds = {version: varied(gate, version) for version in (4, 6)}
     works = {
-        "Inactive": (1.1, repeated(gate, small(SERVER, TCP, 443), ("pass", "inactive")), [*GATE, EARLY]),
-        "IPv4, passed": (1.4, repeated(gate, small(SERVER, TCP, 443)), ALL),
-        "IPv4, dropped by address": (1.4, repeated(gate, small("203.0.113.200", TCP, 443)), ALL),
-        "IPv4, dropped by port": (1.4, repeated(gate, small("198.51.100.2", TCP, 8000)), ALL),
-        "IPv6, passed": (1.6, repeated(gate, small(SERVER6, UDP, 5684)), ALL),
-        "IPv6, dropped by address": (1.6, repeated(gate, small("2001:db8:e::1", UDP, 443)), ALL),
-        "IPv6, dropped by port": (1.6, repeated(gate, small("2001:db8:d::2", UDP, 443)), ALL),
-        "IPv4, varied": (1.5, varied(gate, 4), ALL),
-        "IPv6, varied": (1.7, varied(gate, 6), ALL),
+        "IPv4, data on": (with_data_on(feeds[4]), [*GATE, EARLY]),
+        "IPv6, data on": (with_data_on(feeds[6]), [*GATE, EARLY]),
+        "IPv4, passed": (repeated(gate, small(SERVER, TCP, 443)), ALL),
+        "IPv4, dropped by address": (repeated(gate, small("203.0.113.200", TCP, 443)), ALL),
+        "IPv4, dropped by port": (repeated(gate, small("198.51.100.2", TCP, 8000)), ALL),
+        "IPv6, passed": (repeated(gate, small(SERVER6, UDP, 5684)), ALL),
+        "IPv6, dropped by address": (repeated(gate, small("2001:db8:e::1", UDP, 443)), ALL),
+        "IPv6, dropped by port": (repeated(gate, small("2001:db8:d::2", UDP, 443)), ALL),
+        "IPv4, varied": (feeds[4], ALL),
+        "IPv6, varied": (feeds[6], ALL),
+        "IPv4, media of one call": (repeated(gate, small("192.0.2.64", UDP, 20000), MEDIA), GATE),
+        "IPv6, media of one call": (repeated(gate, small("2001:db8:5::64", UDP, 20000), MEDIA), GATE),
+        "IPv4, media of every call": (media(4, CALLS), GATE),
+        "IPv6, media of every call": (media(6, CALLS), GATE),
     }
-    outcome = jobs.run(gate, [(work, subjects) for _, work, subjects in works.values()], calls=CALLS)
+    timed = dict(zip(works, jobs.run(gate, list(works.values()), calls=CALLS).timings))
     publish("cost", "A packet's cost with 50 flows, as a multiple of the empty program's: median (quartiles)", [
-        {"Work": name, "Target": target, "Empty, ns": timings["XDP"].empty_ns, "Added, ns": timings["XDP"].added_ns,
-         **{subject: timing.ratio for subject, timing in timings.items()}}
-        for (name, (target, _, _)), timings in zip(works.items(), outcome.timings)])
+        {"Work": name, "Empty, ns": timings["XDP"].empty_ns, "Added, ns": timings["XDP"].added_ns, **jobs.cells(timings)}
+        for name, timings in timed.items()])
+    rows = data_on()
+    for family, flows, early, pinhole in ("IPv4", 1.4, 1.55, 1.9), ("IPv6", 1.45, 1.6, 2.0):
+        rows += [*compared(f"{family}, data on, whole policy", timed[f"{family}, data on"], 1.35),
+                 *compared(f"{family}, 50 flows", timed[f"{family}, varied"], flows, 60),
+                 jobs.beside_release(f"{family}, early drop", timed[f"{family}, varied"][EARLY], early, 60),
+                 *(row for name in (f"{family}, media of one call", f"{family}, media of every call")
+                   for row in compared(name, timed[name], pinhole, 55))]
+    publish("cost-targets", "The same beside the release, at XDP unless a row says otherwise", rows)
 
 
 def query(name: str, resolver: str = RESOLVER, **how: object) -> bytes:
@@ -51,8 +70,6 @@ def rare() -> None:
     widest = ".".join(["a" * 63] * 3)
     quoted = ip(SERVER, DEVICES[4], TCP, packets.tcp(443, 40000))
     works = {
-        "IPv4, through a pinhole": repeated(gate, small("192.0.2.64", UDP, 20000), MEDIA),
-        "IPv6, through a pinhole": repeated(gate, small("2001:db8:5::64", UDP, 20000), MEDIA),
         "TCP, dropped at a media relay": repeated(gate, small("192.0.2.65", TCP, 443)),
         "A first fragment": repeated(gate, packets.fragments(DEVICES[4], SERVER, TCP, body, 7)[0]),
         "A later fragment": repeated(gate, packets.fragments(DEVICES[4], SERVER, TCP, body, 7)[1]),
@@ -68,7 +85,8 @@ def rare() -> None:
     }
     outcome = jobs.run(gate, [(work, GATE) for work in works.values()], calls=CALLS)
     publish("rare", "Rarer packets, as multiples of the empty program (the slowest has a target of 12)", [
-        {"Work": name, **{subject: timing.ratio for subject, timing in timings.items()}} for name, timings in zip(works, outcome.timings)])
+        {"Work": name, **jobs.cells(timings), **{f"{subject}, share, %": timing.share for subject, timing in timings.items()}}
+        for name, timings in zip(works, outcome.timings)])
 
 
 if __name__ == "__main__":

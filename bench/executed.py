@@ -12,13 +12,13 @@ from typing import Any, Callable, Iterator, NamedTuple
 import measure  # noqa: F401 (it puts the tests' builders on the path)
 from packet import jobs
 from packet.policies import Reference, addresses_only, fifty_flows, many_prefixes, on_a_upf
-from packet.traffic import Work, downlink, in_tunnel, repeated, small, varied, with_data_on
+from packet.population import Population, kinds, pools_of_kinds
+from packet.traffic import Work, downlink, in_tunnel, media, replies, varied, with_data_on
 from results import PATH, Row, publish
-from support.packets import UDP
 
 PACKETS, SESSIONS = 1000, 1000  # a session's look-up is the same however many there are
 HOOKS = ("XDP", "TC")
-RELAYS = {4: "192.0.2.64", 6: "2001:db8:5::64"}
+CALLS = 10_000
 
 # At XDP, and at TC.
 BUDGETS = {
@@ -37,6 +37,10 @@ BUDGETS = {
     "Sessions, all off": (450, 440),
     "Sessions in GTP-U, 1% off": (260, 260),
     "Sessions in GTP-U, all off": (520, 520),
+    "Sessions, IPv6, at home": (500, 500),
+    "Sessions, IPv4, roaming": (500, 500),
+    "Sessions, IPv4, in 16 more pools": (600, 600),
+    "Sessions, uplink in GTP-U": (600,),
 }
 
 
@@ -59,8 +63,8 @@ def groups(wanted: Callable[[str], bool]) -> Iterator[Group]:
         *(Case(f"Data on, whole policy, IPv{version}", with_data_on(work)) for version, work in works.items()),
         *(Case(f"50 flows, IPv{version}", work) for version, work in works.items()),
         *(Case(f"Early drop, IPv{version}", work, (jobs.EARLY,)) for version, work in works.items()),
-        *(Case(f"Through a pinhole, IPv{version}", repeated(gate, small(relay, UDP, 20000), ("pass", "media")))
-          for version, relay in RELAYS.items())], {"calls": 100}
+        *(Case(f"Through a pinhole, IPv{version}", media(version, CALLS, PACKETS)) for version in works)], \
+        {"calls": CALLS}
 
     if any(wanted(name) for name in BUDGETS if "prefixes" in name):
         gate = Reference(many_prefixes(100_000))
@@ -68,10 +72,18 @@ def groups(wanted: Callable[[str], bool]) -> Iterator[Group]:
 
     gate = Reference(on_a_upf(fifty_flows()))
     for share, one_in in ("1%", 100), ("all", 1):
-        work = downlink(gate, SESSIONS, one_in, PACKETS)
+        work = downlink(gate, Population(SESSIONS, one_in), PACKETS)
         yield gate, [Case(f"Sessions, {share} off", work),
                      Case(f"Sessions in GTP-U, {share} off", in_tunnel(work), ("XDP, GTP-U", "TC, GTP-U"))], \
-            {"sessions": SESSIONS, "one_in": one_in}
+            {"sessions": [Population(SESSIONS, one_in)]}
+
+    gate = Reference({**on_a_upf(fifty_flows()), "pools": pools_of_kinds(), "gate": "both"})
+    populations = kinds(SESSIONS)
+    downlinks = {name: downlink(gate, population, PACKETS) for name, population in populations.items()}
+    uplink = replies(downlinks.pop("IPv4, at home"))
+    yield gate, [*(Case(f"Sessions, {name}", work) for name, work in downlinks.items()),
+                 Case("Sessions, uplink in GTP-U", in_tunnel(uplink), ("XDP, uplink in GTP-U",))], \
+        {"sessions": list(populations.values())}
 
 
 def write_listing(name: str, result: dict[str, Any]) -> None:

@@ -118,6 +118,7 @@ class XdpFilter(Filter):
 class Nftables(Exact):
     """At netdev ingress, its earliest hook, which comes straight after TC's."""
     name, hook, tools = "nftables", "TC", ["nft"]
+    place, last_rules = f"ingress device {INLET}", ""
     needs = {
         "nftables' netdev ingress hook": ["nft", "add table netdev t { chain c { type filter hook ingress device lo priority 0; }; }"],
         "nftables' meta l4proto": ["nft", "add rule netdev t c meta l4proto tcp counter"],
@@ -136,7 +137,7 @@ class Nftables(Exact):
                      f"flags interval; elements = {{ {elements} }}; }}\n")
             rules += f"{'ip' if version == 4 else 'ip6'} daddr . {proto} dport @{proto}{version} counter accept\n"
         host.nft(f"table netdev gate {{\ncounter dropped {{}}\n{sets}chain in {{\n"
-                 f"type filter hook ingress device {INLET} priority 0\n{rules}counter name dropped drop\n}}\n}}\n")
+                 f"type filter hook {self.place} priority 0\n{rules}{self.last_rules}counter name dropped drop\n}}\n}}\n")
 
     def dropped(self) -> int:
         listing = json.loads(self.host.run("nft", "-j", "list counter netdev gate dropped"))

@@ -53,6 +53,7 @@ class Reference(Gate):
     """The tests' model, which is shown only those flows that have a packet's address."""
 
     def __init__(self, policy: dict[str, Any]) -> None:
+        self.policy_file, self.roams = policy, False
         self.text, self.flows = json.dumps(policy), list(flows_of(policy))
         self.by_prefix: dict[tuple[int, int, int], list[tuple[str, Flow]]] = defaultdict(list)
         for name, flow in self.flows:
@@ -70,7 +71,7 @@ class Reference(Gate):
         self.policy.services = defaultdict(list)
         for name, flow in self.around(remote.version, int(remote)):
             self.policy.services[name].append(flow)
-        self.exempt = sorted(self.policy.services)
+        self.exempt = sorted(name for name in self.policy.services if not self.roams or name in self.policy_file["exempt"]["visited"])
         return super().look_up(packet, reply)
 
     def plain_tables(self) -> dict[str, bytes]:

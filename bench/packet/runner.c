@@ -1,86 +1,47 @@
-/*
- * Times a job's programs with BPF_PROG_TEST_RUN: JSON in, JSON out. Every timing of a program lies
- * between two of the empty program, so a noisy machine slows both.
- */
+/* Times a job's programs, or counts the instructions that they execute: JSON in, JSON out. */
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
-#include <linux/pkt_cls.h>
-#include <sched.h>
-#include <string.h>
-#include <sys/mman.h>
-#include <time.h>
 
 #include "base/file.h"
 #include "base/json.h"
 #include "base/log.h"
-#include "bench/packet/feed.h"
 #include "bench/packet/interpreter.h"
 #include "bench/packet/subjects.h"
+#include "loader/datapath/stopwatch.h"
 #include "loader/report/counters.h"
+
+struct work {
+    const json_t *order; /* as the job has it, and with its results */
+    struct batch batch;
+    struct stopwatch stopwatch;
+};
 
 struct runner {
     struct subjects subjects;
-    struct bpf_object *empty;
-    struct bpf_object *front;
-    struct feed *feed;
-    uint32_t repeat;
+    VEC(struct work) works;
+    bool interprets;
 };
 
 static void runner_free(struct runner *runner)
 {
+    vec_each (work, &runner->works) {
+        byte_list_free(&work->batch.frames);
+        stopwatch_close(&work->stopwatch);
+    }
+    vec_free(&runner->works);
     subjects_free(&runner->subjects);
     verified_free_all();
 }
 
-static int program_named(const struct bpf_object *object, const char *name)
-{
-    return bpf_program__fd(bpf_object__find_program_by_name(object, name));
-}
-
-/* The kernel's own figure is in whole nanoseconds, which is too coarse. */
-static int time_program(const struct runner *runner, int program, bool is_tc, const json_t *work,
-                        double *ns, bool *passes, struct error *error)
-{
-    CLEANUP(byte_list_free) byte_list frame = {0};
-    struct timespec start;
-    struct timespec end;
-
-    text_to_bytes(json_member(work, "frame"), &frame);
-    if (*json_member(work, "feed")) {
-        int after =
-            bpf_object__find_map_fd_by_name(runner->front, is_tc ? "after_tc" : "after_xdp");
-
-        if (bpf_map_update_elem(after, &(uint32_t){0}, &program, BPF_ANY) < 0)
-            return fail_errno(error, "cannot put a program behind the one in front");
-        program = program_named(runner->front, is_tc ? "front_tc" : "front_xdp");
-        runner->feed->next = 0;
-    }
-
-    struct bpf_test_run_opts run = {.sz = sizeof(run),
-                                    .data_in = frame.at,
-                                    .data_size_in = (uint32_t)frame.count,
-                                    .repeat = (int)runner->repeat};
-
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &start);
-    if (bpf_prog_test_run_opts(program, &run) < 0)
-        return fail_errno(error, "the test run failed");
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &end);
-    *ns = ((double)(end.tv_sec - start.tv_sec) * 1e9 + (double)(end.tv_nsec - start.tv_nsec)) /
-          runner->repeat;
-    *passes = (int)run.retval == (is_tc ? TC_ACT_UNSPEC : XDP_PASS);
-    return 0;
-}
-
-static json_int_t count_action(int stats, uint32_t action)
+static void count_verdicts(const struct subject *subject, struct counter totals[OUTCOME_LIMIT])
 {
     size_t cpus = (size_t)libbpf_num_possible_cpus();
     AUTO_FREE struct counter *counters = memory_zeroed(cpus, sizeof(*counters));
-    json_int_t packets = 0;
 
-    bpf_map_lookup_elem(stats, &action, counters);
-    for (size_t cpu = 0; cpu < cpus; cpu++)
-        packets += (json_int_t)counters[cpu].packets;
-    return packets;
+    for (uint32_t key = 0; bpf_map_lookup_elem(subject->stats, &key, counters) == 0; key++)
+        for (size_t cpu = 0; cpu < cpus; cpu++)
+            totals[key < subject->first_pass ? CODE_NOT_EXEMPT : CODE_FIRST_SERVICE].packets +=
+                counters[cpu].packets;
 }
 
 /* Adds the subject's packets so far, times the sign: by verdict, and for the gate by reason too. */
@@ -89,12 +50,10 @@ static int add_counts(const struct runner *runner, const struct subject *subject
 {
     struct counter totals[OUTCOME_LIMIT] = {0};
 
-    if (subject->stats < 0) {
+    if (subject->stats < 0)
         TRY(counters_read(runner->subjects.instance.maps.counters, totals, error));
-    } else {
-        totals[CODE_NOT_EXEMPT].packets = (uint64_t)count_action(subject->stats, XDP_DROP);
-        totals[CODE_FIRST_SERVICE].packets = (uint64_t)count_action(subject->stats, XDP_PASS);
-    }
+    else
+        count_verdicts(subject, totals);
     for (uint32_t outcome = 0; outcome < OUTCOME_LIMIT; outcome++) {
         const char *key = subject->stats < 0 ? outcome_reason(outcome) : outcome_verdict(outcome);
 
@@ -107,24 +66,17 @@ static int add_counts(const struct runner *runner, const struct subject *subject
 }
 
 /* A round is [the empty program's ns before, the subject's, the empty program's after]. */
-static int measure(const struct runner *runner, const struct subject *subject, const json_t *work,
-                   json_t *result, struct error *error)
+static int measure(const struct subject *subject, const struct work *work, json_t *result,
+                   struct error *error)
 {
-    int empty = program_named(runner->empty, subject->is_tc ? "empty_tc" : "empty_xdp");
-    json_t *counts = json_object_get(result, "counts");
-    double ns[3];
-    bool passes[3];
+    struct timing timing;
 
-    TRY(add_counts(runner, subject, -1, counts, error));
-    for (size_t i = 0; i < COUNT_OF(ns); i++)
-        TRY(time_program(runner, i == 1 ? subject->program : empty, subject->is_tc, work, &ns[i],
-                         &passes[i], error));
-    if (!passes[0] || !passes[2])
-        return fail(error, EIO, "the empty program was not reached");
-    json_object_set_new(result, "last_passes", json_boolean(passes[1]));
+    TRY(stopwatch_time(&work->stopwatch, subject->program, subject->is_tc,
+                       (uint32_t)json_count(work->order, "laps"), &timing, error));
+    json_object_set_new(result, "last_passes", json_boolean(timing.last_passes));
     json_array_append_new(json_object_get(result, "rounds"),
-                          json_pack("[fff]", ns[0], ns[1], ns[2]));
-    return add_counts(runner, subject, 1, counts, error);
+                          json_pack("[fff]", timing.before, timing.own, timing.after));
+    return 0;
 }
 
 /* Each is [its number, how often it ran, its text, the line of C that starts there]. */
@@ -144,27 +96,22 @@ static json_t *take_listing(struct verified *program)
 }
 
 /* A packet is [instructions, calls of helpers]. The kernel runs it too, and must agree. */
-static int count_executed(const struct runner *runner, const struct subject *subject,
-                          const json_t *work, json_t *result, struct error *error)
+static int count_executed(const struct subject *subject, const struct batch *batch, json_t *result,
+                          struct error *error)
 {
     CLEANUP(environment_free) struct environment environment = {.is_tc = subject->is_tc};
-    CLEANUP(byte_list_free) byte_list frames = {0};
     struct verified *program = verified_find(subject->program);
-    uint32_t length = (uint32_t)json_count(work, "length");
-    json_t *counts = json_object_get(result, "counts");
 
     if (!program)
         return fail(error, EINVAL, "%s cannot be interpreted", subject->name);
-    TRY(file_read(json_member(work, "frames"), INT32_MAX, &frames, error));
-    TRY(add_counts(runner, subject, -1, counts, error));
-    for (size_t at = 0; at < frames.count; at += length) {
+    for (size_t at = 0; at < batch->frames.count; at += batch->length) {
         struct bpf_test_run_opts run = {
-            .sz = sizeof(run), .data_in = frames.at + at, .data_size_in = length};
+            .sz = sizeof(run), .data_in = batch->frames.at + at, .data_size_in = batch->length};
         struct execution execution;
 
         if (bpf_prog_test_run_opts(subject->program, &run) < 0)
             return fail_errno(error, "the test run failed");
-        environment_set_frame(&environment, frames.at + at, length);
+        environment_set_frame(&environment, run.data_in, batch->length);
         TRY(interpret(program, &environment, &execution, error));
         if (execution.result != run.retval)
             return fail(error, EIO, "%s returned %d in the kernel, and %d in the interpreter",
@@ -173,83 +120,76 @@ static int count_executed(const struct runner *runner, const struct subject *sub
                               json_pack("[ii]", execution.instructions, execution.helper_calls));
     }
     json_object_set_new(result, "listing", take_listing(program));
-    return add_counts(runner, subject, 1, counts, error);
-}
-
-static int prepare_work(struct runner *runner, const json_t *work, struct error *error)
-{
-    CLEANUP(byte_list_free) byte_list varied = {0};
-    bool is_on = json_is_true(json_object_get(work, "inactive"));
-
-    block_set_word(runner->subjects.generation->map.memory, is_on ? LIST_INACTIVE : LIST_HOME);
-    if (!*json_member(work, "feed"))
-        return 0;
-    TRY(file_read(json_member(work, "feed"), sizeof(runner->feed->of_ipv6), &varied, error));
-    memcpy(runner->feed->of_ipv6, varied.at, varied.count);
-    runner->feed->ip_at = (uint16_t)json_count(work, "ip_at");
-    runner->feed->ipv6 = json_is_true(json_object_get(work, "ipv6"));
     return 0;
 }
 
-static bool interprets(const json_t *job)
+static int run_subject(const struct runner *runner, const char *name, const struct work *work,
+                       json_t *result, struct error *error)
 {
-    return json_is_true(json_object_get(job, "interpret"));
+    vec_each (subject, &runner->subjects.all) {
+        if (!text_same(subject->name, name))
+            continue;
+        TRY(add_counts(runner, subject, -1, json_object_get(result, "counts"), error));
+        TRY(runner->interprets ? count_executed(subject, &work->batch, result, error)
+                               : measure(subject, work, result, error));
+        return add_counts(runner, subject, 1, json_object_get(result, "counts"), error);
+    }
+    return fail(error, EINVAL, "there is no subject \"%s\"", name);
 }
 
-static int run_round(struct runner *runner, const json_t *job, struct error *error)
+/* Subjects take their turns in the job's order. */
+static int run_round(const struct runner *runner, struct error *error)
 {
-    json_each (work, job, "works") {
-        TRY(prepare_work(runner, work, error));
-        vec_each (subject, &runner->subjects.all) {
-            json_t *result = json_object_get(json_object_get(work, "results"), subject->name);
+    vec_each (work, &runner->works) {
+        json_t *results = json_object_get(work->order, "results");
+        bool is_on = json_is_true(json_object_get(work->order, "inactive"));
 
-            if (result)
-                TRY((interprets(job) ? count_executed : measure)(runner, subject, work, result,
-                                                                 error));
-        }
+        block_set_word(runner->subjects.generation->map.memory, is_on ? LIST_INACTIVE : LIST_HOME);
+        for (void *at = json_object_iter(results); at; at = json_object_iter_next(results, at))
+            TRY(run_subject(runner, json_object_iter_key(at), work, json_object_iter_value(at),
+                            error));
     }
     return 0;
 }
 
-static int load(struct runner *runner, const json_t *job, struct error *error)
+static int add_work(struct runner *runner, const json_t *order, struct error *error)
 {
-    struct subjects *subjects = &runner->subjects;
+    uint32_t length = (uint32_t)json_count(order, "length");
+    struct batch batch = {
+        .kept = length, .length = length, .ip_at = (uint32_t)json_count(order, "ip_at")};
 
-    if (interprets(job))
-        verified_start();
-    TRY(subjects_load(subjects, job, error));
-    TRY(subjects_load_object(subjects, json_member(job, "empty"), NULL, &runner->empty, error));
-    TRY(subjects_load_object(subjects, json_member(job, "front"), NULL, &runner->front, error));
-    runner->repeat = (uint32_t)json_count(job, "repeat");
-    runner->feed = mmap(NULL, sizeof(*runner->feed), PROT_READ | PROT_WRITE, MAP_SHARED,
-                        bpf_object__find_map_fd_by_name(runner->front, ".bss"), 0);
-    return runner->feed == MAP_FAILED ? fail_errno(error, "cannot map the feed") : 0;
+    vec_push(&runner->works, (struct work){.order = order, .batch = batch});
+
+    struct work *work = &runner->works.at[runner->works.count - 1];
+
+    TRY(file_read(json_member(order, "frames"), INT32_MAX, &work->batch.frames, error));
+    return runner->interprets ? 0 : stopwatch_open(&work->stopwatch, &work->batch, error);
 }
 
 static int run(struct error *error)
 {
     json_auto_t *job = json_loadf(stdin, 0, NULL);
     json_t *instructions = json_object();
-    cpu_set_t here;
 
     if (json_object_set_new(job, "instructions", instructions) < 0)
         return fail(error, EINVAL, "the job must come on standard input, as JSON");
 
-    /* So that caches and per-CPU state stay the same between runs. */
-    CPU_ZERO(&here);
-    CPU_SET((size_t)sched_getcpu(), &here);
-    sched_setaffinity(0, sizeof(here), &here);
+    CLEANUP(runner_free)
+    struct runner runner = {.interprets = json_is_true(json_object_get(job, "interpret"))};
 
-    CLEANUP(runner_free) struct runner runner = {0};
-
-    TRY(load(&runner, job, error));
+    if (runner.interprets)
+        verified_start();
+    TRY(subjects_load(&runner.subjects, job, error));
+    json_each (order, job, "works")
+        TRY(add_work(&runner, order, error));
     vec_each (subject, &runner.subjects.all)
         if (subject->instructions)
             json_object_set_new(instructions, subject->name, json_integer(subject->instructions));
     json_object_set_new(job, "table_bytes",
                         json_integer(runner.subjects.generation->tables.roots.size));
+    stopwatch_pin_thread();
     for (json_int_t round = 0; round < json_count(job, "rounds"); round++)
-        TRY(run_round(&runner, job, error));
+        TRY(run_round(&runner, error));
     json_print(job);
     return 0;
 }

@@ -2,17 +2,14 @@
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
-#include <netinet/in.h>
 
 #include "base/file.h"
 #include "base/json.h"
 #include "bench/packet/calls.h"
-#include "loader/core/upf/plan.h"
+#include "loader/offline/replay.h"
 #include "loader/report/counters.h"
 #include "policy/compile/route_table.h"
 #include "policy/read.h"
-
-#define FIRST_SUBSCRIBER 0x0a400000U /* 10.64.0.0 */
 
 static size_t entry_size(const struct bpf_map *map)
 {
@@ -45,8 +42,9 @@ static int fill_maps(const struct bpf_object *object, const json_t *fills, bool 
     return 0;
 }
 
-int subjects_load_object(struct subjects *subjects, const char *path, const json_t *fills,
-                         struct bpf_object **object, struct error *error)
+/* `fills` gives some maps a file of keys and values. */
+static int load_object(struct subjects *subjects, const char *path, const json_t *fills,
+                       struct bpf_object **object, struct error *error)
 {
     *object = bpf_object__open(path);
     if (!*object)
@@ -68,8 +66,8 @@ static int add_baseline(struct subjects *subjects, const json_t *baseline, struc
 {
     struct bpf_object *object;
 
-    TRY(subjects_load_object(subjects, json_member(baseline, "object"),
-                             json_object_get(baseline, "fills"), &object, error));
+    TRY(load_object(subjects, json_member(baseline, "object"), json_object_get(baseline, "fills"),
+                    &object, error));
 
     struct bpf_program *program =
         bpf_object__find_program_by_name(object, json_member(baseline, "program"));
@@ -78,7 +76,24 @@ static int add_baseline(struct subjects *subjects, const json_t *baseline, struc
         return fail(error, EINVAL, "there is no program %s", json_member(baseline, "program"));
     vec_push(&subjects->all,
              (struct subject){json_member(baseline, "name"), bpf_program__fd(program), false,
-                              bpf_object__find_map_fd_by_name(object, "xdp_stats_map"), 0});
+                              bpf_object__find_map_fd_by_name(object, "xdp_stats_map"), 0,
+                              XDP_PASS});
+    return 0;
+}
+
+/* A program that another process holds in the kernel. */
+static int add_loaded(struct subjects *subjects, const json_t *loaded, struct error *error)
+{
+    int program = bpf_prog_get_fd_by_id((uint32_t)json_count(loaded, "program"));
+    int stats = bpf_map_get_fd_by_id((uint32_t)json_count(loaded, "counters"));
+
+    vec_push(&subjects->descriptors, program);
+    vec_push(&subjects->descriptors, stats);
+    if (program < 0 || stats < 0)
+        return fail_errno(error, "cannot find %s", json_member(loaded, "name"));
+    vec_push(&subjects->all, (struct subject){json_member(loaded, "name"), program,
+                                              json_is_true(json_object_get(loaded, "is_tc")), stats,
+                                              0, (uint32_t)json_count(loaded, "first_pass")});
     return 0;
 }
 
@@ -93,7 +108,7 @@ static int add_gate(struct subjects *subjects, const char *name, enum program_ki
     TRY(program_load(kind, config, &maps, &program, error));
     vec_push(&subjects->descriptors, program.fd);
     vec_push(&subjects->all, (struct subject){name, program.fd, kind == PROGRAM_TC, -1,
-                                              program.verified_instructions});
+                                              program.verified_instructions, 0});
     return 0;
 }
 
@@ -136,35 +151,24 @@ static int add_gateway(struct subjects *subjects, const json_t *job, struct erro
     return calls_set_up(generation, (uint32_t)json_count(job, "calls"), error);
 }
 
-/* Every `one_in`th session has mobile data off. */
-static int add_sessions(struct sessions *sessions, uint32_t count, uint32_t one_in,
-                        struct error *error)
+/* As the daemon has them with `gate: both`: it arrives on N3, and leaves by N6. */
+static int add_uplink(struct subjects *subjects, struct error *error)
 {
-    CLEANUP(session_list_free) session_list changes = {0};
-    struct session_form form;
-    size_t fault;
+    const struct tables *tables = &subjects->generation->tables;
+    struct interface n3 = {.side = SIDE_N3, .directions = GATES_UPLINK, .job = JOB_INGRESS};
+    struct interface n6 = {.side = SIDE_N6, .directions = GATES_UPLINK};
+    struct gate_config tunnelled = tables_config(tables, &n3);
+    struct gate_config plain = tables_config(tables, &n6);
 
-    session_form_start(&form, "");
-    for (uint32_t number = 0; number < count; number++) {
-        uint32_t address = htonl(FIRST_SUBSCRIBER + number);
-
-        snprintf(form.id, sizeof(form.id), "%u", number);
-        form.ipv4 = prefix_of_address(&address, false);
-        form.settings.active = number % one_in == 0;
-        vec_push(&changes, session_pack(&form));
-    }
-
-    struct change_cause cause = {.origin = FROM_USER};
-
-    TRY(sessions_plan(sessions, &changes, &cause, &fault, error));
-    sessions_apply(sessions, &changes, &cause);
-    return 0;
+    TRY(add_gate(subjects, "XDP, uplink in GTP-U", PROGRAM_XDP, &tunnelled, error));
+    return add_gate(subjects, "TC, uplink", PROGRAM_TC, &plain, error);
 }
 
 static int add_upf(struct subjects *subjects, const json_t *job, struct error *error)
 {
     struct generation *generation = subjects->generation;
-    uint8_t directions = GATES_DOWNLINK | (generation->policy.upf.gates_uplink ? GATES_UPLINK : 0);
+    bool every_variant = json_is_true(json_object_get(job, "every_variant"));
+    uint8_t directions = GATES_DOWNLINK | (every_variant ? GATES_UPLINK : 0);
     struct interface n6 = {.side = SIDE_N6, .directions = directions};
     struct interface n3 = {.side = SIDE_N3, .directions = directions};
     struct gate_config plain = tables_config(&generation->tables, &n6);
@@ -177,10 +181,13 @@ static int add_upf(struct subjects *subjects, const json_t *job, struct error *e
     TRY(add_gate(subjects, "XDP, GTP-U", PROGRAM_XDP, &tunnelled, error));
     TRY(add_gate(subjects, "TC, GTP-U", PROGRAM_TC, &tunnelled, error));
     plain.raw_ip = true;
-    if (json_is_true(json_object_get(job, "every_variant")))
+    if (every_variant)
         TRY(add_gate(subjects, "TC, raw IP", PROGRAM_TC, &plain, error));
-    return add_sessions(&subjects->sessions, (uint32_t)json_count(job, "sessions"),
-                        (uint32_t)json_count(job, "one_in"), error);
+    else if (generation->policy.upf.gates_uplink)
+        TRY(add_uplink(subjects, error));
+    return *json_member(job, "sessions")
+               ? replay_load_sessions(&subjects->sessions, json_member(job, "sessions"), error)
+               : 0;
 }
 
 int subjects_load(struct subjects *subjects, const json_t *job, struct error *error)
@@ -199,6 +206,8 @@ int subjects_load(struct subjects *subjects, const json_t *job, struct error *er
                                                      : add_gateway(subjects, job, error));
     json_each (baseline, job, "baselines")
         TRY(add_baseline(subjects, baseline, error));
+    json_each (loaded, job, "loaded")
+        TRY(add_loaded(subjects, loaded, error));
     return 0;
 }
 

@@ -10,8 +10,9 @@ struct subject {
     const char *name;
     int program;
     bool is_tc;
-    int stats; /* a baseline's map of counters by XDP action; -1 if it counts as the gate does */
+    int stats;             /* a baseline's array of counters; -1 if it counts as the gate does */
     uint32_t instructions; /* that the verifier went through */
+    uint32_t first_pass;   /* the keys of `stats` below this count drops */
 };
 
 struct subjects {
@@ -27,7 +28,3 @@ struct subjects {
 /* The gate's programs are loaded by the daemon's own code. Call subjects_free() in any case. */
 int subjects_load(struct subjects *subjects, const json_t *job, struct error *error);
 void subjects_free(struct subjects *subjects);
-
-/* `fills` gives some maps a file of keys and values; it may be NULL. */
-int subjects_load_object(struct subjects *subjects, const char *path, const json_t *fills,
-                         struct bpf_object **object, struct error *error);

@@ -8,14 +8,14 @@ from typing import Callable, Optional
 
 from measure import QUICK
 from packet.policies import Reference
+from packet.population import Population, relay_of
 from prefixes import anywhere
 from support import packets
 from support.packets import TCP, UDP, ethernet, ip
 
-PACKETS = 1 << 10 if QUICK else 1 << 17  # FEED_PACKETS
+PACKETS = 1 << 10 if QUICK else 1 << 17  # too many for a branch predictor to learn
 LAPS = 1 if QUICK else 4  # of the feed in one timing, so that filling the caches counts for little
 DEVICES = {4: "10.45.0.2", 6: "2001:db8:cafe::2"}
-FIRST_SUBSCRIBER = int(ip_address("10.64.0.0"))
 ETHERNET_SIZE = 14
 GTPU = b"\x34\xff\0\x3a\0\0\0\7\0\0\0\x85\1\0\5\0"  # with the PDU session container that 5G adds
 Verdict = tuple[str, str]  # and its reason
@@ -23,17 +23,18 @@ Verdict = tuple[str, str]  # and its reason
 
 @dataclass
 class Work:
-    frame: bytes
+    frames: list[bytes]  # of one length
     verdicts: list[Verdict]  # of each packet
     destinations: list[bytes] = field(default_factory=list)
-    feed: bytes = b""
     ip_at: int = ETHERNET_SIZE
-    ipv6: bool = False
     inactive: bool = False
-    frames: list[bytes] = field(default_factory=list)
+
+    @property
+    def laps(self) -> int:
+        return LAPS * PACKETS // len(self.frames)
 
     def counts(self, key: Callable[[Verdict], Optional[str]]) -> Counter[Optional[str]]:
-        return Counter({name: count * LAPS * PACKETS // len(self.verdicts) for name, count in Counter(map(key, self.verdicts)).items()})
+        return Counter({name: count * self.laps for name, count in Counter(map(key, self.verdicts)).items()})
 
 
 def either_transport(source: int, destination: int, size: int) -> bytes:
@@ -51,8 +52,8 @@ def small(remote: str, protocol: int, port: int) -> bytes:
 def repeated(reference: Reference, packet: bytes, stated: Optional[Verdict] = None) -> Work:
     """The model knows no pinhole and no name, so the verdict on such a packet is stated."""
     frame = ethernet(packet)
-    return Work(frame, [stated or reference.judge(frame)[:2]], [packet[16:20] if packet[0] >> 4 == 4 else packet[24:40]],
-                inactive=stated == ("pass", "inactive"), frames=[frame])
+    return Work([frame], [stated or reference.judge(frame)[:2]], [packet[16:20] if packet[0] >> 4 == 4 else packet[24:40]],
+                inactive=stated == ("pass", "inactive"))
 
 
 def remotes(reference: Reference, version: int, chance: random.Random) -> Callable[[], tuple[bytes, int, int]]:
@@ -68,47 +69,58 @@ def remotes(reference: Reference, version: int, chance: random.Random) -> Callab
     return choose
 
 
+def builder(version: int) -> Callable[[bytes, bytes, int, int, int], bytes]:
+    """It makes a frame from the source and destination addresses, the protocol, and the two ports."""
+    base = ethernet(ip(DEVICES[version], DEVICES[version], TCP, either_transport(0, 0, 30 if version == 4 else 20)))
+    protocol_at, addresses_at, rest_at = (23, 26, 38) if version == 4 else (20, 22, 58)
+    return lambda source, destination, protocol, *ports: b"".join((
+        base[:protocol_at], bytes([protocol]), base[protocol_at + 1:addresses_at], source, destination, struct.pack("!HH", *ports), base[rest_at:]))
+
+
 def varied(reference: Reference, version: int, count: int = PACKETS) -> Work:
-    chance = random.Random(version)
-    choose = remotes(reference, version, chance)
-    base = ip(DEVICES[version], DEVICES[version], TCP, either_transport(0, 0, 30 if version == 4 else 20))
-    work, feed = Work(ethernet(base), [], ipv6=version == 6), bytearray()
+    chance, device = random.Random(version), ip_address(DEVICES[version]).packed
+    choose, build = remotes(reference, version, chance), builder(version)
+    work = Work([], [])
     for _ in range(count):
         remote, protocol, port = choose()
-        ports = struct.pack("!HH", chance.randrange(32768, 61000), port)
-        if version == 4:
-            packet = base[:9] + bytes([protocol]) + base[10:16] + remote + ports + base[24:]
-        else:
-            packet = base[:6] + bytes([protocol]) + base[7:24] + remote + ports + base[44:]
-        feed += base[12:16] * (version == 4) + remote + ports + struct.pack("=I", protocol)
-        work.verdicts.append(reference.judge_ip(packet, version)[:2])
+        work.frames.append(build(device, remote, protocol, chance.randrange(32768, 61000), port))
+        work.verdicts.append(reference.judge_ip(work.frames[-1][ETHERNET_SIZE:], version)[:2])
         work.destinations.append(remote)
-        work.frames.append(ethernet(packet))
-    work.feed = bytes(feed)
     return work
 
 
-def downlink(reference: Reference, sessions: int, one_in: int, count: int = PACKETS) -> Work:
-    """From varied servers to a random subscriber, of whom every `one_in`th has mobile data off."""
-    chance = random.Random(sessions)
-    choose = remotes(reference, 4, chance)
-    base = ip(DEVICES[4], DEVICES[4], TCP, either_transport(0, 0, 30))
-    work, feed = Work(ethernet(base), []), bytearray()
+def media(version: int, calls: int, count: int = PACKETS) -> Work:
+    """Each packet is of a random one of the family's calls."""
+    chance, build, device = random.Random(calls), builder(version), ip_address(DEVICES[version]).packed
+    ends = [(address.packed, port) for address, port in map(relay_of, range(calls)) if address.version == version]
+    return Work([build(device, address, UDP, 40000, port) for address, port in chance.choices(ends, k=count)], [("pass", "media")] * count)
+
+
+def downlink(reference: Reference, population: Population, count: int = PACKETS) -> Work:
+    """From varied servers to a random subscriber."""
+    chance = random.Random(population.size)
+    choose, build = remotes(reference, population.version, chance), builder(population.version)
+    work = Work([], [])
+    reference.roams = population.roams
     for _ in range(count):
-        number, (remote, protocol, port) = chance.randrange(sessions), choose()
-        fields = remote + struct.pack("!IHH", FIRST_SUBSCRIBER + number, port, chance.randrange(32768, 61000))
-        feed += fields + struct.pack("=I", protocol)
-        packet = base[:9] + bytes([protocol]) + base[10:12] + fields + base[24:]
-        work.verdicts.append(("pass", "inactive") if number % one_in else reference.judge_ip(packet, 4)[:2])
-        work.frames.append(ethernet(packet))
-    work.feed = bytes(feed)
+        number, (remote, protocol, port) = chance.randrange(population.size), choose()
+        work.frames.append(build(remote, population.address(number), protocol, port, chance.randrange(32768, 61000)))
+        work.verdicts.append(reference.judge_ip(work.frames[-1][ETHERNET_SIZE:], population.version)[:2] if population.is_off(number) else
+                             ("pass", "inactive"))
+    reference.roams = False
     return work
+
+
+def replies(work: Work) -> Work:
+    """The same IPv4 packets the other way."""
+    return Work([frame[:26] + frame[30:34] + frame[26:30] + frame[36:38] + frame[34:36] + frame[38:] for frame in work.frames], work.verdicts)
 
 
 def in_tunnel(work: Work) -> Work:
-    frame = ethernet(ip("172.16.0.1", "172.16.0.2", UDP, packets.udp(2152, 2152, GTPU + work.frame[ETHERNET_SIZE:])))
-    ip_at = len(frame) - len(work.frame) + ETHERNET_SIZE
-    return Work(frame, work.verdicts, feed=work.feed, ip_at=ip_at, frames=[frame[:ip_at] + own[ETHERNET_SIZE:] for own in work.frames])
+    inner = work.frames[0][ETHERNET_SIZE:]
+    header = GTPU[:2] + struct.pack("!H", len(GTPU) - 8 + len(inner)) + GTPU[4:]
+    outer = ethernet(ip("172.16.0.1", "172.16.0.2", UDP, packets.udp(2152, 2152, header + inner)))[:-len(inner)]
+    return Work([outer + frame[ETHERNET_SIZE:] for frame in work.frames], work.verdicts, ip_at=len(outer))
 
 
 def with_data_on(work: Work) -> Work:

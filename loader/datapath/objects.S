@@ -8,6 +8,7 @@ object_\name\()_end:
 .endm
 
     .section .rodata
+    object feed
     object xdp
     object tc
     object early

@@ -113,7 +113,7 @@ static void on_state(void *replay)
     ((struct replay *)replay)->has_changed = true;
 }
 
-static int load_sessions(struct sessions *sessions, const char *path, struct error *error)
+int replay_load_sessions(struct sessions *sessions, const char *path, struct error *error)
 {
     CLEANUP(byte_list_free) byte_list text = {0};
     CLEANUP(session_list_free) session_list changes = {0};
@@ -166,7 +166,7 @@ int replay_open(struct replay *replay, const struct replay_settings *settings, s
     playback_listen(playback, settings->is_of_a_device ? sources_of_devices() : SOURCES_ALL,
                     replay->gate->engine.native.config.pools.tunnelled, settings->is_of_a_device);
     return settings->sessions_path
-               ? load_sessions(&playback->core.sessions, settings->sessions_path, error)
+               ? replay_load_sessions(&playback->core.sessions, settings->sessions_path, error)
                : 0;
 }
 

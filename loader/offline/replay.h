@@ -43,6 +43,9 @@ struct replay {
 /* The caller then opens the playback's capture. Call replay_free() in any case. */
 int replay_open(struct replay *replay, const struct replay_settings *settings, struct error *error);
 
+/* From a file of JSON Lines. Any fault is -EINVAL. */
+int replay_load_sessions(struct sessions *sessions, const char *path, struct error *error);
+
 /* Until the next gate, the native engine judges as that interface would. */
 void replay_choose_interface(struct replay *replay, const struct interface *interface);
 

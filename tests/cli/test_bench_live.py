@@ -30,7 +30,7 @@ class BenchLive(FolderTest):
         self.write(name, f"#!/bin/sh\n{script}\n").chmod(0o755)
 
     def test_every_filter_is_measured(self):
-        self.bench()
+        self.bench("rates", "flood")
         counts = self.table("link-counts")
         for name in *EXACT, "xdp-filter":
             with self.subTest(name):
@@ -41,10 +41,21 @@ class BenchLive(FolderTest):
                     self.assertIn(name, self.table(table))
         self.assertEqual(counts["no filter"]["Dropped"], 0)
 
+    def test_a_whole_policy_is_measured_at_egress(self):
+        self.bench("whole")
+        counts = self.table("link-whole-counts")
+        self.assertEqual(counts["dataoff, data on"]["Dropped"], 0)
+        for name in "dataoff, data off", "598e17f, data off", "nftables":
+            with self.subTest(name):
+                if "Skipped" in counts[name]:
+                    self.skipTest(counts[name]["Skipped"])
+                self.assertGreater(counts[name]["Dropped"], 0)
+                self.assertIn("Added, ns", self.table("link-whole")[name])
+
     def test_a_filter_that_leaks_fails_the_run(self):
         self.replace_tool("nft", f'[ "$1" = -f ] || exec {shutil.which("nft")} "$@"\n'
                                  f'sed "s/8443-8444/8443-8445/" | {shutil.which("nft")} "$@"')
-        self.assertRegex(self.bench(expect=1).stderr, r"^nftables: \d+ forbidden packets arrived, not 0\n$")
+        self.assertRegex(self.bench("rates", expect=1).stderr, r"^nftables: \d+ forbidden packets arrived, not 0\n$")
 
     def test_what_the_kernel_lacks_is_named(self):
         self.replace_tool("ipset", "echo 'set type not supported' >&2; exit 1")

@@ -13,7 +13,8 @@ INTERFACES = "link add wwan0 up type veth peer name core0\nlink add lan0 up type
 
 def main() -> None:
     subprocess.run(["ip", "-batch", "-"], input=INTERFACES, text=True, check=True)
-    with tempfile.NamedTemporaryFile() as policy, daemon_here(OPTIMISED, Path(shutil.copy("policy.yaml", policy.name))) as (pid, folder):
+    with (tempfile.NamedTemporaryFile() as policy,
+          daemon_here(OPTIMISED, Path(shutil.copy("policy.yaml", policy.name))) as (pid, folder)):
         for command in ["activate", "reload", "status"] * 10:
             with open(policy.name, "a") as edited:
                 edited.write("# a reload of the same file would keep its tables\n")

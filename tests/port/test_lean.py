@@ -49,6 +49,7 @@ class Gateway(LabTest):
         veth(self.gateway, "eth2", self.network, "rig0")
         self.start(policy(*EVERY_HOOK, flow=EVERY_STAGE, more=f"dns: {{servers: [{RESOLVER}]}}"))
         self.assertEqual([item["hook"] for item in self.daemon.status()["interfaces"]], ["tc", "xdp", "xdp"])
+        eventually(lambda: self.assert_blocked(WEB6) or self.daemon.count("dropped_early"), "an early drop")
         self.assert_gated()
         self.gateway.ip("link del wwan0")
         self.plug_modem(raw_ip=True)

@@ -7,7 +7,8 @@
 #include "bpf/fast_path.h"
 #include "bpf/routes.h"
 
-BLOCK_MAP(routes_map);
+/* The loader puts the map of the fed interface in the place of this section. */
+struct route_trie routes SEC(".bss.routes");
 
 INLINE bool is_for_router(const __u8 *frame)
 {
@@ -19,10 +20,8 @@ INLINE bool is_for_router(const __u8 *frame)
 
 INLINE bool leaves_by_gate(const struct flow_key *flow)
 {
-    const volatile struct route_trie *routes = block_of(&routes_map);
-
-    return routes && route_is_sure(routes, flow->remote, flow->ipv6) &&
-           bpf_jiffies64() < routes->lease;
+    return route_is_sure(&routes, flow->remote, flow->ipv6) &&
+           bpf_jiffies64() < *(volatile __u64 *)&routes.lease;
 }
 
 INLINE int drop_if_sure(struct packet *packet, const __u8 *tables, const struct flow_key *flow,

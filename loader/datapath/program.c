@@ -81,7 +81,7 @@ static int load_object(struct bpf_object *object, const struct gate_config *conf
 
     TRY(bpf_map__set_initial_value(settings, config, sizeof(*config)));
     TRY(share_map(object, "tables_map", maps->tables));
-    TRY(share_map(object, "routes_map", maps->routes));
+    TRY(share_map(object, ".bss.routes", maps->routes));
     TRY(share_map(object, "shared_map", maps->lasting->shared.fd));
     TRY(share_map(object, "counters_map", maps->lasting->counters));
     TRY(share_map(object, ".bss", maps->lasting->sampling.fd));

@@ -6,8 +6,6 @@
 #include "bpf/fast_path.h"
 #include "bpf/fragment.h"
 
-#define OUTCOME_UNDECIDED OUTCOME_LIMIT
-
 /* Looks a parsed packet up; with `reply`, the packet that would answer it. */
 OUT_OF_LINE __u32 lookup_headers(struct packet *packet, const struct headers *headers, __u32 list,
                                  bool reply)
@@ -154,50 +152,76 @@ OUT_OF_LINE __u32 classify_fully(struct packet *packet, __u32 list, struct span 
     return classify_ip(packet, &headers, list, query, CODE_NOT_EXEMPT);
 }
 
-INLINE __u32 classify_fast(struct packet *packet, const __u8 *tables, __u32 list)
+INLINE __u32 classify_fast(struct packet *packet, __u64 list)
 {
     const __u8 *ip = packet_start(packet);
     const __u8 *end = packet_end(packet);
-    __u32 remaining = packet_least_length(packet);
+    __u64 remaining = packet_least_length(packet);
     struct flow_key flow = {0};
-    __u32 type = fast_link(packet, &ip, end, &remaining);
+    __u64 type = fast_link(packet, &ip, end, &remaining);
 
-    if (type == TYPE_IPV4 && LIKELY(fast_ipv4(ip, end, remaining, &flow)))
-        return lookup(packet, tables, &flow, list);
-    if (type == TYPE_IPV6 && LIKELY(fast_ipv6(ip, end, remaining, &flow)))
-        return lookup(packet, tables, &flow, list);
-    return OUTCOME_UNDECIDED;
+    if (LIKELY(type == FAST_IPV4) && LIKELY(fast_ip(packet, ip, end, remaining, false, &flow)))
+        return lookup(packet, &flow, list);
+    if (type == FAST_IPV6 && LIKELY(fast_ip(packet, ip, end, remaining, true, &flow)))
+        return lookup(packet, &flow, list);
+    return OUTCOME_LOUD | OUTCOME_UNDECIDED;
+}
+
+INLINE __u32 outcome_in_session(struct packet *packet, __u32 outcome)
+{
+    if (LIKELY(SETTING(packet, session) != SESSION_NOT_IP))
+        return outcome;
+    KEEP(outcome); /* so that the verifier can remove the test below */
+    return outcome == CODE_EMERGENCY ? outcome : CODE_SESSION_TYPE;
+}
+
+INLINE bool frame_is_quiet(struct packet *packet, bool downlink)
+{
+    const __u8 *ip = packet_start(packet);
+    const __u8 *end = packet_end(packet);
+    __u64 remaining = 0;
+    __u64 type = fast_link(packet, &ip, end, &remaining);
+
+    return fast_is_quiet(packet, ip, end, type, downlink);
+}
+
+ONCE_IF_BTF __u32 uplink_is_quiet(hook_context *context)
+{
+    return frame_is_quiet((struct packet *)context, false);
+}
+
+INLINE __u32 classify_slowly(struct packet *packet, __u32 outcome, __u32 list)
+{
+    if (outcome == OUTCOME_UNDECIDED || outcome == CODE_ASKS_NAME) {
+        struct span query = {0};
+
+        outcome = classify_fully(packet, list, &query);
+        if (outcome == CODE_ASKS_NAME)
+            outcome = classify_query(packet, &query, list, false);
+    }
+    outcome = outcome_in_session(packet, outcome);
+    if (SETTING(packet, overhears) && outcome >= SETTING(packet, first_pass) &&
+        !uplink_is_quiet((hook_context *)packet))
+        packet_overhear(packet, false);
+    return outcome;
 }
 
 INLINE __u32 classify(struct packet *packet)
 {
-    __u32 session = gate_config(packet)->session;
-    const __u8 *tables = gate_tables(packet);
+    __u64 session = SETTING(packet, session);
+    __u64 list = tables_word(gate_tables(packet));
 
-    if (session == SESSION_NOT_GATED)
-        return CODE_NOT_GATED;
-    if (UNLIKELY(!tables))
-        return CODE_NOT_EXEMPT;
-
-    __u32 list = tables_word(tables);
-
-    if (list == LIST_INACTIVE)
-        return CODE_INACTIVE;
-    if (session == SESSION_EMERGENCY)
-        return CODE_EMERGENCY;
-
-    __u32 outcome = classify_fast(packet, tables, list);
-    bool has_names = gate_config(packet)->names != 0;
-
-    if (UNLIKELY(outcome == OUTCOME_UNDECIDED || (has_names && outcome == CODE_ASKS_NAME))) {
-        struct span query = {0};
-
-        outcome = classify_fully(packet, list, &query);
-        if (has_names && outcome == CODE_ASKS_NAME)
-            outcome = classify_query(packet, &query, list, false);
+    if (session == SESSION_NOT_GATED || list == LIST_INACTIVE || session == SESSION_EMERGENCY) {
+        if (SETTING(packet, overhears) && UNLIKELY(!frame_is_quiet(packet, false)))
+            packet_overhear(packet, false);
+        if (session == SESSION_NOT_GATED)
+            return CODE_NOT_GATED;
+        return list == LIST_INACTIVE ? CODE_INACTIVE : CODE_EMERGENCY;
     }
-    if (LIKELY(gate_config(packet)->session != SESSION_NOT_IP))
-        return outcome;
-    KEEP(outcome); /* so that the verifier can remove the test below */
-    return outcome == CODE_EMERGENCY ? outcome : CODE_SESSION_TYPE;
+
+    __u32 outcome = classify_fast(packet, list);
+
+    return LIKELY(!(outcome & OUTCOME_LOUD))
+               ? outcome_in_session(packet, outcome)
+               : classify_slowly(packet, outcome & ~(__u32)OUTCOME_LOUD, (__u32)list);
 }

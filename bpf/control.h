@@ -4,11 +4,6 @@
 #include "bpf/parse.h"
 
 enum {
-    PORT_DHCP_SERVER = 67,
-    PORT_DHCP_CLIENT = 68,
-    PORT_DHCPV6_CLIENT = 546,
-    PORT_DHCPV6_SERVER = 547,
-
     MLD_QUERY = 130,
     MLD_DONE = 132,
     ND_ROUTER_SOLICITATION = 133,

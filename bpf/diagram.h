@@ -15,15 +15,6 @@ INLINE bool ref_is_at(struct diagram diagram, __u64 ref, enum stage stage)
     return ref - REF_BASE(stage) < diagram.size;
 }
 
-INLINE __u64 root_of(const volatile struct roots *roots, bool ipv6)
-{
-    /* Both are read: as an index, the flag would have no bounds for the verifier. */
-    __u32 of_ipv4 = roots->ipv4;
-    __u32 of_ipv6 = roots->ipv6;
-
-    return ipv6 ? of_ipv6 : of_ipv4;
-}
-
 INLINE __u64 walk(struct diagram diagram, __u64 ref, enum stage stage, __u64 key, int key_bits)
 {
     ROLLED

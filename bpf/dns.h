@@ -16,6 +16,10 @@ enum {
     DNS_MAX_QUERY = 512,
 };
 
+/* Linux merges up to 128 datagrams. Without BTF, the verifier would go through each one's code
+ * anew. */
+#define DNS_MAX_MERGED (WITH_KERNEL_BTF ? 128 : 8)
+
 /* A part of a packet. */
 struct span {
     __u32 start;
@@ -32,20 +36,18 @@ struct suffix {
 /* Takes the label in, and judges the suffix: as the whole name, or as the end of a wildcard. */
 VERIFIED_ONCE __u32 judge_suffix(struct suffix *suffix, __u32 size, __u32 is_whole, __u32 list)
 {
-    const __u8 *tables = suffix ? gate_tables(suffix->packet) : 0;
-
-    if (!tables)
+    if (!suffix)
         return CODE_NOT_EXEMPT;
 
-    const volatile struct gate_config *config = gate_config(suffix->packet);
-    struct diagram diagram = {tables, config->policy.size};
+    struct packet *packet = suffix->packet;
 
-    suffix->hash = hash_mix(suffix->hash, hash_label(config->learned.seed, suffix->label, size));
+    suffix->hash =
+        hash_mix(suffix->hash, hash_label(SETTING(packet, learned.seed), suffix->label, size));
 
     __u64 key = is_whole ? suffix->hash : hash_wildcard(suffix->hash);
 
-    return row_read(diagram, walk(diagram, config->names, STAGE_NAME, key, 64),
-                    config->column + list);
+    return row_code(
+        packet, walk(policy_diagram(packet), SETTING(packet, names), STAGE_NAME, key, 64), list);
 }
 
 INLINE bool is_one_question(struct packet *packet, struct span message, bool is_answer)
@@ -65,8 +67,7 @@ INLINE bool is_one_question(struct packet *packet, struct span message, bool is_
 INLINE __u32 judge_name(struct packet *packet, const __u16 *starts, __u32 count, __u32 list)
 {
     struct suffix suffix = {.packet = packet};
-    __u32 depth =
-        count <= gate_config(packet)->name_labels ? count : gate_config(packet)->wildcard_labels;
+    __u64 depth = count <= SETTING(packet, name_labels) ? count : SETTING(packet, wildcard_labels);
 
     ROLLED
     for (__u32 step = 0; step < NAME_MAX_LABELS && step < depth; step++) {
@@ -92,14 +93,16 @@ INLINE __u32 judge_name(struct packet *packet, const __u16 *starts, __u32 count,
     return CODE_NOT_EXEMPT;
 }
 
-OUT_OF_LINE __u32 classify_query(struct packet *packet, const struct span *message, __u32 list,
-                                 bool is_answer)
+ONCE_IF_BTF __u32 classify_message(hook_context *context, const struct span *message, __u32 list,
+                                   __u32 is_answer)
 {
+    struct packet *packet = (struct packet *)context;
     __u16 starts[NAME_MAX_LABELS + 1] = {0};
-    __u32 at = message->start + DNS_HEADER_SIZE;
 
-    if (!is_one_question(packet, *message, is_answer))
+    if (!message || !SETTING(packet, names) || !is_one_question(packet, *message, is_answer))
         return CODE_NOT_EXEMPT;
+
+    __u32 at = message->start + DNS_HEADER_SIZE;
 
     ROLLED
     for (__u32 count = 0; count <= NAME_MAX_LABELS; count++) {
@@ -112,6 +115,27 @@ OUT_OF_LINE __u32 classify_query(struct packet *packet, const struct span *messa
         if (!size)
             return judge_name(packet, starts, count, list);
         at += 1U + size;
+    }
+    return CODE_NOT_EXEMPT;
+}
+
+/* Datagrams that were merged cannot be parted here, so they pass only if each would. `message` is
+ * used up. */
+INLINE __u32 classify_query(struct packet *packet, struct span *message, __u32 list, bool is_answer)
+{
+    __u32 end = message->end;
+
+    ROLLED
+    for (int count = 0; count < DNS_MAX_MERGED; count++) {
+        __u32 size = SETTING(packet, pools.tunnelled) ? 0 : packet_segment_size(packet);
+
+        message->end = size && message->start + size < end ? message->start + size : end;
+
+        __u32 outcome = classify_message((hook_context *)packet, message, list, is_answer);
+
+        if (!OUTCOME_PASSES(outcome) || !size || message->end >= end)
+            return outcome;
+        message->start = message->end;
     }
     return CODE_NOT_EXEMPT;
 }

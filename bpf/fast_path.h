@@ -12,95 +12,108 @@ enum {
     ICMPV6_ECHO_REQUEST = 128,
 };
 
-/* Steps over the link's header, and returns the EtherType. */
-INLINE __u32 fast_link(struct packet *packet, const __u8 **at, const __u8 *end, __u32 *remaining)
+#define FAST_IPV4 bpf_htons(TYPE_IPV4)
+#define FAST_IPV6 bpf_htons(TYPE_IPV6)
+
+INLINE __u64 fast_type_of_raw_ip(__u8 first_byte)
+{
+    if (first_byte >> 4 == 4)
+        return FAST_IPV4;
+    return first_byte >> 4 == 6 ? FAST_IPV6 : TYPE_NONE;
+}
+
+/* Steps over the link's header. Returns the EtherType in network order, which saves a swap. */
+INLINE __u64 fast_link(struct packet *packet, const __u8 **at, const __u8 *end, __u64 *remaining)
 {
     if (UNLIKELY(*at + ETHERNET_SIZE + VLAN_SIZE > end))
         return TYPE_NONE;
-    if (gate_config(packet)->raw_ip)
-        return type_of_raw_ip(**at);
+    if (SETTING(packet, raw_ip))
+        return fast_type_of_raw_ip(**at);
 
-    __u32 type = load_be16(*at + ETHERNET_TYPE);
+    __u64 type = LOAD(__u16, *at + ETHERNET_TYPE);
 
-    if (UNLIKELY(type == TYPE_VLAN)) {
-        type = load_be16(*at + ETHERNET_TYPE + VLAN_SIZE);
-        *at += VLAN_SIZE;
-        *remaining -= VLAN_SIZE;
-    }
     *at += ETHERNET_SIZE;
     *remaining -= ETHERNET_SIZE;
-    return type;
+    if (LIKELY(type != bpf_htons(TYPE_VLAN)))
+        return type;
+    *at += VLAN_SIZE;
+    *remaining -= VLAN_SIZE;
+    return LOAD(__u16, *at - sizeof(__u16));
 }
 
 /* Whether it is sound TCP or UDP. Which of the two comes next cannot be predicted, so that takes no
  * branch. */
-INLINE bool fast_has_ports(const __u8 *at, const __u8 *end, __u32 protocol, __u32 size)
+INLINE bool fast_has_ports(const __u8 *at, const __u8 *end, __u64 protocol, __u64 size)
 {
-    __u64 udp_faults = (protocol ^ PROTO_UDP) | (load_be16(at + UDP_LENGTH) ^ size);
-    __u64 tcp_faults = 1;
+    __u64 faults = (protocol ^ PROTO_UDP) | (load_be16(at + UDP_LENGTH) ^ size);
 
-    if (LIKELY(at + TCP_SIZE <= end)) {
-        __u32 header = (at[TCP_DATA_OFFSET] >> 4) * 4U;
+    if (LIKELY(at + TCP_DATA_OFFSET + 1 <= end)) {
+        __u64 header = (__u64)at[TCP_DATA_OFFSET] >> 4 << 2;
 
-        tcp_faults = (protocol ^ PROTO_TCP) | ((header - TCP_SIZE) | (size - header)) >> 31;
+        faults *= (protocol ^ PROTO_TCP) | ((header - TCP_SIZE) | (size - header)) >> 63;
     }
-
-    __u64 faults = udp_faults * tcp_faults;
-
     KEEP(faults);
     return !faults;
 }
 
 /* The first 8 bytes at `at` are known to be readable. `size` is what the IP header claims. */
-INLINE bool fast_transport(const __u8 *at, const __u8 *end, __u32 protocol, __u32 size,
+INLINE bool fast_transport(struct packet *packet, const __u8 *at, const __u8 *end, __u64 size,
                            struct flow_key *flow)
 {
-    if (UNLIKELY(!fast_has_ports(at, end, protocol, size))) {
-        bool ping = flow->ipv6 ? protocol == PROTO_ICMPV6 && at[0] == ICMPV6_ECHO_REQUEST
-                               : protocol == PROTO_ICMP && at[0] == ICMP_ECHO_REQUEST;
-
-        flow->port_key = PORT_KEY(protocol, 0);
-        flow->local_port = 0;
-        return ping || protocol == PROTO_ESP;
+    flow->remote_port = flow->downlink ? at : at + 2;
+    flow->local_port = flow->downlink ? at + 2 : at;
+    if (LIKELY(fast_has_ports(at, end, flow->protocol, size))) {
+        flow->column = index_column(packet, flow->protocol, flow->remote_port);
+        return true;
     }
-    flow->port_key = PORT_KEY(protocol, load_be16(at + 2));
-    flow->local_port = load_be16(at);
-    return true;
+    if (flow->protocol == PROTO_ESP) {
+        flow->column = SETTING(packet, index.esp_column);
+        return true;
+    }
+    flow->column = flow->ipv6 ? SETTING(packet, index.ping_columns[1])
+                              : SETTING(packet, index.ping_columns[0]);
+    return flow->ipv6 ? flow->protocol == PROTO_ICMPV6 && at[0] == ICMPV6_ECHO_REQUEST
+                      : flow->protocol == PROTO_ICMP && at[0] == ICMP_ECHO_REQUEST;
+}
+
+INLINE const __u8 *remote_in(const __u8 *ip, bool ipv6, bool downlink)
+{
+    if (ipv6)
+        return ip + (downlink ? IPV6_SOURCE : IPV6_DESTINATION);
+    return ip + (downlink ? IPV4_SOURCE : IPV4_DESTINATION);
 }
 
 /* `remaining` is how many bytes the frame has, at least, from `ip` on. */
-INLINE bool fast_ipv4(const __u8 *ip, const __u8 *end, __u32 remaining, struct flow_key *flow)
+INLINE bool fast_ip(struct packet *packet, const __u8 *ip, const __u8 *end, __u64 remaining,
+                    bool ipv6, struct flow_key *flow)
 {
-    if (UNLIKELY(ip + IPV4_SIZE + UDP_SIZE > end || ip[0] != 0x45))
+    const __u8 *transport = ip + (ipv6 ? IPV6_SIZE : IPV4_SIZE);
+
+    if (UNLIKELY(transport + UDP_SIZE > end || (ipv6 ? ip[0] >> 4 != 6 : ip[0] != 0x45)))
         return false;
-    if (UNLIKELY(LOAD(__u16, ip + IPV4_FRAGMENT) &
-                 bpf_htons(IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)))
+    if (UNLIKELY(!ipv6 && LOAD(__u16, ip + IPV4_FRAGMENT) &
+                              bpf_htons(IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)))
         return false;
 
-    __u32 length = load_be16(ip + IPV4_LENGTH);
+    __u64 length = load_be16(ip + (ipv6 ? IPV6_LENGTH : IPV4_LENGTH));
 
-    /* A broadcast may be DHCP. */
-    if (UNLIKELY(length > remaining || length < IPV4_SIZE + UDP_SIZE ||
-                 LOAD(__u32, ip + IPV4_DESTINATION) == 0xffffffff))
+    if (UNLIKELY(length + (ipv6 ? IPV6_SIZE : 0) > remaining ||
+                 length < (ipv6 ? 0 : IPV4_SIZE) + UDP_SIZE))
         return false;
-    flow->ipv6 = false;
-    flow->remote = ip + IPV4_DESTINATION;
-    flow->local = ip + IPV4_SOURCE;
-    return fast_transport(ip + IPV4_SIZE, end, ip[IPV4_PROTOCOL], length - IPV4_SIZE, flow);
+    flow->ipv6 = ipv6;
+    flow->remote = remote_in(ip, ipv6, flow->downlink);
+    flow->local = remote_in(ip, ipv6, !flow->downlink);
+    flow->protocol = ip[ipv6 ? IPV6_NEXT : IPV4_PROTOCOL];
+    return fast_transport(packet, transport, end, length - (ipv6 ? 0 : IPV4_SIZE), flow);
 }
 
-INLINE bool fast_ipv6(const __u8 *ip, const __u8 *end, __u32 remaining, struct flow_key *flow)
+/* As is_quiet(), for a packet of which nothing has been checked. */
+INLINE bool fast_is_quiet(struct packet *packet, const __u8 *ip, const __u8 *end, __u64 type,
+                          bool downlink)
 {
-    if (UNLIKELY(ip + IPV6_SIZE + UDP_SIZE > end || ip[0] >> 4 != 6))
-        return false;
-
-    __u32 size = load_be16(ip + IPV6_LENGTH);
-
-    /* A link-local or multicast destination may be DHCPv6. */
-    if (UNLIKELY(size + IPV6_SIZE > remaining || size < UDP_SIZE || ip[IPV6_DESTINATION] >= 0xfe))
-        return false;
-    flow->ipv6 = true;
-    flow->remote = ip + IPV6_DESTINATION;
-    flow->local = ip + IPV6_SOURCE;
-    return fast_transport(ip + IPV6_SIZE, end, ip[IPV6_NEXT], size, flow);
+    if (LIKELY(type == FAST_IPV4))
+        return LIKELY(ip + IPV4_SIZE <= end) &&
+               is_quiet(packet, remote_in(ip, false, downlink), false);
+    return type == FAST_IPV6 && ip + IPV6_SIZE <= end &&
+           is_quiet(packet, remote_in(ip, true, downlink), true);
 }

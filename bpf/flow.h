@@ -4,15 +4,28 @@
 #include "bpf/diagram.h"
 #include "bpf/packet.h"
 
-/* Points at the addresses, wherever they are. */
+/* A whole packet that the fast path has recognised. It points into the packet. */
 struct flow_key {
     const __u8 *remote;
     const __u8 *local;
-    __u32 port_key;
-    __u32 local_port;
+    const __u8 *remote_port; /* only of TCP and UDP */
+    const __u8 *local_port;
+    __u64 protocol;
+    __u64 column; /* of the index */
     bool ipv6;
+    bool downlink; /* the caller sets this and the next */
     bool before_nat;
 };
+
+INLINE bool flow_has_ports(const struct flow_key *flow)
+{
+    return flow->protocol == PROTO_UDP || flow->protocol == PROTO_TCP;
+}
+
+INLINE __u32 flow_port_key(const struct flow_key *flow)
+{
+    return PORT_KEY(flow->protocol, flow_has_ports(flow) ? load_be16(flow->remote_port) : 0);
+}
 
 /* The same by value, for a function that is VERIFIED_ONCE. */
 struct flow_copy {
@@ -30,8 +43,8 @@ struct flow_copy {
 INLINE struct flow_copy flow_copied(struct packet *packet, const struct flow_key *flow)
 {
     struct flow_copy copy = {.packet = packet,
-                             .port_key = flow->port_key,
-                             .local_port = flow->local_port,
+                             .port_key = flow_port_key(flow),
+                             .local_port = flow_has_ports(flow) ? load_be16(flow->local_port) : 0,
                              .mark = packet_mark(packet),
                              .ipv6 = flow->ipv6,
                              .before_nat = flow->before_nat};
@@ -41,6 +54,17 @@ INLINE struct flow_copy flow_copied(struct packet *packet, const struct flow_key
         __builtin_memcpy(copy.local + at, &(__u32){LOAD(__u32, flow->local + at)}, 4);
     }
     return copy;
+}
+
+INLINE struct diagram policy_diagram(struct packet *packet)
+{
+    return (struct diagram){gate_tables(packet), SETTING(packet, policy.size)};
+}
+
+INLINE __u32 row_code(struct packet *packet, __u64 row, __u64 list)
+{
+    APPLY_SETTING(packet, list, +=, column);
+    return row_read(policy_diagram(packet), row, list);
 }
 
 INLINE __u64 walk_local(struct diagram diagram, __u64 ref, const struct flow_copy *flow)
@@ -57,21 +81,21 @@ INLINE __u64 walk_local(struct diagram diagram, __u64 ref, const struct flow_cop
         return fork->hopeful;
     ref = walk(diagram, fork->exact, STAGE_LOCAL_PORT, flow->local_port, 17);
     ref = walk_address(diagram, ref, STAGE_LOCAL, flow->local, flow->ipv6);
-    return walk(diagram, ref, STAGE_MARK, flow->mark & gate_config(flow->packet)->mark_mask, 32);
+    return walk(diagram, ref, STAGE_MARK, flow->mark & SETTING(flow->packet, mark_mask), 32);
 }
 
 /* Goes on from any stage, and returns the code. */
 VERIFIED_ONCE __u32 finish_walk(const struct flow_copy *flow, __u32 start, __u32 list)
 {
-    const __u8 *tables = flow ? gate_tables(flow->packet) : 0;
-
-    if (!tables)
+    if (!flow)
         return CODE_NOT_EXEMPT;
 
-    const volatile struct gate_config *config = gate_config(flow->packet);
-    struct diagram diagram = {tables, config->policy.size};
-    __u64 ref = walk_address(diagram, start, STAGE_REMOTE, flow->remote, flow->ipv6);
+    struct diagram diagram = policy_diagram(flow->packet);
+    __u64 ref = start;
 
+    if (SETTING(flow->packet, has_first_port))
+        ref = walk(diagram, ref, STAGE_FIRST_PORT, flow->port_key, PORT_KEY_BITS);
+    ref = walk_address(diagram, ref, STAGE_REMOTE, flow->remote, flow->ipv6);
     ref = walk(diagram, ref, STAGE_PORT, flow->port_key, PORT_KEY_BITS);
-    return row_read(diagram, walk_local(diagram, ref, flow), config->column + list);
+    return row_code(flow->packet, walk_local(diagram, ref, flow), list);
 }

@@ -45,7 +45,7 @@ INLINE void fragment_remember(struct packet *packet, const struct headers *heade
     if (!shared)
         return;
 
-    __u64 hash = datagram_hash(headers, shared->seed + gate_config(packet)->column);
+    __u64 hash = datagram_hash(headers, shared->seed + SETTING(packet, column));
     __u64 entry = hash >> FRAGMENT_TAG_SHIFT << FRAGMENT_TAG_SHIFT |
                   (gate_seconds(packet) & 0xffff) << 8 | code;
     volatile __u64 *bucket = fragment_bucket(shared, hash);
@@ -68,7 +68,7 @@ INLINE __u32 fragment_recall(struct packet *packet, const struct headers *header
     if (!shared)
         return FRAGMENT_UNSEEN;
 
-    __u64 hash = datagram_hash(headers, shared->seed + gate_config(packet)->column);
+    __u64 hash = datagram_hash(headers, shared->seed + SETTING(packet, column));
     volatile __u64 *bucket = fragment_bucket(shared, hash);
 
     for (int way = 0; way < FRAGMENT_WAYS; way++) {

@@ -1,20 +1,29 @@
 /* Looks a flow up in the index of layout.h. No branch here depends on the packet. */
 #pragma once
 
-#include "bpf/layout.h"
-#include "bpf/wire.h"
+#include "bpf/packet.h"
 
 #define CACHE_LINE 64
-#define STEPS_OF_LARGE_INDEX 5
+#define STEPS_OF_LARGE_SEARCH 5
 
-INLINE __u64 index_slot(const volatile struct address_index *index, __u64 key, bool ipv6)
+#define SEARCH_SETTING(packet, is_ipv6, field)            \
+    ((is_ipv6) ? SETTING(packet, index.ipv6.search.field) \
+               : SETTING(packet, index.ipv4.search.field))
+#define SEARCH_TABLE(packet, is_ipv6, field, at)               \
+    ((is_ipv6) ? TABLE_AT(packet, index.ipv6.search.field, at) \
+               : TABLE_AT(packet, index.ipv4.search.field, at))
+
+INLINE __u64 search_slot(struct packet *packet, __u64 key, bool ipv6)
 {
-    if (!ipv6)
-        return key >> index->shift;
+    if (!ipv6) {
+        APPLY_SETTING(packet, key, >>=, index.ipv4.search.shift);
+        return key;
+    }
 
-    __u64 slot = (key - index->base) >> index->shift;
-    __u64 last = index->slot_count - 1;
+    __u64 slot = key - SETTING(packet, index.ipv6.search.base);
+    __u64 last = SETTING(packet, index.ipv6.search.last_slot);
 
+    APPLY_SETTING(packet, slot, >>=, index.ipv6.search.shift);
     return slot + ((last - slot) & mask_if_less(last, slot));
 }
 
@@ -24,69 +33,119 @@ INLINE void touch(const __u8 *at)
     (void)*(const volatile __u8 *)at;
 }
 
-INLINE __u64 index_line(const __u8 *block, const volatile struct address_index *index, __u64 key,
-                        bool ipv6)
+INLINE __u64 line_by_search(struct packet *packet, const __u8 *remote, bool ipv6)
 {
     const __u64 width = ipv6 ? sizeof(__u64) : sizeof(__u32);
-    __u64 slot = index_slot(index, key, ipv6);
-    __u64 steps = index->steps;
+    __u64 key = ipv6 ? load_be64(remote) : load_be32(remote);
+    __u64 slot = search_slot(packet, key, ipv6);
+    __u64 steps = SEARCH_SETTING(packet, ipv6, steps);
 
     KEEP(slot);
-    if (UNLIKELY(slot >= index->slot_count))
-        return 0;
+    if (UNLIKELY(slot > SEARCH_SETTING(packet, ipv6, last_slot)))
+        return LINE_UNSURE;
 
-    __u64 first = LOAD(__u32, block + index->slots + slot * sizeof(__u32));
+    __u64 first = LOAD(__u32, SEARCH_TABLE(packet, ipv6, slots, slot * sizeof(__u32)));
 
     KEEP(first);
-    if (UNLIKELY(first >= index->start_count))
-        return 0;
+    if (UNLIKELY(first >= SEARCH_SETTING(packet, ipv6, start_count)))
+        return LINE_UNSURE;
 
-    const __u8 *starts = block + index->starts + first * width;
-    const __u8 *lines = block + index->lines + first * sizeof(__u16);
+    const __u8 *starts = SEARCH_TABLE(packet, ipv6, starts, first * width);
+    const __u8 *lines = SEARCH_TABLE(packet, ipv6, lines, first * sizeof(__u16));
+    const __u8 *found = starts;
     __u64 after = key + 1;
-    __u64 at = 0; /* in bytes */
 
-    if (steps >= STEPS_OF_LARGE_INDEX) {
+    if (steps >= STEPS_OF_LARGE_SEARCH) {
         touch(lines);
         touch(starts);
     }
-    if (ipv6 && steps >= STEPS_OF_LARGE_INDEX)
+    if (ipv6 && steps >= STEPS_OF_LARGE_SEARCH)
         touch(starts + CACHE_LINE);
 #pragma GCC unroll 10
-    for (__u64 step = INDEX_MAX_STEPS; step > 0; step--) {
+    for (__u64 step = SEARCH_MAX_STEPS; step > 0; step--) {
         __u64 stride = width << (step - 1);
 
         KEEP(steps);
-        if (steps < step)
-            continue;
-        stride &=
-            mask_if_less(ipv6 ? LOAD(__u64, starts + stride) : LOAD(__u32, starts + stride), after);
-        starts += stride;
-        at += stride;
+        if (steps >= step)
+            found += stride &
+                     mask_if_less(ipv6 ? LOAD(__u64, found + stride) : LOAD(__u32, found + stride),
+                                  after);
     }
-    return LOAD(__u16, lines + at / (width / sizeof(__u16)));
+
+    __u64 at = (__u64)(found - starts) / (width / sizeof(__u16));
+
+    KEEP(at);
+    return LOAD(__u16, lines + (at & ((sizeof(__u16) << SEARCH_MAX_STEPS) - 1)));
 }
 
-INLINE __u64 index_column(const __u8 *block, const volatile struct index_place *place,
-                          __u64 port_key)
+INLINE __u64 line_by_ipv4_strides(struct packet *packet, const __u8 *remote, __u64 method)
 {
-    const __u8 *pages = block + place->pages;
-    __u64 next = LOAD(__u16, block + place->first_page + (PORT_KEY_PROTOCOL(port_key) & 0xff) * 2);
+    __u64 next = *TABLE_AT(packet, index.ipv4.strides.top, LOAD(__u16, remote));
 
-    next = LOAD(__u16, pages + (next + (port_key >> 8 & 0xff)) * 2);
-    return LOAD(__u16, pages + (next + (port_key & 0xff)) * 2);
+    if (method > INDEX_STRIDES)
+        next = *TABLE_AT(packet, index.ipv4.strides.nodes[0], (next << 8) + remote[2]);
+    if (method > INDEX_STRIDES + 1)
+        next = *TABLE_AT(packet, index.ipv4.strides.nodes[1], (next << 8) + remote[3]);
+    return next;
 }
 
-/* The packet has its ports: it is no later fragment. */
-INLINE __u64 index_find(const __u8 *block, const volatile struct index_place *place,
-                        const __u8 *remote, __u32 port_key, bool ipv6)
+INLINE __u64 line_by_ipv6_strides(struct packet *packet, const __u8 *remote, __u64 method)
 {
-    __u64 key = port_key;
-    __u64 cell = ipv6 ? index_line(block, &place->ipv6, load_be64(remote), true)
-                      : index_line(block, &place->ipv4, load_be32(remote), false);
+    __u64 next = *TABLE_AT(packet, index.ipv6.strides.top,
+                           LOAD(__u16, remote + SETTING(packet, index.ipv6.strides.top_at)));
 
-    KEEP(key);
-    cell += index_column(block, place, key);
-    KEEP(cell);
-    return LOAD(__u32, block + place->matrix + (cell & (INDEX_CELLS - 1)) * sizeof(__u32));
+    if (method > INDEX_STRIDES)
+        next = *TABLE_AT(packet, index.ipv6.strides.nodes[0],
+                         (next << 8) + remote[SETTING(packet, index.ipv6.strides.node_at[0])]);
+    if (method > INDEX_STRIDES + 1)
+        next = *TABLE_AT(packet, index.ipv6.strides.nodes[1],
+                         (next << 8) + remote[SETTING(packet, index.ipv6.strides.node_at[1])]);
+
+    const struct prefix_leaf *leaf = (const void *)TABLE_AT(packet, index.ipv6.strides.leaves,
+                                                            next * sizeof(struct prefix_leaf));
+    __u64 differs = ((LOAD(__u64, remote) ^ leaf->prefix[0]) & leaf->mask[0]) |
+                    ((LOAD(__u64, remote + 8) ^ leaf->prefix[1]) & leaf->mask[1]);
+    __u64 negated = -differs;
+
+    KEEP(negated);
+    differs |= negated;
+    KEEP(differs);
+    return leaf->lines[differs >> 63];
+}
+
+INLINE __u64 index_method(struct packet *packet, bool ipv6)
+{
+    return ipv6 ? SETTING(packet, index.ipv6.method) : SETTING(packet, index.ipv4.method);
+}
+
+INLINE __u64 index_line(struct packet *packet, const __u8 *remote, bool ipv6)
+{
+    __u64 method = index_method(packet, ipv6);
+
+    if (LIKELY(method >= INDEX_STRIDES))
+        return ipv6 ? line_by_ipv6_strides(packet, remote, method)
+                    : line_by_ipv4_strides(packet, remote, method);
+    return method == INDEX_SEARCH ? line_by_search(packet, remote, ipv6) : LINE_UNSURE;
+}
+
+/* For TCP and UDP, of which only UDP has an odd number. */
+INLINE __u64 index_column(struct packet *packet, __u64 protocol, const __u8 *port)
+{
+    return *TABLE_AT(packet, index.columns, ((protocol & 1) << 16) + LOAD(__u16, port));
+}
+
+INLINE __u64 index_cell(struct packet *packet, __u64 line, __u64 column, __u64 list)
+{
+    APPLY_SETTING(packet, line, *=, index.width);
+    APPLY_SETTING(packet, list, *=, index.plane);
+    line += column + list;
+    APPLY_SETTING(packet, line, &=, index.cell_mask);
+    return *TABLE_AT(packet, index.cells, line);
+}
+
+/* Where the diagram goes on. */
+INLINE __u32 index_ref(struct packet *packet, __u64 line)
+{
+    KEEP(line);
+    return LOAD(__u32, TABLE_AT(packet, index.refs, (line & 0xffff) * sizeof(__u32)));
 }

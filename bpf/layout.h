@@ -3,16 +3,18 @@
 
 #include <linux/types.h>
 
-/* Names the folder of pins. Raise it when a pinned map changes its shape or meaning. */
-#define LAYOUT_VERSION 1
+/* Names the folder of pins. Raise it when the block of tables changes its shape or meaning. */
+#define LAYOUT_VERSION 2
 
 /*
- * A policy compiles to one block of memory that holds a decision diagram. A packet's fields are
- * looked up in this order; a stage that no flow of the packet's class asks about is left out.
- * An IPv6 address takes two stages of 64 bits, an IPv4 address only the first.
+ * A policy compiles to one block of memory, which holds a decision diagram, an index into it, and
+ * what is learned at run time. In the diagram, a packet's fields are looked up in this order; a
+ * stage that no flow of the packet's class asks about is left out. An IPv6 address takes two stages
+ * of 64 bits, an IPv4 address only the first.
  */
 enum stage {
-    STAGE_ROW, /* the end: one verdict code for each pair of DNN and list */
+    STAGE_ROW,        /* the end: one verdict code for each pair of DNN and list */
+    STAGE_FIRST_PORT, /* takes the place of STAGE_PORT where that makes the diagram smaller */
     STAGE_REMOTE,
     STAGE_REMOTE_LOW,
     STAGE_PORT, /* protocol and remote port: PORT_KEY() */
@@ -59,7 +61,7 @@ struct fork {
 };
 
 enum list_number {
-    LIST_INACTIVE, /* mobile data is on */
+    LIST_INACTIVE, /* mobile data is on. Its column of a row says what the daemon overhears. */
     LIST_HOME,
     LIST_VISITED,
     LIST_UNCERTAIN,  /* the network is not known yet: what is exempt both at home and visiting */
@@ -82,64 +84,134 @@ struct roots {
 };
 
 /*
- * The index gives what the first two stages of the diagram would, in a fixed number of steps with
- * no branch to mispredict, and from a tenth of the memory. The remote address gives a line of a
- * matrix, the protocol and port give a column, and the cell is a reference. What the index has no
- * room for leads to an earlier reference, such as the root, and is walked from there.
+ * The index settles a common packet in a fixed number of steps, with no branch to mispredict:
+ *
+ *     remote address     -> line    -+
+ *     protocol and port  -> column  -+-> cell: the code plus one, or CELL_SLOW
+ *     DNN and list       -> plane   -+
+ *
+ * A line stands for all addresses from which the diagram goes on alike, and a column for all ports
+ * that no line tells apart. Whatever needs more (a local field, a name, the daemon's attention),
+ * and whatever the index has no room for, has CELL_SLOW and is left to the diagram.
  */
-#define INDEX_MAX_STEPS 10
-#define INDEX_CELLS 0x10000
+#define LINE_UNSURE 0 /* the diagram must be walked from its root */
+#define COLUMN_SLOW 0
+#define CELL_SLOW 0
+
+/* How an address finds its line. The loader takes the cheapest that the policy's prefixes fit. */
+enum index_method {
+    INDEX_NONE,
+    INDEX_SEARCH,
+    INDEX_STRIDES, /* plus the number of strides after the first */
+};
 
 /*
- * The starts of the ranges of addresses that are alike (in IPv6, of their first halves), sorted. A
- * slot says where a search begins for the addresses from `base` + (its number << `shift`) on. In
- * IPv6, one more slot is for all other addresses.
+ * For a few hundred prefixes. Two bytes of the address, as they lie in the packet, are looked up in
+ * `top`, and each further byte in a node of 256 entries. An entry is one byte: the number of the
+ * next node, and at the end in IPv4 the line. In IPv6 the loader picks the bytes that tell the
+ * prefixes apart, and the end is a leaf with the one prefix that is left to compare.
  */
-struct address_index {
+#define MOST_STRIDES 2 /* after the first */
+
+struct strides {
+    __u32 top; /* offsets in the block */
+    __u32 nodes[MOST_STRIDES];
+    __u32 leaves;
+    __u8 top_at; /* IPv6: places in the address */
+    __u8 node_at[MOST_STRIDES];
+    __u8 unused[5];
+};
+
+struct prefix_leaf {
+    __u64 prefix[2]; /* in network order */
+    __u64 mask[2];
+    __u8 lines[2]; /* if it matches, and if not */
+    __u8 unused[6];
+};
+
+/*
+ * For more. The starts of the ranges of addresses that are alike (in IPv6, of their first halves)
+ * are sorted. A slot says where a binary search begins for the addresses from `base` + (its number
+ * << `shift`) on. In IPv6, one more slot is for all other addresses. The diagram then holds only
+ * the ranges of LINE_UNSURE.
+ */
+#define SEARCH_MAX_STEPS 10
+
+struct search {
     __u64 base;
     __u32 slots; /* offsets in the block: of 32-bit numbers of starts, */
     __u32 starts;
-    __u32 lines; /* and of each start's first cell, in 16 bits */
-    __u32 slot_count;
+    __u32 lines; /* and of each start's line, in 16 bits */
+    __u32 last_slot;
     __u32 start_count;
     __u16 shift;
     __u16 steps;
 };
 
-/* Pages have 256 entries of 16 bits, and are looked up by protocol, and by each byte of the port.
- * An entry is the number of the next page's first entry; in the last page, a column. */
-struct index_place {
-    struct address_index ipv4;
-    struct address_index ipv6;
-    __u32 pages;
-    __u32 first_page; /* an offset too */
-    __u32 matrix;     /* 0 if there is no index */
+struct address_index {
+    struct strides strides;
+    struct search search;
+    __u32 method;
     __u32 unused;
 };
 
-/*
- * What is learned at run time lies after the diagram, in a hash table with linear probing. Only the
- * daemon adds and removes, and it never moves a slot, so programs need no lock. A key may be there
- * several times.
- *
- * A filter follows the table, with as many one-byte buckets as there are slots. A bucket is 1 if
- * the address of some learned remote hashes to it. Most packets find a 0, and skip the table.
- */
-struct learned_slot {
-    __u64 tag;  /* a keyed hash of the key; or SLOT_EMPTY or SLOT_REMOVED */
-    __u32 ref;  /* where the diagram goes on */
-    __u32 used; /* set by a packet that passes, cleared by the daemon */
+struct index_place {
+    struct address_index ipv4;
+    struct address_index ipv6;
+    __u32 columns; /* offsets in the block: a byte for each port in network order, of TCP and then
+                      UDP, */
+    __u32 cells;
+    __u32 refs;      /* and where the diagram goes on for each line */
+    __u32 width;     /* cells in a line */
+    __u32 plane;     /* cells in a plane */
+    __u32 cell_mask; /* covers all cells, for the verifier */
+    __u32 lines;     /* that have cells */
+    __u32
+        first_quiet; /* the lines before it may be of a server whose packets the daemon overhears */
+    __u8 esp_column;
+    __u8 ping_columns[2]; /* IPv4, IPv6 */
+    __u8 unused[5];
 };
 
+/*
+ * Pinholes, the addresses of host names and a UPF's routes lie after the index, in a hash table
+ * with linear probing. A slot is one word, so the daemon changes it with one store, and a packet
+ * sees all of an entry or nothing of it:
+ *
+ *     | 48 bits of a keyed hash of the key | a line, or for a route a session state |
+ *
+ * A key has one slot for each line that it leads to. A byte for each slot follows, which a packet
+ * that passes sets and the daemon clears.
+ */
+#define SLOT_VALUE_BITS 16
 #define SLOT_EMPTY 0
 #define SLOT_REMOVED 1
-#define LEARNED_PROBES 32
+#define LEARNED_PROBES 64
+
+/*
+ * The filter has a byte for each bucket of remote addresses, and keeps most packets away from the
+ * slots. Its values are chosen so that one comparison does for all: a cell that is greater is
+ * final.
+ */
+#define FILTER_BITS 14
+
+enum filter_value {
+    FILTER_NOTHING,
+    FILTER_PINHOLES = 8, /* no less than any cell that drops, and less than any that passes */
+    FILTER_ADDRESSES,
+    FILTER_BOTH,
+    FILTER_SERVER = 255, /* the daemon may want even the packets that pass */
+};
 
 struct learned_place {
     __u64 seed;
+    __u64 keys[8]; /* odd and random: see learned_key.h */
+    __u32 filter;  /* offsets in the block */
     __u32 offset;
+    __u32 used;
     __u32 slots; /* a power of two, or 0 if the policy learns nothing */
-    __u8 has_pinholes;
+    __u8 shift;  /* takes a hash to its first slot */
+
     __u8 per_device; /* a pinhole is for one local address, or one /64 */
     __u8 unused[6];
 };
@@ -149,14 +221,14 @@ struct learned_place {
  * the session, or moves it to another network.
  *
  * The addresses of all pools (in IPv6, their /64s) are numbered from 0, pool after pool. That index
- * leads into each of the arrays below, which follow the learned slots and their filter:
+ * leads into each of the arrays below, which follow the learned slots:
  *
  *     head            struct pools_head
  *     session_states  one byte for each address: enum session_state
  *     state_cache     two bits for each address: enum cached_state
  *     drops           one struct counter for each address, if the policy asks for them
  *
- * A route outside the pools has no index. Its session state is in the `ref` of a learned slot.
+ * A route outside the pools has no index. Its session state is the value of a learned slot.
  *
  * The first three states settle the verdict by themselves. Each of the others means that mobile
  * data is off, and stands for one pair of DNN and list. `columns` in the head turns it into the
@@ -212,11 +284,13 @@ struct pools_place {
     __u32 state_cache;
     __u32 drops; /* or 0: a counter for each address, and then for each learned slot */
     __u32 addresses;
+    __u32 seen;         /* the offset of this interface's two bytes in the head */
+    __u32 usual_column; /* that of `usual` */
     __u8 directions;
     __u8 tunnelled; /* subscribers' packets are in GTP-U */
     __u8 has_next;
-    __u8 entry;
     __u8 usual; /* the session state for CACHED_USUAL */
+    __u8 steps; /* of a binary search among the pools of a family */
     __u8 unused[7];
 };
 
@@ -229,7 +303,7 @@ enum session_kind {
     SESSION_NOT_GATED, /* non-3GPP access */
 };
 
-/* Fixed when a program is loaded, so that the verifier removes the code that it rules out. */
+/* Fixed when a program is loaded: see settings.h. */
 struct gate_config {
     struct learned_place learned;
     struct pools_place pools;
@@ -238,6 +312,7 @@ struct gate_config {
     __u32 names;  /* the root of STAGE_NAME, or 0 if the policy has no host */
     __u32 column; /* where this interface's verdicts start in a row */
     __u32 mark_mask;
+    __u32 head;           /* the offset of struct tables_head, which is 0 */
     __u8 session;         /* enum session_kind */
     __u8 raw_ip;          /* frames have no Ethernet header */
     __u8 audit;           /* count, but drop nothing */
@@ -246,7 +321,12 @@ struct gate_config {
     __u8 at_ingress;      /* where the kernel leaves the link header out of wire_len */
     __u8 name_labels;     /* the most that a host has, */
     __u8 wildcard_labels; /* and that one has after "*." */
-    __u8 unused[3];
+    __u8 overhears;       /* the policy has servers whose packets the daemon reads */
+    __u8 downlink;        /* for a program that only listens: the remote is the source */
+    __u8 first_pass; /* set by the loader: the lowest outcome that passes, which in an audit is 0 */
+    __u8 has_named_servers; /* some of those are host names */
+    __u8 has_first_port;
+    __u8 unused[2];
 };
 
 #define FRAGMENT_BUCKETS 2048

@@ -2,78 +2,140 @@
 #pragma once
 
 #include "bpf/flow.h"
+#include "bpf/index.h"
 #include "bpf/learned_key.h"
 
-/* Not zero if so. */
-INLINE __u32 may_be_learned(struct packet *packet, const __u8 *tables, const __u8 *remote,
-                            bool ipv6)
-{
-    const volatile struct learned_place *place = &gate_config(packet)->learned;
-    __u32 slots = place->slots;
-    const __u8 *filter = tables + place->offset + slots * sizeof(struct learned_slot);
+#ifdef __bpf__
+#define KEYS_OF(packet) (packet)
+#else
+#define KEYS_OF(packet) (gate_config(packet)->learned.keys)
+#endif
 
-    return slots ? filter[learned_bucket(remote, ipv6, slots)] : 0;
+INLINE __u64 filter_value(struct packet *packet, const __u8 *remote, bool ipv6)
+{
+    return *(const volatile __u8 *)TABLE_AT(packet, learned.filter, filter_bucket(remote, ipv6));
+}
+
+INLINE __u64 first_slot(struct packet *packet, __u64 tag)
+{
+    APPLY_SETTING(packet, tag, >>=, learned.shift);
+    return tag;
+}
+
+INLINE __u64 nth_slot(struct packet *packet, __u64 tag, __u64 probe)
+{
+    __u64 index = first_slot(packet, tag) + probe;
+
+    KEEP(index);
+    return index & (SETTING(packet, learned.slots) - 1);
+}
+
+INLINE __u64 slot_read(struct packet *packet, __u64 index)
+{
+    return *(const volatile __u64 *)(const void *)TABLE_AT(packet, learned.offset,
+                                                           index * sizeof(__u64));
+}
+
+/* A write for every packet would bounce the cache line between CPUs. */
+INLINE void slot_note_use(struct packet *packet, __u64 index)
+{
+    volatile __u8 *used = (volatile __u8 *)TABLE_AT(packet, learned.used, index);
+
+    if (UNLIKELY(!*used))
+        *used = 1;
+}
+
+INLINE __u32 outcome_of_media(__u32 code)
+{
+    return code >= CODE_FIRST_SERVICE ? VIA_MEDIA + code : code;
 }
 
 /* Returns the code of the first slot with the tag that lets the packet pass. */
 VERIFIED_ONCE __u32 judge_by_tag(const struct flow_copy *copy, __u64 tag, __u32 list)
 {
-    const __u8 *tables = copy ? gate_tables(copy->packet) : 0;
-
-    if (!tables)
+    if (!copy || !SETTING(copy->packet, learned.slots))
         return CODE_NOT_EXEMPT;
 
-    const volatile struct gate_config *config = gate_config(copy->packet);
-    volatile struct learned_slot *slots = (void *)(tables + config->learned.offset);
-    struct diagram diagram = {tables, config->policy.size};
-    __u32 count = config->learned.slots;
-
     ROLLED
-    for (__u32 probe = 0; count && probe < LEARNED_PROBES; probe++) {
-        __u64 index = first_slot(tag) + probe;
+    for (__u32 probe = 0; probe < LEARNED_PROBES; probe++) {
+        __u64 index = nth_slot(copy->packet, tag, probe);
+        __u64 slot = slot_read(copy->packet, index);
 
-        KEEP(index);
-
-        volatile struct learned_slot *slot = &slots[index & (count - 1)];
-        __u64 found = slot->tag;
-
-        if (found == SLOT_EMPTY)
+        if (slot == SLOT_EMPTY)
             break;
-        if (found != tag)
+        if (!slot_has_tag(slot, tag))
             continue;
 
-        __u32 ref = slot->ref;
-        __u32 code = ref < diagram.size ? row_read(diagram, ref, config->column + list)
-                                        : finish_walk(copy, ref, list);
+        __u32 code = finish_walk(copy, index_ref(copy->packet, slot_value(slot)), list);
 
-        if (!OUTCOME_PASSES(code))
-            continue;
-        if (!slot->used) /* a write for every packet would bounce the line between CPUs */
-            slot->used = 1;
-        return code;
+        if (OUTCOME_PASSES(code)) {
+            slot_note_use(copy->packet, index);
+            return code;
+        }
     }
     return CODE_NOT_EXEMPT;
 }
 
-INLINE __u32 judge_by_pinhole(const struct flow_copy *copy, __u64 address, __u32 list)
+INLINE __u32 judge_by_pinhole(const struct flow_copy *copy, __u64 sum, __u32 list)
 {
-    __u64 device = gate_config(copy->packet)->learned.per_device ? LOAD(__u64, copy->local) : 0;
-    __u32 code = judge_by_tag(copy, pinhole_tag(address, device, copy->port_key), list);
+    const void *keys = KEYS_OF(copy->packet);
+
+    if (SETTING(copy->packet, learned.per_device))
+        sum += sum_of_device(keys, copy->local, true); /* an IPv4 address is followed by zeros */
+
+    __u32 code = judge_by_tag(copy, tag_of_sum(sum + sum_of_port(keys, copy->port_key)), list);
 
     if (!OUTCOME_PASSES(code) && PORT_KEY_PROTOCOL(copy->port_key) == PROTO_TCP)
-        code = judge_by_tag(copy,
-                            pinhole_tag(address, device,
-                                        PINHOLE_LOCAL_PORT | PORT_KEY(PROTO_TCP, copy->local_port)),
-                            list);
-    return code >= CODE_FIRST_SERVICE ? VIA_MEDIA + code : code;
+        code = judge_by_tag(
+            copy,
+            tag_of_sum(sum + sum_of_port(keys, PINHOLE_LOCAL_PORT |
+                                                   PORT_KEY(PROTO_TCP, copy->local_port))),
+            list);
+    return outcome_of_media(code);
 }
 
-INLINE __u32 judge_by_learned(const struct flow_copy *copy, __u32 list)
+INLINE __u32 judge_by_learned(const struct flow_copy *copy, __u64 filter, __u32 list)
 {
-    const volatile struct gate_config *config = gate_config(copy->packet);
-    __u64 address = address_tag(config->learned.seed, copy->remote, copy->ipv6);
-    __u32 outcome =
-        config->learned.has_pinholes ? judge_by_pinhole(copy, address, list) : CODE_NOT_EXEMPT;
+    __u64 sum = sum_of_address(KEYS_OF(copy->packet), copy->remote, copy->ipv6);
+    __u32 outcome = filter != FILTER_ADDRESSES && copy->port_key ? judge_by_pinhole(copy, sum, list)
+                                                                 : CODE_NOT_EXEMPT;
 
-    return OUTCOME_PASSES(outcome) || !config->names ? outcome : judge_by_tag(copy, address, list);
+    return OUTCOME_PASSES(outcome) || filter == FILTER_PINHOLES
+               ? outcome
+               : judge_by_tag(copy, tag_of_sum(sum), list);
+}
+
+/*
+ * The same in place, for the usual case: the bucket has entries of one kind, and the key's first
+ * slot has the answer. `code` is what the index said. Anything else is OUTCOME_UNDECIDED.
+ */
+INLINE __u32 judge_by_first_slot(struct packet *packet, const struct flow_key *flow, __u64 filter,
+                                 __u32 code, __u64 list)
+{
+    const void *keys = KEYS_OF(packet);
+    __u64 sum = sum_of_address(keys, flow->remote, flow->ipv6);
+    bool is_pinhole = filter == FILTER_PINHOLES;
+
+    if (is_pinhole ? flow->protocol != PROTO_UDP : filter != FILTER_ADDRESSES)
+        return OUTCOME_UNDECIDED;
+    if (is_pinhole)
+        sum += sum_of_port(keys, PORT_KEY(PROTO_UDP, load_be16(flow->remote_port)));
+    if (is_pinhole && SETTING(packet, learned.per_device))
+        sum += sum_of_device(keys, flow->local, flow->ipv6);
+
+    __u64 tag = tag_of_sum(sum);
+    __u64 index = first_slot(packet, tag);
+    __u64 slot = slot_read(packet, index);
+
+    if (UNLIKELY(!slot_has_tag(slot, tag)))
+        return slot == SLOT_EMPTY ? code : OUTCOME_UNDECIDED;
+    if (UNLIKELY(slot_value(slot) >= SETTING(packet, index.lines)))
+        return OUTCOME_UNDECIDED;
+
+    __u32 cell = (__u32)index_cell(packet, slot_value(slot), flow->column, list);
+
+    if (UNLIKELY(cell <= CODE_FIRST_PASS))
+        return OUTCOME_UNDECIDED;
+    slot_note_use(packet, index);
+    return is_pinhole ? outcome_of_media(cell - 1) : cell - 1;
 }

@@ -1,61 +1,84 @@
 /* From a flow to its outcome. */
 #pragma once
 
-#include "bpf/index.h"
 #include "bpf/learned.h"
 
-/* Goes on from `ref`; if that does not pass the packet, what was learned may. */
-INLINE __u32 conclude_lookup(const struct flow_copy *copy, const __u8 *tables, __u64 ref,
-                             __u32 is_learned, __u32 list)
-{
-    const volatile struct gate_config *config = gate_config(copy->packet);
-    struct diagram diagram = {tables, config->policy.size};
-    __u32 code = ref < diagram.size ? row_read(diagram, ref, config->column + list)
-                                    : finish_walk(copy, (__u32)ref, list);
+_Static_assert((int)FILTER_PINHOLES == CODE_FIRST_PASS && (int)FILTER_BOTH <= CODE_EMERGENCY,
+               "a cell is its code plus one, and no row has a code between these");
 
-    if (OUTCOME_PASSES(code) || !is_learned)
+/* By the diagram, and if that does not pass the packet, by what was learned. */
+VERIFIED_ONCE __u32 lookup_copy(const struct flow_copy *copy, __u32 list)
+{
+    if (!copy)
+        return CODE_NOT_EXEMPT;
+
+    struct packet *packet = copy->packet;
+    __u64 line = LINE_UNSURE;
+    __u64 filter;
+    __u64 root;
+
+    if (copy->ipv6) {
+        line = index_line(packet, copy->remote, true);
+        filter = filter_value(packet, copy->remote, true);
+        root = SETTING(packet, policy.ipv6);
+    } else {
+        line = index_line(packet, copy->remote, false);
+        filter = filter_value(packet, copy->remote, false);
+        root = SETTING(packet, policy.ipv4);
+    }
+
+    __u32 code =
+        finish_walk(copy, line == LINE_UNSURE ? (__u32)root : index_ref(packet, line), list);
+
+    if (OUTCOME_PASSES(code) || filter == FILTER_NOTHING)
         return code;
 
-    __u32 learned = judge_by_learned(copy, list);
+    __u32 learned = judge_by_learned(copy, filter, list);
 
     return OUTCOME_PASSES(learned) ? learned : code;
 }
 
-VERIFIED_ONCE __u32 lookup_copy(const struct flow_copy *copy, __u32 list)
+/* Whether the address is sure to be of no server whose packets the daemon overhears. */
+INLINE bool is_quiet(struct packet *packet, const __u8 *remote, bool ipv6)
 {
-    const __u8 *tables = copy ? gate_tables(copy->packet) : 0;
-
-    if (!tables)
-        return CODE_NOT_EXEMPT;
-
-    const volatile struct roots *roots = &gate_config(copy->packet)->policy;
-    struct diagram diagram = {tables, roots->size};
-    bool ipv6 = copy->ipv6;
-    __u32 is_learned = may_be_learned(copy->packet, tables, copy->remote, ipv6);
-    __u64 ref = walk_address(diagram, root_of(roots, ipv6), STAGE_REMOTE, copy->remote, ipv6);
-
-    ref = walk(diagram, ref, STAGE_PORT, copy->port_key, PORT_KEY_BITS);
-    return conclude_lookup(copy, tables, ref, is_learned, list);
+    if (UNLIKELY(index_line(packet, remote, ipv6) < SETTING(packet, index.first_quiet)))
+        return false;
+    return !SETTING(packet, has_named_servers) ||
+           filter_value(packet, remote, ipv6) != FILTER_SERVER;
 }
 
-/* `list` is the gateway's switch. It is an argument so that a session's own can take its place. */
-INLINE __u32 lookup(struct packet *packet, const __u8 *tables, const struct flow_key *flow,
-                    __u32 list)
+/* A broadcast, or a link-local or multicast destination, may be DHCP. */
+INLINE bool may_be_for_link(const struct flow_key *flow)
 {
-    const volatile struct gate_config *config = gate_config(packet);
-    struct diagram diagram = {tables, config->policy.size};
-    __u64 ref = config->index.matrix
-                    ? index_find(tables, &config->index, flow->remote, flow->port_key, flow->ipv6)
-                    : root_of(&config->policy, flow->ipv6);
+    const __u8 *destination = flow->downlink ? flow->local : flow->remote;
+
+    return flow->ipv6 ? *destination >= 0xfe : LOAD(__u32, destination) == 0xffffffff;
+}
+
+/*
+ * `list` is the gateway's switch. It is an argument so that a session's own can take its place.
+ * What the index does not settle has OUTCOME_LOUD, and may be undecided.
+ */
+INLINE __u32 lookup(struct packet *packet, const struct flow_key *flow, __u64 list)
+{
+    __u64 cell =
+        index_cell(packet, index_line(packet, flow->remote, flow->ipv6), flow->column, list);
+    __u64 filter = filter_value(packet, flow->remote, flow->ipv6);
 
     /* Whether a packet passes cannot be predicted, so that alone takes no branch. */
-    __u32 code = row_read(diagram, ref, config->column + list);
-    __u32 is_learned = may_be_learned(packet, tables, flow->remote, flow->ipv6);
+    if (LIKELY(cell > filter))
+        return (__u32)cell - 1;
 
-    if (LIKELY(ref < diagram.size && !(is_learned & mask_if_less(code, CODE_FIRST_PASS))))
-        return code;
+    __u32 outcome = cell == CELL_SLOW
+                        ? OUTCOME_UNDECIDED
+                        : judge_by_first_slot(packet, flow, filter, (__u32)cell - 1, list);
+
+    if (LIKELY(outcome != OUTCOME_UNDECIDED))
+        return outcome;
+    if (may_be_for_link(flow))
+        return OUTCOME_LOUD | OUTCOME_UNDECIDED;
 
     struct flow_copy copy = flow_copied(packet, flow);
 
-    return conclude_lookup(&copy, tables, ref, is_learned, list);
+    return OUTCOME_LOUD | lookup_copy(&copy, (__u32)list);
 }

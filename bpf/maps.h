@@ -10,8 +10,6 @@
 
 char program_license[] SEC("license") = "Dual MIT/GPL";
 
-const volatile struct gate_config settings;
-
 /* The loader makes every map and puts it in the place of its declaration, with its real size. */
 #define BLOCK_MAP(name)                    \
     struct {                               \
@@ -21,7 +19,6 @@ const volatile struct gate_config settings;
         __uint(value_size, sizeof(__u64)); \
     } name SEC(".maps")
 
-BLOCK_MAP(tables_map);
 BLOCK_MAP(shared_map);
 
 struct {
@@ -38,18 +35,6 @@ INLINE void *block_of(void *map)
     return bpf_map_lookup_elem(map, &first);
 }
 
-INLINE const volatile struct gate_config *gate_config(struct packet *packet)
-{
-    (void)packet;
-    return &settings;
-}
-
-INLINE const __u8 *gate_tables(struct packet *packet)
-{
-    (void)packet;
-    return block_of(&tables_map);
-}
-
 INLINE struct shared *gate_shared(struct packet *packet)
 {
     (void)packet;
@@ -58,7 +43,7 @@ INLINE struct shared *gate_shared(struct packet *packet)
 
 INLINE __u32 gate_seconds(struct packet *packet)
 {
-    if (!settings.replay)
+    if (!SETTING(packet, replay))
         return (__u32)(bpf_ktime_get_coarse_ns() / 1000000000);
 
     const struct shared *shared = gate_shared(packet);
@@ -76,11 +61,15 @@ INLINE int conclude(struct packet *packet, __u32 outcome, __u64 packets, __u64 b
         counter->packets += packets;
         counter->bytes += bytes;
     }
-    if (UNLIKELY(settings.replay)) {
+    if (UNLIKELY(SETTING(packet, replay))) {
         struct shared *shared = gate_shared(packet);
 
         if (shared)
             shared->replay_outcome = outcome;
     }
-    return settings.audit ? 0 : (int)mask_if_less(outcome, CODE_FIRST_PASS);
+
+    __s64 mask = outcome;
+
+    APPLY_SETTING(packet, mask, -=, first_pass);
+    return (int)(mask >> 63);
 }

@@ -4,6 +4,9 @@
 
 typedef struct packet hook_context;
 
+static inline const struct gate_config *gate_config(struct packet *packet);
+static inline const __u8 *native_tables(struct packet *packet);
+
 #include "bpf/classify_upf.h"
 
 struct packet {
@@ -26,7 +29,7 @@ INLINE __u32 packet_length(struct packet *packet)
     return packet->frame->length;
 }
 
-INLINE __u32 packet_least_length(struct packet *packet)
+INLINE __u64 packet_least_length(struct packet *packet)
 {
     return packet_length(packet);
 }
@@ -45,6 +48,12 @@ INLINE bool packet_is_merged(struct packet *packet)
     return packet->frame->length > ETHERNET_SIZE + UINT16_MAX;
 }
 
+INLINE __u32 packet_segment_size(struct packet *packet)
+{
+    (void)packet;
+    return 0;
+}
+
 INLINE __u32 packet_hidden_tags(struct packet *packet)
 {
     (void)packet;
@@ -56,12 +65,17 @@ INLINE __u32 packet_mark(struct packet *packet)
     return packet->frame->mark;
 }
 
-INLINE const volatile struct gate_config *gate_config(struct packet *packet)
+INLINE void packet_overhear(struct packet *packet, bool downlink)
+{
+    (void)packet, (void)downlink;
+}
+
+static inline const struct gate_config *gate_config(struct packet *packet)
 {
     return &packet->gate->config;
 }
 
-INLINE const __u8 *gate_tables(struct packet *packet)
+static inline const __u8 *native_tables(struct packet *packet)
 {
     return packet->gate->tables;
 }

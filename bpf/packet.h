@@ -1,7 +1,7 @@
 /* What the classifier asks of its surroundings. XDP, TC and the native build each define these. */
 #pragma once
 
-#include "bpf/layout.h"
+#include "bpf/settings.h"
 #include "bpf/wire.h"
 
 /* The hook's context, under one name. */
@@ -13,23 +13,30 @@ INLINE const __u8 *packet_end(struct packet *packet);
 
 /* The frame's length; and a length that it has at least, for when asking costs a call. */
 INLINE __u32 packet_length(struct packet *packet);
-INLINE __u32 packet_least_length(struct packet *packet);
+INLINE __u64 packet_least_length(struct packet *packet);
 
 /* Copies bytes from anywhere in the frame. False if they are not there. */
 INLINE bool packet_load(struct packet *packet, __u32 offset, void *to, __u32 size);
 
-/* Segments merged by GSO or GRO, whose length fields mean nothing yet. */
+/* Segments merged by GSO or GRO, whose length fields mean nothing yet; and each one's payload, or
+ * 0. */
 INLINE bool packet_is_merged(struct packet *packet);
+INLINE __u32 packet_segment_size(struct packet *packet);
 
 /* VLAN tags that offload has moved out of the frame. */
 INLINE __u32 packet_hidden_tags(struct packet *packet);
 
 INLINE __u32 packet_mark(struct packet *packet);
 
-INLINE const volatile struct gate_config *gate_config(struct packet *packet);
-INLINE const __u8 *gate_tables(struct packet *packet);
+#define gate_tables(packet) TABLE(packet, head)
+
 INLINE struct shared *gate_shared(struct packet *packet);
 INLINE __u32 gate_seconds(struct packet *packet);
+
+/* For a packet that passes: gives the daemon a copy, if it is SIP or DNS with a listed server. */
+INLINE void packet_overhear(struct packet *packet, bool downlink);
+
+#define TABLE_AT(packet, field, index) (TABLE(packet, field) + (index))
 
 #define IN_PLACE_BELOW 0x4000
 

@@ -43,7 +43,7 @@ INLINE __u32 parse_link(struct packet *packet, __u32 *offset)
     _Alignas(2) __u8 bytes[2];
 
     *offset = 0;
-    if (gate_config(packet)->raw_ip)
+    if (SETTING(packet, raw_ip))
         return packet_read(packet, 0, bytes, 1) ? type_of_raw_ip(bytes[0]) : TYPE_NONE;
 
     __u32 hidden = packet_hidden_tags(packet);

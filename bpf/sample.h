@@ -29,8 +29,8 @@ ONCE_IF_BTF __u32 sample_drop(hook_context *context, __u32 outcome)
     sample->boot_ns = bpf_ktime_get_boot_ns();
     sample->length = packet_length(packet);
     sample->code = (__u8)outcome;
-    sample->raw_ip = settings.raw_ip;
-    sample->tunnelled = settings.pools.tunnelled;
+    sample->raw_ip = (__u8)SETTING(packet, raw_ip);
+    sample->tunnelled = (__u8)SETTING(packet, pools.tunnelled);
 
     __u64 last = sample->length - 1ULL; /* so that the verifier sees that the size is never 0 */
 

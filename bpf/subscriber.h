@@ -13,35 +13,25 @@ struct address_key {
     struct packet *packet; /* as in struct flow_copy */
 };
 
-INLINE volatile struct pools_head *pools_head(struct packet *packet, const __u8 *tables)
+INLINE volatile struct pools_head *pools_head(struct packet *packet)
 {
-    return (void *)(tables + gate_config(packet)->pools.head);
+    return (void *)TABLE_AT(packet, pools.head, 0);
 }
 
 VERIFIED_ONCE __u64 find_route(const struct address_key *address, __u64 tag)
 {
-    const __u8 *tables = address ? gate_tables(address->packet) : 0;
-
-    if (!tables)
+    if (!address || !SETTING(address->packet, learned.slots))
         return NO_SUBSCRIBER;
 
-    const volatile struct gate_config *config = gate_config(address->packet);
-    const volatile struct learned_slot *slots = (const void *)(tables + config->learned.offset);
-    __u32 count = config->learned.slots;
-
     ROLLED
-    for (__u32 probe = 0; count && probe < LEARNED_PROBES; probe++) {
-        __u64 index = first_slot(tag) + probe;
+    for (__u32 probe = 0; probe < LEARNED_PROBES; probe++) {
+        __u64 index = nth_slot(address->packet, tag, probe);
+        __u64 slot = slot_read(address->packet, index);
 
-        KEEP(index);
-        index &= count - 1;
-
-        __u64 found = slots[index].tag;
-
-        if (found == SLOT_EMPTY)
+        if (slot == SLOT_EMPTY)
             break;
-        if (found == tag)
-            return SUBSCRIBER(config->pools.addresses + index, slots[index].ref & 0xff);
+        if (slot_has_tag(slot, tag))
+            return SUBSCRIBER(SETTING(address->packet, pools.addresses) + index, slot & 0xff);
     }
     return NO_SUBSCRIBER;
 }
@@ -56,7 +46,7 @@ VERIFIED_ONCE __u64 search_routes(const struct address_key *address, __u64 lengt
         if (!(lengths >> (length - 1) & 1))
             continue;
 
-        __u64 found = find_route(address, route_tag(gate_config(address->packet)->learned.seed,
+        __u64 found = find_route(address, route_tag(SETTING(address->packet, learned.seed),
                                                     address->key >> spare << spare, length, ipv6));
 
         if (found != NO_SUBSCRIBER)
@@ -65,101 +55,141 @@ VERIFIED_ONCE __u64 search_routes(const struct address_key *address, __u64 lengt
     return NO_SUBSCRIBER;
 }
 
-INLINE __u64 subscriber_at(struct packet *packet, const __u8 *tables, __u64 index)
+INLINE __u64 cached_state_at(struct packet *packet, __u64 index)
 {
-    const volatile struct pools_place *place = &gate_config(packet)->pools;
+    __u64 four = *(const volatile __u8 *)TABLE_AT(packet, pools.state_cache, index / 4);
 
+    return four >> index % 4 * 2 & 3;
+}
+
+INLINE __u64 subscriber_at(struct packet *packet, __u64 index)
+{
     KEEP(index);
-    if (UNLIKELY(index >= place->addresses))
+    if (UNLIKELY(index >= SETTING(packet, pools.addresses)))
         return NO_SUBSCRIBER;
-    const volatile __u8 *bytes = tables;
-    __u32 cached_state = bytes[place->state_cache + index / 4] >> index % 4 * 2 & 3;
+
+    __u64 cached_state = cached_state_at(packet, index);
 
     if (LIKELY(cached_state < CACHED_OTHER))
         return SUBSCRIBER(index, cached_state);
-    return SUBSCRIBER(index, cached_state == CACHED_USUAL ? place->usual
-                                                          : bytes[place->session_states + index]);
+    if (cached_state == CACHED_USUAL)
+        return SUBSCRIBER(index, SETTING(packet, pools.usual));
+    return SUBSCRIBER(index, *(const volatile __u8 *)TABLE_AT(packet, pools.session_states, index));
+}
+
+/* Notes that the interface has seen an address outside the pools, or inside one. */
+INLINE void note_seen(struct packet *packet, bool is_inside)
+{
+    volatile __u8 *seen = (volatile __u8 *)TABLE_AT(packet, pools.seen, 0) + is_inside;
+
+    if (UNLIKELY(!*seen))
+        *seen = 1;
 }
 
 VERIFIED_ONCE __u64 search_pools(const struct address_key *address, __u32 ipv6)
 {
-    const __u8 *tables = address ? gate_tables(address->packet) : 0;
-
-    if (!tables)
+    if (!address)
         return NO_SUBSCRIBER;
 
-    const volatile struct pools_head *head = pools_head(address->packet, tables);
+    const volatile struct pools_head *head = pools_head(address->packet);
     const volatile struct pool_range *pools = ipv6 ? head->pools[1] : head->pools[0];
+    __u64 steps = SETTING(address->packet, pools.steps);
     __u64 at = 0;
 
-    for (int bit = POOL_BITS - 1; bit >= 0; bit--)
-        if (pools[at + (1U << bit)].base <= address->key)
-            at += 1U << bit;
+    /* Which pool an address is in cannot be predicted, so that takes no branch. */
+#pragma GCC unroll 8
+    for (__u64 step = POOL_BITS; step > 0; step--) {
+        __u64 stride = 1U << (step - 1);
+
+        KEEP(steps);
+        if (steps >= step)
+            at += stride & ~mask_if_below(address->key, pools[at + stride].base);
+    }
 
     __u64 offset = address->key - pools[at].base;
+    __u64 lengths = ipv6 ? head->route_lengths[1] : head->route_lengths[0];
+    __u64 found = NO_SUBSCRIBER;
 
     if (offset < pools[at].count)
-        return subscriber_at(address->packet, tables, pools[at].first + offset);
-
-    __u64 lengths = ipv6 ? head->route_lengths[1] : head->route_lengths[0];
-
-    return lengths ? search_routes(address, lengths, ipv6) : NO_SUBSCRIBER;
+        found = subscriber_at(address->packet, pools[at].first + offset);
+    else if (lengths)
+        found = search_routes(address, lengths, ipv6);
+    if (found == NO_SUBSCRIBER)
+        note_seen(address->packet, false);
+    else
+        note_seen(address->packet, true);
+    return found;
 }
 
-INLINE __u64 find_subscriber(struct packet *packet, const __u8 *tables, const __u8 *address,
-                             bool ipv6)
+INLINE __u64 key_of_subscriber(const __u8 *address, bool ipv6)
 {
-    const volatile struct pools_place *place = &gate_config(packet)->pools;
-    const volatile struct pool_range *pool = ipv6 ? &place->largest[1] : &place->largest[0];
-    volatile __u8 *seen = pools_head(packet, tables)->seen[place->entry];
-    __u64 key = ipv6 ? load_be64(address) : load_be32(address);
-    __u64 offset = key - pool->base;
-    __u64 subscriber;
-
-    if (LIKELY(offset < pool->count)) {
-        subscriber = subscriber_at(packet, tables, pool->first + offset);
-    } else {
-        subscriber = search_pools(&(struct address_key){key, packet}, ipv6);
-        if (subscriber == NO_SUBSCRIBER) {
-            if (!seen[0])
-                seen[0] = 1;
-            return subscriber;
-        }
-    }
-    if (UNLIKELY(!seen[1]))
-        seen[1] = 1;
-    return subscriber;
+    return ipv6 ? load_be64(address) : load_be32(address);
 }
+
+INLINE __u64 find_subscriber(struct packet *packet, const __u8 *address, bool ipv6)
+{
+    return search_pools(&(struct address_key){key_of_subscriber(address, ipv6), packet}, ipv6);
+}
+
+_Static_assert(CODE_NOT_GATED + SESSION_STATE_INACTIVE == CODE_INACTIVE &&
+                   CODE_NOT_GATED + SESSION_STATE_EMERGENCY == CODE_EMERGENCY,
+               "the first session states are in the order of their codes");
 
 /* Returns the outcome if the session state settles it. Otherwise sets `column`, and returns 0. */
-INLINE __u32 subscriber_outcome(struct packet *packet, const __u8 *tables, __u64 subscriber,
-                                __u32 *column)
+INLINE __u32 subscriber_outcome(struct packet *packet, __u64 subscriber, __u64 *column)
 {
     __u64 session_state =
-        subscriber & (gate_config(packet)->pools.tunnelled ? SESSION_STATE_ONLY_N3 - 1 : 0xff);
+        subscriber & (SETTING(packet, pools.tunnelled) ? SESSION_STATE_ONLY_N3 - 1 : 0xff);
 
-    _Static_assert(CODE_NOT_GATED + SESSION_STATE_INACTIVE == CODE_INACTIVE &&
-                       CODE_NOT_GATED + SESSION_STATE_EMERGENCY == CODE_EMERGENCY,
-                   "the first session states are in the order of their codes");
     KEEP(session_state);
     if (session_state < SESSION_STATE_FIRST_ACTIVE)
         return CODE_NOT_GATED + (__u32)session_state;
     if (session_state >= SESSION_STATE_ONLY_N3)
         return CODE_NOT_GATED;
-    *column = pools_head(packet, tables)->columns[session_state];
+    *column = pools_head(packet)->columns[session_state];
     return 0;
 }
 
-INLINE void subscriber_count_drop(struct packet *packet, const __u8 *tables, __u64 subscriber,
-                                  __u32 bytes)
+/* The same from the address. In the largest pool of its family, that takes no search and no call.
+ */
+INLINE __u32 address_outcome(struct packet *packet, const __u8 *address, bool ipv6, __u64 *column)
 {
-    const volatile struct gate_config *config = gate_config(packet);
-    struct counter *counters = (void *)(tables + config->pools.drops);
+    __u64 index =
+        key_of_subscriber(address, ipv6) -
+        (ipv6 ? SETTING(packet, pools.largest[1].base) : SETTING(packet, pools.largest[0].base));
+
+    KEEP(index);
+    if (UNLIKELY(index >= (ipv6 ? SETTING(packet, pools.largest[1].count)
+                                : SETTING(packet, pools.largest[0].count))))
+        return subscriber_outcome(packet, find_subscriber(packet, address, ipv6), column);
+    if (ipv6)
+        APPLY_SETTING(packet, index, +=, pools.largest[1].first);
+    else
+        APPLY_SETTING(packet, index, +=, pools.largest[0].first);
+    note_seen(packet, true);
+
+    __u64 cached_state = cached_state_at(packet, index);
+
+    if (LIKELY(cached_state < CACHED_OTHER))
+        return CODE_NOT_GATED + (__u32)cached_state;
+    if (UNLIKELY(cached_state == CACHED_OTHER))
+        return subscriber_outcome(
+            packet, *(const volatile __u8 *)TABLE_AT(packet, pools.session_states, index), column);
+    *column = SETTING(packet, pools.usual_column);
+    return 0;
+}
+
+INLINE void subscriber_count_drop(struct packet *packet, __u64 subscriber, __u32 bytes)
+{
     __u64 index = SUBSCRIBER_INDEX(subscriber);
 
     KEEP(index);
-    if (!config->pools.drops || index >= config->pools.addresses + config->learned.slots)
+    if (!SETTING(packet, pools.drops) ||
+        index >= SETTING(packet, pools.addresses) + SETTING(packet, learned.slots))
         return;
-    __sync_fetch_and_add(&counters[index].packets, 1);
-    __sync_fetch_and_add(&counters[index].bytes, bytes);
+
+    struct counter *counter = (void *)TABLE_AT(packet, pools.drops, index * sizeof(*counter));
+
+    __sync_fetch_and_add(&counter->packets, 1);
+    __sync_fetch_and_add(&counter->bytes, bytes);
 }

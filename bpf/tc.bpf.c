@@ -1,7 +1,7 @@
 /* A gateway's gate at TC. */
 #include "bpf/tc_packet.h"
 
-#include "bpf/classify.h"
+#include "bpf/overhear.h"
 
 SEC("tc")
 int dataoff_tc(struct __sk_buff *skb)

@@ -27,7 +27,7 @@ INLINE __u32 packet_length(struct packet *packet)
     return skb_of(packet)->len;
 }
 
-INLINE __u32 packet_least_length(struct packet *packet)
+INLINE __u64 packet_least_length(struct packet *packet)
 {
     return packet_length(packet);
 }
@@ -40,6 +40,11 @@ INLINE bool packet_load(struct packet *packet, __u32 offset, void *to, __u32 siz
 INLINE bool packet_is_merged(struct packet *packet)
 {
     return skb_of(packet)->gso_size != 0;
+}
+
+INLINE __u32 packet_segment_size(struct packet *packet)
+{
+    return skb_of(packet)->gso_size;
 }
 
 INLINE __u32 packet_hidden_tags(struct packet *packet)
@@ -75,7 +80,8 @@ INLINE int tc_conclude(struct packet *packet, __u32 outcome)
         packets = 1;
     else if (skb->wire_len > bytes)
         bytes =
-            skb->wire_len + (settings.at_ingress && !settings.raw_ip ? packets * ETHERNET_SIZE : 0);
+            skb->wire_len +
+            (SETTING(packet, at_ingress) && !SETTING(packet, raw_ip) ? packets * ETHERNET_SIZE : 0);
     return TC_ACT_UNSPEC +
            ((TC_ACT_SHOT - TC_ACT_UNSPEC) & conclude(packet, outcome, packets, bytes));
 }

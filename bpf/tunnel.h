@@ -11,7 +11,7 @@ enum {
 };
 
 /* Opens the usual headers in place, as fast_path.h does. Returns the inner type, or TYPE_NONE. */
-INLINE __u32 fast_tunnel(const __u8 **ip, const __u8 *end, __u32 *remaining, bool ipv6)
+INLINE __u64 fast_tunnel(const __u8 **ip, const __u8 *end, __u64 *remaining, bool ipv6)
 {
     const __u8 *udp = *ip + (ipv6 ? IPV6_SIZE : IPV4_SIZE);
     const __u8 *gtp = udp + UDP_SIZE;
@@ -19,7 +19,7 @@ INLINE __u32 fast_tunnel(const __u8 **ip, const __u8 *end, __u32 *remaining, boo
     if (UNLIKELY(gtp + GTPU_LONG_SIZE + 4 * GTPU_FAST_WORDS + 1 > end))
         return TYPE_NONE;
 
-    __u32 size = load_be16(udp + UDP_LENGTH);
+    __u64 size = load_be16(udp + UDP_LENGTH);
     bool is_udp = ipv6 ? **ip >> 4 == 6 && (*ip)[IPV6_NEXT] == PROTO_UDP &&
                              load_be16(*ip + IPV6_LENGTH) == size
                        : **ip == 0x45 && (*ip)[IPV4_PROTOCOL] == PROTO_UDP &&
@@ -50,8 +50,31 @@ INLINE __u32 fast_tunnel(const __u8 **ip, const __u8 *end, __u32 *remaining, boo
     *ip = gtp + GTPU_SIZE + 4 * words;
     if (UNLIKELY(*ip + 1 > end || size < UDP_SIZE + GTPU_SIZE + 4 * words + IPV4_SIZE))
         return TYPE_NONE;
-    *remaining = size - UDP_SIZE - GTPU_SIZE - 4 * (__u32)words;
-    return type_of_raw_ip(**ip);
+    *remaining = size - UDP_SIZE - GTPU_SIZE - 4 * words;
+    return fast_type_of_raw_ip(**ip);
+}
+
+/* Steps over the link's header, and on N3 over the tunnel's. Returns the type, as fast_link() does.
+ */
+INLINE __u64 fast_open(struct packet *packet, const __u8 **ip, const __u8 *end, __u64 *remaining)
+{
+    __u64 type = fast_link(packet, ip, end, remaining);
+
+    if (!SETTING(packet, pools.tunnelled))
+        return type;
+    if (LIKELY(type == FAST_IPV4))
+        return fast_tunnel(ip, end, remaining, false);
+    return type == FAST_IPV6 ? fast_tunnel(ip, end, remaining, true) : TYPE_NONE;
+}
+
+INLINE bool carried_is_quiet(struct packet *packet, bool downlink)
+{
+    const __u8 *ip = packet_start(packet);
+    const __u8 *end = packet_end(packet);
+    __u64 remaining = packet_least_length(packet);
+    __u64 type = fast_open(packet, &ip, end, &remaining);
+
+    return fast_is_quiet(packet, ip, end, type, downlink);
 }
 
 /* Where an IP packet is. */

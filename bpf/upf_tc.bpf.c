@@ -2,6 +2,7 @@
 #include "bpf/tc_packet.h"
 
 #include "bpf/classify_upf.h"
+#include "bpf/overhear.h"
 
 SEC("tc")
 int dataoff_tc(struct __sk_buff *skb)

@@ -2,6 +2,7 @@
 #include "bpf/xdp_packet.h"
 
 #include "bpf/classify_upf.h"
+#include "bpf/overhear.h"
 
 struct {
     __uint(type, BPF_MAP_TYPE_PROG_ARRAY);
@@ -17,7 +18,7 @@ int dataoff_xdp(struct xdp_md *context)
     struct packet *packet = (struct packet *)context;
     int action = xdp_conclude(packet, classify_upf(packet));
 
-    if (!settings.pools.has_next || action != XDP_PASS)
+    if (!SETTING(packet, pools.has_next) || action != XDP_PASS)
         return action;
     bpf_tail_call(context, &next_map, 0);
 

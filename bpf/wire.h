@@ -48,6 +48,12 @@ INLINE __u64 mask_if_less(__u64 a, __u64 b)
     return (__u64)mask;
 }
 
+/* The same for any two numbers. */
+INLINE __u64 mask_if_below(__u64 a, __u64 b)
+{
+    return mask_if_less(a >> 1, (b >> 1) + (~a & b & 1));
+}
+
 enum {
     ETHERNET_TYPE = 12,
     ETHERNET_SIZE = 14,
@@ -81,6 +87,10 @@ enum {
 };
 
 #define PORT_DNS 53
+#define PORT_DHCP_SERVER 67
+#define PORT_DHCP_CLIENT 68
+#define PORT_DHCPV6_CLIENT 546
+#define PORT_DHCPV6_SERVER 547
 #define PORT_GTPU 2152
 
 /* TS 29.281 5.1 */

@@ -1,7 +1,7 @@
 /* The gate at XDP, for an interface where all that arrives is uplink. */
 #include "bpf/xdp_packet.h"
 
-#include "bpf/classify.h"
+#include "bpf/overhear.h"
 
 SEC("xdp.frags")
 int dataoff_xdp(struct xdp_md *context)

@@ -1,9 +1,6 @@
 /* packet.h for an XDP buffer. */
 #pragma once
 
-/* A driver fills the first buffer before it chains another, so a short frame has only one. */
-#define XDP_SINGLE_BUFFER_BELOW 1024
-
 typedef struct xdp_md hook_context;
 
 #include "bpf/sample.h"
@@ -28,12 +25,12 @@ INLINE __u32 packet_length(struct packet *packet)
     return (__u32)bpf_xdp_get_buff_len(xdp_of(packet));
 }
 
-INLINE __u32 packet_least_length(struct packet *packet)
+INLINE __u64 packet_least_length(struct packet *packet)
 {
     __u64 length = (__u64)(packet_end(packet) - packet_start(packet));
 
     KEEP(length);
-    return (__u32)length;
+    return length;
 }
 
 INLINE bool packet_load(struct packet *packet, __u32 offset, void *to, __u32 size)
@@ -45,6 +42,12 @@ INLINE bool packet_is_merged(struct packet *packet)
 {
     (void)packet;
     return false;
+}
+
+INLINE __u32 packet_segment_size(struct packet *packet)
+{
+    (void)packet;
+    return 0;
 }
 
 INLINE __u32 packet_hidden_tags(struct packet *packet)
@@ -70,10 +73,8 @@ INLINE int xdp_conclude(struct packet *packet, __u32 outcome)
 {
     outcome = sample_if_watched(packet, outcome);
 
-    __u64 bytes = (__u64)(packet_end(packet) - packet_start(packet));
+    /* A driver may put as little as the link's header into the first buffer. */
+    __u64 bytes = bpf_xdp_get_buff_len(xdp_of(packet));
 
-    KEEP(bytes);
-    if (UNLIKELY(bytes >= XDP_SINGLE_BUFFER_BELOW))
-        bytes = packet_length(packet);
     return XDP_PASS + ((XDP_DROP - XDP_PASS) & conclude(packet, outcome, 1, bytes));
 }

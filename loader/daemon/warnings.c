@@ -31,6 +31,11 @@ static void warn_of_counts(struct daemon *daemon, text_list *warnings)
                       "host names had more than the limit of %d addresses, so the oldest were "
                       "forgotten (%" PRIu64 " so far)",
                       NAMES_MAX_ADDRESSES, core->names.addresses.evicted);
+    if (count_is_recent(expiry, &core->names.unplaced))
+        text_list_add(warnings,
+                      "%" PRIu64 " addresses of host names stay shut, because names with more than "
+                      "the limit of %d different flows share them",
+                      core->names.unplaced, LEARNED_PROBES);
     if (count_is_recent(expiry, &daemon->lost_log_lines))
         text_list_add(warnings,
                       "%" PRIu64

@@ -56,14 +56,12 @@ void block_map_close(struct block_map *map)
 
 static int open_pinned(const char *pins, const struct map_shape *shape)
 {
-    AUTO_FREE char *path = text_format("%s/%s", pins, shape->name);
-    struct bpf_map_info info = {0};
-    uint32_t size = sizeof(info);
-    int map = bpf_obj_get(path);
+    struct bpf_map_info info;
+    int map = pins_open_map(pins, shape->name, &info);
 
-    if (map >= 0 && (bpf_obj_get_info_by_fd(map, &info, &size) < 0 || info.type != shape->type ||
-                     info.key_size != shape->key_size || info.value_size != shape->value_size ||
-                     info.max_entries != shape->entries || info.map_flags != shape->flags))
+    if (map >= 0 && (info.type != shape->type || info.key_size != shape->key_size ||
+                     info.value_size != shape->value_size || info.max_entries != shape->entries ||
+                     info.map_flags != shape->flags))
         descriptor_release(&map);
     return map;
 }
@@ -71,9 +69,8 @@ static int open_pinned(const char *pins, const struct map_shape *shape)
 int map_open_lasting(const char *pins, const struct map_shape *shape, int *map, struct error *error)
 {
     *map = pins ? open_pinned(pins, shape) : -1;
-    if (*map >= 0)
-        return 0;
-    *map = make_map(shape, error);
+    if (*map < 0)
+        *map = make_map(shape, error);
     TRY(*map);
     return pins ? pins_put(pins, shape->name, *map, error) : 0;
 }

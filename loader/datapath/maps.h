@@ -17,7 +17,8 @@ struct map_shape {
     uint32_t flags;
 };
 
-/* Takes the map that is pinned in the folder if it has the shape, or else makes and pins one. */
+/* Takes the map that any layout has pinned if it has the shape, or else makes one, and pins it in
+ * the folder. So a map whose meaning changes needs another name. */
 int map_open_lasting(const char *pins, const struct map_shape *shape, int *map,
                      struct error *error);
 

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "loader/datapath/settings.h"
 
 extern const char object_xdp[], object_xdp_end[];
 extern const char object_tc[], object_tc_end[];
@@ -71,16 +72,14 @@ static int share_map(struct bpf_object *object, const char *name, int map)
     return declared ? bpf_map__reuse_fd(declared, map) : 0;
 }
 
-static int load_object(struct bpf_object *object, const struct gate_config *config,
-                       const struct program_maps *maps, struct program *program)
+static int load_object(struct bpf_object *object, const struct program_maps *maps,
+                       struct program *program)
 {
-    struct bpf_map *settings = bpf_object__find_map_by_name(object, ".rodata");
+
     struct bpf_program *first = bpf_object__next_program(object, NULL);
     struct bpf_prog_info info = {0};
     uint32_t size = sizeof(info);
 
-    TRY(bpf_map__set_initial_value(settings, config, sizeof(*config)));
-    TRY(share_map(object, "tables_map", maps->tables));
     TRY(share_map(object, ".bss.routes", maps->routes));
     TRY(share_map(object, "shared_map", maps->lasting->shared.fd));
     TRY(share_map(object, "counters_map", maps->lasting->counters));
@@ -114,9 +113,14 @@ int program_load(enum program_kind kind, const struct gate_config *config,
     libbpf_listen();
     *program = (struct program){.fd = -1};
 
-    struct bpf_object *object =
-        bpf_object__open_mem(chosen->start, (size_t)(chosen->end - chosen->start), &options);
-    int result = object ? load_object(object, config, maps, program) : -errno;
+    size_t size = (size_t)(chosen->end - chosen->start);
+    AUTO_FREE char *image = memory_copy(chosen->start, size);
+
+    if (settings_patch(image, size, config, maps->tables) < 0)
+        return fail(error, EIO, "the embedded %s program is damaged", chosen->name);
+
+    struct bpf_object *object = bpf_object__open_mem(image, size, &options);
+    int result = object ? load_object(object, maps, program) : -errno;
 
     bpf_object__close(object);
     if (result < 0 && result != -EPERM && (WITH_KERNEL_BTF || config->pools.directions) &&

@@ -67,7 +67,8 @@ int probe_judge(struct tables *tables, const struct interface *interface, uint32
     block_set_word(engine.head, list);
     vec_each (host, &tables->hosts)
         if (probe->host && host_matches(host->pattern, probe->host))
-            learned_add_address(&engine.learned, &probe->remote, host->refs[probe->remote.ipv6]);
+            learned_add_address(&engine.learned, &probe->remote, host->lines[probe->remote.ipv6],
+                                false);
     build_frame(probe, query, &frame);
     return engine_judge(&engine,
                         &(struct native_frame){(uint8_t *)frame.at, (uint32_t)frame.count,

@@ -19,6 +19,7 @@ struct address {
         uint32_t serial; /* of the ruleset that they are in */
         uint32_t own;
         uint32_t translated; /* behind the NAT64 */
+        uint32_t seen[2];    /* for learned_take_use() */
     } sides[RULESET_SIDES];
 };
 
@@ -38,17 +39,16 @@ static uint64_t fingerprint_of(const char *text)
 }
 
 /* NULL if the ruleset does not have the address. */
-static const struct address_slots *slots_in(const struct ruleset *ruleset,
-                                            const struct address *address)
+static struct address_slots *slots_in(const struct ruleset *ruleset, struct address *address)
 {
-    const struct address_slots *slots = &address->sides[ruleset->side];
+    struct address_slots *slots = &address->sides[ruleset->side];
 
     return slots->serial == ruleset->serial ? slots : NULL;
 }
 
 static void forget(void *entry, void *context)
 {
-    const struct address *address = entry;
+    struct address *address = entry;
     struct names *names = context;
 
     rulesets_each (ruleset, names->rulesets) {
@@ -89,8 +89,8 @@ void names_close(struct names *names)
     cache_free(&names->queries);
 }
 
-static void place(const struct ruleset *ruleset, const struct compiled_host *host,
-                  struct address *entry)
+static void place(struct names *names, const struct ruleset *ruleset,
+                  const struct compiled_host *host, struct address *entry)
 {
     const struct prefix *address = &entry->key.address;
     const struct prefix *nat64 = &ruleset->policy->nat64;
@@ -98,23 +98,29 @@ static void place(const struct ruleset *ruleset, const struct compiled_host *hos
 
     if (slots_in(ruleset, entry))
         return;
-    *slots = (struct address_slots){
-        ruleset->serial, learned_add_address(ruleset->learned, address, host->refs[address->ipv6]),
-        NO_SLOT};
+    *slots = (struct address_slots){.serial = ruleset->serial,
+                                    .own = learned_add_address(ruleset->learned, address,
+                                                               host->lines[address->ipv6],
+                                                               host->is_server),
+                                    .translated = NO_SLOT};
+    names->unplaced += slots->own == NO_SLOT;
     if (nat64->length && !address->ipv6) {
         struct prefix translated = prefix_translate(nat64, address);
 
-        slots->translated = learned_add_address(ruleset->learned, &translated, host->refs[1]);
+        slots->translated =
+            learned_add_address(ruleset->learned, &translated, host->lines[1], host->is_server);
+        names->unplaced += slots->translated == NO_SLOT;
     }
 }
 
 static void note_use(const struct names *names, struct address *address)
 {
     rulesets_each (ruleset, names->rulesets) {
-        const struct address_slots *slots = slots_in(ruleset, address);
-        bool own = slots && learned_take_use(ruleset->learned, slots->own);
+        struct address_slots *slots = slots_in(ruleset, address);
+        bool own = slots && learned_take_use(ruleset->learned, slots->own, &slots->seen[0]);
 
-        if ((slots && learned_take_use(ruleset->learned, slots->translated)) || own)
+        if ((slots && learned_take_use(ruleset->learned, slots->translated, &slots->seen[1])) ||
+            own)
             address->busy_until_ms = names->swept_ms + IDLE_MS;
     }
 }
@@ -135,7 +141,7 @@ void names_copy(struct names *names, const struct ruleset *ruleset)
     cache_each (struct address, address, &names->addresses) {
         note_use(names, address);
         if (interner_find(&hosts, &address->key.host, sizeof(uint64_t), &number))
-            place(ruleset, &ruleset->tables->hosts.at[number], address);
+            place(names, ruleset, &ruleset->tables->hosts.at[number], address);
     }
 }
 
@@ -154,7 +160,7 @@ static void learn_address(struct names *names, const struct ruleset *ruleset,
     bool is_new;
     struct address *address = cache_get(&names->addresses, &key, now_ms, &is_new);
 
-    place(ruleset, host, address);
+    place(names, ruleset, host, address);
     names->changes += is_new;
     if (expires_ms > address->expires_ms)
         address->expires_ms = expires_ms;

@@ -16,7 +16,8 @@ struct names {
     struct cache queries;
     struct record_keeper keeper;
     uint64_t swept_ms;
-    uint64_t changes; /* how often an address has come or gone */
+    uint64_t unplaced; /* addresses that found no slot */
+    uint64_t changes;  /* how often an address has come or gone */
 };
 
 /* A kept record has this key, and as its value the uint64_t at which the address expires. */

@@ -6,7 +6,7 @@
 
 #define LINGER_MS 2000
 
-_Static_assert(SERVICE_MAX_NAMES == PINHOLE_MAX_ROWS, "each name may have a row");
+_Static_assert(SERVICE_MAX_NAMES == PINHOLE_MAX_LINES, "each name may have a line");
 
 /* The policy's service for a name: its own, or the closest ICSI above it. Or NULL. */
 static const struct service *service_for_name(const struct policy *policy, const char *name)
@@ -20,20 +20,20 @@ static const struct service *service_for_name(const struct policy *policy, const
     return closest;
 }
 
-static void find_rows(const struct ruleset *ruleset, const struct dialog_attributes *dialog,
-                      const struct wanted_pinhole *wanted, uint32_t *rows)
+static void find_lines(const struct ruleset *ruleset, const struct dialog_attributes *dialog,
+                       const struct wanted_pinhole *wanted, uint32_t *lines)
 {
     struct service_names names = names_of_stream(&dialog->service, wanted->kind, wanted->has_video);
     const struct tables *tables = ruleset->tables;
 
     if (dialog->service.is_emergency || dialog->service.kind == IMS_SECURITY) {
-        rows[0] = dialog->service.is_emergency ? tables->emergency_row : tables->signalling_row;
+        lines[0] = dialog->service.is_emergency ? tables->emergency_line : tables->signalling_line;
         return;
     }
     for (size_t i = 0; names.at[i]; i++) {
         const struct service *service = service_for_name(ruleset->policy, names.at[i]);
 
-        rows[i] = service ? tables->service_rows[service - ruleset->policy->services.at] : 0;
+        lines[i] = service ? tables->service_lines[service - ruleset->policy->services.at] : 0;
     }
 }
 
@@ -41,11 +41,11 @@ static void write_slots(struct pinholes *pinholes, const struct dialog_attribute
                         struct hole *hole)
 {
     rulesets_each (ruleset, pinholes->rulesets) {
-        uint32_t rows[PINHOLE_MAX_ROWS] = {0};
+        uint32_t lines[PINHOLE_MAX_LINES] = {0};
 
-        find_rows(ruleset, dialog, &hole->wanted, rows);
+        find_lines(ruleset, dialog, &hole->wanted, lines);
         pinholes->over_capacity +=
-            pinhole_place(ruleset, &hole->wanted.pinhole, rows, &hole->slots);
+            pinhole_place(ruleset, &hole->wanted.pinhole, lines, &hole->slots);
     }
 }
 
@@ -114,7 +114,7 @@ void pinholes_sweep(struct pinholes *pinholes, const struct dialog_attributes *d
         if (!hole->closes_ms)
             tell(pinholes, dialog, hole, false);
         rulesets_each (ruleset, pinholes->rulesets)
-            pinhole_place(ruleset, NULL, (uint32_t[PINHOLE_MAX_ROWS]){0}, &hole->slots);
+            pinhole_place(ruleset, NULL, (uint32_t[PINHOLE_MAX_LINES]){0}, &hole->slots);
     }
     holes->count = kept;
 }
@@ -126,7 +126,7 @@ void pinholes_copy(struct pinholes *pinholes, const struct dialog_attributes *di
         write_slots(pinholes, dialog, hole);
 }
 
-bool pinholes_take_use(struct pinholes *pinholes, const hole_list *holes)
+bool pinholes_take_use(struct pinholes *pinholes, hole_list *holes)
 {
     bool any = false;
 

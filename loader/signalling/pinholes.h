@@ -36,4 +36,4 @@ void pinholes_sweep(struct pinholes *pinholes, const struct dialog_attributes *d
 void pinholes_copy(struct pinholes *pinholes, const struct dialog_attributes *dialog,
                    hole_list *holes);
 
-bool pinholes_take_use(struct pinholes *pinholes, const hole_list *holes);
+bool pinholes_take_use(struct pinholes *pinholes, hole_list *holes);

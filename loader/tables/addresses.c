@@ -177,7 +177,7 @@ static void claim_route(struct addresses *addresses, struct holder *holder,
         route->line = addresses->recovery->route_count;
         count_length(addresses, prefix, true);
     }
-    addresses->learned->slots[route->slot].ref = session_state;
+    learned_set_route(addresses->learned, route->slot, session_state);
     list_route(addresses, route, session_state);
     take_route_drops(addresses, route);
     route->holder = holder;

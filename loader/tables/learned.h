@@ -8,10 +8,11 @@
 
 struct learned {
     struct learned_place place;
-    volatile struct learned_slot *slots;
+    uint64_t *slots;
+    volatile uint8_t *used;
     volatile uint8_t *filter;
-    uint32_t *bucket_of;  /* each slot's */
-    uint32_t *references; /* each filter bucket's count of slots */
+    struct slot_note *notes;      /* for each slot */
+    struct bucket_count *buckets; /* for each byte of the filter */
 };
 
 /* `tables` is a fresh block, which must outlive this. */
@@ -20,8 +21,12 @@ void learned_open(struct learned *learned, uint8_t *tables, const struct learned
 /* The slots stay as they are. */
 void learned_close(struct learned *learned);
 
-/* For every packet to an address. Returns the slot, or NO_SLOT if there is no room. */
-uint32_t learned_add_address(struct learned *learned, const struct prefix *remote, uint32_t ref);
+/*
+ * For every packet to an address. Returns the slot, or NO_SLOT if there is no room. Those who add
+ * the same key and line share a slot, which stays until all of them have removed it.
+ */
+uint32_t learned_add_address(struct learned *learned, const struct prefix *remote, uint32_t line,
+                             bool is_server);
 
 struct pinhole {
     struct prefix device;
@@ -31,14 +36,17 @@ struct pinhole {
     bool port_is_local; /* the remote connects, from any port */
 };
 
-uint32_t learned_add_pinhole(struct learned *learned, const struct pinhole *pinhole, uint32_t ref);
+uint32_t learned_add_pinhole(struct learned *learned, const struct pinhole *pinhole, uint32_t line);
 
 /* For a session's prefix outside the pools. It has at most 64 bits. */
 uint32_t learned_add_route(struct learned *learned, const struct prefix *route,
                            uint8_t session_state);
 
+void learned_set_route(struct learned *learned, uint32_t slot, uint8_t session_state);
+
 /* These take NO_SLOT too. */
 void learned_remove(struct learned *learned, uint32_t slot);
 
-/* Whether a packet has passed by the slot since the last call. */
-bool learned_take_use(struct learned *learned, uint32_t slot);
+/* Whether a packet has passed by the slot since `seen`, which it brings up to date. That starts at
+ * 0. */
+bool learned_take_use(struct learned *learned, uint32_t slot, uint32_t *seen);

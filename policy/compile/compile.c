@@ -16,6 +16,8 @@ enum rank {
     RANK_XCAP,
     RANK_FIRST_SERVICE,
     RANK_DNS = RANK_FIRST_SERVICE + POLICY_MAX_SERVICES,
+    RANK_OVERHEARD_SIP, /* these two count only in the column of LIST_INACTIVE */
+    RANK_OVERHEARD_DNS,
     RANK_LIMIT,
 };
 
@@ -60,7 +62,7 @@ static void fill_row(const void *context, const uint32_t *tags, size_t count, ui
     uint32_t not_ip = compiler->tables->not_ip_column;
 
     for (uint32_t dnn = 0; dnn <= compiler->policy->dnns.count; dnn++) {
-        for (uint32_t list = LIST_HOME; list < compiler->lists; list++) {
+        for (uint32_t list = LIST_INACTIVE; list < compiler->lists; list++) {
             uint32_t best = RANK_LIMIT;
 
             for (size_t i = 0; i < count; i++) {
@@ -72,8 +74,8 @@ static void fill_row(const void *context, const uint32_t *tags, size_t count, ui
             }
             if (best < RANK_LIMIT)
                 row[dnn * compiler->lists + list] = compiler->codes[best][list];
-            if (best == RANK_EMERGENCY && not_ip)
-                row[not_ip + list] = CODE_EMERGENCY;
+            if (not_ip && !dnn && (best == RANK_EMERGENCY || list == LIST_INACTIVE))
+                row[not_ip + list] = row[list];
         }
     }
 }
@@ -100,6 +102,10 @@ static void add_host(struct compiler *compiler, const struct tagged_flow *tagged
     test_list tests = {0};
 
     rules_for_host(builder, tagged, compiler->hosts.at[index].of);
+    if (rank >= RANK_OVERHEARD_SIP) {
+        compiler->tables->hosts.at[index].is_server = compiler->tables->has_named_servers = true;
+        return;
+    }
     vec_push(&tests, (struct test){hash, hash, diagram_tag(builder, TAG(rank, 0)), STAGE_NAME});
     vec_push(&compiler->names, diagram_rule(builder, &tests));
     for (uint32_t list = LIST_HOME; list < compiler->lists; list++)
@@ -121,8 +127,10 @@ static void add_servers(struct compiler *compiler, const struct servers *servers
 {
     flow.remote = servers->prefixes;
     flow.hosts = servers->hosts;
-    if (flow.remote.count || flow.hosts.count)
-        add_flow(compiler, &flow, rank);
+    if (!flow.remote.count && !flow.hosts.count)
+        return;
+    add_flow(compiler, &flow, rank);
+    compiler->tables->overhears |= rank >= RANK_OVERHEARD_SIP;
 }
 
 static void add_ims_and_dns(struct compiler *compiler)
@@ -148,6 +156,13 @@ static void add_ims_and_dns(struct compiler *compiler)
         add_servers(compiler, &dns->servers,
                     (struct flow){.protocols = dns->allow_all ? both : udp, .ports = domain},
                     RANK_DNS);
+    compiler->codes[RANK_OVERHEARD_SIP][LIST_INACTIVE] = CODE_IMS_SIGNALLING;
+    compiler->codes[RANK_OVERHEARD_DNS][LIST_INACTIVE] = CODE_DNS;
+    add_servers(compiler, &ims->pcscf, (struct flow){.protocols = {protocols, 3, 0}},
+                RANK_OVERHEARD_SIP);
+    if (policy_has_hosts(compiler->policy) && !policy_is_upf(compiler->policy))
+        add_servers(compiler, &dns->servers, (struct flow){.protocols = udp, .ports = domain},
+                    RANK_OVERHEARD_DNS);
 }
 
 static void add_list(struct compiler *compiler, const struct numbering *numbering,
@@ -217,8 +232,15 @@ static void count_labels(struct tables *tables)
     }
 }
 
+static void add_learned(ref_places *learned, uint32_t *place, uint32_t ref)
+{
+    *place = ref;
+    vec_push(learned, place);
+}
+
 static void build_diagrams(struct compiler *compiler)
 {
+    ref_places learned = {0};
     struct diagram_builder *builder = &compiler->builder;
     struct tables *tables = compiler->tables;
 
@@ -229,21 +251,20 @@ static void build_diagrams(struct compiler *compiler)
     builder->fill_row = fill_row;
     builder->context = compiler;
     tables->lists = compiler->lists;
-    tables->roots.ipv4 = diagram_build(builder, &compiler->rules[0]);
-    tables->roots.ipv6 = diagram_build(builder, &compiler->rules[1]);
     for (size_t i = 0; i < tables->hosts.count; i++)
         for (int ipv6 = 0; ipv6 <= 1; ipv6++)
-            tables->hosts.at[i].refs[ipv6] =
-                diagram_build(builder, &compiler->hosts.at[i].of[ipv6]);
-    tables->learned.has_pinholes = policy_has_pcscf(compiler->policy);
-    tables->emergency_row = build_row(compiler, RANK_EMERGENCY);
-    tables->signalling_row = build_row(compiler, RANK_IMS_SIGNALLING);
+            add_learned(&learned, &tables->hosts.at[i].lines[ipv6],
+                        diagram_build(builder, &compiler->hosts.at[i].of[ipv6]));
+    add_learned(&learned, &tables->emergency_line, build_row(compiler, RANK_EMERGENCY));
+    add_learned(&learned, &tables->signalling_line, build_row(compiler, RANK_IMS_SIGNALLING));
     for (uint32_t i = 0; i < compiler->policy->services.count; i++)
-        tables->service_rows[i] = build_row(compiler, RANK_FIRST_SERVICE + i);
+        add_learned(&learned, &tables->service_lines[i],
+                    build_row(compiler, RANK_FIRST_SERVICE + i));
     if (compiler->names.count)
         tables->names = diagram_build(builder, &compiler->names);
-    if (!diagram_overflowed(builder))
-        tables->index = index_build(&builder->block, &tables->roots);
+    index_build(builder, compiler->rules, tables->has_first_port, &learned, &tables->roots,
+                &tables->index);
+    vec_free(&learned);
     tables->roots.size = (uint32_t)block_size(&builder->block);
 }
 
@@ -257,6 +278,24 @@ static void compiler_free(struct compiler *compiler)
     }
     vec_free(&compiler->hosts);
     vec_free(&compiler->names);
+}
+
+/* The verifier must see room for whatever a program's masks let through. That is never read, so the
+ * learned slots may lie in it. */
+static void plan_learned(const struct policy *policy, struct tables *tables)
+{
+    struct learned_place *place = &tables->learned;
+    size_t least = tables->roots.size + TABLES_SLACK + tables->index.cell_mask;
+
+    place->slots = slots_for(policy, tables);
+    place->shift = (uint8_t)(64 - __builtin_ctz(place->slots ? place->slots : 2));
+    place->filter = (tables->roots.size + 63) & ~63U;
+    place->offset = place->filter + (1U << FILTER_BITS);
+    place->used = place->offset + place->slots * (uint32_t)sizeof(uint64_t);
+    place->per_device = policy_is_upf(policy);
+    for (size_t i = 0; i < COUNT_OF(place->keys); i++)
+        place->keys[i] = random_seed() | 1;
+    tables->size = place->used + place->slots > least ? place->used + place->slots : least;
 }
 
 int policy_compile(const struct policy *policy, const struct numbering *before,
@@ -277,14 +316,7 @@ int policy_compile(const struct policy *policy, const struct numbering *before,
                     "and %d million steps to build them (give more of the flows a \"remote\")",
                     policy->path, BLOCK_MAX_BYTES >> 20, DIAGRAM_MAX_WORK / 1000000);
     }
-    tables->learned.slots = slots_for(policy, tables);
-    tables->learned.offset = (tables->roots.size + 63) & ~63U;
-
-    /* The slack is never read, so the learned slots may lie in it. */
-    size_t after = tables->learned.slots * (sizeof(struct learned_slot) + 1);
-
-    tables->size = tables->learned.offset + (after > TABLES_SLACK ? after : TABLES_SLACK);
-    tables->learned.per_device = policy_is_upf(policy);
+    plan_learned(policy, tables);
     if (policy_is_upf(policy))
         pools_plan(policy, tables);
     tables->bytes = block_take(&compiler.builder.block, tables->size);

@@ -1,5 +1,6 @@
 #include "policy/compile/diagram.h"
 
+#include <endian.h>
 #include <string.h>
 
 #include "base/reader.h"
@@ -189,8 +190,8 @@ static uint32_t build_open(struct diagram_builder *builder, struct sweep *sweep,
     return sweep->seen.items.at[set].value;
 }
 
-static uint32_t build_stage(struct diagram_builder *builder, const number_list *rules,
-                            enum stage stage)
+static segment_list sweep_stage(struct diagram_builder *builder, const number_list *rules,
+                                enum stage stage)
 {
     struct sweep sweep = {0};
     size_t next = 0;
@@ -208,15 +209,21 @@ static uint32_t build_stage(struct diagram_builder *builder, const number_list *
             break;
     }
 
-    uint32_t root =
-        block_add_nodes(&builder->block, stage, sweep.segments.at, sweep.segments.count);
-
     vec_free(&sweep.edges);
     vec_free(&sweep.waiting);
     vec_free(&sweep.open);
     vec_free(&sweep.depth);
-    vec_free(&sweep.segments);
     interner_free(&sweep.seen);
+    return sweep.segments;
+}
+
+static uint32_t build_stage(struct diagram_builder *builder, const number_list *rules,
+                            enum stage stage)
+{
+    segment_list segments = sweep_stage(builder, rules, stage);
+    uint32_t root = block_add_nodes(&builder->block, stage, segments.at, segments.count);
+
+    vec_free(&segments);
     return root;
 }
 
@@ -267,9 +274,36 @@ uint32_t diagram_build(struct diagram_builder *builder, number_list *rules)
     return build(builder, rules, false);
 }
 
+void diagram_build_remotes(struct diagram_builder *builder, number_list *rules,
+                           segment_list *segments)
+{
+    make_set(rules);
+    *segments = sweep_stage(builder, rules, STAGE_REMOTE);
+}
+
+struct remote_test diagram_remote_test(const struct diagram_builder *builder, uint32_t rule,
+                                       bool ipv6)
+{
+    struct remote_test found = {.prefix.ipv6 = ipv6, .next = rule};
+    unsigned bits = ipv6 ? 64 : 32;
+
+    for (enum stage stage = STAGE_REMOTE;
+         stage <= STAGE_REMOTE_LOW && stage_of(builder, found.next) == stage; stage++) {
+        const struct test *test = interned_bytes(&builder->rules, found.next);
+        uint64_t bytes = htobe64(test->first << (64 - bits));
+
+        memcpy(found.prefix.bytes + found.prefix.length / 8, &bytes, sizeof(bytes));
+        found.prefix.length +=
+            (uint8_t)(bits - (unsigned)__builtin_popcountll(test->last - test->first));
+        found.next = test->next;
+    }
+    return found;
+}
+
 bool diagram_overflowed(const struct diagram_builder *builder)
 {
-    return builder->block.full || builder->work > DIAGRAM_MAX_WORK;
+    return builder->block.full ||
+           builder->work > (builder->most_work ? builder->most_work : DIAGRAM_MAX_WORK);
 }
 
 void diagram_builder_free(struct diagram_builder *builder)

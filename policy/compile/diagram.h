@@ -27,6 +27,7 @@ struct diagram_builder {
     struct interner rules;
     struct interner built; /* sets of rules, each with its reference */
     uint64_t work;
+    uint64_t most_work; /* 0 is DIAGRAM_MAX_WORK */
     size_t row_size;
     void (*fill_row)(const void *context, const uint32_t *tags, size_t count, uint8_t *row);
     const void *context;
@@ -40,6 +41,20 @@ uint32_t diagram_rule(struct diagram_builder *builder, test_list *tests);
 /* Adds the test for a prefix, at STAGE_REMOTE or STAGE_LOCAL. */
 void diagram_test_prefix(struct diagram_builder *builder, enum stage stage,
                          const struct prefix *prefix, uint32_t next, test_list *tests);
+
+/* As diagram_build(), but it stops short of the nodes of STAGE_REMOTE, and gives their segments. */
+void diagram_build_remotes(struct diagram_builder *builder, number_list *rules,
+                           segment_list *segments);
+
+/* One remote prefix of a rule, and the rule that follows it. */
+struct remote_test {
+    struct prefix prefix;
+    uint32_t next;
+};
+
+/* For a rule with at most one test at STAGE_REMOTE. If it has none, the prefix is all addresses. */
+struct remote_test diagram_remote_test(const struct diagram_builder *builder, uint32_t rule,
+                                       bool ipv6);
 
 /* Returns the root. It is worthless if diagram_overflowed(). Reorders the list. */
 uint32_t diagram_build(struct diagram_builder *builder, number_list *rules);

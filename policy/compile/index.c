@@ -1,175 +1,206 @@
 #include "policy/compile/index.h"
 
-#include "policy/compile/index_search.h"
+#include <string.h>
 
-#define PAGE_ENTRIES 256
-#define MOST_PAGES (0x10000 / PAGE_ENTRIES)
-#define MOST_COLUMNS 4096
-#define LAST_PORT_KEY ((1U << PORT_KEY_BITS) - 1)
+#include "policy/compile/index_cells.h"
+#include "policy/compile/index_search.h"
+#include "policy/compile/index_strides.h"
+
+#define MOST_LINES (1U << SLOT_VALUE_BITS)
+#define BYTE_LINES 256
+#define MOST_STRIDE_TESTS 4096 /* a prefix may be in several flows */
+
+struct family {
+    segment_list segments;
+    VEC(struct remote_test)
+    prefixes; /* of a small policy: each once, by length, with its reference as `next` */
+};
 
 struct indexer {
-    struct block *block;
-    segment_list remotes[2];
-    struct interner lines;   /* references */
-    struct interner borders; /* port keys at which some line changes */
-    VEC(uint32_t) columns;   /* those, sorted */
-    struct interner pages;
-    VEC(uint32_t) matrix;
+    struct diagram_builder *builder;
+    struct family families[2];
+    struct interner lines; /* references */
+    number_list refs;      /* the same, as a list */
 };
 
 static void indexer_free(struct indexer *indexer)
 {
-    vec_free(&indexer->remotes[0]);
-    vec_free(&indexer->remotes[1]);
+    for (int ipv6 = 0; ipv6 <= 1; ipv6++) {
+        vec_free(&indexer->families[ipv6].segments);
+        vec_free(&indexer->families[ipv6].prefixes);
+    }
     interner_free(&indexer->lines);
-    interner_free(&indexer->borders);
-    vec_free(&indexer->columns);
-    interner_free(&indexer->pages);
-    vec_free(&indexer->matrix);
+    vec_free(&indexer->refs);
 }
 
-static bool is_at(uint32_t ref, enum stage stage)
+static int by_length(const void *left, const void *right)
 {
-    return ref >> REF_OFFSET_BITS == stage;
+    const struct prefix *a = left;
+    const struct prefix *b = right;
+
+    return a->length != b->length ? ORDER(a->length, b->length) : memcmp(a, b, sizeof(*a));
 }
 
-static int by_number(const void *a, const void *b)
+/* It leaves none if they are too many for strides. */
+static void find_prefixes(struct diagram_builder *builder, const number_list *rules, bool ipv6,
+                          struct family *family)
 {
-    return ORDER(*(const uint32_t *)a, *(const uint32_t *)b);
-}
+    VEC(struct remote_test) tests = {0};
 
-static void find_columns(struct indexer *indexer)
-{
-    segment_list ports = {0};
+    if (rules->count > MOST_STRIDE_TESTS)
+        return;
+    vec_each (rule, rules)
+        vec_push(&tests, diagram_remote_test(builder, *rule, ipv6));
+    vec_sort(&tests, by_length);
+    vec_push(&family->prefixes, (struct remote_test){.prefix.ipv6 = ipv6});
+    vec_each (test, &tests)
+        if (!prefix_same(&test->prefix, &family->prefixes.at[family->prefixes.count - 1].prefix))
+            vec_push(&family->prefixes, *test);
+    if (family->prefixes.count > STRIDES_MAX_PREFIXES)
+        family->prefixes.count = 0;
+    vec_each (own, &family->prefixes) {
+        number_list covering = {0};
 
-    intern(&indexer->borders, &(uint32_t){0}, sizeof(uint32_t), NULL);
-    vec_push(&indexer->columns, 0);
-    for (uint32_t line = 0;
-         line < indexer->lines.items.count && indexer->columns.count <= MOST_COLUMNS; line++) {
-        block_read_nodes(indexer->block, STAGE_PORT,
-                         *(const uint32_t *)interned_bytes(&indexer->lines, line), LAST_PORT_KEY,
-                         &ports);
-        vec_each (segment, &ports) {
-            uint32_t key = (uint32_t)segment->start;
-            bool is_new;
-
-            intern(&indexer->borders, &key, sizeof(key), &is_new);
-            if (is_new)
-                vec_push(&indexer->columns, key);
-        }
+        vec_each (test, &tests)
+            if (test->prefix.length <= own->prefix.length &&
+                prefix_overlaps(&test->prefix, &own->prefix))
+                vec_push(&covering, test->next);
+        own->next = diagram_build(builder, &covering);
+        vec_free(&covering);
     }
-    vec_sort(&indexer->columns, by_number);
-    vec_free(&ports);
+    vec_free(&tests);
 }
 
-/* Addresses whose second halves count come last, since each has a line of its own. */
-static void find_lines(struct indexer *indexer, const struct roots *roots)
+/* The second half of an address is for the diagram to tell. */
+static void add_line(struct indexer *indexer, uint32_t ref, size_t most)
 {
-    intern(&indexer->lines, &roots->ipv4, sizeof(uint32_t), NULL);
-    intern(&indexer->lines, &roots->ipv6, sizeof(uint32_t), NULL);
-    for (int late = 0; late <= 1; late++)
+    bool is_new = false;
+
+    if (ref >> REF_OFFSET_BITS != STAGE_REMOTE_LOW && indexer->refs.count < most)
+        intern(&indexer->lines, &ref, sizeof(ref), &is_new);
+    if (is_new)
+        vec_push(&indexer->refs, ref);
+}
+
+/* A line without cells is of no use to an address. */
+static uint32_t line_of(const struct indexer *indexer, uint32_t ref, size_t usable)
+{
+    uint32_t line;
+
+    return interner_find(&indexer->lines, &ref, sizeof(ref), &line) && line < usable ? line
+                                                                                     : LINE_UNSURE;
+}
+
+static void add_family_lines(struct indexer *indexer, const struct family *family, bool of_servers,
+                             size_t most)
+{
+    CLEANUP(interner_free) struct interner seen = {0};
+    number_list refs = {0};
+
+    vec_each (prefix, &family->prefixes)
+        vec_push(&refs, prefix->next);
+    vec_each (segment, &family->segments)
+        vec_push(&refs, segment->ref);
+    vec_each (ref, &refs) {
+        bool is_new;
+
+        intern(&seen, ref, sizeof(*ref), &is_new);
+        if (is_new && ref_is_of_server(indexer->builder, *ref) == of_servers)
+            add_line(indexer, *ref, most);
+    }
+    vec_free(&refs);
+}
+
+/* The servers' come first. Those of what is learned come early, so that they get cells, but leave
+ * small numbers to the strides. */
+static void find_lines(struct indexer *indexer, const ref_places *learned,
+                       struct index_place *place)
+{
+    size_t most = MOST_LINES - learned->count;
+
+    add_line(indexer, UINT32_MAX, most); /* LINE_UNSURE */
+    for (int ipv6 = 0; ipv6 <= 1; ipv6++)
+        add_family_lines(indexer, &indexer->families[ipv6], true, most);
+    place->first_quiet = (uint32_t)indexer->refs.count;
+    for (int is_large = 0; is_large <= 1; is_large++) {
         for (int ipv6 = 0; ipv6 <= 1; ipv6++)
-            vec_each (segment, &indexer->remotes[ipv6])
-                if (is_at(segment->ref, STAGE_REMOTE_LOW) == late)
-                    intern(&indexer->lines, &segment->ref, sizeof(uint32_t), NULL);
-}
-
-static void fill_matrix(struct indexer *indexer)
-{
-    segment_list ports = {0};
-
-    for (uint32_t line = 0; line < indexer->lines.items.count &&
-                            indexer->matrix.count + indexer->columns.count <= INDEX_CELLS;
-         line++) {
-        size_t at = 0;
-
-        block_read_nodes(indexer->block, STAGE_PORT,
-                         *(const uint32_t *)interned_bytes(&indexer->lines, line), LAST_PORT_KEY,
-                         &ports);
-        vec_each (key, &indexer->columns) {
-            at += at + 1 < ports.count && ports.at[at + 1].start == *key;
-            vec_push(&indexer->matrix, ports.at[at].ref);
-        }
+            if ((indexer->families[ipv6].prefixes.count == 0) == is_large)
+                add_family_lines(indexer, &indexer->families[ipv6], false, most);
+        vec_each (ref, learned)
+            add_line(indexer, **ref, MOST_LINES);
     }
-    vec_free(&ports);
 }
 
-static uint32_t column_of(const struct indexer *indexer, uint32_t key)
+static bool add_strides(struct indexer *indexer, const struct family *family, size_t usable,
+                        struct address_index *index)
 {
-    size_t low = 0;
+    struct prefix_line prefixes[STRIDES_MAX_PREFIXES];
 
-    for (size_t high = indexer->columns.count; high - low > 1;) {
-        size_t middle = (low + high) / 2;
+    for (size_t i = 0; i < family->prefixes.count; i++) {
+        uint32_t line = line_of(indexer, family->prefixes.at[i].next,
+                                usable < BYTE_LINES ? usable : BYTE_LINES);
 
-        *(indexer->columns.at[middle] <= key ? &low : &high) = middle;
+        if (line == LINE_UNSURE)
+            return false;
+        prefixes[i] = (struct prefix_line){family->prefixes.at[i].prefix, (uint8_t)line};
     }
-    return (uint32_t)low;
+    return family->prefixes.count &&
+           index_add_strides(&indexer->builder->block, prefixes, family->prefixes.count, index);
 }
 
-/* The page for the port keys from `first` on, whose entries are `shift` bits of the key apart. */
-static uint16_t add_page(struct indexer *indexer, uint32_t first, unsigned shift)
+/* The diagram is asked only about the segments that the search does not settle, so only those stay.
+ */
+static void add_search(struct indexer *indexer, segment_list *segments, size_t usable, bool ipv6,
+                       struct address_index *index)
 {
-    uint16_t page[PAGE_ENTRIES];
+    AUTO_FREE bool *is_left_out = memory_zeroed(segments->count, sizeof(bool));
+    segment_list lines = {0};
+    size_t kept = 0;
 
-    for (uint32_t i = 0; i < PAGE_ENTRIES; i++) {
-        uint32_t key = first + (i << shift);
-        uint32_t last = key + (shift > 8 ? 0xffff : (1U << shift) - 1);
+    vec_each (segment, segments)
+        vec_push(&lines, (struct segment){segment->start, line_of(indexer, segment->ref, usable)});
+    index->method = INDEX_SEARCH;
+    index->search = index_add_search(&indexer->builder->block, &lines, ipv6, is_left_out);
+    for (size_t i = 0; i < lines.count; i++)
+        if (!i || ((is_left_out[i] || lines.at[i].ref == LINE_UNSURE) &&
+                   segments->at[i].ref != segments->at[kept - 1].ref))
+            segments->at[kept++] = segments->at[i];
+    segments->count = kept;
+    vec_free(&lines);
+}
 
-        if (i && column_of(indexer, key - (1U << shift)) == column_of(indexer, last))
-            page[i] = page[i - 1];
-        else
-            page[i] = shift ? add_page(indexer, key, shift > 8 ? 8 : 0)
-                            : (uint16_t)column_of(indexer, key);
+static uint32_t add_family(struct indexer *indexer, size_t usable, bool ipv6,
+                           struct address_index *index)
+{
+    struct family *family = &indexer->families[ipv6];
+
+    if (!add_strides(indexer, family, usable, index))
+        add_search(indexer, &family->segments, usable, ipv6, index);
+    return block_add_nodes(&indexer->builder->block, STAGE_REMOTE, family->segments.at,
+                           family->segments.count);
+}
+
+void index_build(struct diagram_builder *builder, number_list rules[2], bool has_first_port,
+                 const ref_places *learned, struct roots *roots, struct index_place *place)
+{
+    CLEANUP(indexer_free) struct indexer indexer = {.builder = builder};
+
+    if (has_first_port) {
+        roots->ipv4 = diagram_build(builder, &rules[0]);
+        roots->ipv6 = diagram_build(builder, &rules[1]);
     }
-    return (uint16_t)(PAGE_ENTRIES * intern(&indexer->pages, page, sizeof(page), NULL));
-}
-
-/* The first cell of the reference's line; or, if it got none, of the root's. */
-static uint16_t line_of(const struct indexer *indexer, uint32_t ref, uint32_t root)
-{
-    uint32_t line = 0;
-
-    interner_find(&indexer->lines, &ref, sizeof(ref), &line);
-    if ((size_t)line * indexer->columns.count >= indexer->matrix.count)
-        interner_find(&indexer->lines, &root, sizeof(root), &line);
-    return (uint16_t)(line * indexer->columns.count);
-}
-
-static struct address_index add_family(struct indexer *indexer, uint32_t root, bool ipv6)
-{
-    vec_each (segment, &indexer->remotes[ipv6])
-        segment->ref = line_of(indexer, segment->ref, root);
-    return index_add_search(indexer->block, &indexer->remotes[ipv6], ipv6,
-                            line_of(indexer, root, root));
-}
-
-struct index_place index_build(struct block *block, const struct roots *roots)
-{
-    CLEANUP(indexer_free) struct indexer indexer = {.block = block};
-    struct index_place place = {0};
-
-    block_read_nodes(block, STAGE_REMOTE, roots->ipv4, UINT32_MAX, &indexer.remotes[0]);
-    block_read_nodes(block, STAGE_REMOTE, roots->ipv6, UINT64_MAX, &indexer.remotes[1]);
-    find_lines(&indexer, roots);
-    find_columns(&indexer);
-    if (indexer.columns.count > MOST_COLUMNS)
-        return place;
-    fill_matrix(&indexer);
-
-    uint32_t first_page = add_page(&indexer, 0, PORT_KEY_BITS - 8);
-    size_t page_bytes = indexer.pages.items.count * PAGE_ENTRIES * sizeof(uint16_t);
-    size_t matrix_bytes = indexer.matrix.count * sizeof(uint32_t);
-
-    if (indexer.pages.items.count > MOST_PAGES ||
-        block_size(block) + page_bytes + matrix_bytes +
-                index_search_bound(indexer.remotes[0].count) +
-                index_search_bound(indexer.remotes[1].count) >
-            BLOCK_MAX_BYTES)
-        return place;
-    place.pages = block_add(block, STAGE_ROW, indexer.pages.words.at, page_bytes);
-    place.first_page = place.pages + first_page * (uint32_t)sizeof(uint16_t);
-    place.matrix = block_add(block, STAGE_ROW, indexer.matrix.at, matrix_bytes);
-    place.ipv4 = add_family(&indexer, roots->ipv4, false);
-    place.ipv6 = add_family(&indexer, roots->ipv6, true);
-    return place;
+    for (int ipv6 = 0; ipv6 <= 1 && !has_first_port; ipv6++) {
+        diagram_build_remotes(builder, &rules[ipv6], &indexer.families[ipv6].segments);
+        find_prefixes(builder, &rules[ipv6], ipv6, &indexer.families[ipv6]);
+    }
+    if (diagram_overflowed(builder))
+        return;
+    find_lines(&indexer, learned, place);
+    index_add_cells(builder, &indexer.refs, place);
+    vec_each (ref, learned)
+        **ref = line_of(&indexer, **ref, MOST_LINES);
+    if (has_first_port)
+        return;
+    roots->ipv4 = add_family(&indexer, place->lines, false, &place->ipv4);
+    roots->ipv6 = add_family(&indexer, place->lines, true, &place->ipv6);
 }

@@ -3,28 +3,21 @@
 #define LEAST_SLOTS 4096
 #define SLOTS_PER_SEGMENT 4
 #define WANTED_CROWD 8 /* the segments that a segment shares its slot with, on average */
-#define WIDEST_SEARCH (1U << INDEX_MAX_STEPS)
+
 #define QUARTER (1ULL << 62)
 
-struct search {
-    struct address_index index;
+struct searcher {
+    struct search index;
+    size_t slot_count;
     bool ipv6;
     VEC(uint32_t) slots;
     VEC(uint64_t) starts;
     VEC(uint16_t) lines;
 };
 
-size_t index_search_bound(size_t segments)
-{
-    size_t slots = LEAST_SLOTS + SLOTS_PER_SEGMENT * segments + 2;
-    size_t starts = segments + 8 * (size_t)WIDEST_SEARCH;
-
-    return slots * sizeof(uint32_t) + starts * (sizeof(uint64_t) + sizeof(uint16_t)) + 64;
-}
-
 /* Counts the segments that start within a slot, by the steps that their slot needs. */
 static uint64_t count_crowds(const segment_list *segments, unsigned shift,
-                             size_t by_steps[INDEX_MAX_STEPS + 2])
+                             size_t by_steps[SEARCH_MAX_STEPS + 2])
 {
     uint64_t squares = 0;
 
@@ -37,7 +30,7 @@ static uint64_t count_crowds(const segment_list *segments, unsigned shift,
         size_t crowd = end - first - (segments->at[first].start == slot << shift);
         unsigned steps = crowd ? 64 - (unsigned)__builtin_clzll(crowd) : 0;
 
-        by_steps[steps > INDEX_MAX_STEPS ? INDEX_MAX_STEPS + 1 : steps] += crowd;
+        by_steps[steps > SEARCH_MAX_STEPS ? SEARCH_MAX_STEPS + 1 : steps] += crowd;
         squares += crowd * crowd;
     }
     return squares;
@@ -45,13 +38,13 @@ static uint64_t count_crowds(const segment_list *segments, unsigned shift,
 
 /* A small policy gets as many slots as stay in the first cache; a large one as few as will do. The
  * most crowded hundredth of its segments is left to the diagram. */
-static void choose_shape(struct search *search, const segment_list *segments)
+static void choose_shape(struct searcher *search, const segment_list *segments)
 {
     const struct segment *last = &segments->at[segments->count - 1];
     bool skips_ends = search->ipv6 && segments->count > 1 && segments->at[0].ref == last->ref;
     uint64_t low = skips_ends ? segments->at[1].start : 0;
     uint64_t high = skips_ends ? last->start : search->ipv6 ? UINT64_MAX : UINT32_MAX;
-    size_t by_steps[INDEX_MAX_STEPS + 2] = {0};
+    size_t by_steps[SEARCH_MAX_STEPS + 2] = {0};
     unsigned shift = 62;
 
     for (; shift > 1 && segments->count > 1; shift--) {
@@ -59,26 +52,24 @@ static void choose_shape(struct search *search, const segment_list *segments)
 
         if (finer >= LEAST_SLOTS &&
             (finer >= SLOTS_PER_SEGMENT * segments->count ||
-             count_crowds(segments, shift, (size_t[INDEX_MAX_STEPS + 2]){0}) <=
+             count_crowds(segments, shift, (size_t[SEARCH_MAX_STEPS + 2]){0}) <=
                  WANTED_CROWD * segments->count))
             break;
     }
     count_crowds(segments, shift, by_steps);
 
-    unsigned steps = INDEX_MAX_STEPS;
+    unsigned steps = SEARCH_MAX_STEPS;
 
     for (size_t left_out = by_steps[steps + 1];
          steps && (!by_steps[steps] || left_out + by_steps[steps] <= segments->count / 100);
          steps--)
         left_out += by_steps[steps];
-    search->index =
-        (struct address_index){.base = low >> shift << shift,
-                               .slot_count = (uint32_t)((high >> shift) - (low >> shift) + 1),
-                               .shift = (uint16_t)shift,
-                               .steps = (uint16_t)steps};
+    search->slot_count = (size_t)((high >> shift) - (low >> shift) + 1);
+    search->index = (struct search){
+        .base = low >> shift << shift, .shift = (uint16_t)shift, .steps = (uint16_t)steps};
 }
 
-static void add_starts(struct search *search, uint64_t start, uint32_t line, size_t count)
+static void add_starts(struct searcher *search, uint64_t start, uint32_t line, size_t count)
 {
     while (count--) {
         vec_push(&search->starts, start);
@@ -90,9 +81,9 @@ static void add_starts(struct search *search, uint64_t start, uint32_t line, siz
  * A search looks ahead past its slot, and compares by subtraction. Copies of a start at each
  * quarter of the keys, and after the last, keep what it sees less than 2^63 ahead, and so greater.
  */
-static void fill(struct search *search, const segment_list *segments, uint16_t spare_line)
+static void fill(struct searcher *search, const segment_list *segments, bool *is_left_out)
 {
-    const struct address_index *index = &search->index;
+    const struct search *index = &search->index;
     const struct segment *next = segments->at + 1;
     const struct segment *end = segments->at + segments->count;
     size_t reach = (size_t)1 << index->steps;
@@ -100,41 +91,47 @@ static void fill(struct search *search, const segment_list *segments, uint16_t s
     uint64_t start = index->base;
 
     /* Whatever a search finds among equal lines is right. */
-    add_starts(search, 0, spare_line, reach);
+    add_starts(search, 0, LINE_UNSURE, reach);
     add_starts(search, 0, segments->at[0].ref, reach);
     add_starts(search, start, segments->at[0].ref, 1);
-    for (uint32_t slot = 0; slot < index->slot_count; slot++, start += size) {
+    for (uint32_t slot = 0; slot < search->slot_count; slot++, start += size) {
         if (next < end && next->start == start)
             add_starts(search, start, next++->ref, 1);
         if (start % QUARTER == 0)
             add_starts(search, start, next[-1].ref, reach);
 
         size_t first = search->starts.count - 1;
+        const struct segment *first_segment = next - 1;
 
         for (; next < end && next->start - start < size; next++)
             add_starts(search, next->start, next->ref, 1);
-        vec_push(&search->slots, search->starts.count - first > reach ? 0 : (uint32_t)first);
+
+        bool is_crowded = search->starts.count - first > reach;
+
+        vec_push(&search->slots, is_crowded ? 0 : (uint32_t)first);
+        for (; is_crowded && first_segment < next; first_segment++)
+            is_left_out[first_segment - segments->at] = true;
     }
     add_starts(search, start - 1, end[-1].ref, reach);
     if (search->ipv6)
         vec_push(&search->slots, (uint32_t)reach);
 }
 
-struct address_index index_add_search(struct block *block, const segment_list *segments, bool ipv6,
-                                      uint16_t spare_line)
+struct search index_add_search(struct block *block, const segment_list *segments, bool ipv6,
+                               bool *is_left_out)
 {
-    struct search search = {.ipv6 = ipv6};
-    struct address_index *index = &search.index;
+    struct searcher search = {.ipv6 = ipv6};
+    struct search *index = &search.index;
 
     choose_shape(&search, segments);
-    fill(&search, segments, spare_line);
+    fill(&search, segments, is_left_out);
 
     size_t count = search.starts.count;
     AUTO_FREE uint32_t *narrow = memory_zeroed(ipv6 ? 1 : count, sizeof(uint32_t));
 
     for (size_t i = 0; !ipv6 && i < count; i++)
         narrow[i] = (uint32_t)search.starts.at[i];
-    index->slot_count = (uint32_t)search.slots.count;
+    index->last_slot = (uint32_t)search.slots.count - 1;
     index->start_count = (uint32_t)count;
     index->slots =
         block_add(block, STAGE_ROW, search.slots.at, search.slots.count * sizeof(uint32_t));

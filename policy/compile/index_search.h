@@ -1,11 +1,8 @@
-/* The part of the index that finds an address's line. */
+/* Builds the search of layout.h, which takes an address of a large policy to its line. */
 #pragma once
 
 #include "policy/compile/block.h"
 
-/* Each segment's `ref` is its line. Slots that hold too many segments get `spare_line`. */
-struct address_index index_add_search(struct block *block, const segment_list *segments, bool ipv6,
-                                      uint16_t spare_line);
-
-/* No search is larger. */
-size_t index_search_bound(size_t segments);
+/* Each segment's `ref` is its line. It sets the flag of each segment that it may not find. */
+struct search index_add_search(struct block *block, const segment_list *segments, bool ipv6,
+                               bool *is_left_out);

@@ -16,12 +16,18 @@ void pools_plan(const struct policy *policy, struct tables *tables)
     const struct upf *upf = &policy->upf;
     struct pools_place *place = &tables->pools;
 
+    size_t counts[2] = {0};
+
     vec_each (pool, &upf->pools) {
         struct pool_range range = range_of(pool);
 
-        if (range.count > place->largest[0].count && range.count > place->largest[1].count)
+        if (++counts[pool->prefix.ipv6] > 1U << place->steps)
+            place->steps++;
+        if (range.count > place->largest[0].count && range.count > place->largest[1].count) {
             place->usual =
                 pools_active_state(policy, pool->dnn, (struct list_choice){LIST_HOME, NULL});
+            place->usual_column = pool->dnn * tables->lists + LIST_HOME;
+        }
         if (range.count > place->largest[pool->prefix.ipv6].count)
             place->largest[pool->prefix.ipv6] = range;
     }

@@ -16,17 +16,25 @@ struct gate_config tables_config(const struct tables *tables, const struct inter
     pools.directions = interface->directions;
     pools.tunnelled = interface->side == SIDE_N3;
     pools.has_next = interface->next && interface->job == JOB_INGRESS;
-    pools.entry = interface->number;
+    pools.seen = pools.head + (uint32_t)offsetof(struct pools_head, seen) + 2U * interface->number;
+
+    uint32_t column = interface->session == SESSION_NOT_IP ? tables->not_ip_column
+                                                           : interface->dnn * tables->lists;
+    struct index_place index = tables->index;
+
+    index.cells += column * index.plane;
     return (struct gate_config){
         .learned = tables->learned,
         .pools = pools,
-        .index = tables->index,
+        .index = index,
         .policy = tables->roots,
         .names = tables->names,
         .name_labels = tables->name_labels,
         .wildcard_labels = tables->wildcard_labels,
-        .column = interface->session == SESSION_NOT_IP ? tables->not_ip_column
-                                                       : interface->dnn * tables->lists,
+        .column = column,
+        .overhears = tables->overhears,
+        .has_named_servers = tables->has_named_servers,
+        .has_first_port = tables->has_first_port,
         .mark_mask = tables->mark_mask,
         .session = (uint8_t)interface->session,
         .at_ingress = interface->job == JOB_INGRESS,

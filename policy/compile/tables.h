@@ -5,8 +5,9 @@
 
 struct compiled_host {
     char *pattern;
-    uint32_t refs[2]; /* where the diagram goes on for one of its addresses: IPv4, IPv6 */
-    uint64_t lists;   /* a bit for each list that lets some packet to it pass */
+    uint32_t lines[2]; /* of the index, for one of its addresses: IPv4, IPv6 */
+    bool is_server;    /* the daemon overhears its packets */
+    uint64_t lists;    /* a bit for each list that lets some packet to it pass */
 };
 
 struct tables {
@@ -20,12 +21,15 @@ struct tables {
     struct learned_place learned;
     struct pools_place pools;
     VEC(struct compiled_host) hosts;
-    uint32_t emergency_row; /* what a pinhole leads to, */
-    uint32_t signalling_row;
-    uint32_t service_rows[POLICY_MAX_SERVICES]; /* beside the policy's services */
-    uint32_t lists;                             /* columns for each DNN */
-    uint32_t not_ip_column;                     /* 0 if the policy has no such session */
+    uint32_t emergency_line; /* what a pinhole leads to, */
+    uint32_t signalling_line;
+    uint32_t service_lines[POLICY_MAX_SERVICES]; /* beside the policy's services */
+    uint32_t lists;                              /* columns for each DNN */
+    uint32_t not_ip_column;                      /* 0 if the policy has no such session */
     uint32_t mark_mask;
+    bool overhears; /* as in struct gate_config */
+    bool has_named_servers;
+    bool has_first_port;
     struct numbering numbering;
 };
 

@@ -1,0 +1,16 @@
+/* Overhears in the direction that has no gate: a gateway's downlink, or a UPF's uplink. It drops
+ * nothing. */
+#include "bpf/tc_packet.h"
+
+#include "bpf/overhear.h"
+
+SEC("tc")
+int dataoff_listen(struct __sk_buff *skb)
+{
+    struct packet *packet = (struct packet *)skb;
+    bool downlink = SETTING(packet, downlink);
+
+    if (UNLIKELY(downlink ? !carried_is_quiet(packet, true) : !carried_is_quiet(packet, false)))
+        packet_overhear(packet, downlink);
+    return TC_ACT_UNSPEC;
+}

@@ -107,13 +107,37 @@ INLINE bool fast_ip(struct packet *packet, const __u8 *ip, const __u8 *end, __u6
     return fast_transport(packet, transport, end, length - (ipv6 ? 0 : IPV4_SIZE), flow);
 }
 
+INLINE bool is_awaited_port(struct packet *packet, __u64 port)
+{
+    return port - SETTING(packet, first_sip_port) < SETTING(packet, sip_ports);
+}
+
+/*
+ * A device may call a P-CSCF's host name before the daemon has learned the address, so then SIP's
+ * ports count with any remote. A fragment may hide its port.
+ */
+INLINE bool port_is_quiet(struct packet *packet, const __u8 *ip, const __u8 *end, bool ipv6,
+                          bool downlink)
+{
+    const __u8 *port = ip + (ipv6 ? IPV6_SIZE : IPV4_SIZE) + (downlink ? 0 : 2);
+
+    if (LIKELY(!SETTING(packet, sip_ports)))
+        return true;
+    if (port + 2 > end || (ipv6 ? ip[IPV6_NEXT] == PROTO_FRAGMENT
+                                : LOAD(__u16, ip + IPV4_FRAGMENT) & bpf_htons(IPV4_OFFSET_MASK)))
+        return false;
+    return !is_awaited_port(packet, load_be16(port));
+}
+
 /* As is_quiet(), for a packet of which nothing has been checked. */
 INLINE bool fast_is_quiet(struct packet *packet, const __u8 *ip, const __u8 *end, __u64 type,
                           bool downlink)
 {
     if (LIKELY(type == FAST_IPV4))
         return LIKELY(ip + IPV4_SIZE <= end) &&
-               is_quiet(packet, remote_in(ip, false, downlink), false);
+               is_quiet(packet, remote_in(ip, false, downlink), false) &&
+               port_is_quiet(packet, ip, end, false, downlink);
     return type == FAST_IPV6 && ip + IPV6_SIZE <= end &&
-           is_quiet(packet, remote_in(ip, true, downlink), true);
+           is_quiet(packet, remote_in(ip, true, downlink), true) &&
+           port_is_quiet(packet, ip, end, true, downlink);
 }

@@ -312,6 +312,8 @@ struct gate_config {
     __u32 names;  /* the root of STAGE_NAME, or 0 if the policy has no host */
     __u32 column; /* where this interface's verdicts start in a row */
     __u32 mark_mask;
+    __u32 first_sip_port; /* so many ports from this on are overheard with any remote; or none */
+    __u32 sip_ports;
     __u32 head;           /* the offset of struct tables_head, which is 0 */
     __u8 session;         /* enum session_kind */
     __u8 raw_ip;          /* frames have no Ethernet header */

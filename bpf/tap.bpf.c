@@ -1,6 +1,7 @@
 /*
  * The socket filter of a signalling source. It keeps users' traffic out of the socket's queue:
  * what has the wrong port, what this host forwards, and what a pool's address sends or gets.
+ * `sip` is users' traffic, so it goes by SIP's ports, and takes ESP only with a P-CSCF.
  *
  * A later fragment has no port, so it follows its first. Each first fragment leaves a fingerprint
  * in one of two tables, by its verdict, so that no flood of refused ones can push out a wanted one.
@@ -111,6 +112,31 @@ INLINE bool read_ipv6(struct __sk_buff *skb, struct head *head)
     return true;
 }
 
+INLINE bool is_among(__u16 list, const struct head *head, const __u8 *address)
+{
+    struct tap_key key = {.length = TAP_KEY_BITS + 128, .list = list, .ipv6 = (__u16)head->ipv6};
+
+    __builtin_memcpy(key.address, address, sizeof(key.address));
+    return bpf_map_lookup_elem(&prefixes_map, &key);
+}
+
+INLINE bool is_sip_port(const __u8 *port)
+{
+    return load_be16(port) >= settings.first_sip_port && load_be16(port) <= settings.last_sip_port;
+}
+
+INLINE bool fits_sip(struct __sk_buff *skb, const struct head *head)
+{
+    __u8 ports[4] __attribute__((aligned(4)));
+
+    if (head->protocol == PROTO_ESP)
+        return is_among(TAP_PCSCFS, head, head->to);
+    if (head->protocol != PROTO_UDP && head->protocol != PROTO_TCP)
+        return head->offset && head->ipv6 && is_extension(head->protocol);
+    return head->offset || (load(skb, head->size, ports, sizeof(ports)) &&
+                            (is_sip_port(ports) || is_sip_port(ports + 2)));
+}
+
 /* For a later fragment: whether its first may fit. */
 INLINE bool fits_source(struct __sk_buff *skb, const struct head *head)
 {
@@ -119,6 +145,8 @@ INLINE bool fits_source(struct __sk_buff *skb, const struct head *head)
     __u32 port = is_udp ? settings.udp_port : is_tcp ? settings.tcp_port : 0;
     __u8 ports[4] __attribute__((aligned(4)));
 
+    if (settings.last_sip_port)
+        return fits_sip(skb, head);
     if (settings.is_udp_socket || (is_tcp && settings.takes_all_tcp) ||
         (head->protocol == PROTO_SCTP && settings.takes_all_sctp))
         return true;
@@ -127,14 +155,6 @@ INLINE bool fits_source(struct __sk_buff *skb, const struct head *head)
     return port && load(skb, head->size, ports, sizeof(ports)) &&
            (load_be16(ports + 2) == port ||
             (load_be16(ports) == port && !(is_udp && settings.is_one_way)));
-}
-
-INLINE bool is_among(__u16 list, const struct head *head, const __u8 *address)
-{
-    struct tap_key key = {.length = TAP_KEY_BITS + 128, .list = list, .ipv6 = (__u16)head->ipv6};
-
-    __builtin_memcpy(key.address, address, sizeof(key.address));
-    return bpf_map_lookup_elem(&prefixes_map, &key);
 }
 
 /* This host may have an address in a pool, and listen or send there. */
@@ -186,7 +206,7 @@ INLINE bool takes(struct __sk_buff *skb, const struct head *head)
                 wanted[slot] = 0;
         }
     }
-    return is_wanted || (is_candidate && spend(&for_non_peers, skb));
+    return is_wanted || (is_candidate && !settings.last_sip_port && spend(&for_non_peers, skb));
 }
 
 SEC("socket")
@@ -196,7 +216,8 @@ int dataoff_tap(struct __sk_buff *skb)
     struct head head = {0};
 
     /* After NAT, what is forwarded looks like this host's own. On loopback it comes in again. */
-    if (skb->pkt_type == PACKET_OUTGOING && (skb->ingress_ifindex || skb->ifindex == LOOPBACK))
+    if (skb->pkt_type == PACKET_OUTGOING &&
+        ((skb->ingress_ifindex && !settings.takes_forwarded) || skb->ifindex == LOOPBACK))
         return 0;
     if (type == TYPE_IPV4 ? !read_ipv4(skb, &head) : type != TYPE_IPV6 || !read_ipv6(skb, &head))
         return 0;

@@ -5,6 +5,7 @@
 
 typedef struct __sk_buff hook_context;
 
+#include "bpf/ring.h"
 #include "bpf/sample.h"
 
 INLINE struct __sk_buff *skb_of(struct packet *packet)
@@ -64,6 +65,13 @@ INLINE void sample_describe(struct packet *packet, struct sample *sample)
     sample->interface = skb->ifindex;
     sample->packets = skb->gso_segs ?: 1;
     sample->at_xdp = false;
+}
+
+INLINE void record_describe(struct packet *packet, struct ring_record *record)
+{
+    record->interface = skb_of(packet)->ifindex;
+    record->is_outgoing = !SETTING(packet, at_ingress);
+    record->is_own = !skb_of(packet)->ingress_ifindex;
 }
 
 /* TC_ACT_UNSPEC lets the filters behind ours see the packet. */

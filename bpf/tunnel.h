@@ -62,6 +62,8 @@ INLINE __u64 fast_open(struct packet *packet, const __u8 **ip, const __u8 *end, 
 
     if (!SETTING(packet, pools.tunnelled))
         return type;
+    if (UNLIKELY(packet_is_merged(packet))) /* the first message does not speak for the rest */
+        return TYPE_NONE;
     if (LIKELY(type == FAST_IPV4))
         return fast_tunnel(ip, end, remaining, false);
     return type == FAST_IPV6 ? fast_tunnel(ip, end, remaining, true) : TYPE_NONE;

@@ -3,6 +3,7 @@
 
 typedef struct xdp_md hook_context;
 
+#include "bpf/ring.h"
 #include "bpf/sample.h"
 
 INLINE struct xdp_md *xdp_of(struct packet *packet)
@@ -67,6 +68,12 @@ INLINE void sample_describe(struct packet *packet, struct sample *sample)
     sample->interface = xdp_of(packet)->ingress_ifindex;
     sample->packets = 1;
     sample->at_xdp = true;
+}
+
+INLINE void record_describe(struct packet *packet, struct ring_record *record)
+{
+    record->interface = xdp_of(packet)->ingress_ifindex;
+    record->is_outgoing = record->is_own = false;
 }
 
 INLINE int xdp_conclude(struct packet *packet, __u32 outcome)

@@ -569,6 +569,7 @@ components:
         name: { type: string }
         hook: { $ref: "#/components/schemas/Hook" }
         uplink_hook: { $ref: "#/components/schemas/Hook" }
+        listen_hook: { $ref: "#/components/schemas/Hook" }
         present: { type: boolean }
         side: { enum: [n6, n3, tun] }
         uplink: { enum: [egress, ingress] }

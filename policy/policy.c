@@ -170,3 +170,31 @@ bool policy_may_warn(struct policy *policy)
             POLICY_MAX_WARNINGS);
     return policy->leaf_warnings <= POLICY_MAX_WARNINGS;
 }
+
+struct range policy_sip_port_span(const struct policy *policy)
+{
+    struct range span = {UINT16_MAX, 0};
+
+    vec_each (range, &policy->ims.ports) {
+        if (range->first < span.first)
+            span.first = range->first;
+        if (range->last > span.last)
+            span.last = range->last;
+    }
+    return span;
+}
+
+bool policy_overhears_dns(const struct policy *policy)
+{
+    return policy->dns.servers.prefixes.count && policy_has_hosts(policy) && !policy_is_upf(policy);
+}
+
+bool policy_overhears(const struct policy *policy)
+{
+    return policy_has_pcscf(policy) || policy_overhears_dns(policy);
+}
+
+bool policy_needs_listener(const struct policy *policy, const struct interface *entry)
+{
+    return policy_overhears(policy) && entry->job != JOB_FEEDS && !policy->upf.gates_uplink;
+}

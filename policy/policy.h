@@ -223,6 +223,16 @@ static inline bool policy_is_upf(const struct policy *policy)
 /* Whether a modem or signalling can add to it. */
 bool policy_learns(const struct policy *policy);
 
+/* Whether the daemon reads DNS on the gated interfaces; and whether it reads that or SIP. */
+bool policy_overhears_dns(const struct policy *policy);
+bool policy_overhears(const struct policy *policy);
+
+/* Whether it must do so in a direction that the entry does not gate. */
+bool policy_needs_listener(const struct policy *policy, const struct interface *entry);
+
+/* The one range that holds all of `ims.ports`. */
+struct range policy_sip_port_span(const struct policy *policy);
+
 bool policy_has_pcscf(const struct policy *policy);
 bool policy_has_hosts(const struct policy *policy);
 

@@ -27,7 +27,6 @@ struct role {
     size_t max_devices; /* that live signalling may name */
     bool has_sessions;  /* each with a status of its own; or else the gateway has one */
     bool is_one_device; /* live, all calls are of one device, which is behind its NAT */
-    bool uplink_leaves; /* by a gated interface whose egress is judged; or else it arrives there */
 
     /* Tells a new listener who the devices are, and what it may learn from them. */
     void (*listen)(struct core *core, struct listener *listener);

@@ -11,6 +11,9 @@
 #include "loader/datapath/pins.h"
 #include "loader/signalling/dialog_record.h"
 
+#define GATEWAY_RING_BYTES (2U << 20)
+#define UPF_RING_BYTES (8U << 20)
+
 static void log_state(struct daemon *daemon)
 {
     const struct state *state = &daemon->core.gateway.state;
@@ -77,6 +80,7 @@ static void on_links(void *context)
     if (!daemon->gate.generation)
         return;
     taps_follow(&daemon->taps);
+    ring_reader_follow(&daemon->ring_reader);
     reloader_follow(&daemon->reloader);
     settler_follow(&daemon->settler);
 }
@@ -197,6 +201,9 @@ static int open_pins(struct daemon *daemon, bool audit, struct error *error)
     daemon->gate.instance = instance_named(paths->pins);
     daemon->gate.instance.audit = audit;
     TRY(lasting_maps_open(daemon->pins, &daemon->gate.instance.maps, error));
+    TRY(lasting_maps_open_ring(daemon->pins,
+                               core->role->has_sessions ? UPF_RING_BYTES : GATEWAY_RING_BYTES,
+                               &daemon->gate.instance.maps, error));
     TRY(renames_open(&daemon->gate.renames, daemon->pins, error));
     core->names.keeper = (struct record_keeper){on_name, daemon};
     core->dialogs.keeper = (struct record_keeper){pinned_records_keep, &daemon->pinned_dialogs};
@@ -301,6 +308,8 @@ static int start(struct daemon *daemon, const struct daemon_options *options,
                      error));
     if (core->role->has_sessions)
         import_resume(&daemon->store, &daemon->start_warnings);
+    TRY(ring_reader_start(&daemon->ring_reader, &daemon->taps.context, &daemon->gate.instance.maps,
+                          error));
     start_parts(daemon, options);
     reload_first(&daemon->reloader, candidate, &before);
     loop_run_until(is_idle, daemon);
@@ -356,6 +365,7 @@ static void let_go(struct daemon *daemon)
     task_stop(&daemon->deadline);
     task_stop(&daemon->tick);
     task_stop(&daemon->reloader.keep);
+    ring_reader_stop(&daemon->ring_reader);
     taps_stop(&daemon->taps);
     monitor_stop(&daemon->monitor);
     on_change_stop(&daemon->on_change);

@@ -13,6 +13,7 @@
 #include "loader/daemon/paths.h"
 #include "loader/daemon/reload.h"
 #include "loader/daemon/resolver.h"
+#include "loader/daemon/ring_reader.h"
 #include "loader/daemon/taps.h"
 #include "loader/daemon/upf/resync.h"
 
@@ -35,6 +36,7 @@ struct daemon {
     struct state_writer writer;
     struct settler settler;
     struct taps taps;
+    struct ring_reader ring_reader;
     struct feed feed;
     struct monitor monitor;
     struct resolver resolver;

@@ -21,10 +21,27 @@ static bool is_cellular(const struct attachment *attachment)
     return attachment && attachment->entry->job == JOB_EGRESS;
 }
 
-/* For SIP: it takes the peers' requests on all links as they arrive, before NAT. */
-static bool hears_others(const struct tap *tap)
+struct tap_slice tap_slice_start(void)
 {
-    return !tap->key.place.link && !tap->key.place.port;
+    return (struct tap_slice){.end_us = clock_us(CLOCK_MONOTONIC) + SLICE_US};
+}
+
+bool tap_slice_is_over(struct tap_slice *slice)
+{
+    return ++slice->count % LEAST_AT_ONCE == 0 && clock_us(CLOCK_MONOTONIC) >= slice->end_us;
+}
+
+bool peers_have_end(const prefix_list *peers, const struct datagram *ends, bool is_outgoing)
+{
+    return prefix_list_contains(peers, &ends->from.address) ||
+           (is_outgoing && prefix_list_contains(peers, &ends->to.address));
+}
+
+bool peers_have_lan_host(const prefix_list *peers, const struct core *core,
+                         const struct datagram *ends)
+{
+    return prefix_list_contains(peers, &ends->from.address) &&
+           !names_is_among(&core->names, &core_policy(core)->ims.pcscf, &ends->from.address);
 }
 
 static bool hears_gateways_sip(const struct tap *tap)
@@ -35,33 +52,23 @@ static bool hears_gateways_sip(const struct tap *tap)
 /* False for a packet that is none of the tap's business, whoever sent it. */
 static bool is_meant_for(const struct tap *tap, const struct tap_packet *packet)
 {
-    if (hears_others(tap))
-        return !packet->is_outgoing &&
-               !is_cellular(gate_find_attachment(tap->context->gate, packet->link));
+    if (tap->key.place.is_lan)
+        return !packet->is_outgoing;
     if (hears_gateways_sip(tap))
         return packet->is_outgoing;
-    if (tap->key.source == SOURCE_SIP && tap->is_gated)
-        return packet->is_outgoing == tap->uplink_leaves;
     return !(tap->is_loopback && packet->is_outgoing); /* it comes in again */
 }
 
-/* What leaves is this host's own, so there the peer may be the receiver. */
 static bool believes(const struct tap *tap, const struct tap_packet *packet)
 {
-    const struct core *core = tap->context->core;
     struct datagram ends = {.from.address = packet->sender, .payload = packet->bytes};
 
     if (!tap->peers->count)
         return true;
     if (!tap->key.place.port && !datagram_open_ip(&ends))
         return false;
-
-    /* With the P-CSCF among the peers, a LAN host must not get in under its address. */
-    if (hears_others(tap) &&
-        names_is_among(&core->names, &core_policy(core)->ims.pcscf, &ends.from.address))
-        return false;
-    return prefix_list_contains(tap->peers, &ends.from.address) ||
-           (packet->is_outgoing && prefix_list_contains(tap->peers, &ends.to.address));
+    return tap->key.place.is_lan ? peers_have_lan_host(tap->peers, tap->context->core, &ends)
+                                 : peers_have_end(tap->peers, &ends, packet->is_outgoing);
 }
 
 static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_ms)
@@ -73,9 +80,6 @@ static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_
         return;
     if (hears_gateways_sip(tap))
         datagram.direction = DIRECTION_UPLINK;
-    if (tap->key.source == TAP_LEARNS)
-        datagram.direction =
-            packet->is_outgoing == tap->uplink_leaves ? DIRECTION_UPLINK : DIRECTION_DOWNLINK;
     if (!believes(tap, packet))
         tap->context->unknown_peers++;
     else if (tap->key.place.port)
@@ -88,13 +92,13 @@ static void read_slice(struct tap *tap)
 {
     static uint8_t buffer[TAP_LARGEST];
     uint64_t now_ms = clock_ms();
-    uint64_t end_us = clock_us(CLOCK_MONOTONIC) + SLICE_US;
+    struct tap_slice slice = tap_slice_start();
     struct tap_packet packet;
 
-    tap->context->missed += tap_take_missed(&tap->socket, tap->key.place.port, &tap->drops);
-    for (int count = 1; tap_read(&tap->socket, buffer, &packet); count++) {
+    tap->context->missed += tap_take_missed(tap->socket, tap->key.place.port, &tap->drops);
+    while (tap_read(tap->socket, buffer, &packet)) {
         take(tap, &packet, now_ms);
-        if (count % LEAST_AT_ONCE == 0 && clock_us(CLOCK_MONOTONIC) >= end_us)
+        if (tap_slice_is_over(&slice))
             break;
     }
 }
@@ -129,7 +133,7 @@ static void on_addresses(void *context)
     tap->devices = search->found;
     tap->devices_ms = clock_ms();
     tap->search = NULL;
-    task_watch(&tap->task, tap->socket.fd, false);
+    task_watch(&tap->task, tap->socket, false);
     read_slice(tap);
 }
 
@@ -139,8 +143,8 @@ static void on_addresses(void *context)
  */
 static bool lacks_devices(struct tap *tap)
 {
-    if (tap->key.source == TAP_LEARNS || !source_types[tap->key.source].is_mirror ||
-        tap->context->core->role->has_sessions || clock_ms() < tap->devices_ms + DEVICES_MS)
+    if (!source_types[tap->key.source].is_mirror || tap->context->core->role->has_sessions ||
+        clock_ms() < tap->devices_ms + DEVICES_MS)
         return false;
     vec_each (attachment, &tap->context->gate->attachments)
         if (is_cellular(attachment))
@@ -168,35 +172,26 @@ static void on_packets(void *context)
 void tap_init(struct tap *tap, struct tap_context *context)
 {
     enum source source = tap->key.source;
-    bool learns = source == TAP_LEARNS;
 
     tap->context = context;
-    tap->socket = NO_TAP_SOCKET;
+    tap->socket = -1;
     core_listen(context->core,
-                &(struct listening){.sources = learns ? 0 : 1U << source,
-                                    .learns_names = learns,
-                                    .learns_calls = learns || source_types[source].is_mirror,
+                &(struct listening){.sources = 1U << source,
+                                    .learns_calls = source_types[source].is_mirror,
                                     .devices = &tap->devices},
                 &tap->listener);
 }
 
 void tap_follow(struct tap *tap, const struct link *link, const prefix_list *peers)
 {
-    const struct attachment *attachment =
-        gate_find_attachment(tap->context->gate, tap->key.place.link);
-
     tap->peers = peers;
     tap->is_loopback = link && link->is_loopback;
-    tap->is_gated = attachment;
-    tap->uplink_leaves = is_cellular(attachment) == tap->context->core->role->uplink_leaves;
-    tap->listener.opens_gtpu = attachment && attachment->entry->side == SIDE_N3 &&
-                               (tap->key.source == TAP_LEARNS || tap->key.source == SOURCE_SIP);
 }
 
-void tap_start(struct tap *tap, struct tap_socket socket)
+void tap_start(struct tap *tap, int socket)
 {
     tap->socket = socket;
-    task_start(&tap->task, socket.fd, on_packets, tap);
+    task_start(&tap->task, socket, on_packets, tap);
 }
 
 void tap_stop(struct tap *tap)

@@ -6,9 +6,7 @@
 #include "loader/daemon/tap_socket.h"
 #include "loader/datapath/gate.h"
 
-#define TAP_LEARNS SOURCE_COUNT /* in place of a source: DNS and SIP, on a gated interface */
-
-/* What all taps share. */
+/* What all taps, and the ring's reader, share. */
 struct tap_context {
     struct core *core;
     const struct gate *gate;
@@ -24,13 +22,11 @@ struct tap {
         unsigned twin; /* tells apart those of entries that are alike */
     } key;
     struct tap_context *context;
-    struct tap_socket socket;
+    int socket; /* or -1 */
     uint32_t drops;
     struct task task;
     struct listener listener;
     const prefix_list *peers;
-    bool is_gated;      /* its interface */
-    bool uplink_leaves; /* by that, or else it arrives */
     bool is_loopback;
 
     prefix_list devices; /* for a mirror: the gateway's addresses */
@@ -39,9 +35,26 @@ struct tap {
 
     /* These are for taps.c. */
     uint64_t filter; /* the fingerprint of its socket's; or 0 */
-    bool is_cramped; /* the kernel had no room for its filter, so it has one with no addresses */
     bool is_wanted;
 };
+
+/* One turn of reading packets. */
+struct tap_slice {
+    uint64_t end_us;
+    unsigned count;
+};
+
+struct tap_slice tap_slice_start(void);
+
+/* Call it after each packet. */
+bool tap_slice_is_over(struct tap_slice *slice);
+
+/* What leaves is this host's own, so there the peer may be the receiver. */
+bool peers_have_end(const prefix_list *peers, const struct datagram *ends, bool is_outgoing);
+
+/* With the P-CSCF among the peers, a LAN host must not get in under its address. */
+bool peers_have_lan_host(const prefix_list *peers, const struct core *core,
+                         const struct datagram *ends);
 
 /* For a tap that has only its key. It has no socket yet. */
 void tap_init(struct tap *tap, struct tap_context *context);
@@ -49,7 +62,7 @@ void tap_init(struct tap *tap, struct tap_context *context);
 /* After any change of policy or interfaces. `link` may be NULL, and `peers` must last. */
 void tap_follow(struct tap *tap, const struct link *link, const prefix_list *peers);
 
-void tap_start(struct tap *tap, struct tap_socket socket);
+void tap_start(struct tap *tap, int socket);
 
 /* The caller closes the socket afterwards. */
 void tap_stop(struct tap *tap);

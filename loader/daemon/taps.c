@@ -4,16 +4,13 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "loader/daemon/tap_filters.h"
-
 #define RETRY_MS 5000
 
 /* What the job does for one tap, which it does not touch. */
 struct tap_change {
     struct tap *tap;
     struct tap_place place;
-    struct tap_socket socket;
-    bool has_decoy;
+    int socket;
     struct tap_filter *filter;
     char link_name[IFNAMSIZ];
     int result;
@@ -27,11 +24,6 @@ struct tap_pass {
     completion_list waiting;
 };
 
-static const char *name_of(enum source source)
-{
-    return source == TAP_LEARNS ? "DNS and SIP" : source_names[source];
-}
-
 static void release_tap(void *entry, void *context)
 {
     struct tap *tap = entry;
@@ -39,8 +31,8 @@ static void release_tap(void *entry, void *context)
 
     tap_stop(tap);
     if (tap->key.place.port) /* that never waits, and a new tap may want the port */
-        tap_socket_close(&tap->socket);
-    if (tap->socket.fd >= 0)
+        descriptor_release(&tap->socket);
+    if (tap->socket >= 0)
         vec_push(&taps->unwanted, tap->socket);
 }
 
@@ -49,7 +41,7 @@ static void close_sockets(void *context)
     struct taps *taps = context;
 
     vec_each (socket, &taps->closing)
-        tap_socket_close(socket);
+        descriptor_release(socket);
 }
 
 static void on_closed(void *context);
@@ -74,27 +66,8 @@ static void on_closed(void *context)
 static void free_filters(struct taps *taps)
 {
     vec_each (filter, &taps->filters)
-        filter_free(*filter);
+        tap_filter_free(*filter);
     vec_free(&taps->filters);
-}
-
-static struct tap_filter *new_filter(struct taps *taps, const struct signalling *entry,
-                                     bool is_tunnelled)
-{
-    struct tap_filter *filter = filter_new(taps->context.core, entry, is_tunnelled);
-
-    vec_push(&taps->filters, filter);
-    return filter;
-}
-
-static void warn_of_cramp(struct tap_pass *pass, const struct tap *tap, const char *link_name)
-{
-    if (tap->is_cramped)
-        text_list_add(&pass->failures,
-                      "%s: the kernel has no room for a filter of %s by address, so the daemon "
-                      "gets more packets, and may miss SIP outside \"ims.ports\" (run \"sysctl "
-                      "net.core.optmem_max=131072\", and restart dataoff)",
-                      link_name, name_of(tap->key.source));
 }
 
 /* `link` is NULL for a UDP socket. */
@@ -111,82 +84,56 @@ static void want(struct taps *taps, struct tap_id id, const struct link *link,
     if (!tap)
         tap_init(tap = cache_get(&taps->open, &id, 0, NULL), &taps->context);
     tap->is_wanted = true;
-    tap_follow(tap, link, &filter->peers);
+    tap_follow(tap, link, &filter->lists[TAP_PEERS]);
 
-    struct tap_change change = {.tap = tap,
-                                .place = id.place,
-                                .socket = tap->socket,
-                                .has_decoy = id.source == SOURCE_SIP && id.place.link &&
-                                             !taps->context.core->role->has_sessions,
-                                .filter = filter};
+    struct tap_change change = {
+        .tap = tap, .place = id.place, .socket = tap->socket, .filter = filter};
 
     if (link)
         memcpy(change.link_name, link->name, sizeof(change.link_name));
-    if (tap->filter == filter->fingerprint)
-        warn_of_cramp(taps->pass, tap, change.link_name);
-    else
+    if (tap->filter != filter->fingerprint)
         vec_push(&taps->pass->changes, change);
 }
 
-static bool is_n3(const struct attachment *attachment)
+/* Or about to be. */
+static bool is_gated(const struct gate *gate, const struct link *link)
 {
-    return attachment && attachment->entry->side == SIDE_N3;
+    return gate_find_attachment(gate, link->index) || gate_lacks(gate, link);
 }
 
 static void want_signalling(struct taps *taps, const struct signalling *entry)
 {
-    static const struct link all_links = {.is_up = true, .name = "the LAN"};
     const struct core *core = taps->context.core;
     const struct gate *gate = taps->context.gate;
     struct tap_id id = {.source = entry->source};
-    struct tap_filter *filter = new_filter(taps, entry, false);
-    struct tap_filter *on_n3 = entry->source == SOURCE_SIP ? new_filter(taps, entry, true) : filter;
+    struct tap_filter *filter = tap_filter_new(core, entry);
+    bool is_sip = entry->source == SOURCE_SIP;
     bool is_there = false;
 
+    vec_push(&taps->filters, filter);
     if (source_types[entry->source].has_sip && !policy_has_pcscf(core_policy(core)))
         text_list_add(&taps->pass->failures,
                       "%s is not heard: no P-CSCF is known yet (see ims.pcscf)",
-                      name_of(entry->source));
-    if (entry->source == SOURCE_SIP && entry->peers.count && !core->role->has_sessions)
-        want(taps, id, &all_links, filter);
+                      source_names[entry->source]);
     if (!entry->interface) {
         id.place = (struct tap_place){.address = entry->address, .port = entry->port};
         want(taps, id, NULL, filter);
         return;
     }
     vec_each (link, &gate->links) {
-        if (fnmatch(entry->interface, link->name, 0) == 0) {
-            want(taps, id, link, is_n3(gate_find_attachment(gate, link->index)) ? on_n3 : filter);
-            is_there = true;
-        }
+        bool is_named = fnmatch(entry->interface, link->name, 0) == 0;
+
+        is_there |= is_named;
+        if (is_sip && is_gated(gate, link))
+            continue;
+        if (is_named)
+            want(taps, id, link, filter);
+        if (is_sip && entry->peers.count && !core->role->has_sessions)
+            want(taps, (struct tap_id){.source = SOURCE_SIP, .place.is_lan = true}, link, filter);
     }
     if (!is_there)
         text_list_add(&taps->pass->failures, "%s is not heard: there is no interface \"%s\" yet",
-                      name_of(entry->source), entry->interface);
-}
-
-static void want_learning(struct taps *taps)
-{
-    const struct core *core = taps->context.core;
-    bool are_all_tunnelled = true;
-
-    if (!learning_needs_tap(core_policy(core)))
-        return;
-
-    struct tap_filter *filter = new_filter(taps, NULL, false);
-    struct tap_filter *on_n3 = new_filter(taps, NULL, true);
-
-    vec_each (attachment, &taps->context.gate->attachments) {
-        want(taps, (struct tap_id){.source = TAP_LEARNS}, &attachment->link,
-             is_n3(attachment) ? on_n3 : filter);
-        are_all_tunnelled &= is_n3(attachment);
-    }
-    if (!are_all_tunnelled && filter_lacks_pcscfs(core))
-        text_list_add(&taps->pass->failures,
-                      "the P-CSCFs have more than the limit of %d prefixes, so plain SIP on ports "
-                      "from Security-Server opens no pinhole (write fewer and shorter prefixes, or "
-                      "add those ports to \"ims.ports\")",
-                      FILTER_MAX_PREFIXES);
+                      source_names[entry->source], entry->interface);
 }
 
 static void make_changes(void *context)
@@ -194,10 +141,10 @@ static void make_changes(void *context)
     struct tap_pass *pass = context;
 
     vec_each (change, &pass->changes)
-        change->result = tap_socket_set(&change->socket, &change->place, change->has_decoy,
-                                        change->filter, &change->error);
+        change->result =
+            tap_socket_set(&change->socket, &change->place, change->filter, &change->error);
     vec_each (change, &pass->changes)
-        tap_filter_unbuild(change->filter);
+        tap_filter_unload(change->filter);
 }
 
 /* A failure becomes a warning. A tap that was open stays so, with its old filter. */
@@ -208,19 +155,17 @@ static void take_changes(struct taps *taps, struct tap_pass *pass)
     vec_each (change, &pass->changes) {
         struct tap *tap = change->tap;
 
-        if (tap->socket.fd < 0 && change->socket.fd >= 0)
+        if (tap->socket < 0 && change->socket >= 0)
             tap_start(tap, change->socket);
         if (change->result >= 0) {
             tap->filter = change->filter->fingerprint;
-            tap->is_cramped = change->result > 0;
-            warn_of_cramp(pass, tap, change->link_name);
             continue;
         }
         if (change->result != -EMFILE || !starved++)
-            text_list_add(&pass->failures, "%s is not heard%s%s: %s", name_of(tap->key.source),
+            text_list_add(&pass->failures, "%s is not heard%s%s: %s", source_names[tap->key.source],
                           *change->link_name ? " on " : "", change->link_name,
                           change->error.message);
-        if (tap->socket.fd < 0)
+        if (tap->socket < 0)
             cache_remove(&taps->open, tap);
         task_due_in(&taps->follow, RETRY_MS);
     }
@@ -254,7 +199,6 @@ static void end_pass(void *context)
     complete_all(&pass->waiting, 0, NULL);
 }
 
-/* Signalling goes first, in case the descriptors run out. */
 static void start_pass(void *context)
 {
     struct taps *taps = context;
@@ -271,7 +215,6 @@ static void start_pass(void *context)
     free_filters(taps);
     vec_each (entry, &core_policy(taps->context.core)->signalling)
         want_signalling(taps, entry);
-    want_learning(taps);
     cache_each (struct tap, tap, &taps->open) {
         if (tap->is_wanted)
             tap->is_wanted = false;
@@ -303,7 +246,7 @@ void taps_follow_names(struct taps *taps)
     const struct core *core = taps->context.core;
 
     if (core && taps->name_changes != core->names.changes &&
-        core_policy(core)->ims.pcscf.hosts.count)
+        core_policy(core)->ims.pcscf.hosts.count && core_policy(core)->signalling.count)
         taps_follow(taps);
 }
 
@@ -328,7 +271,7 @@ void taps_warn_of_counts(const struct taps *taps, struct expiry *expiry, text_li
 {
     if (count_is_recent(expiry, &taps->context.missed))
         text_list_add(warnings,
-                      "the taps had no room for %" PRIu64
-                      " packets, so a status or an address may have been missed",
+                      "the ring or the taps had no room for %" PRIu64
+                      " packets, so a status, a call or an address may have been missed",
                       taps->context.missed);
 }

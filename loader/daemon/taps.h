@@ -1,7 +1,7 @@
 /*
- * Keeps a tap on each gated interface for what the policy needs to learn, and those for its
- * signalling. A pass works out on the loop which taps are wanted, with one filter for each entry of
- * the policy. A job then opens the new sockets and sets the filters that have changed. Closing a
+ * Keeps the taps for the policy's `signalling`, but for `sip` on gated interfaces, which comes by
+ * ring_reader.h. A pass works out on the loop which taps are wanted, with one filter for each entry
+ * of the policy. A job then opens the new sockets and sets the filters that have changed. Closing a
  * packet socket takes an RCU grace period, so that is another job, which nothing waits for.
  */
 #pragma once
@@ -9,7 +9,7 @@
 #include "loader/daemon/completion.h"
 #include "loader/daemon/tap.h"
 
-typedef VEC(struct tap_socket) tap_socket_list;
+typedef VEC(int) tap_socket_list;
 
 struct taps {
     struct tap_context context;

@@ -24,9 +24,19 @@ bool attachment_is_open(const struct attachment *attachment)
 struct tc_place attachment_tc_place(const struct instance *instance,
                                     const struct attachment *attachment)
 {
-    return (struct tc_place){&attachment->link,
-                             attachment->entry->job == JOB_EGRESS ? TC_EGRESS : TC_INGRESS,
-                             instance->id};
+    return (struct tc_place){.link = &attachment->link,
+                             .side = attachment->entry->job == JOB_EGRESS ? TC_EGRESS : TC_INGRESS,
+                             .instance = instance->id};
+}
+
+struct tc_place attachment_listen_place(const struct instance *instance,
+                                        const struct attachment *attachment)
+{
+    struct tc_place place = attachment_tc_place(instance, attachment);
+
+    place.side = place.side == TC_EGRESS ? TC_INGRESS : TC_EGRESS;
+    place.is_listener = true;
+    return place;
 }
 
 int attachment_check_framing(const struct link *link, struct error *error)
@@ -157,18 +167,47 @@ bool attachment_place(const struct instance *instance, const struct generation *
     return was_missing;
 }
 
+bool attachment_place_listener(const struct instance *instance, const struct generation *generation,
+                               struct attachment *attachment)
+{
+    struct tc_place place = attachment_listen_place(instance, attachment);
+    const struct program *program = generation_program(
+        generation, attachment->entry, PROGRAM_LISTEN, attachment->link.framing == FRAMING_RAW_IP);
+
+    attachment->needs_listener = program;
+    attachment->listen_hook = HOOK_ABSENT;
+    attachment->listen_note = (struct error){0};
+    if (!program || attachment_is_open(attachment))
+        return false;
+
+    struct error error;
+    int result = tc_prepare(&attachment->link, place.side, &error);
+
+    if (result == 0)
+        result = tc_attach(&place, program, &error);
+    if (result < 0)
+        error_write(&attachment->listen_note, "SIP and DNS are heard one way only: %s",
+                    error.message);
+    else
+        attachment->listen_hook = HOOK_TC;
+    return result > 0;
+}
+
 bool attachment_is_on(const struct instance *instance, const struct link *link)
 {
-    return tc_is_attached(&(struct tc_place){link, TC_EGRESS, instance->id}) ||
-           tc_is_attached(&(struct tc_place){link, TC_INGRESS, instance->id}) ||
+    return tc_is_attached(&(struct tc_place){link, TC_EGRESS, instance->id, false}) ||
+           tc_is_attached(&(struct tc_place){link, TC_INGRESS, instance->id, false}) ||
            xdp_is_attached(&(struct xdp_place){link, instance->name, false}) ||
            xdp_is_attached(&(struct xdp_place){link, instance->name, true});
 }
 
 static bool uses(const struct attachment *attachment, enum hook hook, enum interface_job job)
 {
-    return attachment &&
-           (attachment->entry->job == job ? attachment->hook : attachment->back_hook) == hook;
+    if (!attachment)
+        return false;
+    if (attachment->entry->job == job)
+        return attachment->hook == hook;
+    return attachment->back_hook == hook || attachment->listen_hook == hook;
 }
 
 int attachment_remove(const struct instance *instance, const struct link *link,
@@ -185,7 +224,8 @@ int attachment_remove(const struct instance *instance, const struct link *link,
     }
     for (enum tc_side side = TC_EGRESS; side <= TC_INGRESS; side++) {
         bool stays = uses(keep, HOOK_TC, side == TC_EGRESS ? JOB_EGRESS : JOB_INGRESS);
-        int result = stays ? 0 : tc_detach(&(struct tc_place){link, side, instance->id}, error);
+        int result =
+            stays ? 0 : tc_detach(&(struct tc_place){link, side, instance->id, false}, error);
 
         TRY(result);
         removed += result;
@@ -208,7 +248,10 @@ void attachment_warn(const struct instance *instance, const struct attachment *a
         text_list_add(warnings, "not gated: %s", attachment->note.message);
     if (attachment->hook == HOOK_TC)
         tc_warn(&place, warnings);
-    place.side = place.side == TC_EGRESS ? TC_INGRESS : TC_EGRESS;
-    if (attachment->back_hook == HOOK_TC)
+    if (attachment->listen_note.message[0])
+        text_list_add(warnings, "%s", attachment->listen_note.message);
+    place = attachment_listen_place(instance, attachment);
+    place.is_listener = !attachment->entry->back;
+    if (attachment->back_hook == HOOK_TC || attachment->listen_hook == HOOK_TC)
         tc_warn(&place, warnings);
 }

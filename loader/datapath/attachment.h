@@ -1,4 +1,8 @@
-/* Puts the program that decides on one interface, at the best hook that the interface has. */
+/*
+ * Puts the program that decides on one interface, at the best hook that the interface has. If the
+ * policy needs SIP or DNS and the other direction has no gate, a listener goes there, at TC. It
+ * decides nothing, so an interface without it is still gated.
+ */
 #pragma once
 
 #include "loader/datapath/generation.h"
@@ -17,6 +21,9 @@ struct attachment {
     enum hook hook;
     enum hook back_hook; /* of the entry's `back` */
     struct error note;   /* why the hook is absent, or not the one that was wanted */
+    bool needs_listener;
+    enum hook listen_hook;
+    struct error listen_note; /* why that is absent */
 };
 
 const char *hook_name(enum hook hook);
@@ -26,6 +33,8 @@ bool attachment_is_open(const struct attachment *attachment);
 
 struct tc_place attachment_tc_place(const struct instance *instance,
                                     const struct attachment *attachment);
+struct tc_place attachment_listen_place(const struct instance *instance,
+                                        const struct attachment *attachment);
 int attachment_check_framing(const struct link *link, struct error *error);
 
 /* Whether TC may stand in for XDP. -EBUSY means that another program has the hook. */
@@ -39,6 +48,13 @@ int attachment_check(const struct instance *instance, const struct attachment *a
 bool attachment_place(const struct instance *instance, const struct generation *generation,
                       struct attachment *attachment);
 
+/*
+ * After attachment_place(): sets `listen_hook` and `listen_note`, and returns likewise. While the
+ * attachment is open it places nothing, since an earlier policy's gate may be at that hook.
+ */
+bool attachment_place_listener(const struct instance *instance, const struct generation *generation,
+                               struct attachment *attachment);
+
 /* Whether any hook of the link has a program of ours, of any generation. */
 bool attachment_is_on(const struct instance *instance, const struct link *link);
 
@@ -50,6 +66,6 @@ int attachment_remove(const struct instance *instance, const struct link *link,
 /* Logs the note as a warning, if it is new. */
 void attachment_log_note(const struct error *note, const struct error *before);
 
-/* Warns if it is open, or if other programs can hide packets from it. */
+/* Warns if it is open or lacks its listener, or if other programs can hide packets from it. */
 void attachment_warn(const struct instance *instance, const struct attachment *attachment,
                      text_list *warnings);

@@ -89,7 +89,9 @@ void early_refresh_begin(struct early_refresh *refresh, struct gate *gate, struc
     refresh->instance.maps = (struct lasting_maps){.shared.fd = copy_of(maps->shared.fd),
                                                    .counters = copy_of(maps->counters),
                                                    .sampling.fd = copy_of(maps->sampling.fd),
-                                                   .samples = copy_of(maps->samples)};
+                                                   .samples = copy_of(maps->samples),
+                                                   .ring = -1,
+                                                   .ring_state.fd = -1};
     vec_each (early_drop, &gate->early_drops) {
         struct early_lan lan = {.link = early_drop->link,
                                 .held = early_drop->held,

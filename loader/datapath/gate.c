@@ -120,7 +120,7 @@ static void remove_others(const struct gate *gate, const struct link *link,
 static bool has_moved(const struct attachment *attachment, const struct attachment *before)
 {
     return attachment->hook != before->hook || attachment->back_hook != before->back_hook ||
-           attachment->entry != before->entry;
+           attachment->listen_hook != before->listen_hook || attachment->entry != before->entry;
 }
 
 static void report(struct gate *gate, const struct attachment *attachment,
@@ -138,6 +138,17 @@ static void report(struct gate *gate, const struct attachment *attachment,
         log_line("%s: gated at %s", name, hook_name(attachment->hook));
     }
     attachment_log_note(&attachment->note, &before->note);
+    attachment_log_note(&attachment->listen_note, &before->listen_note);
+}
+
+static void follow_listener(const struct gate *gate, struct attachment *attachment,
+                            const struct attachment *before)
+{
+    if (attachment_place_listener(&gate->instance, gate->generation, attachment) &&
+        before->listen_hook && attachment->entry == before->entry)
+        log_line("warning: %s: another program removed the listener, and SIP or DNS may have been "
+                 "missed; it is back",
+                 attachment->link.name);
 }
 
 static bool is_gone(const struct link *link)
@@ -162,6 +173,7 @@ static bool attach(struct gate *gate, const struct link *link, const struct inte
     /* The kernel takes a link down before it says that the link is gone. That is no gap. */
     if (is_open && is_gone(link))
         return by_index_remove(&gate->attachments, link->index);
+    follow_listener(gate, &attachment, before);
     if (!is_open && has_moved(&attachment, before))
         remove_others(gate, &attachment.link, &attachment);
     report(gate, &attachment, before, was_missing);

@@ -18,17 +18,30 @@ struct instance instance_named(const char *identity)
     return instance;
 }
 
+/* A listener is at the other hook than its interface's gate, and hears the other direction. */
+static struct gate_config config_of(const struct generation *generation,
+                                    const struct interface *interface, enum program_kind kind)
+{
+    struct gate_config config = tables_config(&generation->tables, interface);
+
+    if (kind == PROGRAM_LISTEN) {
+        config.at_ingress = !config.at_ingress;
+        config.downlink = !policy_is_upf(&generation->policy);
+    }
+    return config;
+}
+
 const struct program *generation_program(const struct generation *generation,
                                          const struct interface *interface, enum program_kind kind,
                                          bool raw_ip)
 {
-    struct gate_config config = tables_config(&generation->tables, interface);
+    struct gate_config config = config_of(generation, interface, kind);
 
     vec_each (loaded, &generation->programs)
         if (loaded->kind == kind && loaded->config.raw_ip == raw_ip &&
             loaded->config.column == config.column && loaded->config.session == config.session &&
             memcmp(&loaded->config.pools, &config.pools, sizeof(config.pools)) == 0 &&
-            (kind != PROGRAM_TC || loaded->config.at_ingress == config.at_ingress))
+            (kind == PROGRAM_XDP || loaded->config.at_ingress == config.at_ingress))
             return &loaded->program;
     return NULL;
 }
@@ -39,7 +52,7 @@ static int load(const struct instance *instance, struct generation *generation,
 {
     struct program_maps maps = {.lasting = &instance->maps, .tables = generation->map.fd};
     struct loaded_program loaded = {
-        kind, tables_config(&generation->tables, interface), {0}, -1, interface->next};
+        kind, config_of(generation, interface, kind), {0}, -1, interface->next};
 
     if (generation_program(generation, interface, kind, raw_ip))
         return 0;
@@ -58,6 +71,10 @@ static int load_all(const struct instance *instance, struct generation *generati
 {
     TRY(load(instance, generation, interface, PROGRAM_TC, false, error));
     TRY(load(instance, generation, interface, PROGRAM_TC, true, error));
+    if (policy_needs_listener(&generation->policy, interface)) {
+        TRY(load(instance, generation, interface, PROGRAM_LISTEN, false, error));
+        TRY(load(instance, generation, interface, PROGRAM_LISTEN, true, error));
+    }
     return interface->job == JOB_INGRESS && interface->hook != CHOOSE_TC
                ? load(instance, generation, interface, PROGRAM_XDP, false, error)
                : 0;

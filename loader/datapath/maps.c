@@ -8,6 +8,7 @@
 
 #include "base/random.h"
 #include "base/text.h"
+#include "bpf/ring.h"
 #include "loader/datapath/pins.h"
 
 static int make_map(const struct map_shape *shape, struct error *error)
@@ -105,8 +106,23 @@ int lasting_maps_open(const char *pins, struct lasting_maps *maps, struct error 
     return map_open_lasting(pins, &counters, &maps->counters, error);
 }
 
+int lasting_maps_open_ring(const char *pins, uint32_t size, struct lasting_maps *maps,
+                           struct error *error)
+{
+    const struct map_shape ring = {"ring", BPF_MAP_TYPE_RINGBUF, 0, 0, size, 0};
+    const struct map_shape state = {
+        "ring_state",  BPF_MAP_TYPE_ARRAY, sizeof(uint32_t), sizeof(struct ring_state), 1,
+        BPF_F_MMAPABLE};
+
+    TRY(map_open_lasting(pins, &state, &maps->ring_state.fd, error));
+    TRY(map_memory(&maps->ring_state, sizeof(struct ring_state), error));
+    return map_open_lasting(pins, &ring, &maps->ring, error);
+}
+
 void lasting_maps_close(struct lasting_maps *maps)
 {
+    descriptor_release(&maps->ring);
+    block_map_close(&maps->ring_state);
     block_map_close(&maps->shared);
     descriptor_release(&maps->counters);
     block_map_close(&maps->sampling);

@@ -43,13 +43,25 @@ struct lasting_maps {
     int counters;
     struct block_map sampling; /* this and the ring of samples are never pinned */
     int samples;
+    int ring; /* bpf/ring.h. While it is -1, each program has a small one that nobody reads. */
+    struct block_map ring_state;
 };
 
-#define NO_LASTING_MAPS \
-    ((struct lasting_maps){.shared.fd = -1, .counters = -1, .sampling.fd = -1, .samples = -1})
+#define NO_LASTING_MAPS                       \
+    ((struct lasting_maps){.shared.fd = -1,   \
+                           .counters = -1,    \
+                           .sampling.fd = -1, \
+                           .samples = -1,     \
+                           .ring = -1,        \
+                           .ring_state.fd = -1})
 
 /* Takes those that are pinned in the folder, and makes and pins the rest. NULL pins nothing. */
 int lasting_maps_open(const char *pins, struct lasting_maps *maps, struct error *error);
+
+/* The same for the ring, whose size is a power of two. Call it before any program is loaded. */
+int lasting_maps_open_ring(const char *pins, uint32_t size, struct lasting_maps *maps,
+                           struct error *error);
+
 void lasting_maps_close(struct lasting_maps *maps);
 
 /* Sums over the CPUs. */

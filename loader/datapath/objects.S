@@ -12,6 +12,7 @@ object_\name\()_end:
     object xdp
     object tc
     object early
+    object listen
     object upf_xdp
     object upf_tc
     object tap

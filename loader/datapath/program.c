@@ -14,6 +14,7 @@
 extern const char object_xdp[], object_xdp_end[];
 extern const char object_tc[], object_tc_end[];
 extern const char object_early[], object_early_end[];
+extern const char object_listen[], object_listen_end[];
 extern const char object_upf_xdp[], object_upf_xdp_end[];
 extern const char object_upf_tc[], object_upf_tc_end[];
 
@@ -26,10 +27,12 @@ static const struct object {
         [PROGRAM_XDP] = {"xdp", object_xdp, object_xdp_end},
         [PROGRAM_TC] = {"tc", object_tc, object_tc_end},
         [PROGRAM_EARLY] = {"early", object_early, object_early_end},
+        [PROGRAM_LISTEN] = {"listening", object_listen, object_listen_end},
 },
   upf_objects[] = {
       [PROGRAM_XDP] = {"UPF's xdp", object_upf_xdp, object_upf_xdp_end},
       [PROGRAM_TC] = {"UPF's tc", object_upf_tc, object_upf_tc_end},
+      [PROGRAM_LISTEN] = {"listening", object_listen, object_listen_end},
 };
 
 static _Thread_local char last_warning[200];
@@ -85,6 +88,10 @@ static int load_object(struct bpf_object *object, const struct program_maps *map
     TRY(share_map(object, "counters_map", maps->lasting->counters));
     TRY(share_map(object, ".bss", maps->lasting->sampling.fd));
     TRY(share_map(object, "samples_map", maps->lasting->samples));
+    if (maps->lasting->ring >= 0) {
+        TRY(share_map(object, "ring_map", maps->lasting->ring));
+        TRY(share_map(object, "ring_state_map", maps->lasting->ring_state.fd));
+    }
     if (maps->next > 0)
         TRY(share_map(object, "next_map", maps->next));
 

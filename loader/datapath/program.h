@@ -9,6 +9,7 @@ enum program_kind {
     PROGRAM_XDP,
     PROGRAM_TC,
     PROGRAM_EARLY,
+    PROGRAM_LISTEN,
 };
 
 struct program_maps {

@@ -21,24 +21,27 @@ static int add_prefixes(const struct bpf_map *map, enum tap_list list, const pre
 }
 
 static int load_object(struct bpf_object *object, const struct tap_config *config,
-                       const prefix_list *peers, const prefix_list *pools)
+                       const prefix_list lists[TAP_LIST_COUNT])
 {
     struct bpf_map *settings = bpf_object__find_map_by_name(object, ".rodata");
     struct bpf_map *prefixes = bpf_object__find_map_by_name(object, "prefixes_map");
+    size_t count = 1;
 
+    for (enum tap_list list = 0; list < TAP_LIST_COUNT; list++)
+        count += lists[list].count;
     TRY(bpf_map__set_initial_value(settings, config, sizeof(*config)));
-    TRY(bpf_map__set_max_entries(prefixes, (uint32_t)(peers->count + pools->count + 1)));
+    TRY(bpf_map__set_max_entries(prefixes, (uint32_t)count));
     TRY(bpf_object__load(object));
-    TRY(add_prefixes(prefixes, TAP_PEERS, peers));
-    TRY(add_prefixes(prefixes, TAP_POOLS, pools));
+    for (enum tap_list list = 0; list < TAP_LIST_COUNT; list++)
+        TRY(add_prefixes(prefixes, list, &lists[list]));
 
     int fd = fcntl(bpf_program__fd(bpf_object__next_program(object, NULL)), F_DUPFD_CLOEXEC, 3);
 
     return fd < 0 ? -errno : fd;
 }
 
-int tap_program_load(const struct tap_config *config, const prefix_list *peers,
-                     const prefix_list *pools, struct error *error)
+int tap_program_load(const struct tap_config *config, const prefix_list lists[TAP_LIST_COUNT],
+                     struct error *error)
 {
     struct bpf_object_open_opts options = {.sz = sizeof(options), .object_name = "tap"};
 
@@ -46,7 +49,7 @@ int tap_program_load(const struct tap_config *config, const prefix_list *peers,
 
     struct bpf_object *object =
         bpf_object__open_mem(object_tap, (size_t)(object_tap_end - object_tap), &options);
-    int result = object ? load_object(object, config, peers, pools) : -errno;
+    int result = object ? load_object(object, config, lists) : -errno;
 
     bpf_object__close(object);
     return result < 0 ? fail(error, EIO, "the kernel refused its filter: %s", strerror(-result))

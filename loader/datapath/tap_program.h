@@ -5,5 +5,5 @@
 #include "bpf/tap.h"
 
 /* Returns its descriptor, for SO_ATTACH_BPF. Any number of sockets may share it. */
-int tap_program_load(const struct tap_config *config, const prefix_list *peers,
-                     const prefix_list *pools, struct error *error);
+int tap_program_load(const struct tap_config *config, const prefix_list lists[TAP_LIST_COUNT],
+                     struct error *error);

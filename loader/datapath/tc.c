@@ -206,6 +206,7 @@ void tc_warn(const struct tc_place *place, text_list *warnings)
 {
     int tcx = place->side == TC_EGRESS ? ATTACH_TCX_EGRESS : ATTACH_TCX_INGRESS;
     const char *name = place->link->name;
+    const char *ours = place->is_listener ? "the listener for SIP and DNS" : "the gate";
     struct filters filters;
     struct error ignored;
     uint32_t count = 0;
@@ -213,19 +214,20 @@ void tc_warn(const struct tc_place *place, text_list *warnings)
     if (bpf_prog_query(place->link->index, (enum bpf_attach_type)tcx, 0, NULL, NULL, &count) == 0 &&
         count)
         text_list_add(warnings,
-                      "%s: a tcx program runs in front of the gate, and can hide packets from it "
+                      "%s: a tcx program runs in front of %s, and can hide packets from it "
                       "(see: bpftool net show dev %s)",
-                      name, name);
+                      name, ours, name);
     if (read_filters(place, &filters, &ignored) < 0)
         return;
     /* Among filters of one priority, the newest runs first. */
     if (filters.front_priority &&
         (filters.priority || filters.front_priority < our_priority(&filters)))
         text_list_add(warnings,
-                      "%s: a %s filter of priority %u runs in front of the gate, and can hide "
+                      "%s: a %s filter of priority %u runs in front of %s, and can hide "
                       "packets from it (give it a priority above %u)",
-                      name, filters.front_kind, filters.front_priority, our_priority(&filters));
-    if (filters.has_twin)
+                      name, filters.front_kind, filters.front_priority, ours,
+                      our_priority(&filters));
+    if (filters.has_twin && !place->is_listener)
         text_list_add(warnings,
                       "%s: a dataoff with another --dir gates it too (run \"dataoff detach\" with "
                       "that --dir)",

@@ -17,6 +17,7 @@ struct tc_place {
     const struct link *link;
     enum tc_side side;
     uint32_t instance; /* tells our filter from that of another dataoff */
+    bool is_listener;  /* for the warnings: the program there only overhears */
 };
 
 /* Fails if a qdisc is in the way, and changes nothing. */

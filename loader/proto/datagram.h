@@ -25,6 +25,7 @@ struct datagram {
     bool is_cut;           /* by a capture's snap length */
     bool is_protected;     /* it came in ESP */
     bool is_tunnelled;     /* it came in GTP-U, so it is a subscriber's */
+    uint16_t segment_size; /* if GRO or GSO has merged it from several; or 0 */
 
     uint32_t fragment_id;
     uint32_t fragment_offset;

@@ -66,6 +66,13 @@ bool datagram_open_gtpu(struct datagram *datagram)
     return !bytes->failed;
 }
 
+bool gtpu_is_one_message(struct reader payload)
+{
+    size_t size = payload.left;
+
+    return (uint16_t)reader_u32(&payload) + (size_t)GTPU_SIZE == size;
+}
+
 bool datagram_open_udp_and_gtpu(struct datagram *datagram)
 {
     return datagram->protocol == PROTO_UDP && !datagram->fragment_offset &&

@@ -11,3 +11,6 @@ bool datagram_open_gtpu(struct datagram *datagram);
 
 /* The same from the UDP header on. False for any other packet too. */
 bool datagram_open_udp_and_gtpu(struct datagram *datagram);
+
+/* Whether the payload is one GTP-U message and no more, by its length field. */
+bool gtpu_is_one_message(struct reader payload);

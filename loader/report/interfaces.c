@@ -29,6 +29,8 @@ static json_t *attachment_to_json(const struct policy *policy, const struct atta
 
     if (attachment->entry->back)
         json_object_set_new(object, "uplink_hook", json_string(hook_name(attachment->back_hook)));
+    if (attachment->needs_listener)
+        json_object_set_new(object, "listen_hook", json_string(hook_name(attachment->listen_hook)));
     return object;
 }
 

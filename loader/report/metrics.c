@@ -115,7 +115,7 @@ char *metrics_format(json_t *status)
         put_gauge(out, "modem_told", "1 if the modem has the status.",
                   json_is_true(json_object_get(modem, "told")));
     }
-    describe(out, "missed_total", "counter", "Packets that a tap had no room for.");
+    describe(out, "missed_total", "counter", "Packets that a tap or the ring had no room for.");
     fprintf(out, "dataoff_missed_total %lld\n", json_count(status, "missed"));
     put_members(out, "signalling_total", "kind",
                 "Status reports, and signalling that was not read.",

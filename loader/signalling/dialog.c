@@ -195,14 +195,28 @@ static bool says_call_is_unknown(const struct sip *sip)
            (sip_is(sip, "INVITE") || sip_is(sip, "UPDATE") || sip_is(sip, "INFO"));
 }
 
+/* Behind a UPF that forwards at XDP, the device's BYE is not seen, but the answer to it is. */
+static bool shows_bye(const struct sip *sip, bool from_device)
+{
+    return sip_is(sip, "BYE") && (!sip->code || (!from_device && sip->code / 100 == 2));
+}
+
+/* Nor is the device's answer to a call. Had it been, the call would be confirmed or ended. */
+static bool shows_answer(const struct dialog_attributes *attributes, const struct sip *sip,
+                         bool from_device)
+{
+    return !from_device && !sip->code && sip_is(sip, "ACK") && !attributes->is_outgoing &&
+           !attributes->is_confirmed && sip->sequence == attributes->sequence;
+}
+
 static void take_ending(struct dialog_state *dialog, const struct sip *sip, bool from_device)
 {
     struct dialog_attributes *attributes = &dialog->attributes;
     struct far_end *end = find_end(dialog, far_tag(sip, from_device), false);
     bool is_final = is_answer_to_start(attributes, sip, from_device) && sip->code >= 200;
-    bool is_bye = !sip->code && sip_is(sip, "BYE");
+    bool is_bye = shows_bye(sip, from_device);
 
-    if (is_final && sip->code < 300)
+    if ((is_final && sip->code < 300) || shows_answer(attributes, sip, from_device))
         confirm(dialog, far_tag(sip, from_device));
     else if (is_final || (!attributes->is_confirmed && !sip->code && sip_is(sip, "CANCEL")))
         attributes->is_ended = true;

@@ -60,13 +60,16 @@ void dispatch_received(struct listener *listener, const struct datagram *datagra
         type->take(listener, datagram);
 }
 
-static void take_udp(struct listener *listener, struct datagram *datagram, unsigned sources)
+static bool is_gtpu(const struct listener *listener, const struct datagram *datagram)
 {
-    if (!datagram_open_udp(datagram))
-        return;
+    return listener->opens_gtpu && !datagram->is_tunnelled && datagram->to.port == PORT_GTPU;
+}
+
+static void take_payload(struct listener *listener, struct datagram *datagram, unsigned sources)
+{
     if (listener->names && datagram_has_port(datagram, PORT_DNS)) {
         names_overhear(listener->names, datagram, datagram->payload);
-    } else if (listener->opens_gtpu && !datagram->is_tunnelled && datagram->to.port == PORT_GTPU) {
+    } else if (is_gtpu(listener, datagram)) {
         if (listener->is_capture) /* live, the wire tells it, and a forged source cannot */
             datagram->direction = DIRECTION_UNKNOWN;
         if (datagram_open_gtpu(datagram))
@@ -74,6 +77,27 @@ static void take_udp(struct listener *listener, struct datagram *datagram, unsig
     } else if (!offer_udp(listener, datagram, sources) && reader_peek(&datagram->payload) < 0x80 &&
                sip_is_on_its_port(listener, datagram)) {
         sip_take(listener, datagram, datagram->payload);
+    }
+}
+
+/* Around one message of GTP-U, it is the packet inside that was merged. */
+static void take_udp(struct listener *listener, struct datagram *datagram, unsigned sources)
+{
+    size_t size = datagram->segment_size;
+
+    if (!datagram_open_udp(datagram))
+        return;
+    if (!size || (is_gtpu(listener, datagram) && gtpu_is_one_message(datagram->payload))) {
+        take_payload(listener, datagram, sources);
+        return;
+    }
+    for (struct reader rest = datagram->payload; rest.left;) {
+        struct datagram one = *datagram;
+
+        one.segment_size = 0;
+        one.payload = reader_part(&rest, rest.left < size ? rest.left : size);
+        one.is_cut &= one.payload.left < size;
+        take_payload(listener, &one, sources);
     }
 }
 

@@ -127,10 +127,8 @@ static void add_servers(struct compiler *compiler, const struct servers *servers
 {
     flow.remote = servers->prefixes;
     flow.hosts = servers->hosts;
-    if (!flow.remote.count && !flow.hosts.count)
-        return;
-    add_flow(compiler, &flow, rank);
-    compiler->tables->overhears |= rank >= RANK_OVERHEARD_SIP;
+    if (flow.remote.count || flow.hosts.count)
+        add_flow(compiler, &flow, rank);
 }
 
 static void add_ims_and_dns(struct compiler *compiler)
@@ -160,9 +158,16 @@ static void add_ims_and_dns(struct compiler *compiler)
     compiler->codes[RANK_OVERHEARD_DNS][LIST_INACTIVE] = CODE_DNS;
     add_servers(compiler, &ims->pcscf, (struct flow){.protocols = {protocols, 3, 0}},
                 RANK_OVERHEARD_SIP);
-    if (policy_has_hosts(compiler->policy) && !policy_is_upf(compiler->policy))
+    if (policy_overhears_dns(compiler->policy))
         add_servers(compiler, &dns->servers, (struct flow){.protocols = udp, .ports = domain},
                     RANK_OVERHEARD_DNS);
+    compiler->tables->overhears = policy_overhears(compiler->policy);
+    if (ims->pcscf.hosts.count && policy_overhears_dns(compiler->policy)) {
+        struct range span = policy_sip_port_span(compiler->policy);
+
+        compiler->tables->first_sip_port = span.first;
+        compiler->tables->sip_ports = span.last - span.first + 1;
+    }
 }
 
 static void add_list(struct compiler *compiler, const struct numbering *numbering,

@@ -34,6 +34,8 @@ struct gate_config tables_config(const struct tables *tables, const struct inter
         .column = column,
         .overhears = tables->overhears,
         .has_named_servers = tables->has_named_servers,
+        .first_sip_port = tables->first_sip_port,
+        .sip_ports = tables->sip_ports,
         .has_first_port = tables->has_first_port,
         .mark_mask = tables->mark_mask,
         .session = (uint8_t)interface->session,

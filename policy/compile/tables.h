@@ -29,6 +29,8 @@ struct tables {
     uint32_t mark_mask;
     bool overhears; /* as in struct gate_config */
     bool has_named_servers;
+    uint32_t first_sip_port;
+    uint32_t sip_ports;
     bool has_first_port;
     struct numbering numbering;
 };

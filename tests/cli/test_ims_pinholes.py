@@ -136,6 +136,17 @@ class Native(ImsTest):
         self.play(call.up("INVITE"), call.up("INVITE"), call.answer(183, sdp(audio(4000))), passes(4000),
                   call.answer(486), CLOSING_SECONDS, drops(4000))
 
+    def test_the_pcscfs_half_of_a_call_is_enough(self):
+        """As behind a UPF that forwards the uplink at XDP. A call that only rang would end after 5 minutes."""
+        out, called = Call("out"), Call("in")
+        heard = [out.dial(audio(4000))[1], called.down("INVITE", sdp(audio(4010)))]
+        called.answer(200, own(audio(30000)))
+        heard.append(called.down("ACK"))
+        for call in (out, called):
+            call.up("BYE")
+        self.play(heard, 6 * MINUTE, passes(4000, 4010), out.answer(401), CLOSING_SECONDS, passes(4000),
+                  out.answer(200), called.answer(200), CLOSING_SECONDS, drops(4000, 4010))
+
     def test_calls_that_share_a_port_keep_it_until_the_last_ends(self):
         first, second = Call("a"), Call("b")
         self.play(first.dial(audio(4000)), second.dial(audio(4000)), first.up("BYE"), CLOSING_SECONDS, passes(4000),

@@ -167,6 +167,9 @@ def tapping(test, name, policy, **how):
         yield daemon, link
 
 
+TUN_UPF = "version: 1\nrole: upf\npools: [10.45.0.0/16]\ninterfaces: [{name: wwan0, side: tun}]\n"
+
+
 def tapping_gtp(test):
     return tapping(test, "ctl0", "signalling: [{source: gtpv2, interface: ctl0}]")
 
@@ -197,14 +200,29 @@ def queue(test, size):
         return "no room" not in daemon.warnings()
 
 
+def unread_sip(policy):
+    def fits(test, size):
+        host = Host(test)
+        host.tun("wwan0")
+        host.ip("link set wwan0 up")
+        with running(test, policy=f"{policy}ims: {{pcscf: [{PCSCF}]}}", host=host) as daemon:
+            packet = sip.Udp().carry(policy == GATEWAY, bytes(900))
+            with daemon.paused():
+                for _ in range(size // (1024 + 32)):  # its record, with the headers
+                    host.inject("wwan0", packet)
+            daemon.settle()
+            return "no room" not in daemon.warnings()
+    return fits
+
+
 def ring(link, number, pinholes=2, carrier=None):
     """All its events are of one length."""
     link.write(Call(f"{number:0128}", carrier).down("INVITE", sdp(*map(audio, range(10000 + 2 * number, 10000 + 2 * number + pinholes, 2)))))
 
 
 def ring_all(daemon, link, count):
-    for first in range(0, count, 2048):
-        for number in range(first, last := min(count, first + 2048)):
+    for first in range(0, count, 512):
+        for number in range(first, last := min(count, first + 512)):
             ring(link, number)
         eventually(lambda: daemon.status()["calls"]["dialogs"] == last)
 
@@ -239,20 +257,6 @@ def dialogs_kept(test, count):
         daemon.stop()
         daemon.start()
         return daemon.status()["calls"]["pinholes"] == 2 * count
-
-
-def agreed_ports(test, count):
-    """Of two calls, the first is on a port that Security-Server named."""
-    with tapping_sip(test, ", ".join([PCSCF, *map(largest.ipv4, range(count - 1))])) as (daemon, link):
-        registration = Call()
-        registration.register(None)
-        link.write(registration.answer(401, None, sip.security_server(6100, 6101)))
-        ring(link, 0, carrier=sip.Udp(ports=(7000, 6100)))
-        ring(link, 1)
-        eventually(lambda: any(int(dialog["call_id"]) == 1 for dialog in daemon.status()["dialogs"]))
-        is_read = daemon.status()["calls"]["dialogs"] == 2
-        test.assertEqual("more than the limit of 32 prefixes" not in daemon.warnings(), is_read)
-        return is_read
 
 
 def backlog(test, size):
@@ -312,9 +316,10 @@ class Running(Table, FolderTest):
         Limit("Routes that early drop follows", 100_000, routes, cap=Cap(256, 10)),
         Limit("Nodes for those routes", 1024, route_nodes),
         Limit("A tap's queue", 8 * MIB, queue, step=4 * KIB),
+        Limit("One flow's unread SIP or DNS, on a gateway", 1088 * KIB, unread_sip(GATEWAY), step=4 * KIB),
+        Limit("One flow's unread SIP, on a UPF", 4352 * KIB, unread_sip(TUN_UPF), step=4 * KIB),
         Limit("Devices, on a gateway", 4096, devices),
         Limit("Dialogs that outlive the daemon, on a gateway", 16384, dialogs_kept, cap=Cap(512, 20)),
-        Limit("P-CSCF prefixes whose agreed ports are read", 32, agreed_ports),
     ]
 
     def test_the_shortest_token(self):

@@ -179,9 +179,9 @@ class ManyTaps(Queues, SignallingTest):
     def test_all_are_open_at_ready_and_when_a_reload_returns(self):
         self.add_modems(40)
         self.start(policy("{name: 'wwan*'}"), active=False)
-        self.assertEqual(self.taps(), 40)
+        self.assertEqual(self.taps(), 0)
         self.daemon.reload(self.text)
-        self.assertEqual(self.taps(), 80)
+        self.assertEqual(self.taps(), 40)
 
     def test_they_share_a_filter_and_the_loop_neither_opens_nor_closes_one(self):
         self.add_modems(10)
@@ -194,7 +194,7 @@ class ManyTaps(Queues, SignallingTest):
             try:
                 self.daemon.reload(self.text)
                 self.daemon.reload(policy(CELLULAR))
-                eventually(lambda: self.taps() == 1, "the taps to close")
+                eventually(lambda: self.taps() == 0, "the taps to close")
             finally:
                 tracer.terminate()
                 tracer.wait(PATIENCE)
@@ -202,7 +202,7 @@ class ManyTaps(Queues, SignallingTest):
         self.assertEqual(calls.count('prog_name="dataoff_tap"'), 1)
         for call in [r"socket\(AF_PACKET", r"close\(\d+<(?:PACKET|socket)"]:
             threads = re.findall(rf"^(\d+) +{call}", calls, re.MULTILINE)
-            self.assertGreaterEqual(len([thread for thread in threads if int(thread) != pid]), 19, call)
+            self.assertGreaterEqual(len([thread for thread in threads if int(thread) != pid]), 10, call)
         self.assertNotRegex(calls, rf"(?m)^{pid} +socket\(AF_PACKET")
 
     def test_they_leave_descriptors_spare_and_come_when_there_are_more(self):
@@ -210,7 +210,7 @@ class ManyTaps(Queues, SignallingTest):
         pid = self.daemon.process.pid
         limits = resource.prlimit(pid, resource.RLIMIT_NOFILE)
         resource.prlimit(pid, resource.RLIMIT_NOFILE, (90, limits[1]))
-        self.add_modems(60)
+        self.add_modems(120)
         eventually(lambda: "more taps lack a descriptor" in self.daemon.warnings(), "the warning")
         self.assertEqual(self.daemon.warnings().count("short of descriptors"), 1)
         self.daemon("activate")

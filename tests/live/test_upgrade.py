@@ -26,6 +26,8 @@ class Upgrade:
 
     def kept_state(self):
         status = self.daemon.status()
+        for interface in status["interfaces"]:
+            interface.pop("listen_hook", None)  # the release has no listener
         trial = status["revert"] and status["revert"] | {"seconds": "some"}
         return {key: status[key] for key in KEPT} | {
             "trial": trial, "switch": self.status(), "network": self.changed_to(),

@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from support import ring
 from support.hosts import Host
 from support.product import OPTIMISED, PATIENCE, Daemon
 
@@ -60,12 +61,13 @@ class Node:
         self.proc = Path(f"/proc/{self.daemon.process.pid}")
 
     def give(self, deliver, packets):
-        """Returns once the daemon has read them. They must fit a tap's queue."""
+        """Returns once the daemon has read them. They must fit a tap's queue, or half the ring."""
         for packet in packets:
             deliver(packet)
         self.events += len(packets)
         deadline = time.monotonic() + PATIENCE
-        while any(line.split()[6] != "0" for line in (self.proc / "net/packet").read_text().splitlines()[1:]):
+        while ring.has_unread(self.daemon) or any(
+                line.split()[6] != "0" for line in (self.proc / "net/packet").read_text().splitlines()[1:]):
             assert time.monotonic() < deadline, "the daemon has stopped reading"
             time.sleep(0.002)
 

@@ -23,7 +23,7 @@ static const struct need {
     {CAP_BPF, true, "CAP_BPF", "to load programs"},
     {CAP_PERFMON, true, "CAP_PERFMON", "for programs that index their tables"},
     {CAP_NET_ADMIN, true, "CAP_NET_ADMIN", "to attach programs"},
-    {CAP_NET_RAW, false, "CAP_NET_RAW", "to read SIP, DNS and signalling"},
+    {CAP_NET_RAW, false, "CAP_NET_RAW", "to tap signalling"},
     {CAP_CHOWN, false, "CAP_CHOWN", "to give its socket to a group"},
     {CAP_SYS_ADMIN, false, "CAP_SYS_ADMIN", "to replace or remove its own XDP program"},
 };

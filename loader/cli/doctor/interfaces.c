@@ -112,8 +112,26 @@ static void check_hook(const struct instance *instance, const struct attachment 
         check_tc(instance, attachment, findings);
 }
 
-static void check_link(const struct instance *instance, const struct link *link,
-                       const struct interface *entry, finding_list *findings)
+/* The gate works without it, so nothing here is an error. */
+static void check_listener(const struct instance *instance, const struct attachment *attachment,
+                           finding_list *findings)
+{
+    CLEANUP(text_list_free) text_list warnings = {0};
+    struct tc_place place = attachment_listen_place(instance, attachment);
+    struct error error;
+
+    if (tc_check(&place, &error) < 0) {
+        findings_add(findings, "qdisc", LEVEL_WARNING, "SIP and DNS are heard one way only: %s",
+                     error.message);
+        return;
+    }
+    tc_warn(&place, &warnings);
+    findings_add_warnings(findings, "in-front", &warnings);
+}
+
+static void check_link(const struct instance *instance, const struct policy *policy,
+                       const struct link *link, const struct interface *entry,
+                       finding_list *findings)
 {
     struct error error;
 
@@ -124,8 +142,10 @@ static void check_link(const struct instance *instance, const struct link *link,
     if (entry->job != JOB_FEEDS)
         findings_add(findings, "framing", LEVEL_OK, "%s: %s", link->name,
                      link->framing == FRAMING_RAW_IP ? "raw IP" : "Ethernet");
-    for (; entry; entry = entry->back)
-        check_hook(instance, &(struct attachment){.link = *link, .entry = entry}, findings);
+    for (const struct interface *way = entry; way; way = way->back)
+        check_hook(instance, &(struct attachment){.link = *link, .entry = way}, findings);
+    if (policy_needs_listener(policy, entry))
+        check_listener(instance, &(struct attachment){.link = *link, .entry = entry}, findings);
 }
 
 void interfaces_check(const struct instance *instance, const struct policy *policy,
@@ -148,7 +168,7 @@ void interfaces_check(const struct instance *instance, const struct policy *poli
                 continue;
             is_there = true;
             if (entry->job == JOB_FEEDS || coverage_entry(policy, &links, link))
-                check_link(instance, link, entry, findings);
+                check_link(instance, policy, link, entry, findings);
         }
         if (!is_there)
             findings_add(findings, "interfaces", LEVEL_WARNING,

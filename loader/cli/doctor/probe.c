@@ -32,8 +32,8 @@ static void *attach_apart(void *context)
         return NULL;
     trial->result = tc_prepare(&loopback, TC_EGRESS, &trial->error);
     if (trial->result == 0)
-        trial->result =
-            tc_attach(&(struct tc_place){&loopback, TC_EGRESS, 0}, trial->program, &trial->error);
+        trial->result = tc_attach(&(struct tc_place){.link = &loopback, .side = TC_EGRESS},
+                                  trial->program, &trial->error);
     return NULL;
 }
 

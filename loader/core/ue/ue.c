@@ -72,7 +72,6 @@ const struct role role_ue = {
     .name = "ue",
     .max_devices = MAX_DEVICES,
     .is_one_device = true,
-    .uplink_leaves = true,
 
     .listen = listen_as_gateway,
     .take_signalling = take_signalling,

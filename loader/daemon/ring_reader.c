@@ -1,0 +1,134 @@
+#include "loader/daemon/ring_reader.h"
+
+#include <fnmatch.h>
+
+#include "base/clock.h"
+
+/* What is believed about the status has its own, so that nothing else can add to its messages. */
+struct link_listeners {
+    int key; /* the link's index */
+    struct listener learning;
+    struct listener status;
+};
+
+static void release_listeners(void *entry, void *context)
+{
+    struct link_listeners *listeners = entry;
+
+    (void)context;
+    listener_free(&listeners->learning);
+    listener_free(&listeners->status);
+}
+
+static struct link_listeners *listeners_of(struct ring_reader *reader,
+                                           const struct ring_record *record)
+{
+    struct core *core = reader->context->core;
+    bool is_new;
+    struct link_listeners *listeners =
+        cache_get(&reader->listeners, &(int){(int)record->interface}, 0, &is_new);
+
+    if (is_new) {
+        core_listen(core, &(struct listening){.learns_names = true, .learns_calls = true},
+                    &listeners->learning);
+        core_listen(core, &(struct listening){.sources = 1U << SOURCE_SIP}, &listeners->status);
+    }
+    listeners->learning.opens_gtpu = listeners->status.opens_gtpu = record->is_tunnelled;
+    return listeners;
+}
+
+/* On a gateway, what leaves must be its own. What arrives is the LAN's, and not yet behind NAT. */
+static bool entry_believes(const struct tap_context *context, const struct signalling *entry,
+                           const struct ring_record *record)
+{
+    const struct link *link = links_find(&context->gate->links, (int)record->interface);
+    bool is_gateway = !context->core->role->has_sessions;
+    bool is_from_lan = is_gateway && !record->is_outgoing;
+    struct datagram ends = {.payload = reader_of(record->bytes, record->length)};
+
+    if (is_from_lan)
+        return datagram_open_ip(&ends) && peers_have_lan_host(&entry->peers, context->core, &ends);
+    if (!link || fnmatch(entry->interface, link->name, 0) != 0 || (is_gateway && !record->is_own))
+        return false;
+    return !entry->peers.count ||
+           (datagram_open_ip(&ends) && peers_have_end(&entry->peers, &ends, record->is_outgoing));
+}
+
+static bool may_set_status(const struct tap_context *context, const struct ring_record *record)
+{
+    vec_each (entry, &core_policy(context->core)->signalling)
+        if (entry->source == SOURCE_SIP && !record->is_downlink &&
+            entry_believes(context, entry, record))
+            return true;
+    return false;
+}
+
+static struct datagram datagram_of(const struct ring_record *record, uint64_t time_ms)
+{
+    return (struct datagram){.direction =
+                                 record->is_downlink ? DIRECTION_DOWNLINK : DIRECTION_UPLINK,
+                             .time_ms = time_ms,
+                             .payload = reader_of(record->bytes, record->length),
+                             .segment_size = record->segment_size};
+}
+
+static void take(struct ring_reader *reader, const struct ring_record *record, uint64_t time_ms)
+{
+    struct link_listeners *listeners = listeners_of(reader, record);
+    struct datagram datagram = datagram_of(record, time_ms);
+
+    dispatch_ip(&listeners->learning, &datagram);
+    if (!may_set_status(reader->context, record))
+        return;
+    datagram = datagram_of(record, time_ms);
+    if (reader->context->core->role->has_sessions) /* the sender must be in a pool */
+        datagram.direction = DIRECTION_UNKNOWN;
+    dispatch_ip(&listeners->status, &datagram);
+}
+
+/* In a time namespace the kernel's clock is not ours, so it dates only what is old. */
+static void read_slice(void *context)
+{
+    struct ring_reader *reader = context;
+    struct tap_slice slice = tap_slice_start();
+    uint64_t now_ms = clock_ms();
+    const struct ring_record *record;
+
+    while ((record = ring_read(&reader->ring))) {
+        uint64_t then_ms = record->boot_ns / 1000000;
+
+        take(reader, record, reader->has_caught_up || then_ms > now_ms ? now_ms : then_ms);
+        if (tap_slice_is_over(&slice))
+            break;
+    }
+    reader->has_caught_up |= !record;
+    if (!reader->has_caught_up)
+        task_due_in(&reader->task, 0);
+    reader->context->missed += ring_take_missed(&reader->ring);
+}
+
+int ring_reader_start(struct ring_reader *reader, struct tap_context *context,
+                      const struct lasting_maps *maps, struct error *error)
+{
+    *reader = (struct ring_reader){
+        .context = context,
+        .listeners = CACHE_OF(struct link_listeners, .release = release_listeners)};
+    TRY(ring_open(&reader->ring, maps, error));
+    task_start(&reader->task, maps->ring, read_slice, reader);
+    task_due_in(&reader->task, 0);
+    return 0;
+}
+
+void ring_reader_follow(struct ring_reader *reader)
+{
+    cache_each (struct link_listeners, listeners, &reader->listeners)
+        if (!gate_find_attachment(reader->context->gate, listeners->key))
+            cache_remove(&reader->listeners, listeners);
+}
+
+void ring_reader_stop(struct ring_reader *reader)
+{
+    task_stop(&reader->task);
+    ring_close(&reader->ring);
+    cache_free(&reader->listeners);
+}

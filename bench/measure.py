@@ -74,5 +74,5 @@ def kernel_bytes(pid: int) -> int:
     programs = [json.loads(output("bpftool", "-j", "prog", "show", "id", number))
                 for number in set(re.findall(r"prog_id:\s+(\d+)", held))]
     maps = [json.loads(output("bpftool", "-j", "map", "show", "id", number))
-            for number in {number for program in programs for number in program["map_ids"]}]
+            for number in {number for program in programs for number in program.get("map_ids", [])}]
     return sum(item["bytes_memlock"] for item in programs + maps)

@@ -27,14 +27,16 @@ static uint64_t jiffies_in(int clock, uint64_t ms)
 {
     const uint8_t frame[ETH_ZLEN] = {0};
     struct __sk_buff skb = {0};
-    struct bpf_test_run_opts run = {.sz = sizeof(run),
-                                    .data_in = frame,
-                                    .data_size_in = sizeof(frame),
-                                    .ctx_out = &skb,
-                                    .ctx_size_out = sizeof(skb)};
+    struct bpf_test_run_opts run;
     struct timespec jiffy; /* the step of the coarse clocks */
     uint64_t now;
 
+    memset(&run, 0, sizeof(run)); /* libbpf checks the padding too */
+    run.sz = sizeof(run);
+    run.data_in = frame;
+    run.data_size_in = sizeof(frame);
+    run.ctx_out = &skb;
+    run.ctx_size_out = sizeof(skb);
     if (bpf_prog_test_run_opts(clock, &run) < 0 ||
         clock_getres(CLOCK_MONOTONIC_COARSE, &jiffy) < 0 || jiffy.tv_nsec < 100000)
         return 0;

@@ -89,9 +89,13 @@ static int explain(const struct xdp_place *place, int result, struct error *erro
 /* With `old` as the condition, a program that another tool has just attached stays. */
 static int swap(const struct xdp_place *place, int old, int program, struct error *error)
 {
-    struct bpf_xdp_attach_opts options = {.sz = sizeof(options), .old_prog_fd = old < 0 ? 0 : old};
+    struct bpf_xdp_attach_opts options;
     uint32_t flags = mode_of(place) | (old < 0 ? XDP_FLAGS_UPDATE_IF_NOEXIST : XDP_FLAGS_REPLACE);
 
+    /* libbpf refuses padding that is not zero, and an initialiser need not clear that. */
+    memset(&options, 0, sizeof(options));
+    options.sz = sizeof(options);
+    options.old_prog_fd = old < 0 ? 0 : old;
     libbpf_listen();
 
     int result = bpf_xdp_attach(place->link->index, program, flags, &options);

@@ -152,45 +152,21 @@ OUT_OF_LINE __u32 classify_fully(struct packet *packet, __u32 list, struct span 
     return classify_ip(packet, &headers, list, query, CODE_NOT_EXEMPT);
 }
 
-INLINE __u32 classify_fast(struct packet *packet, __u64 list)
+/* What cannot be opened here may be. */
+ONCE_IF_BTF __u32 uplink_is_with_server(hook_context *context)
 {
-    const __u8 *ip = packet_start(packet);
-    const __u8 *end = packet_end(packet);
-    __u64 remaining = packet_least_length(packet);
-    struct flow_key flow = {0};
-    __u64 type = fast_link(packet, &ip, end, &remaining);
+    struct packet *packet = (struct packet *)context;
+    const __u8 *ip;
 
-    if (LIKELY(type == FAST_IPV4) && LIKELY(fast_ip(packet, ip, end, remaining, false, &flow)))
-        return lookup(packet, &flow, list);
-    if (type == FAST_IPV6 && LIKELY(fast_ip(packet, ip, end, remaining, true, &flow)))
-        return lookup(packet, &flow, list);
-    return OUTCOME_LOUD | OUTCOME_UNDECIDED;
+    if (!fast_link(packet, &ip, true))
+        return true;
+    if (fast_is_ip(packet, ip, false))
+        return fast_is_with_server(packet, ip, false, false, true);
+    return !fast_is_ip(packet, ip, true) || fast_is_with_server(packet, ip, true, false, true);
 }
 
-INLINE __u32 outcome_in_session(struct packet *packet, __u32 outcome)
-{
-    if (LIKELY(SETTING(packet, session) != SESSION_NOT_IP))
-        return outcome;
-    KEEP(outcome); /* so that the verifier can remove the test below */
-    return outcome == CODE_EMERGENCY ? outcome : CODE_SESSION_TYPE;
-}
-
-INLINE bool frame_is_quiet(struct packet *packet, bool downlink)
-{
-    const __u8 *ip = packet_start(packet);
-    const __u8 *end = packet_end(packet);
-    __u64 remaining = 0;
-    __u64 type = fast_link(packet, &ip, end, &remaining);
-
-    return fast_is_quiet(packet, ip, end, type, downlink);
-}
-
-ONCE_IF_BTF __u32 uplink_is_quiet(hook_context *context)
-{
-    return frame_is_quiet((struct packet *)context, false);
-}
-
-INLINE __u32 classify_slowly(struct packet *packet, __u32 outcome, __u32 list)
+/* `outcome` is as far as the fast path came. */
+INLINE __u64 classify_slowly(struct packet *packet, __u64 outcome, __u32 list)
 {
     if (outcome == OUTCOME_UNDECIDED || outcome == CODE_ASKS_NAME) {
         struct span query = {0};
@@ -199,29 +175,75 @@ INLINE __u32 classify_slowly(struct packet *packet, __u32 outcome, __u32 list)
         if (outcome == CODE_ASKS_NAME)
             outcome = classify_query(packet, &query, list, false);
     }
-    outcome = outcome_in_session(packet, outcome);
-    if (SETTING(packet, overhears) && outcome >= SETTING(packet, first_pass) &&
-        !uplink_is_quiet((hook_context *)packet))
-        packet_overhear(packet, false);
-    return outcome;
+    return SETTING(packet, session) == SESSION_NOT_IP && outcome != CODE_EMERGENCY
+               ? CODE_SESSION_TYPE
+               : outcome;
 }
 
-INLINE __u32 classify(struct packet *packet)
+/* Mobile data is on, or the interface's session passes everything. */
+INLINE __u64 outcome_of_open_gate(struct packet *packet)
 {
     __u64 session = SETTING(packet, session);
+
+    if (LIKELY(session < SESSION_EMERGENCY))
+        return CODE_INACTIVE;
+    if (session == SESSION_NOT_GATED)
+        return CODE_NOT_GATED;
+    return tables_word(gate_tables(packet)) == LIST_INACTIVE ? CODE_INACTIVE : CODE_EMERGENCY;
+}
+
+INLINE __u64 list_in_force(struct packet *packet)
+{
     __u64 list = tables_word(gate_tables(packet));
 
-    if (session == SESSION_NOT_GATED || list == LIST_INACTIVE || session == SESSION_EMERGENCY) {
-        if (SETTING(packet, overhears) && UNLIKELY(!frame_is_quiet(packet, false)))
-            packet_overhear(packet, false);
-        if (session == SESSION_NOT_GATED)
-            return CODE_NOT_GATED;
-        return list == LIST_INACTIVE ? CODE_INACTIVE : CODE_EMERGENCY;
+    APPLY_SETTING(packet, list, &=, list_mask);
+    return list;
+}
+
+/* Returns whether that is all: the frame has one buffer, and the daemon wants no copy. */
+INLINE bool judge_plain(struct packet *packet, const __u8 *ip, bool ipv6, __u64 list, bool thorough,
+                        __u64 *outcome)
+{
+    struct flow_key flow = {0};
+
+    if (UNLIKELY(list == LIST_INACTIVE)) {
+        *outcome = outcome_of_open_gate(packet);
+        return LIKELY(!fast_is_with_server(packet, ip, ipv6, false, false) &&
+                      fast_has_length(packet, ip, ipv6));
     }
+    return LIKELY(fast_ip(packet, ip, ipv6, thorough, &flow)) &&
+           LIKELY(lookup(packet, &flow, list, thorough, outcome));
+}
 
-    __u32 outcome = classify_fast(packet, list);
+INLINE bool classify_fast(struct packet *packet, __u64 list, bool thorough, __u64 *outcome)
+{
+    const __u8 *ip;
 
-    return LIKELY(!(outcome & OUTCOME_LOUD))
-               ? outcome_in_session(packet, outcome)
-               : classify_slowly(packet, outcome & ~(__u32)OUTCOME_LOUD, (__u32)list);
+    if (UNLIKELY(!fast_link(packet, &ip, thorough)))
+        return false;
+    if (LIKELY(fast_is_ip(packet, ip, false)))
+        return judge_plain(packet, ip, false, list, thorough, outcome);
+    return LIKELY(fast_is_ip(packet, ip, true)) &&
+           judge_plain(packet, ip, true, list, thorough, outcome);
+}
+
+INLINE struct verdict classify(struct packet *packet)
+{
+    __u64 outcome = OUTCOME_UNDECIDED;
+
+    if (LIKELY(classify_fast(packet, list_in_force(packet), false, &outcome)))
+        return (struct verdict){outcome, packet_least_length(packet)};
+    KEEP(packet); /* so that the first run keeps nothing for what follows */
+
+    __u64 list = list_in_force(packet);
+
+    outcome = list == LIST_INACTIVE ? outcome_of_open_gate(packet) : OUTCOME_UNDECIDED;
+    if (list != LIST_INACTIVE && classify_fast(packet, list, true, &outcome))
+        return (struct verdict){outcome, packet_least_length(packet)};
+    if (list != LIST_INACTIVE)
+        outcome = classify_slowly(packet, outcome, (__u32)list);
+    if (SETTING(packet, overhears) && outcome >= SETTING(packet, first_pass) &&
+        uplink_is_with_server((hook_context *)packet))
+        packet_overhear(packet, false);
+    return (struct verdict){outcome, packet_length(packet)};
 }

@@ -21,78 +21,96 @@ INLINE __u32 join_directions(__u32 downlink, __u32 uplink)
     bool says_more =
         downlink == CODE_NOT_GATED || (downlink == CODE_INACTIVE && uplink != CODE_NOT_GATED);
 
-    return says_more || !OUTCOME_PASSES(uplink) ? uplink : downlink;
+    return says_more || !OUTCOME_PASSES(uplink) || uplink == OUTCOME_UNDECIDED ? uplink : downlink;
 }
 
-struct fast_packet {
-    const __u8 *ip;
-    const __u8 *end;
-    __u64 remaining;
-    bool ipv6;
-};
-
-INLINE __u32 judge_fast(struct packet *packet, struct fast_packet fast, bool downlink)
+/* Returns whether that is all, as judge_plain() does. If not, a thorough outcome stands unless it
+ * is undecided. */
+INLINE bool judge_fast(struct packet *packet, const __u8 *ip, bool ipv6, bool downlink,
+                       bool thorough, __u64 *outcome)
 {
     struct flow_key flow = {.downlink = downlink};
     __u64 column = 0;
-    __u32 outcome = address_outcome(packet, fast.ip + subscriber_address_at(fast.ipv6, downlink),
-                                    fast.ipv6, &column);
 
-    if (outcome) {
-        bool is_loud =
-            SETTING(packet, overhears) &&
-            UNLIKELY(!is_quiet(packet, remote_in(fast.ip, fast.ipv6, downlink), fast.ipv6));
-
-        return is_loud ? OUTCOME_LOUD | outcome : outcome;
-    }
-    if (UNLIKELY(!fast_ip(packet, fast.ip, fast.end, fast.remaining, fast.ipv6, &flow)))
-        return OUTCOME_LOUD | OUTCOME_UNDECIDED;
-    outcome = lookup(packet, &flow, column);
-    if (outcome == (OUTCOME_LOUD | CODE_ASKS_NAME) ||
-        (SETTING(packet, pools.drops) && !OUTCOME_PASSES(outcome & ~(__u32)OUTCOME_LOUD)))
-        return OUTCOME_LOUD | OUTCOME_UNDECIDED;
-    return outcome;
+    if (address_outcome(packet, ip + subscriber_address_at(ipv6, downlink), ipv6, &column, outcome))
+        return LIKELY(!fast_is_with_server(packet, ip, ipv6, downlink, false) &&
+                      fast_has_length(packet, ip, ipv6));
+    *outcome = OUTCOME_UNDECIDED;
+    if (UNLIKELY(!fast_ip(packet, ip, ipv6, thorough, &flow)))
+        return false;
+    if (LIKELY(lookup(packet, &flow, column, thorough, outcome)) &&
+        LIKELY(!SETTING(packet, pools.drops) || OUTCOME_PASSES(*outcome)))
+        return true;
+    if (*outcome == CODE_ASKS_NAME || (SETTING(packet, pools.drops) && !OUTCOME_PASSES(*outcome)))
+        *outcome = OUTCOME_UNDECIDED;
+    return false;
 }
 
-INLINE __u32 open_fast(struct packet *packet, bool downlink)
+INLINE bool open_fast(struct packet *packet, bool is_tunnelled, bool downlink, bool thorough,
+                      __u64 *outcome)
 {
-    const __u8 *ip = packet_start(packet);
-    const __u8 *end = packet_end(packet);
-    __u64 remaining = packet_least_length(packet);
-    __u64 type = fast_open(packet, &ip, end, &remaining);
+    const __u8 *ip;
 
-    if (LIKELY(type == FAST_IPV4) && LIKELY(ip + IPV4_SIZE <= end))
-        return judge_fast(packet, (struct fast_packet){ip, end, remaining, false}, downlink);
-    if (type == FAST_IPV6 && LIKELY(ip + IPV6_SIZE <= end))
-        return judge_fast(packet, (struct fast_packet){ip, end, remaining, true}, downlink);
-    return OUTCOME_LOUD | OUTCOME_UNDECIDED;
+    *outcome = OUTCOME_UNDECIDED;
+    if (UNLIKELY(!fast_open(packet, &ip, is_tunnelled, thorough)))
+        return false;
+    if (LIKELY(opened_is_ip(packet, ip, is_tunnelled, false)))
+        return judge_fast(packet, ip, false, downlink, thorough, outcome);
+    return LIKELY(opened_is_ip(packet, ip, is_tunnelled, true)) &&
+           judge_fast(packet, ip, true, downlink, thorough, outcome);
 }
 
-/* In line, Linux 6.12 would follow it from every way through the downlink, and give up. */
-VERIFIED_ONCE __u32 open_fast_uplink(hook_context *context)
+/* The first run, for a program that judges one direction. The verifier leaves one of the four. */
+INLINE bool classify_upf_first(struct packet *packet, __u64 *outcome)
 {
-    return open_fast((struct packet *)context, false);
-}
-
-INLINE __u32 classify_upf_fast(struct packet *packet)
-{
+    bool is_tunnelled = SETTING(packet, pools.tunnelled);
     __u64 directions = SETTING(packet, pools.directions);
 
+    if (directions == GATES_DOWNLINK)
+        return is_tunnelled ? open_fast(packet, true, true, false, outcome)
+                            : open_fast(packet, false, true, false, outcome);
     if (directions == GATES_UPLINK)
-        return open_fast_uplink((hook_context *)packet);
+        return is_tunnelled ? open_fast(packet, true, false, false, outcome)
+                            : open_fast(packet, false, false, false, outcome);
+    return false;
+}
 
-    __u32 outcome = open_fast(packet, true);
+#define IS_SETTLED (1U << 31)
 
-    if (LIKELY(SETTING(packet, pools.directions) == GATES_DOWNLINK))
-        return outcome;
-    KEEP(outcome); /* so that the verifier can remove the tests below */
-    if (outcome & OUTCOME_LOUD || !OUTCOME_PASSES(outcome))
-        return outcome & OUTCOME_LOUD ? OUTCOME_LOUD | OUTCOME_UNDECIDED : outcome;
+/* Returns the outcome, with that flag. In line, Linux 6.12 would follow one direction from every
+ * way through the other. */
+INLINE __u32 open_thoroughly(struct packet *packet, bool downlink)
+{
+    __u64 outcome;
+    bool is_settled = open_fast(packet, SETTING(packet, pools.tunnelled), downlink, true, &outcome);
 
-    __u32 uplink = open_fast_uplink((hook_context *)packet);
+    return is_settled ? (__u32)outcome | IS_SETTLED : (__u32)outcome;
+}
 
-    return uplink & OUTCOME_LOUD ? OUTCOME_LOUD | OUTCOME_UNDECIDED
-                                 : join_directions(outcome, uplink);
+VERIFIED_ONCE __u32 open_downlink(hook_context *context)
+{
+    return open_thoroughly((struct packet *)context, true);
+}
+
+VERIFIED_ONCE __u32 open_uplink(hook_context *context)
+{
+    return open_thoroughly((struct packet *)context, false);
+}
+
+INLINE __u32 classify_upf_thoroughly(struct packet *packet)
+{
+    __u32 downlink = SETTING(packet, pools.directions) & GATES_DOWNLINK
+                         ? open_downlink((hook_context *)packet)
+                         : CODE_NOT_GATED | IS_SETTLED;
+    __u32 outcome = downlink & ~IS_SETTLED;
+
+    if (!(SETTING(packet, pools.directions) & GATES_UPLINK) || !OUTCOME_PASSES(outcome) ||
+        outcome == OUTCOME_UNDECIDED)
+        return downlink;
+
+    __u32 uplink = open_uplink((hook_context *)packet);
+
+    return join_directions(outcome, uplink & ~IS_SETTLED) | (downlink & uplink & IS_SETTLED);
 }
 
 /*
@@ -194,28 +212,29 @@ INLINE __u32 classify_upf_fully(struct packet *packet)
                                   : outcome;
 }
 
-VERIFIED_ONCE __u32 direction_is_quiet(hook_context *context, __u32 downlink)
+VERIFIED_ONCE __u32 is_overheard(hook_context *context, __u32 downlink)
 {
-    return downlink ? carried_is_quiet((struct packet *)context, true)
-                    : carried_is_quiet((struct packet *)context, false);
+    struct packet *packet = (struct packet *)context;
+
+    return SETTING(packet, pools.directions) & (downlink ? GATES_DOWNLINK : GATES_UPLINK) &&
+           direction_is_with_server(packet, downlink);
 }
 
-INLINE __u32 classify_upf(struct packet *packet)
+INLINE struct verdict classify_upf(struct packet *packet)
 {
-    __u32 outcome = classify_upf_fast(packet);
+    __u64 outcome;
 
-    if (LIKELY(!(outcome & OUTCOME_LOUD)))
-        return outcome;
-    outcome &= ~(__u32)OUTCOME_LOUD;
+    if (LIKELY(classify_upf_first(packet, &outcome)))
+        return (struct verdict){outcome, packet_least_length(packet)};
+    outcome = classify_upf_thoroughly(packet);
+    if (outcome & IS_SETTLED)
+        return (struct verdict){outcome & ~IS_SETTLED, packet_least_length(packet)};
     if (outcome == OUTCOME_UNDECIDED)
         outcome = classify_upf_fully(packet);
-    if (!SETTING(packet, overhears) || outcome < SETTING(packet, first_pass))
-        return outcome;
-    if (SETTING(packet, pools.directions) & GATES_DOWNLINK &&
-        !direction_is_quiet((hook_context *)packet, true))
-        packet_overhear(packet, true);
-    if (SETTING(packet, pools.directions) & GATES_UPLINK &&
-        !direction_is_quiet((hook_context *)packet, false))
-        packet_overhear(packet, false);
-    return outcome;
+    for (int downlink = 1;
+         downlink >= 0 && SETTING(packet, overhears) && outcome >= SETTING(packet, first_pass);
+         downlink--)
+        if (is_overheard((hook_context *)packet, (__u32)downlink))
+            packet_overhear(packet, downlink);
+    return (struct verdict){outcome, packet_length(packet)};
 }

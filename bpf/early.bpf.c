@@ -28,13 +28,13 @@ INLINE int drop_if_sure(struct packet *packet, const struct flow_key *flow, __u6
     if (UNLIKELY(LOAD(__u16, flow->remote_port) == bpf_htons(PORT_DNS)))
         return XDP_PASS;
 
-    __u32 code = lookup(packet, flow, list) & ~(__u32)OUTCOME_LOUD;
-    bool is_ip = SETTING(packet, session) == SESSION_IP;
+    __u64 code;
 
-    if ((is_ip ? OUTCOME_PASSES(code) : code == CODE_EMERGENCY || code == OUTCOME_UNDECIDED) ||
-        !leaves_by_gate(flow))
+    lookup(packet, flow, list, true, &code);
+    if (OUTCOME_PASSES(code) || !leaves_by_gate(flow))
         return XDP_PASS;
-    return xdp_conclude(packet, is_ip ? CODE_EARLY_NOT_EXEMPT : CODE_EARLY_SESSION_TYPE);
+    code = SETTING(packet, session) == SESSION_IP ? CODE_EARLY_NOT_EXEMPT : CODE_EARLY_SESSION_TYPE;
+    return xdp_conclude(packet, (struct verdict){code, packet_least_length(packet)});
 }
 
 SEC("xdp.frags")
@@ -43,20 +43,20 @@ int dataoff_early(struct xdp_md *context)
     struct packet *packet = (struct packet *)context;
     __u64 list = tables_word(gate_tables(packet));
     const __u8 *frame = packet_start(packet);
-    const __u8 *end = packet_end(packet);
+
     const __u8 *ip = frame + ETHERNET_SIZE;
 
-    if (list == LIST_INACTIVE || ip > end || !is_for_router(packet, frame))
+    if (list == LIST_INACTIVE || ip + FAST_BYTES > packet_end(packet) ||
+        !is_for_router(packet, frame))
         return XDP_PASS;
 
     struct flow_key flow = {.before_nat = true};
-    __u64 remaining = packet_least_length(packet) - ETHERNET_SIZE;
-    __u64 type = LOAD(__u16, frame + ETHERNET_TYPE);
 
     /* A packet on its last hop is answered by this host, and goes no further. */
-    if (type == FAST_IPV4 && fast_ip(packet, ip, end, remaining, false, &flow) && ip[IPV4_TTL] > 1)
+    if (fast_is_ip(packet, ip, false) && fast_ip(packet, ip, false, true, &flow) &&
+        ip[IPV4_TTL] > 1)
         return drop_if_sure(packet, &flow, list);
-    if (type == FAST_IPV6 && fast_ip(packet, ip, end, remaining, true, &flow) && ip[IPV6_HOPS] > 1)
+    if (fast_is_ip(packet, ip, true) && fast_ip(packet, ip, true, true, &flow) && ip[IPV6_HOPS] > 1)
         return drop_if_sure(packet, &flow, list);
     return XDP_PASS;
 }

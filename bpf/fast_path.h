@@ -2,6 +2,10 @@
  * Recognises the packets that make up nearly all traffic, in place and without a call: whole,
  * well-formed TCP, UDP, ESP or ping, straight after the IP header. It refuses nothing: what it does
  * not recognise goes to the full parser.
+ *
+ * A gate goes through it twice at most. The first time it knows only untagged TCP and UDP that the
+ * index settles, and gives up with no result, so the compiler makes one straight run of it. The
+ * second time it is `thorough`.
  */
 #pragma once
 
@@ -12,42 +16,52 @@ enum {
     ICMPV6_ECHO_REQUEST = 128,
 };
 
-#define FAST_IPV4 bpf_htons(TYPE_IPV4)
-#define FAST_IPV6 bpf_htons(TYPE_IPV6)
+/*
+ * A packet with fewer bytes in place is left to the full parser. At XDP this is all that is read of
+ * IPv4, but many drivers leave no more than UDP's header in place in a socket buffer.
+ */
+#define FAST_BYTES (IPV4_SIZE + (AT_XDP ? TCP_DATA_OFFSET + 1 : UDP_SIZE))
 
-INLINE __u64 fast_type_of_raw_ip(__u8 first_byte)
+/* If the IP packet ends so near to the end of the first buffer, the rest is padding and no other
+ * buffer follows. */
+#define MOST_PADDING 64
+
+/* Finds the IP header, of which FAST_BYTES can then be read. */
+INLINE bool fast_link(struct packet *packet, const __u8 **ip, bool thorough)
 {
-    if (first_byte >> 4 == 4)
-        return FAST_IPV4;
-    return first_byte >> 4 == 6 ? FAST_IPV6 : TYPE_NONE;
+    *ip = packet_start(packet);
+    APPLY_SETTING(packet, *ip, +=, link_size);
+    if (UNLIKELY(*ip + FAST_BYTES > packet_end(packet)))
+        return false;
+    if (!thorough || SETTING(packet, raw_ip) ||
+        LOAD(__u16, *ip - sizeof(__u16)) != bpf_htons(TYPE_VLAN))
+        return true;
+    *ip += VLAN_SIZE;
+    return *ip + FAST_BYTES <= packet_end(packet);
 }
 
-/* Steps over the link's header. Returns the EtherType in network order, which saves a swap. */
-INLINE __u64 fast_link(struct packet *packet, const __u8 **at, const __u8 *end, __u64 *remaining)
+/* Whether an IP header of the family is there, without options, and 8 bytes after it. */
+INLINE bool fast_has_header(struct packet *packet, const __u8 *ip, bool ipv6)
 {
-    if (UNLIKELY(*at + ETHERNET_SIZE + VLAN_SIZE > end))
-        return TYPE_NONE;
-    if (SETTING(packet, raw_ip))
-        return fast_type_of_raw_ip(**at);
+    return ipv6 ? LIKELY(ip[0] >> 4 == 6) && LIKELY(ip + IPV6_SIZE + UDP_SIZE <= packet_end(packet))
+                : LIKELY(ip[0] == 0x45);
+}
 
-    __u64 type = LOAD(__u16, *at + ETHERNET_TYPE);
-
-    *at += ETHERNET_SIZE;
-    *remaining -= ETHERNET_SIZE;
-    if (LIKELY(type != bpf_htons(TYPE_VLAN)))
-        return type;
-    *at += VLAN_SIZE;
-    *remaining -= VLAN_SIZE;
-    return LOAD(__u16, *at - sizeof(__u16));
+/* The same after a link's header, which must agree. */
+INLINE bool fast_is_ip(struct packet *packet, const __u8 *ip, bool ipv6)
+{
+    return (UNLIKELY(SETTING(packet, raw_ip)) ||
+            LIKELY(LOAD(__u16, ip - sizeof(__u16)) == bpf_htons(ipv6 ? TYPE_IPV6 : TYPE_IPV4))) &&
+           fast_has_header(packet, ip, ipv6);
 }
 
 /* Whether it is sound TCP or UDP. Which of the two comes next cannot be predicted, so that takes no
  * branch. */
-INLINE bool fast_has_ports(const __u8 *at, const __u8 *end, __u64 protocol, __u64 size)
+INLINE bool fast_has_ports(const __u8 *at, bool has_data_offset, __u64 protocol, __u64 size)
 {
     __u64 faults = (protocol ^ PROTO_UDP) | (load_be16(at + UDP_LENGTH) ^ size);
 
-    if (LIKELY(at + TCP_DATA_OFFSET + 1 <= end)) {
+    if (LIKELY(has_data_offset)) {
         __u64 header = (__u64)at[TCP_DATA_OFFSET] >> 4 << 2;
 
         faults *= (protocol ^ PROTO_TCP) | ((header - TCP_SIZE) | (size - header)) >> 63;
@@ -57,15 +71,19 @@ INLINE bool fast_has_ports(const __u8 *at, const __u8 *end, __u64 protocol, __u6
 }
 
 /* The first 8 bytes at `at` are known to be readable. `size` is what the IP header claims. */
-INLINE bool fast_transport(struct packet *packet, const __u8 *at, const __u8 *end, __u64 size,
+INLINE bool fast_transport(struct packet *packet, const __u8 *at, __u64 size, bool thorough,
                            struct flow_key *flow)
 {
     flow->remote_port = flow->downlink ? at : at + 2;
     flow->local_port = flow->downlink ? at + 2 : at;
-    if (LIKELY(fast_has_ports(at, end, flow->protocol, size))) {
+    if (LIKELY(fast_has_ports(
+            at, (AT_XDP && !flow->ipv6) || at + TCP_DATA_OFFSET + 1 <= packet_end(packet),
+            flow->protocol, size))) {
         flow->column = index_column(packet, flow->protocol, flow->remote_port);
         return true;
     }
+    if (!thorough)
+        return false;
     if (flow->protocol == PROTO_ESP) {
         flow->column = SETTING(packet, index.esp_column);
         return true;
@@ -83,28 +101,41 @@ INLINE const __u8 *remote_in(const __u8 *ip, bool ipv6, bool downlink)
     return ip + (downlink ? IPV4_SOURCE : IPV4_DESTINATION);
 }
 
-/* `remaining` is how many bytes the frame has, at least, from `ip` on. */
-INLINE bool fast_ip(struct packet *packet, const __u8 *ip, const __u8 *end, __u64 remaining,
-                    bool ipv6, struct flow_key *flow)
+/* Whether the IP packet is all there, and its frame in one buffer. */
+INLINE bool fast_is_whole(struct packet *packet, const __u8 *ip, bool ipv6)
+{
+    __u64 length =
+        ipv6 ? load_be16(ip + IPV6_LENGTH) + (__u64)IPV6_SIZE : load_be16(ip + IPV4_LENGTH);
+
+    return packet_remaining(packet, ip) - length < MOST_PADDING;
+}
+
+/* Whether packet_least_length() is the frame's length. */
+INLINE bool fast_has_length(struct packet *packet, const __u8 *ip, bool ipv6)
+{
+    return !AT_XDP || fast_is_whole(packet, ip, ipv6);
+}
+
+/* For a packet of which fast_is_ip() is true. If this is too, packet_least_length() is the frame's
+ * length. */
+INLINE bool fast_ip(struct packet *packet, const __u8 *ip, bool ipv6, bool thorough,
+                    struct flow_key *flow)
 {
     const __u8 *transport = ip + (ipv6 ? IPV6_SIZE : IPV4_SIZE);
 
-    if (UNLIKELY(transport + UDP_SIZE > end || (ipv6 ? ip[0] >> 4 != 6 : ip[0] != 0x45)))
-        return false;
     if (UNLIKELY(!ipv6 && LOAD(__u16, ip + IPV4_FRAGMENT) &
                               bpf_htons(IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)))
         return false;
 
     __u64 length = load_be16(ip + (ipv6 ? IPV6_LENGTH : IPV4_LENGTH));
 
-    if (UNLIKELY(length + (ipv6 ? IPV6_SIZE : 0) > remaining ||
-                 length < (ipv6 ? 0 : IPV4_SIZE) + UDP_SIZE))
+    if (UNLIKELY(!fast_is_whole(packet, ip, ipv6) || length < (ipv6 ? 0 : IPV4_SIZE) + UDP_SIZE))
         return false;
     flow->ipv6 = ipv6;
     flow->remote = remote_in(ip, ipv6, flow->downlink);
     flow->local = remote_in(ip, ipv6, !flow->downlink);
     flow->protocol = ip[ipv6 ? IPV6_NEXT : IPV4_PROTOCOL];
-    return fast_transport(packet, transport, end, length - (ipv6 ? 0 : IPV4_SIZE), flow);
+    return fast_transport(packet, transport, length - (ipv6 ? 0 : IPV4_SIZE), thorough, flow);
 }
 
 INLINE bool is_awaited_port(struct packet *packet, __u64 port)
@@ -116,28 +147,26 @@ INLINE bool is_awaited_port(struct packet *packet, __u64 port)
  * A device may call a P-CSCF's host name before the daemon has learned the address, so then SIP's
  * ports count with any remote. A fragment may hide its port.
  */
-INLINE bool port_is_quiet(struct packet *packet, const __u8 *ip, const __u8 *end, bool ipv6,
-                          bool downlink)
+INLINE bool may_have_awaited_port(struct packet *packet, const __u8 *ip, bool ipv6, bool downlink)
 {
     const __u8 *port = ip + (ipv6 ? IPV6_SIZE : IPV4_SIZE) + (downlink ? 0 : 2);
 
-    if (LIKELY(!SETTING(packet, sip_ports)))
-        return true;
-    if (port + 2 > end || (ipv6 ? ip[IPV6_NEXT] == PROTO_FRAGMENT
-                                : LOAD(__u16, ip + IPV4_FRAGMENT) & bpf_htons(IPV4_OFFSET_MASK)))
-        return false;
-    return !is_awaited_port(packet, load_be16(port));
+    return (ipv6 ? ip[IPV6_NEXT] == PROTO_FRAGMENT
+                 : LOAD(__u16, ip + IPV4_FRAGMENT) & bpf_htons(IPV4_OFFSET_MASK)) ||
+           is_awaited_port(packet, load_be16(port));
 }
 
-/* As is_quiet(), for a packet of which nothing has been checked. */
-INLINE bool fast_is_quiet(struct packet *packet, const __u8 *ip, const __u8 *end, __u64 type,
-                          bool downlink)
+/* Without `thorough` it may also be true of a few others. */
+INLINE bool fast_is_with_server(struct packet *packet, const __u8 *ip, bool ipv6, bool downlink,
+                                bool thorough)
 {
-    if (LIKELY(type == FAST_IPV4))
-        return LIKELY(ip + IPV4_SIZE <= end) &&
-               is_quiet(packet, remote_in(ip, false, downlink), false) &&
-               port_is_quiet(packet, ip, end, false, downlink);
-    return type == FAST_IPV6 && ip + IPV6_SIZE <= end &&
-           is_quiet(packet, remote_in(ip, true, downlink), true) &&
-           port_is_quiet(packet, ip, end, true, downlink);
+    const __u8 *remote = remote_in(ip, ipv6, downlink);
+
+    if (!SETTING(packet, overhears))
+        return false;
+    if (UNLIKELY(SETTING(packet, sip_ports)) &&
+        UNLIKELY(may_have_awaited_port(packet, ip, ipv6, downlink)))
+        return true;
+    return UNLIKELY(may_be_server(packet, remote, ipv6)) &&
+           (!thorough || is_server(packet, remote, ipv6));
 }

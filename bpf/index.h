@@ -138,9 +138,9 @@ INLINE __u64 index_cell(struct packet *packet, __u64 line, __u64 column, __u64 l
 {
     APPLY_SETTING(packet, line, *=, index.width);
     APPLY_SETTING(packet, list, *=, index.plane);
-    line += column + list;
-    APPLY_SETTING(packet, line, &=, index.cell_mask);
-    return *TABLE_AT(packet, index.cells, line);
+    list += column + line;
+    APPLY_SETTING(packet, list, &=, index.cell_mask);
+    return *TABLE_AT(packet, index.cells, list);
 }
 
 /* Where the diagram goes on. */

@@ -168,9 +168,12 @@ struct index_place {
     __u32 lines;     /* that have cells */
     __u32
         first_quiet; /* the lines before it may be of a server whose packets the daemon overhears */
+    /* A byte for each pair of bytes, as `top` has: not zero if a server's address has them. In IPv4
+     * they are the first. */
+    __u32 servers;
+    __u8 servers_at;
     __u8 esp_column;
     __u8 ping_columns[2]; /* IPv4, IPv6 */
-    __u8 unused[5];
 };
 
 /*
@@ -325,10 +328,14 @@ struct gate_config {
     __u8 wildcard_labels; /* and that one has after "*." */
     __u8 overhears;       /* the policy has servers whose packets the daemon reads */
     __u8 downlink;        /* for a program that only listens: the remote is the source */
-    __u8 first_pass; /* set by the loader: the lowest outcome that passes, which in an audit is 0 */
+
     __u8 has_named_servers; /* some of those are host names */
     __u8 has_first_port;
-    __u8 unused[2];
+
+    /* settings_completed() sets these. */
+    __u8 first_pass; /* the lowest outcome that passes, which in an audit is 0 */
+    __u8 link_size;  /* the bytes before the IP header */
+    __u8 list_mask;  /* 0 if the interface's session passes everything */
 };
 
 #define FRAGMENT_BUCKETS 2048

@@ -107,17 +107,18 @@ INLINE __u32 judge_by_learned(const struct flow_copy *copy, __u64 filter, __u32 
 
 /*
  * The same in place, for the usual case: the bucket has entries of one kind, and the key's first
- * slot has the answer. `code` is what the index said. Anything else is OUTCOME_UNDECIDED.
+ * slot has the answer. Returns whether it does. The outcome is the index's, and stays if nothing
+ * was learned.
  */
-INLINE __u32 judge_by_first_slot(struct packet *packet, const struct flow_key *flow, __u64 filter,
-                                 __u32 code, __u64 list)
+INLINE bool judge_by_first_slot(struct packet *packet, const struct flow_key *flow, __u64 filter,
+                                __u64 list, __u64 *outcome)
 {
     const void *keys = KEYS_OF(packet);
     __u64 sum = sum_of_address(keys, flow->remote, flow->ipv6);
     bool is_pinhole = filter == FILTER_PINHOLES;
 
     if (is_pinhole ? flow->protocol != PROTO_UDP : filter != FILTER_ADDRESSES)
-        return OUTCOME_UNDECIDED;
+        return false;
     if (is_pinhole)
         sum += sum_of_port(keys, PORT_KEY(PROTO_UDP, load_be16(flow->remote_port)));
     if (is_pinhole && SETTING(packet, learned.per_device))
@@ -128,14 +129,15 @@ INLINE __u32 judge_by_first_slot(struct packet *packet, const struct flow_key *f
     __u64 slot = slot_read(packet, index);
 
     if (UNLIKELY(!slot_has_tag(slot, tag)))
-        return slot == SLOT_EMPTY ? code : OUTCOME_UNDECIDED;
+        return slot == SLOT_EMPTY;
     if (UNLIKELY(slot_value(slot) >= SETTING(packet, index.lines)))
-        return OUTCOME_UNDECIDED;
+        return false;
 
     __u32 cell = (__u32)index_cell(packet, slot_value(slot), flow->column, list);
 
     if (UNLIKELY(cell <= CODE_FIRST_PASS))
-        return OUTCOME_UNDECIDED;
+        return false;
     slot_note_use(packet, index);
-    return is_pinhole ? outcome_of_media(cell - 1) : cell - 1;
+    *outcome = is_pinhole ? outcome_of_media(cell - 1) : cell - 1;
+    return true;
 }

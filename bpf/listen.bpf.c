@@ -10,7 +10,7 @@ int dataoff_listen(struct __sk_buff *skb)
     struct packet *packet = (struct packet *)skb;
     bool downlink = SETTING(packet, downlink);
 
-    if (UNLIKELY(downlink ? !carried_is_quiet(packet, true) : !carried_is_quiet(packet, false)))
+    if (UNLIKELY(direction_is_with_server(packet, downlink)))
         packet_overhear(packet, downlink);
     return TC_ACT_UNSPEC;
 }

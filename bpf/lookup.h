@@ -38,13 +38,22 @@ VERIFIED_ONCE __u32 lookup_copy(const struct flow_copy *copy, __u32 list)
     return OUTCOME_PASSES(learned) ? learned : code;
 }
 
-/* Whether the address is sure to be of no server whose packets the daemon overhears. */
-INLINE bool is_quiet(struct packet *packet, const __u8 *remote, bool ipv6)
+/* Whether the address may be of a server whose packets the daemon overhears. Few others say yes. */
+INLINE bool may_be_server(struct packet *packet, const __u8 *remote, bool ipv6)
 {
-    if (UNLIKELY(index_line(packet, remote, ipv6) < SETTING(packet, index.first_quiet)))
-        return false;
-    return !SETTING(packet, has_named_servers) ||
-           filter_value(packet, remote, ipv6) != FILTER_SERVER;
+    if (UNLIKELY(
+            *TABLE_AT(packet, index.servers,
+                      LOAD(__u16, ipv6 ? remote + SETTING(packet, index.servers_at) : remote))))
+        return true;
+    return SETTING(packet, has_named_servers) &&
+           filter_value(packet, remote, ipv6) == FILTER_SERVER;
+}
+
+/* The same for sure, as far as the index knows. */
+INLINE bool is_server(struct packet *packet, const __u8 *remote, bool ipv6)
+{
+    return index_line(packet, remote, ipv6) < SETTING(packet, index.first_quiet) ||
+           filter_value(packet, remote, ipv6) == FILTER_SERVER;
 }
 
 /* A broadcast, or a link-local or multicast destination, may be DHCP. */
@@ -56,29 +65,27 @@ INLINE bool may_be_for_link(const struct flow_key *flow)
 }
 
 /*
- * `list` is the gateway's switch. It is an argument so that a session's own can take its place.
- * What the index does not settle has OUTCOME_LOUD, and may be undecided.
+ * Returns whether the index has settled the outcome, which it never does for a server's packets. If
+ * not, a thorough outcome is the diagram's, or undecided. `list` is the gateway's switch, or a
+ * session's own.
  */
-INLINE __u32 lookup(struct packet *packet, const struct flow_key *flow, __u64 list)
+INLINE bool lookup(struct packet *packet, const struct flow_key *flow, __u64 list, bool thorough,
+                   __u64 *outcome)
 {
     __u64 cell =
         index_cell(packet, index_line(packet, flow->remote, flow->ipv6), flow->column, list);
     __u64 filter = filter_value(packet, flow->remote, flow->ipv6);
 
     /* Whether a packet passes cannot be predicted, so that alone takes no branch. */
-    if (LIKELY(cell > filter))
-        return (__u32)cell - 1;
-
-    __u32 outcome = cell == CELL_SLOW
-                        ? OUTCOME_UNDECIDED
-                        : judge_by_first_slot(packet, flow, filter, (__u32)cell - 1, list);
-
-    if (LIKELY(outcome != OUTCOME_UNDECIDED))
-        return outcome;
-    if (may_be_for_link(flow))
-        return OUTCOME_LOUD | OUTCOME_UNDECIDED;
+    *outcome = cell - 1;
+    if (LIKELY(cell > filter) ||
+        (cell != CELL_SLOW && judge_by_first_slot(packet, flow, filter, list, outcome)))
+        return true;
+    if (!thorough)
+        return false;
 
     struct flow_copy copy = flow_copied(packet, flow);
 
-    return OUTCOME_LOUD | lookup_copy(&copy, (__u32)list);
+    *outcome = may_be_for_link(flow) ? OUTCOME_UNDECIDED : lookup_copy(&copy, (__u32)list);
+    return false;
 }

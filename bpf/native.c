@@ -3,6 +3,7 @@
 #include <string.h>
 
 typedef struct packet hook_context;
+#define AT_XDP false
 
 static inline const struct gate_config *gate_config(struct packet *packet);
 static inline const __u8 *native_tables(struct packet *packet);
@@ -32,6 +33,11 @@ INLINE __u32 packet_length(struct packet *packet)
 INLINE __u64 packet_least_length(struct packet *packet)
 {
     return packet_length(packet);
+}
+
+INLINE __u64 packet_remaining(struct packet *packet, const __u8 *at)
+{
+    return packet_length(packet) - (__u64)(at - packet_start(packet));
 }
 
 INLINE bool packet_load(struct packet *packet, __u32 offset, void *to, __u32 size)
@@ -94,5 +100,6 @@ uint32_t native_classify(const struct native_gate *gate, const struct native_fra
 {
     struct packet packet = {gate, frame};
 
-    return gate->config.pools.directions ? classify_upf(&packet) : classify(&packet);
+    return (uint32_t)(gate->config.pools.directions ? classify_upf(&packet) : classify(&packet))
+        .outcome;
 }

@@ -52,10 +52,8 @@ enum via {
     OUTCOME_LIMIT = 5 * CODE_LIMIT,
 };
 
-/* Within the classifier: a later step must judge the packet; and, as a flag, the daemon may want a
- * copy. */
+/* Within the classifier: a later step must judge the packet. */
 #define OUTCOME_UNDECIDED OUTCOME_LIMIT
-#define OUTCOME_LOUD 0x1000
 
 #define OUTCOME_CODE(outcome) ((outcome) % CODE_LIMIT)
 #define OUTCOME_IS_EARLY(outcome) \

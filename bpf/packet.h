@@ -1,4 +1,5 @@
-/* What the classifier asks of its surroundings. XDP, TC and the native build each define these. */
+/* What the classifier asks of its surroundings. XDP, TC and the native build each define these, and
+ * AT_XDP. */
 #pragma once
 
 #include "bpf/settings.h"
@@ -7,6 +8,13 @@
 /* The hook's context, under one name. */
 struct packet;
 
+/* What the classifier makes of a packet. It knows best when the length can be had without a call.
+ */
+struct verdict {
+    __u64 outcome;
+    __u64 length;
+};
+
 /* The bytes that can be read in place. Others may follow. */
 INLINE const __u8 *packet_start(struct packet *packet);
 INLINE const __u8 *packet_end(struct packet *packet);
@@ -14,6 +22,9 @@ INLINE const __u8 *packet_end(struct packet *packet);
 /* The frame's length; and a length that it has at least, for when asking costs a call. */
 INLINE __u32 packet_length(struct packet *packet);
 INLINE __u64 packet_least_length(struct packet *packet);
+
+/* How many bytes the frame has, at least, from a place between its start and its end. */
+INLINE __u64 packet_remaining(struct packet *packet, const __u8 *at);
 
 /* Copies bytes from anywhere in the frame. False if they are not there. */
 INLINE bool packet_load(struct packet *packet, __u32 offset, void *to, __u32 size);

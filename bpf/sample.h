@@ -11,7 +11,7 @@ struct {
     __uint(max_entries, SAMPLE_RING_SIZE);
 } samples_map SEC(".maps");
 
-/* Sets what only the hook knows: `interface`, `packets` and `at_xdp`. */
+/* Sets what only the hook knows: `interface` and `packets`. */
 INLINE void sample_describe(struct packet *packet, struct sample *sample);
 
 /* Returns the outcome, so that the caller needs no stack to keep it in. */
@@ -28,6 +28,7 @@ ONCE_IF_BTF __u32 sample_drop(hook_context *context, __u32 outcome)
     sample_describe(packet, sample);
     sample->boot_ns = bpf_ktime_get_boot_ns();
     sample->length = packet_length(packet);
+    sample->at_xdp = AT_XDP;
     sample->code = (__u8)outcome;
     sample->raw_ip = (__u8)SETTING(packet, raw_ip);
     sample->tunnelled = (__u8)SETTING(packet, pools.tunnelled);

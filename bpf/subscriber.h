@@ -150,9 +150,11 @@ INLINE __u32 subscriber_outcome(struct packet *packet, __u64 subscriber, __u64 *
     return 0;
 }
 
-/* The same from the address. In the largest pool of its family, that takes no search and no call.
+/* The same from the address, which returns whether it has set the outcome. In the largest pool of
+ * its family, that takes no search and no call.
  */
-INLINE __u32 address_outcome(struct packet *packet, const __u8 *address, bool ipv6, __u64 *column)
+INLINE bool address_outcome(struct packet *packet, const __u8 *address, bool ipv6, __u64 *column,
+                            __u64 *outcome)
 {
     __u64 index =
         key_of_subscriber(address, ipv6) -
@@ -161,7 +163,8 @@ INLINE __u32 address_outcome(struct packet *packet, const __u8 *address, bool ip
     KEEP(index);
     if (UNLIKELY(index >= (ipv6 ? SETTING(packet, pools.largest[1].count)
                                 : SETTING(packet, pools.largest[0].count))))
-        return subscriber_outcome(packet, find_subscriber(packet, address, ipv6), column);
+        return (*outcome =
+                    subscriber_outcome(packet, find_subscriber(packet, address, ipv6), column));
     if (ipv6)
         APPLY_SETTING(packet, index, +=, pools.largest[1].first);
     else
@@ -170,13 +173,16 @@ INLINE __u32 address_outcome(struct packet *packet, const __u8 *address, bool ip
 
     __u64 cached_state = cached_state_at(packet, index);
 
-    if (LIKELY(cached_state < CACHED_OTHER))
-        return CODE_NOT_GATED + (__u32)cached_state;
+    if (LIKELY(cached_state < CACHED_OTHER)) {
+        *outcome = CODE_NOT_GATED + cached_state;
+        return true;
+    }
     if (UNLIKELY(cached_state == CACHED_OTHER))
-        return subscriber_outcome(
-            packet, *(const volatile __u8 *)TABLE_AT(packet, pools.session_states, index), column);
+        return (*outcome = subscriber_outcome(
+                    packet, *(const volatile __u8 *)TABLE_AT(packet, pools.session_states, index),
+                    column));
     *column = SETTING(packet, pools.usual_column);
-    return 0;
+    return false;
 }
 
 INLINE void subscriber_count_drop(struct packet *packet, __u64 subscriber, __u32 bytes)

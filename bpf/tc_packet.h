@@ -4,6 +4,7 @@
 #include <linux/pkt_cls.h>
 
 typedef struct __sk_buff hook_context;
+#define AT_XDP false
 
 #include "bpf/ring.h"
 #include "bpf/sample.h"
@@ -31,6 +32,14 @@ INLINE __u32 packet_length(struct packet *packet)
 INLINE __u64 packet_least_length(struct packet *packet)
 {
     return packet_length(packet);
+}
+
+INLINE __u64 packet_remaining(struct packet *packet, const __u8 *at)
+{
+    __u64 offset = (__u64)(at - packet_start(packet));
+
+    KEEP(offset);
+    return packet_length(packet) - offset;
 }
 
 INLINE bool packet_load(struct packet *packet, __u32 offset, void *to, __u32 size)
@@ -64,7 +73,6 @@ INLINE void sample_describe(struct packet *packet, struct sample *sample)
 
     sample->interface = skb->ifindex;
     sample->packets = skb->gso_segs ?: 1;
-    sample->at_xdp = false;
 }
 
 INLINE void record_describe(struct packet *packet, struct ring_record *record)
@@ -75,9 +83,9 @@ INLINE void record_describe(struct packet *packet, struct ring_record *record)
 }
 
 /* TC_ACT_UNSPEC lets the filters behind ours see the packet. */
-INLINE int tc_conclude(struct packet *packet, __u32 outcome)
+INLINE int tc_conclude(struct packet *packet, struct verdict verdict)
 {
-    outcome = sample_if_watched(packet, outcome);
+    __u32 outcome = sample_if_watched(packet, (__u32)verdict.outcome);
 
     const struct __sk_buff *skb = skb_of(packet);
     __u64 packets = skb->gso_segs;

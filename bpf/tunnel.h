@@ -7,76 +7,90 @@ enum {
     GTPU_TYPE = 1,
     GTPU_LONG_SIZE = 12, /* whose last byte names the first extension header */
     GTPU_MAX_EXTENSIONS = 8,
-    GTPU_FAST_WORDS = 3, /* the longest single extension header that is opened in place */
 };
 
-/* Opens the usual headers in place, as fast_path.h does. Returns the inner type, or TYPE_NONE. */
-INLINE __u64 fast_tunnel(const __u8 **ip, const __u8 *end, __u64 *remaining, bool ipv6)
+/* Opens the usual headers in place, as fast_path.h does. FAST_BYTES of the inner packet can then be
+ * read. */
+INLINE bool fast_tunnel(struct packet *packet, const __u8 **ip, bool ipv6)
 {
+    const __u8 *end = packet_end(packet);
     const __u8 *udp = *ip + (ipv6 ? IPV6_SIZE : IPV4_SIZE);
     const __u8 *gtp = udp + UDP_SIZE;
 
-    if (UNLIKELY(gtp + GTPU_LONG_SIZE + 4 * GTPU_FAST_WORDS + 1 > end))
-        return TYPE_NONE;
+    if (UNLIKELY(gtp + GTPU_LONG_SIZE + 1 > end))
+        return false;
 
     __u64 size = load_be16(udp + UDP_LENGTH);
-    bool is_udp = ipv6 ? **ip >> 4 == 6 && (*ip)[IPV6_NEXT] == PROTO_UDP &&
-                             load_be16(*ip + IPV6_LENGTH) == size
-                       : **ip == 0x45 && (*ip)[IPV4_PROTOCOL] == PROTO_UDP &&
+    bool is_udp = ipv6 ? (*ip)[IPV6_NEXT] == PROTO_UDP && load_be16(*ip + IPV6_LENGTH) == size
+                       : (*ip)[IPV4_PROTOCOL] == PROTO_UDP &&
                              !(LOAD(__u16, *ip + IPV4_FRAGMENT) &
                                bpf_htons(IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)) &&
                              load_be16(*ip + IPV4_LENGTH) == size + IPV4_SIZE;
+    __u64 flags = LOAD(__u16, gtp); /* and the type */
 
-    if (UNLIKELY(!is_udp || size + (ipv6 ? IPV6_SIZE : IPV4_SIZE) > *remaining ||
+    /* With no padding, the inner packet must end where the frame does. */
+    if (UNLIKELY(!is_udp || size != packet_remaining(packet, udp) ||
                  LOAD(__u16, udp + 2) != bpf_htons(PORT_GTPU) ||
-                 (gtp[0] & GTPU_VERSION_MASK) != GTPU_VERSION ||
-                 gtp[GTPU_TYPE] != GTPU_USER_PACKET))
-        return TYPE_NONE;
+                 (flags & bpf_htons(GTPU_VERSION_MASK << 8 | 0xff)) !=
+                     bpf_htons(GTPU_VERSION << 8 | GTPU_USER_PACKET)))
+        return false;
 
-    __u64 words = (gtp[0] & GTPU_HAS_OPTIONS) != 0;
+    bool is_extended =
+        LIKELY(flags & bpf_htons(GTPU_HAS_EXTENSION << 8)) && gtp[GTPU_LONG_SIZE - 1];
 
-    if (gtp[0] & GTPU_HAS_EXTENSION && gtp[GTPU_LONG_SIZE - 1]) {
-        words = gtp[GTPU_LONG_SIZE];
-        KEEP(words);
-        if (UNLIKELY(!words || words > GTPU_FAST_WORDS))
-            return TYPE_NONE;
+    if (is_extended) {
+        __u64 words = gtp[GTPU_LONG_SIZE];
 
-        const __u8 *last = gtp + GTPU_LONG_SIZE - 1 + 4 * words;
-
-        if (UNLIKELY(last + 1 > end || *last))
-            return TYPE_NONE;
-        words++;
+        *ip = gtp + GTPU_LONG_SIZE + 4 * words;
+        if (UNLIKELY(*ip + FAST_BYTES > end || !words || (*ip)[-1]))
+            return false;
+    } else {
+        *ip = gtp + (flags & bpf_htons(GTPU_HAS_OPTIONS << 8) ? GTPU_LONG_SIZE : GTPU_SIZE);
+        if (UNLIKELY(*ip + FAST_BYTES > end))
+            return false;
     }
-    *ip = gtp + GTPU_SIZE + 4 * words;
-    if (UNLIKELY(*ip + 1 > end || size < UDP_SIZE + GTPU_SIZE + 4 * words + IPV4_SIZE))
-        return TYPE_NONE;
-    *remaining = size - UDP_SIZE - GTPU_SIZE - 4 * words;
-    return fast_type_of_raw_ip(**ip);
+    return true;
 }
 
-/* Steps over the link's header, and on N3 over the tunnel's. Returns the type, as fast_link() does.
- */
-INLINE __u64 fast_open(struct packet *packet, const __u8 **ip, const __u8 *end, __u64 *remaining)
+/* As fast_link(), but on N3 it goes on into the tunnel. */
+INLINE bool fast_open(struct packet *packet, const __u8 **ip, bool is_tunnelled, bool thorough)
 {
-    __u64 type = fast_link(packet, ip, end, remaining);
-
-    if (!SETTING(packet, pools.tunnelled))
-        return type;
+    if (UNLIKELY(!fast_link(packet, ip, thorough)))
+        return false;
+    if (!is_tunnelled)
+        return true;
     if (UNLIKELY(packet_is_merged(packet))) /* the first message does not speak for the rest */
-        return TYPE_NONE;
-    if (LIKELY(type == FAST_IPV4))
-        return fast_tunnel(ip, end, remaining, false);
-    return type == FAST_IPV6 ? fast_tunnel(ip, end, remaining, true) : TYPE_NONE;
+        return false;
+    if (LIKELY(fast_is_ip(packet, *ip, false)))
+        return fast_tunnel(packet, ip, false);
+    return fast_is_ip(packet, *ip, true) && fast_tunnel(packet, ip, true);
 }
 
-INLINE bool carried_is_quiet(struct packet *packet, bool downlink)
+INLINE bool opened_is_ip(struct packet *packet, const __u8 *ip, bool is_tunnelled, bool ipv6)
 {
-    const __u8 *ip = packet_start(packet);
-    const __u8 *end = packet_end(packet);
-    __u64 remaining = packet_least_length(packet);
-    __u64 type = fast_open(packet, &ip, end, &remaining);
+    return is_tunnelled ? fast_has_header(packet, ip, ipv6) : fast_is_ip(packet, ip, ipv6);
+}
 
-    return fast_is_quiet(packet, ip, end, type, downlink);
+/* What cannot be opened here may be. */
+INLINE bool carried_is_with_server(struct packet *packet, bool is_tunnelled, bool downlink)
+{
+    const __u8 *ip;
+
+    if (UNLIKELY(!fast_open(packet, &ip, is_tunnelled, true)))
+        return true;
+    if (LIKELY(opened_is_ip(packet, ip, is_tunnelled, false)))
+        return fast_is_with_server(packet, ip, false, downlink, true);
+    return !opened_is_ip(packet, ip, is_tunnelled, true) ||
+           fast_is_with_server(packet, ip, true, downlink, true);
+}
+
+INLINE bool direction_is_with_server(struct packet *packet, bool downlink)
+{
+    if (SETTING(packet, pools.tunnelled))
+        return downlink ? carried_is_with_server(packet, true, true)
+                        : carried_is_with_server(packet, true, false);
+    return downlink ? carried_is_with_server(packet, false, true)
+                    : carried_is_with_server(packet, false, false);
 }
 
 /* Where an IP packet is. */

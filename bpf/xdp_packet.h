@@ -2,6 +2,7 @@
 #pragma once
 
 typedef struct xdp_md hook_context;
+#define AT_XDP true
 
 #include "bpf/ring.h"
 #include "bpf/sample.h"
@@ -32,6 +33,14 @@ INLINE __u64 packet_least_length(struct packet *packet)
 
     KEEP(length);
     return length;
+}
+
+INLINE __u64 packet_remaining(struct packet *packet, const __u8 *at)
+{
+    __u64 remaining = (__u64)(packet_end(packet) - at);
+
+    KEEP(remaining);
+    return remaining;
 }
 
 INLINE bool packet_load(struct packet *packet, __u32 offset, void *to, __u32 size)
@@ -67,7 +76,6 @@ INLINE void sample_describe(struct packet *packet, struct sample *sample)
 {
     sample->interface = xdp_of(packet)->ingress_ifindex;
     sample->packets = 1;
-    sample->at_xdp = true;
 }
 
 INLINE void record_describe(struct packet *packet, struct ring_record *record)
@@ -76,12 +84,9 @@ INLINE void record_describe(struct packet *packet, struct ring_record *record)
     record->is_outgoing = record->is_own = false;
 }
 
-INLINE int xdp_conclude(struct packet *packet, __u32 outcome)
+INLINE int xdp_conclude(struct packet *packet, struct verdict verdict)
 {
-    outcome = sample_if_watched(packet, outcome);
+    __u32 outcome = sample_if_watched(packet, (__u32)verdict.outcome);
 
-    /* A driver may put as little as the link's header into the first buffer. */
-    __u64 bytes = bpf_xdp_get_buff_len(xdp_of(packet));
-
-    return XDP_PASS + ((XDP_DROP - XDP_PASS) & conclude(packet, outcome, 1, bytes));
+    return XDP_PASS + ((XDP_DROP - XDP_PASS) & conclude(packet, outcome, 1, verdict.length));
 }

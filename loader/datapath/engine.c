@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "bpf/settings.h"
 
 const char *const engine_names[] = {"auto", "xdp", "tc", "native", NULL};
 
@@ -29,7 +30,7 @@ int engine_open(struct engine *engine, enum engine_kind kind, struct tables *tab
 {
     *engine = (struct engine){
         .kind = kind,
-        .native = {.config = *config, .tables = tables->bytes},
+        .native = {.config = settings_completed(config), .tables = tables->bytes},
         .head = (struct tables_head *)(void *)tables->bytes,
         .lasting = NO_LASTING_MAPS,
         .tables = NO_BLOCK_MAP,

@@ -5,7 +5,6 @@
 #include <linux/bpf.h>
 #include <string.h>
 
-#include "bpf/outcome.h"
 #include "bpf/settings.h"
 
 static uint64_t value_of(const char *field, size_t size)
@@ -37,13 +36,13 @@ static void patch(struct bpf_insn *instruction, const struct gate_config *config
 
 int settings_patch(char *object, size_t size, const struct gate_config *config, int tables)
 {
-    struct gate_config settings = *config;
+    struct gate_config settings = settings_completed(config);
     Elf *elf = elf_version(EV_CURRENT) == EV_NONE ? NULL : elf_memory(object, size);
     GElf_Shdr header;
 
     if (!elf)
         return -ENOEXEC;
-    settings.first_pass = config->audit ? 0 : CODE_FIRST_PASS;
+
     for (Elf_Scn *section = NULL; (section = elf_nextscn(elf, section));) {
         if (!gelf_getshdr(section, &header) || !(header.sh_flags & SHF_EXECINSTR))
             continue;

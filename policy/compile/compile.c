@@ -5,6 +5,7 @@
 #include "base/random.h"
 #include "bpf/wire.h"
 #include "policy/compile/index.h"
+#include "policy/compile/index_strides.h"
 #include "policy/compile/pools.h"
 #include "policy/compile/rules.h"
 #include "policy/host.h"
@@ -38,6 +39,7 @@ struct compiler {
     uint8_t codes[RANK_LIMIT][LIST_LIMIT]; /* CODE_NOT_EXEMPT where the list lacks the service */
     number_list rules[2];                  /* IPv4, IPv6 */
     number_list names;
+    prefix_list servers;          /* that are overheard */
     VEC(struct host_rules) hosts; /* beside those of the tables */
 };
 
@@ -74,8 +76,9 @@ static void fill_row(const void *context, const uint32_t *tags, size_t count, ui
             }
             if (best < RANK_LIMIT)
                 row[dnn * compiler->lists + list] = compiler->codes[best][list];
-            if (not_ip && !dnn && (best == RANK_EMERGENCY || list == LIST_INACTIVE))
-                row[not_ip + list] = row[list];
+            if (not_ip && !dnn)
+                row[not_ip + list] =
+                    best == RANK_EMERGENCY || list == LIST_INACTIVE ? row[list] : CODE_SESSION_TYPE;
         }
     }
 }
@@ -127,8 +130,16 @@ static void add_servers(struct compiler *compiler, const struct servers *servers
 {
     flow.remote = servers->prefixes;
     flow.hosts = servers->hosts;
-    if (flow.remote.count || flow.hosts.count)
-        add_flow(compiler, &flow, rank);
+    if (!flow.remote.count && !flow.hosts.count)
+        return;
+    add_flow(compiler, &flow, rank);
+    if (rank < RANK_OVERHEARD_SIP)
+        return;
+    vec_each (prefix, &servers->prefixes) {
+        vec_push(&compiler->servers, *prefix);
+        if (compiler->policy->nat64.length && !prefix->ipv6)
+            vec_push(&compiler->servers, prefix_translate(&compiler->policy->nat64, prefix));
+    }
 }
 
 static void add_ims_and_dns(struct compiler *compiler)
@@ -270,6 +281,8 @@ static void build_diagrams(struct compiler *compiler)
     index_build(builder, compiler->rules, tables->has_first_port, &learned, &tables->roots,
                 &tables->index);
     vec_free(&learned);
+    if (tables->overhears)
+        index_add_servers(&builder->block, &compiler->servers, &tables->index);
     tables->roots.size = (uint32_t)block_size(&builder->block);
 }
 
@@ -283,6 +296,7 @@ static void compiler_free(struct compiler *compiler)
     }
     vec_free(&compiler->hosts);
     vec_free(&compiler->names);
+    vec_free(&compiler->servers);
 }
 
 /* The verifier must see room for whatever a program's masks let through. That is never read, so the

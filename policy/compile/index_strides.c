@@ -4,6 +4,7 @@
 #include <string.h>
 
 #define FANOUT 256
+#define SITE_BYTES 6
 #define MOST_LEVELS (2 + MOST_STRIDES) /* a byte each; the top has the first two */
 #define WORDS (STRIDES_MAX_PREFIXES / 64)
 
@@ -237,4 +238,26 @@ bool index_add_strides(struct block *block, const struct prefix_line *prefixes, 
     }
     interner_free(&strider->leaves);
     return fits;
+}
+
+/* In IPv6, it takes the two bytes that end the shortest prefix, or the /48 that a network's servers
+ * mostly have to themselves. */
+void index_add_servers(struct block *block, const prefix_list *servers, struct index_place *place)
+{
+    AUTO_FREE uint8_t *pairs = memory_zeroed(FANOUT, FANOUT);
+
+    place->servers_at = SITE_BYTES - 2;
+    vec_each (server, servers)
+        while (server->ipv6 && place->servers_at && server->length < 8 * (place->servers_at + 2))
+            place->servers_at--;
+    vec_each (server, servers) {
+        unsigned at = server->ipv6 ? place->servers_at : 0;
+        unsigned first = (unsigned)server->bytes[at] << 8 | server->bytes[at + 1];
+        unsigned last =
+            first | (uint16_t) ~((unsigned)mask_at(server, at) << 8 | mask_at(server, at + 1));
+
+        for (unsigned pair = first; pair <= last; pair++)
+            pairs[htobe16((uint16_t)pair)] = 1;
+    }
+    place->servers = block_add(block, STAGE_ROW, pairs, (size_t)FANOUT * FANOUT);
 }

@@ -17,3 +17,6 @@ struct prefix_line {
  * fit. */
 bool index_add_strides(struct block *block, const struct prefix_line *prefixes, size_t count,
                        struct address_index *index);
+
+/* Adds the table of the servers whose packets the daemon overhears. */
+void index_add_servers(struct block *block, const prefix_list *servers, struct index_place *place);

@@ -3,9 +3,9 @@ from ipaddress import ip_address
 
 from measure import QUICK
 from packet import jobs
-from packet.jobs import EARLY, FULL_FILTER, LEAN_FILTER, PLAIN, compared
+from packet.jobs import EARLY, FULL_FILTER, LEAN_FILTER, LISTENER, PLAIN, compared
 from packet.policies import Reference, addresses_only, fifty_flows
-from packet.traffic import DEVICES, media, repeated, small, varied, with_data_on
+from packet.traffic import DEVICES, alone, media, repeated, small, ungated, varied, with_data_on
 from results import Row, publish
 from support import dns, packets
 from support.packets import ICMP, TCP, UDP, ip
@@ -30,12 +30,12 @@ def common() -> None:
     works = {
         "IPv4, data on": (with_data_on(feeds[4]), [*GATE, EARLY]),
         "IPv6, data on": (with_data_on(feeds[6]), [*GATE, EARLY]),
-        "IPv4, passed": (repeated(gate, small(SERVER, TCP, 443)), ALL),
-        "IPv4, dropped by address": (repeated(gate, small("203.0.113.200", TCP, 443)), ALL),
-        "IPv4, dropped by port": (repeated(gate, small("198.51.100.2", TCP, 8000)), ALL),
-        "IPv6, passed": (repeated(gate, small(SERVER6, UDP, 5684)), ALL),
-        "IPv6, dropped by address": (repeated(gate, small("2001:db8:e::1", UDP, 443)), ALL),
-        "IPv6, dropped by port": (repeated(gate, small("2001:db8:d::2", UDP, 443)), ALL),
+        "IPv4, passed": (alone(repeated(gate, small(SERVER, TCP, 443))), ALL),
+        "IPv4, dropped by address": (alone(repeated(gate, small("203.0.113.200", TCP, 443))), ALL),
+        "IPv4, dropped by port": (alone(repeated(gate, small("198.51.100.2", TCP, 8000))), ALL),
+        "IPv6, passed": (alone(repeated(gate, small(SERVER6, UDP, 5684))), ALL),
+        "IPv6, dropped by address": (alone(repeated(gate, small("2001:db8:e::1", UDP, 443))), ALL),
+        "IPv6, dropped by port": (alone(repeated(gate, small("2001:db8:d::2", UDP, 443))), ALL),
         "IPv4, varied": (feeds[4], ALL),
         "IPv6, varied": (feeds[6], ALL),
         "IPv4, media of one call": (repeated(gate, small("192.0.2.64", UDP, 20000), MEDIA), GATE),
@@ -43,10 +43,11 @@ def common() -> None:
         "IPv4, media of every call": (media(4, CALLS), GATE),
         "IPv6, media of every call": (media(6, CALLS), GATE),
     }
-    timed = dict(zip(works, jobs.run(gate, list(works.values()), calls=CALLS).timings))
+    downlinks = {f"IPv{version}, the downlink, at TC": (ungated(feed), [LISTENER]) for version, feed in feeds.items()}
+    timed = dict(zip([*works, *downlinks], jobs.run(gate, [*works.values(), *downlinks.values()], calls=CALLS).timings))
     publish("cost", "A packet's cost with 50 flows, as a multiple of the empty program's: median (quartiles)", [
         {"Work": name, "Empty, ns": timings["XDP"].empty_ns, "Added, ns": timings["XDP"].added_ns, **jobs.cells(timings)}
-        for name, timings in timed.items()])
+        for name, timings in timed.items() if name in works])
     rows = data_on()
     for family, flows, early, pinhole in ("IPv4", 1.4, 1.55, 1.9), ("IPv6", 1.45, 1.6, 2.0):
         rows += [*compared(f"{family}, data on, whole policy", timed[f"{family}, data on"], 1.35),
@@ -54,6 +55,7 @@ def common() -> None:
                  jobs.beside_release(f"{family}, early drop", timed[f"{family}, varied"][EARLY], early, 60),
                  *(row for name in (f"{family}, media of one call", f"{family}, media of every call")
                    for row in compared(name, timed[name], pinhole, 55))]
+    rows += [jobs.beside_release(name, timed[name][LISTENER]) for name in downlinks]
     publish("cost-targets", "The same beside the release, at XDP unless a row says otherwise", rows)
 
 

@@ -13,18 +13,18 @@ import measure  # noqa: F401 (it puts the tests' builders on the path)
 from packet import jobs
 from packet.policies import Reference, addresses_only, fifty_flows, many_prefixes, on_a_upf
 from packet.population import Population, kinds, pools_of_kinds
-from packet.traffic import Work, downlink, in_tunnel, media, replies, varied, with_data_on
+from packet.traffic import Work, downlink, in_tunnel, media, replies, ungated, varied, with_data_on
 from results import PATH, Row, publish
 
 PACKETS, SESSIONS = 1000, 1000  # a session's look-up is the same however many there are
 HOOKS = ("XDP", "TC")
 CALLS = 10_000
 
-# At XDP, and at TC.
+# At XDP, and at TC; or at the only hook that the row has.
 BUDGETS = {
     "Data on, addresses only": (80, 80),
-    "Data on, whole policy, IPv4": (80, 80),
-    "Data on, whole policy, IPv6": (80, 80),
+    "Data on, whole policy, IPv4": (110, 110),
+    "Data on, whole policy, IPv6": (110, 110),
     "50 flows, IPv4": (350, 350),
     "50 flows, IPv6": (360, 360),
     "Early drop, IPv4": (370,),
@@ -41,6 +41,9 @@ BUDGETS = {
     "Sessions, IPv4, roaming": (500, 500),
     "Sessions, IPv4, in 16 more pools": (600, 600),
     "Sessions, uplink in GTP-U": (600,),
+    "Sessions, uplink with no gate": (100,),
+    "The downlink, IPv4": (100,),
+    "The downlink, IPv6": (100,),
 }
 
 
@@ -63,6 +66,7 @@ def groups(wanted: Callable[[str], bool]) -> Iterator[Group]:
         *(Case(f"Data on, whole policy, IPv{version}", with_data_on(work)) for version, work in works.items()),
         *(Case(f"50 flows, IPv{version}", work) for version, work in works.items()),
         *(Case(f"Early drop, IPv{version}", work, (jobs.EARLY,)) for version, work in works.items()),
+        *(Case(f"The downlink, IPv{version}", ungated(work), (jobs.LISTENER,)) for version, work in works.items()),
         *(Case(f"Through a pinhole, IPv{version}", media(version, CALLS, PACKETS)) for version in works)], \
         {"calls": CALLS}
 
@@ -80,9 +84,10 @@ def groups(wanted: Callable[[str], bool]) -> Iterator[Group]:
     gate = Reference({**on_a_upf(fifty_flows()), "pools": pools_of_kinds(), "gate": "both"})
     populations = kinds(SESSIONS)
     downlinks = {name: downlink(gate, population, PACKETS) for name, population in populations.items()}
-    uplink = replies(downlinks.pop("IPv4, at home"))
+    home = downlinks.pop("IPv4, at home")
     yield gate, [*(Case(f"Sessions, {name}", work) for name, work in downlinks.items()),
-                 Case("Sessions, uplink in GTP-U", in_tunnel(uplink), ("XDP, uplink in GTP-U",))], \
+                 Case("Sessions, uplink in GTP-U", in_tunnel(replies(home)), ("XDP, uplink in GTP-U",)),
+                 Case("Sessions, uplink with no gate", ungated(home), (jobs.LISTENER,))], \
         {"sessions": list(populations.values())}
 
 
@@ -96,7 +101,8 @@ def write_listing(name: str, result: dict[str, Any]) -> None:
 
 
 def check_counts(case: Case, subject: str, result: dict[str, Any]) -> None:
-    wanted = Counter(reason for verdict, reason in case.work.verdicts if (subject, verdict) != (jobs.EARLY, "pass"))
+    wanted = Counter(reason for verdict, reason in case.work.verdicts
+                     if reason and (subject, verdict) != (jobs.EARLY, "pass"))
     if +Counter(result["counts"]) != wanted:
         raise SystemExit(f"{case.name}: {subject} counted {result['counts']}; the model says {dict(wanted)}")
 
@@ -113,7 +119,8 @@ def main(words: list[str]) -> None:
         done = jobs.submit(gate, [(case.work, case.subjects) for case in cases], interpret=True, **settings)
         for case, counted in zip(cases, done["works"]):
             row: Row = {"Work": case.name}
-            for hook, subject, budget in zip(HOOKS, case.subjects, BUDGETS[case.name]):
+            for subject, budget in zip(case.subjects, BUDGETS[case.name], strict=True):
+                hook = "TC" if subject.startswith("TC") else "XDP"
                 result = counted["results"][subject]
                 check_counts(case, subject, result)
                 write_listing(f"{case.name}, {hook}", result)

@@ -1,10 +1,10 @@
 """The cost of a packet to a random subscriber, as a UPF's sessions grow."""
 from measure import QUICK
 from packet import jobs
-from packet.jobs import PLAIN
+from packet.jobs import LISTENER, PLAIN
 from packet.policies import Reference, fifty_flows, on_a_upf
 from packet.population import Population, kinds, pools_of_kinds
-from packet.traffic import downlink, in_tunnel, replies
+from packet.traffic import downlink, in_tunnel, replies, ungated
 from results import Row, publish
 
 SIZES = [1000] if QUICK else [1000, 100_000, 1_000_000]
@@ -19,6 +19,7 @@ def by_size() -> None:
         for size in SIZES:
             population = Population(size, one_in)
             work = downlink(gate, population)
+            work.beside_release = size == SIZES[-1]
             plain, tunnelled = jobs.run(gate, [(work, ["XDP", "TC", PLAIN]), (in_tunnel(work), ["XDP, GTP-U", "TC, GTP-U"])],
                                         sessions=[population]).timings
             rows.append({"Data off": f"{100 // one_in}%", "Sessions": size, "Target": target if size == 1_000_000 else None,
@@ -36,11 +37,13 @@ def by_kind() -> None:
     groups = kinds(1000 if QUICK else 100_000)
     works = {name: downlink(gate, population) for name, population in groups.items()}
     uplink = replies(works["IPv4, at home"])
-    *downlinks, on_n3, on_n6 = jobs.run(gate, [*((work, ["XDP", "TC"]) for work in works.values()), (in_tunnel(uplink), ["XDP, uplink in GTP-U"]),
-                                               (uplink, ["TC, uplink"])], sessions=list(groups.values())).timings
+    *downlinks, on_n3, on_n6, heard = jobs.run(gate, [
+        *((work, ["XDP", "TC"]) for work in works.values()), (in_tunnel(uplink), ["XDP, uplink in GTP-U"]),
+        (uplink, ["TC, uplink"]), (ungated(works["IPv4, at home"]), [LISTENER])], sessions=list(groups.values())).timings
     publish("session-kinds", "Other sessions, all with mobile data off, at XDP unless a row says otherwise", [
         *(row for name, timings in zip(works, downlinks) for row in jobs.compared(name, timings)),
-        jobs.beside_release("The uplink, in GTP-U", *on_n3.values()), jobs.beside_release("The uplink, at TC", *on_n6.values())])
+        jobs.beside_release("The uplink, in GTP-U", *on_n3.values()), jobs.beside_release("The uplink, at TC", *on_n6.values()),
+        jobs.beside_release("The uplink with no gate, at TC", heard[LISTENER])])
 
 
 if __name__ == "__main__":

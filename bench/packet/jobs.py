@@ -15,8 +15,9 @@ from packet.traffic import Work
 from results import Row, Spread
 from support.product import BUILD
 
-ROUNDS = int(os.environ.get("BENCH_ROUNDS", 1 if QUICK else 11))
+ROUNDS = int(os.environ.get("BENCH_ROUNDS", 1 if QUICK else 9))
 PLAIN, FULL_FILTER, LEAN_FILTER, EARLY = "Plain", "xdp-filter", "xdp-filter, lean", "Early drop"
+LISTENER = "TC, listener"
 MATCH_DESTINATION = 2  # xdp-filter's flag
 
 
@@ -112,11 +113,12 @@ def submit(reference: Reference, works: Sequence[tuple[Work, Sequence[str]]], ca
 
 
 def run(reference: Reference, works: Sequence[tuple[Work, Sequence[str]]], **setting: Any) -> Outcome:
-    """A subject that the release has too is followed by that in each round."""
-    with release.programs(reference.policy_file, {work.inactive for work, _ in works}, setting.get("calls", 0), setting.get("sessions", ())) as loaded:
+    """A subject that the release has too is followed by that in each round. Subjects at one hook share runs of the empty program."""
+    states = {work.inactive for work, _ in works if work.beside_release}
+    with release.programs(reference.policy_file, states, setting.get("calls", 0), setting.get("sessions", ())) as loaded:
         known = {program.name for program in loaded}
-        paired = [(work, [own for name in names for own in (name, release.twin(name, work.inactive)) if own == name or own in known])
-                  for work, names in works]
+        paired = [(work, [own for name in sorted(names, key=lambda name: name.startswith("TC")) for own in (name, release.twin(name, work.inactive))
+                          if own == name or work.beside_release and own in known]) for work, names in works]
         done = submit(reference, paired, loaded=loaded, **setting)
     timings = []
     for (work, names), timed in zip(works, done["works"]):

@@ -85,7 +85,7 @@ def start(owner: FolderTest, policy: dict[str, Any], inactive: bool, calls: int,
 
     daemon = Daemon(host, folder, RELEASE)
     daemon.policy.write_text(json.dumps(policy))
-    daemon.start()
+    daemon.start(under=("setpriv", "--pdeathsig", "KILL"))  # or a run that is killed would leave it frozen
     if is_upf:
         daemon("session", "import", owner.write("sessions", as_lines(sessions)))
     elif not inactive:

@@ -14,6 +14,8 @@ struct work {
     const json_t *order; /* as the job has it, and with its results */
     struct batch batch;
     struct stopwatch stopwatch;
+    double last_empty; /* its time straight before this turn, or 0 */
+    bool last_is_tc;
 };
 
 struct runner {
@@ -66,13 +68,15 @@ static int add_counts(const struct runner *runner, const struct subject *subject
 }
 
 /* A round is [the empty program's ns before, the subject's, the empty program's after]. */
-static int measure(const struct subject *subject, const struct work *work, json_t *result,
+static int measure(const struct subject *subject, struct work *work, json_t *result,
                    struct error *error)
 {
-    struct timing timing;
+    struct timing timing = {.before = work->last_is_tc == subject->is_tc ? work->last_empty : 0};
 
     TRY(stopwatch_time(&work->stopwatch, subject->program, subject->is_tc,
                        (uint32_t)json_count(work->order, "laps"), &timing, error));
+    work->last_empty = timing.after;
+    work->last_is_tc = subject->is_tc;
     json_object_set_new(result, "last_passes", json_boolean(timing.last_passes));
     json_array_append_new(json_object_get(result, "rounds"),
                           json_pack("[fff]", timing.before, timing.own, timing.after));
@@ -123,7 +127,7 @@ static int count_executed(const struct subject *subject, const struct batch *bat
     return 0;
 }
 
-static int run_subject(const struct runner *runner, const char *name, const struct work *work,
+static int run_subject(const struct runner *runner, const char *name, struct work *work,
                        json_t *result, struct error *error)
 {
     vec_each (subject, &runner->subjects.all) {
@@ -144,6 +148,7 @@ static int run_round(const struct runner *runner, struct error *error)
         json_t *results = json_object_get(work->order, "results");
         bool is_on = json_is_true(json_object_get(work->order, "inactive"));
 
+        work->last_empty = 0;
         block_set_word(runner->subjects.generation->map.memory, is_on ? LIST_INACTIVE : LIST_HOME);
         for (void *at = json_object_iter(results); at; at = json_object_iter_next(results, at))
             TRY(run_subject(runner, json_object_iter_key(at), work, json_object_iter_value(at),

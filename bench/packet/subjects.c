@@ -107,9 +107,17 @@ static int add_gate(struct subjects *subjects, const char *name, enum program_ki
 
     TRY(program_load(kind, config, &maps, &program, error));
     vec_push(&subjects->descriptors, program.fd);
-    vec_push(&subjects->all, (struct subject){name, program.fd, kind == PROGRAM_TC, -1,
-                                              program.verified_instructions, 0});
+    vec_push(&subjects->all,
+             (struct subject){name, program.fd, kind == PROGRAM_TC || kind == PROGRAM_LISTEN, -1,
+                              program.verified_instructions, 0});
     return 0;
+}
+
+/* For the direction that has no gate: a gateway's downlink arrives, and a UPF's uplink leaves. */
+static int add_listener(struct subjects *subjects, struct gate_config config, struct error *error)
+{
+    config.at_ingress = config.downlink = !policy_is_upf(&subjects->generation->policy);
+    return add_gate(subjects, "TC, listener", PROGRAM_LISTEN, &config, error);
 }
 
 static int add_early(struct subjects *subjects, struct gate_config config, struct error *error)
@@ -145,6 +153,7 @@ static int add_gateway(struct subjects *subjects, const json_t *job, struct erro
     TRY(add_gate(subjects, "XDP", PROGRAM_XDP, &config, error));
     TRY(add_gate(subjects, "TC", PROGRAM_TC, &config, error));
     TRY(add_early(subjects, config, error));
+    TRY(add_listener(subjects, config, error));
     config.raw_ip = true;
     if (json_is_true(json_object_get(job, "every_variant")))
         TRY(add_gate(subjects, "TC, raw IP", PROGRAM_TC, &config, error));
@@ -180,6 +189,7 @@ static int add_upf(struct subjects *subjects, const json_t *job, struct error *e
     TRY(add_gate(subjects, "TC", PROGRAM_TC, &plain, error));
     TRY(add_gate(subjects, "XDP, GTP-U", PROGRAM_XDP, &tunnelled, error));
     TRY(add_gate(subjects, "TC, GTP-U", PROGRAM_TC, &tunnelled, error));
+    TRY(add_listener(subjects, plain, error));
     plain.raw_ip = true;
     if (every_variant)
         TRY(add_gate(subjects, "TC, raw IP", PROGRAM_TC, &plain, error));

@@ -1,4 +1,5 @@
 """The packets that are timed: one that is repeated, or a feed of varied ones."""
+import functools
 import random
 import struct
 from collections import Counter
@@ -28,6 +29,7 @@ class Work:
     destinations: list[bytes] = field(default_factory=list)
     ip_at: int = ETHERNET_SIZE
     inactive: bool = False
+    beside_release: bool = True
 
     @property
     def laps(self) -> int:
@@ -96,31 +98,54 @@ def media(version: int, calls: int, count: int = PACKETS) -> Work:
     return Work([build(device, address, UDP, 40000, port) for address, port in chance.choices(ends, k=count)], [("pass", "media")] * count)
 
 
+@functools.cache
+def servers(reference: Reference, version: int, roams: bool, count: int) -> list[tuple[bytes, tuple[int, int, int], Verdict]]:
+    """Varied sources, each with its protocol and ports, and the verdict for any subscriber with mobile data off."""
+    chance, device = random.Random(version), ip_address(DEVICES[version]).packed
+    choose, build = remotes(reference, version, chance), builder(version)
+    found = []
+    reference.roams = roams
+    for _ in range(count):
+        remote, protocol, port = choose()
+        rest = protocol, port, chance.randrange(32768, 61000)
+        found.append((remote, rest, reference.judge_ip(build(remote, device, *rest)[ETHERNET_SIZE:], version)[:2]))
+    reference.roams = False
+    return found
+
+
 def downlink(reference: Reference, population: Population, count: int = PACKETS) -> Work:
     """From varied servers to a random subscriber."""
-    chance = random.Random(population.size)
-    choose, build = remotes(reference, population.version, chance), builder(population.version)
+    chance, build = random.Random(population.size), builder(population.version)
     work = Work([], [])
-    reference.roams = population.roams
-    for _ in range(count):
-        number, (remote, protocol, port) = chance.randrange(population.size), choose()
-        work.frames.append(build(remote, population.address(number), protocol, port, chance.randrange(32768, 61000)))
-        work.verdicts.append(reference.judge_ip(work.frames[-1][ETHERNET_SIZE:], population.version)[:2] if population.is_off(number) else
-                             ("pass", "inactive"))
-    reference.roams = False
+    for remote, rest, verdict in servers(reference, population.version, population.roams, count):
+        number = chance.randrange(population.size)
+        work.frames.append(build(remote, population.address(number), *rest))
+        work.verdicts.append(verdict if population.is_off(number) else ("pass", "inactive"))
     return work
 
 
 def replies(work: Work) -> Work:
-    """The same IPv4 packets the other way."""
-    return Work([frame[:26] + frame[30:34] + frame[26:30] + frame[36:38] + frame[34:36] + frame[38:] for frame in work.frames], work.verdicts)
+    """The same packets the other way."""
+    at, size = (26, 4) if work.frames[0][ETHERNET_SIZE] >> 4 == 4 else (22, 16)
+    ports = at + 2 * size
+    return Work([frame[:at] + frame[at + size:ports] + frame[at:at + size] + frame[ports + 2:ports + 4] + frame[ports:ports + 2] + frame[ports + 4:]
+                 for frame in work.frames], work.verdicts)
+
+
+def ungated(work: Work) -> Work:
+    """The replies, where a listener passes all and counts none."""
+    return replace(replies(work), verdicts=[("pass", "")] * len(work.frames), beside_release=False)
 
 
 def in_tunnel(work: Work) -> Work:
     inner = work.frames[0][ETHERNET_SIZE:]
     header = GTPU[:2] + struct.pack("!H", len(GTPU) - 8 + len(inner)) + GTPU[4:]
     outer = ethernet(ip("172.16.0.1", "172.16.0.2", UDP, packets.udp(2152, 2152, header + inner)))[:-len(inner)]
-    return Work([outer + frame[ETHERNET_SIZE:] for frame in work.frames], work.verdicts, ip_at=len(outer))
+    return Work([outer + frame[ETHERNET_SIZE:] for frame in work.frames], work.verdicts, ip_at=len(outer), beside_release=work.beside_release)
+
+
+def alone(work: Work) -> Work:
+    return replace(work, beside_release=False)
 
 
 def with_data_on(work: Work) -> Work:

@@ -148,7 +148,8 @@ int stopwatch_time(const struct stopwatch *stopwatch, int program, bool is_tc, u
     const struct hook *hook = is_tc ? &at_tc : &at_xdp;
     int empty = program_named(stopwatch, hook->empty);
 
-    TRY(time_one(stopwatch, hook, empty, laps, &timing->before, error));
+    if (timing->before <= 0)
+        TRY(time_one(stopwatch, hook, empty, laps, &timing->before, error));
 
     int passes = time_one(stopwatch, hook, program, laps, &timing->own, error);
 

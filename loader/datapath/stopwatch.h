@@ -50,6 +50,7 @@ void stopwatch_pin_thread(void);
 int stopwatch_open(struct stopwatch *stopwatch, const struct batch *batch, struct error *error);
 void stopwatch_close(struct stopwatch *stopwatch);
 
-/* The program gets each frame `laps` times. */
+/* The program gets each frame `laps` times. `before` is measured unless it is set: the `after` of a
+ * timing at the same hook serves, if that has just ended. */
 int stopwatch_time(const struct stopwatch *stopwatch, int program, bool is_tc, uint32_t laps,
                    struct timing *timing, struct error *error);

@@ -42,6 +42,51 @@ static json_t *service_to_json(const struct policy *policy, struct list_choice h
         "matches", json_texts(&matches));
 }
 
+static json_t *prefixes_to_json(const prefix_list *prefixes)
+{
+    json_t *all = json_array();
+
+    vec_each (prefix, prefixes)
+        json_array_append_new(all, json_string(prefix_format(prefix).text));
+    return all;
+}
+
+static json_t *ranges_to_json(const range_list *ranges)
+{
+    json_t *all = json_array();
+
+    vec_each (range, ranges)
+        json_array_append_new(all,
+                              json_pack("[II]", (json_int_t)range->first, (json_int_t)range->last));
+    return all;
+}
+
+static json_t *flow_to_json(const struct policy *policy, const struct service *service,
+                            const struct flow *flow)
+{
+    return json_pack(
+        "{ss so so so so so so so ss?}", "service", service->name, "remote",
+        prefixes_to_json(&flow->remote), "hosts", json_texts(&flow->hosts), "protocols",
+        ranges_to_json(&flow->protocols), "ports", ranges_to_json(&flow->ports), "local",
+        prefixes_to_json(&flow->local), "local_ports", ranges_to_json(&flow->local_ports), "marks",
+        ranges_to_json(&flow->marks), "dnn", flow->dnn ? policy->dnns.at[flow->dnn - 1] : NULL);
+}
+
+static void add_flows(json_t *result, const struct policy *policy)
+{
+    json_t *flows = json_array();
+    json_t *pools = json_array();
+
+    vec_each (service, &policy->services)
+        vec_each (flow, &service->flows)
+            json_array_append_new(flows, flow_to_json(policy, service, flow));
+    vec_each (pool, &policy->upf.pools)
+        json_array_append_new(pools, json_string(prefix_format(&pool->prefix).text));
+    json_object_update_new(
+        result, json_pack("{so so so}", "flows", flows, "pools", pools, "emergency_media",
+                          prefixes_to_json(&policy->ims.emergency_media.prefixes)));
+}
+
 static void print_service(const json_t *service)
 {
     static const char *const places[][2] = {
@@ -82,6 +127,8 @@ int command_check(const struct options *options, struct error *error)
     json_auto_t *services = json_array();
     struct network serving;
 
+    if (options->value[OPTION_FLOWS] && !options->value[OPTION_JSON])
+        return fail(error, EINVAL, "--flows goes with --json");
     TRY(serving_parse(options->value[OPTION_SERVING], &serving, error));
     TRY(policy_read(options->value[OPTION_CONFIG], &policy, error));
     TRY(policy_compile(&policy, NULL, &tables, error));
@@ -98,6 +145,8 @@ int command_check(const struct options *options, struct error *error)
     json_object_update_new(result, json_pack("{sO sO sI so}", "home", homes, "services", services,
                                              "table_bytes", (json_int_t)tables.roots.size,
                                              "warnings", json_texts(&warnings)));
+    if (options->value[OPTION_FLOWS])
+        add_flows(result, &policy);
     if (options->value[OPTION_JSON])
         json_print(result);
     else

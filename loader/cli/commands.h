@@ -24,6 +24,7 @@ int command_session_list(const struct options *options, struct error *error);
 int command_session_import(const struct options *options, struct error *error);
 int command_decode(const struct options *options, struct error *error);
 int command_verify(const struct options *options, struct error *error);
+int command_bench(const struct options *options, struct error *error);
 int command_replay(const struct options *options, struct error *error);
 
 /* The first lines of `status`, with which the commands that change it answer too. */

@@ -10,12 +10,12 @@
 
 static const struct command {
     const char *name;      /* one word, or two */
-    const char *arguments; /* a word for each, or NULL. With "...", the command counts them. */
+    const char *arguments; /* a word for each, "[ONE]", or NULL. With "...", `run` counts them. */
     int (*run)(const struct options *options, struct error *error);
     uint64_t options;
     const char *help;
 } commands[] = {
-    {"check", NULL, command_check, NEEDS_POLICY | TAKES(SERVING),
+    {"check", NULL, command_check, NEEDS_POLICY | TAKES(SERVING) | TAKES(FLOWS),
      "Validate a policy, and show what it exempts"},
     {"explain", "PROTOCOL REMOTE[:PORT]", command_explain,
      NEEDS_POLICY | TAKES(SERVING) | TAKES(DNN) | TAKES(FROM) | TAKES(MARK) | TAKES(ASKS),
@@ -52,6 +52,10 @@ static const struct command {
      NEEDS_POLICY | TAKES(SERVING) | TAKES(STATUS) | TAKES(DNN) | TAKES(UE) | TAKES(ENGINE) |
          TAKES(SIDE) | TAKES(SESSIONS) | TAKES(PASSED) | TAKES(DROPPED),
      "Judge a pcap or pcapng file (- is standard input); sends nothing"},
+    {"bench", "[CAPTURE]", command_bench,
+     NEEDS_POLICY | TAKES(SERVING) | TAKES(STATUS) | TAKES(DNN) | TAKES(UE) | TAKES(SIDE) |
+         TAKES(SESSIONS) | TAKES(ROUNDS),
+     "Time a policy's programs beside an empty one; sends nothing"},
     {"decode", "CAPTURE", command_decode, TAKES(UE), "List the data-off signalling in a capture"},
     {"verify", "--case ID CAPTURE...", command_verify,
      TAKES(CASE) | TAKES(LIST) | TAKES(CONFIG) | TAKES(UE) | TAKES(SERVING) | TAKES(STATUS) |
@@ -129,7 +133,7 @@ static int check_usage(const struct command *command, const struct options *opti
         return fail(error, EINVAL, "%s needs a policy: -c POLICY", command->name);
     if (command->arguments && strstr(command->arguments, "..."))
         return 0;
-    if (options->words.count < wanted)
+    if (options->words.count < wanted && command->arguments[0] != '[')
         return fail(error, EINVAL, "%s needs %s", command->name, command->arguments);
     if (options->words.count > wanted)
         return fail(error, EINVAL, "unexpected argument \"%.80s\" (see \"dataoff %s --help\")",

@@ -21,6 +21,8 @@
     X(ENGINE, NULL, "--engine", "ENGINE", "auto (the default), xdp, tc or native")                 \
     X(PASSED, NULL, "--passed", "FILE", "write the frames that pass")                              \
     X(DROPPED, NULL, "--dropped", "FILE", "write the frames that are dropped")                     \
+    X(ROUNDS, NULL, "--rounds", "N", "how often to time each program (default: 11)")               \
+    X(FLOWS, NULL, "--flows", NULL, "with --json: give every flow and pool too")                   \
     X(CASE, NULL, "--case", "ID", "the test case")                                                 \
     X(LIST, NULL, "--list", NULL, "list the test cases")                                           \
     X(HTML, NULL, "--html", "FILE", "write the result as a page too")                              \

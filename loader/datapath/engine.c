@@ -69,6 +69,16 @@ void engine_close(struct engine *engine)
     *engine = (struct engine){0};
 }
 
+int engine_load_as_daemon(const struct engine *engine, enum program_kind kind,
+                          struct program *program, struct error *error)
+{
+    struct program_maps maps = {.lasting = &engine->lasting, .tables = engine->tables.fd};
+    struct gate_config config = engine->native.config;
+
+    config.replay = false;
+    return program_load(kind, &config, &maps, program, error);
+}
+
 /* Returns the outcome, or -EMSGSIZE if the kernel does not take a frame of this size. */
 static int run_in_kernel(const struct engine *engine, const struct native_frame *frame,
                          struct error *error)

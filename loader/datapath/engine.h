@@ -32,6 +32,10 @@ int engine_open(struct engine *engine, enum engine_kind kind, struct tables *tab
                 const struct gate_config *config, struct error *error);
 void engine_close(struct engine *engine);
 
+/* Loads one more program on a kernel engine's maps, with nothing of replay in it. */
+int engine_load_as_daemon(const struct engine *engine, enum program_kind kind,
+                          struct program *program, struct error *error);
+
 /* Returns the outcome. A frame that a test run cannot take is judged natively. */
 int engine_judge(struct engine *engine, const struct native_frame *frame, uint32_t seconds,
                  struct error *error);

@@ -25,18 +25,11 @@ static void add_query(byte_list *bytes, const char *name)
     add_number(bytes, 0x0000010001, 5);
 }
 
-static void build_frame(const struct probe *probe, const char *query, byte_list *frame)
+void probe_build_frame(const struct probe *probe, const byte_list *payload, byte_list *frame)
 {
-    CLEANUP(byte_list_free) byte_list payload = {0};
+    static const char rest_of_tcp[TCP_SIZE - UDP_SIZE] = {[TCP_DATA_OFFSET - UDP_SIZE] = 0x50};
     bool ipv6 = probe->remote.ipv6;
-
-    if (query)
-        add_query(&payload, query);
-    else
-        byte_list_add(&payload, (char[TCP_SIZE - UDP_SIZE]){[TCP_DATA_OFFSET - UDP_SIZE] = 0x50},
-                      TCP_SIZE - UDP_SIZE);
-
-    uint64_t size = UDP_SIZE + payload.count;
+    uint64_t size = UDP_SIZE + (payload ? payload->count : sizeof(rest_of_tcp));
 
     byte_list_add(frame, (char[ETHERNET_TYPE]){0}, ETHERNET_TYPE);
     add_number(frame, ipv6 ? TYPE_IPV6 : TYPE_IPV4, 2);
@@ -53,7 +46,7 @@ static void build_frame(const struct probe *probe, const char *query, byte_list 
                    (uint64_t)probe->local_port << 48 | (uint64_t)probe->port << 32 | size << 16, 8);
     else
         add_number(frame, (ipv6 ? 128ULL : 8ULL) << 56, 8); /* for ICMP, a ping */
-    byte_list_add(frame, payload.at, payload.count);
+    byte_list_add(frame, payload ? payload->at : rest_of_tcp, size - UDP_SIZE);
 }
 
 int probe_judge(struct tables *tables, const struct interface *interface, uint32_t list,
@@ -61,6 +54,7 @@ int probe_judge(struct tables *tables, const struct interface *interface, uint32
 {
     struct gate_config config = tables_config(tables, interface);
     CLEANUP(engine_close) struct engine engine = {0};
+    CLEANUP(byte_list_free) byte_list payload = {0};
     CLEANUP(byte_list_free) byte_list frame = {0};
 
     TRY(engine_open(&engine, ENGINE_NATIVE, tables, &config, error));
@@ -69,7 +63,9 @@ int probe_judge(struct tables *tables, const struct interface *interface, uint32
         if (probe->host && host_matches(host->pattern, probe->host))
             learned_add_address(&engine.learned, &probe->remote, host->lines[probe->remote.ipv6],
                                 false);
-    build_frame(probe, query, &frame);
+    if (query)
+        add_query(&payload, query);
+    probe_build_frame(probe, query ? &payload : NULL, &frame);
     return engine_judge(&engine,
                         &(struct native_frame){(uint8_t *)frame.at, (uint32_t)frame.count,
                                                (uint32_t)frame.count, probe->mark},

@@ -27,6 +27,22 @@ class Refusals(FolderTest):
                                (f"{LINK} --dir . --from 10.45.0.2:1 --to 203.0.113.80:2 --flows 2", "a port to vary")]:
             self.assertIn(cause, run(*options.split(), binary=PKTGEN, expect=2).stderr)
 
+    def test_a_policy_must_fit_the_options(self):
+        gateway, upf = ROOT / "bench/policy.yaml", ROOT / "policy/examples/upf.yaml"
+        described = self.write("upf.json", run("check", "-c", upf, "--flows", "--json").stdout)
+        bare = self.write("bare.json", run("check", "-c", upf, "--json").stdout)
+        for options, cause in [(f"--policy {gateway}", "needs --from"),
+                               (f"--policy {gateway} --from 2001:db8::/64", "cannot vary an IPv6 source"),
+                               (f"--policy {gateway} --from 10.45.0.2 --exempt-to 192.0.2.1", "does not go with --policy"),
+                               (f"--policy {gateway} --from 10.45.0.2 --rate 100", "bursts is 2500"),
+                               (f"--policy {upf} --from 10.45.0.2", "whose prefixes are the sources"),
+                               (f"--policy {described} --exempt 10", "no IPv4 prefix to which UDP is exempt"),
+                               (f"--policy {bare}", "has no flows"),
+                               (f"--policy {self.write('bad.yaml', 'version: 9')}", "bad.yaml:1"),
+                               ("--policy absent.yaml", "absent.yaml: No such file"),
+                               ("--prefixes 3", "goes with --policy")]:
+            self.assertIn(cause, run(*f"{LINK} --dir . {options}".split(), binary=PKTGEN, expect=2).stderr)
+
     @needs_root
     def test_a_missing_module_is_named(self):
         """An empty /proc and no modprobe hide the module from a kernel that has it."""

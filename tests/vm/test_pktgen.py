@@ -92,3 +92,44 @@ class GivenInterface(Pktgen):
             report = self.finish(process, 130)
             self.assertEqual((report["result"], report["gate"]["passed"]), ("mismatch", report["sent"]["packets"]))
             self.assertEqual(self.devices(), [])
+
+
+class Spread(Pktgen):
+    SERVICES = """
+version: 1
+home: [001-01]
+services:
+  time: [{remote: [198.51.100.0/25, 198.18.0.0/16, "2001:db8:d::/48"], proto: udp, ports: [9, 123]}]
+  web: [{remote: [203.0.113.0/24, "2001:db8:e::/48"], proto: tcp}]
+exempt: {home: [time, web]}
+"""
+
+    def start_gate(self, policy_text, *own_prefixes):
+        self.sender, gate = Host(self), Host(self)
+        veth(self.sender, "eth0", gate, "eth2")
+        gate.ip(*(f"route add local {prefix} dev lo" for prefix in own_prefixes))
+        self.daemon, self.tap = Daemon(gate, self.folder), Tap(gate, "eth2")
+        self.daemon.policy.write_text(self.SERVICES + policy_text)
+        self.daemon.start()
+
+    def passed_frames(self, options):
+        words = f"--interface eth0 --to-mac {GATE_MAC} --dir {self.daemon.dir} --policy {self.daemon.policy} {options}"
+        report = self.finish(self.start(self.sender, f"{words} --exempt 40 --count 100 --seconds 60 --json"), 0)
+        self.assertEqual(report["gate"]["reasons"], {"service": 40, "not-exempt": 60})
+        return list(self.tap.frames(SILENCE))
+
+    def test_over_the_prefixes_of_a_gateway(self):
+        self.start_gate("interfaces: [{name: eth2, uplink: ingress}]", "198.51.100.0/25", "198.18.0.0/16",
+                        "203.0.113.0/24", "2001:db8:d::/48", "2001:db8:e::/48")
+        self.daemon.api("PUT", "/v1/status", {"status": "active"})
+        destinations = {frame[30:34] for frame in self.passed_frames(f"--from {DEVICE}") if frame[12] == 8}
+        self.assertEqual({address[1] for address in destinations}, {51, 18})
+        self.assertGreater(len(destinations), 20)
+        frames = self.passed_frames("--from 2001:db8:cafe::2")
+        self.assertEqual(len({frame[38:54] for frame in frames if frame[20] == 17}), 40)
+
+    def test_over_the_subscribers_of_a_pool(self):
+        self.start_gate("role: upf\npools: [10.45.0.0/28]\ninterfaces: [{name: eth2, side: n6}]", "10.45.0.0/28")
+        self.daemon("session", "import", self.write("sessions", "".join(
+            f'{{"id":"s{number}","status":"active","ipv4":"10.45.0.{number}"}}\n' for number in range(16))))
+        self.assertGreater(len({frame[30:34] for frame in self.passed_frames("") if frame[12] == 8}), 6)

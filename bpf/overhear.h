@@ -44,9 +44,6 @@ struct overheard {
     __u32 flow;   /* and of its whole local address and port */
 };
 
-/* Sets what only the hook knows: `interface`, `is_outgoing` and `is_own`. */
-INLINE void record_describe(struct packet *packet, struct ring_record *record);
-
 /* SIP and DNS, and the two directions, have separate shares. */
 INLINE void name_shares(struct overheard *heard, const struct headers *headers, __u32 interest)
 {

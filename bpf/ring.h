@@ -31,7 +31,7 @@ struct ring_record {
  */
 struct ring_share {
     __u32 bytes;
-    __u32 until; /* the ring's position after the last of those */
+    __u32 until; /* the ring's position at the last of those */
 };
 
 /* CPUs share this without a lock. A race lets a packet too many in, or makes one doubtful. */

@@ -75,6 +75,7 @@ INLINE void sample_describe(struct packet *packet, struct sample *sample)
     sample->packets = skb->gso_segs ?: 1;
 }
 
+/* What only the hook knows of a packet that goes into the ring. */
 INLINE void record_describe(struct packet *packet, struct ring_record *record)
 {
     record->interface = skb_of(packet)->ifindex;

@@ -1,5 +1,6 @@
 """The programs hand SIP and DNS to the daemon through a ring, and nothing else."""
 import contextlib
+import mmap
 import os
 import signal
 import socket
@@ -7,6 +8,7 @@ import struct
 from pathlib import Path
 
 from live.test_pinholes import PICTURE, VOICE, SipTest
+from live.test_verdicts import PACKET_TX_RING, SOL_PACKET
 from support import dns, largest, ring, sip
 from support.core import FIRST, GTPU_AT, SECOND, UpfTest
 from support.doctor import RIG, DoctorTest
@@ -54,6 +56,10 @@ def send_merged(channel, messages, where):
     channel.sendmsg([b"".join(messages)], [(socket.SOL_UDP, UDP_SEGMENT, struct.pack("H", len(messages[0])))], 0, where)
 
 
+def from_many_ports(source, destination, port):
+    return [ip(source, destination, UDP, udp(1024 + at, port, bytes(1000))) for at in range(FLOOD)]
+
+
 class RingTest(SipTest):
     def arrive(self, *packets):
         with self.network.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as channel:
@@ -86,7 +92,8 @@ class Gateway(RingTest):
     def test_no_packet_socket_is_on_the_gated_interface(self):
         entry = f"signalling: [{{source: sip, interface: wwan0, peers: {LAN_HOST}}}]"
         self.start(policy(PCSCF, more=f"{NAMES}\n{entry}"))
-        links = {line.split()[4] for line in Path(f"/proc/{self.daemon.process.pid}/net/packet").read_text().splitlines()[1:]}
+        sockets = Path(f"/proc/{self.daemon.process.pid}/net/packet").read_text().splitlines()[1:]
+        links = {line.split()[4] for line in sockets}
         with self.gateway.entered():
             self.assertEqual(links, {str(socket.if_nametoindex(name)) for name in ["lo", "lan0"]})
 
@@ -112,6 +119,18 @@ class Gateway(RingTest):
                 return Call(f"{size:05}").down("INVITE", sdp(audio(VOICE)), f"Subject: {'x' * padding}")
             self.arrive(build(size - len(build(0))))
         self.assertEqual(calls(self.daemon), [f"{size:05}" for size in sizes])
+
+    def test_a_message_in_a_page_fragment_is_read(self):
+        self.start(policy(PCSCF))
+        frame = ethernet(Call().up("INVITE", own(audio(VOICE))))
+        channel = self.gateway.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+        channel.setsockopt(SOL_PACKET, PACKET_TX_RING, struct.pack("4I", 4096, 1, 4096, 1))
+        channel.bind(("wwan0", 0x0800))
+        with mmap.mmap(channel.fileno(), 4096) as slot:
+            slot[32:32 + len(frame)] = frame
+            slot[:12] = struct.pack("QI", 1, len(frame))  # tpacket_hdr: send it, and its length
+            channel.send(b"")
+        self.assertEqual(calls(self.daemon), ["call"])
 
     def test_what_passed_with_no_daemon_is_read_once_and_in_order(self):
         self.start(policy(PCSCF))
@@ -180,10 +199,10 @@ class Floods(RingTest):
         self.assertTrue(self.call_during([ip(DEVICE, PCSCF, UDP, udp(4000, 5060, bytes(1000)))] * FLOOD))
 
     def test_queries_from_any_port_leave_room_for_sip(self):
-        self.assertTrue(self.call_during(ip(DEVICE, RESOLVER, UDP, udp(1024 + at, 53, bytes(1000))) for at in range(FLOOD)))
+        self.assertTrue(self.call_during(from_many_ports(DEVICE, RESOLVER, 53)))
 
     def test_one_device_leaves_room_for_another(self):
-        self.assertTrue(self.call_during(ip(SECOND, PCSCF, UDP, udp(1024 + at, 5060, bytes(1000))) for at in range(FLOOD)))
+        self.assertTrue(self.call_during(from_many_ports(SECOND, PCSCF, 5060)))
 
     def test_forged_sources_leave_room_for_the_pcscf(self):
         self.call_during(ip(largest.ipv4(at), PCSCF, UDP, udp(5060, 5060, bytes(1000))) for at in range(FLOOD))
@@ -309,7 +328,8 @@ class Register(RingTest):
         self.assertEqual(self.reports_after(Call(link=sip.Udp(LAN_HOST)).register("active")), 1)
 
     def test_a_peers_is_heard_in_esp_and_in_fragments_on_a_lan_that_came_later(self):
-        self.start(policy(PCSCF, more=f"signalling: [{{source: sip, interface: wwan0, peers: {LAN_HOST}}}]"), active=False)
+        entry = f"signalling: [{{source: sip, interface: wwan0, peers: {LAN_HOST}}}]"
+        self.start(policy(PCSCF, more=entry), active=False)
         veth(self.lan, "eth1", self.gateway, "lan1")
         self.daemon("deactivate")  # it returns when the taps have followed
         message = Call(link=Bare()).register("active", f"Subject: {'x' * 2000}")
@@ -331,6 +351,14 @@ class OnN6(UpfTest):
         call.up("BYE")
         self.down(call.answer(200))
         self.assertEqual(calls(self.daemon), [])
+
+    def test_a_message_in_several_buffers_is_read_at_xdp(self):
+        self.internet.ip("link set eth0 mtu 9000")
+        self.upf.ip("link set n6 mtu 9000")
+        self.start()
+        self.assertEqual(self.daemon.interface("n6")["hook"], "xdp")
+        self.down(Call(link=sip.Udp(FIRST)).down("INVITE", sdp(audio(VOICE)), f"Subject: {'x' * 8000}"))
+        self.assertEqual(status_after_reading(self.daemon)["calls"]["pinholes"], 2)
 
     def test_a_subscribers_response_opens_nothing(self):
         self.start()
@@ -371,5 +399,6 @@ class OnN3(UpfTest):
     def test_sip_is_found_among_merged_messages(self):
         first, last = (invite(name, VOICE, sip.Udp(SECOND)) for name in "12")
         other = ip(WEB, SECOND, UDP, udp(443, 443, bytes(len(first) - 28)))
-        send_merged(self.upf.udp(WEB), [sip.gtpu(packet)[GTPU_AT:] for packet in (other, first, other, last)], ("172.16.0.2", 2152))
+        messages = [sip.gtpu(packet)[GTPU_AT:] for packet in (other, first, other, last)]
+        send_merged(self.upf.udp(WEB), messages, ("172.16.0.2", 2152))
         self.assertEqual(calls(self.daemon), ["1", "2"])

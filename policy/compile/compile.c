@@ -23,6 +23,8 @@ enum rank {
 };
 
 #define TAG(rank, dnn) ((uint32_t)(rank) << 8 | (dnn))
+#define LEAST_WORK 1000000
+#define WORK_FOR_RANGE 24
 #define SLOTS_FOR_NAMES 16384
 #define SLOTS_FOR_ROUTE 4
 #define SLOTS_FOR_DIALOG 32 /* a video call may take ten, and probing needs a sparse table */
@@ -118,7 +120,8 @@ static void add_host(struct compiler *compiler, const struct tagged_flow *tagged
 
 static void add_flow(struct compiler *compiler, const struct flow *flow, enum rank rank)
 {
-    struct tagged_flow tagged = {flow, TAG(rank, flow->dnn), rank != RANK_XCAP && rank != RANK_DNS};
+    struct tagged_flow tagged = {flow, TAG(rank, flow->dnn), rank != RANK_XCAP && rank != RANK_DNS,
+                                 compiler->tables->has_first_port};
 
     rules_for_prefixes(&compiler->builder, &tagged, &compiler->policy->nat64, compiler->rules);
     vec_each (pattern, &flow->hosts)
@@ -248,6 +251,17 @@ static void count_labels(struct tables *tables)
     }
 }
 
+/* About how many ranges of addresses the policy has. */
+static size_t count_ranges(const struct policy *policy)
+{
+    size_t count = 0;
+
+    vec_each (service, &policy->services)
+        vec_each (flow, &service->flows)
+            count += 1 + flow->remote.count;
+    return count;
+}
+
 static void add_learned(ref_places *learned, uint32_t *place, uint32_t ref)
 {
     *place = ref;
@@ -260,8 +274,7 @@ static void build_diagrams(struct compiler *compiler)
     struct diagram_builder *builder = &compiler->builder;
     struct tables *tables = compiler->tables;
 
-    block_init(&builder->block,
-               compiler->rules[0].count + compiler->rules[1].count + compiler->names.count);
+    block_init(&builder->block, count_ranges(compiler->policy) + compiler->names.count);
     builder->row_size = compiler->lists * (compiler->policy->dnns.count + 1);
     add_not_ip_columns(compiler);
     builder->fill_row = fill_row;
@@ -317,27 +330,49 @@ static void plan_learned(const struct policy *policy, struct tables *tables)
     tables->size = place->used + place->slots > least ? place->used + place->slots : least;
 }
 
-int policy_compile(const struct policy *policy, const struct numbering *before,
-                   struct tables *tables, struct error *error)
+/* False if that takes more than `most_work`. */
+static bool try_order(const struct policy *policy, const struct numbering *before,
+                      bool has_first_port, uint64_t most_work, struct tables *tables)
 {
-    static const struct numbering none;
-    CLEANUP(compiler_free) struct compiler compiler = {.policy = policy, .tables = tables};
+    CLEANUP(compiler_free)
+    struct compiler compiler = {.policy = policy, .tables = tables, .builder.most_work = most_work};
 
-    *tables = (struct tables){.mark_mask = policy->mark_mask, .learned.seed = random_seed()};
-    numbering_assign(policy, before ? before : &none, &tables->numbering);
+    *tables = (struct tables){.mark_mask = policy->mark_mask,
+                              .learned.seed = random_seed(),
+                              .has_first_port = has_first_port};
+    numbering_assign(policy, before, &tables->numbering);
     add_policy(&compiler, &tables->numbering);
     count_labels(tables);
     build_diagrams(&compiler);
     if (diagram_overflowed(&compiler.builder)) {
         tables_free(tables);
-        return fail(error, EINVAL,
-                    "%s:1: the flows overlap in too many ways for the limit of %u MiB of tables "
-                    "and %d million steps to build them (give more of the flows a \"remote\")",
-                    policy->path, BLOCK_MAX_BYTES >> 20, DIAGRAM_MAX_WORK / 1000000);
+        return false;
     }
     plan_learned(policy, tables);
     if (policy_is_upf(policy))
         pools_plan(policy, tables);
     tables->bytes = block_take(&compiler.builder.block, tables->size);
-    return 0;
+    return true;
+}
+
+/*
+ * Only a diagram that starts with the address has an index. But where many services' prefixes nest,
+ * each with its own ports, it grows with the square of their number, and one that starts with the
+ * port does not.
+ */
+int policy_compile(const struct policy *policy, const struct numbering *before,
+                   struct tables *tables, struct error *error)
+{
+    static const struct numbering none;
+    uint64_t linear_work = LEAST_WORK + WORK_FOR_RANGE * (uint64_t)count_ranges(policy);
+
+    before = before ? before : &none;
+    if (try_order(policy, before, false, linear_work, tables) ||
+        try_order(policy, before, true, 4 * linear_work, tables) ||
+        try_order(policy, before, false, DIAGRAM_MAX_WORK, tables))
+        return 0;
+    return fail(error, EINVAL,
+                "%s:1: the flows overlap in too many ways for the limit of %u MiB of tables "
+                "and %d million steps to build them (give more of the flows a \"remote\")",
+                policy->path, BLOCK_MAX_BYTES >> 20, DIAGRAM_MAX_WORK / 1000000);
 }

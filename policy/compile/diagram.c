@@ -198,8 +198,11 @@ static segment_list sweep_stage(struct diagram_builder *builder, const number_li
 
     collect_edges(builder, rules, stage, &sweep);
     for (uint64_t key = 0;; key = sweep.edges.at[next].key) {
-        while (next < sweep.edges.count && sweep.edges.at[next].key == key)
+        while (next < sweep.edges.count && sweep.edges.at[next].key == key &&
+               !diagram_overflowed(builder)) {
             cross_edge(&sweep, &sweep.edges.at[next++]);
+            builder->work += sweep.open.count / 1024; /* for moving them */
+        }
 
         uint32_t ref = build_open(builder, &sweep, stage > STAGE_FORK);
 
@@ -281,29 +284,40 @@ void diagram_build_remotes(struct diagram_builder *builder, number_list *rules,
     *segments = sweep_stage(builder, rules, STAGE_REMOTE);
 }
 
-struct remote_test diagram_remote_test(const struct diagram_builder *builder, uint32_t rule,
-                                       bool ipv6)
+static void extend_prefix(struct prefix *prefix, const struct test *test)
 {
-    struct remote_test found = {.prefix.ipv6 = ipv6, .next = rule};
-    unsigned bits = ipv6 ? 64 : 32;
+    unsigned bits = prefix->ipv6 ? 64 : 32;
+    uint64_t bytes = htobe64(test->first << (64 - bits));
 
-    for (enum stage stage = STAGE_REMOTE;
-         stage <= STAGE_REMOTE_LOW && stage_of(builder, found.next) == stage; stage++) {
-        const struct test *test = interned_bytes(&builder->rules, found.next);
-        uint64_t bytes = htobe64(test->first << (64 - bits));
+    memcpy(prefix->bytes + prefix->length / 8, &bytes, sizeof(bytes));
+    prefix->length += (uint8_t)(bits - (unsigned)__builtin_popcountll(test->last - test->first));
+}
 
-        memcpy(found.prefix.bytes + found.prefix.length / 8, &bytes, sizeof(bytes));
-        found.prefix.length +=
-            (uint8_t)(bits - (unsigned)__builtin_popcountll(test->last - test->first));
-        found.next = test->next;
+void diagram_remote_tests(const struct diagram_builder *builder, uint32_t rule, bool ipv6,
+                          remote_tests *found)
+{
+    size_t count;
+    const struct test *tests = tests_of(builder, rule, &count);
+
+    if (tests->stage != STAGE_REMOTE)
+        vec_push(found, (struct remote_test){{.ipv6 = ipv6}, rule});
+    for (size_t i = 0; i < count && tests->stage == STAGE_REMOTE; i++) {
+        struct remote_test one = {{.ipv6 = ipv6}, tests[i].next};
+        const struct test *low = interned_bytes(&builder->rules, one.next);
+
+        extend_prefix(&one.prefix, &tests[i]);
+        if (low->stage == STAGE_REMOTE_LOW) {
+            extend_prefix(&one.prefix, low);
+            one.next = low->next;
+        }
+        vec_push(found, one);
     }
-    return found;
 }
 
 bool diagram_overflowed(const struct diagram_builder *builder)
 {
-    return builder->block.full ||
-           builder->work > (builder->most_work ? builder->most_work : DIAGRAM_MAX_WORK);
+    return builder->block.full || builder->work > builder->most_work ||
+           builder->work > DIAGRAM_MAX_WORK;
 }
 
 void diagram_builder_free(struct diagram_builder *builder)

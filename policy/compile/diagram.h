@@ -27,7 +27,7 @@ struct diagram_builder {
     struct interner rules;
     struct interner built; /* sets of rules, each with its reference */
     uint64_t work;
-    uint64_t most_work; /* 0 is DIAGRAM_MAX_WORK */
+    uint64_t most_work; /* the owner's own limit */
     size_t row_size;
     void (*fill_row)(const void *context, const uint32_t *tags, size_t count, uint8_t *row);
     const void *context;
@@ -52,9 +52,11 @@ struct remote_test {
     uint32_t next;
 };
 
-/* For a rule with at most one test at STAGE_REMOTE. If it has none, the prefix is all addresses. */
-struct remote_test diagram_remote_test(const struct diagram_builder *builder, uint32_t rule,
-                                       bool ipv6);
+typedef VEC(struct remote_test) remote_tests;
+
+/* Adds those of a rule. If it does not test the remote, that is one for all addresses. */
+void diagram_remote_tests(const struct diagram_builder *builder, uint32_t rule, bool ipv6,
+                          remote_tests *found);
 
 /* Returns the root. It is worthless if diagram_overflowed(). Reorders the list. */
 uint32_t diagram_build(struct diagram_builder *builder, number_list *rules);

@@ -12,8 +12,8 @@
 
 struct family {
     segment_list segments;
-    VEC(struct remote_test)
-    prefixes; /* of a small policy: each once, by length, with its reference as `next` */
+    remote_tests
+        prefixes; /* of a small policy: each once, by length, with its reference as `next` */
 };
 
 struct indexer {
@@ -45,12 +45,14 @@ static int by_length(const void *left, const void *right)
 static void find_prefixes(struct diagram_builder *builder, const number_list *rules, bool ipv6,
                           struct family *family)
 {
-    VEC(struct remote_test) tests = {0};
+    remote_tests tests = {0};
 
-    if (rules->count > MOST_STRIDE_TESTS)
+    for (size_t i = 0; i < rules->count && tests.count <= MOST_STRIDE_TESTS; i++)
+        diagram_remote_tests(builder, rules->at[i], ipv6, &tests);
+    if (tests.count > MOST_STRIDE_TESTS) {
+        vec_free(&tests);
         return;
-    vec_each (rule, rules)
-        vec_push(&tests, diagram_remote_test(builder, *rule, ipv6));
+    }
     vec_sort(&tests, by_length);
     vec_push(&family->prefixes, (struct remote_test){.prefix.ipv6 = ipv6});
     vec_each (test, &tests)

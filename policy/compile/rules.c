@@ -12,6 +12,7 @@ struct view {
     bool ipv6;
     bool translated; /* IPv6 packets to the flow's IPv4 remotes, behind the NAT64 */
     bool orphans;
+    bool has_first_port;
 };
 
 static uint32_t rule_of_ranges(struct diagram_builder *builder, enum stage stage,
@@ -83,11 +84,39 @@ static bool has_ports(const struct flow *flow)
     return flow->ports.count || flow->local_ports.count;
 }
 
-/* Adds the flow for one remote prefix. */
-static void add_rule(struct diagram_builder *builder, const struct view *view,
-                     const struct prefix *remote, number_list rules[2])
+/* With no prefixes, any remote matches. */
+static uint32_t rule_of_remotes(struct diagram_builder *builder, const prefix_list *remotes,
+                                uint32_t next)
 {
-    uint32_t rule = rule_of_local(builder, view);
+    test_list tests = {0};
+
+    vec_each (remote, remotes)
+        diagram_test_prefix(builder, STAGE_REMOTE, remote, next, &tests);
+    builder->work += tests.count;
+    return tests.count ? diagram_rule(builder, &tests) : next;
+}
+
+/* The tests of the port lead on to at most two rules, one for packets with a port and one for those
+ * without. */
+static uint32_t rule_with_first_port(struct diagram_builder *builder, const prefix_list *remotes,
+                                     test_list *tests, uint32_t last)
+{
+    uint32_t to_last = rule_of_remotes(builder, remotes, last);
+    uint32_t to_other = NO_RULE;
+
+    vec_each (test, tests) {
+        if (test->next != last && to_other == NO_RULE)
+            to_other = rule_of_remotes(builder, remotes, test->next);
+        test->next = test->next == last ? to_last : to_other;
+        test->stage = STAGE_FIRST_PORT;
+    }
+    return tests->count ? diagram_rule(builder, tests) : to_last;
+}
+
+static void add_rule(struct diagram_builder *builder, const struct view *view,
+                     const prefix_list *remotes, number_list rules[2])
+{
+    uint32_t rule = diagram_overflowed(builder) ? NO_RULE : rule_of_local(builder, view);
     test_list tests = {0};
 
     if (rule == NO_RULE)
@@ -98,35 +127,27 @@ static void add_rule(struct diagram_builder *builder, const struct view *view,
         test_portless(view, rule, &tests);
     builder->work += tests.count + view->flow->local.count + view->flow->marks.count +
                      view->flow->local_ports.count;
-    if (tests.count)
-        rule = diagram_rule(builder, &tests);
-    if (remote->length) {
-        diagram_test_prefix(builder, STAGE_REMOTE, remote, rule, &tests);
-        rule = diagram_rule(builder, &tests);
-    }
+    if (view->has_first_port)
+        rule = rule_with_first_port(builder, remotes, &tests, rule);
+    else
+        rule =
+            rule_of_remotes(builder, remotes, tests.count ? diagram_rule(builder, &tests) : rule);
     vec_push(&rules[view->ipv6], rule);
 }
 
-static void add_remote(struct diagram_builder *builder, const struct tagged_flow *tagged,
-                       const struct prefix *nat64, const struct prefix *remote,
-                       number_list rules[2])
+/* Adds IPv4 remotes a second time, as they are behind the NAT64. It uses the list up. */
+static void add_view(struct diagram_builder *builder, struct view view, const struct prefix *nat64,
+                     prefix_list *remotes, number_list rules[2])
 {
-    struct view view = {
-        .flow = tagged->flow,
-        .tag = tagged->tag,
-        .ipv6 = remote->ipv6,
-        .orphans = tagged->orphans && (remote->length || !has_ports(tagged->flow)),
-    };
-
-    if (diagram_overflowed(builder))
+    if (!remotes->count)
         return;
-    add_rule(builder, &view, remote, rules);
-    if (nat64->length && !remote->ipv6) {
-        struct prefix translated = prefix_translate(nat64, remote);
-
-        view.ipv6 = view.translated = true;
-        add_rule(builder, &view, &translated, rules);
-    }
+    add_rule(builder, &view, remotes->at->length ? remotes : &(prefix_list){0}, rules);
+    if (!nat64->length || view.ipv6)
+        return;
+    vec_each (remote, remotes)
+        *remote = prefix_translate(nat64, remote);
+    view.ipv6 = view.translated = true;
+    add_rule(builder, &view, remotes, rules);
 }
 
 void rules_for_prefixes(struct diagram_builder *builder, const struct tagged_flow *tagged,
@@ -134,10 +155,28 @@ void rules_for_prefixes(struct diagram_builder *builder, const struct tagged_flo
 {
     const struct flow *flow = tagged->flow;
 
-    vec_each (remote, &flow->remote)
-        add_remote(builder, tagged, nat64, remote, rules);
-    for (int ipv6 = 0; ipv6 <= 1 && !flow->remote.count && !flow->hosts.count; ipv6++)
-        add_remote(builder, tagged, nat64, &(struct prefix){.ipv6 = ipv6}, rules);
+    for (int ipv6 = 0; ipv6 <= 1; ipv6++) {
+        struct view view = {.flow = flow,
+                            .tag = tagged->tag,
+                            .ipv6 = ipv6,
+                            .orphans = tagged->orphans,
+                            .has_first_port = tagged->has_first_port};
+        bool is_for_all = !flow->remote.count && !flow->hosts.count;
+        prefix_list remotes = {0};
+
+        vec_each (remote, &flow->remote) {
+            is_for_all |= remote->ipv6 == ipv6 && !remote->length;
+            if (remote->ipv6 == ipv6 && remote->length)
+                vec_push(&remotes, *remote);
+        }
+        add_view(builder, view, nat64, &remotes, rules);
+        remotes.count = 0;
+        view.orphans &= !has_ports(flow);
+        if (is_for_all)
+            vec_push(&remotes, (struct prefix){.ipv6 = ipv6});
+        add_view(builder, view, nat64, &remotes, rules);
+        vec_free(&remotes);
+    }
 }
 
 void rules_for_host(struct diagram_builder *builder, const struct tagged_flow *tagged,
@@ -147,6 +186,6 @@ void rules_for_host(struct diagram_builder *builder, const struct tagged_flow *t
         struct view view = {
             .flow = tagged->flow, .tag = tagged->tag, .ipv6 = ipv6, .orphans = tagged->orphans};
 
-        add_rule(builder, &view, &(struct prefix){.ipv6 = ipv6}, rules);
+        add_rule(builder, &view, &(prefix_list){0}, rules);
     }
 }

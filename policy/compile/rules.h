@@ -7,8 +7,8 @@
 struct tagged_flow {
     const struct flow *flow;
     uint32_t tag;
-    bool orphans; /* may pass a later fragment whose first was not seen, as the verdict table allows
-                   */
+    bool orphans;        /* may pass a later fragment whose first was not seen */
+    bool has_first_port; /* its rules test the port before the remote */
 };
 
 /* For the flow's prefixes; for any address if it has neither those nor hosts. */

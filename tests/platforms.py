@@ -13,7 +13,8 @@ def of(place, *names):
 
 # Every program, every verdict, the largest policy, and what a build machine lacks.
 # Each is a machine of its own, so that they run side by side; keep them about equally long. A boot costs 10 s.
-FEATURES = ["vm.test_doctor", "vm.test_kernel_features", "vm.test_gtp_device.GtpDevice.test_the_downlink", "vm.test_pktgen",
+FEATURES = ["vm.test_doctor", "vm.test_kernel_features", "vm.test_gtp_device.GtpDevice.test_the_downlink",
+            "vm.test_pktgen.OwnVeth", "vm.test_pktgen.GivenInterface",
             "live.test_early_drop.EarlyDrop.test_it_drops_what_tc_would", "cli.test_bench.Bench.test_the_budgets"]
 PROGRAMS = ["property.test_engines.Engines.test_xdp", "property.test_engines.Engines.test_tc",
             "live.test_largest", "cli.test_names.Xdp.test_only_exempt_names_may_be_asked_for",
@@ -34,7 +35,7 @@ LIVE = [
     "live.test_ring.OnN3", *of("live.test_ring.Gateway", "a_message_of_any_size_is_whole", "merged_datagrams_are_read_one_by_one"),
     *of("live.test_taps.OnAGateway", "ip_options_and_extension_headers_hide_no_signalling", "hep_in_fragments_is_read",
         "a_socket_of_ipv6_knows_its_peers_of_either_family"),
-    "live.test_taps.OnAUpf",
+    "live.test_taps.OnAUpf", "vm.test_pktgen.Spread",
     *of("live.test_stand_down.Routes", "the_lease_runs_out_while_the_daemon_is_stopped"),
 ]
 

@@ -119,8 +119,9 @@ static struct prefix address_in(struct generator *generator, const struct prefix
 
     for (unsigned at = 0; at < sizeof(bytes); at++) {
         unsigned fixed = prefix->length > 8 * at ? prefix->length - 8 * at : 0;
+        uint32_t spare = fixed < 8 ? below(generator, 256) >> fixed : 0;
 
-        bytes[at] = prefix->bytes[at] | (uint8_t)(fixed < 8 ? below(generator, 256) >> fixed : 0);
+        bytes[at] = (uint8_t)(prefix->bytes[at] | spare);
     }
     return prefix_of_address(bytes, prefix->ipv6);
 }

@@ -66,6 +66,12 @@ class Native(FolderTest):
         self.assertEqual(self.reasons(frames), ["dns", *["service"] * 3, "not-exempt", "dns", "service", "service",
                                                 "dns", "ims-signalling"])
 
+    def test_hundreds_of_names_can_share_an_address(self):
+        names = [f"h{at}.example.net" for at in range(300)]
+        policy = POLICY.replace("  idle:", f"  cdn: [{{host: {names}, proto: udp}}]\n  idle:").replace("[dm, mms]", "[cdn, dm]")
+        frames = [frame for name in [*names, "dm.example.net"] for frame in resolves(name, DM)]
+        self.assertEqual(self.reasons([*frames, connects(DM), connects(DM, 80)], policy)[-2:], ["service", "not-exempt"])
+
     def test_a_call_through_the_nat64_gets_its_media(self):
         for nat64, pcscf, relay in [("64:ff9b::/96", f"64:ff9b::{PCSCF}", f"64:ff9b::{sip.RELAY}"),
                                     ("2001:db8:100::/40", "2001:db8:1c0:2:a::", "2001:db8:1c0:2:1e::")]:

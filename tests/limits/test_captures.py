@@ -71,6 +71,13 @@ def long_query(size):
     return [ip(DEVICE, RESOLVER, UDP, udp(4000, 53, dns.query(WILDCARD).ljust(size, b"\0")))]
 
 
+def names_at_one_address(test, count):
+    flows = ", ".join(f"{{host: h{at}.example.net, proto: tcp, ports: {1 + at}}}" for at in range(count))
+    policy = f"version: 1\ndns: {{servers: [{RESOLVER}]}}\nservices: {{a: [{flows}]}}\nexempt: {{home: [a]}}"
+    frames = [frame for at in range(count) for frame in resolves(f"h{at}.example.net", DM)]
+    return ends_in("service", lambda _: [*frames, connects(DM, count)], policy=policy)(test, count)
+
+
 def learned(count):
     addresses = [largest.ipv4(at) for at in range(count)]
     return [*(frame for at in range(0, count, 50) for frame in resolves(WILDCARD, *addresses[at:at + 50])), connects(addresses[0], 80)]
@@ -363,6 +370,7 @@ class Packets(Table, FolderTest):
         Limit("Addresses in an answer", 64, ends_in("service", lambda count: [
             *resolves(WILDCARD, *map(largest.ipv4, range(count))), connects(largest.ipv4(count - 1), 80)])),
         Limit("Learned addresses", 2048, ends_in("service", learned)),
+        Limit("Different flows of the names at one address", 64, names_at_one_address),
         Limit("A learned address's TTL", Seconds(7 * DAY), ends_in("service", long_ttl)),
         Limit("An idle address past its TTL", Seconds(10 * MINUTE), ends_in("service", lambda seconds: later(seconds, [
             *resolves(WILDCARD, DM), connects(DM, 80), connects(DM, 80)]))),

@@ -168,7 +168,7 @@ ONCE_IF_BTF __u32 uplink_is_with_server(hook_context *context)
 /* `outcome` is as far as the fast path came. */
 INLINE __u64 classify_slowly(struct packet *packet, __u64 outcome, __u32 list)
 {
-    if (outcome == OUTCOME_UNDECIDED || outcome == CODE_ASKS_NAME) {
+    if (outcome == OUTCOME_UNDECIDED) {
         struct span query = {0};
 
         outcome = classify_fully(packet, list, &query);
@@ -196,7 +196,7 @@ INLINE __u64 list_in_force(struct packet *packet)
 {
     __u64 list = tables_word(gate_tables(packet));
 
-    APPLY_SETTING(packet, list, &=, list_mask);
+    APPLY_SETTING(packet, list, >>=, list_shift);
     return list;
 }
 

@@ -41,7 +41,7 @@ INLINE bool judge_fast(struct packet *packet, const __u8 *ip, bool ipv6, bool do
     if (LIKELY(lookup(packet, &flow, column, thorough, outcome)) &&
         LIKELY(!SETTING(packet, pools.drops) || OUTCOME_PASSES(*outcome)))
         return true;
-    if (*outcome == CODE_ASKS_NAME || (SETTING(packet, pools.drops) && !OUTCOME_PASSES(*outcome)))
+    if (SETTING(packet, pools.drops) && !OUTCOME_PASSES(*outcome))
         *outcome = OUTCOME_UNDECIDED;
     return false;
 }

@@ -99,3 +99,13 @@ VERIFIED_ONCE __u32 finish_walk(const struct flow_copy *flow, __u32 start, __u32
     ref = walk(diagram, ref, STAGE_PORT, flow->port_key, PORT_KEY_BITS);
     return row_code(flow->packet, walk_local(diagram, ref, flow), list);
 }
+
+/* The same, but a walk that needs no more than the port takes no call. */
+INLINE __u32 walk_on(const struct flow_copy *flow, __u64 ref, __u32 list)
+{
+    struct diagram diagram = policy_diagram(flow->packet);
+
+    ref = walk(diagram, ref, STAGE_PORT, flow->port_key, PORT_KEY_BITS);
+    return ref < diagram.size ? row_code(flow->packet, ref, list)
+                              : finish_walk(flow, (__u32)ref, list);
+}

@@ -78,12 +78,13 @@ INLINE __u64 line_by_search(struct packet *packet, const __u8 *remote, bool ipv6
     return LOAD(__u16, lines + (at & ((sizeof(__u16) << SEARCH_MAX_STEPS) - 1)));
 }
 
-/* Seeing the zeros, the compiler would add by OR, after which Linux 6.1 knows no bounds. */
-INLINE __u64 shifted(__u64 value, int bits)
+/* Adds the two apart: seeing the zeros, the compiler would join them by OR, after which Linux 6.1
+ * knows no bounds. */
+INLINE __u64 entry_of(const __u8 *table, __u64 high, int bits, __u64 low)
 {
-    value <<= bits;
-    KEEP(value);
-    return value;
+    table += low;
+    KEEP(table);
+    return table[high << bits];
 }
 
 INLINE __u64 line_by_ipv4_strides(struct packet *packet, const __u8 *remote, __u64 method)
@@ -91,9 +92,9 @@ INLINE __u64 line_by_ipv4_strides(struct packet *packet, const __u8 *remote, __u
     __u64 next = *TABLE_AT(packet, index.ipv4.strides.top, LOAD(__u16, remote));
 
     if (method > INDEX_STRIDES)
-        next = *TABLE_AT(packet, index.ipv4.strides.nodes[0], shifted(next, 8) + remote[2]);
+        next = entry_of(TABLE(packet, index.ipv4.strides.nodes[0]), next, 8, remote[2]);
     if (method > INDEX_STRIDES + 1)
-        next = *TABLE_AT(packet, index.ipv4.strides.nodes[1], shifted(next, 8) + remote[3]);
+        next = entry_of(TABLE(packet, index.ipv4.strides.nodes[1]), next, 8, remote[3]);
     return next;
 }
 
@@ -103,11 +104,11 @@ INLINE __u64 line_by_ipv6_strides(struct packet *packet, const __u8 *remote, __u
                            LOAD(__u16, remote + SETTING(packet, index.ipv6.strides.top_at)));
 
     if (method > INDEX_STRIDES)
-        next = *TABLE_AT(packet, index.ipv6.strides.nodes[0],
-                         shifted(next, 8) + remote[SETTING(packet, index.ipv6.strides.node_at[0])]);
+        next = entry_of(TABLE(packet, index.ipv6.strides.nodes[0]), next, 8,
+                        remote[SETTING(packet, index.ipv6.strides.node_at[0])]);
     if (method > INDEX_STRIDES + 1)
-        next = *TABLE_AT(packet, index.ipv6.strides.nodes[1],
-                         shifted(next, 8) + remote[SETTING(packet, index.ipv6.strides.node_at[1])]);
+        next = entry_of(TABLE(packet, index.ipv6.strides.nodes[1]), next, 8,
+                        remote[SETTING(packet, index.ipv6.strides.node_at[1])]);
 
     const struct prefix_leaf *leaf = (const void *)TABLE_AT(packet, index.ipv6.strides.leaves,
                                                             next * sizeof(struct prefix_leaf));
@@ -139,7 +140,7 @@ INLINE __u64 index_line(struct packet *packet, const __u8 *remote, bool ipv6)
 /* For TCP and UDP, of which only UDP has an odd number. */
 INLINE __u64 index_column(struct packet *packet, __u64 protocol, const __u8 *port)
 {
-    return *TABLE_AT(packet, index.columns, shifted(protocol & 1, 16) + LOAD(__u16, port));
+    return entry_of(TABLE(packet, index.columns), protocol & 1, 16, LOAD(__u16, port));
 }
 
 INLINE __u64 index_cell(struct packet *packet, __u64 line, __u64 column, __u64 list)

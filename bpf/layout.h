@@ -200,9 +200,10 @@ struct index_place {
 
 enum filter_value {
     FILTER_NOTHING,
-    FILTER_PINHOLES = 8, /* no less than any cell that drops, and less than any that passes */
+    FILTER_PINHOLES =
+        8, /* of UDP only. No cell that drops is greater, and every cell that passes is. */
     FILTER_ADDRESSES,
-    FILTER_BOTH,
+    FILTER_ANYTHING,
     FILTER_SERVER = 255, /* the daemon may want even the packets that pass */
 };
 
@@ -272,7 +273,7 @@ struct pools_head {
     __u32 columns[SESSION_STATE_ONLY_N3];
     __u64 route_lengths[2];        /* IPv4, IPv6: bit 0 is a /1 */
     __u8 seen[INTERFACE_LIMIT][2]; /* set by each entry's packets: outside, inside a pool */
-    struct pool_range pools[2][POOL_LIMIT]; /* sorted. Unused ones have the highest base. */
+    struct pool_range pools[2][POOL_LIMIT]; /* sorted. Unused ones lie after all others. */
 };
 
 enum {
@@ -331,11 +332,13 @@ struct gate_config {
 
     __u8 has_named_servers; /* some of those are host names */
     __u8 has_first_port;
+    __u8 list_shift; /* 32 if the interface's session passes everything, which makes any list
+                        LIST_INACTIVE */
 
     /* settings_completed() sets these. */
     __u8 first_pass; /* the lowest outcome that passes, which in an audit is 0 */
     __u8 link_size;  /* the bytes before the IP header */
-    __u8 list_mask;  /* 0 if the interface's session passes everything */
+    __u8 unused[2];
 };
 
 #define FRAGMENT_BUCKETS 2048

@@ -117,7 +117,9 @@ INLINE bool judge_by_first_slot(struct packet *packet, const struct flow_key *fl
     __u64 sum = sum_of_address(keys, flow->remote, flow->ipv6);
     bool is_pinhole = filter == FILTER_PINHOLES;
 
-    if (is_pinhole ? flow->protocol != PROTO_UDP : filter != FILTER_ADDRESSES)
+    if (is_pinhole && flow->protocol != PROTO_UDP)
+        return true;
+    if (!is_pinhole && filter != FILTER_ADDRESSES)
         return false;
     if (is_pinhole)
         sum += sum_of_port(keys, PORT_KEY(PROTO_UDP, load_be16(flow->remote_port)));

@@ -3,7 +3,7 @@
 
 #include "bpf/learned.h"
 
-_Static_assert((int)FILTER_PINHOLES == CODE_FIRST_PASS && (int)FILTER_BOTH <= CODE_EMERGENCY,
+_Static_assert((int)FILTER_PINHOLES == CODE_FIRST_PASS && (int)FILTER_ANYTHING <= CODE_EMERGENCY,
                "a cell is its code plus one, and no row has a code between these");
 
 /* By the diagram, and if that does not pass the packet, by what was learned. */
@@ -27,8 +27,7 @@ VERIFIED_ONCE __u32 lookup_copy(const struct flow_copy *copy, __u32 list)
         root = SETTING(packet, policy.ipv4);
     }
 
-    __u32 code =
-        finish_walk(copy, line == LINE_UNSURE ? (__u32)root : index_ref(packet, line), list);
+    __u32 code = walk_on(copy, line == LINE_UNSURE ? root : index_ref(packet, line), list);
 
     if (OUTCOME_PASSES(code) || filter == FILTER_NOTHING)
         return code;
@@ -56,11 +55,13 @@ INLINE bool is_server(struct packet *packet, const __u8 *remote, bool ipv6)
            filter_value(packet, remote, ipv6) == FILTER_SERVER;
 }
 
-/* A broadcast, or a link-local or multicast destination, may be DHCP. */
-INLINE bool may_be_for_link(const struct flow_key *flow)
+/* A query has a name, and a broadcast or a link-local or multicast destination may be DHCP. */
+INLINE bool needs_full_parser(const struct flow_key *flow)
 {
     const __u8 *destination = flow->downlink ? flow->local : flow->remote;
 
+    if (flow->protocol == PROTO_UDP && LOAD(__u16, flow->remote_port) == bpf_htons(PORT_DNS))
+        return true;
     return flow->ipv6 ? *destination >= 0xfe : LOAD(__u32, destination) == 0xffffffff;
 }
 
@@ -84,8 +85,12 @@ INLINE bool lookup(struct packet *packet, const struct flow_key *flow, __u64 lis
     if (!thorough)
         return false;
 
+    *outcome = OUTCOME_UNDECIDED;
+    if (needs_full_parser(flow))
+        return false;
+
     struct flow_copy copy = flow_copied(packet, flow);
 
-    *outcome = may_be_for_link(flow) ? OUTCOME_UNDECIDED : lookup_copy(&copy, (__u32)list);
+    *outcome = lookup_copy(&copy, (__u32)list);
     return false;
 }

@@ -22,11 +22,10 @@ _Static_assert(sizeof(struct gate_config) < 1 << SETTING_SIZE_SHIFT,
 static inline struct gate_config settings_completed(const struct gate_config *given)
 {
     struct gate_config config = *given;
-    bool passes_all = config.session == SESSION_EMERGENCY || config.session == SESSION_NOT_GATED;
 
     config.first_pass = config.audit ? 0 : CODE_FIRST_PASS;
     config.link_size = config.raw_ip ? 0 : ETHERNET_SIZE;
-    config.list_mask = passes_all ? 0 : LIST_LIMIT - 1;
+
     return config;
 }
 

@@ -86,6 +86,28 @@ INLINE void note_seen(struct packet *packet, bool is_inside)
         *seen = 1;
 }
 
+/* The last pool that starts at or before the address. Which that is cannot be predicted, so it
+ * takes no branch. */
+INLINE __u64 find_pool(const struct address_key *address, const volatile struct pool_range *pools,
+                       bool ipv6)
+{
+    __u64 steps = SETTING(address->packet, pools.steps);
+    __u64 key = address->key;
+    __u64 at = 0;
+
+#pragma GCC unroll 8
+    for (__u64 step = POOL_BITS; step > 0; step--) {
+        __u64 stride = 1U << (step - 1);
+
+        KEEP(steps);
+        if (steps >= step)
+            at += stride & (ipv6 ? ~mask_if_below(key, pools[at + stride].base)
+                                 : mask_if_less(pools[at + stride].base, key + 1));
+        KEEP(at); /* or the compiler would add by OR */
+    }
+    return at;
+}
+
 VERIFIED_ONCE __u64 search_pools(const struct address_key *address, __u32 ipv6)
 {
     if (!address)
@@ -93,18 +115,8 @@ VERIFIED_ONCE __u64 search_pools(const struct address_key *address, __u32 ipv6)
 
     const volatile struct pools_head *head = pools_head(address->packet);
     const volatile struct pool_range *pools = ipv6 ? head->pools[1] : head->pools[0];
-    __u64 steps = SETTING(address->packet, pools.steps);
-    __u64 at = 0;
 
-    /* Which pool an address is in cannot be predicted, so that takes no branch. */
-#pragma GCC unroll 8
-    for (__u64 step = POOL_BITS; step > 0; step--) {
-        __u64 stride = 1U << (step - 1);
-
-        KEEP(steps);
-        if (steps >= step)
-            at += stride & ~mask_if_below(address->key, pools[at + stride].base);
-    }
+    __u64 at = ipv6 ? find_pool(address, pools, true) : find_pool(address, pools, false);
 
     __u64 offset = address->key - pools[at].base;
     __u64 lengths = ipv6 ? head->route_lengths[1] : head->route_lengths[0];

@@ -25,18 +25,24 @@ static int open_in_kernel(struct engine *engine, const struct tables *tables, st
     return 0;
 }
 
+void engine_configure(struct engine *engine, const struct gate_config *config)
+{
+    engine->native.config = settings_completed(config);
+    engine->native.config.replay = true;
+}
+
 int engine_open(struct engine *engine, enum engine_kind kind, struct tables *tables,
                 const struct gate_config *config, struct error *error)
 {
     *engine = (struct engine){
         .kind = kind,
-        .native = {.config = settings_completed(config), .tables = tables->bytes},
+        .native = {.tables = tables->bytes},
         .head = (struct tables_head *)(void *)tables->bytes,
         .lasting = NO_LASTING_MAPS,
         .tables = NO_BLOCK_MAP,
         .program.fd = -1,
     };
-    engine->native.config.replay = true;
+    engine_configure(engine, config);
     engine->head->word = LIST_INACTIVE;
     if (kind == ENGINE_AUTO)
         engine->kind = geteuid() == 0 ? ENGINE_XDP : ENGINE_NATIVE;

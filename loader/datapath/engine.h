@@ -30,6 +30,10 @@ struct engine {
 /* The tables must outlive the engine. It starts inactive. Call engine_close() in any case. */
 int engine_open(struct engine *engine, enum engine_kind kind, struct tables *tables,
                 const struct gate_config *config, struct error *error);
+/* From now on the native build judges with these settings. A program in the kernel keeps its own.
+ */
+void engine_configure(struct engine *engine, const struct gate_config *config);
+
 void engine_close(struct engine *engine);
 
 /* Loads one more program on a kernel engine's maps, with nothing of replay in it. */

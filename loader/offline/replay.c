@@ -174,8 +174,9 @@ void replay_choose_interface(struct replay *replay, const struct interface *inte
 {
     struct replay_gate *gate = replay->gate;
 
-    gate->engine.native.config = tables_config(&gate->tables, interface);
-    gate->engine.native.config.replay = true;
+    struct gate_config config = tables_config(&gate->tables, interface);
+
+    engine_configure(&gate->engine, &config);
 }
 
 int replay_judge(struct replay *replay, struct error *error)

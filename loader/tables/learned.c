@@ -5,6 +5,7 @@
 
 enum entry_kind {
     ENTRY_PINHOLE,
+    ENTRY_TCP_PINHOLE,
     ENTRY_ADDRESS,
     ENTRY_SERVER,
     ENTRY_ROUTE, /* the filter knows nothing of it */
@@ -54,8 +55,10 @@ static void count_in_filter(struct learned *learned, const struct slot_note *not
     of[note->kind] += is_added ? 1 : UINT32_MAX;
     if (of[ENTRY_SERVER])
         value = FILTER_SERVER;
+    else if (of[ENTRY_TCP_PINHOLE] || (of[ENTRY_ADDRESS] && of[ENTRY_PINHOLE]))
+        value = FILTER_ANYTHING;
     else if (of[ENTRY_ADDRESS])
-        value = of[ENTRY_PINHOLE] ? FILTER_BOTH : FILTER_ADDRESSES;
+        value = FILTER_ADDRESSES;
     else if (of[ENTRY_PINHOLE])
         value = FILTER_PINHOLES;
     __atomic_store_n(&learned->filter[note->bucket], value, __ATOMIC_SEQ_CST);
@@ -109,7 +112,8 @@ uint32_t learned_add_pinhole(struct learned *learned, const struct pinhole *pinh
 
     if (place->per_device)
         sum += sum_of_device(place->keys, pinhole->device.bytes, pinhole->device.ipv6);
-    return add(learned, remote, ENTRY_PINHOLE, tag_of_sum(sum), line);
+    return add(learned, remote, pinhole->protocol == PROTO_UDP ? ENTRY_PINHOLE : ENTRY_TCP_PINHOLE,
+               tag_of_sum(sum), line);
 }
 
 uint32_t learned_add_route(struct learned *learned, const struct prefix *route,

@@ -60,8 +60,10 @@ struct recovery *pools_write(const struct policy *policy, const struct tables *t
             recovery_explain(recovery, policy, session_state, dnn, list);
         }
     }
-    for (size_t i = 0; i < POOL_LIMIT; i++)
-        head->pools[0][i].base = head->pools[1][i].base = UINT64_MAX;
+    for (size_t i = 0; i < POOL_LIMIT; i++) {
+        head->pools[0][i].base = UINT32_MAX + 1ULL;
+        head->pools[1][i].base = UINT64_MAX;
+    }
     vec_each (pool, &policy->upf.pools)
         head->pools[pool->prefix.ipv6][counts[pool->prefix.ipv6]++] = range_of(pool);
     return recovery;

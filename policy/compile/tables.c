@@ -39,6 +39,7 @@ struct gate_config tables_config(const struct tables *tables, const struct inter
         .has_first_port = tables->has_first_port,
         .mark_mask = tables->mark_mask,
         .session = (uint8_t)interface->session,
+        .list_shift = interface->session >= SESSION_EMERGENCY ? 32 : 0,
         .at_ingress = interface->job == JOB_INGRESS,
     };
 }

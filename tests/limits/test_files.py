@@ -82,9 +82,9 @@ def tangled(count):
 
 
 def crossing(ports, remotes, own_port):
-    """One flow has many ports and no remote, so the tables of every other flow's remote repeat them."""
-    flows = each(remotes, lambda at: f"{{remote: 10.0.{at >> 8}.{at & 255}, proto: udp, ports: {own_port(at)}}}")
-    return f"services: {{a: {{proto: udp, ports: {list(ports)}}}, b: [{flows}]}}\nexempt: {{home: [a, b]}}"
+    """One flow has many local ports and no remote, so the tables of every other flow's remote repeat them."""
+    flows = each(remotes, lambda at: f"{{remote: 10.0.{at >> 8}.{at & 255}, proto: udp, local_ports: {own_port(at)}}}")
+    return f"services: {{a: {{proto: udp, local_ports: {list(ports)}}}, b: [{flows}]}}\nexempt: {{home: [a, b]}}"
 
 
 def large_tables(test, size):
@@ -92,13 +92,13 @@ def large_tables(test, size):
     def bytes_of(remotes):
         return json.loads(check(test, crossing(range(9, 65536, 8), remotes, lambda at: 12 + 8 * at), "--json").stdout)["table_bytes"]
 
-    first, second = bytes_of(100), bytes_of(200)
-    return size - 512 * KIB < bytes_of(100 + (size - first) * 100 // (second - first)) <= size
+    first, second = bytes_of(800), bytes_of(900)
+    return size - 512 * KIB < bytes_of(800 + (size - first) * 100 // (second - first)) <= size
 
 
 def steps(count):
-    """For each remote, a port takes five steps. The rest of the work is less than that of two more remotes."""
-    return crossing(range(1, 20000, 2), count // 50000 - 2, lambda at: 30000 + at)
+    """For each remote, a port takes five steps. The rest of the work is less than that of three more remotes."""
+    return crossing(range(1, 20000, 2), count // 50000 - 3, lambda at: 30000 + at)
 
 
 def flow_warnings(test, count):

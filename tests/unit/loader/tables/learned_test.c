@@ -69,7 +69,7 @@ TEST(the_filter_says_which_kinds_an_address_has)
 
     assert_int_equal(block[filter_bucket(server.bytes, false)], FILTER_PINHOLES);
     learned_add_address(&learned, &server, 6, false);
-    assert_int_equal(filter_of(&learned), FILTER_BOTH);
+    assert_int_equal(filter_of(&learned), FILTER_ANYTHING);
 
     uint32_t overheard = learned_add_address(&learned, &server, 7, true);
 

@@ -113,11 +113,8 @@ INLINE __u32 classify_upf_thoroughly(struct packet *packet)
     return join_directions(outcome, uplink & ~IS_SETTLED) | (downlink & uplink & IS_SETTLED);
 }
 
-/*
- * Each step of the full path is verified once, and all are called from the program's own frame.
- * Linux 6.1 would otherwise follow each from every exit of the fast path; and the deepest chain of
- * calls leaves that frame 128 bytes of the stack, and no room for another.
- */
+/* Each step of the full path is verified once. Linux 6.1 would otherwise follow each from every way
+ * into it. */
 VERIFIED_ONCE __u64 subscriber_of(hook_context *context, const struct carried *carried,
                                   __u32 downlink)
 {
@@ -186,8 +183,12 @@ INLINE __u32 judge_fully(struct packet *packet, const struct carried *carried, b
     return outcome;
 }
 
-INLINE __u32 judge_fully_both(struct packet *packet, const struct carried *carried)
+VERIFIED_ONCE __u32 judge_fully_both(hook_context *context, const struct carried *carried)
 {
+    if (!carried)
+        return CODE_NOT_GATED;
+
+    struct packet *packet = (struct packet *)context;
     __u64 directions = SETTING(packet, pools.directions);
     __u32 outcome =
         directions & GATES_DOWNLINK ? judge_fully(packet, carried, true) : CODE_NOT_GATED;
@@ -195,6 +196,23 @@ INLINE __u32 judge_fully_both(struct packet *packet, const struct carried *carri
     if (!(directions & GATES_UPLINK) || !OUTCOME_PASSES(outcome))
         return outcome;
     return join_directions(outcome, judge_fully(packet, carried, false));
+}
+
+/* Merged messages cannot be parted here. One subscriber's must not take another's with them, so any
+ * that passes lets all pass. */
+INLINE __u32 judge_messages(hook_context *context, struct carried *carried)
+{
+    __u32 outcome = CODE_NOT_EXEMPT;
+
+    ROLLED
+    for (int count = 0; count < GTPU_MAX_MERGED; count++) {
+        outcome = judge_fully_both(context, carried);
+        if (OUTCOME_PASSES(outcome) || AT_XDP ||
+            !SETTING((struct packet *)context, pools.tunnelled) ||
+            !open_next_message(context, carried))
+            break;
+    }
+    return outcome;
 }
 
 INLINE __u32 classify_upf_fully(struct packet *packet)
@@ -207,7 +225,7 @@ INLINE __u32 classify_upf_fully(struct packet *packet)
     if (SETTING(packet, pools.tunnelled))
         outcome = open_tunnel((hook_context *)packet, &carried);
     if (outcome == OUTCOME_UNDECIDED)
-        outcome = judge_fully_both(packet, &carried);
+        outcome = judge_messages((hook_context *)packet, &carried);
     return carried.is_first_piece ? remember_outer_fragment((hook_context *)packet, outcome)
                                   : outcome;
 }

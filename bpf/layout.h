@@ -237,6 +237,8 @@ struct learned_place {
  * The first three states settle the verdict by themselves. Each of the others means that mobile
  * data is off, and stands for one pair of DNN and list. `columns` in the head turns it into the
  * place of that pair's verdict in a row of the diagram.
+ *
+ * A later daemon recovers sessions from the pinned bytes of any layout, so these values must stay.
  */
 enum session_state {
     SESSION_STATE_NOT_GATED, /* no session, or one that is not on 3GPP access */

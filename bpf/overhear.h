@@ -100,19 +100,6 @@ ONCE_IF_BTF __u32 interest_in_ip(hook_context *context, struct overheard *heard)
     return interest;
 }
 
-/* Moves `carried` to the packet in the GTP-U message at that offset. */
-ONCE_IF_BTF __u32 open_message(hook_context *context, struct overheard *heard, __u32 at)
-{
-    struct packet *packet = (struct packet *)context;
-    __u8 first;
-
-    if (!heard || !skip_gtpu(packet, &at) || !packet_load(packet, at, &first, 1))
-        return false;
-    heard->carried.span.start = at;
-    heard->carried.ipv6 = type_of_raw_ip(first) == TYPE_IPV6;
-    return type_of_raw_ip(first) != TYPE_NONE;
-}
-
 /* What the headers around GTP-U say. */
 struct outer {
     __u64 print;   /* of a fragment's datagram */
@@ -170,7 +157,7 @@ INLINE __u32 interest_in_tunnel(hook_context *context, struct overheard *heard)
         return INTEREST_NONE;
     ROLLED
     for (int count = 0; count < MOST_MERGED && outer.payload; count++) {
-        if (open_message(context, heard, outer.payload))
+        if (open_message(context, &heard->carried, outer.payload))
             interest = interest_in_ip(context, heard);
 
         __u32 size = packet_segment_size((struct packet *)context);

@@ -5,6 +5,8 @@
 
 enum {
     GTPU_TYPE = 1,
+    GTPU_LENGTH = 2,
+    GTPU_MAX_MERGED = 128,
     GTPU_LONG_SIZE = 12, /* whose last byte names the first extension header */
     GTPU_MAX_EXTENSIONS = 8,
 };
@@ -96,6 +98,7 @@ INLINE bool direction_is_with_server(struct packet *packet, bool downlink)
 /* Where an IP packet is. */
 struct carried {
     struct span span;
+    __u32 message; /* the offset of its GTP-U header */
     bool ipv6;
     bool trust_lengths;
     bool is_first_piece; /* of an outer packet, so that the others follow its verdict */
@@ -143,6 +146,22 @@ INLINE bool skip_gtpu(struct packet *packet, __u32 *at)
     return !next;
 }
 
+/* Moves `carried` to the packet in the GTP-U message at that offset. */
+ONCE_IF_BTF __u32 open_message(hook_context *context, struct carried *carried, __u32 at)
+{
+    struct packet *packet = (struct packet *)context;
+    __u8 first;
+
+    if (!carried)
+        return false;
+    carried->message = at;
+    if (!skip_gtpu(packet, &at) || !packet_read(packet, at, &first, 1))
+        return false;
+    carried->span.start = at;
+    carried->ipv6 = type_of_raw_ip(first) == TYPE_IPV6;
+    return type_of_raw_ip(first) != TYPE_NONE;
+}
+
 VERIFIED_ONCE __u32 read_outer_headers(hook_context *context, struct headers *outer)
 {
     if (!outer)
@@ -170,7 +189,6 @@ VERIFIED_ONCE __u32 open_tunnel(hook_context *context, struct carried *carried)
 
     struct packet *packet = (struct packet *)context;
     struct headers outer = headers_of(carried);
-    __u8 first;
 
     if (!read_outer_headers(context, &outer))
         return CODE_NOT_GATED;
@@ -178,13 +196,25 @@ VERIFIED_ONCE __u32 open_tunnel(hook_context *context, struct carried *carried)
         return follow_outer_fragment(packet, &outer);
     carried->is_first_piece = outer.piece == PIECE_FIRST;
     carried->trust_lengths &= !carried->is_first_piece;
-    carried->span = (struct span){outer.offset + UDP_SIZE, outer.end};
+    carried->span.end = outer.end;
     if (outer.protocol != PROTO_UDP || load_be16(outer.transport + 2) != PORT_GTPU ||
-        !skip_gtpu(packet, &carried->span.start) ||
-        !packet_read(packet, carried->span.start, &first, 1) || type_of_raw_ip(first) == TYPE_NONE)
+        !open_message(context, carried, outer.offset + UDP_SIZE))
         return CODE_NOT_GATED;
-    carried->ipv6 = type_of_raw_ip(first) == TYPE_IPV6;
     return OUTCOME_UNDECIDED;
+}
+
+/* Moves on to the next of the messages that UDP's GRO or GSO has merged. In one merged inner packet
+ * there is none. */
+VERIFIED_ONCE __u32 open_next_message(hook_context *context, struct carried *carried)
+{
+    struct packet *packet = (struct packet *)context;
+    __u32 size = packet_segment_size(packet);
+    _Alignas(2) __u8 length[2];
+
+    return carried && size &&
+           packet_load(packet, carried->message + GTPU_LENGTH, length, sizeof(length)) &&
+           load_be16(length) + GTPU_SIZE == size &&
+           open_message(context, carried, carried->message + size);
 }
 
 VERIFIED_ONCE __u32 remember_outer_fragment(hook_context *context, __u32 outcome)

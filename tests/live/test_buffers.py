@@ -1,12 +1,14 @@
 """Packets as drivers give them: merged with others, or in several buffers."""
+import contextlib
 import json
 import struct
 
 from live.test_ring import NAMES, RingTest, policy, send_merged
-from support import dns
+from support import dns, sip
+from support.core import FIRST, GTPU_AT, SECOND, UpfTest
 from support.lab import DEVICE, DM, PCSCF, RESOLVER, WEB, WEB6
 from support.packets import UDP, ethernet, ip, udp
-from support.product import KERNEL
+from support.product import KERNEL, eventually
 
 XDP_DROP, XDP_PASS = 1, 2
 
@@ -29,6 +31,20 @@ class Merged(RingTest):
         for place in (0, 1, 63):
             names = [*exempt[:place], "ads.example.org", *exempt[place + 1:]]
             self.assertNotIn(dns.query("ads.example.org"), self.asked(*names))
+
+
+class MergedOnN3(UpfTest):
+    side = "n3"
+
+    def test_merged_messages_are_dropped_only_if_each_would_be(self):
+        self.start()
+        self.put("a", "active", FIRST)
+        self.put("b", "inactive", SECOND)
+        for devices, reason in [((FIRST,) * 9, "not-exempt"), ((FIRST,) * 8 + (SECOND,), "inactive")]:
+            messages = [sip.gtpu(ip(WEB, device, UDP, udp(443, 443, bytes(99))))[GTPU_AT:] for device in devices]
+            with self.upf.udp(WEB) as channel, contextlib.suppress(BlockingIOError):
+                send_merged(channel, messages, ("172.16.0.2", 2152))
+            eventually(lambda: self.daemon.count("reasons", reason) == 9, reason)
 
 
 class ShortFirstBuffer(RingTest):

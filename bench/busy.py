@@ -167,7 +167,7 @@ class OnGateway(Prober):
     def time_of_a_dump(self) -> float:
         """From a new route until early drop follows it."""
         target, daemon = next(self.targets), self.node.daemon
-        packet, before = ip(LAN_HOST, target, UDP, udp(9, 9)), daemon.count("dropped_early")
+        packet, before = ip(LAN_HOST, target, UDP, udp(9, 9, bytes(18))), daemon.count("dropped_early")
         self.node.host.ip(f"route add {target} dev gated0")
         start = time.perf_counter()
         while daemon.count("dropped_early") == before:

@@ -31,7 +31,7 @@ BUDGETS = {
     "Early drop, IPv6": (154,),
     "Through a pinhole, IPv4": (175, 187),
     "Through a pinhole, IPv6": (221, 232),
-    "100,000 prefixes, IPv4": (161, 174),
+    "100,000 prefixes, IPv4": (171, 184),
     "100,000 prefixes, IPv6": (201, 211),
     "Sessions, 1% off": (82, 78),
     "Sessions, all off": (146, 158),

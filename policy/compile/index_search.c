@@ -2,7 +2,7 @@
 
 #define LEAST_SLOTS 4096
 #define SLOTS_PER_SEGMENT 4
-#define WANTED_CROWD 8 /* the segments that a segment shares its slot with, on average */
+#define WANTED_CROWD 16 /* the segments that a segment shares its slot with, on average */
 
 #define QUARTER (1ULL << 62)
 

@@ -2,9 +2,11 @@
 
 #include <fcntl.h>
 #include <libgen.h>
+#include <linux/fs.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/text.h"
@@ -12,6 +14,9 @@
 #define READ_SIZE 4096
 
 #define SLICE_BYTES (4U << 20)
+
+#define SPARE_GROWTH 1024 /* by so much the text may grow on a full disk */
+#define SPARE_MOST (1 << 20)
 
 int descriptor_read_all(int descriptor, size_t limit, byte_list *content)
 {
@@ -61,6 +66,14 @@ static bool write_all(int file, const char *bytes, size_t size)
     return true;
 }
 
+static int sync_folder_of(const char *path, struct error *error)
+{
+    AUTO_FREE char *copy = text_copy(path);
+    AUTO_CLOSE int directory = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    return directory < 0 || fsync(directory) < 0 ? fail_errno(error, "cannot write %s", path) : 0;
+}
+
 int file_replace(const char *path, const void *bytes, size_t size, struct error *error)
 {
     AUTO_FREE char *temporary = text_format("%s.new", path);
@@ -75,10 +88,47 @@ int file_replace(const char *path, const void *bytes, size_t size, struct error 
         return result;
     }
 
-    AUTO_CLOSE int directory = open(dirname(temporary), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    return sync_folder_of(path, error);
+}
 
-    if (directory < 0 || fsync(directory) < 0)
+/* It frees no block, since another program could take it. A file with a second name is left to
+ * that. */
+static int fill_spare(const char *spare, const char *text)
+{
+    struct stat old = {0};
+
+    if (lstat(spare, &old) == 0 &&
+        (old.st_nlink > 1 || !S_ISREG(old.st_mode) || old.st_size > SPARE_MOST)) {
+        unlink(spare);
+        old.st_size = 0;
+    }
+
+    AUTO_CLOSE int file = open(spare, O_WRONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
+    size_t size = strlen(text);
+    size_t needed = size > (size_t)old.st_size ? size : (size_t)old.st_size;
+    size_t wanted = (size + SPARE_GROWTH + READ_SIZE) / READ_SIZE * READ_SIZE;
+    AUTO_FREE char *padded =
+        text_format("%-*s\n", (int)(wanted > needed ? wanted : needed) - 1, text);
+
+    if (file < 0 || !write_all(file, padded, needed))
+        return -1;
+    write_all(file, padded + needed, strlen(padded + needed));
+    return descriptor_take(&file);
+}
+
+/* A file system that cannot exchange two names gives the old file's room back for a moment. */
+int file_replace_by_spare(const char *path, const char *spare, const char *text,
+                          struct error *error)
+{
+    AUTO_CLOSE int file = fill_spare(spare, text);
+
+    if (file < 0 || fsync(file) < 0 ||
+        (syscall(SYS_renameat2, AT_FDCWD, spare, AT_FDCWD, path, RENAME_EXCHANGE) < 0 &&
+         rename(spare, path) < 0))
         return fail_errno(error, "cannot write %s", path);
+    TRY(sync_folder_of(path, error));
+    descriptor_release(&file);
+    file = fill_spare(spare, text);
     return 0;
 }
 

@@ -15,4 +15,11 @@ int file_read(const char *path, size_t limit, byte_list *content, struct error *
 /* After a crash or a power cut, the file has either its old content or all of the new. */
 int file_replace(const char *path, const void *bytes, size_t size, struct error *error);
 
+/*
+ * The same for text that may end in blanks, and on a full disk too: the spare, which gets a copy,
+ * keeps the room for the next time.
+ */
+int file_replace_by_spare(const char *path, const char *spare, const char *text,
+                          struct error *error);
+
 int directory_make(const char *path, mode_t mode, struct error *error);

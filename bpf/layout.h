@@ -340,7 +340,10 @@ struct gate_config {
     /* settings_completed() sets these. */
     __u8 first_pass; /* the lowest outcome that passes, which in an audit is 0 */
     __u8 link_size;  /* the bytes before the IP header */
-    __u8 unused[2];
+
+    /* For the programs of layered.h. */
+    __u8 finds_ip;    /* a tunnel may have left outer headers before the IP header */
+    __u8 judged_mark; /* not 0: a packet may pass a second gate of this instance */
 };
 
 #define FRAGMENT_BUCKETS 2048

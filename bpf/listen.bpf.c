@@ -10,6 +10,8 @@ int dataoff_listen(struct __sk_buff *skb)
     struct packet *packet = (struct packet *)skb;
     bool downlink = SETTING(packet, downlink);
 
+    if (!layered_enter(skb))
+        return TC_ACT_UNSPEC;
     if (UNLIKELY(direction_is_with_server(packet, downlink)))
         packet_overhear(packet, downlink);
     return TC_ACT_UNSPEC;

@@ -8,5 +8,7 @@ int dataoff_tc(struct __sk_buff *skb)
 {
     struct packet *packet = (struct packet *)skb;
 
+    if (!layered_enter(skb))
+        return TC_ACT_UNSPEC;
     return tc_conclude(packet, classify(packet));
 }

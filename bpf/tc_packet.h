@@ -6,8 +6,14 @@
 typedef struct __sk_buff hook_context;
 #define AT_XDP false
 
+#ifndef LAYERED
+#define LAYERED false
+#endif
+
 #include "bpf/ring.h"
 #include "bpf/sample.h"
+
+#include "bpf/layered.h"
 
 INLINE struct __sk_buff *skb_of(struct packet *packet)
 {
@@ -16,7 +22,7 @@ INLINE struct __sk_buff *skb_of(struct packet *packet)
 
 INLINE const __u8 *packet_start(struct packet *packet)
 {
-    return (const __u8 *)(long)skb_of(packet)->data;
+    return (const __u8 *)(long)skb_of(packet)->data + outer_size(skb_of(packet));
 }
 
 INLINE const __u8 *packet_end(struct packet *packet)
@@ -26,7 +32,7 @@ INLINE const __u8 *packet_end(struct packet *packet)
 
 INLINE __u32 packet_length(struct packet *packet)
 {
-    return skb_of(packet)->len;
+    return skb_of(packet)->len - outer_size(skb_of(packet));
 }
 
 INLINE __u64 packet_least_length(struct packet *packet)
@@ -44,7 +50,7 @@ INLINE __u64 packet_remaining(struct packet *packet, const __u8 *at)
 
 INLINE bool packet_load(struct packet *packet, __u32 offset, void *to, __u32 size)
 {
-    return bpf_skb_load_bytes(skb_of(packet), offset, to, size) == 0;
+    return bpf_skb_load_bytes(skb_of(packet), offset + outer_size(skb_of(packet)), to, size) == 0;
 }
 
 INLINE bool packet_is_merged(struct packet *packet)
@@ -90,7 +96,7 @@ INLINE int tc_conclude(struct packet *packet, struct verdict verdict)
 
     const struct __sk_buff *skb = skb_of(packet);
     __u64 packets = skb->gso_segs;
-    __u64 bytes = skb->len;
+    __u64 bytes = packet_length(packet);
 
     /* A merged packet counts as the segments that the link will carry, each with its headers. */
     if (LIKELY(packets <= 1))

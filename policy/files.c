@@ -1,6 +1,7 @@
 #include "policy/files.h"
 
 #include <string.h>
+#include <sys/stat.h>
 
 #include "base/file.h"
 #include "base/reader.h"
@@ -34,6 +35,11 @@ int policy_files_get(policy_files *files, const char *name, const char *path, si
     if (file_read(path, limit, &read, error) < 0)
         return -EINVAL;
     add(files, name, strlen(name), read.at, read.count);
+
+    struct stat about;
+
+    files->at[files->count - 1].is_shared =
+        stat(path, &about) == 0 && S_ISREG(about.st_mode) && about.st_mode & (S_IWGRP | S_IWOTH);
     *bytes = &files->at[files->count - 1].bytes;
     return 0;
 }

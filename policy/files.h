@@ -6,6 +6,7 @@
 struct policy_file {
     char *name; /* as the policy writes it; the policy's own is "" */
     byte_list bytes;
+    bool is_shared; /* others than its owner could write it when it was read from the disk */
 };
 
 typedef VEC(struct policy_file) policy_files;

@@ -97,6 +97,11 @@ int read_on_change(struct reading *reading, const struct item *item)
     if (item && words->count > MOST_ARGUMENTS)
         return document_fail(&reading->document, item,
                              "\"on_change\" is past the limit of %d words", MOST_ARGUMENTS);
+    if (words->count && reading->files->at[0].is_shared)
+        return document_fail(&reading->document, item,
+                             "\"on_change\" runs a command as root, so only the owner may write "
+                             "this file (chmod go-w %s)",
+                             reading->document.path);
     if (words->count && strchr(words->at[0], '/')) {
         AUTO_FREE char *written = words->at[0];
 

@@ -115,10 +115,31 @@ int read_open5gs(struct reading *reading, const struct item *item)
     return 0;
 }
 
+/* A program at XDP sends the uplink out of N6 past TC, so only N3 can gate it. */
+static int check_uplink(const struct reading *reading)
+{
+    const struct interface *chained = NULL;
+
+    vec_each (interface, &reading->policy->interfaces) {
+        if (interface->side == SIDE_N3)
+            return 0;
+        if (interface->next)
+            chained = interface;
+    }
+    if (!chained || !reading->policy->upf.gates_uplink)
+        return 0;
+    return document_fail(
+        &reading->document, chained,
+        "\"gate: both\" cannot see an uplink that is redirected to \"%s\" at XDP "
+        "(add the interface towards the radio, with \"side: n3\" and its own \"next\")",
+        chained->name);
+}
+
 int check_upf(const struct reading *reading)
 {
     const struct policy *policy = reading->policy;
 
+    TRY(check_uplink(reading));
     if (pools_state_count(policy) <= SESSION_STATE_ONLY_N3 - SESSION_STATE_FIRST_ACTIVE)
         return 0;
     return document_fail(&reading->document, &policy->exempt,

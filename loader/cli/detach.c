@@ -2,7 +2,7 @@
 
 #include "loader/cli/client.h"
 #include "loader/cli/commands.h"
-#include "loader/daemon/daemon.h"
+#include "loader/daemon/standby.h"
 
 int command_detach(const struct options *options, struct error *error)
 {
@@ -10,7 +10,7 @@ int command_detach(const struct options *options, struct error *error)
     json_auto_t *answer = NULL;
     int result = api_call(dir, "POST", "/v1/detach", NULL, &answer, error);
 
-    if (result == -ECONNREFUSED && (result = detach_without_daemon(dir, error)) == 0) {
+    if (result == -ECONNREFUSED && (result = standby_detach_alone(dir, error)) == 0) {
         puts(options->value[OPTION_JSON]
                  ? "{\"detached\":false}"
                  : "Nothing was detached: no interface here has this instance's gate (check --dir "

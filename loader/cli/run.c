@@ -1,4 +1,3 @@
-#include <grp.h>
 #include <signal.h>
 #include <stdio.h>
 #include <unistd.h>
@@ -7,26 +6,16 @@
 #include "base/log.h"
 #include "loader/cli/commands.h"
 #include "loader/daemon/api/server.h"
+#include "loader/daemon/standby.h"
 #include "loader/daemon/supervisor.h"
 #include "loader/daemon/warnings.h"
 
 struct process {
     struct daemon daemon;
     struct server server;
-    struct remote remote;
+
     struct supervisor supervisor;
 };
-
-static int find_group(const char *name, gid_t *id, struct error *error)
-{
-    const struct group *group = getgrnam(name ? name : "dataoff");
-    uint64_t number = 0;
-
-    if (!group && name && !text_to_number(name, UINT32_MAX - 1, &number))
-        return fail(error, EINVAL, "unknown group \"%.80s\" (make it with groupadd)", name);
-    *id = group ? group->gr_gid : (gid_t)number;
-    return 0;
-}
 
 /* Signals wait until the daemon is ready, so none stops it between two hooks. The jobs' threads
  * never take one. */
@@ -77,8 +66,8 @@ static void announce(struct daemon *daemon, bool as_json)
     }
 }
 
-static int serve(struct process *run, const struct options *options, gid_t group,
-                 struct error *error)
+static int serve(struct process *run, const struct options *options,
+                 const struct server_options *api, struct error *error)
 {
     struct daemon_options wanted = {
         .dir = options->value[OPTION_DIR],
@@ -88,7 +77,7 @@ static int serve(struct process *run, const struct options *options, gid_t group
     };
 
     TRY(daemon_open(&run->daemon, &wanted, error));
-    TRY(server_start(&run->server, &run->daemon, group, &run->remote, error));
+    TRY(server_start(&run->server, &run->daemon, api, error));
     loop_on_signal(SIGINT, on_stop, &run->daemon);
     loop_on_signal(SIGTERM, on_stop, &run->daemon);
     loop_on_signal(SIGHUP, on_hangup, &run->daemon);
@@ -104,34 +93,39 @@ static int serve(struct process *run, const struct options *options, gid_t group
     return 0;
 }
 
-int command_run(const struct options *options, struct error *error)
+static int run_daemon(const struct options *options, struct error *error)
 {
-    struct remote_options remote = {
-        options->value[OPTION_LISTEN], options->value[OPTION_TOKEN_FILE],
-        options->value[OPTION_TLS_CERT], options->value[OPTION_TLS_KEY]};
+    struct server_options api = {options->value[OPTION_GROUP],
+                                 {options->value[OPTION_LISTEN], options->value[OPTION_TOKEN_FILE],
+                                  options->value[OPTION_TLS_CERT], options->value[OPTION_TLS_KEY]}};
     struct process run = {0};
-    gid_t group;
 
-    if (!options->value[OPTION_SHOW_IMSI])
-        log_hide_imsis();
-    TRY(find_group(options->value[OPTION_GROUP], &group, error));
-
-    mask_signals(SIG_BLOCK);
-    signal(SIGPIPE, SIG_IGN);
+    TRY(remote_check(&api.remote, error));
     TRY(supervisor_open(&run.supervisor, error));
     TRY(loop_open(error));
     TRY(log_never_wait(error));
 
-    int result = remote_open(&run.remote, &remote, error);
+    int result = serve(&run, options, &api, error);
 
-    if (result == 0) {
-        result = serve(&run, options, group, error);
-        server_stop(&run.server);
-        daemon_close(&run.daemon);
-    }
-    remote_close(&run.remote);
+    server_stop(&run.server);
+    daemon_close(&run.daemon);
     supervisor_close(&run.supervisor);
-
     loop_close();
+    return result;
+}
+
+int command_run(const struct options *options, struct error *error)
+{
+    if (!options->value[OPTION_SHOW_IMSI])
+        log_hide_imsis();
+    mask_signals(SIG_BLOCK);
+    signal(SIGPIPE, SIG_IGN);
+
+    bool is_shut = !options->value[OPTION_AUDIT] && standby_shut(options->value[OPTION_DIR]);
+    int result = run_daemon(options, error);
+
+    if (result < 0 && is_shut)
+        log_line("warning: mobile data is off, so a cellular interface without a gate stays shut "
+                 "until a start succeeds, or until \"dataoff detach\"");
     return result;
 }

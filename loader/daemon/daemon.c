@@ -1,11 +1,10 @@
 #include "loader/daemon/daemon.h"
 
-#include <unistd.h>
-
 #include "base/clock.h"
 #include "base/log.h"
 #include "loader/core/roles.h"
-#include "loader/daemon/state_file.h"
+#include "loader/daemon/standby.h"
+#include "loader/daemon/state_store.h"
 #include "loader/daemon/upf/import.h"
 #include "loader/datapath/pinned_records.h"
 #include "loader/datapath/pins.h"
@@ -49,10 +48,21 @@ static void catch_up(void *context)
     task_hasten(&daemon->follow);
 }
 
+static void on_backstop(void *settler)
+{
+    settler_follow(settler);
+}
+
+static void on_notes(void *writer)
+{
+    state_writer_follow(writer);
+}
+
 static void on_state(void *context)
 {
     struct daemon *daemon = context;
 
+    backstop_keeper_follow(&daemon->backstop);
     state_writer_follow(&daemon->writer);
     task_due_in(&daemon->follow, 0);
 }
@@ -63,6 +73,9 @@ static void on_install(bool is_of_the_file, void *context)
 
     if (is_of_the_file)
         feed_tell_reload(&daemon->feed);
+    backstop_terms_free(&daemon->notes.terms);
+    if (!daemon->gate.instance.audit)
+        backstop_terms_of(&daemon->gate.generation->policy, &daemon->notes.terms);
     daemon->modem.learned_config_due_ms = 0;
     taps_follow(&daemon->taps);
     on_state(daemon);
@@ -79,6 +92,8 @@ static void on_links(void *context)
 
     if (!daemon->gate.generation)
         return;
+    backstop_keeper_follow(&daemon->backstop);
+    state_writer_follow(&daemon->writer);
     taps_follow(&daemon->taps);
     ring_reader_follow(&daemon->ring_reader);
     reloader_follow(&daemon->reloader);
@@ -127,62 +142,70 @@ static void on_tick(void *context)
     task_due_in(&daemon->tick, core_tick(&daemon->core, clock_ms()) ? 0 : CORE_TICK_MS);
 }
 
-/* Ends a trial that ran out while no daemon ran, and passes over a policy that was undone. */
+/*
+ * Ends a trial that ran out while no daemon ran, and passes over a policy that was undone. `unfit`
+ * says why the policy from before that has already failed, if it has.
+ */
 static int choose_first_policy(struct daemon *daemon, struct state *state,
-                               struct candidate *candidate, struct error *error)
+                               struct candidate *candidate, const struct error *unfit,
+                               struct error *error)
 {
     CLEANUP(candidate_free) struct candidate fallback = {0};
 
     TRY(candidate_parse(candidate, daemon->policy_path, &state->learned_config, error));
 
     uint64_t fingerprint = policy_files_fingerprint(&candidate->files);
+    bool was_off = state->status.active;
 
     if (state_is_on_trial(state) && state->revert.deadline_ms <= clock_ms()) {
         log_line("no confirm came, so the change is undone");
         state_apply(state, &(struct event){.kind = EVENT_DEADLINE, .policy = fingerprint});
     }
+    if (was_off != state->status.active && !daemon->notes.announced)
+        daemon->notes.announced = text_copy("");
     if (state->undone_policy != fingerprint) {
         state->undone_policy = 0;
-    } else if (kept_read(daemon->paths.state, KEPT_FALLBACK, &fallback, error) < 0 ||
+    } else if (unfit || kept_read(daemon->paths.state, KEPT_FALLBACK, &fallback, error) < 0 ||
                candidate_parse(&fallback, daemon->policy_path, &state->learned_config, error) < 0) {
-        text_list_add(&daemon->start_warnings, "cannot bring the earlier policy back: %s",
-                      error->message);
+        error_write(&daemon->reloader.not_undone, NOT_UNDONE ": %s",
+                    (unfit ? unfit : error)->message);
         state->undone_policy = 0;
     } else {
         candidate_free(candidate);
         *candidate = fallback;
         fallback = (struct candidate){0};
+        daemon->has_fallback = true;
     }
     return 0;
 }
 
-/* `before` gets the numbering that the counters have. */
-static int open_core(struct daemon *daemon, struct candidate *candidate, struct numbering *before,
-                     struct error *error)
+/* `stored` keeps only the numbering that the counters have. */
+static int open_core(struct daemon *daemon, struct candidate *candidate, const struct error *unfit,
+                     struct stored_state *stored, struct error *error)
 {
-    struct state state;
-    struct error damage;
+    struct state *state = &stored->state;
+    struct error note;
 
-    TRY(state_file_load(daemon->paths.state, &state, before, &damage, error));
-    daemon->logged_status = state.status;
-    daemon->logged_network = state.serving.network;
-    TRY(choose_first_policy(daemon, &state, candidate, error));
+    TRY(state_store_load(&daemon->paths, stored, &note, error));
+    daemon->notes = stored->notes;
+    stored->notes = (struct state_notes){0};
+    daemon->logged_status = state->status;
+    daemon->logged_network = state->serving.network;
+    TRY(choose_first_policy(daemon, state, candidate, unfit, error));
 
     const struct role *role = role_of(&candidate->policy);
 
     /* A UPF has no status of its own, so it has none to switch off. */
-    if (damage.message[0] && role->has_sessions)
-        state.status = daemon->logged_status = (struct status){0};
-    if (damage.message[0])
-        text_list_add(&daemon->start_warnings, "%s; %s", damage.message,
-                      role->has_sessions ? "it held no sessions"
-                                         : "the daemon started with mobile data off");
+    if (note.message[0] && role->has_sessions)
+        state->status = daemon->logged_status = (struct status){0};
+    if (note.message[0])
+        text_list_add(&daemon->start_warnings, "%s", note.message);
     core_open(
         &daemon->core,
         &(struct core_settings){
             .role = role, .on_signalling = on_signalling, .on_state = on_state, .context = daemon},
         clock_ms());
-    gateway_restore(&daemon->core.gateway, &state);
+    gateway_restore(&daemon->core.gateway, state);
     return 0;
 }
 
@@ -200,6 +223,7 @@ static int open_pins(struct daemon *daemon, bool audit, struct error *error)
     TRY(pins_prepare(paths->bpffs, paths->pins, &daemon->pins, error));
     daemon->gate.instance = instance_named(paths->pins);
     daemon->gate.instance.audit = audit;
+    daemon->gate.devices = &daemon->notes.devices;
     TRY(lasting_maps_open(daemon->pins, &daemon->gate.instance.maps, error));
     TRY(lasting_maps_open_ring(daemon->pins,
                                core->role->has_sessions ? UPF_RING_BYTES : GATEWAY_RING_BYTES,
@@ -236,6 +260,7 @@ static void start_parts(struct daemon *daemon, const struct daemon_options *opti
     daemon->settler = (struct settler){.writer = &daemon->writer,
                                        .watch = &daemon->watch,
                                        .taps = &daemon->taps,
+                                       .backstop = &daemon->backstop,
                                        .catch_up = catch_up,
                                        .context = daemon};
     daemon->reloader = (struct reloader){.core = core,
@@ -246,15 +271,26 @@ static void start_parts(struct daemon *daemon, const struct daemon_options *opti
                                          .state_folder = daemon->paths.state,
                                          .pins = daemon->pins,
                                          .on_install = on_install,
-
                                          .context = daemon,
+                                         .not_undone = daemon->reloader.not_undone,
                                          .last_good.is_wanted = options->uses_last_good};
     daemon->monitor = (struct monitor){.gate = &daemon->gate, .sessions = &core->sessions};
     daemon->modem = (struct modem_link){.core = core, .unfit = &daemon->reloader.unfit};
-    daemon->on_change.core = core;
+    daemon->on_change = (struct on_change){.core = core,
+                                           .announced = &daemon->notes.announced,
+                                           .on_announced = on_notes,
+                                           .context = &daemon->writer};
+    daemon->writer = (struct state_writer){
+        .core = core, .notes = &daemon->notes, .folder = daemon->paths.state, .pins = daemon->pins};
+    daemon->backstop = (struct backstop_keeper){.core = core,
+                                                .watch = &daemon->watch,
+                                                .terms = &daemon->notes.terms,
+                                                .on_current = on_backstop,
+                                                .context = &daemon->settler};
     daemon->resync.store = &daemon->store;
     lane_start(&daemon->tables);
-    state_writer_start(&daemon->writer, core, daemon->paths.state);
+    state_writer_start(&daemon->writer);
+    backstop_keeper_start(&daemon->backstop, daemon->pins);
     settler_start(&daemon->settler);
     reloader_start(&daemon->reloader);
     taps_start(&daemon->taps, core, &daemon->gate);
@@ -281,14 +317,14 @@ static bool is_idle(void *context)
     const struct daemon *daemon = context;
 
     return !daemon->reloader.queue.entries.count && !daemon->tables.entries.count &&
-           !daemon->requests;
+           !daemon->requests && !backstop_keeper_is_busy(&daemon->backstop);
 }
 
 /* The candidate may have the policy's files already. */
 static int start(struct daemon *daemon, const struct daemon_options *options,
-                 struct candidate *candidate, struct error *error)
+                 struct candidate *candidate, const struct error *unfit, struct error *error)
 {
-    CLEANUP(numbering_free) struct numbering before = {0};
+    CLEANUP(stored_state_free) struct stored_state stored = {0};
     struct core *core = &daemon->core;
 
     *daemon = (struct daemon){.policy_path = text_copy(options->policy_path),
@@ -298,11 +334,11 @@ static int start(struct daemon *daemon, const struct daemon_options *options,
     daemon->gate.instance.maps = NO_LASTING_MAPS;
     paths_init(&daemon->paths, options->dir);
     TRY(lock(daemon, error));
-    TRY(open_core(daemon, candidate, &before, error));
+    TRY(open_core(daemon, candidate, unfit, &stored, error));
     TRY(open_pins(daemon, options->audit, error));
     if (core->role->has_sessions)
         TRY(open_sessions(daemon, &candidate->policy, error));
-    TRY(candidate_load(candidate, &daemon->gate.instance, &before, error));
+    TRY(candidate_load(candidate, &daemon->gate.instance, &stored.numbering, error));
     TRY(watch_start(&daemon->watch, &daemon->gate, on_links, daemon, error));
     TRY(core_replace(core, generation_ruleset(candidate->generation), &core->gateway.wanted,
                      error));
@@ -311,7 +347,8 @@ static int start(struct daemon *daemon, const struct daemon_options *options,
     TRY(ring_reader_start(&daemon->ring_reader, &daemon->taps.context, &daemon->gate.instance.maps,
                           error));
     start_parts(daemon, options);
-    reload_first(&daemon->reloader, candidate, &before);
+    standby_forget_detach(&daemon->paths);
+    reload_first(&daemon->reloader, candidate, &stored.numbering);
     loop_run_until(is_idle, daemon);
     pins_remove_layouts(daemon->paths.pins, daemon->pins);
 
@@ -325,11 +362,28 @@ static int start(struct daemon *daemon, const struct daemon_options *options,
     return result;
 }
 
+/* The policy from before a trial may no longer suit what has come since, such as a UPF's sessions.
+ */
+static int start_with_file(struct daemon *daemon, const struct daemon_options *options,
+                           struct candidate *candidate, struct error *error)
+{
+    int result = start(daemon, options, candidate, NULL, error);
+
+    if (result >= 0 || !daemon->has_fallback || daemon->gate.generation)
+        return result;
+
+    struct error unfit = *error;
+
+    daemon_close(daemon);
+    candidate_free(candidate);
+    return start(daemon, options, candidate, &unfit, error);
+}
+
 int daemon_open(struct daemon *daemon, const struct daemon_options *options, struct error *error)
 {
     CLEANUP(candidate_free) struct candidate candidate = {0};
     struct error fault;
-    int result = start(daemon, options, &candidate, error);
+    int result = start_with_file(daemon, options, &candidate, error);
 
     if (result != -EINVAL || !options->uses_last_good)
         return result;
@@ -340,7 +394,7 @@ int daemon_open(struct daemon *daemon, const struct daemon_options *options, str
     }
     fault = *error;
     daemon_close(daemon);
-    if (start(daemon, options, &candidate, error) < 0) {
+    if (start(daemon, options, &candidate, NULL, error) < 0) {
         log_line("warning: the last good policy fails too: %s", error->message);
         *error = fault;
         return result;
@@ -365,6 +419,8 @@ static void let_go(struct daemon *daemon)
     task_stop(&daemon->deadline);
     task_stop(&daemon->tick);
     task_stop(&daemon->reloader.keep);
+    task_stop(&daemon->writer.check);
+    backstop_keeper_stop(&daemon->backstop);
     ring_reader_stop(&daemon->ring_reader);
     taps_stop(&daemon->taps);
     monitor_stop(&daemon->monitor);
@@ -386,6 +442,7 @@ static void let_go(struct daemon *daemon)
     cluster_close(&daemon->cluster);
     loop_finish_jobs();
     session_store_close(&daemon->store);
+    backstop_keeper_close(&daemon->backstop);
     state_writer_stop(&daemon->writer);
     settler_stop(&daemon->settler);
     reloader_stop(&daemon->reloader);
@@ -403,22 +460,13 @@ void daemon_close(struct daemon *daemon)
         let_go(daemon);
     feed_free(&daemon->feed);
     paths_free(&daemon->paths);
+    state_notes_free(&daemon->notes);
     text_list_free(&daemon->start_warnings);
+    text_list_free(&daemon->api_warnings);
     vec_free(&daemon->expiry.counts);
     memory_release(&daemon->policy_path);
     memory_release(&daemon->pins);
     descriptor_release(&daemon->lock);
-}
-
-static int remove_all(const struct paths *paths, struct error *error)
-{
-    struct instance instance = instance_named(paths->pins);
-    int removed = gate_remove(&instance, error);
-
-    TRY(removed);
-    pins_remove_all(paths->pins);
-    unlink(paths->socket);
-    return removed;
 }
 
 static bool has_stopped(void *daemon)
@@ -434,7 +482,7 @@ void daemon_run(struct daemon *daemon)
     for (loop_run_until(has_stopped, daemon); daemon->detach.run;
          loop_run_until(has_stopped, daemon)) {
         struct completion detach = daemon->detach;
-        int result = remove_all(&daemon->paths, &error);
+        int result = standby_detach(&daemon->paths, &error);
 
         daemon->detach = (struct completion){0};
         daemon->is_stopping = daemon->is_detached = result >= 0;
@@ -444,16 +492,4 @@ void daemon_run(struct daemon *daemon)
         }
         complete(detach, result, &error);
     }
-}
-
-int detach_without_daemon(const char *dir, struct error *error)
-{
-    CLEANUP(paths_free) struct paths paths;
-
-    paths_init(&paths, dir);
-
-    bool has_folder = access(paths.run, F_OK) == 0;
-    AUTO_CLOSE int held = has_folder ? paths_lock(&paths, error) : -1;
-
-    return has_folder && held < 0 ? held : remove_all(&paths, error);
 }

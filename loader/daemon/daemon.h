@@ -24,13 +24,16 @@ struct daemon {
     int lock;
     int pinned_names;
     int pinned_dialogs;
+    struct state_notes notes;
     text_list start_warnings;
+    text_list api_warnings; /* the server keeps these */
     struct expiry expiry;
     uint64_t lost_log_lines;
 
     struct core core;
     struct gate gate;
     struct watch watch;
+    struct backstop_keeper backstop;
     struct lane tables; /* a reload and an import take turns */
     struct reloader reloader;
     struct state_writer writer;
@@ -51,6 +54,7 @@ struct daemon {
     struct task tick;
     struct status logged_status;
     struct network logged_network;
+    bool has_fallback; /* the first policy is the one from before a trial */
 
     size_t requests; /* that wait for their answer */
     bool is_stopping;
@@ -75,7 +79,3 @@ void daemon_run(struct daemon *daemon);
 
 /* Stores what is not stored yet. The gate stays. */
 void daemon_close(struct daemon *daemon);
-
-/* Removes the gate of an instance whose daemon is not running. Returns from how many hooks it went.
- */
-int detach_without_daemon(const char *dir, struct error *error);

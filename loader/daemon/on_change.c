@@ -22,6 +22,14 @@ static void let_go(struct on_change *hook)
     task_stop(&hook->timeout);
 }
 
+static void note_announced(struct on_change *hook)
+{
+    free(*hook->announced);
+    *hook->announced = hook->running;
+    hook->running = NULL;
+    hook->on_announced(hook->context);
+}
+
 static void on_timeout(void *context)
 {
     struct on_change *hook = context;
@@ -40,6 +48,7 @@ static void on_ended(uv_process_t *child, int64_t status, int signal)
     if (status || signal)
         log_line("warning: %s", hook->failure.message);
     let_go(hook);
+    note_announced(hook);
     on_change_follow(hook);
 }
 
@@ -91,19 +100,24 @@ void on_change_follow(struct on_change *hook)
     list_names(policy, list, &names);
 
     AUTO_FREE char *exempt = text_list_join(&names, ",");
-    AUTO_FREE char *before = hook->last;
+    const char *before = *hook->announced;
 
     text_list_add(&variables, "DATAOFF_STATUS=%s", status_name(state->status.active));
     text_list_add(&variables, "DATAOFF_LIST=%s", list_place(list));
     text_list_add(&variables, "DATAOFF_EXEMPT=%s", exempt);
-    hook->last = text_list_join(&variables, " ");
+    free(hook->running);
+    hook->running = text_list_join(&variables, " ");
     text_list_add(&variables, "DATAOFF_SERVING=%s", serving_name(&state->serving.network));
-    if (before && strcmp(before, hook->last) != 0 && policy->on_change.count)
+    if (before && strcmp(before, hook->running) == 0)
+        return;
+    if (before && policy->on_change.count)
         start(hook, &policy->on_change, &variables);
+    if (!hook->child)
+        note_announced(hook);
 }
 
 void on_change_stop(struct on_change *hook)
 {
     let_go(hook);
-    memory_release(&hook->last);
+    memory_release(&hook->running);
 }

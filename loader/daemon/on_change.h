@@ -5,15 +5,20 @@
 #include "loader/daemon/loop.h"
 
 struct on_change {
-    const struct core *core;    /* the owner sets it */
-    char *last;                 /* status and list, as the command last heard them */
+    /* The owner sets these. */
+    const struct core *core;
+    char **announced; /* status and list, as a command that has ended last heard them; stored */
+    loop_callback *on_announced; /* it should only make a task due */
+    void *context;
+
+    char *running;              /* what the child is told */
     struct uv_process_s *child; /* or NULL */
     struct task timeout;
     struct error failure; /* of the last run */
 };
 
-/* After any change of policy or state. The first call only takes note. */
+/* After any change of policy or state. While nothing was ever announced, it only takes note. */
 void on_change_follow(struct on_change *hook);
 
-/* A command that is running is left to finish. */
+/* A command that is running is left to finish, and the next daemon runs it again. */
 void on_change_stop(struct on_change *hook);

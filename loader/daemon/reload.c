@@ -14,6 +14,7 @@ struct reload {
     uint64_t trial_ms;
     struct completion completion;
     const struct role *role;
+    struct instance instance; /* the job's copy */
     struct generation *old;
     struct learned_config learned_config;
     struct candidate candidate; /* after the swap, it holds what is to be freed */
@@ -91,8 +92,15 @@ static void on_tidied(void *context)
     }
     if (reload->kind == RELOAD_LEARNED && reload->result < 0)
         give_up_learned(reload);
+    if (reload->kind == RELOAD_REFIT && reload->result < 0) {
+        struct gate *gate = reloader->watch->gate;
+
+        gate->is_unsuited = false;
+        gate->instance.layering = gate->generation->layering;
+    }
     if (reload->kind == RELOAD_UNDO && reload->result < 0) {
-        error_prefix(&reload->error, "cannot bring the earlier policy back");
+        error_prefix(&reload->error, NOT_UNDONE);
+        reloader->not_undone = reload->error;
         core_event(reloader->core, &(struct event){.kind = EVENT_RELOAD});
     }
     end(reload->result, &reload->error, reload);
@@ -188,7 +196,7 @@ static void install(int result, const struct error *error, void *context)
         core_install(reloader->core, &reload->learned_config);
     reloader->unfit = (struct error){0};
     if (is_of_the_file(reload))
-        reloader->last_good.fault = (struct error){0};
+        reloader->last_good.fault = reloader->not_undone = (struct error){0};
     swap(reload, &reload->old->tables.numbering);
 }
 
@@ -265,11 +273,11 @@ static void on_compiled(void *context)
 static int load(struct reload *reload, struct error *error)
 {
     const struct reloader *reloader = reload->reloader;
-    const struct instance *instance = &reloader->watch->gate->instance;
+    const struct instance *instance = &reload->instance;
     struct candidate *candidate = &reload->candidate;
     const char *path = reloader->policy_path;
 
-    if (reload->kind == RELOAD_LEARNED)
+    if (reload->kind == RELOAD_LEARNED || reload->kind == RELOAD_REFIT)
         policy_files_copy(&reloader->files, &candidate->files);
     if (reload->kind == RELOAD_UNDO)
         TRY(kept_read(reloader->state_folder, KEPT_FALLBACK, candidate, error));
@@ -281,12 +289,14 @@ static int load(struct reload *reload, struct error *error)
         return fail(error, EINVAL,
                     "%s:1: a reload cannot change \"cluster\" (start the daemon again)", path);
     reload->fingerprint = policy_files_fingerprint(&candidate->files);
-    reload->keeps_generation = !reload->needs_tables &&
-                               reload->fingerprint == reloader->fingerprint &&
-                               generation_is_current(reload->old);
+    reload->keeps_generation =
+        !reload->needs_tables && reload->fingerprint == reloader->fingerprint;
     if (!reload->keeps_generation)
         TRY(candidate_load(candidate, instance, &reload->old->tables.numbering, error));
-    return is_of_the_file(reload) ? gate_check(instance, coming(reload), error) : 0;
+    if (!is_of_the_file(reload))
+        return 0;
+    TRY(generation_check_next(coming(reload), reload->old, error));
+    return gate_check(instance, coming(reload), error);
 }
 
 static void compile(void *context)
@@ -302,12 +312,16 @@ static void begin(void *context)
     struct reload *reload = context;
     const struct core *core = reload->reloader->core;
     const struct state *state = state_of(reload);
+    struct gate *gate = reload->reloader->watch->gate;
     bool is_learned = reload->kind == RELOAD_LEARNED;
 
+    gate_follow_next(gate);
     reload->role = core->role;
-    reload->old = reload->reloader->watch->gate->generation;
+    reload->instance = gate->instance;
+    reload->old = gate->generation;
     reload->learned_config = is_learned ? core->gateway.wanted : state->learned_config;
-    reload->needs_tables = is_learned || core->sessions.addresses.unplaced;
+    reload->needs_tables =
+        is_learned || core->sessions.addresses.unplaced || gate_is_outdated(gate);
     if (is_learned ? learned_config_same(&reload->learned_config, &state->learned_config)
                    : reload->kind == RELOAD_UNDO && !state->undone_policy)
         end(0, NULL, reload);
@@ -384,6 +398,8 @@ void reloader_follow(struct reloader *reloader)
     if (!reloader->queued[RELOAD_LEARNED] &&
         !learned_config_same(&gateway->wanted, &gateway->state.learned_config))
         enqueue(reloader, RELOAD_LEARNED, begin);
+    if (!reloader->queue.entries.count && gate_is_outdated(reloader->watch->gate))
+        enqueue(reloader, RELOAD_REFIT, begin);
     task_due_in(&reloader->step, 0);
 }
 
@@ -426,6 +442,8 @@ void reloader_warn(const struct reloader *reloader, text_list *warnings)
                       "the reload of %s was not confirmed, so the policy before it is in force "
                       "(\"dataoff reload\" tries the file again)",
                       reloader->policy_path);
+    if (reloader->not_undone.message[0])
+        text_list_add(warnings, "%s", reloader->not_undone.message);
     if (reloader->unfit.message[0])
         text_list_add(warnings, "%s", reloader->unfit.message);
 }

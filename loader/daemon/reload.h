@@ -17,6 +17,8 @@
 #include "loader/daemon/lane.h"
 #include "loader/daemon/settle.h"
 
+#define NOT_UNDONE "the policy on trial stays in force: cannot bring the earlier policy back"
+
 enum reload_kind {
     RELOAD_FIRST,
     RELOAD_ASKED,
@@ -24,6 +26,7 @@ enum reload_kind {
      * back. */
     RELOAD_SIGNALLED,
     RELOAD_LEARNED, /* the files in force, with a new learned configuration */
+    RELOAD_REFIT,   /* the same, for a link or a `next` program that needs other programs */
     RELOAD_UNDO,    /* the policy from before a trial */
     RELOAD_TIDY,    /* only the last step, while the last good copy is behind */
     RELOAD_KINDS,
@@ -57,8 +60,9 @@ struct reloader {
     struct lane queue;
     size_t queued[RELOAD_KINDS]; /* or under way */
     struct task step;
-    struct error unfit; /* why the last learned configuration is not in force, if it is not */
-    struct task keep;   /* tries the last good copy again */
+    struct error unfit;      /* why the last learned configuration is not in force, if it is not */
+    struct error not_undone; /* why a policy whose trial has ended is still in force, if it is */
+    struct task keep;        /* tries the last good copy again */
 };
 
 void reloader_start(struct reloader *reloader);

@@ -34,7 +34,8 @@ static void verify(void *context)
     const struct core *core = settler->writer->core;
     struct error error;
 
-    if (!settler->stored.count || !watch_is_current(settler->watch))
+    if (!settler->stored.count || !watch_is_current(settler->watch) ||
+        backstop_keeper_is_busy(settler->backstop))
         return;
     settler->catch_up(settler->context);
 
@@ -57,8 +58,8 @@ static void on_stored(int result, const struct error *error, void *context)
     }
     if (result < 0)
         settling->result =
-            fail(&settling->error, ENOSPC,
-                 "the change is in force, but a restart would lose it: %s", error->message);
+            fail(&settling->error, ENOSPC, "the change is in force, but a reboot would lose it: %s",
+                 error->message);
     vec_push(&settler->stored, (struct completion){on_verified, settling});
     settler_follow(settler);
 }

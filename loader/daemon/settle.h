@@ -2,15 +2,16 @@
  * they get their answer. */
 #pragma once
 
+#include "loader/daemon/backstop_keeper.h"
 #include "loader/daemon/state_writer.h"
 #include "loader/daemon/taps.h"
-#include "loader/daemon/watch.h"
 
 struct settler {
     /* The owner sets these. */
     struct state_writer *writer;
     struct watch *watch;
     struct taps *taps;
+    const struct backstop_keeper *backstop;
     loop_callback *catch_up; /* brings up to date what an answer may speak of */
     void *context;
 

@@ -3,12 +3,9 @@
 #include <inttypes.h>
 #include <jansson.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "base/file.h"
 #include "loader/daemon/learned_config_json.h"
-
-#define STATE_MAX_BYTES (1U << 20)
 
 /* Gateways often have no clock that survives a reboot, so a deadline holds for one boot only. */
 static const char *boot_id(void)
@@ -56,7 +53,8 @@ static json_t *revert_to_json(const struct revert *revert)
     return revert->has_serving ? with_serving(object, &revert->serving) : object;
 }
 
-char *state_file_format(const struct state *state, const struct numbering *numbering)
+char *state_file_format(const struct state *state, const struct numbering *numbering,
+                        const struct state_notes *notes)
 {
     AUTO_FREE char *undone = text_format("0x%016" PRIx64, state->undone_policy);
 
@@ -68,6 +66,7 @@ char *state_file_format(const struct state *state, const struct numbering *numbe
                   numbers_to_json(numbering->services, CODE_LIMIT), "lists",
                   numbers_to_json(numbering->lists, LIST_LIMIT));
 
+    state_notes_to_json(notes, root);
     return json_dumps(with_serving(with_status(root, state->status), &state->serving),
                       JSON_INDENT(2));
 }
@@ -129,9 +128,10 @@ static bool read_revert(json_t *object, bool same_boot, struct revert *revert)
            (!revert->has_serving || read_serving(object, same_boot, &revert->serving));
 }
 
-static bool read_state(json_t *root, struct state *state, struct numbering *numbering)
+static bool read_state(json_t *root, struct stored_state *stored)
 {
-
+    struct state *state = &stored->state;
+    struct numbering *numbering = &stored->numbering;
     const char *boot = "";
     const char *undone = "0";
     json_t *revert = NULL;
@@ -142,7 +142,9 @@ static bool read_state(json_t *root, struct state *state, struct numbering *numb
 
     bool same_boot = *boot && strcmp(boot, boot_id()) == 0;
 
-    return read_status(root, &state->status) && read_serving(root, same_boot, &state->serving) &&
+    stored->is_of_this_boot = same_boot;
+    return state_notes_from_json(root, &stored->notes) && read_status(root, &state->status) &&
+           read_serving(root, same_boot, &state->serving) &&
            text_to_number(undone, UINT64_MAX, &state->undone_policy) &&
            (!revert || read_revert(revert, same_boot, &state->revert)) &&
            learned_config_from_json(json_object_get(root, "facts"), &state->learned_config) &&
@@ -152,35 +154,26 @@ static bool read_state(json_t *root, struct state *state, struct numbering *numb
                         LIST_LIMIT);
 }
 
-int state_file_load(const char *folder, struct state *state, struct numbering *numbering,
-                    struct error *damage, struct error *error)
+int state_file_parse(const byte_list *text, struct stored_state *stored, struct error *error)
 {
-    AUTO_FREE char *path = text_format("%s/" STATE_FILE, folder);
-    AUTO_FREE char *aside = text_format("%s.damaged", path);
-    CLEANUP(byte_list_free) byte_list text = {0};
-    int result = file_read(path, STATE_MAX_BYTES, &text, error);
-    json_auto_t *root = result == 0 ? json_loadb(text.at, text.count, 0, NULL) : NULL;
+    json_auto_t *root = json_loadb(text->at, text->count, 0, NULL);
     json_int_t version = json_integer_value(json_object_get(root, "version"));
 
-    *state = (struct state){0};
-    *numbering = (struct numbering){0};
-    *damage = (struct error){0};
-    if (result == -ENOENT || (version == STATE_VERSION && read_state(root, state, numbering)))
+    *stored = (struct stored_state){0};
+    if (version == STATE_VERSION && read_state(root, stored))
         return 0;
+    stored_state_free(stored);
     if (version > STATE_VERSION)
         return fail(error, EPROTO,
-                    "%s: a newer dataoff wrote it, in version %lld; this one reads version %d "
+                    "a newer dataoff wrote it, in version %lld; this one reads version %d "
                     "(upgrade, or move the file away)",
-                    path, version, STATE_VERSION);
-    numbering_free(numbering);
-    *state = (struct state){.status = {true, ORIGIN_USER}};
+                    version, STATE_VERSION);
+    return fail(error, EUCLEAN, "it is damaged");
+}
 
-    /* A second name, not a move: a crash before the next save must not look like a first start. */
-    unlink(aside);
-
-    bool kept = link(path, aside) == 0;
-
-    error_write(damage, "%s was damaged%s%s", path, kept ? ", and is kept as " : "",
-                kept ? aside : "");
-    return 0;
+void stored_state_free(struct stored_state *stored)
+{
+    numbering_free(&stored->numbering);
+    state_notes_free(&stored->notes);
+    *stored = (struct stored_state){0};
 }

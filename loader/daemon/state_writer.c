@@ -2,23 +2,24 @@
 
 #include <string.h>
 
-#include "base/file.h"
 #include "base/log.h"
-#include "loader/daemon/state_file.h"
+#include "loader/daemon/state_store.h"
 
 #define RETRY_MS 5000
+#define CHECK_MS 2000
 
 static void write_file(void *context)
 {
     struct state_writer *writer = context;
 
-    writer->result = file_replace(writer->path, writer->text, strlen(writer->text), &writer->error);
+    if (!writer->is_same || !state_store_has(writer->folder, writer->text))
+        writer->result = state_store_write(writer->folder, writer->text, &writer->error);
 }
 
 static void take_failure(struct state_writer *writer)
 {
     if (!writer->writing.count && strcmp(writer->failure.message, writer->error.message) != 0)
-        log_line("warning: the change is in force, but a restart would lose it: %s",
+        log_line("warning: the change is in force, but a reboot would lose it: %s",
                  writer->error.message);
     writer->failure = writer->error;
     writer->is_behind = true;
@@ -49,9 +50,28 @@ static void on_written(void *context)
     complete_all(&writer->writing, writer->result, &writer->failure);
 }
 
-static void begin_write(void *context)
+static char *format(const struct state_writer *writer, const struct state *state)
 {
-    struct state_writer *writer = context;
+    return state_file_format(state, &writer->core->rulesets.current.tables->numbering,
+                             writer->notes);
+}
+
+static void pin(struct state_writer *writer)
+{
+    AUTO_FREE char *before = writer->pinned;
+    struct error error;
+
+    writer->pinned = format(writer, &writer->core->gateway.state);
+    if ((before && strcmp(before, writer->pinned) == 0) ||
+        state_store_pin(writer->pins, writer->pinned, &error) == 0)
+        return;
+    memory_release(&writer->pinned);
+    if (before)
+        log_line("warning: %s", error.message);
+}
+
+static void start_write(struct state_writer *writer, bool even_if_same)
+{
     struct state state;
 
     if (writer->is_writing)
@@ -60,27 +80,44 @@ static void begin_write(void *context)
 
     AUTO_FREE char *before = writer->text;
 
-    writer->text = state_file_format(&state, &writer->core->rulesets.current.tables->numbering);
+    writer->text = format(writer, &state);
     writer->trials = writer->core->gateway.trials;
     writer->is_behind = false;
     completions_move(&writer->writing, &writer->waiting);
-    if (!writer->writing.count && writer->result == 0 && before &&
-        strcmp(before, writer->text) == 0)
+    writer->is_same = writer->result == 0 && before && strcmp(before, writer->text) == 0;
+    if (writer->is_same && !writer->writing.count && !even_if_same)
         return;
     writer->is_writing = true;
     job_start(write_file, on_written, writer);
 }
 
-void state_writer_start(struct state_writer *writer, struct core *core, const char *folder)
+static void on_change(void *writer)
 {
-    *writer = (struct state_writer){.core = core, .path = text_format("%s/" STATE_FILE, folder)};
-    task_start(&writer->task, -1, begin_write, writer);
+    pin(writer);
+    start_write(writer, false);
+}
+
+static void on_check(void *context)
+{
+    struct state_writer *writer = context;
+
+    if (writer->text && !writer->is_behind)
+        start_write(writer, true);
+    task_due_in(&writer->check, CHECK_MS);
+}
+
+void state_writer_start(struct state_writer *writer)
+{
+    task_start(&writer->task, -1, on_change, writer);
+    task_start(&writer->check, -1, on_check, writer);
+    task_due_in(&writer->check, CHECK_MS);
 }
 
 void state_writer_stop(struct state_writer *writer)
 {
     task_stop(&writer->task);
-    memory_release(&writer->path);
+    task_stop(&writer->check);
+    memory_release(&writer->pinned);
     memory_release(&writer->text);
 }
 

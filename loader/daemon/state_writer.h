@@ -1,18 +1,26 @@
 /*
- * Keeps state.json up with the core's state. One job at a time writes it, so all changes that come
- * during a write share the next. A full disk must not stop anyone from switching, so a change is
- * enforced before it is written. A trial is the exception: it is enforced here, once it is stored.
+ * Keeps the pinned state and state.json up with the core's state. One job at a time writes the
+ * file, so all changes that come during a write share the next. A full disk must not stop anyone
+ * from switching, so a change is enforced before it is written. A trial is the exception: it is
+ * enforced here, once it is stored.
  */
 #pragma once
 
 #include "loader/core/core.h"
 #include "loader/daemon/completion.h"
 #include "loader/daemon/loop.h"
+#include "loader/daemon/state_notes.h"
 
 struct state_writer {
+    /* The owner sets these. */
     struct core *core;
-    char *path;
+    const struct state_notes *notes;
+    const char *folder;
+    const char *pins;
+
     struct task task;
+    struct task check; /* whether the file is still there */
+    char *pinned;
     bool is_behind; /* the state may have changed since the last write began */
     bool is_writing;
     completion_list waiting; /* for the next write */
@@ -22,11 +30,12 @@ struct state_writer {
 
     /* The job's, while it runs. */
     char *text;
+    bool is_same; /* as was last written */
     int result;
     struct error error;
 };
 
-void state_writer_start(struct state_writer *writer, struct core *core, const char *folder);
+void state_writer_start(struct state_writer *writer);
 
 /* No write may be running. */
 void state_writer_stop(struct state_writer *writer);

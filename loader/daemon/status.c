@@ -88,6 +88,7 @@ int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
                            "learned", learned_config_to_json(&state->learned_config), "hosts",
                            hosts_to_json(core), "missed", (json_int_t)daemon->taps.context.missed,
                            "signalling", signalling_to_json(&daemon->taps)));
+    json_object_set_new(*status, "backstop", json_string(backstop_keeper_form(&daemon->backstop)));
     json_object_set_new(*status, "role", json_string(core->role->name));
     if (core->role->has_sessions)
         json_object_update_new(*status, upf_to_json(daemon));

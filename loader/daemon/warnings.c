@@ -74,6 +74,10 @@ void daemon_warnings(struct daemon *daemon, text_list *warnings)
 
     vec_each (warning, &daemon->start_warnings)
         text_list_add(warnings, "%s", *warning);
+    vec_each (warning, &daemon->api_warnings)
+        text_list_add(warnings, "%s", *warning);
+    if (daemon->backstop.failure.message[0])
+        text_list_add(warnings, "%s", daemon->backstop.failure.message);
     reloader_warn(&daemon->reloader, warnings);
     if (daemon->writer.failure.message[0])
         text_list_add(warnings, "the state is not saved: %s", daemon->writer.failure.message);

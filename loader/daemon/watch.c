@@ -1,15 +1,20 @@
 #include "loader/daemon/watch.h"
 
+#include <linux/netfilter/nf_tables.h>
+#include <linux/netfilter/nfnetlink.h>
 #include <string.h>
 
 #include "base/clock.h"
 #include "base/log.h"
-#include "loader/datapath/offload.h"
+#include "loader/datapath/backstop_table.h"
+#include "loader/datapath/netlink.h"
+#include "loader/datapath/nftables.h"
 
 #define SLICE_US 1000
 
 /* The second look is for what failed, and for what the kernel does not announce. */
 #define SECOND_LOOK_MS 5000
+#define GLANCE_MS 500
 
 static void enqueue(struct watch *watch, enum turn turn, int index)
 {
@@ -17,11 +22,23 @@ static void enqueue(struct watch *watch, enum turn turn, int index)
         (void)by_index_put(&watch->waiting[turn], index);
 }
 
+/* A modem that is back under another name is gated only once its old link has gone. */
+static void look_for_successor(struct watch *watch)
+{
+    const struct gate *gate = watch->gate;
+
+    vec_each (link, &gate->links)
+        if (devices_find(gate->devices, &gate->links, link))
+            enqueue(watch, TURN_NEW, link->index);
+}
+
 /* Whether a multiplexed modem is gated depends on its channels. */
 static void on_link(void *context, const struct link *before, const struct link *after)
 {
     struct watch *watch = context;
 
+    if (!after && gate_find_attachment(watch->gate, before->index))
+        look_for_successor(watch);
     if (!after)
         gate_forget_link(watch->gate, before->index);
     else if (before && strcmp(before->name, after->name) == 0)
@@ -132,12 +149,56 @@ static void on_slice(void *context)
 }
 
 /* A kernel without nftables would look for the module each time that it is asked. */
-static void find_offload(struct watch *watch)
+static void find_flowtables(struct watch *watch)
 {
-    text_list_free(&watch->gate->offload_warnings);
     if (!watch->lacks_nftables)
         watch->lacks_nftables =
-            offload_warn(watch->nftables, &watch->gate->offload_warnings) == -EINVAL;
+            flowtables_read(watch->nftables, &watch->gate->flowtables) == -EINVAL;
+}
+
+static void on_firewall_news(const struct nlmsghdr *message, void *context)
+{
+    struct watch *watch = context;
+    unsigned type = NFNL_MSG_TYPE(message->nlmsg_type);
+
+    watch->has_flowtable_news |= type == NFT_MSG_NEWFLOWTABLE || type == NFT_MSG_DELFLOWTABLE;
+    watch->is_backstop_touched |= backstop_table_is_touched(&watch->gate->instance, message);
+}
+
+static void on_firewall(void *context)
+{
+    struct watch *watch = context;
+
+    if (netlink_read_news(watch->firewall.fd, sizeof(struct nfgenmsg), on_firewall_news, watch) < 0)
+        watch->has_flowtable_news = watch->is_backstop_touched = true;
+    if (watch->is_backstop_touched && watch->gate->generation)
+        watch->on_change(watch->context);
+    if (!watch->has_flowtable_news)
+        return;
+    watch->has_flowtable_news = false;
+    find_flowtables(watch);
+    vec_each (link, &watch->gate->links)
+        if (link->master || link->lower)
+            enqueue(watch, TURN_NAMED, link->index);
+    task_due_in(&watch->links, 0);
+}
+
+/* The kernel announces neither a tcx program nor a pin. */
+static void on_glance(void *context)
+{
+    struct watch *watch = context;
+    struct gate *gate = watch->gate;
+
+    task_due_in(&watch->glance, GLANCE_MS);
+    if (gate_follow_next(gate))
+        watch->on_change(watch->context);
+    vec_each (attachment, &gate->attachments) {
+        if (!watch->is_swapping &&
+            attachment_is_displaced(&gate->instance, gate->generation, attachment)) {
+            enqueue(watch, TURN_NAMED, attachment->link.index);
+            task_due_in(&watch->links, 0);
+        }
+    }
 }
 
 /* While a link is open, the list itself is doubted too. */
@@ -148,7 +209,7 @@ static void start_pass(struct watch *watch)
     watch->needs_dump |= gate_verify(watch->gate, &ignored) < 0;
     vec_each (link, &watch->gate->links)
         enqueue(watch, TURN_PASS, link->index);
-    find_offload(watch);
+    find_flowtables(watch);
     task_due_in(&watch->links, 0);
 }
 
@@ -168,7 +229,13 @@ int watch_start(struct watch *watch, struct gate *gate, loop_callback *on_change
 
     TRY(socket);
     *watch = (struct watch){.gate = gate, .on_change = on_change, .context = context};
-    watch->nftables = offload_open();
+    watch->nftables = flowtables_open();
+
+    struct error ignored; /* a kernel without nftables has no news of it */
+    int firewall = nftables_watch(&ignored);
+
+    task_start(&watch->firewall, firewall < 0 ? -1 : firewall, on_firewall, watch);
+    task_start(&watch->glance, -1, on_glance, watch);
     route_watch_start(&watch->routes, gate, on_change, context);
     task_start(&watch->links, socket, on_slice, watch);
     task_start(&watch->second_look, -1, on_second_look, watch);
@@ -182,7 +249,9 @@ void watch_install(struct watch *watch, struct generation *generation)
     watch->is_swapping = true;
     watch->lacks_nftables = false;
     gate_set_generation(watch->gate, generation);
+    gate_follow_next(watch->gate);
     start_pass(watch);
+    task_due_in(&watch->glance, GLANCE_MS);
     vec_each (link, &watch->gate->links)
         if (gate_lacks(watch->gate, link))
             enqueue(watch, TURN_ADDED, link->index);
@@ -219,6 +288,8 @@ void watch_stop(struct watch *watch)
     if (watch->links.run)
         descriptor_release(&watch->nftables);
     task_close(&watch->links);
+    task_close(&watch->firewall);
+    task_stop(&watch->glance);
     task_stop(&watch->second_look);
     route_watch_stop(&watch->routes);
     for (enum turn turn = 0; turn < TURN_COUNT; turn++)

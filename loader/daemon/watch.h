@@ -23,20 +23,24 @@ struct watch {
     void *context;
     struct task links;
     struct task second_look;
+    struct task glance;   /* at what other tools can change unannounced */
+    struct task firewall; /* news of nftables */
     struct route_watch routes;
     index_set waiting[TURN_COUNT];
-    int nftables; /* from offload_open() */
+    int nftables; /* from flowtables_open() */
     bool needs_dump;
     bool is_swapping;
     bool lacks_nftables;
-    bool has_changed; /* and on_change has not been called yet */
-    bool is_awaited;  /* watch_is_current() has said no */
+    bool has_flowtable_news;
+    bool is_backstop_touched; /* by another tool. Whoever sees to that clears it. */
+    bool has_changed;         /* and on_change has not been called yet */
+    bool is_awaited;          /* watch_is_current() has said no */
 };
 
 /*
- * `on_change` is called when the gate's links, attachments or early drops have changed, and when
- * watch_is_installed() or watch_is_current() becomes true. It should only make a task due. It is
- * never called before watch_install().
+ * `on_change` is called when the gate's links, attachments, early drops or backstop have changed,
+ * and when watch_is_installed() or watch_is_current() becomes true. It should only make a task due.
+ * It is never called before watch_install().
  */
 int watch_start(struct watch *watch, struct gate *gate, loop_callback *on_change, void *context,
                 struct error *error);

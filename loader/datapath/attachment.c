@@ -3,10 +3,11 @@
 #include <string.h>
 
 #include "base/log.h"
+#include "loader/datapath/coverage.h"
 #include "loader/datapath/xdp.h"
 
-#define TC_WILL_NOT_DO                                                                          \
-    ", and TC may not see its packets (free the hook and name that program under \"next\", or " \
+#define TC_WILL_NOT_DO                                                                   \
+    ", and TC may not see its packets (pin that program and name it under \"next\", or " \
     "write \"hook: tc\")"
 
 const char *hook_name(enum hook hook)
@@ -26,7 +27,7 @@ struct tc_place attachment_tc_place(const struct instance *instance,
 {
     return (struct tc_place){.link = &attachment->link,
                              .side = attachment->entry->job == JOB_EGRESS ? TC_EGRESS : TC_INGRESS,
-                             .instance = instance->id};
+                             .instance = instance};
 }
 
 struct tc_place attachment_listen_place(const struct instance *instance,
@@ -61,7 +62,8 @@ static int check_one(const struct instance *instance, struct attachment *attachm
 
     if (wants_xdp(attachment->entry) && attachment->link.framing == FRAMING_ETHERNET &&
         !attachment_tc_will_do(attachment->entry, -EBUSY) &&
-        xdp_find_holder(&attachment->link, instance->name) == XDP_HELD_BY_OTHER)
+        xdp_find_holder(&attachment->link, instance, chain_pinned_id(attachment->entry->next)) ==
+            XDP_HELD_BY_OTHER)
         return fail(error, EBUSY, "%s: another program has its XDP hook" TC_WILL_NOT_DO,
                     attachment->link.name);
     return place.side == TC_EGRESS ? tc_prepare(&attachment->link, place.side, error) : 0;
@@ -94,21 +96,22 @@ static int place_at_xdp(const struct instance *instance, const struct generation
 {
     const struct program *program =
         generation_program(generation, attachment->entry, PROGRAM_XDP, false);
-    struct xdp_place place = {&attachment->link, instance->name,
+    struct xdp_place place = {&attachment->link, instance,
                               attachment->entry->hook == CHOOSE_XDP_GENERIC};
-    struct xdp_place other = {&attachment->link, instance->name, !place.generic};
+    struct xdp_place other = {&attachment->link, instance, !place.generic};
     struct error error;
 
     if (attachment->link.framing != FRAMING_ETHERNET)
         return fail(&attachment->note, EPROTO, "%s: XDP needs Ethernet frames",
                     attachment->link.name);
 
-    int result = xdp_attach(&place, program, &attachment->note);
+    uint32_t next = chain_pinned_id(attachment->entry->next);
+    int result = xdp_attach(&place, program, next, &attachment->note);
 
     /* The two modes exclude each other. If ours holds the other, TC covers the change. */
     if (result == -EBUSY && place_at_tc(instance, generation, attachment, &error) >= 0 &&
-        xdp_detach(&other, &error) >= 0)
-        result = xdp_attach(&place, program, &attachment->note);
+        xdp_detach(&other, false, &error) >= 0)
+        result = xdp_attach(&place, program, next, &attachment->note);
     if (result >= 0)
         attachment->hook = place.generic ? HOOK_XDP_GENERIC : HOOK_XDP;
     return result;
@@ -193,12 +196,31 @@ bool attachment_place_listener(const struct instance *instance, const struct gen
     return result > 0;
 }
 
+bool attachment_is_displaced(const struct instance *instance, const struct generation *generation,
+                             const struct attachment *attachment)
+{
+    const struct interface *back = attachment->entry->back;
+    struct tc_place gate = attachment_tc_place(instance, attachment);
+    struct tc_place other = attachment_listen_place(instance, attachment);
+    bool raw_ip = attachment->link.framing == FRAMING_RAW_IP;
+
+    if (attachment->hook == HOOK_TC &&
+        tc_is_displaced(&gate,
+                        generation_program(generation, attachment->entry, PROGRAM_TC, raw_ip)))
+        return true;
+    if ((back ? attachment->back_hook : attachment->listen_hook) != HOOK_TC)
+        return false;
+    return tc_is_displaced(
+        &other, back ? generation_program(generation, back, PROGRAM_TC, raw_ip)
+                     : generation_program(generation, attachment->entry, PROGRAM_LISTEN, raw_ip));
+}
+
 bool attachment_is_on(const struct instance *instance, const struct link *link)
 {
-    return tc_is_attached(&(struct tc_place){link, TC_EGRESS, instance->id, false}) ||
-           tc_is_attached(&(struct tc_place){link, TC_INGRESS, instance->id, false}) ||
-           xdp_is_attached(&(struct xdp_place){link, instance->name, false}) ||
-           xdp_is_attached(&(struct xdp_place){link, instance->name, true});
+    return tc_is_attached(&(struct tc_place){link, TC_EGRESS, instance, false}) ||
+           tc_is_attached(&(struct tc_place){link, TC_INGRESS, instance, false}) ||
+           xdp_is_attached(&(struct xdp_place){link, instance, false}) ||
+           xdp_is_attached(&(struct xdp_place){link, instance, true});
 }
 
 static bool uses(const struct attachment *attachment, enum hook hook, enum interface_job job)
@@ -216,16 +238,15 @@ int attachment_remove(const struct instance *instance, const struct link *link,
     int removed = 0;
 
     for (enum hook hook = HOOK_XDP; hook <= HOOK_XDP_GENERIC; hook++) {
-        struct xdp_place place = {link, instance->name, hook == HOOK_XDP_GENERIC};
-        int result = uses(keep, hook, JOB_INGRESS) ? 0 : xdp_detach(&place, error);
+        struct xdp_place place = {link, instance, hook == HOOK_XDP_GENERIC};
+        int result = uses(keep, hook, JOB_INGRESS) ? 0 : xdp_detach(&place, true, error);
 
         TRY(result);
         removed += result;
     }
     for (enum tc_side side = TC_EGRESS; side <= TC_INGRESS; side++) {
         bool stays = uses(keep, HOOK_TC, side == TC_EGRESS ? JOB_EGRESS : JOB_INGRESS);
-        int result =
-            stays ? 0 : tc_detach(&(struct tc_place){link, side, instance->id, false}, error);
+        int result = stays ? 0 : tc_detach(&(struct tc_place){link, side, instance, false}, error);
 
         TRY(result);
         removed += result;
@@ -254,4 +275,15 @@ void attachment_warn(const struct instance *instance, const struct attachment *a
     place.is_listener = !attachment->entry->back;
     if (attachment->back_hook == HOOK_TC || attachment->listen_hook == HOOK_TC)
         tc_warn(&place, warnings);
+}
+
+void attachment_warn_of_none(const struct instance *instance, const struct policy *policy,
+                             const link_list *links, const struct link *link, text_list *warnings)
+{
+    if (coverage_misses(policy, links, link) &&
+        !tc_has_any_gate(&(struct tc_place){link, TC_EGRESS, instance, false}))
+        text_list_add(warnings,
+                      "%s: it is a cellular interface, and no dataoff gates it (add it to "
+                      "\"interfaces\")",
+                      link->name);
 }

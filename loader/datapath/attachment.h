@@ -18,6 +18,7 @@ enum hook {
 struct attachment {
     struct link link; /* first, for by_index.h */
     const struct interface *entry;
+    bool is_port; /* it has the entry of its bridge, which a flowtable bypasses */
     enum hook hook;
     enum hook back_hook; /* of the entry's `back` */
     struct error note;   /* why the hook is absent, or not the one that was wanted */
@@ -55,6 +56,11 @@ bool attachment_place(const struct instance *instance, const struct generation *
 bool attachment_place_listener(const struct instance *instance, const struct generation *generation,
                                struct attachment *attachment);
 
+/* Whether a program at TC is gone or no longer first, in a way that the kernel does not announce.
+ */
+bool attachment_is_displaced(const struct instance *instance, const struct generation *generation,
+                             const struct attachment *attachment);
+
 /* Whether any hook of the link has a program of ours, of any generation. */
 bool attachment_is_on(const struct instance *instance, const struct link *link);
 
@@ -66,6 +72,10 @@ int attachment_remove(const struct instance *instance, const struct link *link,
 /* Logs the note as a warning, if it is new. */
 void attachment_log_note(const struct error *note, const struct error *before);
 
-/* Warns if it is open or lacks its listener, or if other programs can hide packets from it. */
+/* Warns if it is open or lacks its listener, or if a filter can hide packets from it. */
 void attachment_warn(const struct instance *instance, const struct attachment *attachment,
                      text_list *warnings);
+
+/* Warns of a cellular link that the policy leaves out, and that no other dataoff gates. */
+void attachment_warn_of_none(const struct instance *instance, const struct policy *policy,
+                             const link_list *links, const struct link *link, text_list *warnings);

@@ -36,6 +36,41 @@ const struct interface *coverage_entry(const struct policy *policy, const link_l
                                                         : coverage_entry_named(policy, link->name);
 }
 
+static bool is_gated_on_egress(const struct policy *policy, const link_list *links, int index)
+{
+    const struct link *link = links_find(links, index);
+    const struct interface *entry = link ? coverage_entry(policy, links, link) : NULL;
+
+    return entry && entry->job == JOB_EGRESS;
+}
+
+unsigned coverage_layering(const struct policy *policy, const link_list *links,
+                           const struct link *link, const struct interface *entry)
+{
+    if (link->is_tunnel)
+        return LAYERING_TUNNEL;
+
+    bool is_stacked = is_gated_on_egress(policy, links, link->lower) ||
+                      is_gated_on_egress(policy, links, link->master);
+
+    return is_stacked && entry->job == JOB_EGRESS && link->framing == FRAMING_ETHERNET
+               ? LAYERING_STACK
+               : 0;
+}
+
+/* Where the uplink is judged as it arrives, the modem's own interface needs no gate. */
+bool coverage_misses(const struct policy *policy, const link_list *links, const struct link *link)
+{
+    if (!link->is_cellular || policy_is_upf(policy) || policy_find_interface(policy, link->name) ||
+        find_channel(links, link, NULL) || is_gated_on_egress(policy, links, link->lower) ||
+        is_gated_on_egress(policy, links, link->master))
+        return false;
+    vec_each (entry, &policy->interfaces)
+        if (entry->job == JOB_INGRESS)
+            return false;
+    return true;
+}
+
 void coverage_warn(const struct policy *policy, const link_list *links, const struct link *link,
                    text_list *warnings)
 {

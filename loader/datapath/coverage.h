@@ -15,6 +15,19 @@ bool coverage_is_by_channels(const struct policy *policy, const link_list *links
 const struct interface *coverage_entry(const struct policy *policy, const link_list *links,
                                        const struct link *link);
 
+/* What some links ask of the programs: see bpf/layered.h. */
+enum layering {
+    LAYERING_TUNNEL = 1,
+    LAYERING_STACK = 2,
+};
+
+/* That of a link with this entry. */
+unsigned coverage_layering(const struct policy *policy, const link_list *links,
+                           const struct link *link, const struct interface *entry);
+
+/* Whether it is a cellular link that the policy leaves out, though it gates such links. */
+bool coverage_misses(const struct policy *policy, const link_list *links, const struct link *link);
+
 /* Warns if the policy seems to miss this link, or to name it by mistake. */
 void coverage_warn(const struct policy *policy, const link_list *links, const struct link *link,
                    text_list *warnings);

@@ -221,7 +221,7 @@ static int update_lan(const struct early_refresh *refresh, const struct doubts *
                       struct early_lan *lan)
 {
     const struct early_table *table = &refresh->view.tables.at[lan->table];
-    struct xdp_place place = {&lan->link, refresh->instance.name, lan->wants_generic};
+    struct xdp_place place = {&lan->link, &refresh->instance, lan->wants_generic};
     struct program_maps maps = {.lasting = &refresh->instance.maps,
                                 .tables = refresh->policy_tables,
                                 .routes = table->map.fd};

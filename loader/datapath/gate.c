@@ -26,15 +26,35 @@ int gate_check(const struct instance *instance, const struct generation *generat
     return 0;
 }
 
-/* A modem is still a modem under a name that the policy does not know. */
-static const struct interface *former_entry(const struct gate *gate, const struct link *link)
+/* A modem is still a modem under a name that the policy does not know. `name` may be NULL. */
+static const struct interface *former_entry(const struct gate *gate, const struct link *link,
+                                            const char *name)
 {
     const struct policy *policy = &gate->generation->policy;
-    const char *name = policy_find_interface(policy, link->name)
-                           ? NULL
-                           : renames_find(&gate->renames, link->index);
 
-    return name ? coverage_entry_named(policy, name) : NULL;
+    return name && !policy_find_interface(policy, link->name) ? coverage_entry_named(policy, name)
+                                                              : NULL;
+}
+
+static const struct interface *renamed_entry(const struct gate *gate, const struct link *link)
+{
+    return former_entry(gate, link, renames_find(&gate->renames, link->index));
+}
+
+static const struct interface *device_entry(const struct gate *gate, const struct link *link)
+{
+    return former_entry(gate, link, devices_find(gate->devices, &gate->links, link));
+}
+
+/* A flowtable that has a bridge's port sends the bridge's flows straight to that port. */
+static const struct interface *bridge_entry(const struct gate *gate, const struct link *link)
+{
+    const struct link *bridge = links_find(&gate->links, link->master);
+    const struct interface *entry = bridge && text_list_has(&gate->flowtables.devices, link->name)
+                                        ? former_entry(gate, link, bridge->name)
+                                        : NULL;
+
+    return entry && entry->job == JOB_EGRESS ? entry : NULL;
 }
 
 static const struct interface *lan_entry(const struct gate *gate, const struct link *link)
@@ -50,10 +70,15 @@ void gate_set_generation(struct gate *gate, struct generation *generation)
     size_t kept = 0;
 
     gate->generation = generation;
+    gate->is_unsuited &= !is_another;
     vec_each (attachment, &gate->attachments) {
         attachment->entry = coverage_entry_named(&generation->policy, attachment->link.name);
         if (!attachment->entry)
-            attachment->entry = former_entry(gate, &attachment->link);
+            attachment->entry = renamed_entry(gate, &attachment->link);
+        if (!attachment->entry)
+            attachment->entry = device_entry(gate, &attachment->link);
+        if (!attachment->entry)
+            attachment->entry = bridge_entry(gate, &attachment->link);
         if (attachment->entry)
             gate->attachments.at[kept++] = *attachment;
     }
@@ -131,8 +156,8 @@ static void report(struct gate *gate, const struct attachment *attachment,
     if (before->hook && attachment->entry == before->entry &&
         (was_missing || attachment->hook != before->hook)) {
         gate->gaps++;
-        log_line("warning: %s: another program removed the gate, and packets may have left in the "
-                 "gap; %s",
+        log_line("warning: %s: another program removed the gate or got in front of it, and packets "
+                 "may have left in the gap; %s",
                  name, attachment->hook ? "it is back" : "it is still open");
     } else if (attachment->hook && !before->hook && was_missing) {
         log_line("%s: gated at %s", name, hook_name(attachment->hook));
@@ -146,8 +171,8 @@ static void follow_listener(const struct gate *gate, struct attachment *attachme
 {
     if (attachment_place_listener(&gate->instance, gate->generation, attachment) &&
         before->listen_hook && attachment->entry == before->entry)
-        log_line("warning: %s: another program removed the listener, and SIP or DNS may have been "
-                 "missed; it is back",
+        log_line("warning: %s: another program removed the listener or got in front of it, and SIP "
+                 "or DNS may have been missed; it is back",
                  attachment->link.name);
 }
 
@@ -160,12 +185,15 @@ static bool is_gone(const struct link *link)
 
 /* `before` is how this generation has gated the link until now. */
 static bool attach(struct gate *gate, const struct link *link, const struct interface *entry,
-                   const struct attachment *before)
+                   bool is_port, const struct attachment *before)
 {
     struct attachment attachment =
         before->entry == entry ? *before : (struct attachment){.entry = entry};
 
     attachment.link = *link;
+    attachment.is_port = is_port;
+    gate->instance.layering |=
+        coverage_layering(&gate->generation->policy, &gate->links, link, entry);
 
     bool was_missing = attachment_place(&gate->instance, gate->generation, &attachment);
     bool is_open = attachment_is_open(&attachment);
@@ -195,16 +223,26 @@ static bool follow_attachment(struct gate *gate, const struct link *link, bool a
 
     if (entry) {
         renames_note(&gate->renames, link);
-    } else if (before) {
+        if (!policy_is_upf(policy) && entry->job == JOB_EGRESS &&
+            (link->device[0] || strcmp(entry->name, link->name) == 0))
+            devices_note(gate->devices, &gate->links, link);
+    } else if (before && !before->is_port) {
         entry = lan_entry(gate, link) ? NULL : before->entry;
     } else if (afresh) {
         /* An index may have passed to another link while no daemon ran, but our program has not. */
-        entry = former_entry(gate, link);
+        entry = renamed_entry(gate, link);
         if (entry && !attachment_is_on(&gate->instance, link))
             entry = NULL;
     }
+    if (!entry)
+        entry = device_entry(gate, link);
+
+    bool is_port = !entry;
+
+    if (is_port)
+        entry = bridge_entry(gate, link);
     if (entry && !coverage_is_by_channels(policy, &gate->links, link))
-        return attach(gate, link, entry, before && !afresh ? before : &none);
+        return attach(gate, link, entry, is_port, before && !afresh ? before : &none);
     if (before || afresh)
         remove_others(gate, link, NULL);
     return by_index_remove(&gate->attachments, link->index);
@@ -219,19 +257,44 @@ static void forget_warnings(struct gate *gate, int index)
     by_index_remove(&gate->warnings, index);
 }
 
+/* A gate on the link below would judge other traffic too, so these are left to the owner. */
+static void warn_of_flowtable(const struct gate *gate, const struct link *link,
+                              const struct attachment *attachment, text_list *warnings)
+{
+    const text_list *names = &gate->flowtables.devices;
+    const struct link *lower = links_find(&gate->links, link->lower);
+    const struct attachment *bridge = gate_find_attachment(gate, link->master);
+    bool is_vlan = attachment && lower && strcmp(link->kind, "vlan") == 0;
+
+    if (is_vlan && text_list_has(names, lower->name) && !gate_find_attachment(gate, lower->index))
+        text_list_add(warnings,
+                      "%s: a flowtable has its parent %s, and can take flows round the gate (take "
+                      "%s out of the flowtable, or gate it too)",
+                      link->name, lower->name, lower->name);
+    if (!attachment && bridge && bridge->entry->job == JOB_INGRESS &&
+        text_list_has(names, link->name))
+        text_list_add(warnings,
+                      "%s: a flowtable has its port %s, and can take flows round the gate (take "
+                      "%s out of the flowtable, or gate it too)",
+                      bridge->link.name, link->name, link->name);
+}
+
 static void find_warnings(struct gate *gate, const struct link *link)
 {
     const struct policy *policy = &gate->generation->policy;
     const struct attachment *attachment = gate_find_attachment(gate, link->index);
     text_list texts = {0};
 
-    if (attachment && !coverage_entry_named(policy, link->name))
+    if (attachment && !attachment->is_port && !coverage_entry_named(policy, link->name))
         text_list_add(&texts,
                       "%s: it was renamed from \"%s\", and a reload or restart frees it "
                       "once another interface has that name, or the policy lacks it",
                       link->name, attachment->entry->name);
     if (attachment)
         attachment_warn(&gate->instance, attachment, &texts);
+    else
+        attachment_warn_of_none(&gate->instance, policy, &gate->links, link, &texts);
+    warn_of_flowtable(gate, link, attachment, &texts);
     coverage_warn(policy, &gate->links, link, &texts);
     forget_warnings(gate, link->index);
     if (texts.count)
@@ -246,6 +309,27 @@ bool gate_follow_link(struct gate *gate, const struct link *link, bool afresh)
     has_changed |= follow_attachment(gate, link, afresh);
     find_warnings(gate, link);
     return has_changed;
+}
+
+bool gate_follow_next(struct gate *gate)
+{
+    struct error before = gate->next_fault;
+    int result = generation_follow_next(gate->generation, &gate->next_fault);
+
+    if (result == 0)
+        gate->next_fault = (struct error){0};
+
+    bool is_new = result == -EAGAIN && strcmp(before.message, gate->next_fault.message) != 0;
+
+    if (result != -EAGAIN)
+        attachment_log_note(&gate->next_fault, &before);
+    gate->is_unsuited |= is_new;
+    return is_new;
+}
+
+bool gate_is_outdated(const struct gate *gate)
+{
+    return gate->is_unsuited || gate->instance.layering & ~gate->generation->layering;
 }
 
 void gate_forget_link(struct gate *gate, int link_index)
@@ -279,7 +363,9 @@ void gate_warn(const struct gate *gate, text_list *warnings)
     if (!gate->attachments.count)
         text_list_add(warnings,
                       "no cellular interface of the policy is there; each is gated as it appears");
-    copy_texts(&gate->offload_warnings, warnings);
+    copy_texts(&gate->flowtables.warnings, warnings);
+    if (gate->next_fault.message[0])
+        text_list_add(warnings, "%s", gate->next_fault.message);
 }
 
 void gate_close(struct gate *gate)
@@ -291,7 +377,7 @@ void gate_close(struct gate *gate)
     vec_each (found, &gate->warnings)
         text_list_free(&found->texts);
     vec_free(&gate->warnings);
-    text_list_free(&gate->offload_warnings);
+    flowtables_free(&gate->flowtables);
     renames_close(&gate->renames);
     links_free(&gate->links);
     lasting_maps_close(&gate->instance.maps);

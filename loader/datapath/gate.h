@@ -4,7 +4,9 @@
  */
 #pragma once
 
+#include "loader/datapath/devices.h"
 #include "loader/datapath/early_drop.h"
+#include "loader/datapath/flowtables.h"
 #include "loader/datapath/renames.h"
 
 struct link_warnings {
@@ -22,9 +24,12 @@ struct gate {
     VEC(struct early_drop) early_drops;
     uint64_t early_lease_ms;            /* when their lease ends, or 0 while they are paused */
     VEC(struct link_warnings) warnings; /* as found when each link was last followed */
-    text_list offload_warnings;
+    struct flowtables flowtables;
     struct renames renames;
-    uint64_t gaps; /* times that another program removed one of ours */
+    struct devices *devices; /* the caller's */
+    struct error next_fault; /* why a `next` program gets no packets, if one does not */
+    bool is_unsuited;        /* a new `next` program needs ours loaded again */
+    uint64_t gaps;           /* times that another program removed or hid one of ours */
 };
 
 const struct attachment *gate_find_attachment(const struct gate *gate, int link_index);
@@ -51,6 +56,13 @@ bool gate_lacks(const struct gate *gate, const struct link *link);
  * open: see gate_verify(). Returns whether its attachment or its early drop has changed.
  */
 bool gate_follow_link(struct gate *gate, const struct link *link, bool afresh);
+
+/* Hands packets to the programs that are pinned now. Returns whether gate_is_outdated() became
+ * true. */
+bool gate_follow_next(struct gate *gate);
+
+/* Whether the same policy must be loaded again, for a link or a `next` program that has come. */
+bool gate_is_outdated(const struct gate *gate);
 
 /* The link is gone, and its hooks with it. */
 void gate_forget_link(struct gate *gate, int link_index);

@@ -1,22 +1,10 @@
 #include "loader/datapath/generation.h"
 
-#include <stdio.h>
 #include <string.h>
 
-#include "loader/datapath/chain.h"
+#include "loader/datapath/coverage.h"
 #include "loader/datapath/pins.h"
 #include "policy/advice.h"
-
-struct instance instance_named(const char *identity)
-{
-    struct instance instance = {
-        .id = (uint32_t)(text_fingerprint(identity, strlen(identity)) & 0xfffffff),
-        .maps = NO_LASTING_MAPS,
-    };
-
-    snprintf(instance.name, sizeof(instance.name), "dataoff_%07x", instance.id & 0xfffffff);
-    return instance;
-}
 
 /* A listener is at the other hook than its interface's gate, and hears the other direction. */
 static struct gate_config config_of(const struct generation *generation,
@@ -51,17 +39,21 @@ static int load(const struct instance *instance, struct generation *generation,
                 struct error *error)
 {
     struct program_maps maps = {.lasting = &instance->maps, .tables = generation->map.fd};
-    struct loaded_program loaded = {
-        kind, config_of(generation, interface, kind), {0}, -1, interface->next};
+    struct loaded_program loaded = {kind,
+                                    config_of(generation, interface, kind),
+                                    {0},
+                                    {kind == PROGRAM_XDP ? interface->next : NULL, -1}};
 
     if (generation_program(generation, interface, kind, raw_ip))
         return 0;
     loaded.config.raw_ip = raw_ip;
     loaded.config.audit = instance->audit;
-    TRY(kind == PROGRAM_XDP && interface->next
-            ? chain_load(interface->next, &loaded.config, maps, &loaded.program, &loaded.next,
-                         error)
-            : program_load(kind, &loaded.config, &maps, &loaded.program, error));
+    loaded.config.finds_ip = raw_ip && generation->layering & LAYERING_TUNNEL;
+    if (generation->layering & LAYERING_STACK && kind == PROGRAM_TC && !raw_ip &&
+        interface->job == JOB_EGRESS)
+        loaded.config.judged_mark = (uint8_t)(instance->id % UINT8_MAX + 1);
+    TRY(loaded.chain.pin ? chain_load(&loaded.chain, &loaded.config, maps, &loaded.program, error)
+                         : program_load(kind, &loaded.config, &maps, &loaded.program, error));
     vec_push(&generation->programs, loaded);
     return 0;
 }
@@ -80,6 +72,21 @@ static int load_all(const struct instance *instance, struct generation *generati
                : 0;
 }
 
+static unsigned find_layering(const struct policy *policy)
+{
+    CLEANUP(links_free) link_list links = {0};
+    struct error ignored; /* the gate asks for what it finds lacking */
+    unsigned layering = 0;
+
+    links_read(&links, &ignored);
+    vec_each (link, &links) {
+        const struct interface *entry = coverage_entry(policy, &links, link);
+
+        layering |= entry ? coverage_layering(policy, &links, link, entry) : 0;
+    }
+    return layering;
+}
+
 static int fill(const struct instance *instance, struct generation *generation,
                 const struct numbering *before, struct error *error)
 {
@@ -91,6 +98,7 @@ static int fill(const struct instance *instance, struct generation *generation,
                         &generation->map, error));
     learned_open(&generation->learned, generation->map.memory, &tables->learned);
     memory_release(&tables->bytes);
+    generation->layering = instance->layering | find_layering(&generation->policy);
     vec_each (interface, &generation->policy.interfaces) {
         if (interface->job != JOB_FEEDS)
             TRY(load_all(instance, generation, interface, error));
@@ -122,7 +130,7 @@ void generation_free(struct generation **generation)
         return;
     vec_each (loaded, &(*generation)->programs) {
         descriptor_release(&loaded->program.fd);
-        descriptor_release(&loaded->next);
+        descriptor_release(&loaded->chain.array);
     }
     vec_free(&(*generation)->programs);
     learned_close(&(*generation)->learned);
@@ -133,37 +141,64 @@ void generation_free(struct generation **generation)
     memory_release(generation);
 }
 
-bool generation_is_current(const struct generation *generation)
+int generation_follow_next(const struct generation *generation, struct error *error)
+{
+    int worst = 0;
+
+    vec_each (loaded, &generation->programs) {
+        int result = loaded->chain.pin ? chain_follow(&loaded->chain, error) : 0;
+
+        if (result == -EAGAIN)
+            return result;
+        worst = result < 0 ? result : worst;
+    }
+    return worst;
+}
+
+static bool has_next(const struct generation *generation, const char *pin)
 {
     vec_each (loaded, &generation->programs)
-        if (loaded->next >= 0 && !chain_is_current(loaded->pinned_next, loaded->next))
-            return false;
-    return true;
+        if (loaded->chain.pin && strcmp(loaded->chain.pin, pin) == 0)
+            return true;
+    return false;
+}
+
+/* A slip of the pen in a reload must not take the UPF's program off the hook. */
+int generation_check_next(const struct generation *generation, const struct generation *before,
+                          struct error *error)
+{
+    vec_each (loaded, &generation->programs)
+        if (loaded->chain.pin && !chain_next_id(loaded->chain.array) &&
+            !has_next(before, loaded->chain.pin))
+            return fail(error, EINVAL, "next: cannot open the pinned program %s: %s",
+                        loaded->chain.pin, strerror(ENOENT));
+    return 0;
+}
+
+static int pin_programs(const struct generation *generation, const char *pins, const char *start,
+                        struct error *error)
+{
+    vec_each (loaded, &generation->programs) {
+        AUTO_FREE char *name = text_format("%s%u", start, loaded->program.id);
+        AUTO_FREE char *array = text_format("%s-next", name);
+
+        TRY(pins_put(pins, name, loaded->program.fd, error));
+        if (loaded->chain.pin)
+            TRY(pins_put(pins, array, loaded->chain.array, error));
+    }
+    return 0;
 }
 
 int generation_hold(const struct generation *generation, const char *pins, struct error *error)
 {
-    vec_each (loaded, &generation->programs) {
-        AUTO_FREE char *name = text_format("coming-%u", loaded->program.id);
-
-        if (loaded->next >= 0)
-            TRY(pins_put(pins, name, loaded->next, error));
-    }
-    return 0;
+    return pin_programs(generation, pins, PIN_COMING PIN_PROGRAM, error);
 }
 
 int generation_pin(const struct generation *generation, const char *pins, struct error *error)
 {
     TRY(pins_put(pins, "tables", generation->map.fd, error));
-    pins_remove(pins, "program-");
-    for (size_t i = 0; i < generation->programs.count; i++) {
-        AUTO_FREE char *name = text_format("program-%zu", i);
-        AUTO_FREE char *array = text_format("%s-next", name);
-
-        TRY(pins_put(pins, name, generation->programs.at[i].program.fd, error));
-        if (generation->programs.at[i].next >= 0)
-            TRY(pins_put(pins, array, generation->programs.at[i].next, error));
-    }
-    pins_remove(pins, "coming-");
+    pins_remove(pins, PIN_PROGRAM);
+    TRY(pin_programs(generation, pins, PIN_PROGRAM, error));
+    pins_remove(pins, PIN_COMING);
     return 0;
 }

@@ -4,23 +4,15 @@
  */
 #pragma once
 
-#include "loader/datapath/program.h"
+#include "loader/datapath/chain.h"
+#include "loader/datapath/instance.h"
 #include "loader/tables/ruleset.h"
-
-/* What stays the same for as long as a daemon runs. */
-struct instance {
-    uint32_t id;
-    char name[16]; /* of its tables map */
-    bool audit;
-    struct lasting_maps maps;
-};
 
 struct loaded_program {
     enum program_kind kind;
     struct gate_config config;
     struct program program;
-    int next;                /* its program array, or -1 */
-    const char *pinned_next; /* what that was filled from */
+    struct chain chain;
 };
 
 struct generation {
@@ -29,13 +21,12 @@ struct generation {
     struct tables tables; /* without the bytes, which are in the map */
     struct block_map map;
     struct learned learned;
+    unsigned layering; /* that its programs can do: enum layering */
     VEC(struct loaded_program) programs;
 };
 
-/* `identity` is any text that no other instance has. */
-struct instance instance_named(const char *identity);
-
-/* Takes the policy over, also on failure. `before` is the numbering in use. */
+/* Takes the policy over, also on failure. `before` is the numbering in use. The programs suit the
+ * links that are there now. */
 int generation_make(const struct instance *instance, struct policy *policy,
                     const struct numbering *before, struct generation **generation,
                     struct error *error);
@@ -53,8 +44,13 @@ const struct program *generation_program(const struct generation *generation,
                                          const struct interface *interface, enum program_kind kind,
                                          bool raw_ip);
 
-/* Whether loading its policy again would give the same: each `next` is still the pinned program. */
-bool generation_is_current(const struct generation *generation);
+/* Follows each `next` pin, as chain_follow() does. It fails for one that still lacks its program.
+ */
+int generation_follow_next(const struct generation *generation, struct error *error);
+
+/* Fails for a `next` pin that is not there, unless the generation before named it too. */
+int generation_check_next(const struct generation *generation, const struct generation *before,
+                          struct error *error);
 
 /*
  * The kernel empties a program array that no process or pin holds, even one that is in use. So hold

@@ -7,10 +7,12 @@
 #include <string.h>
 #include <sys/socket.h>
 
+#include "base/file.h"
 #include "base/text.h"
 #include "loader/datapath/netlink.h"
 
 #define DUMP_TRIES 20
+#define SYSFS_FILE_BYTES 4096
 
 /* It holds the news of about a thousand new interfaces. */
 #define NEWS_BUFFER_BYTES (4 << 20)
@@ -43,13 +45,36 @@ static enum framing framing_of(uint16_t type)
     }
 }
 
-static bool is_channel(const struct link *link)
+static bool is_tunnel(const struct link *link)
 {
-    return strcmp(link->kind, "rmnet") == 0 || text_starts_with(link->name, "qmimux") ||
-           text_starts_with(link->name, "qmapmux");
+    return link->framing == FRAMING_RAW_IP &&
+           (strcmp(link->kind, "xfrm") == 0 || link->type == ARPHRD_IPGRE ||
+            link->type == ARPHRD_IP6GRE || text_starts_with(link->kind, "vti"));
 }
 
-/* qmi_wwan's own channels name their parent only in sysfs. */
+static bool sysfs_has(const struct link *link, const char *file, const char *text)
+{
+    AUTO_FREE char *path = text_format("/sys/class/net/%s/%s", link->name, file);
+    CLEANUP(byte_list_free) byte_list content = {0};
+    struct error ignored;
+
+    return file_read(path, SYSFS_FILE_BYTES, &content, &ignored) == 0 && strstr(content.at, text);
+}
+
+/* qmi_wwan's own channels have no kind in netlink. */
+static bool is_channel(const struct link *link)
+{
+    return strcmp(link->kind, "rmnet") == 0 || sysfs_has(link, "qmap/mux_id", "");
+}
+
+/* The kernel and udev give names that start with "ww" to modems alone. */
+static bool is_cellular(const struct link *link)
+{
+    return link->channel_of || link->type == ARPHRD_RAWIP || text_starts_with(link->name, "ww") ||
+           sysfs_has(link, "uevent", "DEVTYPE=wwan");
+}
+
+/* Those channels name their parent only in sysfs. */
 static int parent_in_sysfs(const struct link *link)
 {
     AUTO_FREE char *path = text_format("/sys/class/net/%s", link->name);
@@ -85,12 +110,14 @@ static struct link link_of(const struct nlmsghdr *message)
              netlink_text(netlink_find(message, sizeof(*info), IFLA_IFNAME)));
     snprintf(link.kind, sizeof(link.kind), "%s",
              netlink_text(netlink_find_nested(details, IFLA_INFO_KIND)));
-    if (!is_channel(&link))
-        return link;
-    if (!netlink_find(message, sizeof(*info), IFLA_LINK_NETNSID))
-        link.channel_of = (int)netlink_u32(netlink_find(message, sizeof(*info), IFLA_LINK));
-    if (!link.channel_of)
-        link.channel_of = parent_in_sysfs(&link);
+    snprintf(link.device, sizeof(link.device), "%s",
+             netlink_text(netlink_find(message, sizeof(*info), IFLA_PARENT_DEV_NAME)));
+    if (!netlink_find(message, sizeof(*info), IFLA_LINK_NETNSID) && strcmp(link.kind, "veth") != 0)
+        link.lower = (int)netlink_u32(netlink_find(message, sizeof(*info), IFLA_LINK));
+    if (is_channel(&link))
+        link.channel_of = link.lower ? link.lower : parent_in_sysfs(&link);
+    link.is_tunnel = is_tunnel(&link);
+    link.is_cellular = is_cellular(&link);
     return link;
 }
 
@@ -164,9 +191,10 @@ const struct link *links_find(const link_list *links, int index)
 
 bool link_same(const struct link *a, const struct link *b)
 {
-    return a->master == b->master && a->channel_of == b->channel_of && a->type == b->type &&
-           a->is_up == b->is_up && memcmp(a->mac, b->mac, sizeof(a->mac)) == 0 &&
-           strcmp(a->name, b->name) == 0 && strcmp(a->kind, b->kind) == 0;
+    return a->master == b->master && a->channel_of == b->channel_of && a->lower == b->lower &&
+           a->type == b->type && a->is_up == b->is_up &&
+           memcmp(a->mac, b->mac, sizeof(a->mac)) == 0 && strcmp(a->name, b->name) == 0 &&
+           strcmp(a->kind, b->kind) == 0;
 }
 
 int links_watch(struct error *error)

@@ -11,6 +11,8 @@
 #include "base/error.h"
 #include "loader/datapath/by_index.h"
 
+#define LINK_DEVICE_SIZE 32
+
 enum framing {
     FRAMING_ETHERNET,
     FRAMING_RAW_IP,
@@ -27,15 +29,19 @@ struct link {
     int index;
     int master;     /* the bridge or bond that it is a port of, or 0 */
     int channel_of; /* the multiplexed modem that carries its QMAP frames, or 0 */
+    int lower;      /* the link that it sends through, such as a VLAN's parent; or 0 */
     enum framing framing;
     enum qdisc qdisc;
     uint16_t type;
     bool is_up;
     bool is_loopback;
+    bool is_cellular;  /* as far as the kernel says */
+    bool is_tunnel;    /* TC may see outer headers before its IP header */
     bool had_channels; /* if not, no search for them is needed */
     uint8_t mac[6];
     char name[IFNAMSIZ];
     char kind[16];
+    char device[LINK_DEVICE_SIZE]; /* where its hardware is, such as "1-1.2:1.4"; or empty */
 };
 
 /* It is sorted by index. */

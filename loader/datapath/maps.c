@@ -55,6 +55,15 @@ void block_map_close(struct block_map *map)
     *map = NO_BLOCK_MAP;
 }
 
+int block_pin(const char *pins, const char *name, const void *bytes, size_t size,
+              struct error *error)
+{
+    CLEANUP(block_map_close) struct block_map map = NO_BLOCK_MAP;
+
+    TRY(tables_map_make(name, bytes, size, size, &map, error));
+    return pins_put(pins, name, map.fd, error);
+}
+
 static int open_pinned(const char *pins, const struct map_shape *shape)
 {
     struct bpf_map_info info;

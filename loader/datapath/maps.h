@@ -35,6 +35,10 @@ struct block_map {
 int tables_map_make(const char *name, const uint8_t *bytes, size_t filled, size_t size,
                     struct block_map *map, struct error *error);
 
+/* Pins a copy of the bytes under that name, in one step. pins_read_block() reads them. */
+int block_pin(const char *pins, const char *name, const void *bytes, size_t size,
+              struct error *error);
+
 void block_map_close(struct block_map *map);
 
 /* The maps that outlive a policy. */

@@ -40,6 +40,17 @@ const struct nlattr *netlink_find_nested(const struct nlattr *nest, uint16_t typ
                 : NULL;
 }
 
+const struct nlattr *netlink_next(const struct nlattr *nest, const struct nlattr *last)
+{
+    if (!nest)
+        return NULL;
+
+    const struct nlattr *next = last ? mnl_attr_next(last) : mnl_attr_get_payload(nest);
+
+    return mnl_attr_ok(next, (int)((const char *)nest + nest->nla_len - (const char *)next)) ? next
+                                                                                             : NULL;
+}
+
 const void *netlink_bytes(const struct nlattr *attribute, size_t size)
 {
     return attribute && mnl_attr_get_payload_len(attribute) >= size
@@ -120,6 +131,22 @@ int netlink_ask(int socket, struct request *request, netlink_visitor *visit, voi
     if (send(socket, request->header, request->header->nlmsg_len, 0) < 0)
         return fail_errno(error, "cannot use netlink");
     return read_answers(socket, request->answer_header_size, visit, context, error);
+}
+
+int netlink_ask_all(int socket, const void *messages, size_t size, struct error *error)
+{
+    int room = (int)size;
+
+    /* The kernel takes no datagram that is larger than the socket's buffer. */
+    setsockopt(socket, SOL_SOCKET, SO_SNDBUFFORCE, &room, sizeof(room));
+    if (send(socket, messages, size, 0) < 0)
+        return fail_errno(error, "cannot use netlink");
+
+    int result = read_answers(socket, 0, NULL, NULL, error);
+
+    while (recv(socket, NULL, 0, MSG_DONTWAIT | MSG_TRUNC) > 0)
+        continue;
+    return result;
 }
 
 int netlink_send(int bus, struct request *request, netlink_visitor *visit, void *context,

@@ -28,10 +28,19 @@ int netlink_open(int bus, struct error *error);
 int netlink_ask(int socket, struct request *request, netlink_visitor *visit, void *context,
                 struct error *error);
 
+/* Sends a batch whose last message asks for an acknowledgement, and returns its first fault. */
+int netlink_ask_all(int socket, const void *messages, size_t size, struct error *error);
+
 /* The attribute of a type, or NULL. */
 const struct nlattr *netlink_find(const struct nlmsghdr *message, size_t header_size,
                                   uint16_t type);
 const struct nlattr *netlink_find_nested(const struct nlattr *nest, uint16_t type);
+
+/* The attribute after `last` in a nest, or with NULL the first; or NULL. The nest may be NULL. */
+const struct nlattr *netlink_next(const struct nlattr *nest, const struct nlattr *last);
+
+#define netlink_each(attribute, nest) \
+    for (const struct nlattr *attribute = NULL; (attribute = netlink_next(nest, attribute));)
 
 /* NULL, 0 and "" for an attribute that is NULL, or too short to be one. */
 const void *netlink_bytes(const struct nlattr *attribute, size_t size);

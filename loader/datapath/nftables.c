@@ -82,14 +82,9 @@ static void note_rule(const struct nlmsghdr *message, void *doubts)
     const struct nfgenmsg *header = mnl_nlmsg_get_payload(message);
     const struct nlattr *list = netlink_find(message, sizeof(*header), NFTA_RULE_EXPRESSIONS);
 
-    if (!list || header->nfgen_family == NFPROTO_ARP)
+    if (header->nfgen_family == NFPROTO_ARP)
         return;
-
-    const char *end = (const char *)list + list->nla_len;
-
-    for (const struct nlattr *expression = mnl_attr_get_payload(list);
-         mnl_attr_ok(expression, (int)(end - (const char *)expression));
-         expression = mnl_attr_next(expression)) {
+    netlink_each (expression, list) {
         const char *detour = detour_of(expression);
 
         if (detour)

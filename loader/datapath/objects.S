@@ -11,10 +11,14 @@ object_\name\()_end:
     object feed
     object xdp
     object tc
+    object tc_layered
     object early
     object listen
+    object listen_layered
     object upf_xdp
     object upf_tc
+    object upf_tc_layered
     object tap
+    object backstop
 
     .section .note.GNU-stack, "", %progbits

@@ -14,6 +14,8 @@
 #include "base/text.h"
 #include "bpf/layout.h"
 
+#define PASSING_MARK "passing"
+
 static bool is_bpffs(const char *path)
 {
     struct statfs info;
@@ -21,20 +23,47 @@ static bool is_bpffs(const char *path)
     return statfs(path, &info) == 0 && (uint32_t)info.f_type == BPF_FS_MAGIC;
 }
 
+char *pins_folder(const char *root)
+{
+    return text_format("%s/v%d", root, LAYOUT_VERSION);
+}
+
+/* A mount ends with its mount namespace, which "ip netns exec" and containers make for us alone. */
+static bool parent_sees(const char *mount_point)
+{
+    AUTO_FREE char *path = text_format("/proc/%d/root%s", getppid(), mount_point);
+
+    return is_bpffs(path);
+}
+
 int pins_prepare(const char *mount_point, const char *root, char **folder, struct error *error)
 {
     TRY(directory_make(mount_point, 0700, error));
-    if (!is_bpffs(mount_point) &&
+
+    bool was_there = is_bpffs(mount_point);
+
+    if (!was_there &&
         mount("bpf", mount_point, "bpf", MS_NOSUID | MS_NODEV | MS_NOEXEC, "mode=0700") < 0)
         return fail_errno(error, "cannot mount a bpffs at %s (run it as root)", mount_point);
-    *folder = text_format("%s/v%d", root, LAYOUT_VERSION);
-    return directory_make(*folder, 0700, error);
+    *folder = pins_folder(root);
+    TRY(directory_make(*folder, 0700, error));
+
+    AUTO_FREE char *mark = text_format("%s/" PASSING_MARK, *folder);
+
+    return was_there || parent_sees(mount_point) ? 0 : directory_make(mark, 0700, error);
+}
+
+bool pins_outlive_us(const char *folder)
+{
+    AUTO_FREE char *mark = text_format("%s/" PASSING_MARK, folder);
+
+    return access(mark, F_OK) < 0;
 }
 
 int pins_put(const char *folder, const char *name, int object, struct error *error)
 {
     AUTO_FREE char *path = text_format("%s/%s", folder, name);
-    AUTO_FREE char *temporary = text_format("%s/draft", folder);
+    AUTO_FREE char *temporary = text_format("%s/new-%s", folder, name);
 
     unlink(temporary);
     return bpf_obj_pin(object, temporary) < 0 || rename(temporary, path) < 0
@@ -80,6 +109,27 @@ int pins_open_map(const char *folder, const char *name, struct bpf_map_info *inf
     return map < 0 ? -ENOENT : map;
 }
 
+int pins_open_program(const char *root, uint32_t id)
+{
+    CLEANUP(text_list_free) text_list layouts = {0};
+    CLEANUP(text_list_free) text_list paths = {0};
+
+    list_pins(root, "v", &layouts);
+    vec_each (layout, &layouts) {
+        list_pins(*layout, PIN_PROGRAM, &paths);
+        list_pins(*layout, PIN_COMING PIN_PROGRAM, &paths);
+    }
+    vec_each (path, &paths) {
+        AUTO_CLOSE int program = bpf_obj_get(*path);
+        struct bpf_prog_info info = {0};
+
+        if (program >= 0 &&
+            bpf_obj_get_info_by_fd(program, &info, &(uint32_t){sizeof(info)}) == 0 && info.id == id)
+            return descriptor_take(&program);
+    }
+    return -1;
+}
+
 int pins_read_block(const char *folder, const char *name, byte_list *block)
 {
     struct bpf_map_info info;
@@ -102,7 +152,7 @@ void pins_remove(const char *folder, const char *start)
 
     list_pins(folder, start, &paths);
     vec_each (path, &paths)
-        unlink(*path);
+        remove(*path);
 }
 
 void pins_remove_layouts(const char *root, const char *keep)

@@ -1,13 +1,26 @@
 /* An instance's folder in a bpffs. It holds one folder for each layout version. */
 #pragma once
 
+#include <stdint.h>
+
 #include "base/error.h"
 #include "base/memory.h"
 
+/* How the names of programs start, and of all that belongs to a generation on its way to the hooks.
+ */
+#define PIN_PROGRAM "program-"
+#define PIN_COMING "coming-"
+
 struct bpf_map_info;
+
+/* That of this layout. The caller frees it. */
+char *pins_folder(const char *root);
 
 /* Mounts a bpffs at `mount` unless there is one, and makes the folder for this layout in `root`. */
 int pins_prepare(const char *mount, const char *root, char **folder, struct error *error);
+
+/* False if the bpffs is in a mount namespace that may end with this process. */
+bool pins_outlive_us(const char *folder);
 
 /* Replaces the pin of that name in one step. */
 int pins_put(const char *folder, const char *name, int object, struct error *error);
@@ -17,6 +30,9 @@ int pins_open_map(const char *folder, const char *name, struct bpf_map_info *inf
 
 /* The same for an array of one large value, which is copied. -EPROTO if it is another map. */
 int pins_read_block(const char *folder, const char *name, byte_list *block);
+
+/* The program with that id, if any layout has pinned it; or -1. */
+int pins_open_program(const char *root, uint32_t id);
 
 /* Removes a folder's pins whose names start so. */
 void pins_remove(const char *folder, const char *start);

@@ -11,29 +11,42 @@
 #include "base/memory.h"
 #include "loader/datapath/settings.h"
 
-extern const char object_xdp[], object_xdp_end[];
-extern const char object_tc[], object_tc_end[];
-extern const char object_early[], object_early_end[];
-extern const char object_listen[], object_listen_end[];
-extern const char object_upf_xdp[], object_upf_xdp_end[];
-extern const char object_upf_tc[], object_upf_tc_end[];
+#define DECLARE(name) extern const char object_##name[], object_##name##_end[]
+#define OBJECT(title, name)                       \
+    {                                             \
+        title, object_##name, object_##name##_end \
+    }
 
-static const struct object {
+DECLARE(xdp);
+DECLARE(tc);
+DECLARE(tc_layered);
+DECLARE(early);
+DECLARE(listen);
+DECLARE(listen_layered);
+DECLARE(upf_xdp);
+DECLARE(upf_tc);
+DECLARE(upf_tc_layered);
+
+struct object {
     const char *name;
     const char *start;
     const char *end;
-} objects[] =
-    {
-        [PROGRAM_XDP] = {"xdp", object_xdp, object_xdp_end},
-        [PROGRAM_TC] = {"tc", object_tc, object_tc_end},
-        [PROGRAM_EARLY] = {"early", object_early, object_early_end},
-        [PROGRAM_LISTEN] = {"listening", object_listen, object_listen_end},
-},
-  upf_objects[] = {
-      [PROGRAM_XDP] = {"UPF's xdp", object_upf_xdp, object_upf_xdp_end},
-      [PROGRAM_TC] = {"UPF's tc", object_upf_tc, object_upf_tc_end},
-      [PROGRAM_LISTEN] = {"listening", object_listen, object_listen_end},
 };
+
+static const struct object *object_for(enum program_kind kind, const struct gate_config *config)
+{
+    /* For each role: the plain object, and the layered one. */
+    static const struct object objects[][2][2] = {
+        [PROGRAM_XDP] = {{OBJECT("xdp", xdp)}, {OBJECT("UPF's xdp", upf_xdp)}},
+        [PROGRAM_TC] = {{OBJECT("tc", tc), OBJECT("tc", tc_layered)},
+                        {OBJECT("UPF's tc", upf_tc), OBJECT("UPF's tc", upf_tc_layered)}},
+        [PROGRAM_EARLY] = {{OBJECT("early", early)}},
+        [PROGRAM_LISTEN] = {{OBJECT("listening", listen), OBJECT("listening", listen_layered)}},
+    };
+
+    return &objects[kind][config->pools.directions && kind != PROGRAM_LISTEN]
+                   [config->finds_ip || config->judged_mark];
+}
 
 static _Thread_local char last_warning[200];
 
@@ -115,7 +128,7 @@ int program_load(enum program_kind kind, const struct gate_config *config,
 {
     struct bpf_object_open_opts options = {.sz = sizeof(options), .object_name = "dataoff"};
 
-    const struct object *chosen = config->pools.directions ? &upf_objects[kind] : &objects[kind];
+    const struct object *chosen = object_for(kind, config);
 
     libbpf_listen();
     *program = (struct program){.fd = -1};

@@ -7,11 +7,8 @@
 #include <linux/rtnetlink.h>
 #include <string.h>
 
-#include "base/text.h"
+#include "loader/datapath/chain.h"
 #include "loader/datapath/netlink.h"
-
-#define MOST_MAPS 16
-#define GATE_NAME "dataoff_xdp"
 
 /* Linux 6.3 added the netlink family "netdev"; Debian 12's headers are older. */
 #define NETDEV_GET 1
@@ -24,31 +21,10 @@ static uint32_t mode_of(const struct xdp_place *place)
     return place->generic ? XDP_FLAGS_SKB_MODE : XDP_FLAGS_DRV_MODE;
 }
 
-static bool has_name(uint32_t map_id, const char *name)
+/* An early drop is ours too, but no gate. */
+static int open_gate(const struct xdp_place *place, uint32_t id)
 {
-    AUTO_CLOSE int map = bpf_map_get_fd_by_id(map_id);
-    struct bpf_map_info info = {0};
-    uint32_t size = sizeof(info);
-
-    return map >= 0 && bpf_obj_get_info_by_fd(map, &info, &size) == 0 &&
-           strcmp(info.name, name) == 0;
-}
-
-/* Returns the program if it is this instance's and its name starts so, or else -1. */
-static int open_if_ours(const struct xdp_place *place, uint32_t id, const char *name)
-{
-    uint32_t maps[MOST_MAPS] = {0};
-    struct bpf_prog_info info = {.nr_map_ids = MOST_MAPS, .map_ids = (uintptr_t)maps};
-    uint32_t size = sizeof(info);
-    int program = id ? bpf_prog_get_fd_by_id(id) : -1;
-
-    if (program >= 0 && bpf_obj_get_info_by_fd(program, &info, &size) == 0 &&
-        text_starts_with(info.name, name))
-        for (size_t i = 0; i < MOST_MAPS && maps[i]; i++)
-            if (has_name(maps[i], place->owner))
-                return program;
-    descriptor_release(&program);
-    return -1;
+    return program_is_of_dataoff(id, "xdp") ? instance_open_program(place->instance, id) : -1;
 }
 
 static void note_ids(const struct nlmsghdr *message, void *context)
@@ -103,32 +79,34 @@ static int swap(const struct xdp_place *place, int old, int program, struct erro
     return result < 0 ? explain(place, result, error) : 0;
 }
 
-int xdp_attach(const struct xdp_place *place, const struct program *program, struct error *error)
+int xdp_attach(const struct xdp_place *place, const struct program *program, uint32_t next,
+               struct error *error)
 {
     uint32_t id = attached_id(place);
 
     if (id == program->id)
         return 0;
 
-    AUTO_CLOSE int old = open_if_ours(place, id, GATE_NAME);
+    AUTO_CLOSE int old = id && id == next ? bpf_prog_get_fd_by_id(id) : open_gate(place, id);
 
     TRY(swap(place, old, program->fd, error));
-    return old < 0;
+    return old < 0 || id == next;
 }
 
 bool xdp_is_attached(const struct xdp_place *place)
 {
-    AUTO_CLOSE int ours = open_if_ours(place, attached_id(place), GATE_NAME);
+    AUTO_CLOSE int ours = open_gate(place, attached_id(place));
 
     return ours >= 0;
 }
 
-int xdp_detach(const struct xdp_place *place, struct error *error)
+int xdp_detach(const struct xdp_place *place, bool hands_back, struct error *error)
 {
-    AUTO_CLOSE int old = open_if_ours(place, attached_id(place), GATE_NAME);
+    AUTO_CLOSE int old = open_gate(place, attached_id(place));
+    AUTO_CLOSE int next = old >= 0 && hands_back ? chain_open_next_of(old) : -1;
 
     if (old >= 0)
-        TRY(swap(place, old, -1, error));
+        TRY(swap(place, old, next, error));
     return old >= 0;
 }
 
@@ -144,18 +122,19 @@ int xdp_attach_while_open(const struct xdp_place *place, const struct program *p
     return link < 0 ? explain(place, link, error) : link;
 }
 
-enum xdp_holder xdp_find_holder(const struct link *link, const char *owner)
+enum xdp_holder xdp_find_holder(const struct link *link, const struct instance *instance,
+                                uint32_t next)
 {
-    struct xdp_place place = {link, owner, false};
+    struct xdp_place place = {link, instance, false};
     uint32_t id = attached_id(&place);
 
     if (!id)
-        id = attached_id(&(struct xdp_place){link, owner, true});
-    if (!id)
+        id = attached_id(&(struct xdp_place){link, instance, true});
+    if (!id || id == next)
         return XDP_HELD_BY_NONE;
 
     AUTO_CLOSE int any = bpf_prog_get_fd_by_id(id);
-    AUTO_CLOSE int ours = open_if_ours(&place, id, "dataoff_");
+    AUTO_CLOSE int ours = instance_open_program(instance, id);
 
     if (any < 0)
         return XDP_HELD_BY_UNKNOWN;

@@ -3,10 +3,10 @@
 #include <string.h>
 #include <sys/socket.h>
 
+#include "loader/datapath/clsact.h"
+#include "loader/datapath/flowtables.h"
 #include "loader/datapath/nftables.h"
-#include "loader/datapath/offload.h"
 #include "loader/datapath/routes.h"
-#include "loader/datapath/tc.h"
 #include "loader/datapath/xdp.h"
 #include "tests/fuzz/rig.h"
 
@@ -93,33 +93,33 @@ bool take_filters(const byte_list *input)
 {
     CLEANUP(text_list_free) text_list warnings = {0};
     struct link link = first_link;
-    struct tc_place place = {.link = &link};
+    struct tc_place place = {.link = &link, .instance = &(struct instance){0}};
     struct error error;
 
     answer_with(input);
 
     bool has_qdisc = links_read_qdiscs(&(link_list){&link, 1, 1}, &error) == 0 && link.qdisc &&
-                     tc_check(&place, &error) == 0;
+                     clsact_check(&place, &error) == 0;
 
-    tc_warn(&place, &warnings);
+    clsact_warn(&place, &warnings);
     return has_qdisc && warnings.count;
 }
 
 /* A kernel without nftables refuses the socket, before anything is read. */
 bool take_flowtables(const byte_list *input)
 {
-    CLEANUP(text_list_free) text_list warnings = {0};
-    AUTO_CLOSE int nftables = offload_open();
+    CLEANUP(flowtables_free) struct flowtables flowtables = {0};
+    AUTO_CLOSE int nftables = flowtables_open();
 
     answer_with(input);
-    return offload_warn(nftables, &warnings) == -EPROTONOSUPPORT || warnings.count;
+    return flowtables_read(nftables, &flowtables) == -EPROTONOSUPPORT || flowtables.warnings.count;
 }
 
 bool take_firewall(const byte_list *input)
 {
     struct doubts doubts = {0};
     struct error error;
-    AUTO_CLOSE int nftables = offload_open();
+    AUTO_CLOSE int nftables = flowtables_open();
 
     answer_with(input);
     return (nftables_read(&doubts, &error) == 0 && doubts_have_both(&doubts)) ||

@@ -12,31 +12,27 @@ static const char with_modem[] =
 
 bool take_state(const byte_list *text)
 {
-    CLEANUP(numbering_free) struct numbering numbering = {0};
+    CLEANUP(stored_state_free) struct stored_state stored = {0};
+    CLEANUP(backstop_rules_free) struct backstop_rules rules = {0};
     CLEANUP(policy_files_free) policy_files files = {0};
     CLEANUP(policy_free) struct policy policy = {0};
     CLEANUP(tables_free) struct tables tables = {0};
-    struct error damage = {0};
     struct error error;
-    struct state state;
 
-    write_file("state.json", text->at, text->count);
-    if (state_file_load(".", &state, &numbering, &damage, &error) < 0)
+    if (state_file_parse(text, &stored, &error) < 0)
         return false;
-    if (damage.message[0]) {
-        REQUIRE(state.status.active);
-        return false;
-    }
 
     /* A state that is accepted must let the daemon start, and save it again. */
-    json_auto_t *learned_config = learned_config_to_json(&state.learned_config);
+    json_auto_t *learned_config = learned_config_to_json(&stored.state.learned_config);
 
     REQUIRE(learned_config &&
             learned_config_from_json(learned_config, &(struct learned_config){0}));
     policy_files_of_text(&files, with_modem, strlen(with_modem));
-    REQUIRE(policy_parse("", &files, &state.learned_config, &policy, &error) == 0);
-    REQUIRE(policy_compile(&policy, &numbering, &tables, &error) == 0);
+    REQUIRE(policy_parse("", &files, &stored.state.learned_config, &policy, &error) == 0);
+    REQUIRE(policy_compile(&policy, &stored.numbering, &tables, &error) == 0);
     REQUIRE(!tables.numbering.services[0] && !tables.numbering.lists[0]);
-    state_word(&state, &policy, &tables.numbering);
+    backstop_rules_of(&stored.notes.terms, &(struct gate){.devices = &stored.notes.devices},
+                      &rules);
+    state_word(&stored.state, &policy, &tables.numbering);
     return true;
 }

@@ -12,7 +12,7 @@
 #include <unistd.h>
 
 #include "loader/daemon/cluster/bucket.h"
-#include "loader/datapath/offload.h"
+#include "loader/datapath/flowtables.h"
 
 static const struct need {
     int capability;
@@ -104,16 +104,16 @@ void host_check_bpffs(const char *mount_point, enum level lack, finding_list *fi
 
 void host_check_offload(finding_list *findings)
 {
-    CLEANUP(text_list_free) text_list warnings = {0};
-    AUTO_CLOSE int nftables = offload_open();
+    CLEANUP(flowtables_free) struct flowtables flowtables = {0};
+    AUTO_CLOSE int nftables = flowtables_open();
 
-    if (offload_warn(nftables, &warnings) == -EPERM)
+    if (flowtables_read(nftables, &flowtables) == -EPERM)
         findings_add(findings, "offload", LEVEL_UNCHECKED,
                      "listing the flowtables takes CAP_NET_ADMIN (run it as root)");
-    else if (!warnings.count)
+    else if (!flowtables.warnings.count)
         findings_add(findings, "offload", LEVEL_OK,
                      "no nftables flowtable asks for hardware offload");
-    findings_add_warnings(findings, "offload", &warnings);
+    findings_add_warnings(findings, "offload", &flowtables.warnings);
 }
 
 void host_check_libraries(const struct policy *policy, finding_list *findings)

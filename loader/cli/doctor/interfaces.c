@@ -4,13 +4,14 @@
 
 #include "loader/cli/doctor/host.h"
 #include "loader/datapath/attachment.h"
+#include "loader/datapath/chain.h"
 #include "loader/datapath/coverage.h"
 #include "loader/datapath/xdp.h"
 
 static void check_xdp_in_front(const struct instance *instance, const struct link *link,
                                text_list *warnings)
 {
-    if (xdp_find_holder(link, instance->name) == XDP_HELD_BY_OTHER)
+    if (xdp_find_holder(link, instance, 0) == XDP_HELD_BY_OTHER)
         text_list_add(warnings,
                       "%s: an XDP program runs in front of the gate, and can hide packets from it "
                       "(see: bpftool net show dev %s)",
@@ -69,7 +70,8 @@ static void report_no_xdp(const struct attachment *attachment, int why, const ch
 static bool check_xdp(const struct instance *instance, const struct attachment *attachment,
                       finding_list *findings)
 {
-    enum xdp_holder holder = xdp_find_holder(&attachment->link, instance->name);
+    enum xdp_holder holder =
+        xdp_find_holder(&attachment->link, instance, chain_pinned_id(attachment->entry->next));
     bool is_generic = attachment->entry->hook == CHOOSE_XDP_GENERIC;
     int support = is_generic ? 1 : xdp_is_native(&attachment->link);
     const char *name = attachment->link.name;
@@ -176,7 +178,9 @@ void interfaces_check(const struct instance *instance, const struct policy *poli
                          "compare the name with \"ip link\")",
                          entry->name);
     }
-    vec_each (link, &links)
+    vec_each (link, &links) {
         coverage_warn(policy, &links, link, &warnings);
+        attachment_warn_of_none(instance, policy, &links, link, &warnings);
+    }
     findings_add_warnings(findings, "interfaces", &warnings);
 }

@@ -32,7 +32,9 @@ static void *attach_apart(void *context)
         return NULL;
     trial->result = tc_prepare(&loopback, TC_EGRESS, &trial->error);
     if (trial->result == 0)
-        trial->result = tc_attach(&(struct tc_place){.link = &loopback, .side = TC_EGRESS},
+        trial->result = tc_attach(&(struct tc_place){.link = &loopback,
+                                                     .side = TC_EGRESS,
+                                                     .instance = &(struct instance){.pins = ""}},
                                   trial->program, &trial->error);
     return NULL;
 }
@@ -45,7 +47,8 @@ static void check_tc(const struct program *program, finding_list *findings)
     if (program && pthread_create(&thread, NULL, attach_apart, &trial) == 0)
         pthread_join(thread, NULL);
     if (trial.result > 0)
-        findings_add(findings, "tc", LEVEL_OK, "the kernel has the clsact qdisc and BPF filters");
+        findings_add(findings, "tc", LEVEL_OK,
+                     "the kernel has tcx, or the clsact qdisc and BPF filters");
     else if (trial.result < 0)
         findings_add(findings, "tc", LEVEL_ERROR,
                      "%s (install the modules sch_ingress and cls_bpf, or build the kernel with "

@@ -70,29 +70,45 @@ static int open_socket(struct remote *remote, const struct prefix *address, uint
     return 0;
 }
 
-int remote_open(struct remote *remote, const struct remote_options *options, struct error *error)
+static int read_options(const struct remote_options *options, struct prefix *address,
+                        uint32_t *port, struct error *error)
 {
-    struct prefix address = {{IN_LOOPBACKNET, 0, 0, 1}, 32, false};
     bool has_tls = options->certificate_file || options->key_file;
-    uint32_t port = 0;
 
-    *remote = (struct remote){.socket = -1};
+    *address = (struct prefix){{IN_LOOPBACKNET, 0, 0, 1}, 32, false};
+    *port = 0;
     if (!options->listen)
         return options->token_file || has_tls
                    ? fail(error, EINVAL, "--token-file, --tls-cert and --tls-key go with --listen")
                    : 0;
-    if (endpoint_parse(options->listen, &address, &port, error) < 0 || !port)
+    if (endpoint_parse(options->listen, address, port, error) < 0 || !*port)
         return fail(error, EINVAL,
                     "--listen needs a port above 0 after one address, as in 127.0.0.1:8380 or "
                     "[::1]:8380, not \"%.80s\"",
                     options->listen);
     if (!options->token_file)
         return fail(error, EINVAL, "--listen needs --token-file");
-    if ((has_tls || !prefix_is_loopback(&address)) &&
+    if ((has_tls || !prefix_is_loopback(address)) &&
         !(options->certificate_file && options->key_file))
         return fail(
             error, EINVAL,
             "--listen needs both --tls-cert and --tls-key, or a loopback address and neither");
+    return 0;
+}
+
+int remote_check(const struct remote_options *options, struct error *error)
+{
+    return read_options(options, &(struct prefix){0}, &(uint32_t){0}, error);
+}
+
+int remote_open(struct remote *remote, const struct remote_options *options, struct error *error)
+{
+    bool has_tls = options->certificate_file;
+    struct prefix address;
+    uint32_t port;
+
+    *remote = (struct remote){.socket = -1};
+    TRY(read_options(options, &address, &port, error));
     TRY(read_token(remote, options->token_file, error));
     if (has_tls &&
         (file_read(options->certificate_file, FILE_MOST, &remote->certificate, error) < 0 ||

@@ -20,7 +20,10 @@ struct remote {
     byte_list key;
 };
 
-/* Bad options are -EINVAL. Call remote_close() in any case. */
+/* Fails for options that can never work. It opens nothing. */
+int remote_check(const struct remote_options *options, struct error *error);
+
+/* It may fail for a file or a port that is not to be had yet. Call remote_close() in any case. */
 int remote_open(struct remote *remote, const struct remote_options *options, struct error *error);
 void remote_close(struct remote *remote);
 

@@ -5,6 +5,9 @@
 
 #define API_MAX_BODY 65536
 
+/* What "%00" in a path or a query becomes. */
+#define API_NUL '\x1a'
+
 struct api_reply {
     unsigned code;
     const char *content_type;

@@ -1,5 +1,6 @@
 #include "loader/daemon/api/server.h"
 
+#include <grp.h>
 #include <microhttpd.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -7,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/json.h"
+#include "base/log.h"
 #include "loader/daemon/api/routes.h"
 
 #define MOST_CONNECTIONS 256
@@ -14,6 +16,8 @@
 #define WAITING_CONNECTIONS 1024 /* for requests that wait for their answer */
 #define IDLE_SECONDS 10
 #define FAREWELL_MS 500
+#define RETRY_MS 2000
+#define GROUP_BYTES (1 << 20)
 
 struct exchange {
     struct api_endpoint *endpoint;
@@ -221,6 +225,19 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
     memory_release(slot);
 }
 
+/* A NUL would end the text early, and so name something else. No id may have the byte that stands
+ * in. */
+static size_t unescape(void *context, struct MHD_Connection *connection, char *text)
+{
+    size_t size = MHD_http_unescape(text);
+
+    (void)context, (void)connection;
+    for (size_t i = 0; i < size; i++)
+        if (!text[i])
+            text[i] = API_NUL;
+    return size;
+}
+
 static void on_ready(void *context)
 {
     struct api_endpoint *api_endpoint = context;
@@ -232,13 +249,12 @@ static void on_ready(void *context)
 }
 
 /* Nobody can connect before listen(), so the permissions are in place in time. */
-static int open_socket(const struct paths *paths, gid_t group, int *listener, struct error *error)
+static int open_socket(const struct paths *paths, int *listener, struct error *error)
 {
     *listener = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     unlink(paths->socket);
     if (*listener < 0 || paths_reach_socket(paths, *listener, true) < 0 ||
-        chown(paths->socket, (uid_t)-1, group) < 0 || chmod(paths->socket, 0660) < 0 ||
-        listen(*listener, MOST_CONNECTIONS) < 0)
+        chmod(paths->socket, 0600) < 0 || listen(*listener, MOST_CONNECTIONS) < 0)
         return fail_errno(error, "cannot listen on %s", paths->socket);
     return 0;
 }
@@ -262,7 +278,8 @@ static bool open_api_endpoint(struct server *server, struct api_endpoint *api_en
         (unsigned)(MOST_CONNECTIONS + SPARE_CONNECTIONS + WAITING_CONNECTIONS),
         MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)IDLE_SECONDS, MHD_OPTION_NOTIFY_COMPLETED,
         on_completed, server, MHD_OPTION_NOTIFY_CONNECTION, on_connection, api_endpoint,
-        MHD_OPTION_ARRAY, has_tls ? tls : &tls[COUNT_OF(tls) - 1], MHD_OPTION_END);
+        MHD_OPTION_UNESCAPE_CALLBACK, unescape, NULL, MHD_OPTION_ARRAY,
+        has_tls ? tls : &tls[COUNT_OF(tls) - 1], MHD_OPTION_END);
     if (!api_endpoint->http)
         return false;
     *listener = -1;
@@ -273,21 +290,93 @@ static bool open_api_endpoint(struct server *server, struct api_endpoint *api_en
     return true;
 }
 
-int server_start(struct server *server, struct daemon *daemon, gid_t group, struct remote *remote,
+static int find_group(const char *name, gid_t *id, struct error *error)
+{
+    AUTO_FREE char *room = memory_resize(NULL, GROUP_BYTES, 1);
+    struct group entry;
+    struct group *group = NULL;
+    uint64_t number = 0;
+
+    getgrnam_r(name ? name : "dataoff", &entry, room, GROUP_BYTES, &group);
+    if (!group && name && !text_to_number(name, UINT32_MAX - 1, &number))
+        return fail(error, EINVAL, "unknown group \"%.80s\" (make it with groupadd)", name);
+    *id = group ? group->gr_gid : (gid_t)number;
+    return 0;
+}
+
+static void attempt(void *context)
+{
+    struct server *server = context;
+    struct server_attempt *attempt = &server->attempt;
+    const char *path = server->daemon->paths.socket;
+
+    attempt->group_fault = attempt->remote_fault = (struct error){0};
+    if (!server->has_group &&
+        find_group(server->options.group, &attempt->group, &attempt->group_fault) == 0 &&
+        (chown(path, (uid_t)-1, attempt->group) < 0 || chmod(path, 0660) < 0))
+        error_write_errno(&attempt->group_fault, "cannot give %s to its group", path);
+    if (server->options.remote.listen && !server->remote.http) {
+        remote_close(&attempt->remote);
+        remote_open(&attempt->remote, &server->options.remote, &attempt->remote_fault);
+    }
+}
+
+static void on_attempted(void *context)
+{
+    struct server *server = context;
+    struct server_attempt *attempt = &server->attempt;
+    struct remote *remote = &attempt->remote;
+    text_list *warnings = &server->daemon->api_warnings;
+    bool had_faults = warnings->count;
+
+    server->is_trying = false;
+    server->has_group = !attempt->group_fault.message[0];
+    if (remote->socket >= 0 && !attempt->remote_fault.message[0] &&
+        !open_api_endpoint(server, &server->remote, &remote->socket, remote))
+        error_write(&attempt->remote_fault, "%s",
+                    remote->key.count
+                        ? "--tls-cert and --tls-key must be a certificate and its key, in PEM"
+                        : "cannot serve HTTP on TCP");
+    text_list_free(warnings);
+    if (!server->has_group)
+        text_list_add(warnings, "only root may use the API so far: %s",
+                      attempt->group_fault.message);
+    if (attempt->remote_fault.message[0]) {
+        descriptor_release(&remote->socket);
+        text_list_add(warnings, "the API is not on TCP so far: %s", attempt->remote_fault.message);
+    }
+    if (warnings->count)
+        task_due_in(&server->retry, RETRY_MS);
+    else if (had_faults)
+        log_line("the API now listens as it was asked to");
+}
+
+static void on_retry(void *context)
+{
+    struct server *server = context;
+
+    server->is_trying = true;
+    job_start(attempt, on_attempted, server);
+}
+
+static bool has_tried(void *server)
+{
+    return !((struct server *)server)->is_trying;
+}
+
+int server_start(struct server *server, struct daemon *daemon, const struct server_options *options,
                  struct error *error)
 {
     AUTO_CLOSE int listener = -1;
 
-    *server = (struct server){.daemon = daemon};
+    *server = (struct server){.daemon = daemon, .options = *options, .attempt.remote.socket = -1};
     event_streams_start(&server->streams, &daemon->feed, &daemon->monitor);
-    TRY(open_socket(&daemon->paths, group, &listener, error));
+    TRY(open_socket(&daemon->paths, &listener, error));
+    task_start(&server->retry, -1, on_retry, server);
+    on_retry(server);
+    loop_run_until(has_tried, server);
     if (!open_api_endpoint(server, &server->local, &listener, NULL))
         return fail(error, EIO, "cannot serve HTTP on %s", daemon->paths.socket);
-    if (remote->socket >= 0 && !open_api_endpoint(server, &server->remote, &remote->socket, remote))
-        return remote->key.count
-                   ? fail(error, EINVAL,
-                          "--tls-cert and --tls-key must be a certificate and its key, in PEM")
-                   : fail(error, EIO, "cannot serve HTTP on TCP");
     return 0;
 }
 
@@ -315,15 +404,18 @@ static bool has_delivered(void *context)
 
 void server_stop(struct server *server)
 {
+    task_stop(&server->retry);
+    loop_run_until(has_tried, server);
     task_start(&server->farewell, -1, on_farewell, server);
     task_due_in(&server->farewell, FAREWELL_MS);
     loop_run_until(has_delivered, server);
     task_stop(&server->farewell);
     task_stop(&server->streams.heartbeat);
-    if (!server->local.http)
+    if (!server->daemon)
         return;
     event_streams_end(&server->streams);
     close_api_endpoint(&server->remote);
     close_api_endpoint(&server->local);
+    remote_close(&server->attempt.remote);
     unlink(server->daemon->paths.socket);
 }

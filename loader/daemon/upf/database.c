@@ -21,6 +21,7 @@ void database_rows_free(struct database_rows *rows)
 #if WITH_SQLITE
 
 #include <fcntl.h>
+#include <libgen.h>
 #include <sqlite3.h>
 #include <stdio.h>
 #include <string.h>
@@ -173,6 +174,61 @@ int database_set_aside(struct database *database, struct error *error)
     TRY(link_aside(database, "-wal", error));
     TRY(file_replace(database->path, "", 0, error));
     return attach(database, false, error);
+}
+
+static bool is_lost(const struct database *database)
+{
+    AUTO_FREE char *log = text_format("%s-wal", database->path);
+    int has_moved = 0;
+
+    sqlite3_file_control(database->handle, "main", SQLITE_FCNTL_HAS_MOVED, &has_moved);
+    return has_moved || access(log, F_OK) < 0;
+}
+
+static int copy_to(const struct database *database, const char *path, struct error *error)
+{
+    struct database copy = {.path = database->path};
+
+    TRY(file_replace(path, "", 0, error));
+
+    bool is_open = sqlite3_open_v2(path, &copy.handle, SQLITE_OPEN_READWRITE, NULL) == SQLITE_OK &&
+                   run(&copy, "PRAGMA journal_mode = OFF");
+    sqlite3_backup *backup =
+        is_open ? sqlite3_backup_init(copy.handle, "main", database->handle, "main") : NULL;
+    bool is_whole = backup && sqlite3_backup_step(backup, -1) == SQLITE_DONE;
+
+    sqlite3_backup_finish(backup);
+    if (!is_whole)
+        blame(&copy, "write", error);
+    sqlite3_close(copy.handle);
+    return is_whole ? 0 : -ENOSPC;
+}
+
+static void remove_beside(const struct database *database, const char *ending)
+{
+    AUTO_FREE char *path = text_format("%s%s", database->path, ending);
+
+    unlink(path);
+}
+
+/* The old log goes first, or SQLite would apply it to the new file. */
+int database_mend(struct database *database, struct error *error)
+{
+    AUTO_FREE char *copy = text_format("%s.copy", database->path);
+    AUTO_FREE char *folder = text_copy(database->path);
+
+    if (!is_lost(database))
+        return 0;
+    if (directory_make(dirname(folder), 0700, error) < 0 || copy_to(database, copy, error) < 0) {
+        unlink(copy);
+        return -ENOSPC;
+    }
+    remove_beside(database, "-wal");
+    remove_beside(database, "-shm");
+    if (rename(copy, database->path) < 0)
+        return fail(error, ENOSPC, "cannot write %s: %s", database->path, strerror(errno));
+    leave_log_on_close(database, true);
+    return attach(database, false, error) < 0 && attach(database, true, error) < 0 ? -ENOSPC : 1;
 }
 
 void database_close(struct database *database)
@@ -385,6 +441,12 @@ int database_set_aside(struct database *database, struct error *error)
 {
     (void)database;
     return fail(error, EIO, "no database is open");
+}
+
+int database_mend(struct database *database, struct error *error)
+{
+    (void)database, (void)error;
+    return 0;
 }
 
 void database_close(struct database *database)

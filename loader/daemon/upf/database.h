@@ -58,6 +58,12 @@ void database_close(struct database *database);
 /* Keeps the file as sessions.db.damaged, and goes on with a blank one. */
 int database_set_aside(struct database *database, struct error *error);
 
+/*
+ * If the file or its log was removed or replaced, writes all that the open database still has to a
+ * new one, and returns 1. Any fault is -ENOSPC.
+ */
+int database_mend(struct database *database, struct error *error);
+
 /* Adds at most `most` sessions whose ids come after `after`, in the order of their ids. */
 int database_read(const struct database *database, const char *after, size_t most,
                   session_list *sessions, struct error *error);

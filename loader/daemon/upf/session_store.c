@@ -3,10 +3,12 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "loader/daemon/upf/recover.h"
 
 #define SAVE_MS 100
 #define RETRY_MS 5000
+#define CHECK_MS 1000 /* an idle store commits nothing so often, to see that its file is there */
 #define BULK_ROWS 4096
 #define MOST_ROWS (4 * BULK_ROWS) /* in one commit, since the loop copies them */
 
@@ -87,6 +89,7 @@ static void take_success(struct session_store *store)
 
     if (store->unsaved.all.count || store->is_imported || cluster_has_rows(store->cluster))
         task_due_in(&store->task, is_behind ? 0 : SAVE_MS);
+    task_due_in(&store->task, CHECK_MS);
 }
 
 static void on_committed(void *context)
@@ -95,6 +98,8 @@ static void on_committed(void *context)
     struct commit_group *group = &store->writing;
 
     store->is_writing = false;
+    if (store->was_mended)
+        log_line("warning: %s was removed or replaced, and is written again", store->database.path);
     if (store->result < 0)
         take_failure(store);
     else
@@ -113,10 +118,13 @@ static void commit(void *context)
     struct session_store *store = context;
     const struct database_rows *rows = &store->rows;
 
-    store->result = rows->sessions.count || rows->cluster.outbox.count || rows->cluster.is_new ||
-                            rows->seal.change
-                        ? database_write(&store->database, rows, &store->error)
-                        : 0;
+    store->result = database_mend(&store->database, &store->error);
+    store->was_mended = store->result > 0;
+    if (store->result >= 0)
+        store->result = rows->sessions.count || rows->cluster.outbox.count ||
+                                rows->cluster.is_new || rows->seal.change
+                            ? database_write(&store->database, rows, &store->error)
+                            : 0;
     if (store->result == 0 && rows->seal.change == SEAL_REMOVED)
         unlink(store->import_path);
     vec_each (each, &store->writing.pages) {
@@ -184,6 +192,7 @@ int session_store_open(struct session_store *store, struct sessions *sessions,
     task_start(&store->task, -1, begin_commit, store);
     TRY(sessions_load(&store->database, folder, pins, &stored, warnings, error));
     sessions_apply(sessions, &stored, &(struct change_cause){.origin = FROM_DISK});
+    task_due_in(&store->task, CHECK_MS);
     return 0;
 }
 

@@ -48,6 +48,7 @@ struct session_store {
     /* The job's, while it runs. */
     struct database database;
     struct database_rows rows;
+    bool was_mended;
     int result;
     struct error error;
 };

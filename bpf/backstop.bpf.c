@@ -1,0 +1,111 @@
+/*
+ * The backstop at netfilter's last hook, for Linux 6.4 and later: it drops what would leave by a
+ * cellular interface that has no gate yet. loader/datapath/backstop.h has the rules.
+ */
+#include <linux/bpf.h>
+
+#include <bpf/bpf_helpers.h>
+
+#include "bpf/backstop.h"
+#include "bpf/wire.h"
+
+char program_license[] SEC("license") = "Dual MIT/GPL";
+
+enum {
+    VERDICT_DROP,
+    VERDICT_ACCEPT,
+    FAMILY_IPV6 = 10,
+    NAME_SIZE = 16,
+};
+
+/* As much of the kernel's types as is read. libbpf finds the members in the running kernel. */
+#pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+
+struct kobject {
+    const char *name;
+};
+
+struct device {
+    struct kobject kobj;
+    struct device *parent;
+};
+
+struct net_device {
+    char name[NAME_SIZE];
+    int ifindex;
+    struct device dev;
+};
+
+struct nf_hook_state {
+    __u8 pf;
+    struct net_device *out;
+};
+
+struct sk_buff {
+    unsigned char *head;
+    __u16 network_header;
+};
+
+struct bpf_nf_ctx {
+    const struct nf_hook_state *state;
+    struct sk_buff *skb;
+};
+
+#pragma clang attribute pop
+
+/* The loader gives it its real size. */
+struct {
+    __uint(type, BPF_MAP_TYPE_LPM_TRIE);
+    __uint(max_entries, 1);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(key_size, sizeof(struct backstop_key));
+    __uint(value_size, sizeof(__u8));
+} rules_map SEC(".maps");
+
+INLINE const __u8 *find(struct backstop_key *key, enum backstop_kind kind, __u32 size)
+{
+    key->bits = 8 * (1 + size);
+    key->kind = (__u8)kind;
+    return bpf_map_lookup_elem(&rules_map, key);
+}
+
+INLINE bool is_held(struct net_device *link, struct backstop_key *key)
+{
+    int index = link->ifindex;
+
+    __builtin_memcpy(key->bytes, &index, sizeof(index));
+
+    const __u8 *seen = find(key, BACKSTOP_INDEX, sizeof(index));
+
+    if (seen && *seen == BACKSTOP_SPARED)
+        return false;
+    __builtin_memcpy(key->bytes, link->name, NAME_SIZE);
+
+    const __u8 *named = find(key, BACKSTOP_NAME, NAME_SIZE);
+
+    if (named || seen)
+        return named && *named == BACKSTOP_HELD;
+    return bpf_probe_read_kernel_str(key->bytes, sizeof(key->bytes), link->dev.parent->kobj.name) >
+               0 &&
+           find(key, BACKSTOP_DEVICE, sizeof(key->bytes));
+}
+
+INLINE bool is_to_server(const struct bpf_nf_ctx *context, struct backstop_key *key)
+{
+    const __u8 *ip = context->skb->head + context->skb->network_header;
+
+    if (context->state->pf == FAMILY_IPV6)
+        return bpf_probe_read_kernel(key->bytes, 16, ip + IPV6_DESTINATION) == 0 &&
+               find(key, BACKSTOP_IPV6, 16);
+    return bpf_probe_read_kernel(key->bytes, 4, ip + IPV4_DESTINATION) == 0 &&
+           find(key, BACKSTOP_IPV4, 4);
+}
+
+SEC("netfilter")
+int dataoff_stop(struct bpf_nf_ctx *context)
+{
+    struct backstop_key key = {0};
+
+    return is_held(context->state->out, &key) && !is_to_server(context, &key) ? VERDICT_DROP
+                                                                              : VERDICT_ACCEPT;
+}

@@ -1,0 +1,24 @@
+/* The one table of backstop.bpf.c: a trie, in which the first byte of a key says what it is. */
+#pragma once
+
+#include <linux/types.h>
+
+enum backstop_kind {
+    BACKSTOP_INDEX,  /* a link that the daemon has seen */
+    BACKSTOP_NAME,   /* with its NUL, or else the start of names */
+    BACKSTOP_DEVICE, /* where a modem's hardware is, with its NUL */
+    BACKSTOP_IPV4,   /* servers that an emergency call needs */
+    BACKSTOP_IPV6,
+};
+
+struct backstop_key {
+    __u32 bits;
+    __u8 kind;
+    __u8 bytes[35];
+};
+
+enum backstop_value {
+    BACKSTOP_SPARED,
+    BACKSTOP_HELD,
+    BACKSTOP_BY_NAME, /* for a link that has no gate */
+};

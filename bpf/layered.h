@@ -1,0 +1,66 @@
+/*
+ * What a TC program does first on links that lie on other links. Only the objects that define
+ * LAYERED have this code, and they are loaded only on a host that has such links.
+ *
+ * On an xfrm or multipoint GRE interface a packet starts with outer headers, whose size varies.
+ * The program finds the IP header, and tc_packet.h then treats that as the start.
+ *
+ * A packet of a gated VLAN or bridge meets a second gate on the link below. The first leaves a mark
+ * in tc_index, by which the second lets it be. The mark depends on the packet's length and where it
+ * came in, so it does not hold for what a tunnel wraps or a router sends back.
+ */
+#pragma once
+
+#define OUTER_BITS 7
+#define IS_MARK 0x8000
+
+INLINE __u32 outer_size(const struct __sk_buff *skb)
+{
+    __u64 size = LAYERED ? skb->cb[0] : 0;
+
+    if (LAYERED)
+        KEEP(size);
+    return size & ((1 << OUTER_BITS) - 1);
+}
+
+/* The kernel reads relative to the IP header, but only as far as the first buffer goes. */
+INLINE bool ip_starts_after(const struct __sk_buff *skb, __u32 size)
+{
+    __u64 end = skb->data_end;
+    __u8 byte;
+
+    end -= skb->data;
+    KEEP(end);
+    return end > size &&
+           bpf_skb_load_bytes_relative(skb, (__u32)end - size - 1, &byte, 1, BPF_HDR_START_NET) < 0;
+}
+
+INLINE void find_ip(struct __sk_buff *skb)
+{
+    if (!ip_starts_after(skb, 0))
+        return;
+#pragma unroll
+    for (__u32 step = 1 << (OUTER_BITS - 1); step; step /= 2)
+        if (ip_starts_after(skb, skb->cb[0] + step - 1))
+            skb->cb[0] += step;
+}
+
+/* False if a gate further up has judged the packet. */
+INLINE bool layered_enter(struct __sk_buff *skb)
+{
+    if (!LAYERED)
+        return true;
+    skb->cb[0] = 0;
+    if (SETTING(skb, finds_ip))
+        find_ip(skb);
+    if (!SETTING(skb, judged_mark))
+        return true;
+
+    __u16 mark = (__u16)(IS_MARK | (skb->len + skb->ingress_ifindex * 2503 +
+                                    (SETTING(skb, judged_mark) << 7)));
+
+    if (skb->tc_index == mark)
+        return false;
+    skb->tc_index = mark;
+    return true;
+}

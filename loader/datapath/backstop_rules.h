@@ -1,0 +1,47 @@
+/* What the backstop is to do, worked out from the policy and the links. It asks the kernel nothing.
+ */
+#pragma once
+
+#include "loader/datapath/gate.h"
+
+#define BACKSTOP_MAX_SERVERS 64
+#define BACKSTOP_PRIORITY \
+    1000 /* in postrouting: after NAT, and after what firewalls commonly have */
+
+struct backstop_entry {
+    char *name; /* may be a glob */
+    bool is_held;
+};
+
+/* All that it takes from a policy. The daemon stores this, for a boot on which no policy loads. */
+struct backstop_terms {
+    VEC(struct backstop_entry) entries; /* the first that fits decides */
+    prefix_list servers;                /* that an emergency call needs */
+};
+
+void backstop_terms_of(const struct policy *policy, struct backstop_terms *terms);
+void backstop_terms_free(struct backstop_terms *terms);
+
+/* The kernel can compare only a whole name, or the start of one. */
+struct backstop_name {
+    char text[IFNAMSIZ];
+    bool is_start;
+    bool is_held;
+};
+
+struct backstop_rules {
+    VEC(struct backstop_name) names; /* the first that fits decides, and is also the longest */
+    text_list devices;               /* of modems, for a link that has not been seen */
+    index_set gated;
+    index_set others; /* the other links that have been seen */
+    prefix_list servers;
+};
+
+/* The rules of a gate that has its links, its attachments and its devices. */
+void backstop_rules_of(const struct backstop_terms *terms, const struct gate *gate,
+                       struct backstop_rules *rules);
+
+/* Without a name that is held there is no backstop. */
+bool backstop_rules_hold_any(const struct backstop_rules *rules);
+
+void backstop_rules_free(struct backstop_rules *rules);

@@ -84,8 +84,8 @@ $(BUILD)/tests/fuzz/targets: $(call objects,$(wildcard tests/fuzz/*.c)) $(filter
 	$(LINK) -fsanitize=fuzzer $(patsubst %,-Xlinker --wrap=%,poll send recv pins_read_block policy_compile)
 
 # One build without sanitizers serves every build of the daemon.
-HOLD = $(BUILD)/tests/preload/hold.so
-$(HOLD): tests/preload/hold.c
+PRELOADS = $(patsubst %.c,$(BUILD)/%.so,$(wildcard tests/preload/*.c))
+$(BUILD)/tests/preload/%.so: tests/preload/%.c
 	@mkdir -p $(@D)
 	$(CC) $(HOST_FLAGS) $(WARNINGS) $(LDFLAGS) -shared -fPIC -o $@ $<
 
@@ -102,7 +102,7 @@ $(RELEASE):
 
 units: $(UNITS)
 
-bench-programs: all $(HOLD) $(addprefix $(BUILD)/bench/,empty.bpf.o packet/runner packet/plain.bpf.o)
+bench-programs: all $(PRELOADS) $(addprefix $(BUILD)/bench/,empty.bpf.o packet/runner packet/plain.bpf.o)
 
 test-programs: bench-programs $(BUILD)/tests/other-layout $(RELEASE)
 	$(MAKE) BUILD=$(BUILD)/sanitized SANITIZE='$(SANITIZERS)' CFLAGS='-O1 -g' all units

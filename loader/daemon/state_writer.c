@@ -84,8 +84,9 @@ static void start_write(struct state_writer *writer, bool even_if_same)
     writer->trials = writer->core->gateway.trials;
     writer->is_behind = false;
     completions_move(&writer->writing, &writer->waiting);
-    writer->is_same = writer->result == 0 && before && strcmp(before, writer->text) == 0;
-    if (writer->is_same && !writer->writing.count && !even_if_same)
+    writer->is_same = !writer->writing.count && writer->result == 0 && before &&
+                      strcmp(before, writer->text) == 0;
+    if (writer->is_same && !even_if_same)
         return;
     writer->is_writing = true;
     job_start(write_file, on_written, writer);

@@ -30,7 +30,7 @@ struct state_writer {
 
     /* The job's, while it runs. */
     char *text;
-    bool is_same; /* as was last written */
+    bool is_same; /* as was last written, and nobody waits for it */
     int result;
     struct error error;
 };

@@ -15,7 +15,7 @@ After=network-pre.target
 [Service]
 Type=oneshot
 RemainAfterExit=yes
-ExecStart=tc filter show dev wwan0 egress
+ExecStart=dataoff status
 StandardOutput=file:/run/as-the-network-came-up
 """
 TARGET = "[Unit]\nDefaultDependencies=no\nWants=systemd-journald.service network.service\n"
@@ -59,7 +59,7 @@ class Gateway(Booted, LabTest):
                       "signalling: [{source: sip, interface: wwan0, peers: 10.45.0.2}]")
         self.boot(self.gateway, text)
         system = self.system
-        eventually(lambda: "dataoff" in system("cat", "/run/as-the-network-came-up"), "the gate before the network")
+        eventually(lambda: re.search(r"wwan0 +tc", system("cat", "/run/as-the-network-came-up")), "the gate before the network")
         system("setpriv", "--reuid=nobody", "--regid=dataoff", "--clear-groups", "dataoff", "activate")
         eventually(lambda: modem.data_off and system.has("/run/dataoff/changed") and self.status()["serving_known"])
         self.assert_gated()

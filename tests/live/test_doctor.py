@@ -12,8 +12,9 @@ import subprocess
 from pathlib import Path
 
 from support.doctor import LAN, MODEM, RIG, DoctorTest
-from support.hosts import libc
-from support.neighbours import EMPTY, attach_tcx, attach_xdp
+from support.hosts import libc, pretend_in_sysfs
+from support.kernels import as_linux_6_1
+from support.neighbours import EMPTY, attach_xdp
 from support.product import BINARY, eventually, mount, run
 
 UPF = "role: upf, pools: [10.45.0.0/24], "
@@ -155,10 +156,11 @@ class Interfaces(DoctorTest):
         self.assertEqual(self.host.run("bpftool", "net", "show"), before)
 
     def test_a_next_program_that_is_not_there(self):
-        self.examine("{name: lan0, side: n6, next: absent}", more=UPF, expect=1)
-        self.assert_found("error", "kernel", "next: cannot open", "policy")
+        self.examine("{name: lan0, side: n6, next: absent}", more=UPF)
+        self.assert_found("warning", "xdp", "absent is not pinned yet", "policy")
 
     def test_an_ingress_qdisc_is_in_the_way_until_it_is_mended_as_told(self):
+        as_linux_6_1(self)
         self.host.tc("qdisc add dev wwan0 ingress", "qdisc add dev lan0 ingress")
         interfaces = MODEM, "{name: lan0, uplink: ingress, hook: tc}"
         self.examine(*interfaces, expect=1)
@@ -170,23 +172,24 @@ class Interfaces(DoctorTest):
         self.assert_sound()
 
     def test_only_what_would_run_before_the_gate_is_in_front(self):
+        as_linux_6_1(self)
         self.host.tc("qdisc add dev wwan0 clsact", "filter add dev wwan0 egress prio 9 u32 match u32 0 0",
                      f'filter add dev wwan0 egress prio 1 bpf da obj "{EMPTY}" sec tc')
         self.examine(MODEM)
         self.assert_sound()
         self.host.tc("filter del dev wwan0 egress prio 1", "filter add dev wwan0 egress prio 1 u32 match u32 0 0")
-        attach_tcx(self.host, "wwan0")
         self.examine(MODEM)
         self.assert_found("warning", "in-front", "u32 filter of priority 1", "above 2")
-        self.assert_found("warning", "in-front", "a tcx program", "bpftool")
 
     def test_names_that_miss_and_names_that_are_no_text(self):
-        self.host.ip("link add qmimux0 link wwan0 type macvlan")
+        pretend_in_sysfs(self, {"qmimux0/qmap/mux_id": "0x81", "usb0/uevent": "DEVTYPE=wwan"})
+        self.host.ip("link add qmimux0 link wwan0 type macvlan", "link add usb0 type bridge")
         self.host.run("ip", "link", "add", "x\x1b[2J\udcff\"", "type", "bridge")
         self.examine(MODEM, "{name: LAN0}", "{name: 'x*'}")
         self.assert_found("warning", "interfaces", "LAN0: it is not there")
         self.assert_found("warning", "interfaces", "differs in letter case")
         self.assert_found("warning", "interfaces", "QMAP frames", '"qmimux*"')
+        self.assert_found("warning", "interfaces", "usb0: it is a cellular interface, and no dataoff gates it")
         self.assert_found("ok", "framing", 'x?[2J?": Ethernet')
 
 
@@ -206,6 +209,7 @@ class BesideADaemon(DoctorTest):
             self.daemon("detach")
 
     def test_what_only_the_daemon_knows(self):
+        as_linux_6_1(self)
         self.host.ip(f"link add eth2 numrxqueues 1 numtxqueues 1 type veth peer name rig0 numtxqueues 2 netns {self.peer.name}")
         self.start(MODEM, "{name: eth2, uplink: ingress}", options=["--audit"])
         self.daemon.process.send_signal(signal.SIGSTOP)

@@ -8,20 +8,27 @@ import threading
 import time
 
 from support import clients, scenes
+from support.kernels import needs_tcx
+from support.lab import NAT
+from support.neighbours import add_filter, attach_tcx, tcx_programs
 from support.product import PATIENCE, eventually, gets_ready
 
 ROUNDS = int(os.environ.get("DATAOFF_FAULT_ROUNDS", 1))
+MISHAP_ROUNDS = 25 * ROUNDS
 SEED = int(os.environ.get("DATAOFF_FAULT_SEED", 1))
 
 
 class Faults:
     """After each fault a daemon runs, and its last change is one of `possible`."""
 
-    def test_nothing_leaks_or_is_lost_and_what_was_acknowledged_stays(self):
+    def begin(self):
         self.random = random.Random(SEED)
         self.daemon.use_small_disk(self, "8m")
         self.open_scene()
         self.possible, self.spare = {scenes.HOMES[0]}, "spare0"
+
+    def test_nothing_leaks_or_is_lost_and_what_was_acknowledged_stays(self):
+        self.begin()
         self.daemon.stop()
         self.seconds = {step.__name__: self.time(step) for step in (self.restart, self.reload, self.change_something)}
         faults = [getattr(self, name) for name in dir(Faults) if name.startswith("fault_")]
@@ -136,7 +143,50 @@ class Faults:
 
 
 class Gateway(Faults, scenes.GatewayScene):
-    pass
+    @needs_tcx
+    def test_mishaps_that_come_together_leak_nothing(self):
+        """Each round has up to four, while the daemon runs, hangs or is dead."""
+        self.begin()
+        mishaps = [getattr(self, name) for name in dir(Gateway) if name.startswith("mishap_")]
+        for turn in range(MISHAP_ROUNDS):
+            how = self.random.choice([signal.SIGCONT, signal.SIGSTOP, signal.SIGKILL])
+            chosen = self.random.choices(mishaps, k=self.random.randint(1, 4))
+            self.daemon.process.send_signal(how)
+            for mishap in chosen:
+                mishap()
+            time.sleep(4 * scenes.PAUSE)  # for the streams to meet it
+            self.daemon.process.send_signal(signal.SIGCONT)
+            if how == signal.SIGKILL:
+                self.crash()
+            self.assertEqual((self.status(), self.changed_to()), ("active", scenes.HOMES[0]),
+                             f"seed {SEED}, round {turn}, {how.name}, {[one.__name__ for one in chosen]}")
+            (self.daemon.dir / "filler").unlink(missing_ok=True)
+        self.mishap_reset()
+        self.assert_nothing_lost_or_leaked()
+
+    def mishap_reset(self):
+        self.gateway.ip("link del spare0")
+        self.plug_spare(waits=False)
+
+    def mishap_flush(self):
+        self.gateway.nft(f"flush ruleset\n{NAT}")
+
+    def mishap_lost_files(self):
+        for path in self.daemon.dir.glob("state.json*"):
+            path.unlink(missing_ok=True)
+
+    def mishap_damaged_file(self):
+        with contextlib.suppress(OSError):  # the disk may be full
+            (self.daemon.dir / "state.json").write_bytes(self.random.randbytes(self.random.randrange(100)))
+
+    def mishap_full_disk(self):
+        with contextlib.suppress(OSError):  # the daemon may write meanwhile
+            self.daemon.fill_disk()
+
+    def mishap_other_program(self):
+        """On the spare, whose next reset takes it away again."""
+        if len(tcx_programs(self.gateway, "spare0")) < 60:
+            self.random.choice([attach_tcx, add_filter])(self.gateway, "spare0")
 
 
 class Upf(Faults, scenes.UpfScene):

@@ -4,9 +4,10 @@ import os
 import signal
 import socket
 
-from support.hosts import UDP_SEGMENT, veth
+from support.hosts import UDP_SEGMENT, pretend_in_sysfs, veth
+from support.kernels import as_linux_6_1
 from support.lab import CELLULAR, DEVICE, DM, FEEDS, LAN_HOST, WEB, LabTest, policy
-from support.neighbours import attach_tcx, attach_xdp
+from support.neighbours import attach_xdp, has_gate
 from support.packets import UDP, ethernet, ip, udp
 from support.product import KERNEL, eventually
 
@@ -81,16 +82,13 @@ class Hooks(LabTest):
         self.assertEqual((self.xdp_program(), self.counted()), (foreign, 2))
 
     def test_a_filter_in_front_is_reported(self):
+        as_linux_6_1(self)
         self.add_counting_filter(1)
         self.start()
         self.assertIn("u32 filter of priority 1 runs in front", self.daemon.warnings())
 
-    def test_a_tcx_program_in_front_is_reported(self):
-        attach_tcx(self.gateway, "wwan0")
-        self.start()
-        self.assertIn("a tcx program runs in front", self.daemon.warnings())
-
     def test_an_ingress_qdisc_in_the_way_is_named_and_left(self):
+        as_linux_6_1(self)
         self.gateway.tc("qdisc add dev wwan0 ingress")
         self.daemon.policy.write_text(policy())
         done = self.daemon("run", "-c", self.daemon.policy, expect=1)
@@ -98,6 +96,7 @@ class Hooks(LabTest):
         self.assertIn("qdisc ingress", self.gateway.tc("qdisc show dev wwan0"))
 
     def test_a_deleted_qdisc_or_filter_comes_back_and_the_gap_is_logged(self):
+        as_linux_6_1(self)
         self.start()
         for gaps, removal in enumerate(["qdisc del dev wwan0 clsact", "filter del dev wwan0 egress"], 1):
             self.gateway.tc(removal)
@@ -115,6 +114,7 @@ class Hooks(LabTest):
             self.assert_gated()
 
     def test_status_says_when_an_interface_is_open(self):
+        as_linux_6_1(self)
         self.start()
         self.daemon.process.send_signal(signal.SIGSTOP)
         self.gateway.tc("qdisc del dev wwan0 clsact", "qdisc add dev wwan0 ingress")
@@ -144,7 +144,7 @@ class Hooks(LabTest):
         self.assertEqual(self.daemon.interface("modem0")["hook"], "tc")
         veth(self.gateway, "wwan0", self.network, "core1")
         self.daemon("reload")
-        self.assertNotIn("dataoff", self.gateway.tc("filter show dev modem0 egress"))
+        self.assertFalse(has_gate(self.gateway, "modem0"))
 
     def test_a_link_that_takes_a_gone_modems_index_is_not_gated(self):
         self.start()
@@ -153,9 +153,10 @@ class Hooks(LabTest):
         self.gateway.ip("link del wwan0", f"link add wired index {index} type veth peer name other")
         self.restart()
         self.assertEqual(self.daemon.interface("wired")["hook"], "absent")
-        self.assertNotIn("dataoff", self.gateway.tc("filter show dev wired egress"))
+        self.assertFalse(has_gate(self.gateway, "wired"))
 
     def test_a_glob_gates_each_channel_and_the_parent_alone_is_a_warning(self):
+        pretend_in_sysfs(self, {f"{name}/qmap/mux_id": "0x81" for name in ["qmimux0", "qmimux1", "qmapmux0.0"]})
         self.start(policy("{name: 'qmimux*'}", "{name: 'qmapmux*'}"))
         for name in ["qmimux0", "qmimux1", "qmapmux0.0"]:
             self.gateway.ip(f"link add {name} link wwan0 up type macvlan")

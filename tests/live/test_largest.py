@@ -4,7 +4,8 @@ import signal
 
 from support import largest
 from support.hosts import veth
-from support.lab import CELLULAR, FEEDS, LabTest, policy
+from support.lab import DM, SILENCE, CELLULAR, FEEDS, LabTest, policy
+from support.neighbours import has_gate
 from support.product import OPTIMISED, eventually
 
 
@@ -29,6 +30,6 @@ class Largest(LabTest):
         with open(self.daemon.policy, "w") as slow:
             self.gateway.ip("link del wwan0")
             self.plug_modem(False)
-            eventually(lambda: "dataoff" in self.gateway.tc("filter show dev wwan0 egress"))
+            eventually(lambda: has_gate(self.gateway, "wwan0") and self.tap.sees(self.send(DM), SILENCE))
             self.assert_gated()
             slow.write(policy())

@@ -24,7 +24,7 @@ class LastGood(LabTest):
         text = policy(more="usim: sim.txt").replace("home: [device-management]", "home: []")
         self.start(text, KEEP)
         upf = ("{version: 1, role: upf, pools: 10.45.0.0/16, "
-               "interfaces: [{name: lan0, side: n6, next: /sys/fs/bpf/absent}]}")
+               "interfaces: [{name: lan0, side: n6, next: /dev/null}]}")
         card.unlink()
         for bad, cause in [(text, "sim.txt"), ("version: one", "policy.yaml:1:"), (upf, "cannot open the pinned program"),
                            (None, "No such file")]:
@@ -44,7 +44,6 @@ class LastGood(LabTest):
         self.daemon.reload(policy())
         self.daemon.reload(policy().replace("home: [device-management]", "home: []"), "--revert-after", 600)
         self.assert_blocked(DM)
-        self.power_off()
         self.daemon.forget_boot()
         self.daemon.policy.write_text("version: one")
         for _ in range(2):

@@ -6,7 +6,9 @@ import signal
 import socket
 import subprocess
 
+from support.kernels import as_linux_6_1
 from support.lab import CELLULAR, FEEDS, WEB, LabTest, policy
+from support.neighbours import remove_gate
 from support.product import PATIENCE, eventually
 
 RTM_GETLINK, RTM_GETROUTE, RTM_GETQDISC, NLM_F_DUMP, NETLINK_NETFILTER = 18, 26, 38, 0x300, 12
@@ -79,6 +81,7 @@ class ManyLinks(LabTest):
         self.assertIn(self.dumps.count(RTM_GETROUTE), range(1, 8))
 
     def test_a_new_interface_goes_before_all_that_waited_longer(self):
+        as_linux_6_1(self)
         self.add_modems(*range(1, COUNT))
         self.start(policy(MODEMS))
         with self.stopped():
@@ -101,7 +104,7 @@ class ManyLinks(LabTest):
             self.gateway.ip(*(f"link set wwan1 up alias number{number}" for number in range(10000)))
             self.gateway.ip("link del wwan1")
             self.add_modems(2)
-            self.gateway.tc("qdisc del dev wwan0 clsact")
+            remove_gate(self.gateway, "wwan0")
             drops = [line.split()[8] for line in self.gateway.run("cat", "/proc/net/netlink").splitlines()[1:]]
             self.assertNotEqual(set(drops), {"0"})
         self.await_hook("wwan2", "tc")

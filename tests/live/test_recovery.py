@@ -29,7 +29,7 @@ class Recovery(UpfTest):
         self.file.write_text("no database")
         (self.daemon.dir / "state.json").write_text("no state")
         self.restart()
-        self.assertRegex(self.daemon.warnings(), "(?s)state.json.damaged; it held no.*sessions.db.damaged")
+        self.assertRegex(self.daemon.warnings(), "(?s)state.json.damaged; the pinned state.*sessions.db.damaged")
         self.assertEqual(self.daemon.status()["status"], "inactive")
         self.daemon.stop(signal.SIGKILL)
         self.restart()

@@ -3,7 +3,8 @@ import http.client
 import ssl
 
 from support.lab import LabTest, policy
-from support.product import PATIENCE
+from support.neighbours import has_gate
+from support.product import PATIENCE, eventually
 
 TOKEN = "0123456789abcdef"
 
@@ -46,11 +47,31 @@ class Remote(LabTest):
 
     def test_bad_options_name_their_cause_and_gate_nothing(self):
         self.daemon.policy.write_text(policy())
-        good, short = self.write("good", TOKEN), self.write("short", "secret")
+        good = self.write("good", TOKEN)
         for options, cause in [(["--listen", "127.0.0.1:8380"], "needs --token-file"),
                                (["--token-file", good], "go with --listen"),
                                (["--listen", "127.0.0.1", "--token-file", good], "needs a port"),
-                               (["--listen", "192.168.1.1:8380", "--token-file", good], "--tls-cert"),
-                               (["--listen", "127.0.0.1:8380", "--token-file", short], "16 to 512")]:
+                               (["--listen", "192.168.1.1:8380", "--token-file", good], "--tls-cert")]:
             self.assertIn(cause, self.daemon("run", "-c", self.daemon.policy, *options, expect=2).stderr)
-        self.assertNotIn("dataoff", self.gateway.tc("filter show dev wwan0 egress"))
+        self.assertFalse(has_gate(self.gateway, "wwan0"))
+
+    def test_a_token_or_a_port_that_cannot_be_had_is_a_warning_until_it_can(self):
+        taken = self.gateway.socket()
+        taken.bind(("127.0.0.1", 8380))
+        self.start(policy(), "--listen", "127.0.0.1:8380", "--token-file", self.folder / "token")
+        for cause, mend in [("token: cannot read it", lambda: self.write("token", "secret")),
+                            ("16 to 512", lambda: self.write("token", TOKEN)), ("already in use", taken.close)]:
+            eventually(lambda: cause in self.daemon.warnings(), cause)
+            self.assert_gated()
+            mend()
+        eventually(lambda: "not on TCP" not in self.daemon.warnings(), "the listener")
+        connection = http.client.HTTPConnection("127.0.0.1", 8380, timeout=PATIENCE)
+        self.assertEqual(self.get(self.gateway, connection, f"Bearer {TOKEN}"), 200)
+
+    def test_a_bad_certificate_and_an_unknown_group_leave_the_api_to_root(self):
+        junk = self.write("junk", "no PEM")
+        self.start(policy(), "--listen", "127.0.0.1:8380", "--token-file", self.write("token", TOKEN),
+                   "--tls-cert", junk, "--tls-key", junk, "--group", "no-such-group")
+        self.assertRegex(self.daemon.warnings(), '(?s)only root.*"no-such-group".*not on TCP.*in PEM')
+        self.assertEqual(self.daemon.socket.stat().st_mode & 0o777, 0o600)
+        self.assert_gated()

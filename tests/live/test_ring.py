@@ -13,7 +13,9 @@ from support import dns, largest, ring, sip
 from support.core import FIRST, GTPU_AT, SECOND, UpfTest
 from support.doctor import RIG, DoctorTest
 from support.hosts import UDP_SEGMENT, veth
+from support.kernels import as_linux_6_1
 from support.lab import CELLULAR, DEVICE, DM, DM_BY_NAT64, LAN_HOST, PCSCF, PCSCF6, RESOLVER, WEB, WEB6
+from support.neighbours import has_gate, remove_gate
 from support.packets import ESP, TCP, UDP, ethernet, fragments, ip, tcp, udp
 from support.product import PATIENCE, eventually
 from support.sip import RELAY, Bare, Call, audio, own, sdp
@@ -260,7 +262,7 @@ class BehindNat64(RingTest):
 
 class Listener(RingTest):
     def has_listener(self, name="wwan0"):
-        return "dataoff" in self.gateway.tc(f"filter show dev {name} ingress")
+        return has_gate(self.gateway, name, "ingress")
 
     def test_it_comes_and_goes_with_the_policy_and_with_detach(self):
         self.start(policy())
@@ -276,7 +278,7 @@ class Listener(RingTest):
 
     def test_it_is_put_back_and_that_is_no_gap_of_the_gate(self):
         self.start(policy(PCSCF))
-        self.gateway.tc("filter del dev wwan0 ingress")
+        remove_gate(self.gateway, "wwan0", "ingress")
         eventually(lambda: "removed the listener" in self.daemon.log(), "the listener")
         self.dial()
         self.wait_for_pinholes(4)
@@ -298,6 +300,7 @@ class Listener(RingTest):
         self.assert_only_voice()
 
     def test_without_it_the_gate_stands_and_status_warns(self):
+        as_linux_6_1(self)
         self.gateway.tc("qdisc add dev lan0 ingress")
         self.start(policy(PCSCF, interface="{name: lan0, uplink: ingress, hook: tc}"))
         self.assertEqual(self.daemon.interface("lan0")["listen_hook"], "absent")
@@ -309,6 +312,7 @@ class Listener(RingTest):
 
 class Doctor(DoctorTest):
     def test_a_qdisc_in_the_listeners_way_is_a_warning(self):
+        as_linux_6_1(self)
         self.host.tc("qdisc add dev lan0 ingress")
         self.examine(RIG, more=f"ims: {{pcscf: [{PCSCF}]}}, ")
         self.assert_found("warning", "qdisc", "heard one way only", "replace it")

@@ -40,7 +40,7 @@ class Supervisor(UpfTest):
 
     def test_a_start_that_fails_is_never_ready(self):
         self.supervise()
-        self.daemon.policy.write_text(self.policy(interface="next: /absent"))
+        self.daemon.policy.write_text(self.policy(interface="next: /dev/null"))
         self.daemon("run", "-c", self.daemon.policy, expect=2)
         self.assertIsNone(self.hears(0))
 

@@ -1,9 +1,11 @@
 """Each side of a UPF, with sessions from the taps."""
+import json
 import signal
 
 from support import samples, sip
 from support.carriers import CORE, RADIO, Http2, Tunnel
 from support.core import FIRST, INTERFACES, SECOND, UpfTest
+from support.kernels import as_linux_6_1
 from support.lab import DM, PCSCF, WEB
 from support.nas import INACTIVE
 from support.neighbours import EMPTY
@@ -125,6 +127,41 @@ class Neighbours(UpfTest):
         self.daemon("reload")
         self.assertNotEqual(self.xdp_id(), before)
 
+    def hooked(self):
+        return json.loads(self.upf.run("ip", "-json", "link", "show", "n6"))[0].get("xdp", {}).get("prog", {}).get("name")
+
+    def test_next_lends_its_hook_and_gets_it_back_by_a_detach_or_a_reload(self):
+        pin = self.pin_neighbours() / "empty_xdp"
+        self.upf.ip(f"link set n6 xdpdrv pinned {pin}")
+        for leave in [lambda: self.daemon("detach"), lambda: (self.daemon.stop(), self.daemon("detach")),
+                      lambda: self.daemon.reload(self.policy(interface="hook: tc"))]:
+            self.daemon.stop()
+            self.start(interface=f"next: {pin}")
+            self.assertEqual(self.hooked(), "dataoff_xdp")
+            leave()
+            self.assertEqual(self.hooked(), "empty_xdp")
+
+    def test_a_pin_that_comes_late_or_anew_is_followed(self):
+        pins = self.pin_neighbours()
+        self.start(interface=f"next: {pins / 'upf'}")
+        self.put("a", "active", FIRST)
+        self.assert_off(FIRST)
+        self.assertIn("upf is not pinned yet", self.daemon.warnings())
+        self.assertIn("No such file", self.daemon.reload(self.policy(interface=f"next: {pins / 'typo'}"), expect=2).stderr)
+        for name in ["empty_xdp_frags", "empty_xdp"]:  # the second needs the gate loaded again
+            before = self.xdp_id()
+            (pins / name).replace(pins / "upf")
+            eventually(lambda: "next:" not in self.daemon.warnings() and (name != "empty_xdp" or self.xdp_id() != before), name)
+            failed = self.daemon.status()["failed_tail_calls"]
+            self.assert_off(FIRST)
+            self.assertEqual(self.daemon.status()["failed_tail_calls"], failed)
+        self.daemon("detach")
+        self.assertEqual(self.hooked(), "empty_xdp")
+
+    def test_an_uplink_that_next_redirects_needs_n3(self):
+        self.daemon.policy.write_text(self.policy("gate: both", interface="next: /sys/fs/bpf/upf"))
+        self.assertIn('"side: n3"', self.daemon("run", "-c", self.daemon.policy, expect=2).stderr)
+
     def test_jumbo_frames_that_next_cannot_take_are_named_as_the_cause(self):
         self.internet.ip("link set eth0 mtu 9000")
         self.daemon.policy.write_text(self.policy(interface=f"next: {self.pin_neighbours() / 'empty_xdp'}"))
@@ -162,6 +199,7 @@ class Neighbours(UpfTest):
         self.assert_off(FIRST)
 
     def test_a_filter_in_front_of_the_uplinks_hook_is_reported(self):
+        as_linux_6_1(self)
         self.upf.tc("qdisc add dev n6 clsact")
         self.upf.tc("filter add dev n6 egress prio 1 protocol all u32 match u32 0 0")
         self.start("gate: both")

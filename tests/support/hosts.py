@@ -154,3 +154,13 @@ def tun_pair(a, a_name, b, b_name):
                 ends[end is ends[0]].write(end.read(65536))
 
     return Worker(a.test, relay)
+
+
+def pretend_in_sysfs(test, files):
+    """Gives links what only a modem's driver would, such as {"qmimux0/qmap/mux_id": "0x81"}."""
+    subprocess.run(["mount", "-t", "tmpfs", "tmpfs", "/sys/class/net"], check=True)
+    test.addCleanup(subprocess.run, ["umount", "/sys/class/net"], check=True)
+    for name, text in files.items():
+        path = Path("/sys/class/net", name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)

@@ -15,6 +15,7 @@ SERVERS = [DM, WEB, PCSCF, RESOLVER, DM6, WEB6, PCSCF6, DM_BY_NAT64]
 
 CELLULAR = "{name: wwan0, dnn: internet}"
 FEEDS = "{name: lan0, feeds: wwan0}"
+NAT = 'table ip nat { chain out { type nat hook postrouting priority 100; oifname "wwan0" masquerade; }; }'
 
 
 def policy(*interfaces, flow=None, more=""):
@@ -47,8 +48,7 @@ class LabTest(FolderTest):
         self.gateway.sysctl("ipv6/conf/all/forwarding", 1)
         self.gateway.ip("addr add 192.168.1.1/24 dev lan0", "addr add 2001:db8:1::1/64 dev lan0")
         if self.has_nat:
-            self.gateway.nft("table ip nat { chain out { type nat hook postrouting priority 100; "
-                             'oifname "wwan0" masquerade; }; }')
+            self.gateway.nft(NAT)
         if self.has_nat and EMULATED:  # a reload may outlast the usual 30 s
             self.gateway.sysctl("netfilter/nf_conntrack_udp_timeout", 3600)
         self.lan.ip(f"addr add {LAN_HOST}/24 dev eth0", "addr add 2001:db8:1::2/64 dev eth0",

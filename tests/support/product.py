@@ -157,7 +157,9 @@ class Daemon:
             unmount(self.dir / "bpf")
 
     def forget_boot(self):
-        """The next start takes the stored state for that of an earlier boot."""
+        """The kernel loses the gate and the pins, and the stored state is that of an earlier boot."""
+        self.stop(signal.SIGKILL)
+        self("detach")
         path = self.dir / "state.json"
         path.write_text(json.dumps({**json.loads(path.read_text()), "boot": "an earlier one"}))
 

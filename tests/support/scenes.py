@@ -43,13 +43,13 @@ services:
 exempt: {{home: [{extra}, device-management, mmtel-voice], visited: []}}
 """
 
-    def plug_spare(self):
-        """It comes up only once it is gated, which closes the window.
+    def plug_spare(self, waits=True):
+        """Unless told otherwise, it comes up only once it is gated, since a UPF has no backstop.
 
         It has no ARP, whose queue would hold barred packets back until mobile data is on again.
         """
         self.near.ip(f"link add spare0 address {SPARE_MAC} arp off type veth peer name other0 address {SPARE_MAC} netns {self.far.name}")
-        eventually(lambda: self.daemon.interface("spare0")["hook"] != "absent", "the spare's gate")
+        eventually(lambda: not waits or self.daemon.interface("spare0")["hook"] != "absent", "the spare's gate")
         self.near.ip("addr add 172.17.0.1/24 dev spare0")
         self.far.ip("addr add 172.17.0.2/24 dev other0", "link set other0 arp off up")
         self.raise_spare("spare0")

@@ -5,6 +5,7 @@ import unittest
 from pathlib import Path
 
 from support.doctor import LAN, MODEM, DoctorTest
+from support.kernels import as_linux_6_1
 from support.product import EMULATED, eventually
 
 
@@ -17,6 +18,7 @@ class Kernel(DoctorTest):
 
     def test_no_jit_no_bpf_filters_and_hardware_offload(self):
         """They share one run, since an emulated verifier is slow."""
+        as_linux_6_1(self)
         self.host.nft("table inet fast { flowtable hw { hook ingress priority 0; flags offload; }; }")
         eventually(lambda: subprocess.run(["modprobe", "--remove", "cls_bpf"]).returncode == 0, "cls_bpf to be idle")
         self.set_for_now("kernel/modprobe", "/bin/false\n")

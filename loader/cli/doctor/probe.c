@@ -144,11 +144,15 @@ void probe_kernel(struct policy *policy, finding_list *findings)
 {
     CLEANUP(generation_free) struct generation *generation = NULL;
     const struct program *for_tc = NULL;
+    struct error error;
 
     check_loading(policy, &generation, findings);
     for (size_t i = 0; generation && i < generation->programs.count; i++)
         if (generation->programs.at[i].kind == PROGRAM_TC)
             for_tc = &generation->programs.at[i].program;
+    if (generation && generation_follow_next(generation, &error) < 0)
+        findings_add(findings, "xdp", LEVEL_WARNING, "%s (pin it, or correct the policy)",
+                     error.message);
     check_jit(for_tc, findings);
     check_tc(for_tc, findings);
 }

@@ -16,6 +16,7 @@ enum {
     VERDICT_ACCEPT,
     FAMILY_IPV6 = 10,
     NAME_SIZE = 16,
+    NO_ROW = 0xff,
 };
 
 /* As much of the kernel's types as is read. libbpf finds the members in the running kernel. */
@@ -62,11 +63,17 @@ struct {
     __uint(value_size, sizeof(__u8));
 } rules_map SEC(".maps");
 
-INLINE const __u8 *find(struct backstop_key *key, enum backstop_kind kind, __u32 size)
+/* Returns the value, or NO_ROW. */
+INLINE __u32 find(struct backstop_key *key, enum backstop_kind kind, __u32 size)
 {
-    key->bits = 8 * (1 + size);
-    key->kind = (__u8)kind;
-    return bpf_map_lookup_elem(&rules_map, key);
+    key->bits = 8 * (sizeof(key->kind) + size);
+    key->kind = kind;
+
+    const __u8 *value = bpf_map_lookup_elem(&rules_map, key);
+    __u32 found = value ? *value : NO_ROW;
+
+    KEEP(found);
+    return found;
 }
 
 INLINE bool is_held(struct net_device *link, struct backstop_key *key)
@@ -75,19 +82,19 @@ INLINE bool is_held(struct net_device *link, struct backstop_key *key)
 
     __builtin_memcpy(key->bytes, &index, sizeof(index));
 
-    const __u8 *seen = find(key, BACKSTOP_INDEX, sizeof(index));
+    __u32 seen = find(key, BACKSTOP_INDEX, sizeof(index));
 
-    if (seen && *seen == BACKSTOP_SPARED)
+    if (seen == BACKSTOP_SPARED)
         return false;
-    __builtin_memcpy(key->bytes, link->name, NAME_SIZE);
+    __builtin_memcpy(key->bytes, __builtin_assume_aligned(link->name, 8), NAME_SIZE);
 
-    const __u8 *named = find(key, BACKSTOP_NAME, NAME_SIZE);
+    __u32 named = find(key, BACKSTOP_NAME, NAME_SIZE);
 
-    if (named || seen)
-        return named && *named == BACKSTOP_HELD;
+    if (named != NO_ROW || seen != NO_ROW)
+        return named == BACKSTOP_HELD;
     return bpf_probe_read_kernel_str(key->bytes, sizeof(key->bytes), link->dev.parent->kobj.name) >
                0 &&
-           find(key, BACKSTOP_DEVICE, sizeof(key->bytes));
+           find(key, BACKSTOP_DEVICE, sizeof(key->bytes)) != NO_ROW;
 }
 
 INLINE bool is_to_server(const struct bpf_nf_ctx *context, struct backstop_key *key)
@@ -96,15 +103,15 @@ INLINE bool is_to_server(const struct bpf_nf_ctx *context, struct backstop_key *
 
     if (context->state->pf == FAMILY_IPV6)
         return bpf_probe_read_kernel(key->bytes, 16, ip + IPV6_DESTINATION) == 0 &&
-               find(key, BACKSTOP_IPV6, 16);
+               find(key, BACKSTOP_IPV6, 16) != NO_ROW;
     return bpf_probe_read_kernel(key->bytes, 4, ip + IPV4_DESTINATION) == 0 &&
-           find(key, BACKSTOP_IPV4, 4);
+           find(key, BACKSTOP_IPV4, 4) != NO_ROW;
 }
 
 SEC("netfilter")
 int dataoff_stop(struct bpf_nf_ctx *context)
 {
-    struct backstop_key key = {0};
+    _Alignas(8) struct backstop_key key = {0};
 
     return is_held(context->state->out, &key) && !is_to_server(context, &key) ? VERDICT_DROP
                                                                               : VERDICT_ACCEPT;

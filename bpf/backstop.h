@@ -1,4 +1,4 @@
-/* The one table of backstop.bpf.c: a trie, in which the first byte of a key says what it is. */
+/* The one table of backstop.bpf.c: a trie, in which the first word of a key says what it is. */
 #pragma once
 
 #include <linux/types.h>
@@ -13,8 +13,8 @@ enum backstop_kind {
 
 struct backstop_key {
     __u32 bits;
-    __u8 kind;
-    __u8 bytes[35];
+    __u32 kind;
+    __u8 bytes[32];
 };
 
 enum backstop_value {

@@ -14,35 +14,52 @@
 #define OUTER_BITS 7
 #define IS_MARK 0x8000
 
+/* The compiler would keep the address of skb->cb, which the verifier forbids. */
 INLINE __u32 outer_size(const struct __sk_buff *skb)
 {
-    __u64 size = LAYERED ? skb->cb[0] : 0;
+    __u64 size = 0;
 
     if (LAYERED)
-        KEEP(size);
+        __asm__ volatile("%0 = *(u32 *)(%1 + %2)"
+                         : "=r"(size)
+                         : "r"(skb), "i"(__builtin_offsetof(struct __sk_buff, cb)));
     return size & ((1 << OUTER_BITS) - 1);
 }
 
+INLINE void set_outer_size(struct __sk_buff *skb, __u64 size)
+{
+    __asm__ volatile("*(u32 *)(%1 + %2) = %0"
+                     :
+                     : "r"(size), "r"(skb), "i"(__builtin_offsetof(struct __sk_buff, cb)));
+}
+
 /* The kernel reads relative to the IP header, but only as far as the first buffer goes. */
-INLINE bool ip_starts_after(const struct __sk_buff *skb, __u32 size)
+INLINE __u32 ip_starts_after(const struct __sk_buff *skb, __u32 size)
 {
     __u64 end = skb->data_end;
     __u8 byte;
 
     end -= skb->data;
     KEEP(end);
-    return end > size &&
-           bpf_skb_load_bytes_relative(skb, (__u32)end - size - 1, &byte, 1, BPF_HDR_START_NET) < 0;
+    /* No branch depends on the answer, so the verifier has one path to follow and not 128. */
+    __u64 failed = (__u64)bpf_skb_load_bytes_relative(skb, (__u32)(end - size - 1), &byte, 1,
+                                                      BPF_HDR_START_NET) &
+                   (size - end);
+
+    KEEP(failed);
+    return (__u32)(failed >> 63);
 }
 
-INLINE void find_ip(struct __sk_buff *skb)
+INLINE __u32 find_ip(const struct __sk_buff *skb)
 {
+    __u32 size = 0;
+
     if (!ip_starts_after(skb, 0))
-        return;
+        return 0;
 #pragma unroll
     for (__u32 step = 1 << (OUTER_BITS - 1); step; step /= 2)
-        if (ip_starts_after(skb, skb->cb[0] + step - 1))
-            skb->cb[0] += step;
+        size += step * ip_starts_after(skb, size + step - 1);
+    return size;
 }
 
 /* False if a gate further up has judged the packet. */
@@ -50,9 +67,7 @@ INLINE bool layered_enter(struct __sk_buff *skb)
 {
     if (!LAYERED)
         return true;
-    skb->cb[0] = 0;
-    if (SETTING(skb, finds_ip))
-        find_ip(skb);
+    set_outer_size(skb, SETTING(skb, finds_ip) ? find_ip(skb) : 0);
     if (!SETTING(skb, judged_mark))
         return true;
 

@@ -141,6 +141,15 @@ static int add_early(struct subjects *subjects, struct gate_config config, struc
     return add_gate(subjects, "Early drop", PROGRAM_EARLY, &config, error);
 }
 
+static int add_raw_ip(struct subjects *subjects, struct gate_config config, struct error *error)
+{
+    config.raw_ip = true;
+    TRY(add_gate(subjects, "TC, raw IP", PROGRAM_TC, &config, error));
+    config.finds_ip = true;
+    TRY(add_gate(subjects, "TC, on a tunnel", PROGRAM_TC, &config, error));
+    return add_gate(subjects, "TC, listener on a tunnel", PROGRAM_LISTEN, &config, error);
+}
+
 static int add_gateway(struct subjects *subjects, const json_t *job, struct error *error)
 {
     struct generation *generation = subjects->generation;
@@ -154,9 +163,13 @@ static int add_gateway(struct subjects *subjects, const json_t *job, struct erro
     TRY(add_gate(subjects, "TC", PROGRAM_TC, &config, error));
     TRY(add_early(subjects, config, error));
     TRY(add_listener(subjects, config, error));
-    config.raw_ip = true;
-    if (json_is_true(json_object_get(job, "every_variant")))
-        TRY(add_gate(subjects, "TC, raw IP", PROGRAM_TC, &config, error));
+    if (json_is_true(json_object_get(job, "every_variant"))) {
+        struct gate_config stacked = config;
+
+        stacked.judged_mark = 1;
+        TRY(add_gate(subjects, "TC, stacked", PROGRAM_TC, &stacked, error));
+        TRY(add_raw_ip(subjects, config, error));
+    }
     return calls_set_up(generation, (uint32_t)json_count(job, "calls"), error);
 }
 
@@ -190,9 +203,11 @@ static int add_upf(struct subjects *subjects, const json_t *job, struct error *e
     TRY(add_gate(subjects, "XDP, GTP-U", PROGRAM_XDP, &tunnelled, error));
     TRY(add_gate(subjects, "TC, GTP-U", PROGRAM_TC, &tunnelled, error));
     TRY(add_listener(subjects, plain, error));
-    plain.raw_ip = true;
+    tunnelled.raw_ip = tunnelled.finds_ip = true;
     if (every_variant)
-        TRY(add_gate(subjects, "TC, raw IP", PROGRAM_TC, &plain, error));
+        TRY(add_gate(subjects, "TC, GTP-U on a tunnel", PROGRAM_TC, &tunnelled, error));
+    if (every_variant)
+        TRY(add_raw_ip(subjects, plain, error));
     else if (generation->policy.upf.gates_uplink)
         TRY(add_uplink(subjects, error));
     return *json_member(job, "sessions")

@@ -145,6 +145,9 @@ static void print_state(json_t *status)
     printf("\n%-18s %s\n", "Interfaces", "hook");
     json_each (interface, status, "interfaces")
         print_interface(interface);
+    if (strcmp(json_member(status, "backstop"), "absent") != 0)
+        printf("  %-16s %-12s shut until they have a gate\n", "(new ones)",
+               json_member(status, "backstop"));
 }
 
 static int print_with_rates(const struct options *options, json_t *status, struct error *error)

@@ -69,8 +69,8 @@ static void add_row(backstop_rows *rows, enum backstop_kind kind, const void *by
 
     struct backstop_row *row = memset(&rows->at[rows->count++], 0, sizeof(*row));
 
-    row->key.bits = (uint32_t)(8 + bits);
-    row->key.kind = (uint8_t)kind;
+    row->key.bits = (uint32_t)(8 * sizeof(row->key.kind) + bits);
+    row->key.kind = kind;
     row->value = (uint8_t)value;
     memcpy(row->key.bytes, bytes, (bits + 7) / 8);
 }

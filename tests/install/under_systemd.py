@@ -1,6 +1,7 @@
 """The package's unit under a real systemd. Only make test-install runs this."""
 import json
 import os
+import re
 
 from support.core import FIRST, UpfTest
 from support.lab import CELLULAR, FEEDS, WEB, LabTest, policy

@@ -29,7 +29,7 @@ def attach_tcx(host, name, side="egress", first=False):
 
 def add_filter(host, name, side="egress"):
     """One like that program, with priority 1."""
-    host.tc(f"qdisc replace dev {name} clsact", f"filter add dev {name} {side} prio 1 bpf bytecode \"1,6 0 0 4294967295\" action ok")
+    host.tc(f"qdisc replace dev {name} clsact", f'filter add dev {name} {side} prio 1 bpf bytecode "1,6 0 0 4294967295"')
 
 
 def tcx_programs(host, name, side="egress"):

@@ -242,17 +242,6 @@ static int follow(struct api_request *request, struct error *error)
     return route->answer ? route->answer(request, error) : act(request, error);
 }
 
-static bool has_nul(const struct api_request *request)
-{
-    const char *key;
-    json_t *value;
-
-    json_object_foreach (request->query, key, value)
-        if (strchr(key, API_NUL) || strchr(json_string_value(value), API_NUL))
-            return true;
-    return strchr(request->path, API_NUL);
-}
-
 static int dispatch(struct api_request *request, struct error *error)
 {
     struct api_reply *reply = &request->reply;
@@ -260,7 +249,7 @@ static int dispatch(struct api_request *request, struct error *error)
     if (request->is_unauthenticated)
         return fail(error, EKEYREJECTED,
                     "this listener needs \"Authorization: Bearer TOKEN\" with its token");
-    if (has_nul(request))
+    if (request->has_nul)
         return fail(error, EBADMSG, "a path or a query may not hold \"%%00\"");
     for (const struct route_entry *route = routes; route < routes + COUNT_OF(routes); route++) {
         size_t used = strlen(reply->allow);

@@ -16,6 +16,7 @@
 #define WAITING_CONNECTIONS 1024 /* for requests that wait for their answer */
 #define IDLE_SECONDS 10
 #define FAREWELL_MS 500
+#define NUL_STAND_IN '\x1a'
 #define RETRY_MS 2000
 #define GROUP_BYTES (1 << 20)
 
@@ -103,11 +104,14 @@ static bool announces_too_much(struct MHD_Connection *connection, size_t limit)
     return length && !text_to_number(length, limit, &size);
 }
 
-static enum MHD_Result add_argument(void *query, enum MHD_ValueKind kind, const char *key,
+static enum MHD_Result add_argument(void *context, enum MHD_ValueKind kind, const char *key,
                                     const char *value)
 {
+    struct api_request *request = context;
+
     (void)kind;
-    json_object_set_new(query, key, json_text(value ? value : ""));
+    request->has_nul |= strchr(key, NUL_STAND_IN) || (value && strchr(value, NUL_STAND_IN));
+    json_object_set_new(request->query, key, json_text(value ? value : ""));
     return MHD_YES;
 }
 
@@ -197,10 +201,10 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
                                              .streams = server->streams.open.count,
                                              .is_crowded_out = exchange->is_crowded_out,
                                              .is_unauthenticated = exchange->is_unauthenticated,
+                                             .has_nul = strchr(path, NUL_STAND_IN),
                                              .on_reply = on_reply,
                                              .context = exchange};
-    MHD_get_connection_values(connection, MHD_GET_ARGUMENT_KIND, add_argument,
-                              exchange->request.query);
+    MHD_get_connection_values(connection, MHD_GET_ARGUMENT_KIND, add_argument, &exchange->request);
     if (api_answer(&exchange->request))
         return send_reply(api_endpoint, connection, &exchange->request.reply);
     cache_remove(&api_endpoint->connections, api_connection);
@@ -234,7 +238,7 @@ static size_t unescape(void *context, struct MHD_Connection *connection, char *t
     (void)context, (void)connection;
     for (size_t i = 0; i < size; i++)
         if (!text[i])
-            text[i] = API_NUL;
+            text[i] = NUL_STAND_IN;
     return size;
 }
 

@@ -1,6 +1,7 @@
-"""How long a new interface is open before the daemon gates it, and that it need not be."""
+"""What leaves by a new interface before the daemon has gated it, with the backstop and without."""
 import contextlib
 import fcntl
+import os
 import socket
 import statistics
 import struct
@@ -8,53 +9,55 @@ import time
 
 from measure import QUICK, run_lab
 from results import Row, publish
-from support.lab import DEVICE, WEB, LabTest, policy
-from support.packets import UDP, ip, udp
+from support.lab import DEVICE, LabTest, policy
 from support.product import OPTIMISED, eventually
 
 ROUNDS = 3 if QUICK else 200
-SIOCSIFFLAGS, IFF_UP = 0x8914, 1
-PACKET = ip(DEVICE, WEB, UDP, udp(9, 9))
+SIOCSIFFLAGS, SIOCSIFADDR, SIOCSIFDSTADDR, UP_POINT_TO_POINT = 0x8914, 0x8916, 0x8918, 0x11
+PEER = "10.46.0.1"
+LOOK_SECONDS = 0.03
 
 
 class Window(LabTest):
     binary = OPTIMISED
 
-    def passes(self) -> bool:
-        with contextlib.suppress(OSError):  # a drop at TC shows as ENOBUFS
-            return bool(self.outlet.sendto(PACKET, ("modem0", 0x800)))
+    def leaves(self, modem: int) -> bool:
+        with contextlib.suppress(PermissionError):  # that is how the backstop's drop shows
+            self.outlet.sendto(b"payload", (PEER, 9))
+        with contextlib.suppress(BlockingIOError):
+            while not os.read(modem, 2000).endswith(b"payload"):
+                pass
+            return True
         return False
 
-    def wait_for(self, hook: str) -> None:
-        eventually(lambda: self.daemon.interface("modem0")["hook"] == hook)
-
-    def plug(self, waits: bool) -> tuple[float, int]:
+    def plug(self) -> tuple[float, int]:
         """Returns for how long packets left after the interface came up, and how many."""
-        self.wait_for("absent")
-        with self.gateway.tun("modem0"):
-            if waits:
-                self.wait_for("tc")
-            fcntl.ioctl(self.outlet, SIOCSIFFLAGS, struct.pack("16sH22x", b"modem0", IFF_UP))
+        eventually(lambda: self.daemon.interface("modem0")["hook"] == "absent")
+        with self.gateway.tun("modem0") as modem:
+            os.set_blocking(modem.fileno(), False)
+            for request, address in (SIOCSIFADDR, DEVICE), (SIOCSIFDSTADDR, PEER):
+                fcntl.ioctl(self.outlet, request, struct.pack("16sH2x4s16x", b"modem0", socket.AF_INET, socket.inet_aton(address)))
+            fcntl.ioctl(self.outlet, SIOCSIFFLAGS, struct.pack("16sH22x", b"modem0", UP_POINT_TO_POINT))
             start = last = time.perf_counter()
             count = 0
-            while self.passes():
-                last, count = time.perf_counter(), count + 1
+            while time.perf_counter() < last + LOOK_SECONDS:
+                if self.leaves(modem.fileno()):
+                    last, count = time.perf_counter(), count + 1
                 assert last < start + 5, "the gate did not come"
         return last - start, count
 
-    def row(self, name: str, waits: bool) -> Row:
-        drops = self.daemon.count("reasons", "not-exempt")
-        seconds, counts = zip(*(self.plug(waits) for _ in range(ROUNDS)))
-        assert self.daemon.count("reasons", "not-exempt") >= drops + ROUNDS, "it was not the gate that stopped them"
-        assert not (waits and any(counts)), "packets left by an interface that was gated"
-        return {"The interface comes up": name, "Median µs": statistics.median(seconds) * 1e6,
+    def row(self, name: str, entry: str) -> Row:
+        self.daemon.reload(policy(entry))
+        seconds, counts = zip(*(self.plug() for _ in range(ROUNDS)))
+        assert self.daemon.status()["backstop"] == "absent" or not any(counts), "packets got past the backstop"
+        return {"The interface": name, "Median µs": statistics.median(seconds) * 1e6,
                 "Longest": max(seconds) * 1e6, "Rounds with a leak": sum(map(bool, counts)), "Rounds": ROUNDS}
 
     def runTest(self) -> None:
         self.start(policy("{name: modem0}"))
-        self.outlet = self.gateway.socket(socket.AF_PACKET, socket.SOCK_DGRAM, 0)
+        self.outlet = self.gateway.udp(PEER)
         publish("window", "From a new interface coming up to the last packet that leaves unjudged",
-                [self.row("As it is made", False), self.row("Once status shows its hook", True)])
+                [self.row("Held by the backstop", "{name: modem0}"), self.row("Spared, as on the DNN ims", "{name: modem0, dnn: ims}")])
 
 
 run_lab(Window())

@@ -115,31 +115,37 @@ int read_open5gs(struct reading *reading, const struct item *item)
     return 0;
 }
 
-/* A program at XDP sends the uplink out of N6 past TC, so only N3 can gate it. */
-static int check_uplink(const struct reading *reading)
+/* A program at XDP sends packets out past TC, so each direction must be gated where it arrives. */
+static int check_redirects(const struct reading *reading)
 {
-    const struct interface *chained = NULL;
+    struct policy *policy = reading->policy;
+    const struct interface *chained[SIDE_TUN + 1] = {0};
+    bool has[SIDE_TUN + 1] = {0};
 
-    vec_each (interface, &reading->policy->interfaces) {
-        if (interface->side == SIDE_N3)
-            return 0;
+    vec_each (interface, &policy->interfaces) {
+        has[interface->side] = true;
         if (interface->next)
-            chained = interface;
+            chained[interface->side] = interface;
     }
-    if (!chained || !reading->policy->upf.gates_uplink)
+    if (chained[SIDE_N3] && !has[SIDE_N6] && !has[SIDE_TUN])
+        text_list_add(&policy->warnings,
+                      "%s:%u: a downlink that is redirected to \"%s\" at XDP is not gated (add the "
+                      "interface towards the data network, with \"side: n6\" and its own \"next\")",
+                      policy->path, chained[SIDE_N3]->line, chained[SIDE_N3]->name);
+    if (!chained[SIDE_N6] || has[SIDE_N3] || !policy->upf.gates_uplink)
         return 0;
     return document_fail(
-        &reading->document, chained,
+        &reading->document, chained[SIDE_N6],
         "\"gate: both\" cannot see an uplink that is redirected to \"%s\" at XDP "
         "(add the interface towards the radio, with \"side: n3\" and its own \"next\")",
-        chained->name);
+        chained[SIDE_N6]->name);
 }
 
 int check_upf(const struct reading *reading)
 {
     const struct policy *policy = reading->policy;
 
-    TRY(check_uplink(reading));
+    TRY(check_redirects(reading));
     if (pools_state_count(policy) <= SESSION_STATE_ONLY_N3 - SESSION_STATE_FIRST_ACTIVE)
         return 0;
     return document_fail(&reading->document, &policy->exempt,

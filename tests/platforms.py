@@ -40,11 +40,16 @@ LIVE = [
     *of("live.test_stand_down.Routes", "the_lease_runs_out_while_the_daemon_is_stopped"),
 ]
 
+BACKSTOP = [*of("live.test_backstop.AsALink", "a_reset_leaks_nothing_whether_the_daemon_runs_hangs_or_is_dead", "it_outlasts_a_flush"),
+            "live.test_other_tools.AsAFilter"]
+
 SUITES = {
     "vm": {"features": Machine("6.1", FEATURES), "programs": Machine("6.1", PROGRAMS),
-           "newer": Machine("6.12", ["cli.test_bench.Bench.test_the_budgets", "live.test_largest"])},
+           "newer": Machine("6.12", ["cli.test_bench.Bench.test_the_budgets", "live.test_largest", "vm.test_links"]),
+           "links": Machine("6.1", ["vm.test_links", *BACKSTOP])},
     **{f"linux-{kernel}": {"features": Machine(kernel, FEATURES), "programs": Machine(kernel, PROGRAMS),
-                           "live": Machine(kernel, LIVE)} for kernel in ["6.1", "6.12"]},
+                           "live": Machine(kernel, LIVE), "links": Machine(kernel, ["vm.test_links", *BACKSTOP])}
+       for kernel in ["6.1", "6.12"]},
     "lean": {"no-btf": Machine("no-btf", ["port.test_lean"])},
 }
 MACHINES = {f"{suite}:{name}": machine for suite, machines in SUITES.items() for name, machine in machines.items()}

@@ -31,6 +31,8 @@ class EmptyAtEgress(Filter):
 
 class WholePolicy(Filter):
     """bench/policy.yaml, with its P-CSCF and its host name."""
+    entry: dict[str, str] = {}
+    under: list[str] = []
 
     def __init__(self, product: str, binary: Path, is_off: bool) -> None:
         self.product, self.binary, self.is_off = product, binary, is_off
@@ -42,8 +44,8 @@ class WholePolicy(Filter):
 
     def install(self, host: Host, folder: Path) -> None:
         self.host, self.daemon = host, Daemon(host, folder, self.binary)
-        self.daemon.policy.write_text(yaml.safe_dump({**POLICY, "interfaces": [{"name": OUTLET}]}))
-        self.daemon.start()
+        self.daemon.policy.write_text(yaml.safe_dump({**POLICY, "interfaces": [{"name": OUTLET, **self.entry}]}))
+        self.daemon.start(under=self.under)
         self.daemon("activate" if self.is_off else "deactivate")
         assert self.daemon.interface(OUTLET)["hook"] == "tc", f"{self.name} is not at TC"
 
@@ -52,6 +54,20 @@ class WholePolicy(Filter):
 
     def dropped(self) -> int:
         return self.daemon.count("reasons", "not-exempt")
+
+
+class OtherBackstop(WholePolicy):
+    """The DNN ims gets none, and a daemon whose pins end with it gets the table."""
+
+    def __init__(self, form: str) -> None:
+        super().__init__("dataoff", OPTIMISED, True)
+        self.form, self.name = form, f"dataoff, data off, backstop {form}"
+        self.entry = {"dnn": "ims"} if form == "absent" else {}
+        self.under = ["unshare", "--mount"] if form == "nftables" else []
+
+    def install(self, host: Host, folder: Path) -> None:
+        super().install(host, folder)
+        assert self.daemon.status()["backstop"] == self.form, f"{self.name} has another"
 
 
 class NftablesAtEgress(Nftables):
@@ -64,7 +80,8 @@ class NftablesAtEgress(Nftables):
 
 FILTERS = [Filter(), NoFilterAgain(), EmptyAtEgress(), NftablesAtEgress(),
            *(WholePolicy(product, binary, is_off) for is_off in (True, False)
-             for product, binary in (("dataoff", OPTIMISED), ("598e17f", RELEASE)))]
+             for product, binary in (("dataoff", OPTIMISED), ("598e17f", RELEASE))),
+           OtherBackstop("absent"), OtherBackstop("nftables")]
 
 
 def row(subject: Filter, costs: dict[str, list[float]]) -> Row:

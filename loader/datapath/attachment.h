@@ -18,7 +18,7 @@ enum hook {
 struct attachment {
     struct link link; /* first, for by_index.h */
     const struct interface *entry;
-    bool is_port; /* it has the entry of its bridge, which a flowtable bypasses */
+    bool is_inherited; /* it has the entry of its multiplexed modem, or of its bridge */
     enum hook hook;
     enum hook back_hook; /* of the entry's `back` */
     struct error note;   /* why the hook is absent, or not the one that was wanted */

@@ -1,7 +1,6 @@
 #include "loader/datapath/coverage.h"
 
 #include <fnmatch.h>
-#include <string.h>
 
 const struct interface *coverage_entry_named(const struct policy *policy, const char *name)
 {
@@ -10,30 +9,34 @@ const struct interface *coverage_entry_named(const struct policy *policy, const 
     return entry && entry->job != JOB_FEEDS ? entry : NULL;
 }
 
-/* A channel of the multiplexed modem; with a policy, one that the policy leaves out. */
-static const struct link *find_channel(const link_list *links, const struct link *parent,
-                                       const struct policy *policy)
+bool coverage_is_by_channels(const link_list *links, const struct link *link)
 {
-    if (!parent->had_channels)
-        return NULL;
-    vec_each (link, links)
-        if (link->channel_of == parent->index &&
-            !(policy && coverage_entry_named(policy, link->name)))
-            return link;
-    return NULL;
+    if (!link->had_channels)
+        return false;
+    vec_each (other, links)
+        if (other->channel_of == link->index)
+            return true;
+    return false;
 }
 
-bool coverage_is_by_channels(const struct policy *policy, const link_list *links,
-                             const struct link *link)
+const struct interface *coverage_entry_of_channel(const struct policy *policy,
+                                                  const link_list *links, const struct link *link)
 {
-    return find_channel(links, link, NULL) && !find_channel(links, link, policy);
+    const struct link *parent = links_find(links, link->channel_of);
+
+    return parent && !policy_find_interface(policy, link->name)
+               ? coverage_entry_named(policy, parent->name)
+               : NULL;
 }
 
 const struct interface *coverage_entry(const struct policy *policy, const link_list *links,
                                        const struct link *link)
 {
-    return coverage_is_by_channels(policy, links, link) ? NULL
-                                                        : coverage_entry_named(policy, link->name);
+    const struct interface *entry = coverage_entry_named(policy, link->name);
+
+    if (coverage_is_by_channels(links, link))
+        return NULL;
+    return entry ? entry : coverage_entry_of_channel(policy, links, link);
 }
 
 static bool is_gated_on_egress(const struct policy *policy, const link_list *links, int index)
@@ -62,7 +65,8 @@ unsigned coverage_layering(const struct policy *policy, const link_list *links,
 bool coverage_misses(const struct policy *policy, const link_list *links, const struct link *link)
 {
     if (!link->is_cellular || policy_is_upf(policy) || policy_find_interface(policy, link->name) ||
-        find_channel(links, link, NULL) || is_gated_on_egress(policy, links, link->lower) ||
+        coverage_is_by_channels(links, link) || coverage_entry(policy, links, link) ||
+        is_gated_on_egress(policy, links, link->lower) ||
         is_gated_on_egress(policy, links, link->master))
         return false;
     vec_each (entry, &policy->interfaces)
@@ -71,19 +75,8 @@ bool coverage_misses(const struct policy *policy, const link_list *links, const 
     return true;
 }
 
-void coverage_warn(const struct policy *policy, const link_list *links, const struct link *link,
-                   text_list *warnings)
+void coverage_warn(const struct policy *policy, const struct link *link, text_list *warnings)
 {
-    const struct link *channel =
-        coverage_entry_named(policy, link->name) ? find_channel(links, link, policy) : NULL;
-
-    if (channel)
-        text_list_add(warnings,
-                      "%s: it carries the QMAP frames of %s, not IP, so even exempt traffic is "
-                      "dropped while mobile data is off (name the channels instead, like "
-                      "\"%.*s*\")",
-                      link->name, channel->name, (int)strcspn(channel->name, "0123456789"),
-                      channel->name);
     if (policy_find_interface(policy, link->name))
         return;
     vec_each (entry, &policy->interfaces)

@@ -7,9 +7,12 @@
 /* The entry that names the link, unless that is a LAN's; or NULL. */
 const struct interface *coverage_entry_named(const struct policy *policy, const char *name);
 
-/* A multiplexed modem's own interface needs no attachment once all of its channels have one. */
-bool coverage_is_by_channels(const struct policy *policy, const link_list *links,
-                             const struct link *link);
+/* A multiplexed modem's own interface carries QMAP frames, and is gated at its channels. */
+bool coverage_is_by_channels(const link_list *links, const struct link *link);
+
+/* A channel that the policy does not name has its modem's entry; or NULL. */
+const struct interface *coverage_entry_of_channel(const struct policy *policy,
+                                                  const link_list *links, const struct link *link);
 
 /* The entry by which the link is to be gated, or NULL. */
 const struct interface *coverage_entry(const struct policy *policy, const link_list *links,
@@ -28,6 +31,5 @@ unsigned coverage_layering(const struct policy *policy, const link_list *links,
 /* Whether it is a cellular link that the policy leaves out, though it gates such links. */
 bool coverage_misses(const struct policy *policy, const link_list *links, const struct link *link);
 
-/* Warns if the policy seems to miss this link, or to name it by mistake. */
-void coverage_warn(const struct policy *policy, const link_list *links, const struct link *link,
-                   text_list *warnings);
+/* Warns if the policy misses this link by its letter case. */
+void coverage_warn(const struct policy *policy, const struct link *link, text_list *warnings);

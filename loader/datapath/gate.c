@@ -57,6 +57,13 @@ static const struct interface *bridge_entry(const struct gate *gate, const struc
     return entry && entry->job == JOB_EGRESS ? entry : NULL;
 }
 
+static const struct interface *inherited_entry(const struct gate *gate, const struct link *link)
+{
+    return link->channel_of
+               ? coverage_entry_of_channel(&gate->generation->policy, &gate->links, link)
+               : bridge_entry(gate, link);
+}
+
 static const struct interface *lan_entry(const struct gate *gate, const struct link *link)
 {
     const struct interface *entry = policy_find_interface(&gate->generation->policy, link->name);
@@ -78,7 +85,7 @@ void gate_set_generation(struct gate *gate, struct generation *generation)
         if (!attachment->entry)
             attachment->entry = device_entry(gate, &attachment->link);
         if (!attachment->entry)
-            attachment->entry = bridge_entry(gate, &attachment->link);
+            attachment->entry = inherited_entry(gate, &attachment->link);
         if (attachment->entry)
             gate->attachments.at[kept++] = *attachment;
     }
@@ -185,13 +192,13 @@ static bool is_gone(const struct link *link)
 
 /* `before` is how this generation has gated the link until now. */
 static bool attach(struct gate *gate, const struct link *link, const struct interface *entry,
-                   bool is_port, const struct attachment *before)
+                   bool is_inherited, const struct attachment *before)
 {
     struct attachment attachment =
         before->entry == entry ? *before : (struct attachment){.entry = entry};
 
     attachment.link = *link;
-    attachment.is_port = is_port;
+    attachment.is_inherited = is_inherited;
     gate->instance.layering |=
         coverage_layering(&gate->generation->policy, &gate->links, link, entry);
 
@@ -226,7 +233,7 @@ static bool follow_attachment(struct gate *gate, const struct link *link, bool a
         if (!policy_is_upf(policy) && entry->job == JOB_EGRESS &&
             (link->device[0] || strcmp(entry->name, link->name) == 0))
             devices_note(gate->devices, &gate->links, link);
-    } else if (before && !before->is_port) {
+    } else if (before && !before->is_inherited) {
         entry = lan_entry(gate, link) ? NULL : before->entry;
     } else if (afresh) {
         /* An index may have passed to another link while no daemon ran, but our program has not. */
@@ -237,12 +244,12 @@ static bool follow_attachment(struct gate *gate, const struct link *link, bool a
     if (!entry)
         entry = device_entry(gate, link);
 
-    bool is_port = !entry;
+    bool is_inherited = !entry;
 
-    if (is_port)
-        entry = bridge_entry(gate, link);
-    if (entry && !coverage_is_by_channels(policy, &gate->links, link))
-        return attach(gate, link, entry, is_port, before && !afresh ? before : &none);
+    if (is_inherited)
+        entry = inherited_entry(gate, link);
+    if (entry && !coverage_is_by_channels(&gate->links, link))
+        return attach(gate, link, entry, is_inherited, before && !afresh ? before : &none);
     if (before || afresh)
         remove_others(gate, link, NULL);
     return by_index_remove(&gate->attachments, link->index);
@@ -285,7 +292,7 @@ static void find_warnings(struct gate *gate, const struct link *link)
     const struct attachment *attachment = gate_find_attachment(gate, link->index);
     text_list texts = {0};
 
-    if (attachment && !attachment->is_port && !coverage_entry_named(policy, link->name))
+    if (attachment && !attachment->is_inherited && !coverage_entry_named(policy, link->name))
         text_list_add(&texts,
                       "%s: it was renamed from \"%s\", and a reload or restart frees it "
                       "once another interface has that name, or the policy lacks it",
@@ -295,7 +302,7 @@ static void find_warnings(struct gate *gate, const struct link *link)
     else
         attachment_warn_of_none(&gate->instance, policy, &gate->links, link, &texts);
     warn_of_flowtable(gate, link, attachment, &texts);
-    coverage_warn(policy, &gate->links, link, &texts);
+    coverage_warn(policy, link, &texts);
     forget_warnings(gate, link->index);
     if (texts.count)
         by_index_put(&gate->warnings, link->index)->texts = texts;

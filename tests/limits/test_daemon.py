@@ -88,9 +88,15 @@ def sessions_told(test, count):
         return next(event for event in events if "id" in event or "changed" in event)["event"] == "session"
 
 
+def listens(daemon):
+    if "not on TCP" in daemon.warnings():
+        raise Refusal(daemon.warnings())
+    return True
+
+
 def token(test, size):
     with running(test, "--listen", "127.0.0.1:8380", "--token-file", test.write("token", "a" * size)) as daemon:
-        return daemon.status()
+        return listens(daemon)
 
 
 def large_file(name):
@@ -102,7 +108,7 @@ def large_file(name):
         files[name].write_text(files[name].read_text().ljust(size, "\n"))
         options = [word for option, path in files.items() for word in (f"--{option}", path)]
         with running(test, "--listen", "127.0.0.1:8380", *options, host=host) as daemon:
-            return daemon.status()
+            return listens(daemon)
 
     return attempt
 

@@ -188,7 +188,7 @@ class Interfaces(DoctorTest):
         self.examine(MODEM, "{name: LAN0}", "{name: 'x*'}")
         self.assert_found("warning", "interfaces", "LAN0: it is not there")
         self.assert_found("warning", "interfaces", "differs in letter case")
-        self.assert_found("warning", "interfaces", "QMAP frames", '"qmimux*"')
+        self.assert_found("ok", "framing", "qmimux0: Ethernet")
         self.assert_found("warning", "interfaces", "usb0: it is a cellular interface, and no dataoff gates it")
         self.assert_found("ok", "framing", 'x?[2J?": Ethernet')
 

@@ -155,7 +155,7 @@ class Hooks(LabTest):
         self.assertEqual(self.daemon.interface("wired")["hook"], "absent")
         self.assertFalse(has_gate(self.gateway, "wired"))
 
-    def test_a_glob_gates_each_channel_and_the_parent_alone_is_a_warning(self):
+    def test_channels_are_gated_by_their_own_entry_or_else_by_their_modems(self):
         pretend_in_sysfs(self, {f"{name}/qmap/mux_id": "0x81" for name in ["qmimux0", "qmimux1", "qmapmux0.0"]})
         self.start(policy("{name: 'qmimux*'}", "{name: 'qmapmux*'}"))
         for name in ["qmimux0", "qmimux1", "qmapmux0.0"]:
@@ -165,8 +165,11 @@ class Hooks(LabTest):
                 packet = ip(DEVICE, address, UDP, udp(1, 443, os.urandom(12)))
                 self.inject(ethernet(packet), interface=name)
                 check(packet[-12:])
-        self.assertIn('name the channels instead, like "qmimux*"', self.daemon.reload(policy()).stderr)
-        self.assertIn('like "qmapmux*"', self.daemon.reload(policy(CELLULAR, "{name: 'qmimux*'}")).stderr)
+        self.gateway.ip("link add qmimux9 link wwan0 type macvlan")  # a channel by its name alone is none
+        self.daemon.reload(policy(CELLULAR, "{name: qmimux1, dnn: ims}"))
+        self.assertEqual({item["name"]: item["dnn"] for item in self.daemon.status()["interfaces"]},
+                         {"qmimux0": "internet", "qmapmux0.0": "internet", "qmimux1": "ims"})
+        self.assertFalse(has_gate(self.gateway, "wwan0"))
 
     def test_a_reload_that_drops_an_interface_frees_it(self):
         veth(self.gateway, "wwan1", self.network, "core1")

@@ -1,4 +1,5 @@
 """Kinds of link that a build machine may lack: tunnels, MBIM's VLANs, a bridge under a flowtable, and hardware."""
+import json
 import os
 import signal
 import subprocess
@@ -7,7 +8,8 @@ import unittest
 from support.core import FIRST
 from support.hosts import Host, Tap, veth
 from support.lab import DM, WEB, LabTest, policy
-from support.product import EMULATED, KERNEL, SILENCE, Daemon, FolderTest, eventually, needs_root
+from support.neighbours import EMPTY
+from support.product import EMULATED, KERNEL, PATIENCE, SILENCE, Daemon, FolderTest, eventually, gets_ready, mount, needs_root
 
 NEAR, FAR = "192.0.2.1", "192.0.2.2"
 TUNNELS = ["gre", "mgre", "xfrm", "ipip"]
@@ -99,7 +101,7 @@ class Mbim(LinkTest):
         self.assertEqual((self.daemon.count("services", "bip"), self.daemon.count("reasons", "not-exempt")), (1, 5))
 
 
-class Bridge(LabTest):
+class UnderAFlowtable(LabTest):
     has_nat = False
 
     def test_a_flowtable_takes_no_flow_round_a_gated_bridge(self):
@@ -127,9 +129,9 @@ class Bridge(LabTest):
 class Hardware(FolderTest):
     def plug(self, name, address):
         """The card gets a new interface, as a modem does when it resets."""
-        subprocess.run(["modprobe", "--remove", "virtio_net"], check=True)
-        subprocess.run(["modprobe", "virtio_net"], check=True)
-        subprocess.run(["ip", "link", "set", "eth0", "netns", self.host.name, "name", name, "address", address], check=True)
+        subprocess.run(["modprobe", "--remove", "virtio_net"], check=True, timeout=PATIENCE)
+        subprocess.run(["modprobe", "virtio_net"], check=True, timeout=PATIENCE)
+        subprocess.run(["ip", "link", "set", "eth0", "netns", self.host.name, "name", name, "address", address], check=True, timeout=PATIENCE)
         self.host.ip(f"link set {name} arp off up", f"addr add {FIRST} dev {name}", f"route add default dev {name}")
 
     def is_held(self):
@@ -151,3 +153,25 @@ class Hardware(FolderTest):
         self.assertEqual(self.is_held(), KERNEL >= (6, 4), "only the BPF link can hold by the device")
         daemon.process.send_signal(signal.SIGCONT)
         eventually(lambda: daemon.interface("modem7")["hook"] == "tc", "the gate")
+
+
+class Dispatcher(LinkTest):
+    def test_libxdps_is_chained_or_the_cause_is_named(self):
+        pins = self.folder / "pins"
+        mount(self, "bpf", pins)
+        self.near.run("env", f"LIBXDP_BPFFS={pins}", "xdp-loader", "load", "-s", "xdp", "wwan0", EMPTY)
+        hooked = json.loads(self.near.run("ip", "-json", "link", "show", "wwan0"))[0]["xdp"]["prog"]
+        self.assertEqual(hooked["name"], "xdp_dispatcher")
+        self.near.run("bpftool", "prog", "pin", "id", hooked["id"], pins / "whole")
+        text = "{version: 1, role: upf, pools: 10.45.0.0/16, interfaces: [{name: wwan0, side: n6, next: %s}]}"
+        self.daemon.policy.write_text(text % next(pins.glob("xdp/dispatch-*/prog0-prog")))
+        self.assertIn("a part of a libxdp dispatcher", self.daemon("run", "-c", self.daemon.policy, expect=2).stderr)
+        self.daemon.policy.write_text(text % (pins / "whole"))
+        process = self.daemon.launch()
+        if gets_ready(process):
+            self.daemon.process = process
+            self.far.ip(f"route add {FIRST} via {NEAR}")
+            self.assertTrue(self.crosses(WEB, uplink=False))
+            self.assertEqual(self.daemon.status()["failed_tail_calls"], 0)
+        else:
+            self.assertIn("as they do a libxdp dispatcher", self.daemon.log())

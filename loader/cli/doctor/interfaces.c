@@ -166,7 +166,8 @@ void interfaces_check(const struct instance *instance, const struct policy *poli
         bool is_there = false;
 
         vec_each (link, &links) {
-            if (policy_find_interface(policy, link->name) != entry)
+            if (policy_find_interface(policy, link->name) != entry &&
+                coverage_entry_of_channel(policy, &links, link) != entry)
                 continue;
             is_there = true;
             if (entry->job == JOB_FEEDS || coverage_entry(policy, &links, link))
@@ -179,7 +180,7 @@ void interfaces_check(const struct instance *instance, const struct policy *poli
                          entry->name);
     }
     vec_each (link, &links) {
-        coverage_warn(policy, &links, link, &warnings);
+        coverage_warn(policy, link, &warnings);
         attachment_warn_of_none(instance, policy, &links, link, &warnings);
     }
     findings_add_warnings(findings, "interfaces", &warnings);

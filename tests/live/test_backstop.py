@@ -28,7 +28,8 @@ class ModemTest(FolderTest):
         if name in self.modems:
             self.modems[name].close()
         self.modems[name] = self.host.tun(name)
-        self.host.ip(f"link set {name} up", f"addr add 10.45.0.2/32 dev {name}", f"addr add 2001:db8:cafe::2/128 dev {name}",
+        self.host.ip(f"link set {name} up", f"addr add 10.45.0.2/32 dev {name}",
+                     f"addr add 2001:db8:cafe::2/128 dev {name}",
                      f"route replace 0.0.0.0/0 dev {name}", f"route replace ::/0 dev {name}")
 
     def leaves(self, address, name="wwan0"):
@@ -81,8 +82,8 @@ class Backstop:
             self.assert_open(name)
 
     def test_it_goes_with_deactivate_and_detach_and_an_audit_has_none(self):
-        for end in [lambda: (self.daemon("deactivate"), self.daemon.stop(signal.SIGKILL)), lambda: self.daemon("detach"),
-                    lambda: (self.daemon.stop(), self.daemon("detach")),
+        for end in [lambda: (self.daemon("deactivate"), self.daemon.stop(signal.SIGKILL)),
+                    lambda: self.daemon("detach"), lambda: (self.daemon.stop(), self.daemon("detach")),
                     lambda: (self.daemon.stop(), self.daemon.start("--audit"))]:
             self.start()
             end()
@@ -188,7 +189,7 @@ class Devices(ModemTest):
         self.start()
 
         def named():
-            return [line.partition(":")[0] for line in self.daemon.status()["warnings"] if "no dataoff gates it" in line]
+            return [line.split(":")[0] for line in self.daemon.status()["warnings"] if "no dataoff gates it" in line]
 
         self.assertEqual(named(), ["wwan1", "usb0"])
         (self.folder / "second").mkdir()

@@ -26,7 +26,8 @@ class Gateway(LabTest):
         self.daemon("serving", "208-93")
         for command, status in [("deactivate", "inactive"), ("activate", "active")]:
             self.daemon(command)
-            for spoil, warning in [(lambda: self.file.write_text(DAMAGED), "was damaged"), (self.file.unlink, "was gone"),
+            for spoil, warning in [(lambda: self.file.write_text(DAMAGED), "was damaged"),
+                                   (self.file.unlink, "was gone"),
                                    (lambda: self.file.write_bytes(old), "")]:
                 self.daemon.stop(signal.SIGKILL)
                 spoil()
@@ -92,14 +93,16 @@ class Gateway(LabTest):
         expected = "active device-management\n"
         for text, news in [(policy(more=more), "inactive device-management\n"), (policy(more=more), ""),
                            (policy(more=more).replace("[device-management]", "[bip]"), "inactive bip\n")]:
-            eventually(lambda: heard.read_text() == expected and expected.split()[-2] + " " in self.file.read_text(), expected)
+            announced = f"STATUS={expected.split()[-2]} "
+            eventually(lambda: heard.read_text() == expected and announced in self.file.read_text(), expected)
             self.daemon.forget_boot()
             self.start(text, active=False)
             expected += news
         eventually(lambda: heard.read_text() == expected, expected)
 
     def test_on_change_is_refused_in_a_policy_that_others_may_write(self):
-        for more, mode, code in [("", 0o666, 0), *(("on_change: date", *case) for case in [(0o644, 0), (0o664, 2), (0o646, 2)])]:
+        for more, mode, code in [("", 0o666, 0), ("on_change: date", 0o644, 0), ("on_change: date", 0o664, 2),
+                                 ("on_change: date", 0o646, 2)]:
             self.daemon.policy.write_text(policy(more=more))
             self.daemon.policy.chmod(mode)
             self.assertEqual("chmod go-w" in run("check", "-c", self.daemon.policy, expect=code).stderr, code == 2)
@@ -134,7 +137,8 @@ class Upf(UpfTest):
     def test_an_id_with_a_nul_is_nobodys(self):
         self.start()
         self.put("a", "active", FIRST)
-        for method, path in [("DELETE", "/v1/sessions/a%00b"), ("GET", "/v1/sessions/a%00"), ("GET", "/v1/sessions?after=%00"),
+        for method, path in [("DELETE", "/v1/sessions/a%00b"), ("GET", "/v1/sessions/a%00"),
+                             ("GET", "/v1/sessions?after=%00"),
                              ("PATCH", "/v1/subscribers/a%00"), ("POST", "/v1/detach%00")]:
             code, text = self.daemon.request(method, path)
             self.assertEqual((code, "%00" in text), (400, True), path)

@@ -9,7 +9,8 @@ from support.core import FIRST
 from support.hosts import Host, Tap, veth
 from support.lab import DM, WEB, LabTest, policy
 from support.neighbours import EMPTY
-from support.product import EMULATED, KERNEL, PATIENCE, SILENCE, Daemon, FolderTest, eventually, gets_ready, mount, needs_root
+from support.product import (EMULATED, KERNEL, PATIENCE, SILENCE, Daemon, FolderTest, eventually, gets_ready, mount,
+                             needs_root)
 
 NEAR, FAR = "192.0.2.1", "192.0.2.2"
 TUNNELS = ["gre", "mgre", "xfrm", "ipip"]
@@ -52,7 +53,8 @@ class Tunnels(LinkTest):
                 host.ip(f"link add t-xfrm up type xfrm dev {link} if_id 7")
                 for way, source, target in [("out", own, other), ("in", other, own)]:
                     ends = f"src {source} dst {target} proto esp"
-                    host.ip(f'xfrm state add {ends} spi {source[-1]} mode tunnel if_id 7 enc cipher_null "" auth digest_null ""',
+                    host.ip(f'xfrm state add {ends} spi {source[-1]} mode tunnel if_id 7 '
+                            'enc cipher_null "" auth digest_null ""',
                             f"xfrm policy add dir {way} if_id 7 src 0.0.0.0/0 dst 0.0.0.0/0 tmpl {ends} mode tunnel")
             elif kind == "mgre":
                 host.ip(f"link add t-mgre up type gre local {own} key 1",
@@ -89,8 +91,10 @@ class Tunnels(LinkTest):
 class Mbim(LinkTest):
     def test_a_session_is_judged_once_by_its_own_entry_and_an_unnamed_one_by_its_parents(self):
         for number in [1, 2, 3]:
-            self.near.ip(f"link add mbim{number} link wwan0 up type vlan id {number}", f"addr add 10.{number}.0.1/24 dev mbim{number}")
-            self.far.ip(f"link add v{number} link core0 up type vlan id {number}", f"addr add 10.{number}.0.2/24 dev v{number}")
+            self.near.ip(f"link add mbim{number} link wwan0 up type vlan id {number}",
+                         f"addr add 10.{number}.0.1/24 dev mbim{number}")
+            self.far.ip(f"link add v{number} link core0 up type vlan id {number}",
+                        f"addr add 10.{number}.0.2/24 dev v{number}")
         self.start(f"""{{version: 1, services: {{bip: {{remote: {DM}, dnn: ims}}}}, exempt: {{home: bip}}, interfaces: [
             {{name: wwan0, dnn: internet}}, {{name: mbim1, dnn: ims}}, {{name: mbim2, emergency: true}}]}}""")
         self.daemon("activate")
@@ -131,7 +135,8 @@ class Hardware(FolderTest):
         """The card gets a new interface, as a modem does when it resets."""
         subprocess.run(["modprobe", "--remove", "virtio_net"], check=True, timeout=PATIENCE)
         subprocess.run(["modprobe", "virtio_net"], check=True, timeout=PATIENCE)
-        subprocess.run(["ip", "link", "set", "eth0", "netns", self.host.name, "name", name, "address", address], check=True, timeout=PATIENCE)
+        subprocess.run(["ip", "link", "set", "eth0", "netns", self.host.name, "name", name, "address", address],
+                       check=True, timeout=PATIENCE)
         self.host.ip(f"link set {name} arp off up", f"addr add {FIRST} dev {name}", f"route add default dev {name}")
 
     def is_held(self):

@@ -35,7 +35,7 @@ OUT_OF_LINE __u32 lookup_headers(struct packet *packet, const struct headers *he
     __builtin_memcpy(copy.local,
                      __builtin_assume_aligned(inward ? headers->destination : headers->source, 8),
                      16);
-    return lookup_copy(&copy, list);
+    return lookup_both(&copy, copy.ipv6, list);
 }
 
 #if WITH_KERNEL_BTF

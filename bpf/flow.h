@@ -37,7 +37,8 @@ struct flow_copy {
     __u32 mark;
     __u8 ipv6;
     __u8 before_nat;
-    __u8 unused[2];
+    __u8 is_translated; /* `remote` is the IPv4 address behind a NAT64, and `local` is IPv6 */
+    __u8 is_learned;    /* the look-up sets it: the learned slots were asked */
 };
 
 INLINE struct flow_copy flow_copied(struct packet *packet, const struct flow_key *flow)
@@ -80,7 +81,8 @@ INLINE __u64 walk_local(struct diagram diagram, __u64 ref, const struct flow_cop
     if (flow->before_nat)
         return fork->hopeful;
     ref = walk(diagram, fork->exact, STAGE_LOCAL_PORT, flow->local_port, 17);
-    ref = walk_address(diagram, ref, STAGE_LOCAL, flow->local, flow->ipv6);
+    ref = walk(diagram, ref, STAGE_TRANSLATED, flow->is_translated, 1);
+    ref = walk_address(diagram, ref, STAGE_LOCAL, flow->local, flow->ipv6 | flow->is_translated);
     return walk(diagram, ref, STAGE_MARK, flow->mark & SETTING(flow->packet, mark_mask), 32);
 }
 

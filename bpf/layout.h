@@ -20,6 +20,7 @@ enum stage {
     STAGE_PORT, /* protocol and remote port: PORT_KEY() */
     STAGE_FORK, /* what follows is only known after NAT: struct fork */
     STAGE_LOCAL_PORT,
+    STAGE_TRANSLATED, /* 1 if an IPv4 remote is behind a NAT64, so that the local address is IPv6 */
     STAGE_LOCAL,
     STAGE_LOCAL_LOW,
     STAGE_MARK,
@@ -177,6 +178,32 @@ struct index_place {
 };
 
 /*
+ * An address under a NAT64 prefix is looked up twice: as it is, and as the IPv4 address inside it.
+ * So no table holds a translated address, and the index settles none: the strides lead it to
+ * LINE_UNSURE, and before a search its first bits are tested.
+ *
+ * In the second look-up the device's address is still IPv6, and a ping is still ICMPv6.
+ * STAGE_TRANSLATED and ICMPV6_TRANSLATED tell the IPv4 diagram so.
+ */
+#define NAT64_LIMIT 5
+#define ICMPV6_TRANSLATED 1U /* in the port of PORT_KEY() */
+
+struct nat64_prefix {
+    __u64 prefix[2]; /* in network order */
+    __u64 mask[2];
+    __u8 places[4]; /* of the IPv4 address's bytes */
+    __u8 unused[4];
+};
+
+struct nat64_place {
+    __u32 prefixes; /* offsets in the block: the longest comes first; */
+    __u32 ranks;    /* and a byte for each code, of which the lower wins if both look-ups pass */
+    __u16 count;
+    __u16 start_count;
+    __u32 starts[NAT64_LIMIT]; /* the first 32 bits, in network order, of those outside ::/8 */
+};
+
+/*
  * Pinholes, the addresses of host names and a UPF's routes lie after the index, in a hash table
  * with linear probing. A slot is one word, so the daemon changes it with one store, and a packet
  * sees all of an entry or nothing of it:
@@ -314,6 +341,7 @@ struct gate_config {
     struct learned_place learned;
     struct pools_place pools;
     struct index_place index;
+    struct nat64_place nat64;
     struct roots policy;
     __u32 names;  /* the root of STAGE_NAME, or 0 if the policy has no host */
     __u32 column; /* where this interface's verdicts start in a row */

@@ -2,12 +2,13 @@
 #pragma once
 
 #include "bpf/learned.h"
+#include "bpf/nat64.h"
 
 _Static_assert((int)FILTER_PINHOLES == CODE_FIRST_PASS && (int)FILTER_ANYTHING <= CODE_EMERGENCY,
                "a cell is its code plus one, and no row has a code between these");
 
 /* By the diagram, and if that does not pass the packet, by what was learned. */
-VERIFIED_ONCE __u32 lookup_copy(const struct flow_copy *copy, __u32 list)
+VERIFIED_ONCE __u32 lookup_copy(struct flow_copy *copy, __u32 list)
 {
     if (!copy)
         return CODE_NOT_EXEMPT;
@@ -31,10 +32,42 @@ VERIFIED_ONCE __u32 lookup_copy(const struct flow_copy *copy, __u32 list)
 
     if (OUTCOME_PASSES(code) || filter == FILTER_NOTHING)
         return code;
+    copy->is_learned = true;
 
     __u32 learned = judge_by_learned(copy, filter, list);
 
     return OUTCOME_PASSES(learned) ? learned : code;
+}
+
+/* The same, and behind a NAT64 also by the IPv4 address. It uses the copy up. */
+INLINE __u32 lookup_both(struct flow_copy *copy, bool ipv6, __u32 list)
+{
+    __u32 outcome = lookup_copy(copy, list);
+
+    if (LIKELY(!ipv6 || !may_be_behind_nat64(copy->packet, copy->remote)))
+        return outcome;
+    outcome = rank_outcome(copy, outcome);
+    if (!translate_copy(copy))
+        return (__u16)outcome;
+
+    __u32 translated = rank_outcome(copy, lookup_copy(copy, list));
+
+    return (__u16)(translated < outcome ? translated : outcome);
+}
+
+/* As index_line(), but an address that needs lookup_both() is unsure. */
+INLINE __u64 sure_line(struct packet *packet, const __u8 *remote, bool ipv6)
+{
+    if (!ipv6)
+        return index_line(packet, remote, false);
+
+    __u64 method = index_method(packet, true);
+
+    if (LIKELY(method >= INDEX_STRIDES))
+        return line_by_ipv6_strides(packet, remote, method);
+    return method == INDEX_SEARCH && LIKELY(!may_be_behind_nat64(packet, remote))
+               ? line_by_search(packet, remote, true)
+               : LINE_UNSURE;
 }
 
 /* Whether the address may be of a server whose packets the daemon overhears. Few others say yes. */
@@ -51,7 +84,7 @@ INLINE bool may_be_server(struct packet *packet, const __u8 *remote, bool ipv6)
 /* The same for sure, as far as the index knows. */
 INLINE bool is_server(struct packet *packet, const __u8 *remote, bool ipv6)
 {
-    return index_line(packet, remote, ipv6) < SETTING(packet, index.first_quiet) ||
+    return sure_line(packet, remote, ipv6) < SETTING(packet, index.first_quiet) ||
            filter_value(packet, remote, ipv6) == FILTER_SERVER;
 }
 
@@ -74,7 +107,7 @@ INLINE bool lookup(struct packet *packet, const struct flow_key *flow, __u64 lis
                    __u64 *outcome)
 {
     __u64 cell =
-        index_cell(packet, index_line(packet, flow->remote, flow->ipv6), flow->column, list);
+        index_cell(packet, sure_line(packet, flow->remote, flow->ipv6), flow->column, list);
     __u64 filter = filter_value(packet, flow->remote, flow->ipv6);
 
     /* Whether a packet passes cannot be predicted, so that alone takes no branch. */
@@ -91,6 +124,6 @@ INLINE bool lookup(struct packet *packet, const struct flow_key *flow, __u64 lis
 
     struct flow_copy copy = flow_copied(packet, flow);
 
-    *outcome = lookup_copy(&copy, (__u32)list);
+    *outcome = lookup_both(&copy, flow->ipv6, (__u32)list);
     return false;
 }

@@ -67,8 +67,8 @@ static const char *obstacle_of(const struct policy *policy, const struct flow *f
 
     if (has_icmp && !has_icmpv6 && is_only_for(flow, true))
         return "\"icmp\" is IPv4's (did you mean \"icmpv6\"?)";
-    if (has_icmpv6 && !has_icmp && is_only_for(flow, false) && !policy->nat64.length)
-        return "\"icmpv6\" is IPv6's (did you mean \"icmp\"?)";
+    if (has_icmpv6 && !has_icmp && is_only_for(flow, false))
+        return "\"icmpv6\" is IPv6's, so it matches only behind a NAT64 (did you mean \"icmp\"?)";
     vec_each (range, &flow->protocols)
         if (range->first == range->last && is_extension(range->first) && is_only_for(flow, true))
             return "in IPv6 this protocol is an extension header (name the protocol after it)";

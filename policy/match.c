@@ -1,5 +1,6 @@
 #include "policy/match.h"
 
+#include "base/nat64.h"
 #include "bpf/wire.h"
 #include "policy/fields.h"
 #include "policy/host.h"
@@ -7,7 +8,7 @@
 static bool has_remote_and_protocol(const struct policy *policy, const struct flow *flow,
                                     const struct probe *probe)
 {
-    static const struct prefix any_ipv4;
+    struct prefix inner = nat64_untranslated(&policy->nat64, &probe->remote);
     bool has_protocol = range_list_has(&flow->protocols, probe->protocol);
     bool is_ping = probe->protocol == PROTO_ICMPV6 && range_list_has(&flow->protocols, PROTO_ICMP);
     bool is_anywhere = !flow->remote.count && !flow->hosts.count;
@@ -15,14 +16,9 @@ static bool has_remote_and_protocol(const struct policy *policy, const struct fl
     vec_each (pattern, &flow->hosts)
         if (has_protocol && probe->host && host_matches(*pattern, probe->host))
             return true;
-    for (size_t i = 0; policy->nat64.length && i < flow->remote.count + is_anywhere; i++) {
-        const struct prefix *remote = is_anywhere ? &any_ipv4 : &flow->remote.at[i];
-        struct prefix translated = prefix_translate(&policy->nat64, remote);
-
-        if (!remote->ipv6 && (has_protocol || is_ping) &&
-            prefix_contains(&translated, &probe->remote))
-            return true;
-    }
+    if (inner.ipv6 != probe->remote.ipv6 && (has_protocol || is_ping) &&
+        (is_anywhere || prefix_list_contains(&flow->remote, &inner)))
+        return true;
     return has_protocol && (is_anywhere || prefix_list_contains(&flow->remote, &probe->remote));
 }
 

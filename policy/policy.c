@@ -70,6 +70,7 @@ void policy_free(struct policy *policy)
     text_list_free(&policy->warnings);
     exempt_free(&policy->exempt);
     text_list_free(&policy->dnns);
+    vec_free(&policy->nat64);
     free(policy->path);
     *policy = (struct policy){0};
 }

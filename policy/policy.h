@@ -196,7 +196,7 @@ struct policy {
     text_list warnings;   /* from reading it */
     size_t leaf_warnings; /* also those that were left out */
     text_list dnns;
-    struct prefix nat64; /* length 0: none */
+    prefix_list nat64; /* its own and the learned: see nat64_add() */
     uint32_t mark_mask;
     bool flows_have_hosts;
 };

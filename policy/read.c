@@ -2,6 +2,7 @@
 
 #include <strings.h>
 
+#include "base/nat64.h"
 #include "policy/sections.h"
 
 enum {
@@ -100,18 +101,18 @@ static int read_home(struct reading *reading, const struct item *item)
 static int read_nat64(struct reading *reading, const struct item *item)
 {
     const struct document *document = &reading->document;
-    struct prefix *prefix = &reading->policy->nat64;
+    struct prefix prefix = nat64_well_known;
 
-    if (!item)
-        return 0;
-    TRY(document_expect(document, item, "nat64", ITEM_TEXT));
-    TRY_AT(document, item, prefix_parse(item->text, prefix, document->error));
-    if (!prefix->ipv6 || (prefix->length != 96 &&
-                          (prefix->length % 8 || prefix->length < 32 || prefix->length > 64)))
+    if (item) {
+        TRY(document_expect(document, item, "nat64", ITEM_TEXT));
+        TRY_AT(document, item, prefix_parse(item->text, &prefix, document->error));
+    }
+    if (item && !nat64_is_valid(&prefix))
         return document_fail(document, item,
                              "\"%s\" is no NAT64 prefix (use IPv6 with a length of 32, 40, 48, 56, "
                              "64 or 96, like 64:ff9b::/96)",
                              item->text);
+    nat64_add(&reading->policy->nat64, &prefix);
     return 0;
 }
 

@@ -76,11 +76,8 @@ static bool has_family(const prefix_list *prefixes, bool ipv6)
 /* Refuses a flow that no packet could match. */
 static int check_flow(struct reading *reading, const struct flow *flow)
 {
-    bool translated = reading->policy->nat64.length && has_family(&flow->remote, false);
-
-    if (!flow->hosts.count &&
-        !(has_family(&flow->local, false) && has_family(&flow->remote, false)) &&
-        !(has_family(&flow->local, true) && (has_family(&flow->remote, true) || translated)))
+    /* An IPv6 device reaches an IPv4 remote through a NAT64. */
+    if (!flow->hosts.count && !has_family(&flow->local, true) && !has_family(&flow->remote, false))
         return document_fail(&reading->document, flow,
                              "\"%s\" and \"%s\" are of different families (use one in both)",
                              prefix_format(&flow->remote.at[0]).text,

@@ -1,5 +1,6 @@
 #include "loader/daemon/tap_filter.h"
 
+#include "base/nat64.h"
 #include "bpf/hash.h"
 
 static struct tap_config config_for(const struct core *core, const struct signalling *entry)
@@ -38,12 +39,7 @@ static void list_pcscfs(const struct core *core, prefix_list *all)
     copy_prefixes(all, &policy->ims.pcscf.prefixes);
     vec_each (host, &policy->ims.pcscf.hosts)
         names_addresses(&core->names, *host, all);
-    for (size_t i = 0, count = all->count; i < count && policy->nat64.length; i++) {
-        struct prefix own = all->at[i];
-
-        if (!own.ipv6)
-            vec_push(all, prefix_translate(&policy->nat64, &own));
-    }
+    nat64_add_translated(&policy->nat64, all);
 }
 
 struct tap_filter *tap_filter_new(const struct core *core, const struct signalling *entry)

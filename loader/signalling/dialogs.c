@@ -78,19 +78,6 @@ void dialogs_close(struct dialogs *dialogs)
     dialog_table_free(dialogs);
 }
 
-/* Under 464XLAT, SDP names IPv4 addresses, and the gate sees IPv6 packets to them. */
-static void want_translated(const struct policy *policy, wanted_list *wanted)
-{
-    for (size_t i = 0, count = wanted->count; i < count && policy && policy->nat64.length; i++) {
-        struct wanted_pinhole one = wanted->at[i];
-
-        if (one.pinhole.device.ipv6 && !one.pinhole.remote.ipv6) {
-            one.pinhole.remote = prefix_translate(&policy->nat64, &one.pinhole.remote);
-            vec_push(wanted, one);
-        }
-    }
-}
-
 static uint64_t timeout_of(const struct dialog *dialog)
 {
     const struct dialog_attributes *attributes = &dialog->state.attributes;
@@ -141,7 +128,6 @@ static void settle(struct dialogs *dialogs, struct dialog *dialog, uint64_t now_
 
     if (!dialog->is_dormant)
         dialog_wanted(state, &wanted);
-    want_translated(dialogs_policy(dialogs), &wanted);
     pinholes_set(&dialogs->pinholes, &state->attributes, &wanted, &dialog->holes, now_ms);
     vec_free(&wanted);
     dialog_table_update(dialogs, dialog);

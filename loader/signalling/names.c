@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/intern.h"
+#include "base/nat64.h"
 #include "bpf/wire.h"
 #include "policy/host.h"
 
@@ -17,9 +18,8 @@ struct address {
     uint64_t busy_until_ms;
     struct address_slots {
         uint32_t serial; /* of the ruleset that they are in */
-        uint32_t own;
-        uint32_t translated; /* behind the NAT64 */
-        uint32_t seen[2];    /* for learned_take_use() */
+        uint32_t slot;
+        uint32_t seen; /* for learned_take_use() */
     } sides[RULESET_SIDES];
 };
 
@@ -54,8 +54,7 @@ static void forget(void *entry, void *context)
     rulesets_each (ruleset, names->rulesets) {
         const struct address_slots *slots = slots_in(ruleset, address);
 
-        learned_remove(ruleset->learned, slots ? slots->own : NO_SLOT);
-        learned_remove(ruleset->learned, slots ? slots->translated : NO_SLOT);
+        learned_remove(ruleset->learned, slots ? slots->slot : NO_SLOT);
     }
     record_keep(&names->keeper, &address->key, NULL);
     names->changes++;
@@ -93,34 +92,23 @@ static void place(struct names *names, const struct ruleset *ruleset,
                   const struct compiled_host *host, struct address *entry)
 {
     const struct prefix *address = &entry->key.address;
-    const struct prefix *nat64 = &ruleset->policy->nat64;
     struct address_slots *slots = &entry->sides[ruleset->side];
 
     if (slots_in(ruleset, entry))
         return;
     *slots = (struct address_slots){.serial = ruleset->serial,
-                                    .own = learned_add_address(ruleset->learned, address,
-                                                               host->lines[address->ipv6],
-                                                               host->is_server),
-                                    .translated = NO_SLOT};
-    names->unplaced += slots->own == NO_SLOT;
-    if (nat64->length && !address->ipv6) {
-        struct prefix translated = prefix_translate(nat64, address);
-
-        slots->translated =
-            learned_add_address(ruleset->learned, &translated, host->lines[1], host->is_server);
-        names->unplaced += slots->translated == NO_SLOT;
-    }
+                                    .slot = learned_add_address(ruleset->learned, address,
+                                                                host->lines[address->ipv6],
+                                                                host->is_server)};
+    names->unplaced += slots->slot == NO_SLOT;
 }
 
 static void note_use(const struct names *names, struct address *address)
 {
     rulesets_each (ruleset, names->rulesets) {
         struct address_slots *slots = slots_in(ruleset, address);
-        bool own = slots && learned_take_use(ruleset->learned, slots->own, &slots->seen[0]);
 
-        if ((slots && learned_take_use(ruleset->learned, slots->translated, &slots->seen[1])) ||
-            own)
+        if (slots && learned_take_use(ruleset->learned, slots->slot, &slots->seen))
             address->busy_until_ms = names->swept_ms + IDLE_MS;
     }
 }
@@ -238,25 +226,6 @@ void names_sweep(struct names *names, bool use_shows, uint64_t now_ms)
     names->swept_ms = now_ms;
 }
 
-/* The IPv4 address that this one stands for behind the NAT64 (RFC 6052 2.3); or else itself. */
-static struct prefix untranslated(const struct prefix *nat64, const struct prefix *address)
-{
-    const size_t reserved = 8;
-    uint8_t bytes[4];
-
-    if (!nat64->length || !prefix_contains(nat64, address))
-        return *address;
-    for (size_t i = 0, at = nat64->length / 8U; i < sizeof(bytes); i++, at++) {
-        at += at == reserved;
-        bytes[i] = address->bytes[at];
-    }
-
-    struct prefix ipv4 = prefix_of_address(bytes, false);
-    struct prefix translated = prefix_translate(nat64, &ipv4);
-
-    return prefix_contains(&translated, address) ? ipv4 : *address;
-}
-
 static bool has_as_it_is(const struct names *names, const struct servers *servers,
                          const struct prefix *address)
 {
@@ -270,7 +239,7 @@ static bool has_as_it_is(const struct names *names, const struct servers *server
 bool names_is_among(const struct names *names, const struct servers *servers,
                     const struct prefix *address)
 {
-    struct prefix inner = untranslated(&names->rulesets->current.policy->nat64, address);
+    struct prefix inner = nat64_untranslated(&names->rulesets->current.policy->nat64, address);
 
     return has_as_it_is(names, servers, address) ||
            (inner.ipv6 != address->ipv6 && has_as_it_is(names, servers, &inner));

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/nat64.h"
 #include "base/random.h"
 #include "bpf/wire.h"
 #include "policy/compile/index.h"
@@ -123,7 +124,7 @@ static void add_flow(struct compiler *compiler, const struct flow *flow, enum ra
     struct tagged_flow tagged = {flow, TAG(rank, flow->dnn), rank != RANK_XCAP && rank != RANK_DNS,
                                  compiler->tables->has_first_port};
 
-    rules_for_prefixes(&compiler->builder, &tagged, &compiler->policy->nat64, compiler->rules);
+    rules_for_prefixes(&compiler->builder, &tagged, compiler->rules);
     vec_each (pattern, &flow->hosts)
         add_host(compiler, &tagged, rank, *pattern);
 }
@@ -138,11 +139,8 @@ static void add_servers(struct compiler *compiler, const struct servers *servers
     add_flow(compiler, &flow, rank);
     if (rank < RANK_OVERHEARD_SIP)
         return;
-    vec_each (prefix, &servers->prefixes) {
+    vec_each (prefix, &servers->prefixes)
         vec_push(&compiler->servers, *prefix);
-        if (compiler->policy->nat64.length && !prefix->ipv6)
-            vec_push(&compiler->servers, prefix_translate(&compiler->policy->nat64, prefix));
-    }
 }
 
 static void add_ims_and_dns(struct compiler *compiler)
@@ -268,6 +266,48 @@ static void add_learned(ref_places *learned, uint32_t *place, uint32_t ref)
     vec_push(learned, place);
 }
 
+/* Behind a NAT64, the filter does not know a server that was learned by its IPv4 address. */
+static void add_overheard(struct compiler *compiler)
+{
+    const prefix_list *nat64 = &compiler->policy->nat64;
+
+    nat64_add_translated(nat64, &compiler->servers);
+    vec_each (prefix, nat64)
+        if (compiler->tables->has_named_servers)
+            vec_push(&compiler->servers, *prefix);
+    index_add_servers(&compiler->builder.block, &compiler->servers, &compiler->tables->index);
+}
+
+static struct nat64_prefix compile_nat64(const struct prefix *prefix)
+{
+    struct nat64_prefix compiled = {0};
+
+    memcpy(compiled.prefix, prefix->bytes, sizeof(compiled.prefix));
+    memset(compiled.mask, 0xff, prefix->length / 8U);
+    ((uint8_t *)compiled.mask)[NAT64_RESERVED_BYTE] = 0xff;
+    for (unsigned byte = 0; byte < sizeof(compiled.places); byte++)
+        compiled.places[byte] = (uint8_t)nat64_place(prefix, byte);
+    return compiled;
+}
+
+static void add_nat64(struct compiler *compiler)
+{
+    struct nat64_place *place = &compiler->tables->nat64;
+    struct nat64_prefix prefixes[NAT64_LIMIT] = {0};
+    uint8_t ranks[CODE_LIMIT] = {0};
+
+    vec_each (prefix, &compiler->policy->nat64) {
+        if (prefix->bytes[0])
+            memcpy(&place->starts[place->start_count++], prefix->bytes, sizeof(*place->starts));
+        prefixes[place->count++] = compile_nat64(prefix);
+    }
+    for (int rank = RANK_LIMIT - 1; rank >= 0; rank--)
+        for (uint32_t list = LIST_INACTIVE; list < compiler->lists; list++)
+            ranks[compiler->codes[rank][list]] = (uint8_t)rank;
+    place->prefixes = block_add(&compiler->builder.block, STAGE_ROW, prefixes, sizeof(prefixes));
+    place->ranks = block_add(&compiler->builder.block, STAGE_ROW, ranks, sizeof(ranks));
+}
+
 static void build_diagrams(struct compiler *compiler)
 {
     ref_places learned = {0};
@@ -291,11 +331,12 @@ static void build_diagrams(struct compiler *compiler)
                     build_row(compiler, RANK_FIRST_SERVICE + i));
     if (compiler->names.count)
         tables->names = diagram_build(builder, &compiler->names);
-    index_build(builder, compiler->rules, tables->has_first_port, &learned, &tables->roots,
-                &tables->index);
+    index_build(builder, compiler->rules, &compiler->policy->nat64, tables->has_first_port,
+                &learned, &tables->roots, &tables->index);
     vec_free(&learned);
     if (tables->overhears)
-        index_add_servers(&builder->block, &compiler->servers, &tables->index);
+        add_overheard(compiler);
+    add_nat64(compiler);
     tables->roots.size = (uint32_t)block_size(&builder->block);
 }
 

@@ -18,6 +18,7 @@ struct family {
 
 struct indexer {
     struct diagram_builder *builder;
+    const prefix_list *nat64;
     struct family families[2];
     struct interner lines; /* references */
     number_list refs;      /* the same, as a list */
@@ -133,12 +134,28 @@ static void find_lines(struct indexer *indexer, const ref_places *learned,
     }
 }
 
+/* No address under a NAT64 prefix gets a line, whatever longer prefixes the policy has there. */
+static size_t leave_nat64_unsure(const prefix_list *nat64, struct prefix_line *prefixes,
+                                 size_t count)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < count; i++)
+        if (!prefix_list_contains(nat64, &prefixes[i].prefix))
+            prefixes[kept++] = prefixes[i];
+    vec_each (prefix, nat64)
+        prefixes[kept++] = (struct prefix_line){*prefix, LINE_UNSURE};
+    qsort(prefixes, kept, sizeof(*prefixes), by_length);
+    return kept;
+}
+
 static bool add_strides(struct indexer *indexer, const struct family *family, size_t usable,
                         struct address_index *index)
 {
-    struct prefix_line prefixes[STRIDES_MAX_PREFIXES];
+    struct prefix_line prefixes[STRIDES_MAX_PREFIXES + NAT64_LIMIT];
+    size_t count = family->prefixes.count;
 
-    for (size_t i = 0; i < family->prefixes.count; i++) {
+    for (size_t i = 0; i < count; i++) {
         uint32_t line = line_of(indexer, family->prefixes.at[i].next,
                                 usable < BYTE_LINES ? usable : BYTE_LINES);
 
@@ -146,8 +163,10 @@ static bool add_strides(struct indexer *indexer, const struct family *family, si
             return false;
         prefixes[i] = (struct prefix_line){family->prefixes.at[i].prefix, (uint8_t)line};
     }
-    return family->prefixes.count &&
-           index_add_strides(&indexer->builder->block, prefixes, family->prefixes.count, index);
+    if (count && prefixes->prefix.ipv6)
+        count = leave_nat64_unsure(indexer->nat64, prefixes, count);
+    return count && count <= STRIDES_MAX_PREFIXES &&
+           index_add_strides(&indexer->builder->block, prefixes, count, index);
 }
 
 /* The diagram is asked only about the segments that the search does not settle, so only those stay.
@@ -182,10 +201,11 @@ static uint32_t add_family(struct indexer *indexer, size_t usable, bool ipv6,
                            family->segments.count);
 }
 
-void index_build(struct diagram_builder *builder, number_list rules[2], bool has_first_port,
-                 const ref_places *learned, struct roots *roots, struct index_place *place)
+void index_build(struct diagram_builder *builder, number_list rules[2], const prefix_list *nat64,
+                 bool has_first_port, const ref_places *learned, struct roots *roots,
+                 struct index_place *place)
 {
-    CLEANUP(indexer_free) struct indexer indexer = {.builder = builder};
+    CLEANUP(indexer_free) struct indexer indexer = {.builder = builder, .nat64 = nat64};
 
     if (has_first_port) {
         roots->ipv4 = diagram_build(builder, &rules[0]);

@@ -11,5 +11,6 @@ typedef VEC(uint32_t *) ref_places;
  * `learned` are the references that something learned may lead to, and each is replaced by its
  * line.
  */
-void index_build(struct diagram_builder *builder, number_list rules[2], bool has_first_port,
-                 const ref_places *learned, struct roots *roots, struct index_place *place);
+void index_build(struct diagram_builder *builder, number_list rules[2], const prefix_list *nat64,
+                 bool has_first_port, const ref_places *learned, struct roots *roots,
+                 struct index_place *place);

@@ -171,7 +171,7 @@ static uint32_t add_node(struct strider *strider, struct prefix_set set, unsigne
     for (unsigned value = 0; is_new && value < FANOUT; value++) {
         struct prefix_set next = narrow(strider, set, level, value);
 
-        node[value] = memcmp(&next, &before, sizeof(next)) == 0
+        node[value] = value && memcmp(&next, &before, sizeof(next)) == 0
                           ? node[value - 1]
                           : (uint8_t)add_node(strider, next, level + 1);
         before = next;
@@ -240,16 +240,40 @@ bool index_add_strides(struct block *block, const struct prefix_line *prefixes, 
     return fits;
 }
 
-/* In IPv6, it takes the two bytes that end the shortest prefix, or the /48 that a network's servers
- * mostly have to themselves. */
+/* Whether each IPv6 server fixes the two bytes, and not to zeros, which many addresses have. */
+static bool tells_servers(const prefix_list *servers, unsigned at)
+{
+    vec_each (server, servers)
+        if (server->ipv6 &&
+            (server->length < 8 * (at + 2) || !(server->bytes[at] | server->bytes[at + 1])))
+            return false;
+    return true;
+}
+
+/*
+ * The two bytes that end the /48 that a network's servers mostly have to themselves. Under
+ * 64:ff9b::/96 those are zeros, so the next choices are the end of the address, and of the /32.
+ * If none will do, they are those that end the shortest prefix.
+ */
+static uint8_t choose_servers_place(const prefix_list *servers)
+{
+    static const uint8_t choices[] = {SITE_BYTES - 2, 14, 2};
+    uint8_t at = SITE_BYTES - 2;
+
+    for (size_t i = 0; i < COUNT_OF(choices); i++)
+        if (tells_servers(servers, choices[i]))
+            return choices[i];
+    vec_each (server, servers)
+        while (server->ipv6 && at && server->length < 8 * (at + 2))
+            at--;
+    return at;
+}
+
 void index_add_servers(struct block *block, const prefix_list *servers, struct index_place *place)
 {
     AUTO_FREE uint8_t *pairs = memory_zeroed(FANOUT, FANOUT);
 
-    place->servers_at = SITE_BYTES - 2;
-    vec_each (server, servers)
-        while (server->ipv6 && place->servers_at && server->length < 8 * (place->servers_at + 2))
-            place->servers_at--;
+    place->servers_at = choose_servers_place(servers);
     vec_each (server, servers) {
         unsigned at = server->ipv6 ? place->servers_at : 0;
         unsigned first = (unsigned)server->bytes[at] << 8 | server->bytes[at + 1];

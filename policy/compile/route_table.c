@@ -44,7 +44,7 @@ static void add_never_routed(route_list *routes)
 {
     static const struct prefix never[] = {
         {{0}, 8, false},   {{127}, 8, false}, {{169, 254}, 16, false},
-        {{224}, 4, false}, {{0}, 8, true},
+        {{224}, 4, false}, {{0}, 16, true}, /* 64:ff9b:: is routed */
     };
 
     for (size_t i = 0; i < COUNT_OF(never); i++)

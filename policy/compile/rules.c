@@ -10,7 +10,6 @@ struct view {
     const struct flow *flow;
     uint32_t tag;
     bool ipv6;
-    bool translated; /* IPv6 packets to the flow's IPv4 remotes, behind the NAT64 */
     bool orphans;
     bool has_first_port;
 };
@@ -25,8 +24,8 @@ static uint32_t rule_of_ranges(struct diagram_builder *builder, enum stage stage
     return tests.count ? diagram_rule(builder, &tests) : next;
 }
 
-/* The rule for the fields that come after the remote port, or NO_RULE if none can match. */
-static uint32_t rule_of_local(struct diagram_builder *builder, const struct view *view)
+/* The rule for the device's address and the mark, or NO_RULE if none of that family can match. */
+static uint32_t rule_of_device(struct diagram_builder *builder, const struct view *view, bool ipv6)
 {
     const struct flow *flow = view->flow;
     uint32_t rule = diagram_tag(builder, view->tag);
@@ -34,11 +33,44 @@ static uint32_t rule_of_local(struct diagram_builder *builder, const struct view
 
     rule = rule_of_ranges(builder, STAGE_MARK, &flow->marks, rule);
     vec_each (prefix, &flow->local)
-        if (prefix->ipv6 == view->ipv6)
+        if (prefix->ipv6 == ipv6)
             diagram_test_prefix(builder, STAGE_LOCAL, prefix, rule, &tests);
     if (!tests.count)
         return flow->local.count ? NO_RULE : rule;
     return diagram_rule(builder, &tests);
+}
+
+static bool names_icmp(const struct flow *flow)
+{
+    vec_each (range, &flow->protocols)
+        if (range->first == PROTO_ICMP)
+            return true;
+    return false;
+}
+
+/*
+ * The rule for the fields that come after the remote port, or NO_RULE if none can match. An IPv4
+ * rule also serves the IPv6 packets that a NAT64 will translate. For a flow with any remote the
+ * IPv6 rule does that, but for ICMP.
+ */
+static uint32_t rule_of_local(struct diagram_builder *builder, const struct view *view)
+{
+    const struct flow *flow = view->flow;
+    uint32_t own = rule_of_device(builder, view, view->ipv6);
+    test_list tests = {0};
+
+    if (view->ipv6 || !flow->local.count)
+        return own;
+
+    uint32_t translated = flow->remote.count || flow->hosts.count || names_icmp(flow)
+                              ? rule_of_device(builder, view, true)
+                              : NO_RULE;
+
+    if (own != NO_RULE)
+        vec_push(&tests, (struct test){false, false, own, STAGE_TRANSLATED});
+    if (translated != NO_RULE)
+        vec_push(&tests, (struct test){true, true, translated, STAGE_TRANSLATED});
+    return tests.count ? diagram_rule(builder, &tests) : NO_RULE;
 }
 
 static void test_keys(test_list *tests, uint32_t protocol, struct range ports, uint32_t next)
@@ -54,9 +86,11 @@ static void test_portless(const struct view *view, uint32_t next, test_list *tes
     vec_each (range, &view->flow->protocols) {
         test_keys(tests, range->first, all, next);
         tests->at[tests->count - 1].last = PORT_KEY(range->last, all.last);
-        if (view->translated && range->first == PROTO_ICMP)
-            test_keys(tests, PROTO_ICMPV6, all, next);
     }
+    if (view->ipv6 || !names_icmp(view->flow))
+        return;
+    for (uint32_t port = ICMPV6_TRANSLATED; port <= all.last; port += PORT_UNKNOWN)
+        test_keys(tests, PROTO_ICMPV6, (struct range){port, port}, next);
 }
 
 static void test_ports(struct diagram_builder *builder, const struct view *view, uint32_t next,
@@ -135,23 +169,8 @@ static void add_rule(struct diagram_builder *builder, const struct view *view,
     vec_push(&rules[view->ipv6], rule);
 }
 
-/* Adds IPv4 remotes a second time, as they are behind the NAT64. It uses the list up. */
-static void add_view(struct diagram_builder *builder, struct view view, const struct prefix *nat64,
-                     prefix_list *remotes, number_list rules[2])
-{
-    if (!remotes->count)
-        return;
-    add_rule(builder, &view, remotes->at->length ? remotes : &(prefix_list){0}, rules);
-    if (!nat64->length || view.ipv6)
-        return;
-    vec_each (remote, remotes)
-        *remote = prefix_translate(nat64, remote);
-    view.ipv6 = view.translated = true;
-    add_rule(builder, &view, remotes, rules);
-}
-
 void rules_for_prefixes(struct diagram_builder *builder, const struct tagged_flow *tagged,
-                        const struct prefix *nat64, number_list rules[2])
+                        number_list rules[2])
 {
     const struct flow *flow = tagged->flow;
 
@@ -169,12 +188,11 @@ void rules_for_prefixes(struct diagram_builder *builder, const struct tagged_flo
             if (remote->ipv6 == ipv6 && remote->length)
                 vec_push(&remotes, *remote);
         }
-        add_view(builder, view, nat64, &remotes, rules);
-        remotes.count = 0;
+        if (remotes.count)
+            add_rule(builder, &view, &remotes, rules);
         view.orphans &= !has_ports(flow);
         if (is_for_all)
-            vec_push(&remotes, (struct prefix){.ipv6 = ipv6});
-        add_view(builder, view, nat64, &remotes, rules);
+            add_rule(builder, &view, &(prefix_list){0}, rules);
         vec_free(&remotes);
     }
 }

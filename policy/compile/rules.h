@@ -13,7 +13,7 @@ struct tagged_flow {
 
 /* For the flow's prefixes; for any address if it has neither those nor hosts. */
 void rules_for_prefixes(struct diagram_builder *builder, const struct tagged_flow *tagged,
-                        const struct prefix *nat64, number_list rules[2]);
+                        number_list rules[2]);
 
 /* For an address that is known to be one of the flow's hosts. */
 void rules_for_host(struct diagram_builder *builder, const struct tagged_flow *tagged,

@@ -27,6 +27,7 @@ struct gate_config tables_config(const struct tables *tables, const struct inter
         .learned = tables->learned,
         .pools = pools,
         .index = index,
+        .nat64 = tables->nat64,
         .policy = tables->roots,
         .names = tables->names,
         .name_labels = tables->name_labels,

@@ -15,6 +15,7 @@ struct tables {
     size_t size;
     struct roots roots;
     struct index_place index;
+    struct nat64_place nat64;
     uint32_t names;
     uint8_t name_labels; /* as in struct gate_config */
     uint8_t wildcard_labels;

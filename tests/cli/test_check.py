@@ -20,7 +20,7 @@ FAULTS = [
     ("services: {a: [{ports: []}]}", '"ports" is empty'),
     ("services: {a: [{proto: tpc}]}", 'unknown protocol "tpc"'),
     ("services: {a: [{proto: icmp, ports: 1}]}", '"icmp" has no ports'),
-    ("services: {a: [{remote: 10.0.0.1, local: '::1'}]}", "different families"),
+    ("services: {a: [{remote: '::1', local: 10.0.0.1}]}", "different families"),
     ("services: {a: [{mark: 1/1}, {mark: 2/2}]}", "another mask"),
     ("services: {a: [deny out ip from any to assigned]}", 'expected "permit"'),
     ("services: {a: [permit out ip from assigned to any]}", "remote's side"),

@@ -256,7 +256,7 @@ class BehindNat64(RingTest):
     pcscf, relay, has_nat = DM_BY_NAT64, WEB6, False
 
     def test_agreed_ports_of_an_ipv4_pcscf(self):
-        self.start(policy(DM, more="nat64: 64:ff9b::/96"))
+        self.start(policy(DM))
         self.assert_hears_agreed_ports()
 
 

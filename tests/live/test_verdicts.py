@@ -130,9 +130,9 @@ class OnVeth(LabTest):
 
     def test_an_ipv4_flow_matches_behind_the_nat64(self):
         self.start()
-        self.assert_blocked(DM_BY_NAT64)
-        self.daemon.reload(policy(more='nat64: "64:ff9b::/96"'))
         self.assert_passes(DM_BY_NAT64)
+        self.daemon.reload(policy(more='nat64: "2001:db8:64::/96"'))
+        self.assert_blocked(DM_BY_NAT64)
 
     def test_the_kind_of_session_decides_before_the_flows(self):
         self.start(policy("{name: wwan0, emergency: true}"))

@@ -3,12 +3,13 @@ import json
 import random
 from ipaddress import IPv4Address, IPv6Address, ip_network
 
-from property.model import Flow, Policy
+from property.model import WELL_KNOWN, Flow, Policy
 from support import packets
 
 PROTOCOLS = [6, 6, 6, 17, 17, 17, 1, 58, 50, 132, 33, 136, 47]
 PORTS = [0, 1, 67, 123, 443, 444, 547, 5060, 5061, 5062, 8443, 65535]
 SPECIAL = {4: ["255.255.255.255", "0.0.0.0"], 6: ["fe80::1", "ff02::1:2", "ff05::2", "::"]}
+NAT64S = ["64:ff9b::", "2001:db8:122:344:564::"]
 SNPN = "999-99-000007ed9d5"
 PLACES = {"home": "001-01", "visited": "001-001", "snpn": SNPN, "other snpn": "999-99-00000000001"}
 ADDRESS = {4: IPv4Address, 6: IPv6Address}
@@ -48,16 +49,18 @@ class Generator(random.Random):
                     ports=self.some(self.port_range, 3, 0.6),
                     local_ports=self.some(self.port_range, 2, 0.2),
                     dnn=self.choice([None] * 8 + ["internet", "iot"]))
-        flow.remote = self.some(lambda: self.prefix(version if flow.local else None), 3, 0.93)
+        flow.remote = self.some(lambda: self.prefix(4 if flow.local and version == 4 else None), 3, 0.93)
         usable = [6, 17, 132, 33, 136] if flow.ports or flow.local_ports else PROTOCOLS
         flow.protocols = self.some(lambda: self.choice(usable), 2, 0.8)
         return flow
 
     def policy(self):
         self.prefixes = {4: [ip_network("198.51.100.0/24")], 6: [ip_network("2001:db8::/32")]}
+        nat64 = self.choice([None, ip_network((self.choice(NAT64S), self.choice([32, 40, 48, 56, 64, 96])), strict=False)])
+        if self.random() < 0.4:  # so that IPv6 flows compete with the translated ones
+            self.prefixes[6].append(nat64 or WELL_KNOWN)
         names = [f"s{index:03}" for index in self.sample(range(200), self.choice([1, 4, 12, 70]))]
         services = {name: self.some(self.flow, 3) for name in names}
-        nat64 = ip_network(f"64:ff9b::/{self.choice([32, 40, 48, 56, 64, 96])}")
 
         def subset(share):
             return [name for name in names if self.random() < share]
@@ -65,15 +68,17 @@ class Generator(random.Random):
         return Policy(services, home=subset(0.7), visited=self.choice([None, [], subset(0.4)]),
                       always=subset(0.1), snpn=subset(0.4), pcscf=self.some(self.prefix, 2, 0.7),
                       xcap=self.some(self.prefix, 2, 0.4), emergency_media=self.some(self.prefix, 1, 0.3),
-                      nat64=self.choice([None, nat64]), session=self.choice(["ip"] * 15 + ["ethernet"]))
+                      nat64=nat64, session=self.choice(["ip"] * 15 + ["ethernet"]))
 
     def ends(self, policy, flow):
         version = self.choice([4, 6])
         remote = self.address(version, flow.remote)
-        if version == 6 and policy.nat64 and self.random() < 0.3:
-            start = policy.nat64.prefixlen // 8
-            data = policy.nat64[0].packed[:start] + self.address(4, flow.remote).packed
-            remote = IPv6Address((data if start == 12 else data[:8] + b"\0" + data[8:]).ljust(16, b"\0"))
+        if version == 6 and self.random() < 0.3:
+            nat64 = policy.nat64 or WELL_KNOWN
+            start = nat64.prefixlen // 8
+            data = nat64[0].packed[:start] + self.address(4, flow.remote).packed
+            reserved, suffix = self.choice([b"\0"] * 9 + [b"\1"]), self.choice([b"\0", b"\0", b"\7"])
+            remote = IPv6Address((data if start == 12 else data[:8] + reserved + data[8:]).ljust(16, suffix))
         if self.random() < 0.08:
             remote = self.choice(SPECIAL[version])
         return version, self.address(version, flow.local), remote

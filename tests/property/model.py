@@ -4,6 +4,7 @@ from ipaddress import ip_address, ip_network
 
 WITH_PORTS = {6: 20, 17: 8, 33: 12, 132: 12, 136: 8}  # each with the least size of its header
 EXTENSIONS = {0, 43, 44, 51, 60}
+WELL_KNOWN = ip_network("64:ff9b::/96")
 VERSIONS = {b"\x08\x00": 4, b"\x86\xdd": 6}
 
 
@@ -40,7 +41,7 @@ class Policy:
     pcscf: list
     xcap: list
     emergency_media: list
-    nat64: object  # or None
+    nat64: object  # or None, for the well-known prefix
     session: str
 
     def exempt(self, place):
@@ -145,13 +146,12 @@ class Gate:
 
     def covering(self, prefixes, address):
         """The prefixes that have the address, each with whether it is there by translation."""
-        nat64 = self.policy.nat64
+        nat64 = self.policy.nat64 or WELL_KNOWN
         for prefix in prefixes:
             if address in prefix:
                 yield prefix, False
-            elif nat64 and prefix.version == 4 and address in nat64:
-                spans_reserved = nat64.prefixlen <= 64 < nat64.prefixlen + prefix.prefixlen
-                if behind_nat64(nat64, address) in prefix and not (spans_reserved and address.packed[8]):
+            elif prefix.version == 4 and address in nat64 and address.packed[8] == nat64[0].packed[8]:
+                if behind_nat64(nat64, address) in prefix:
                     yield prefix, True
 
     def fits(self, flow, remote, local, protocol, ports):
@@ -178,7 +178,7 @@ class Gate:
         if protocol == 17 and any(self.covering(policy.emergency_media, remote)):
             return "emergency", None
         is_sip = protocol in (6, 17) and (not ports or {5060, 5061} & set(ports))
-        if (protocol == 50 or is_sip) and any(self.covering(policy.pcscf, remote)):
+        if any(protocol == 50 or (is_sip and (ports or prefix.prefixlen)) for prefix, _ in self.covering(policy.pcscf, remote)):
             return "ims-signalling", None
         if protocol == 6 and ports and any(self.covering(policy.xcap, remote)):
             return "xcap", None

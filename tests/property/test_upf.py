@@ -8,7 +8,7 @@ from property.generate_upf import UpfGenerator, sessions_to_lines
 from property.model_upf import Upf
 from support.product import FolderTest
 
-SEEDS = 12
+SEEDS = 16
 REASONS = {"not-gated", "inactive", "emergency", "malformed", "fragment", "ims-signalling", "xcap", "service",
            "icmp-error", "not-exempt"}
 

@@ -29,6 +29,7 @@ static bool enforce(session_list *changes)
     sessions_apply(sessions, changes, &cause);
     cache_each (struct holder, holder, &sessions->holders)
         vec_push(changes, session_ended(holder->session->id));
+    cause.given = changes->count;
     sessions_apply(sessions, changes, &cause);
     REQUIRE(!sessions->holders.count && !sessions->active && !sessions->addresses.routes.count);
     return true;

@@ -8,6 +8,7 @@
 
 #define LEARNED_MAX_SERVERS 16
 #define LEARNED_MAX_BEARERS 16
+#define LEARNED_MAX_RECENT 4
 #define APN_MAX 100
 
 struct server_set {
@@ -20,9 +21,22 @@ struct bearer {
     char apn[APN_MAX + 1];
 };
 
+/* The oldest comes first. */
+struct recent_set {
+    uint8_t count;
+    struct prefix at[LEARNED_MAX_RECENT];
+};
+
+/* What the cellular link itself has said. */
+struct link_config {
+    struct recent_set nat64;
+    struct recent_set dns;
+};
+
 struct heard_servers {
     struct server_set pcscf;
     struct server_set dns;
+    struct link_config link;
 };
 
 /* It has no padding and unused bytes are zero, so that equal configurations compare equal. */
@@ -31,7 +45,7 @@ struct learned_config {
     struct server_set pcscf;
     struct server_set dns;
     struct bearer bearers[LEARNED_MAX_BEARERS];
-    struct heard_servers heard; /* from signalling; all above is from the modem */
+    struct heard_servers heard; /* from signalling and the link; all above is from the modem */
 };
 
 /* Keeps the set sorted. An address of all zeros, and one too many, are left out. */

@@ -187,7 +187,7 @@ struct range policy_sip_port_span(const struct policy *policy)
 
 bool policy_overhears_dns(const struct policy *policy)
 {
-    return policy->dns.servers.prefixes.count && policy_has_hosts(policy) && !policy_is_upf(policy);
+    return policy->dns.servers.prefixes.count && !policy_is_upf(policy);
 }
 
 bool policy_overhears(const struct policy *policy)
@@ -198,4 +198,10 @@ bool policy_overhears(const struct policy *policy)
 bool policy_needs_listener(const struct policy *policy, const struct interface *entry)
 {
     return policy_overhears(policy) && entry->job != JOB_FEEDS && !policy->upf.gates_uplink;
+}
+
+bool interface_teaches_nat64(const struct interface *entry)
+{
+    return entry->job == JOB_EGRESS && !entry->directions &&
+           (entry->session == SESSION_IP || entry->session == SESSION_EMERGENCY);
 }

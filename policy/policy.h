@@ -133,6 +133,7 @@ struct ims {
 
 struct dns {
     struct servers servers;
+    size_t advertised; /* so many of the last are from routers, and `allow_all` is not for them */
     bool allow_all;
 };
 
@@ -220,12 +221,15 @@ static inline bool policy_is_upf(const struct policy *policy)
     return policy->upf.pools.count;
 }
 
-/* Whether a modem or signalling can add to it. */
+/* Whether a modem or signalling can add to it. A gateway's link always can. */
 bool policy_learns(const struct policy *policy);
 
 /* Whether the daemon reads DNS on the gated interfaces; and whether it reads that or SIP. */
 bool policy_overhears_dns(const struct policy *policy);
 bool policy_overhears(const struct policy *policy);
+
+/* Whether the mobile network is right behind it, so that it may teach a NAT64 prefix. */
+bool interface_teaches_nat64(const struct interface *entry);
 
 /* Whether it must do so in a direction that the entry does not gate. */
 bool policy_needs_listener(const struct policy *policy, const struct interface *entry);

@@ -1,6 +1,7 @@
 /* Adds to the policy what the USIM, the management objects and the modem say. */
 #include <string.h>
 
+#include "base/nat64.h"
 #include "policy/card_script.h"
 #include "policy/lists.h"
 #include "policy/mo.h"
@@ -96,6 +97,17 @@ static void add_bearer(struct policy *policy, const struct bearer *bearer)
     }
 }
 
+_Static_assert(LEARNED_MAX_RECENT + 1 == NAT64_LIMIT, "the learned prefixes join the policy's own");
+
+static void add_link(struct policy *policy, const struct link_config *link)
+{
+    for (size_t i = 0; i < link->nat64.count; i++)
+        nat64_add(&policy->nat64, &link->nat64.at[i]);
+    for (size_t i = 0; i < link->dns.count; i++)
+        vec_push(&policy->dns.servers.prefixes, link->dns.at[i]);
+    policy->dns.advertised = link->dns.count;
+}
+
 int read_operator(struct reading *reading, const struct item *usim, const struct item *mo)
 {
     const struct learned_config *learned_config = reading->learned_config;
@@ -117,6 +129,8 @@ int read_operator(struct reading *reading, const struct item *usim, const struct
     add_servers(&policy->dns.servers, &learned_config->dns);
     add_servers(&policy->ims.pcscf, &learned_config->heard.pcscf);
     add_servers(&policy->dns.servers, &learned_config->heard.dns);
+    if (!policy_is_upf(policy))
+        add_link(policy, &learned_config->heard.link);
     for (size_t i = 0; i < LEARNED_MAX_BEARERS && learned_config->bearers[i].interface[0]; i++)
         add_bearer(policy, &learned_config->bearers[i]);
     return 0;

@@ -112,6 +112,8 @@ static void print_result(const json_t *result)
     printf("The policy is valid. Its tables take %lld KiB.\n",
            (json_count(result, "table_bytes") + 1023) / 1024);
     printf("Home networks: %s\n", *homes ? homes : "none");
+    printf("NAT64 prefix: %s\n",
+           json_string_value(json_array_get(json_object_get(result, "nat64"), 0)));
     json_print_exempt(result);
     json_each (service, result, "services")
         print_service(service);
@@ -145,6 +147,7 @@ int command_check(const struct options *options, struct error *error)
     json_object_update_new(result, json_pack("{sO sO sI so}", "home", homes, "services", services,
                                              "table_bytes", (json_int_t)tables.roots.size,
                                              "warnings", json_texts(&warnings)));
+    json_object_set_new(result, "nat64", prefixes_to_json(&policy.nat64));
     if (options->value[OPTION_FLOWS])
         add_flows(result, &policy);
     if (options->value[OPTION_JSON])

@@ -1,6 +1,7 @@
 #include <stdio.h>
 
 #include "base/json.h"
+#include "base/nat64.h"
 #include "bpf/wire.h"
 #include "loader/cli/commands.h"
 #include "loader/offline/probe.h"
@@ -105,7 +106,9 @@ static uint32_t add_fixed_reason(const struct explain_query *question, uint32_t 
          "emergency traffic always passes"},
         {CODE_IMS_SIGNALLING, policy->ims.pcscf.line, "signalling with the P-CSCF always passes"},
         {CODE_XCAP, policy->ims.xcap.line, "TCP with an XCAP server always passes"},
-        {CODE_DNS, policy->dns.servers.line, "this server may be asked for any name"},
+        {CODE_DNS, policy->dns.servers.line,
+         outcome == CODE_DNS ? "this server may be asked for any name"
+                             : NAT64_DISCOVERY_NAME " may always be asked for, to find the NAT64"},
         {CODE_LINK, 0, "it keeps the link up"},
     };
 

@@ -92,6 +92,7 @@ static void print_learned(json_t *status)
 {
     const json_t *modem = json_object_get(status, "modem");
     const json_t *learned = json_object_get(status, "learned");
+    const json_t *link = json_object_get(learned, "link");
     const char *name;
     json_t *item;
 
@@ -107,6 +108,10 @@ static void print_learned(json_t *status)
             printf("  APN of %s: %s\n", json_member(bearer, "interface"),
                    json_member(bearer, "apn"));
     }
+    if (json_array_size(json_object_get(link, "nat64")))
+        print_addresses("NAT64 prefixes", json_object_get(status, "nat64"));
+    if (json_array_size(json_object_get(link, "dns")))
+        print_addresses("DNS from the link's router", json_object_get(link, "dns"));
     json_object_foreach (json_object_get(status, "hosts"), name, item)
         print_addresses(name, item);
 }

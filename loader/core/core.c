@@ -60,6 +60,21 @@ void core_close(struct core *core)
     core->role = NULL;
 }
 
+void core_discover(struct core *core, const struct discovery *discovery)
+{
+    struct learned_config config = core->gateway.wanted;
+
+    if (core->role->has_sessions)
+        return;
+    learned_config_discover(&config, discovery);
+    core_event(core, &(struct event){.kind = EVENT_LEARNED_CONFIG, .learned_config = &config});
+}
+
+static void on_discovery(const struct discovery *discovery, void *core)
+{
+    core_discover(core, discovery);
+}
+
 void core_listen(struct core *core, const struct listening *listening, struct listener *listener)
 {
     *listener = (struct listener){.sources = listening->sources,
@@ -67,6 +82,9 @@ void core_listen(struct core *core, const struct listening *listening, struct li
                                   .names = listening->learns_names ? &core->names : NULL,
                                   .dialogs = listening->learns_calls ? &core->dialogs : NULL,
                                   .ims = &core->names,
+                                  .learns_nat64 = listening->learns_nat64,
+                                  .on_discovery = on_discovery,
+                                  .context = core,
                                   .opens_gtpu = listening->opens_gtpu,
                                   .reads_msrp = listening->reads_msrp,
                                   .is_capture = core->settings.is_capture,

@@ -77,6 +77,7 @@ struct listening {
     unsigned sources; /* a bit for each whose reports count */
     bool learns_calls;
     bool learns_names;
+    bool learns_nat64; /* they are of a gateway's cellular link */
     bool opens_gtpu;
     bool reads_msrp;
     const prefix_list *devices; /* or NULL. A UPF's are its pools. */
@@ -87,6 +88,9 @@ void core_listen(struct core *core, const struct listening *listening, struct li
 
 /* Puts an event into force, in both rulesets. */
 void core_event(struct core *core, const struct event *event);
+
+/* Takes what a gateway's cellular link says of its NAT64. It counts from the next ruleset on. */
+void core_discover(struct core *core, const struct discovery *discovery);
 
 /* Enforces the changes on trial if they were stored, and else forgets them. */
 void core_end_staging(struct core *core, bool are_stored);

@@ -8,15 +8,17 @@
 int candidate_parse(struct candidate *candidate, const char *path,
                     const struct learned_config *learned_config, struct error *error)
 {
-    static const struct learned_config none;
+    struct learned_config of_link = {0};
 
     TRY(policy_parse(path, &candidate->files, learned_config, &candidate->policy, error));
 
-    /* What was learned counts only while the policy names someone who could correct it. */
+    /* What was learned counts only while there is someone who could correct it. */
+    if (learned_config)
+        of_link.heard.link = learned_config->heard.link;
     if (learned_config && !policy_learns(&candidate->policy) &&
-        !learned_config_same(learned_config, &none)) {
+        !learned_config_same(learned_config, &of_link)) {
         policy_free(&candidate->policy);
-        TRY(policy_parse(path, &candidate->files, NULL, &candidate->policy, error));
+        TRY(policy_parse(path, &candidate->files, &of_link, &candidate->policy, error));
     }
     if (candidate->policy.interfaces.count)
         return 0;

@@ -2,13 +2,30 @@
 
 #include <string.h>
 
-static json_t *servers_to_json(const struct server_set *set)
+#include "base/nat64.h"
+#include "loader/proto/discovery.h"
+
+static json_t *prefixes_to_json(const struct prefix *prefixes, size_t count)
 {
     json_t *array = json_array();
 
-    for (size_t i = 0; i < set->count; i++)
-        json_array_append_new(array, json_string(prefix_format(&set->at[i]).text));
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(array, json_string(prefix_format(&prefixes[i]).text));
     return array;
+}
+
+static json_t *servers_to_json(const struct server_set *set)
+{
+    return prefixes_to_json(set->at, set->count);
+}
+
+/* NULL if it has said nothing. */
+static json_t *link_to_json(const struct link_config *link)
+{
+    if (!link->nat64.count && !link->dns.count)
+        return NULL;
+    return json_pack("{so so}", "nat64", prefixes_to_json(link->nat64.at, link->nat64.count), "dns",
+                     prefixes_to_json(link->dns.at, link->dns.count));
 }
 
 static json_t *card_to_json(const struct card *card)
@@ -34,11 +51,12 @@ json_t *learned_config_to_json(const struct learned_config *learned_config)
         json_array_append_new(bearers, json_pack("{ss ss}", "interface",
                                                  learned_config->bearers[i].interface, "apn",
                                                  learned_config->bearers[i].apn));
-    return json_pack("{so so so so s{so so}}", "card", card_to_json(&learned_config->card), "pcscf",
-                     servers_to_json(&learned_config->pcscf), "dns",
+    return json_pack("{so so so so s{so so} so*}", "card", card_to_json(&learned_config->card),
+                     "pcscf", servers_to_json(&learned_config->pcscf), "dns",
                      servers_to_json(&learned_config->dns), "bearers", bearers, "signalling",
                      "pcscf", servers_to_json(&learned_config->heard.pcscf), "dns",
-                     servers_to_json(&learned_config->heard.dns));
+                     servers_to_json(&learned_config->heard.dns), "link",
+                     link_to_json(&learned_config->heard.link));
 }
 
 static bool copy_text(const json_t *value, char *to, size_t capacity)
@@ -63,6 +81,29 @@ static bool read_servers(const json_t *array, struct server_set *set)
         server_set_add(set, &address);
     }
     return true;
+}
+
+static bool read_recent(const json_t *array, bool (*is_fit)(const struct prefix *prefix),
+                        struct recent_set *set)
+{
+    struct error ignored;
+
+    if (json_array_size(array) > LEARNED_MAX_RECENT)
+        return false;
+    for (; set->count < json_array_size(array); set->count++) {
+        const char *text = json_string_value(json_array_get(array, set->count));
+        struct prefix *prefix = &set->at[set->count];
+
+        if (!text || prefix_parse(text, prefix, &ignored) < 0 || !is_fit(prefix))
+            return false;
+    }
+    return true;
+}
+
+static bool read_link(const json_t *object, struct link_config *link)
+{
+    return read_recent(json_object_get(object, "nat64"), nat64_is_safe, &link->nat64) &&
+           read_recent(json_object_get(object, "dns"), discovery_is_resolver, &link->dns);
 }
 
 static bool read_card(json_t *object, struct card *card)
@@ -109,5 +150,6 @@ bool learned_config_from_json(json_t *object, struct learned_config *learned_con
            read_servers(json_object_get(object, "pcscf"), &learned_config->pcscf) &&
            read_servers(json_object_get(object, "dns"), &learned_config->dns) &&
            read_servers(json_object_get(heard, "pcscf"), &learned_config->heard.pcscf) &&
-           read_servers(json_object_get(heard, "dns"), &learned_config->heard.dns);
+           read_servers(json_object_get(heard, "dns"), &learned_config->heard.dns) &&
+           read_link(json_object_get(object, "link"), &learned_config->heard.link);
 }

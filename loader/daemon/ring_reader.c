@@ -24,6 +24,8 @@ static struct link_listeners *listeners_of(struct ring_reader *reader,
                                            const struct ring_record *record)
 {
     struct core *core = reader->context->core;
+    const struct attachment *attachment =
+        gate_find_attachment(reader->context->gate, (int)record->interface);
     bool is_new;
     struct link_listeners *listeners =
         cache_get(&reader->listeners, &(int){(int)record->interface}, 0, &is_new);
@@ -34,6 +36,7 @@ static struct link_listeners *listeners_of(struct ring_reader *reader,
         core_listen(core, &(struct listening){.sources = 1U << SOURCE_SIP}, &listeners->status);
     }
     listeners->learning.opens_gtpu = listeners->status.opens_gtpu = record->is_tunnelled;
+    listeners->learning.learns_nat64 = attachment && interface_teaches_nat64(attachment->entry);
     return listeners;
 }
 

@@ -43,6 +43,15 @@ static json_t *hosts_to_json(const struct core *core)
     return hosts;
 }
 
+static json_t *nat64_to_json(const struct policy *policy)
+{
+    json_t *texts = json_array();
+
+    vec_each (prefix, &policy->nat64)
+        json_array_append_new(texts, json_string(prefix_format(prefix).text));
+    return texts;
+}
+
 static json_t *signalling_to_json(const struct taps *taps)
 {
     const struct tracker *tracker = &taps->context.core->tracker;
@@ -89,6 +98,7 @@ int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
                            hosts_to_json(core), "missed", (json_int_t)daemon->taps.context.missed,
                            "signalling", signalling_to_json(&daemon->taps)));
     json_object_set_new(*status, "backstop", json_string(backstop_keeper_form(&daemon->backstop)));
+    json_object_set_new(*status, "nat64", nat64_to_json(policy));
     json_object_set_new(*status, "role", json_string(core->role->name));
     if (core->role->has_sessions)
         json_object_update_new(*status, upf_to_json(daemon));

@@ -23,6 +23,7 @@ void playback_listen(struct playback *playback, unsigned sources, bool opens_gtp
     const struct listening listening = {.sources = sources,
                                         .learns_calls = true,
                                         .learns_names = true,
+                                        .learns_nat64 = true,
                                         .opens_gtpu = opens_gtpu,
                                         .reads_msrp = reads_msrp,
                                         .devices = &playback->devices};

@@ -65,7 +65,8 @@ static bool open_ipv6(struct datagram *datagram)
     struct reader *bytes = &datagram->payload;
     size_t length = (uint16_t)reader_number(bytes, 6);
 
-    datagram->protocol = (uint8_t)(reader_u16(bytes) >> 8);
+    datagram->protocol = reader_u8(bytes);
+    datagram->hop_limit = reader_u8(bytes);
     reader_address(bytes, true, &datagram->from.address);
     if (!reader_address(bytes, true, &datagram->to.address))
         return false;

@@ -19,6 +19,7 @@ struct datagram {
     struct endpoint from;
     struct endpoint to;
     uint8_t protocol;
+    uint8_t hop_limit; /* only of IPv6 */
     enum direction direction;
     uint64_t time_ms;
     struct reader payload; /* after the headers that have been opened */

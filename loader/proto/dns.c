@@ -9,6 +9,7 @@
 
 #define IS_ANSWER 0x8000
 #define OPCODE_AND_RCODE 0x780f
+#define NO_SUCH_NAME 3
 
 static void add(struct dns_message *message, const void *address, bool ipv6, int ttl)
 {
@@ -44,6 +45,7 @@ bool dns_decode(struct reader bytes, struct dns_message *message)
     uint16_t flags = reader_u16(&header);
 
     message->is_answer = flags & IS_ANSWER;
+    message->has_failed = flags & OPCODE_AND_RCODE && (flags & OPCODE_AND_RCODE) != NO_SUCH_NAME;
     if (reader_number(&header, 8) >> 48 != 1 || !header.left ||
         ares_expand_name(header.at, bytes.at, (int)bytes.left, &name, &size) != ARES_SUCCESS)
         return false;

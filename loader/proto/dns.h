@@ -9,7 +9,8 @@
 struct dns_message {
     uint16_t id;
     bool is_answer;
-    char name[256]; /* of the question, in lower case */
+    bool has_failed; /* the server did not find out whether the name has addresses */
+    char name[256];  /* of the question, in lower case */
     size_t count;
     struct dns_address {
         struct prefix address;

@@ -68,7 +68,7 @@ static bool is_gtpu(const struct listener *listener, const struct datagram *data
 static void take_payload(struct listener *listener, struct datagram *datagram, unsigned sources)
 {
     if (listener->names && datagram_has_port(datagram, PORT_DNS)) {
-        names_overhear(listener->names, datagram, datagram->payload);
+        listener_take_dns(listener, datagram, datagram->payload);
     } else if (is_gtpu(listener, datagram)) {
         if (listener->is_capture) /* live, the wire tells it, and a forged source cannot */
             datagram->direction = DIRECTION_UNKNOWN;
@@ -138,6 +138,8 @@ void dispatch_ip(struct listener *listener, struct datagram *datagram)
         streams_take(listener, datagram, sources);
     else if (datagram->protocol == PROTO_SCTP && uses_sctp(sources))
         sctp_take(&listener->sctp, *datagram, on_sctp, listener);
+    else if (datagram->protocol == PROTO_ICMPV6)
+        listener_take_icmpv6(listener, datagram);
 }
 
 void dispatch_log(struct listener *listener, uint32_t link_type, struct datagram datagram)

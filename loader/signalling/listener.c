@@ -35,3 +35,23 @@ void listener_find_direction(const struct listener *listener, struct datagram *d
     else if (is_device(listener, &datagram->to.address))
         datagram->direction = DIRECTION_DOWNLINK;
 }
+
+void listener_take_dns(struct listener *listener, const struct datagram *datagram,
+                       struct reader message)
+{
+    CLEANUP(discovery_free) struct discovery discovery = {0};
+    struct dns_message answer;
+
+    if (names_overhear(listener->names, datagram, message, &answer) && listener->learns_nat64 &&
+        discovery_read_answer(&answer, &discovery))
+        listener->on_discovery(&discovery, listener->context);
+}
+
+void listener_take_icmpv6(struct listener *listener, const struct datagram *datagram)
+{
+    CLEANUP(discovery_free) struct discovery discovery = {0};
+
+    if (listener->learns_nat64 && datagram->direction != DIRECTION_UPLINK &&
+        discovery_read_advertisement(datagram, &discovery))
+        listener->on_discovery(&discovery, listener->context);
+}

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "loader/proto/discovery.h"
 #include "loader/proto/tcp.h"
 #include "loader/signalling/dialogs.h"
 #include "loader/signalling/names.h"
@@ -19,6 +20,9 @@ struct listener {
     struct names *names;     /* to learn from DNS; or NULL */
     struct dialogs *dialogs; /* to learn from SIP; or NULL */
     const struct names *ims; /* knows the policy and its P-CSCFs; or NULL */
+    void (*on_discovery)(const struct discovery *discovery, void *context);
+    void *context;
+    bool learns_nat64; /* or else that is not called */
     bool opens_gtpu;
     bool reads_msrp;
     bool has_subscribers;       /* `devices` are a UPF's pools */
@@ -38,3 +42,9 @@ void listener_free(struct listener *listener);
 
 /* By the devices' addresses, unless the direction is known. */
 void listener_find_direction(const struct listener *listener, struct datagram *datagram);
+
+/* For a listener that has `names`. */
+void listener_take_dns(struct listener *listener, const struct datagram *datagram,
+                       struct reader message);
+
+void listener_take_icmpv6(struct listener *listener, const struct datagram *datagram);

@@ -177,34 +177,34 @@ static bool is_wanted(const struct names *names, const char *name)
         vec_each (host, &ruleset->tables->hosts)
             if (host_matches(host->pattern, name))
                 return true;
-    return false;
+    return strcmp(name, NAT64_DISCOVERY_NAME) == 0;
 }
 
-void names_overhear(struct names *names, const struct datagram *datagram, struct reader message)
+bool names_overhear(struct names *names, const struct datagram *datagram, struct reader message,
+                    struct dns_message *dns)
 {
-    struct dns_message dns;
+    const struct servers *resolvers = &names->rulesets->current.policy->dns.servers;
     struct query_key key = {0};
 
-    if (!names->rulesets->current.tables->hosts.count || !dns_decode(message, &dns) ||
-        !is_wanted(names, dns.name))
-        return;
+    if (!resolvers->prefixes.count || !dns_decode(message, dns) || !is_wanted(names, dns->name))
+        return false;
 
-    const struct endpoint *server = dns.is_answer ? &datagram->from : &datagram->to;
+    const struct endpoint *server = dns->is_answer ? &datagram->from : &datagram->to;
 
-    if (server->port != PORT_DNS ||
-        !names_is_among(names, &names->rulesets->current.policy->dns.servers, &server->address) ||
-        datagram->direction == (dns.is_answer ? DIRECTION_UPLINK : DIRECTION_DOWNLINK))
-        return;
-    key.client_side = (uint16_t)(datagram_ends(datagram, &key.ends) ^ dns.is_answer);
-    key.name = fingerprint_of(dns.name);
-    key.id = dns.id;
+    if (server->port != PORT_DNS || !names_is_among(names, resolvers, &server->address) ||
+        datagram->direction == (dns->is_answer ? DIRECTION_UPLINK : DIRECTION_DOWNLINK))
+        return false;
+    key.client_side = (uint16_t)(datagram_ends(datagram, &key.ends) ^ dns->is_answer);
+    key.name = fingerprint_of(dns->name);
+    key.id = dns->id;
     cache_expire(&names->queries, datagram->time_ms);
-    if (!dns.is_answer) {
+    if (!dns->is_answer)
         cache_get(&names->queries, &key, datagram->time_ms, NULL);
-    } else if (cache_find(&names->queries, &key)) {
-        cache_remove(&names->queries, cache_find(&names->queries, &key));
-        names_learn(names, &dns, 0, datagram->time_ms);
-    }
+    if (!dns->is_answer || !cache_find(&names->queries, &key))
+        return false;
+    cache_remove(&names->queries, cache_find(&names->queries, &key));
+    names_learn(names, dns, 0, datagram->time_ms);
+    return true;
 }
 
 void names_sweep(struct names *names, bool use_shows, uint64_t now_ms)

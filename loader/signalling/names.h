@@ -42,8 +42,10 @@ void names_copy(struct names *names, const struct ruleset *ruleset);
 /* Forgets the addresses of names that the current ruleset lacks. */
 void names_prune(struct names *names);
 
-/* An answer counts if a listed server gives it to a query that was seen. */
-void names_overhear(struct names *names, const struct datagram *datagram, struct reader message);
+/* An answer counts if a listed server gives it to a query that was seen. Returns whether `dns` is
+ * such an answer, for a host or for ipv4only.arpa. */
+bool names_overhear(struct names *names, const struct datagram *datagram, struct reader message,
+                    struct dns_message *dns);
 
 /* For an answer to our own look-up. Its addresses stay at least `seconds`. */
 void names_learn(struct names *names, const struct dns_message *answer, uint32_t seconds,

@@ -28,7 +28,7 @@ static void read_dns(const struct stream_delivery *delivery, struct reader *byte
 
         if (message.failed)
             return;
-        names_overhear(delivery->listener->names, delivery->datagram, message);
+        listener_take_dns(delivery->listener, delivery->datagram, message);
     }
 }
 

@@ -18,6 +18,7 @@ enum rank {
     RANK_XCAP,
     RANK_FIRST_SERVICE,
     RANK_DNS = RANK_FIRST_SERVICE + POLICY_MAX_SERVICES,
+    RANK_DNS_BY_NAME,
     RANK_OVERHEARD_SIP, /* these two count only in the column of LIST_INACTIVE */
     RANK_OVERHEARD_DNS,
     RANK_LIMIT,
@@ -98,22 +99,41 @@ static size_t find_host(struct compiler *compiler, const char *pattern)
     return tables->hosts.count - 1;
 }
 
+static void count_labels(struct tables *tables, const char *pattern)
+{
+    uint8_t dots = 0;
+
+    for (const char *at = pattern; *at; at++)
+        dots = (uint8_t)(dots + (*at == '.'));
+    if (dots >= tables->name_labels)
+        tables->name_labels = dots + 1;
+    if (pattern[0] == '*' && dots > tables->wildcard_labels)
+        tables->wildcard_labels = dots;
+}
+
 /* A name may be asked for on any DNN, wherever its flow goes. */
-static void add_host(struct compiler *compiler, const struct tagged_flow *tagged, enum rank rank,
-                     const char *pattern)
+static void add_name(struct compiler *compiler, const char *pattern, enum rank rank)
 {
     struct diagram_builder *builder = &compiler->builder;
     uint64_t hash = host_hash(compiler->tables->learned.seed, pattern);
-    size_t index = find_host(compiler, pattern);
     test_list tests = {0};
 
-    rules_for_host(builder, tagged, compiler->hosts.at[index].of);
+    vec_push(&tests, (struct test){hash, hash, diagram_tag(builder, TAG(rank, 0)), STAGE_NAME});
+    vec_push(&compiler->names, diagram_rule(builder, &tests));
+    count_labels(compiler->tables, pattern);
+}
+
+static void add_host(struct compiler *compiler, const struct tagged_flow *tagged, enum rank rank,
+                     const char *pattern)
+{
+    size_t index = find_host(compiler, pattern);
+
+    rules_for_host(&compiler->builder, tagged, compiler->hosts.at[index].of);
     if (rank >= RANK_OVERHEARD_SIP) {
         compiler->tables->hosts.at[index].is_server = compiler->tables->has_named_servers = true;
         return;
     }
-    vec_push(&tests, (struct test){hash, hash, diagram_tag(builder, TAG(rank, 0)), STAGE_NAME});
-    vec_push(&compiler->names, diagram_rule(builder, &tests));
+    add_name(compiler, pattern, rank);
     for (uint32_t list = LIST_HOME; list < compiler->lists; list++)
         if (compiler->codes[rank][list])
             compiler->tables->hosts.at[index].lists |= 1ULL << list;
@@ -121,7 +141,8 @@ static void add_host(struct compiler *compiler, const struct tagged_flow *tagged
 
 static void add_flow(struct compiler *compiler, const struct flow *flow, enum rank rank)
 {
-    struct tagged_flow tagged = {flow, TAG(rank, flow->dnn), rank != RANK_XCAP && rank != RANK_DNS,
+    struct tagged_flow tagged = {flow, TAG(rank, flow->dnn),
+                                 rank != RANK_XCAP && rank != RANK_DNS && rank != RANK_DNS_BY_NAME,
                                  compiler->tables->has_first_port};
 
     rules_for_prefixes(&compiler->builder, &tagged, compiler->rules);
@@ -154,6 +175,7 @@ static void add_ims_and_dns(struct compiler *compiler)
     const range_list both = {protocols, 2, 0};
     const range_list esp = {protocols + 2, 1, 0};
     const range_list domain = {&(struct range){PORT_DNS, PORT_DNS}, 1, 0};
+    struct servers listed = dns->servers;
 
     add_servers(compiler, &ims->emergency_media, (struct flow){.protocols = udp}, RANK_EMERGENCY);
     add_servers(compiler, &ims->pcscf, (struct flow){.protocols = esp}, RANK_IMS_SIGNALLING);
@@ -162,10 +184,13 @@ static void add_ims_and_dns(struct compiler *compiler)
     add_servers(compiler, &ims->pcscf, (struct flow){.protocols = both, .local_ports = ims->ports},
                 RANK_IMS_SIGNALLING);
     add_servers(compiler, &ims->xcap, (struct flow){.protocols = tcp}, RANK_XCAP);
-    if (dns->allow_all || policy_has_hosts(compiler->policy))
-        add_servers(compiler, &dns->servers,
-                    (struct flow){.protocols = dns->allow_all ? both : udp, .ports = domain},
-                    RANK_DNS);
+    listed.prefixes.count -= dns->advertised;
+    if (dns->allow_all)
+        add_servers(compiler, &listed, (struct flow){.protocols = both, .ports = domain}, RANK_DNS);
+    add_servers(compiler, &dns->servers, (struct flow){.protocols = udp, .ports = domain},
+                RANK_DNS_BY_NAME);
+    if (dns->servers.prefixes.count)
+        add_name(compiler, NAT64_DISCOVERY_NAME, RANK_DNS);
     compiler->codes[RANK_OVERHEARD_SIP][LIST_INACTIVE] = CODE_IMS_SIGNALLING;
     compiler->codes[RANK_OVERHEARD_DNS][LIST_INACTIVE] = CODE_DNS;
     add_servers(compiler, &ims->pcscf, (struct flow){.protocols = {protocols, 3, 0}},
@@ -193,7 +218,8 @@ static void add_list(struct compiler *compiler, const struct numbering *numberin
     compiler->codes[RANK_EMERGENCY][number] = CODE_EMERGENCY;
     compiler->codes[RANK_IMS_SIGNALLING][number] = CODE_IMS_SIGNALLING;
     compiler->codes[RANK_XCAP][number] = CODE_XCAP;
-    compiler->codes[RANK_DNS][number] = policy->dns.allow_all ? CODE_DNS : CODE_ASKS_NAME;
+    compiler->codes[RANK_DNS][number] = CODE_DNS;
+    compiler->codes[RANK_DNS_BY_NAME][number] = CODE_ASKS_NAME;
     for (size_t i = 0; i < policy->services.count; i++)
         if (list_exempts(policy, list, policy->services.at[i].name))
             compiler->codes[RANK_FIRST_SERVICE + i][number] =
@@ -233,20 +259,6 @@ static uint32_t slots_for(const struct policy *policy, const struct tables *tabl
     while (slots < wanted)
         slots *= 2;
     return slots;
-}
-
-static void count_labels(struct tables *tables)
-{
-    vec_each (host, &tables->hosts) {
-        uint8_t dots = 0;
-
-        for (const char *at = host->pattern; *at; at++)
-            dots = (uint8_t)(dots + (*at == '.'));
-        if (dots >= tables->name_labels)
-            tables->name_labels = dots + 1;
-        if (host->pattern[0] == '*' && dots > tables->wildcard_labels)
-            tables->wildcard_labels = dots;
-    }
 }
 
 /* About how many ranges of addresses the policy has. */
@@ -383,7 +395,6 @@ static bool try_order(const struct policy *policy, const struct numbering *befor
                               .has_first_port = has_first_port};
     numbering_assign(policy, before, &tables->numbering);
     add_policy(&compiler, &tables->numbering);
-    count_labels(tables);
     build_diagrams(&compiler);
     if (diagram_overflowed(&compiler.builder)) {
         tables_free(tables);

@@ -92,3 +92,51 @@ void learned_config_hear(struct learned_config *config, const struct heard_serve
     join(&config->heard.pcscf, &heard->pcscf);
     join(&config->heard.dns, &heard->dns);
 }
+
+/* `count` if it is not there. */
+static size_t place_in(const struct recent_set *set, const struct prefix *prefix)
+{
+    size_t at = 0;
+
+    while (at < set->count && !prefix_same(&set->at[at], prefix))
+        at++;
+    return at;
+}
+
+static void remove_at(struct recent_set *set, size_t at)
+{
+    if (at == set->count)
+        return;
+    memmove(&set->at[at], &set->at[at + 1], (--set->count - at) * sizeof(*set->at));
+    set->at[set->count] = (struct prefix){0};
+}
+
+/*
+ * A message that is repeated must change nothing, since each change costs a reload. So only its
+ * first few count, they keep their places, and room is made among those that it does not name.
+ */
+static void take_offers(struct recent_set *known, const struct offers *offers)
+{
+    struct recent_set named = {0};
+
+    vec_each (prefix, &offers->named)
+        if (named.count < LEARNED_MAX_RECENT && place_in(&named, prefix) == named.count)
+            named.at[named.count++] = *prefix;
+    vec_each (prefix, &offers->withdrawn)
+        if (place_in(&named, prefix) == named.count)
+            remove_at(known, place_in(known, prefix));
+    for (size_t i = 0; i < named.count; i++) {
+        if (place_in(known, &named.at[i]) < known->count)
+            continue;
+        for (size_t old = 0; known->count == LEARNED_MAX_RECENT; old++)
+            if (place_in(&named, &known->at[old]) == named.count)
+                remove_at(known, old);
+        known->at[known->count++] = named.at[i];
+    }
+}
+
+void learned_config_discover(struct learned_config *config, const struct discovery *discovery)
+{
+    take_offers(&config->heard.link.nat64, &discovery->nat64);
+    take_offers(&config->heard.link.dns, &discovery->dns);
+}

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "loader/core/ue/state.h"
+#include "loader/proto/discovery.h"
 #include "loader/tables/ruleset.h"
 
 struct gateway {
@@ -35,3 +36,6 @@ void gateway_end_staging(struct gateway *gateway, const struct rulesets *ruleset
 
 /* Adds the servers that signalling has named to a configuration. */
 void learned_config_hear(struct learned_config *config, const struct heard_servers *heard);
+
+/* The same for what the cellular link has said. */
+void learned_config_discover(struct learned_config *config, const struct discovery *discovery);

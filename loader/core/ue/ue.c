@@ -13,7 +13,8 @@ static void hear_servers(struct core *core, const struct decoded_message *decode
 {
     struct learned_config config = core->gateway.wanted;
 
-    learned_config_hear(&config, &(struct heard_servers){decoded->pcscf, decoded->dns});
+    learned_config_hear(&config,
+                        &(struct heard_servers){.pcscf = decoded->pcscf, .dns = decoded->dns});
     core_event(core, &(struct event){.kind = EVENT_LEARNED_CONFIG, .learned_config = &config});
 }
 

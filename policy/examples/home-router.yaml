@@ -1,5 +1,5 @@
-# A home router with a modem. With mobile data off, calls and SMS work everywhere, and the operator
-# can manage the router at home. Replace the addresses with your operator's.
+# A home router with a modem. With mobile data off, voice calls and SMS work everywhere, and the
+# operator can manage the router at home. Replace the addresses with your operator's.
 version: 1
 role: ue
 home: [001-01]
@@ -11,12 +11,13 @@ interfaces:
 
 ims:
   pcscf: [192.0.2.10, "2001:db8:5::10"]
-  xcap: [192.0.2.20]
   emergency_media: [192.0.2.64/28]      # UDP with these always passes
 
+# Voice needs no flow: each call's SIP opens its own media. A flow to the media gateways would pass
+# video too.
 services:
-  mmtel-voice:
-    - { dnn: ims, remote: 192.0.2.128/25, proto: udp }      # the operator's media gateways
+  ss-xcap:                              # call settings: they pass only if a list names them
+    - { remote: 192.0.2.20, proto: tcp }
   device-management:
     - { remote: 198.51.100.0/24, proto: tcp, ports: [443, 7547] }
     - permit out 17 from 2001:db8:d::/48 5684 to assigned

@@ -1,4 +1,5 @@
-# A remote IoT gateway. Its owner can always get in; telemetry is sent at home only.
+# A remote IoT gateway. Its owner can always get in, and its clock is kept; telemetry is sent at home
+# only. On an IPv6-only network, the IPv4 addresses below also match behind its NAT64.
 # Try a change with --revert-after, so that a mistake cannot lock you out.
 version: 1
 role: ue

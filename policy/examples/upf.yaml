@@ -18,10 +18,11 @@ signalling:                     # name both ends of each link
 
 ims:
   pcscf: [192.0.2.10, "2001:db8:5::10"]
-  xcap: [192.0.2.20]
-  emergency_media: [192.0.2.64/28]
+  emergency_media: [192.0.2.64/28]      # UDP with these always passes
 
 services:
+  ss-xcap:                      # call settings: they pass only if a list names them
+    - { remote: 192.0.2.20, proto: tcp }
   device-management:
     - { remote: 198.51.100.0/24, proto: tcp, ports: 443 }
 

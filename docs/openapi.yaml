@@ -498,7 +498,7 @@ components:
     Status:
       type: object
       required: [role, status, set_by, serving, serving_known, list, exempt, interfaces, modem,
-                 learned, signalling, calls, dialogs, hosts, missed, revert, audit, policy, gaps,
+                 learned, nat64, signalling, calls, dialogs, hosts, missed, revert, audit, policy, gaps,
                  warnings, counters]
       properties:
         role: { enum: [ue, upf] }
@@ -514,7 +514,20 @@ components:
         modem:
           type: [object, "null"]
           description: Its `device`, and whether it is `reachable`, is to `report`, and was `told`
-        learned: { type: object, description: What the modem and signalling told of the network }
+        learned:
+          type: object
+          description: What the modem, signalling and the cellular link told of the network
+          properties:
+            link:
+              description: NAT64 prefixes and routers' resolvers, the oldest first. Left out if it named none.
+              type: object
+              properties:
+                nat64: { $ref: "#/components/schemas/Texts" }
+                dns: { $ref: "#/components/schemas/Texts" }
+        nat64:
+          description: The NAT64 prefixes in force, which are the policy's own and the learned
+          type: array
+          items: { type: string }
         signalling:
           type: object
           properties:

@@ -6,7 +6,7 @@ import struct
 from ipaddress import ip_address
 from types import SimpleNamespace
 
-from cli import test_ims_services, test_names
+from cli import test_ims_services, test_names, test_nat64
 from support import cards, carriers, cases, dns, nas, packets, samples, sip
 from support.ims import flatten
 from support.lab import DEVICE, DEVICE6, DM, DM6, PCSCF, WEB
@@ -156,6 +156,7 @@ def stored():
     state = {"version": 1, "boot": "a", "status": "active", "set_by": "user", "serving": "208-93", "fresh": True,
              "revert": {"deadline_ms": 1, "policy": True, "status": "inactive", "serving": ""}, "undone_policy": "0x1",
              "facts": {"card": {"read": True, "home": ["001-01"], "flags": [1, 2], "icsis": ["urn:a"]}, **servers,
+                       "link": {"nat64": [test_nat64.OWN], "dns": [test_nat64.DNS64]},
                        "bearers": [{"interface": "wwan0", "apn": "iot"}], "signalling": servers},
              "services": {"a": 40}, "lists": {"999-99-000007ed9d5": 9}}
     return chosen(
@@ -243,6 +244,13 @@ def netlink(hop_size=16):
                           for family, expression in detours))])
 
 
+def nat64():
+    own, other = test_nat64.OWN, test_nat64.OTHER
+    return [test_nat64.advertises(test_nat64.pref64(own), test_nat64.rdnss(test_nat64.DNS64, "fe80::1")),
+            test_nat64.asks(), test_nat64.answers(*test_nat64.synthesised(other)), test_nat64.connects(test_nat64.behind(other)),
+            test_nat64.advertises(test_nat64.pref64(own, 0), test_nat64.rdnss("fe80::1", seconds=0))]
+
+
 def targets():
     """By name: the value of FUZZ_TARGET, and its seeds."""
     found = {name: records(link_type, frames) for name, (_, link_type, frames) in samples.everything().items()}
@@ -250,6 +258,7 @@ def targets():
         **found,
         **sip_targets(),
         "dns": records(RAW_IP, [*test_names.resolves("a.example.net", "198.51.100.7"), test_names.connects("198.51.100.7")]),
+        "nat64": records(RAW_IP, nat64()),
         "policy": ("policy", (ROOT / "policy/examples/home-router.yaml").read_bytes()),
         "usim": ("usim", cards.script(cards.card(icsis=["urn:a"], equivalents=["208-93"])).encode()),
         "mo": ("mo", cards.tnds({"SNPN_identifier": "99999000007ed9d5", "a": {"USSI_exempt": 1}}).encode()),

@@ -3,6 +3,7 @@ import json
 import struct
 from ipaddress import ip_address
 
+from cli import test_nat64 as nat64
 from cli.test_names import POLICY, connects, resolves
 from limits.rig import DAY, HOUR, KIB, MIB, MINUTE, Cap, Limit, Seconds, Table
 from support import carriers, cases, dns, largest, nas, packets, samples, sip
@@ -367,6 +368,11 @@ class Packets(Table, FolderTest):
         Limit("Labels of a DNS query", 16, ends_in("dns", lambda count: [asks("a." * (count - 4) + WILDCARD)])),
         Limit("Queries that wait for an answer", 4096, ends_in("service", waiting_queries)),
         Limit("A query's wait for its answer", Seconds(30), ends_in("service", lambda seconds: later(seconds, waiting_queries(1), 2))),
+        Limit("Learned NAT64 prefixes", 4, ends_in("xcap", lambda count: [
+            *(nat64.advertises(nat64.pref64(f"2001:db8:64:{at}::/96")) for at in range(count)), connects(nat64.behind("2001:db8:64::/96"))],
+            policy=f"version: 1\nims: {{xcap: {DM}}}")),
+        Limit("Resolvers that routers name", 4, ends_in("dns", lambda count: [
+            *(nat64.advertises(nat64.rdnss(f"2001:db8:53::{at}")) for at in range(count)), nat64.asks(server="2001:db8:53::")])),
         Limit("Addresses in an answer", 64, ends_in("service", lambda count: [
             *resolves(WILDCARD, *map(largest.ipv4, range(count))), connects(largest.ipv4(count - 1), 80)])),
         Limit("Learned addresses", 2048, ends_in("service", learned)),

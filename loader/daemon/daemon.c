@@ -36,6 +36,7 @@ static void follow(void *context)
     reloader_follow(&daemon->reloader);
     modem_link_follow(&daemon->modem);
     resolver_follow(&daemon->resolver, core);
+    nat64_finder_follow(&daemon->nat64);
     resync_follow(&daemon->resync, &core_policy(core)->upf);
     on_change_follow(&daemon->on_change);
     feed_follow(&daemon->feed, core);
@@ -96,6 +97,7 @@ static void on_links(void *context)
     state_writer_follow(&daemon->writer);
     taps_follow(&daemon->taps);
     ring_reader_follow(&daemon->ring_reader);
+    nat64_finder_follow(&daemon->nat64);
     reloader_follow(&daemon->reloader);
     settler_follow(&daemon->settler);
 }
@@ -294,6 +296,7 @@ static void start_parts(struct daemon *daemon, const struct daemon_options *opti
     settler_start(&daemon->settler);
     reloader_start(&daemon->reloader);
     taps_start(&daemon->taps, core, &daemon->gate);
+    nat64_finder_start(&daemon->nat64, core, &daemon->gate);
     task_start(&daemon->follow, -1, follow, daemon);
     task_start(&daemon->deadline, -1, on_deadline, daemon);
     task_start(&daemon->tick, -1, on_tick, daemon);
@@ -427,6 +430,7 @@ static void let_go(struct daemon *daemon)
     on_change_stop(&daemon->on_change);
     modem_link_stop(&daemon->modem);
     resolver_stop(&daemon->resolver);
+    nat64_finder_stop(&daemon->nat64);
     resync_stop(&daemon->resync);
     watch_stop(&daemon->watch);
     if (daemon->writer.is_behind || daemon->writer.is_writing) {

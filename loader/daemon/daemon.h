@@ -9,6 +9,7 @@
 #include "loader/daemon/feed.h"
 #include "loader/daemon/modem/modem_link.h"
 #include "loader/daemon/monitor.h"
+#include "loader/daemon/nat64_finder.h"
 #include "loader/daemon/on_change.h"
 #include "loader/daemon/paths.h"
 #include "loader/daemon/reload.h"
@@ -43,6 +44,7 @@ struct daemon {
     struct feed feed;
     struct monitor monitor;
     struct resolver resolver;
+    struct nat64_finder nat64;
     struct modem_link modem;
     struct on_change on_change;
     struct session_store store; /* these three are a UPF's */

@@ -141,7 +141,7 @@ bench:
 $(BUILD)/bench/link/sender: $(BUILD)/bench/link/sender.o $(LIBRARY)
 	$(LINK)
 
-link-programs: all $(addprefix $(BUILD)/bench/,empty.bpf.o link/ends.bpf.o link/sender)
+link-programs: all $(PRELOADS) $(addprefix $(BUILD)/bench/,empty.bpf.o link/ends.bpf.o link/sender)
 bench-programs: link-programs
 
 bench-live:

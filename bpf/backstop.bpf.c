@@ -97,15 +97,22 @@ INLINE bool is_held(struct net_device *link, struct backstop_key *key)
            find(key, BACKSTOP_DEVICE, sizeof(key->bytes)) != NO_ROW;
 }
 
-INLINE bool is_to_server(const struct bpf_nf_ctx *context, struct backstop_key *key)
+INLINE bool is_spared(const struct bpf_nf_ctx *context, struct backstop_key *key)
 {
-    const __u8 *ip = context->skb->head + context->skb->network_header;
+    const __u8 *start = context->skb->head + context->skb->network_header;
+    _Alignas(8) __u8 ip[IPV6_SIZE + 1];
 
-    if (context->state->pf == FAMILY_IPV6)
-        return bpf_probe_read_kernel(key->bytes, 16, ip + IPV6_DESTINATION) == 0 &&
-               find(key, BACKSTOP_IPV6, 16) != NO_ROW;
-    return bpf_probe_read_kernel(key->bytes, 4, ip + IPV4_DESTINATION) == 0 &&
-           find(key, BACKSTOP_IPV4, 4) != NO_ROW;
+    if (bpf_probe_read_kernel(ip, sizeof(ip), start) < 0)
+        return false;
+    if (context->state->pf != FAMILY_IPV6) {
+        __builtin_memcpy(key->bytes, ip + IPV4_DESTINATION, 4);
+        return find(key, BACKSTOP_IPV4, 4) != NO_ROW;
+    }
+    if (ip[IPV6_NEXT] == PROTO_ICMPV6 && ip[IPV6_HOPS] == DISCOVERY_HOPS &&
+        ip[IPV6_SIZE] >= DISCOVERY_FIRST && ip[IPV6_SIZE] <= DISCOVERY_LAST)
+        return true;
+    __builtin_memcpy(key->bytes, ip + IPV6_DESTINATION, 16);
+    return find(key, BACKSTOP_IPV6, 16) != NO_ROW;
 }
 
 SEC("netfilter")
@@ -113,6 +120,6 @@ int dataoff_stop(struct bpf_nf_ctx *context)
 {
     _Alignas(8) struct backstop_key key = {0};
 
-    return is_held(context->state->out, &key) && !is_to_server(context, &key) ? VERDICT_DROP
-                                                                              : VERDICT_ACCEPT;
+    return is_held(context->state->out, &key) && !is_spared(context, &key) ? VERDICT_DROP
+                                                                           : VERDICT_ACCEPT;
 }

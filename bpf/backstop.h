@@ -22,3 +22,10 @@ enum backstop_value {
     BACKSTOP_HELD,
     BACKSTOP_BY_NAME, /* for a link that has no gate */
 };
+
+/* Without router and neighbour discovery (RFC 4861), not even a spared server could be reached. */
+enum {
+    DISCOVERY_FIRST = 133,
+    DISCOVERY_LAST = 136,
+    DISCOVERY_HOPS = 255,
+};

@@ -6,8 +6,9 @@
  * The program finds the IP header, and tc_packet.h then treats that as the start.
  *
  * A packet of a gated VLAN or bridge meets a second gate on the link below. The first leaves a mark
- * in tc_index, by which the second lets it be. The mark depends on the packet's length and where it
- * came in, so it does not hold for what a tunnel wraps or a router sends back.
+ * in tc_index, by which the second lets it be. The mark depends on the packet's destination and
+ * where it came in. So it holds for each segment, and not for what a tunnel wraps or a router sends
+ * back.
  */
 #pragma once
 
@@ -71,8 +72,15 @@ INLINE bool layered_enter(struct __sk_buff *skb)
     if (!SETTING(skb, judged_mark))
         return true;
 
-    __u16 mark = (__u16)(IS_MARK | (skb->len + skb->ingress_ifindex * 2503 +
-                                    (SETTING(skb, judged_mark) << 7)));
+    __u32 destination = 0;
+
+    bpf_skb_load_bytes_relative(
+        skb, skb->protocol == bpf_htons(TYPE_IPV6) ? IPV6_DESTINATION + 12 : IPV4_DESTINATION,
+        &destination, sizeof(destination), BPF_HDR_START_NET);
+
+    __u32 print =
+        (destination + (skb->ingress_ifindex << 8) + (__u32)SETTING(skb, judged_mark)) * 0x9e3779b1;
+    __u32 mark = IS_MARK | print >> 16;
 
     if (skb->tc_index == mark)
         return false;

@@ -302,7 +302,7 @@ struct pools_head {
     __u32 columns[SESSION_STATE_ONLY_N3];
     __u64 route_lengths[2];        /* IPv4, IPv6: bit 0 is a /1 */
     __u8 seen[INTERFACE_LIMIT][2]; /* set by each entry's packets: outside, inside a pool */
-    struct pool_range pools[2][POOL_LIMIT]; /* sorted. Unused ones lie after all others. */
+    struct pool_range pools[2][POOL_LIMIT]; /* sorted. Unused ones repeat the last. */
 };
 
 enum {

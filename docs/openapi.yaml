@@ -572,7 +572,8 @@ components:
             policy: { type: boolean }
         audit: { type: boolean }
         policy: { type: string, description: The policy's path }
-        gaps: { type: integer, description: How often another program removed the gate }
+        gaps: { type: integer, description: How often another program removed or hid the gate }
+        backstop: { type: string, enum: [absent, bpf, nftables, bpf+nftables], description: What holds new interfaces }
         warnings: { $ref: "#/components/schemas/Texts" }
         counters: { $ref: "#/components/schemas/Counters" }
     Interface:

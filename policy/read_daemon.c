@@ -97,7 +97,7 @@ int read_on_change(struct reading *reading, const struct item *item)
     if (item && words->count > MOST_ARGUMENTS)
         return document_fail(&reading->document, item,
                              "\"on_change\" is past the limit of %d words", MOST_ARGUMENTS);
-    if (words->count && reading->files->at[0].is_shared)
+    if (item && words->count && reading->files->at[0].is_shared)
         return document_fail(&reading->document, item,
                              "\"on_change\" runs a command as root, so only the owner may write "
                              "this file (chmod go-w %s)",

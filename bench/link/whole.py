@@ -9,7 +9,8 @@ from network import CORES, Network
 from rates import LAPS, ROUNDS, TURNS, by_round, nanoseconds
 from results import Row, Spread
 from support.hosts import Host
-from support.product import OPTIMISED, Daemon
+from support.kernels import OLDER
+from support.product import OPTIMISED, Daemon, mount
 from support.release import RELEASE
 from traffic import EXEMPT, POLICY, Packet
 
@@ -45,6 +46,7 @@ class WholePolicy(Filter):
     def install(self, host: Host, folder: Path) -> None:
         self.host, self.daemon = host, Daemon(host, folder, self.binary)
         self.daemon.policy.write_text(yaml.safe_dump({**POLICY, "interfaces": [{"name": OUTLET, **self.entry}]}))
+        mount(host.test, "bpf", self.daemon.dir / "bpf")  # as systemd does, so that the pins are sure to last
         self.daemon.start(under=self.under)
         self.daemon("activate" if self.is_off else "deactivate")
         assert self.daemon.interface(OUTLET)["hook"] == "tc", f"{self.name} is not at TC"
@@ -57,13 +59,13 @@ class WholePolicy(Filter):
 
 
 class OtherBackstop(WholePolicy):
-    """The DNN ims gets none, and a daemon whose pins end with it gets the table."""
+    """The DNN ims gets none, and a kernel without netfilter's BPF links gets the table."""
 
     def __init__(self, form: str) -> None:
         super().__init__("dataoff", OPTIMISED, True)
         self.form, self.name = form, f"dataoff, data off, backstop {form}"
         self.entry = {"dnn": "ims"} if form == "absent" else {}
-        self.under = ["unshare", "--mount"] if form == "nftables" else []
+        self.under = ["env", f"LD_PRELOAD={OLDER}"] if form == "nftables" else []
 
     def install(self, host: Host, folder: Path) -> None:
         super().install(host, folder)

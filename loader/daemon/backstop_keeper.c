@@ -77,8 +77,10 @@ bool backstop_keeper_is_busy(const struct backstop_keeper *keeper)
 
 const char *backstop_keeper_form(const struct backstop_keeper *keeper)
 {
-    static const char *const names[] = {
-        [BACKSTOP_ABSENT] = "absent", [BACKSTOP_LINK] = "bpf", [BACKSTOP_TABLE] = "nftables"};
+    static const char *const names[] = {[BACKSTOP_ABSENT] = "absent",
+                                        [BACKSTOP_LINK] = "bpf",
+                                        [BACKSTOP_TABLE] = "nftables",
+                                        [BACKSTOP_BOTH] = "bpf+nftables"};
 
     return names[keeper->form];
 }

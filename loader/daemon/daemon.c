@@ -74,9 +74,8 @@ static void on_install(bool is_of_the_file, void *context)
 
     if (is_of_the_file)
         feed_tell_reload(&daemon->feed);
-    backstop_terms_free(&daemon->notes.terms);
-    if (!daemon->gate.instance.audit)
-        backstop_terms_of(&daemon->gate.generation->policy, &daemon->notes.terms);
+    backstop_terms_set(&daemon->notes.terms,
+                       daemon->gate.instance.audit ? NULL : &daemon->gate.generation->policy);
     daemon->modem.learned_config_due_ms = 0;
     taps_follow(&daemon->taps);
     on_state(daemon);
@@ -93,6 +92,7 @@ static void on_links(void *context)
 
     if (!daemon->gate.generation)
         return;
+    backstop_terms_follow(&daemon->notes.terms, &daemon->gate);
     backstop_keeper_follow(&daemon->backstop);
     state_writer_follow(&daemon->writer);
     taps_follow(&daemon->taps);

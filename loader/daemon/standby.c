@@ -37,7 +37,7 @@ static int shut(const struct paths *paths, struct state_notes *notes, struct err
     AUTO_FREE char *pins = NULL;
 
     TRY(pins_prepare(paths->bpffs, paths->pins, &pins, error));
-    if (backstop_link_is_pinned(pins))
+    if (backstop_link_is_pinned(pins) && pins_outlive_us(pins))
         return 0;
     TRY(links_read(&gate.links, error));
     vec_each (link, &gate.links)
@@ -89,6 +89,7 @@ int standby_detach(const struct paths *paths, struct error *error)
     int backstops = set_backstop(&instance, pins, &(struct backstop_rules){0}, error);
 
     TRY(backstops);
+    pins_open_gate(pins);
     pins_remove_all(paths->pins);
     unlink(paths->socket);
 

@@ -25,6 +25,7 @@ void state_notes_to_json(const struct state_notes *notes, json_t *root)
     json_t *interfaces = json_array();
     json_t *servers = json_array();
     json_t *devices = json_array();
+    json_t *aliases = json_array();
 
     vec_each (entry, &notes->terms.entries)
         json_array_append_new(interfaces, json_pack("{so sb}", "name", json_text(entry->name),
@@ -33,9 +34,12 @@ void state_notes_to_json(const struct state_notes *notes, json_t *root)
         json_array_append_new(servers, json_string(prefix_format(server).text));
     vec_each (device, &notes->devices.all)
         json_array_append_new(devices, device_to_json(device));
-    json_object_update_new(root, json_pack("{so so so ss*}", "interfaces", interfaces,
-                                           "emergency_servers", servers, "devices", devices,
-                                           "announced", notes->announced));
+    vec_each (alias, &notes->terms.aliases)
+        json_array_append_new(aliases, json_pack("{so so}", "name", json_text(alias->name), "as",
+                                                 json_text(alias->judged_as)));
+    json_object_update_new(root, json_pack("{so so so so ss*}", "interfaces", interfaces, "aliases",
+                                           aliases, "emergency_servers", servers, "devices",
+                                           devices, "announced", notes->announced));
 }
 
 static bool copy_member(const json_t *object, const char *key, char *to, size_t capacity)
@@ -84,6 +88,15 @@ bool state_notes_from_json(const json_t *root, struct state_notes *notes)
             prefix_parse(json_string_value(text), &server, &ignored) < 0)
             return false;
         vec_push(&terms->servers, server);
+    }
+    json_each (object, root, "aliases") {
+        struct backstop_alias alias = {0};
+
+        if (terms->aliases.count == BACKSTOP_MAX_ALIASES ||
+            !copy_member(object, "name", alias.name, sizeof(alias.name)) ||
+            !copy_member(object, "as", alias.judged_as, sizeof(alias.judged_as)))
+            return false;
+        vec_push(&terms->aliases, alias);
     }
     json_each (device, root, "devices")
         if (!read_device(device, &notes->devices))

@@ -102,6 +102,8 @@ int state_store_load(const struct paths *paths, struct stored_state *stored, str
         stored->state.status = (struct status){true, ORIGIN_USER};
         stored->state.revert.has_status = false;
         error_write(note, "%s; a gateway starts with mobile data off", note->message);
+    } else if (result < 0 && read_file(paths->state, SPARE_FILE, stored, error) == 0) {
+        error_write(note, "%s; its spare stands in for it", note->message);
     } else {
         *note = (struct error){0};
     }

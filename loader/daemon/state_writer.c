@@ -61,6 +61,7 @@ static void pin(struct state_writer *writer)
     AUTO_FREE char *before = writer->pinned;
     struct error error;
 
+    writer->is_pinned_off = writer->core->gateway.state.status.active;
     writer->pinned = format(writer, &writer->core->gateway.state);
     if ((before && strcmp(before, writer->pinned) == 0) ||
         state_store_pin(writer->pins, writer->pinned, &error) == 0)
@@ -122,8 +123,11 @@ void state_writer_stop(struct state_writer *writer)
     memory_release(&writer->text);
 }
 
+/* A switch is pinned at once, so that no crash parts it from the word. */
 void state_writer_follow(struct state_writer *writer)
 {
+    if (writer->pinned && writer->is_pinned_off != writer->core->gateway.state.status.active)
+        pin(writer);
     writer->is_behind = true;
     task_due_in(&writer->task, 0);
 }

@@ -21,6 +21,7 @@ struct state_writer {
     struct task task;
     struct task check; /* whether the file is still there */
     char *pinned;
+    bool is_pinned_off;
     bool is_behind; /* the state may have changed since the last write began */
     bool is_writing;
     completion_list waiting; /* for the next write */

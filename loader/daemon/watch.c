@@ -232,7 +232,7 @@ int watch_start(struct watch *watch, struct gate *gate, loop_callback *on_change
     watch->nftables = flowtables_open();
 
     struct error ignored; /* a kernel without nftables has no news of it */
-    int firewall = nftables_watch(&ignored);
+    int firewall = nftables_watch(gate->instance.id, &ignored);
 
     task_start(&watch->firewall, firewall < 0 ? -1 : firewall, on_firewall, watch);
     task_start(&watch->glance, -1, on_glance, watch);

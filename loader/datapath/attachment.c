@@ -87,8 +87,13 @@ static int place_at_tc(const struct instance *instance, const struct generation 
 
     TRY(attachment_check_framing(&attachment->link, error));
     TRY(tc_prepare(&attachment->link, place.side, error));
-    return tc_attach(&place, generation_program(generation, attachment->entry, PROGRAM_TC, raw_ip),
-                     error);
+    int result = tc_attach(
+        &place, generation_program(generation, attachment->entry, PROGRAM_TC, raw_ip), error);
+
+    if (result >= 0 && attachment->link.is_tunnel && !(generation->layering & LAYERING_TUNNEL))
+        return fail(error, EAGAIN, "%s: the programs for a tunnel are not loaded yet",
+                    attachment->link.name);
+    return result;
 }
 
 static int place_at_xdp(const struct instance *instance, const struct generation *generation,

@@ -12,7 +12,7 @@ void backstop_open(struct backstop *backstop, const struct instance *instance, c
                                   .pins = pins,
                                   .socket = netlink_open(NETLINK_NETFILTER, &ignored),
                                   .link = NO_BACKSTOP_LINK,
-                                  .lacks_link = !pins_outlive_us(pins),
+                                  .pins_may_end = !pins_outlive_us(pins),
                                   .may_have_table = true};
 }
 
@@ -29,12 +29,19 @@ static uint64_t table_print(const struct backstop_rules *rules)
     return (PRINT_OF(rules->names) + 3 * PRINT_OF(rules->gated) + 5 * PRINT_OF(rules->servers)) | 1;
 }
 
+static bool needs_table(const struct backstop *backstop)
+{
+    return backstop->lacks_link || backstop->pins_may_end;
+}
+
 bool backstop_is_quick(const struct backstop *backstop, const struct backstop_rules *rules)
 {
-    if (backstop->may_have_table)
-        return backstop->table_print == table_print(rules);
-    return !backstop_rules_hold_any(rules) ||
-           (backstop->link.program >= 0 && !backstop->lacks_link);
+    if (!backstop_rules_hold_any(rules))
+        return !backstop->may_have_table;
+    if (!backstop->lacks_link && backstop->link.program < 0)
+        return false;
+    return needs_table(backstop) ? backstop->table_print == table_print(rules)
+                                 : !backstop->may_have_table;
 }
 
 static int remove_table(struct backstop *backstop, struct error *error)
@@ -44,6 +51,7 @@ static int remove_table(struct backstop *backstop, struct error *error)
                       : 0;
 
     backstop->may_have_table = removed < 0;
+    backstop->table_print = 0;
     return removed;
 }
 
@@ -58,25 +66,20 @@ static int set_table(struct backstop *backstop, const struct backstop_rules *rul
 {
     if (backstop->socket < 0)
         return fail(error, EIO, "this kernel has neither netfilter's BPF links nor nftables");
-    backstop_doubt_table(backstop);
-
-    int result = backstop_table_set(backstop->socket, backstop->instance, rules, error);
-
-    if (result < 0) {
-        error_prefix(error, "nftables refused its table");
-        return -EIO;
+    if (backstop->table_print != table_print(rules)) {
+        backstop_doubt_table(backstop);
+        if (backstop_table_set(backstop->socket, backstop->instance, rules, error) < 0) {
+            error_prefix(error, "nftables refused its table");
+            return -EIO;
+        }
     }
-    remove_link(backstop);
     backstop->table_print = table_print(rules);
-    backstop->form = BACKSTOP_TABLE;
+    backstop->form = backstop->form == BACKSTOP_LINK ? BACKSTOP_BOTH : BACKSTOP_TABLE;
     return 0;
 }
 
 int backstop_set(struct backstop *backstop, const struct backstop_rules *rules, struct error *error)
 {
-    if (backstop->table_print == table_print(rules))
-        return 0;
-    backstop->table_print = 0;
     backstop->form = BACKSTOP_ABSENT;
     if (!backstop_rules_hold_any(rules)) {
         bool had_link = remove_link(backstop);
@@ -86,13 +89,18 @@ int backstop_set(struct backstop *backstop, const struct backstop_rules *rules, 
     }
     if (!backstop->lacks_link && backstop->link.program < 0)
         backstop->lacks_link = backstop_link_load(&backstop->link, error) < 0;
-    if (backstop->lacks_link)
-        return set_table(backstop, rules, error);
+    if (backstop->lacks_link) {
+        TRY(set_table(backstop, rules, error));
+        remove_link(backstop);
+        return 0;
+    }
     if (backstop_link_set(&backstop->link, backstop->pins, rules, error) < 0) {
         backstop->lacks_link = true;
         return -EAGAIN;
     }
     backstop->form = BACKSTOP_LINK;
+    if (backstop->pins_may_end && backstop->socket >= 0)
+        return set_table(backstop, rules, error);
     TRY(remove_table(backstop, error));
     return 0;
 }

@@ -4,7 +4,7 @@
  * daemon.
  *
  * It is a pinned BPF link where that can be had, since no firewall removes one. Else it is a table
- * of nftables, which the daemon puts back.
+ * of nftables, which the daemon puts back. Where the pins may end with the daemon, it is both.
  */
 #pragma once
 
@@ -14,6 +14,7 @@ enum backstop_form {
     BACKSTOP_ABSENT,
     BACKSTOP_LINK,
     BACKSTOP_TABLE,
+    BACKSTOP_BOTH,
 };
 
 struct backstop {
@@ -22,6 +23,7 @@ struct backstop {
     int socket;       /* to nftables, or a negative errno */
     struct backstop_link link;
     bool lacks_link;
+    bool pins_may_end;
     bool may_have_table;
     uint64_t table_print; /* of the rules in the table that we made, or 0 */
     enum backstop_form form;

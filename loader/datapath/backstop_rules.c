@@ -1,6 +1,7 @@
 #include "loader/datapath/backstop_rules.h"
 
 #include <fnmatch.h>
+#include <stdio.h>
 #include <string.h>
 
 #define GLOB_MARKS "*?[\\"
@@ -14,7 +15,7 @@
 #define SHORTEST_IPV6_SERVERS 32
 
 /* An emergency call may need the DNNs "ims" and "sos" at any time. */
-static bool is_held(const struct policy *policy, const struct interface *entry)
+static bool entry_is_held(const struct policy *policy, const struct interface *entry)
 {
     const char *dnn = entry->dnn ? policy->dnns.at[entry->dnn - 1] : "";
 
@@ -30,27 +31,33 @@ static void add_servers(prefix_list *all, const prefix_list *some)
             vec_push(all, *prefix);
 }
 
-/* An exact name beats a glob, as in policy_find_interface(). */
-void backstop_terms_of(const struct policy *policy, struct backstop_terms *terms)
+static void forget_policy(struct backstop_terms *terms)
 {
-    backstop_terms_free(terms);
-    if (policy_is_upf(policy))
+    vec_each (entry, &terms->entries)
+        free(entry->name);
+    vec_free(&terms->entries);
+    vec_free(&terms->servers);
+}
+
+/* An exact name beats a glob, as in policy_find_interface(). */
+void backstop_terms_set(struct backstop_terms *terms, const struct policy *policy)
+{
+    forget_policy(terms);
+    if (!policy || policy_is_upf(policy))
         return;
     for (int globs = 0; globs <= 1; globs++)
         vec_each (entry, &policy->interfaces)
             if ((strpbrk(entry->name, GLOB_MARKS) != NULL) == globs)
-                vec_push(&terms->entries,
-                         (struct backstop_entry){text_copy(entry->name), is_held(policy, entry)});
+                vec_push(&terms->entries, (struct backstop_entry){text_copy(entry->name),
+                                                                  entry_is_held(policy, entry)});
     add_servers(&terms->servers, &policy->ims.emergency_media.prefixes);
     add_servers(&terms->servers, &policy->ims.pcscf.prefixes);
 }
 
 void backstop_terms_free(struct backstop_terms *terms)
 {
-    vec_each (entry, &terms->entries)
-        free(entry->name);
-    vec_free(&terms->entries);
-    vec_free(&terms->servers);
+    forget_policy(terms);
+    vec_free(&terms->aliases);
 }
 
 static const struct backstop_name *first_fit(const struct backstop_rules *rules, const char *text,
@@ -63,9 +70,9 @@ static const struct backstop_name *first_fit(const struct backstop_rules *rules,
     return NULL;
 }
 
-static void add_name(struct backstop_rules *rules, const char *text, bool is_start, bool holds)
+static void add_name(struct backstop_rules *rules, const char *text, bool is_start, bool is_held)
 {
-    struct backstop_name name = {.is_start = is_start, .is_held = holds};
+    struct backstop_name name = {.is_start = is_start, .is_held = is_held};
 
     if (strlen(text) >= sizeof(name.text) || first_fit(rules, text, is_start))
         return;
@@ -101,8 +108,12 @@ static bool extend(text_list *starts, const char *part)
     return true;
 }
 
-/* A glob that goes on after a "*", or has too many names, stands for all that starts as it does. */
-static void add_glob(struct backstop_rules *rules, const struct backstop_entry *entry)
+/*
+ * A glob that goes on after a "*", or has too many names, is loose: it stands for all that starts
+ * as it does. With `only_if_loose`, no other is added.
+ */
+static void add_glob(struct backstop_rules *rules, const struct backstop_entry *entry,
+                     bool only_if_loose)
 {
     CLEANUP(text_list_free) text_list starts = {0};
     const char *rest = entry->name;
@@ -116,7 +127,21 @@ static void add_glob(struct backstop_rules *rules, const struct backstop_entry *
         rest += strlen(part);
     }
     vec_each (start, &starts)
-        add_name(rules, *start, *rest, entry->is_held);
+        if (!only_if_loose || rest[strspn(rest, "*")])
+            add_name(rules, *start, *rest, entry->is_held);
+}
+
+/* Where loose globs overlap, the one that spares wins, since a call may need it. */
+static void add_entries(struct backstop_rules *rules, const struct backstop_terms *terms)
+{
+    vec_each (entry, &terms->entries)
+        if (!strpbrk(entry->name, GLOB_MARKS))
+            add_glob(rules, entry, false);
+    vec_each (entry, &terms->entries)
+        if (!entry->is_held)
+            add_glob(rules, entry, true);
+    vec_each (entry, &terms->entries)
+        add_glob(rules, entry, false);
 }
 
 static const struct backstop_entry *entry_for(const struct backstop_terms *terms, const char *name)
@@ -127,19 +152,79 @@ static const struct backstop_entry *entry_for(const struct backstop_terms *terms
     return NULL;
 }
 
-/* That under which a modem was gated counts, if the policy does not know its present name. */
-static bool holds_link(const struct backstop_terms *terms, const struct gate *gate,
-                       const struct link *link)
+static bool holds(const struct backstop_terms *terms, const char *name)
 {
-    const struct backstop_entry *entry = entry_for(terms, link->name);
-    const struct attachment *attachment = gate_find_attachment(gate, link->index);
-    const char *former = attachment && attachment->entry
-                             ? attachment->entry->name
-                             : devices_find(gate->devices, &gate->links, link);
+    const struct backstop_entry *entry = entry_for(terms, name);
 
-    if (!entry && former)
-        entry = entry_for(terms, former);
     return entry && entry->is_held;
+}
+
+/* That of a VLAN or a channel, whose packets pass netfilter only under its own name; or NULL. */
+static const struct link *carrier_of(const struct gate *gate, const struct link *link)
+{
+    int index = link->framing == FRAMING_ETHERNET && link->lower ? link->lower : link->channel_of;
+
+    return links_find(&gate->links, index);
+}
+
+/* The name by which the policy knows the link: its own, its carrier's, or one that it had. */
+static const char *name_in_policy(const struct backstop_terms *terms, const struct gate *gate,
+                                  const struct link *link)
+{
+    const struct link *carrier = carrier_of(gate, link);
+    const char *former = devices_find(gate->devices, &gate->links, link);
+
+    if (entry_for(terms, link->name))
+        return link->name;
+    if (carrier)
+        return name_in_policy(terms, gate, carrier);
+    if (!former && gate_find_attachment(gate, link->index))
+        former = renames_find(&gate->renames, link->index);
+    return former ? former : link->name;
+}
+
+static bool is_misjudged(const struct backstop_rules *rules, const char *name, bool is_held)
+{
+    const struct backstop_name *fit = first_fit(rules, name, false);
+
+    return is_held != (fit && fit->is_held);
+}
+
+void backstop_terms_follow(struct backstop_terms *terms, const struct gate *gate)
+{
+    CLEANUP(backstop_rules_free) struct backstop_rules globs = {0};
+
+    add_entries(&globs, terms);
+    vec_each (link, &gate->links) {
+        const char *judged_as = name_in_policy(terms, gate, link);
+        bool needs_alias = is_misjudged(&globs, link->name, holds(terms, judged_as));
+        struct backstop_alias *alias = NULL;
+
+        vec_each (known, &terms->aliases)
+            if (strcmp(known->name, link->name) == 0)
+                alias = known;
+        if (!alias && needs_alias) {
+            if (terms->aliases.count == BACKSTOP_MAX_ALIASES)
+                memmove(terms->aliases.at, terms->aliases.at + 1,
+                        --terms->aliases.count * sizeof(*alias));
+            vec_push(&terms->aliases, (struct backstop_alias){0});
+            alias = &terms->aliases.at[terms->aliases.count - 1];
+            memcpy(alias->name, link->name, sizeof(alias->name));
+        }
+        if (alias)
+            snprintf(alias->judged_as, sizeof(alias->judged_as), "%s", judged_as);
+    }
+}
+
+static bool is_gated(const struct backstop_terms *terms, const struct gate *gate,
+                     const struct link *link)
+{
+    const struct attachment *attachment = gate_find_attachment(gate, link->index);
+    const struct link *carrier = carrier_of(gate, link);
+
+    if (attachment)
+        return attachment->hook;
+    return carrier && !entry_for(terms, link->name) && is_gated(terms, gate, carrier);
 }
 
 /* The links that are there get rules of their own, where the globs would be wrong about them. */
@@ -149,28 +234,28 @@ void backstop_rules_of(const struct backstop_terms *terms, const struct gate *ga
     CLEANUP(backstop_rules_free) struct backstop_rules globs = {0};
 
     *rules = (struct backstop_rules){0};
-    vec_each (entry, &terms->entries)
-        add_glob(&globs, entry);
+    add_entries(&globs, terms);
     vec_each (link, &gate->links) {
-        const struct attachment *attachment = gate_find_attachment(gate, link->index);
-        const struct backstop_name *fit = first_fit(&globs, link->name, false);
-        bool holds = holds_link(terms, gate, link);
+        bool is_held = holds(terms, name_in_policy(terms, gate, link));
 
-        if (holds != (fit && fit->is_held))
-            add_name(rules, link->name, false, holds);
-        if (attachment && attachment->hook)
+        if (is_misjudged(&globs, link->name, is_held))
+            add_name(rules, link->name, false, is_held);
+        if (is_gated(terms, gate, link))
             vec_push(&rules->gated, link->index);
         else
             vec_push(&rules->others, link->index);
     }
+    vec_each (alias, &terms->aliases) {
+        bool is_held = holds(terms, entry_for(terms, alias->name) ? alias->name : alias->judged_as);
+
+        if (is_misjudged(&globs, alias->name, is_held))
+            add_name(rules, alias->name, false, is_held);
+    }
     vec_each (name, &globs.names)
         add_name(rules, name->text, name->is_start, name->is_held);
-    vec_each (device, &gate->devices->all) {
-        const struct backstop_entry *entry = entry_for(terms, device->name);
-
-        if (device->place[0] && entry && entry->is_held)
+    vec_each (device, &gate->devices->all)
+        if (device->place[0] && holds(terms, device->name))
             text_list_add(&rules->devices, "%s", device->place);
-    }
     vec_each (server, &terms->servers)
         vec_push(&rules->servers, *server);
 }

@@ -5,6 +5,7 @@
 #include "loader/datapath/gate.h"
 
 #define BACKSTOP_MAX_SERVERS 64
+#define BACKSTOP_MAX_ALIASES 64
 #define BACKSTOP_PRIORITY \
     1000 /* in postrouting: after NAT, and after what firewalls commonly have */
 
@@ -13,13 +14,26 @@ struct backstop_entry {
     bool is_held;
 };
 
-/* All that it takes from a policy. The daemon stores this, for a boot on which no policy loads. */
+/* A link's name of which the globs alone would give the wrong idea, such as a VLAN's of a modem. */
+struct backstop_alias {
+    char name[IFNAMSIZ];
+    char judged_as[IFNAMSIZ];
+};
+
+/* All that it takes from a policy, and from links that have been there. The daemon stores this, for
+ * a boot on which no policy loads. */
 struct backstop_terms {
     VEC(struct backstop_entry) entries; /* the first that fits decides */
     prefix_list servers;                /* that an emergency call needs */
+    VEC(struct backstop_alias) aliases; /* the oldest first */
 };
 
-void backstop_terms_of(const struct policy *policy, struct backstop_terms *terms);
+/* `policy` is NULL for none. The aliases stay. */
+void backstop_terms_set(struct backstop_terms *terms, const struct policy *policy);
+
+/* Brings the aliases up to date with the links that are there. */
+void backstop_terms_follow(struct backstop_terms *terms, const struct gate *gate);
+
 void backstop_terms_free(struct backstop_terms *terms);
 
 /* The kernel can compare only a whole name, or the start of one. */

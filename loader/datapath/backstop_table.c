@@ -6,8 +6,10 @@
 #include <linux/netfilter/nfnetlink.h>
 #include <string.h>
 
+#include "bpf/backstop.h"
 #include "bpf/wire.h"
 #include "loader/datapath/netlink.h"
+#include "loader/datapath/nftables.h"
 
 #define SET "gated"
 #define HOOKED "postrouting"
@@ -33,7 +35,6 @@ static void batch_free(struct batch *batch)
     byte_list_free(&batch->bytes);
 }
 
-/* News repeats a request's number, by which we know our own changes. */
 static struct nfgenmsg *start_raw(struct batch *batch, uint16_t type, uint16_t flags)
 {
     batch->bytes.count += batch->message ? batch->message->nlmsg_len : 0;
@@ -42,7 +43,7 @@ static struct nfgenmsg *start_raw(struct batch *batch, uint16_t type, uint16_t f
         mnl_nlmsg_put_header(memset(batch->bytes.at + batch->bytes.count, 0, MESSAGE_BYTES));
     batch->message->nlmsg_type = type;
     batch->message->nlmsg_flags = NLM_F_REQUEST | flags;
-    batch->message->nlmsg_seq = ~batch->instance->id;
+    batch->message->nlmsg_seq = nftables_sequence(batch->instance->id);
     return mnl_nlmsg_put_extra_header(batch->message, sizeof(struct nfgenmsg));
 }
 
@@ -210,6 +211,23 @@ static void add_name(struct batch *batch, const struct backstop_name *name)
     end_rule(batch, name->is_held ? NFT_GOTO : NF_ACCEPT);
 }
 
+static void start_held_rule(struct batch *batch, bool ipv6)
+{
+    start_rule(batch, HELD);
+    load_meta(batch, NFT_META_NFPROTO);
+    compare(batch, &(uint8_t){ipv6 ? NFPROTO_IPV6 : NFPROTO_IPV4}, 1);
+}
+
+static void load_header(struct batch *batch, uint32_t offset, uint32_t size)
+{
+    start_expression(batch, "payload");
+    put_number(batch, NFTA_PAYLOAD_DREG, NFT_REG_1);
+    put_number(batch, NFTA_PAYLOAD_BASE, NFT_PAYLOAD_NETWORK_HEADER);
+    put_number(batch, NFTA_PAYLOAD_OFFSET, offset);
+    put_number(batch, NFTA_PAYLOAD_LEN, size);
+    end_expression(batch);
+}
+
 static void spare_server(struct batch *batch, const struct prefix *server)
 {
     struct prefix ones = *server;
@@ -217,17 +235,20 @@ static void spare_server(struct batch *batch, const struct prefix *server)
 
     memset(ones.bytes, 0xff, sizeof(ones.bytes));
     ones = prefix_cut(ones, server->length);
-    start_rule(batch, HELD);
-    load_meta(batch, NFT_META_NFPROTO);
-    compare(batch, &(uint8_t){server->ipv6 ? NFPROTO_IPV6 : NFPROTO_IPV4}, 1);
-    start_expression(batch, "payload");
-    put_number(batch, NFTA_PAYLOAD_DREG, NFT_REG_1);
-    put_number(batch, NFTA_PAYLOAD_BASE, NFT_PAYLOAD_NETWORK_HEADER);
-    put_number(batch, NFTA_PAYLOAD_OFFSET, server->ipv6 ? IPV6_DESTINATION : IPV4_DESTINATION);
-    put_number(batch, NFTA_PAYLOAD_LEN, size);
-    end_expression(batch);
+    start_held_rule(batch, server->ipv6);
+    load_header(batch, server->ipv6 ? IPV6_DESTINATION : IPV4_DESTINATION, size);
     change_bits(batch, ones.bytes, (const uint8_t[16]){0}, size);
     compare(batch, server->bytes, size);
+    end_rule(batch, NF_ACCEPT);
+}
+
+static void spare_discovery(struct batch *batch, uint8_t type)
+{
+    start_held_rule(batch, true);
+    load_header(batch, IPV6_NEXT, 2);
+    compare(batch, (const uint8_t[]){PROTO_ICMPV6, DISCOVERY_HOPS}, 2);
+    load_header(batch, IPV6_SIZE, 1);
+    compare(batch, &type, 1);
     end_rule(batch, NF_ACCEPT);
 }
 
@@ -244,6 +265,8 @@ int backstop_table_set(int socket, const struct instance *instance,
         add_name(&batch, name);
     vec_each (server, &rules->servers)
         spare_server(&batch, server);
+    for (unsigned type = DISCOVERY_FIRST; type <= DISCOVERY_LAST; type++)
+        spare_discovery(&batch, (uint8_t)type);
     start_rule(&batch, HELD);
     end_rule(&batch, NF_DROP);
     return commit(&batch, socket, error);
@@ -266,12 +289,11 @@ int backstop_table_remove(int socket, const struct instance *instance, struct er
     return 1;
 }
 
-/* News of a set's elements does not always repeat the request's number. */
+/* News of a set's elements may be of our own doing: old kernels leave the request's number out. */
 bool backstop_table_is_touched(const struct instance *instance, const struct nlmsghdr *news)
 {
     const char *table = netlink_text(netlink_find(news, sizeof(struct nfgenmsg), ATTRIBUTE_TABLE));
     unsigned type = NFNL_MSG_TYPE(news->nlmsg_type);
 
-    return type <= NFT_MSG_DELRULE && news->nlmsg_seq != ~instance->id &&
-           strcmp(table, instance->name) == 0;
+    return type <= NFT_MSG_DELRULE && strcmp(table, instance->name) == 0;
 }

@@ -121,9 +121,10 @@ static void retry_later(struct early_view *view)
     refresh_by(view, clock_ms() + RETRY_MS);
 }
 
-static int read_firewall(struct early_view *view, struct doubts *doubts, struct error *error)
+static int read_firewall(struct early_view *view, uint32_t instance, struct doubts *doubts,
+                         struct error *error)
 {
-    int result = nftables_watch(error);
+    int result = nftables_watch(instance, error);
 
     if (result == -EPROTONOSUPPORT)
         return 0;
@@ -136,7 +137,8 @@ static int read_firewall(struct early_view *view, struct doubts *doubts, struct 
     return result;
 }
 
-static int read_host(struct early_view *view, struct routing *routing, struct error *error)
+static int read_host(struct early_view *view, uint32_t instance, struct routing *routing,
+                     struct error *error)
 {
     if (view->clock < 0)
         view->clock = early_clock_open(error);
@@ -145,7 +147,7 @@ static int read_host(struct early_view *view, struct routing *routing, struct er
     TRY(view->clock);
     if (!view->lease.end)
         return fail(error, EIO, "cannot read the kernel's clock");
-    if (read_firewall(view, &routing->doubts, error) < 0) {
+    if (read_firewall(view, instance, &routing->doubts, error) < 0) {
         error_prefix(error, "cannot read the firewall");
         return -EIO;
     }
@@ -172,10 +174,10 @@ static int fill_table(struct early_table *table, struct routing *routing, struct
 }
 
 /* Whatever fails is a doubt about both families, and costs no LAN its program. */
-static void take_view(struct early_view *view, struct routing *routing)
+static void take_view(struct early_view *view, uint32_t instance, struct routing *routing)
 {
     struct error error;
-    int result = read_host(view, routing, &error);
+    int result = read_host(view, instance, routing, &error);
 
     if (result < 0)
         doubts_add(&routing->doubts, AF_UNSPEC, "%s", error.message);
@@ -255,7 +257,7 @@ void early_refresh_run(struct early_refresh *refresh)
 
     take_over(view, &refresh->old);
     if (view->tables.count)
-        take_view(view, &routing);
+        take_view(view, refresh->instance.id, &routing);
     vec_each (lan, &refresh->lans) {
         if (lan->result < 0 || (lan->result = update_lan(refresh, &routing.doubts, lan)) < 0)
             early_hook_close(&lan->held);

@@ -1,6 +1,7 @@
 #include "loader/datapath/nftables.h"
 
 #include <arpa/inet.h>
+#include <linux/filter.h>
 #include <linux/netfilter.h>
 #include <linux/netfilter/nf_conntrack_common.h>
 #include <linux/netfilter/nf_tables.h>
@@ -105,9 +106,22 @@ static int dump_if_there(struct request *request, netlink_visitor *visit, struct
     return result == -EPROTONOSUPPORT || result == -EINVAL ? 0 : result;
 }
 
-int nftables_watch(struct error *error)
+int nftables_watch(uint32_t instance, struct error *error)
 {
-    return netlink_watch(NETLINK_NETFILTER, (const int[]){NFNLGRP_NFTABLES, 0}, error);
+    struct sock_filter code[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_seq)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ntohl(nftables_sequence(instance)), 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, 0),
+        BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
+    };
+    struct sock_fprog filter = {COUNT_OF(code), code};
+    AUTO_CLOSE int socket =
+        netlink_watch(NETLINK_NETFILTER, (const int[]){NFNLGRP_NFTABLES, 0}, error);
+
+    TRY(socket);
+    if (setsockopt(socket, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof(filter)) < 0)
+        return fail_errno(error, "cannot filter the news of nftables");
+    return descriptor_take(&socket);
 }
 
 int nftables_read(struct doubts *doubts, struct error *error)

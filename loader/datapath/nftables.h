@@ -6,10 +6,19 @@
  */
 #pragma once
 
+#include <stdint.h>
+
 #include "loader/datapath/doubt.h"
 
-/* Returns a socket that becomes readable when the ruleset changes, or -EPROTONOSUPPORT. */
-int nftables_watch(struct error *error);
+/* The number of an instance's requests to nftables, which the news of them repeats. */
+static inline uint32_t nftables_sequence(uint32_t instance)
+{
+    return ~instance;
+}
+
+/* Returns a socket that becomes readable when another than the instance changes the ruleset, or
+ * -EPROTONOSUPPORT. */
+int nftables_watch(uint32_t instance, struct error *error);
 
 int nftables_read(struct doubts *doubts, struct error *error);
 

@@ -28,14 +28,6 @@ char *pins_folder(const char *root)
     return text_format("%s/v%d", root, LAYOUT_VERSION);
 }
 
-/* A mount ends with its mount namespace, which "ip netns exec" and containers make for us alone. */
-static bool parent_sees(const char *mount_point)
-{
-    AUTO_FREE char *path = text_format("/proc/%d/root%s", getppid(), mount_point);
-
-    return is_bpffs(path);
-}
-
 int pins_prepare(const char *mount_point, const char *root, char **folder, struct error *error)
 {
     TRY(directory_make(mount_point, 0700, error));
@@ -50,7 +42,7 @@ int pins_prepare(const char *mount_point, const char *root, char **folder, struc
 
     AUTO_FREE char *mark = text_format("%s/" PASSING_MARK, *folder);
 
-    return was_there || parent_sees(mount_point) ? 0 : directory_make(mark, 0700, error);
+    return was_there ? 0 : directory_make(mark, 0700, error);
 }
 
 bool pins_outlive_us(const char *folder)
@@ -144,6 +136,20 @@ int pins_read_block(const char *folder, const char *name, byte_list *block)
     byte_list_add(block, memory, info.value_size);
     munmap(memory, info.value_size);
     return 0;
+}
+
+void pins_open_gate(const char *folder)
+{
+    struct bpf_map_info info;
+    AUTO_CLOSE int map = pins_open_map(folder, "tables", &info);
+    struct tables_head *head =
+        map < 0 ? MAP_FAILED
+                : mmap(NULL, sizeof(*head), PROT_READ | PROT_WRITE, MAP_SHARED, map, 0);
+
+    if (head == MAP_FAILED)
+        return;
+    head->word = LIST_INACTIVE;
+    munmap(head, sizeof(*head));
 }
 
 void pins_remove(const char *folder, const char *start)

@@ -19,7 +19,8 @@ char *pins_folder(const char *root);
 /* Mounts a bpffs at `mount` unless there is one, and makes the folder for this layout in `root`. */
 int pins_prepare(const char *mount, const char *root, char **folder, struct error *error);
 
-/* False if the bpffs is in a mount namespace that may end with this process. */
+/* False if a daemon mounted the bpffs itself. Such a mount ends with its mount namespace, which may
+ * be that of a container or of "ip netns exec". */
 bool pins_outlive_us(const char *folder);
 
 /* Replaces the pin of that name in one step. */
@@ -30,6 +31,10 @@ int pins_open_map(const char *folder, const char *name, struct bpf_map_info *inf
 
 /* The same for an array of one large value, which is copied. -EPROTO if it is another map. */
 int pins_read_block(const char *folder, const char *name, byte_list *block);
+
+/* Makes the pinned tables pass everything: a tcx program goes with a link that moves to another
+ * namespace. */
+void pins_open_gate(const char *folder);
 
 /* The program with that id, if any layout has pinned it; or -1. */
 int pins_open_program(const char *root, uint32_t id);

@@ -4,6 +4,8 @@
 #include <linux/pkt_cls.h>
 #include <string.h>
 
+#include "loader/datapath/pins.h"
+
 /* Debian 12's headers are older than tcx. */
 #define ATTACH_TCX_INGRESS 46
 #define ATTACH_TCX_EGRESS 47
@@ -11,6 +13,7 @@
 
 #define MOST_PROGRAMS 64 /* that the kernel takes at one hook */
 #define LOOPBACK_INDEX 1
+#define PIN_STAND_IN PIN_COMING "stand-in" /* it goes with the next reload */
 
 /* In the order in which they run. */
 struct programs {
@@ -95,12 +98,14 @@ static int load_stand_in(int array, struct error *error)
 
 /*
  * A hook takes a program only once, so moving it means removing it. A stand-in judges meanwhile.
- * Its array has the instance's name, so the next daemon knows one that a crash has left.
+ * Its array is pinned, so it goes on after a crash, and has the instance's name, so the next daemon
+ * knows it.
  */
 static int move_to_front(const struct tc_place *place, int program, struct error *error)
 {
     const struct map_shape shape = {
         place->instance->name, BPF_MAP_TYPE_PROG_ARRAY, sizeof(uint32_t), sizeof(int), 1, 0};
+    AUTO_FREE char *pins = pins_folder(place->instance->pins);
     AUTO_CLOSE int array = -1;
 
     TRY(map_open_lasting(NULL, &shape, &array, error));
@@ -110,6 +115,7 @@ static int move_to_front(const struct tc_place *place, int program, struct error
     TRY(stand_in);
     if (bpf_map_update_elem(array, &(uint32_t){0}, &program, BPF_ANY) < 0)
         return fail_errno(error, "%s: cannot move the gate to the front", place->link->name);
+    TRY(pins_put(pins, PIN_STAND_IN, array, error));
     TRY(put(place, stand_in, -1, error));
     TRY(take(place, program, error));
     return put(place, program, stand_in, error);

@@ -166,7 +166,7 @@ static uint32_t add_node(struct strider *strider, struct prefix_set set, unsigne
     bool is_new;
     uint32_t number = intern(&strider->seen[level], &set, sizeof(set), &is_new);
     struct prefix_set before = {{0}};
-    uint8_t node[FANOUT];
+    uint8_t node[FANOUT] = {0};
 
     for (unsigned value = 0; is_new && value < FANOUT; value++) {
         struct prefix_set next = narrow(strider, set, level, value);

@@ -60,11 +60,11 @@ struct recovery *pools_write(const struct policy *policy, const struct tables *t
             recovery_explain(recovery, policy, session_state, dnn, list);
         }
     }
-    for (size_t i = 0; i < POOL_LIMIT; i++) {
-        head->pools[0][i].base = UINT32_MAX + 1ULL;
-        head->pools[1][i].base = UINT64_MAX;
-    }
+
     vec_each (pool, &policy->upf.pools)
         head->pools[pool->prefix.ipv6][counts[pool->prefix.ipv6]++] = range_of(pool);
+    for (size_t ipv6 = 0; ipv6 < 2; ipv6++)
+        for (size_t i = counts[ipv6]; i > 0 && i < POOL_LIMIT; i++)
+            head->pools[ipv6][i] = head->pools[ipv6][i - 1];
     return recovery;
 }

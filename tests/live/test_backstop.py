@@ -5,10 +5,10 @@ import os
 import select
 import signal
 
-from support.hosts import Host, pretend_in_sysfs
+from support.hosts import Host, Tap, pretend_in_sysfs, veth
 from support.kernels import as_linux_6_1
 from support.lab import DM, PCSCF, PCSCF6, WEB, WEB6, policy
-from support.product import KERNEL, SILENCE, Daemon, FolderTest, eventually, needs_root
+from support.product import KERNEL, PATIENCE, SILENCE, Daemon, FolderTest, eventually, mount, needs_root
 
 
 @needs_root
@@ -18,9 +18,9 @@ class ModemTest(FolderTest):
         self.host, self.modems = Host(self), {}
         self.daemon = Daemon(self.host, self.folder)
 
-    def start(self, *interfaces, options=()):
+    def start(self, *interfaces):
         self.daemon.policy.write_text(policy(*interfaces))
-        self.daemon.start(*options)
+        self.daemon.start()
         self.daemon("activate")
 
     def plug(self, name="wwan0"):
@@ -28,14 +28,21 @@ class ModemTest(FolderTest):
         if name in self.modems:
             self.modems[name].close()
         self.modems[name] = self.host.tun(name)
+        self.raise_link(name)
+
+    def raise_link(self, name):
         self.host.ip(f"link set {name} up", f"addr add 10.45.0.2/32 dev {name}",
                      f"addr add 2001:db8:cafe::2/128 dev {name}",
                      f"route replace 0.0.0.0/0 dev {name}", f"route replace ::/0 dev {name}")
 
-    def leaves(self, address, name="wwan0"):
+    def send(self, address):
         token = os.urandom(12)
         with self.host.udp(address) as channel, contextlib.suppress(PermissionError):
             channel.sendto(token, (address, 443))
+        return token
+
+    def leaves(self, address, name="wwan0"):
+        token = self.send(address)
         while select.select([self.modems[name]], [], [], SILENCE)[0]:
             if self.modems[name].read(2000).endswith(token):
                 return True
@@ -80,6 +87,36 @@ class Backstop:
         for name in ["wwan1", "wwan2", "wwan3", "wwan4", "wwan5", "wwan6", "usb", "usb10", "ppp01", "wwp2", "eth0"]:
             self.plug(name)
             self.assert_open(name)
+
+    def test_globs_that_start_alike_hold_a_name_that_was_seen_and_spare_the_rest(self):
+        self.plug("wwp0i4")
+        self.start("{name: 'wwp*i4'}", "{name: 'wwp*i6', emergency: true}")
+        self.modems.pop("wwp0i4").close()
+        eventually(lambda: self.daemon.interface("wwp0i4")["hook"] == "absent")
+        self.daemon.stop()
+        self.plug("wwp0i4")
+        self.assert_shut("wwp0i4")
+        self.plug("wwp0i6")
+        self.assert_open("wwp0i6")
+
+    def test_a_link_on_top_of_a_modem_is_held_with_it_but_finds_its_neighbours(self):
+        def stack():
+            veth(self.host, "wwan0", far, "core0")
+            self.host.ip("link add session1 link wwan0 type macvlan")
+            self.raise_link("session1")
+            self.host.ip(*(f"neigh add {address} lladdr 02:00:00:00:00:01 dev session1" for address in [DM, WEB]))
+            return Tap(far, "core0")
+
+        far = Host(self)
+        tap = stack()
+        self.start()
+        self.assertTrue(tap.sees(self.send(DM), PATIENCE))
+        self.daemon.stop()
+        self.host.ip("link del wwan0")
+        tap = stack()
+        far.ip(f"addr add {PCSCF6}/128 dev core0", "route add default dev core0")
+        self.assertFalse(tap.sees(self.send(WEB), SILENCE))
+        self.assertTrue(tap.sees(self.send(PCSCF6), PATIENCE))
 
     def test_it_goes_with_deactivate_and_detach_and_an_audit_has_none(self):
         for end in [lambda: (self.daemon("deactivate"), self.daemon.stop(signal.SIGKILL)),
@@ -131,13 +168,29 @@ class Backstop:
 class AsALink(Backstop, ModemTest):
     form = "bpf" if KERNEL >= (6, 4) else "nftables"
 
+    def start(self, *interfaces):
+        """The pins are sure to last, as on a host's own bpffs."""
+        if not os.path.ismount(self.daemon.dir / "bpf"):
+            mount(self, "bpf", self.daemon.dir / "bpf")
+        super().start(*interfaces)
+
     def test_pins_that_end_with_the_daemon_are_not_relied_on(self):
         self.daemon.policy.write_text(policy())
         self.daemon.start(under=["unshare", "--mount"])
-        self.assertEqual(json.loads(self.daemon("activate", "--json").stdout)["backstop"], "nftables")
+        self.assertIn("nftables", json.loads(self.daemon("activate", "--json").stdout)["backstop"])
         self.daemon.stop()
         self.plug()
         self.assert_shut()
+
+    def test_detach_opens_a_modem_that_has_moved_to_another_namespace(self):
+        self.plug()
+        self.start()
+        other = Host(self)
+        self.host.ip(f"link set wwan0 netns {other.name}")
+        self.daemon("detach")
+        self.host = other
+        self.raise_link("wwan0")
+        self.assert_open()
 
 
 class AsATable(Backstop, ModemTest):

@@ -1,10 +1,13 @@
 """Other tools' programs at TC hide nothing from the gate."""
 import signal
+import socket
+import time
 
+from support.hosts import UDP_SEGMENT
 from support.kernels import as_linux_6_1, needs_tcx
 from support.lab import DM, WEB, LabTest, policy
 from support.neighbours import add_filter, attach_tcx, has_gate, remove_gate, tcx_programs
-from support.product import Daemon, eventually
+from support.product import PATIENCE, SILENCE, Daemon, eventually
 from support.stream import Stream
 
 
@@ -32,6 +35,18 @@ class ByTcx(LabTest):
             eventually(lambda: self.order() == ["dataoff_tc"] + ["other"] * count, "the gate to be first")
             self.assert_blocked(WEB)
         self.assertEqual((exempt.lost(), self.daemon.status()["gaps"]), ([], 2))
+
+    def test_a_kill_in_the_middle_of_that_leaves_a_gate(self):
+        self.start()
+        attach_tcx(self.gateway, "wwan0", first=True)
+        deadline = time.monotonic() + PATIENCE
+        while self.order() == ["other", "dataoff_tc"] and time.monotonic() < deadline:
+            pass
+        self.daemon.stop(signal.SIGKILL)
+        time.sleep(4 * SILENCE)  # for the kernel to empty an array that nothing holds
+        self.assert_gated()
+        self.restart()
+        self.assertEqual(self.order(), ["dataoff_tc", "other"])
 
     def test_it_is_put_back(self):
         self.start()
@@ -71,3 +86,15 @@ class AsAFilter(LabTest):
         self.assertEqual((filters.count("bytecode"), filters.count(" dataoff ")), (3, 1))
         self.daemon("detach")
         self.assertFalse(has_gate(self.gateway, "wwan0"))
+
+
+class Stacked(LabTest):
+    def test_segments_that_are_made_between_two_gates_are_judged_once(self):
+        self.gateway.ip("link add sos0 link wwan0 gso_max_segs 1 up type macvlan", "addr add 10.45.0.3/24 dev sos0",
+                        f"route add {WEB} via 10.45.0.1 dev sos0")
+        self.start(policy("{name: wwan0}", "{name: sos0, emergency: true}"))
+        channel = self.gateway.udp(WEB)
+        channel.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 100)
+        channel.sendto(bytes(200) + b"the last", (WEB, 443))
+        self.assert_arrives(b"the last")
+        self.assertEqual(self.daemon.count("reasons", "not-exempt"), 0)

@@ -53,7 +53,7 @@ class Gateway(LabTest):
             self.daemon("detach")
             self.daemon.stop()
 
-    def test_after_a_boot_a_damaged_file_means_off_in_the_last_network(self):
+    def test_after_a_boot_a_damaged_or_lost_file_keeps_the_last_network(self):
         self.start(active=False)
         self.daemon("serving", "208-93")
         self.daemon.forget_boot()
@@ -61,6 +61,11 @@ class Gateway(LabTest):
         self.restart()
         self.assertEqual(self.enforced(), ("active", "visited"))
         self.assert_blocked(DM)
+        self.daemon.forget_boot()
+        self.file.unlink()
+        self.restart()
+        self.assertEqual(self.enforced(), ("active", "visited"))
+        self.assertIn("its spare stands in", self.daemon.warnings())
 
     def test_switches_on_a_full_disk_are_saved(self):
         self.daemon.use_small_disk(self, "64k")

@@ -22,7 +22,7 @@ SQLITE ?= 1
 OPTIONAL = $(if $(filter 1,$(MODEMMANAGER)),libsystemd) $(if $(filter 1,$(SBI)),libnghttp2) \
 	$(if $(filter 1,$(SQLITE)),sqlite3)
 FEATURES = -DWITH_MODEMMANAGER=$(MODEMMANAGER) -DWITH_SBI=$(SBI) -DWITH_SQLITE=$(SQLITE)
-LIBRARIES = libbpf libelf yaml-0.1 jansson libmnl libmicrohttpd libpcap expat libcares libosip2 libuv $(OPTIONAL)
+LIBRARIES = libbpf libelf yaml-0.1 jansson libmnl libmicrohttpd libpcap expat libcares libosip2 libuv zlib $(OPTIONAL)
 # libnats is not linked: it is loaded when a policy asks for it.
 FEATURES += -DWITH_NATS=$(NATS)
 FEATURES += -DWITH_KERNEL_BTF=$(KERNEL_BTF)

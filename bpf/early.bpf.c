@@ -10,6 +10,13 @@
 /* The loader puts the map of the fed interface in the place of this section. */
 struct route_trie routes SEC(".bss.routes");
 
+/* It leaves that UDP to the gate. */
+INLINE bool gate_is_unread(struct packet *packet)
+{
+    (void)packet;
+    return false;
+}
+
 INLINE bool is_for_router(struct packet *packet, const __u8 *frame)
 {
     return LOAD(__u32, frame) == SETTING_BYTES(packet, mac, 4) &&
@@ -26,6 +33,9 @@ INLINE int drop_if_sure(struct packet *packet, const struct flow_key *flow, __u6
 {
     /* A resolver on the gateway may take any DNS query for itself. */
     if (UNLIKELY(LOAD(__u16, flow->remote_port) == bpf_htons(PORT_DNS)))
+        return XDP_PASS;
+    /* Before NAT it cannot be told whose SIP is ciphered. */
+    if (is_on_ims_dnn(packet, list) && flow->protocol == PROTO_UDP)
         return XDP_PASS;
 
     __u64 code;

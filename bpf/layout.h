@@ -348,6 +348,8 @@ struct gate_config {
     __u32 mark_mask;
     __u32 first_sip_port; /* so many ports from this on are overheard with any remote; or none */
     __u32 sip_ports;
+    __u32 ims_column; /* of the DNN "ims", so many from this on; or none. See ims_media.h. */
+    __u32 ims_columns;
     __u32 head;           /* the offset of struct tables_head, which is 0 */
     __u8 session;         /* enum session_kind */
     __u8 raw_ip;          /* frames have no Ethernet header */
@@ -362,8 +364,9 @@ struct gate_config {
 
     __u8 has_named_servers; /* some of those are host names */
     __u8 has_first_port;
-    __u8 list_shift; /* 32 if the interface's session passes everything, which makes any list
-                        LIST_INACTIVE */
+    __u8 has_pinholes; /* the policy has a P-CSCF */
+    __u8 list_shift;   /* 32 if the interface's session passes everything, which makes any list
+                          LIST_INACTIVE */
 
     /* settings_completed() sets these. */
     __u8 first_pass; /* the lowest outcome that passes, which in an audit is 0 */

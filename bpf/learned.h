@@ -76,6 +76,29 @@ VERIFIED_ONCE __u32 judge_by_tag(const struct flow_copy *copy, __u64 tag, __u32 
     return CODE_NOT_EXEMPT;
 }
 
+/* Notes the use of every slot with the tag, whatever its line. Returns whether there is one. */
+VERIFIED_ONCE __u32 note_use_by_tag(const struct flow_copy *copy, __u64 tag)
+{
+    __u32 is_found = false;
+
+    if (!copy || !SETTING(copy->packet, learned.slots))
+        return false;
+
+    ROLLED
+    for (__u32 probe = 0; probe < LEARNED_PROBES; probe++) {
+        __u64 index = nth_slot(copy->packet, tag, probe);
+        __u64 slot = slot_read(copy->packet, index);
+
+        if (slot == SLOT_EMPTY)
+            break;
+        if (!slot_has_tag(slot, tag))
+            continue;
+        slot_note_use(copy->packet, index);
+        is_found = true;
+    }
+    return is_found;
+}
+
 INLINE __u32 judge_by_pinhole(const struct flow_copy *copy, __u64 sum, __u32 list)
 {
     const void *keys = KEYS_OF(copy->packet);

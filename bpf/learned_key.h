@@ -56,6 +56,12 @@ INLINE __u64 tag_of_sum(__u64 sum)
     return (sum ^ sum >> 32) * 0xd6e8feb86659fd93ULL;
 }
 
+/* Of a device whose SIP cannot be read. An IPv4 address is followed by zeros. */
+INLINE __u64 device_tag(const void *keys, const __u8 *device, bool ipv6)
+{
+    return tag_of_sum(sum_of_device(keys, device, true) + (ipv6 ? HASH_KEY(keys, 4) : 0));
+}
+
 /* `key` is as a pool's base, with zeros after the prefix. */
 INLINE __u64 route_tag(__u64 seed, __u64 key, __u32 length, bool ipv6)
 {

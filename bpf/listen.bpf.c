@@ -2,6 +2,7 @@
  * nothing. */
 #include "bpf/tc_packet.h"
 
+#include "bpf/media_use.h"
 #include "bpf/overhear.h"
 
 SEC("tc")
@@ -12,6 +13,7 @@ int dataoff_listen(struct __sk_buff *skb)
 
     if (!layered_enter(skb))
         return TC_ACT_UNSPEC;
+    direction_note_media(packet, downlink);
     if (UNLIKELY(direction_is_with_server(packet, downlink)))
         packet_overhear(packet, downlink);
     return TC_ACT_UNSPEC;

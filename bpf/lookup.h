@@ -1,7 +1,7 @@
 /* From a flow to its outcome. */
 #pragma once
 
-#include "bpf/learned.h"
+#include "bpf/ims_media.h"
 #include "bpf/nat64.h"
 
 _Static_assert((int)FILTER_PINHOLES == CODE_FIRST_PASS && (int)FILTER_ANYTHING <= CODE_EMERGENCY,
@@ -40,7 +40,7 @@ VERIFIED_ONCE __u32 lookup_copy(struct flow_copy *copy, __u32 list)
 }
 
 /* The same, and behind a NAT64 also by the IPv4 address. It uses the copy up. */
-INLINE __u32 lookup_both(struct flow_copy *copy, bool ipv6, __u32 list)
+INLINE __u32 lookup_tables(struct flow_copy *copy, bool ipv6, __u32 list)
 {
     __u32 outcome = lookup_copy(copy, list);
 
@@ -53,6 +53,16 @@ INLINE __u32 lookup_both(struct flow_copy *copy, bool ipv6, __u32 list)
     __u32 translated = rank_outcome(copy, lookup_copy(copy, list));
 
     return (__u16)(translated < outcome ? translated : outcome);
+}
+
+INLINE __u32 lookup_both(struct flow_copy *copy, bool ipv6, __u32 list)
+{
+    __u32 outcome = lookup_tables(copy, ipv6, list);
+
+    return UNLIKELY(is_on_ims_dnn(copy->packet, list)) && !OUTCOME_PASSES(outcome) &&
+                   is_ims_media(copy)
+               ? OUTCOME_IMS_MEDIA
+               : outcome;
 }
 
 /* As index_line(), but an address that needs lookup_both() is unsure. */
@@ -112,8 +122,9 @@ INLINE bool lookup(struct packet *packet, const struct flow_key *flow, __u64 lis
 
     /* Whether a packet passes cannot be predicted, so that alone takes no branch. */
     *outcome = cell - 1;
-    if (LIKELY(cell > filter) ||
-        (cell != CELL_SLOW && judge_by_first_slot(packet, flow, filter, list, outcome)))
+    if ((LIKELY(cell > filter) ||
+         (cell != CELL_SLOW && judge_by_first_slot(packet, flow, filter, list, outcome))) &&
+        (LIKELY(!is_on_ims_dnn(packet, list)) || OUTCOME_PASSES(*outcome)))
         return true;
     if (!thorough)
         return false;

@@ -9,6 +9,7 @@ static inline const struct gate_config *gate_config(struct packet *packet);
 static inline const __u8 *native_tables(struct packet *packet);
 
 #include "bpf/classify_upf.h"
+#include "bpf/media_use.h"
 
 struct packet {
     const struct native_gate *gate;
@@ -76,6 +77,12 @@ INLINE void packet_overhear(struct packet *packet, bool downlink)
     (void)packet, (void)downlink;
 }
 
+INLINE bool gate_is_unread(struct packet *packet)
+{
+    (void)packet;
+    return false;
+}
+
 static inline const struct gate_config *gate_config(struct packet *packet)
 {
     return &packet->gate->config;
@@ -102,4 +109,9 @@ uint32_t native_classify(const struct native_gate *gate, const struct native_fra
 
     return (uint32_t)(gate->config.pools.directions ? classify_upf(&packet) : classify(&packet))
         .outcome;
+}
+
+void native_listen(const struct native_gate *gate, const struct native_frame *frame, bool downlink)
+{
+    direction_note_media(&(struct packet){gate, frame}, downlink);
 }

@@ -1,6 +1,7 @@
 /* The classifier, built for the host: for replay without root, sanitizers and fuzzing. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #include "bpf/layout.h"
@@ -20,3 +21,6 @@ struct native_frame {
 
 /* Returns the outcome. It counts nothing. */
 uint32_t native_classify(const struct native_gate *gate, const struct native_frame *frame);
+
+/* For a packet in the direction that has no gate: notes the use of its pinhole. */
+void native_listen(const struct native_gate *gate, const struct native_frame *frame, bool downlink);

@@ -15,6 +15,7 @@
     X(XCAP, "xcap")                     \
     X(SERVICE, "service")               \
     X(MEDIA, "media")                   \
+    X(IMS_MEDIA, "ims-media")           \
     X(DNS, "dns")                       \
     X(ICMP_ERROR, "icmp-error")         \
     X(NOT_EXEMPT, "not-exempt")
@@ -54,6 +55,9 @@ enum via {
 
 /* Within the classifier: a later step must judge the packet. */
 #define OUTCOME_UNDECIDED OUTCOME_LIMIT
+
+/* UDP on the DNN "ims" that passes because its SIP cannot be read. */
+#define OUTCOME_IMS_MEDIA (VIA_MEDIA + CODE_IMS_SIGNALLING)
 
 #define OUTCOME_CODE(outcome) ((outcome) % CODE_LIMIT)
 #define OUTCOME_IS_EARLY(outcome) \

@@ -82,8 +82,10 @@ ONCE_IF_BTF __u32 interest_in_ip(hook_context *context, struct overheard *heard)
     __u32 port = headers.downlink ? load_be16(headers.transport) : load_be16(headers.transport + 2);
     bool is_dns = headers.protocol != PROTO_ESP && port == PORT_DNS;
 
-    /* A P-CSCF's host often relays media too. It may also be the resolver. */
+    /* A P-CSCF's host often relays media too. It may also be the resolver, and an SPI is any
+     * number. */
     if (headers.protocol == PROTO_UDP && headers.piece != PIECE_LATER && !is_dns &&
+        port != PORT_ESP &&
         (!packet_load(packet, headers.offset + UDP_SIZE, &first, 1) || first >= RTP_FIRST_BYTE))
         return INTEREST_NONE;
     if (headers.protocol == PROTO_TCP) /* the tables name DNS only over UDP */
@@ -272,4 +274,13 @@ ONCE_IF_BTF __u32 overhear(hook_context *context, __u32 downlink)
 INLINE void packet_overhear(struct packet *packet, bool downlink)
 {
     overhear((hook_context *)packet, downlink);
+}
+
+INLINE bool gate_is_unread(struct packet *packet)
+{
+    const struct ring_state *state = block_of(&ring_state_map);
+    __u64 lease = state ? *(const volatile __u64 *)&state->lease : 0;
+
+    (void)packet;
+    return lease && bpf_jiffies64() > lease;
 }

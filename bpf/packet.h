@@ -47,6 +47,9 @@ INLINE __u32 gate_seconds(struct packet *packet);
 /* For a packet that passes: gives the daemon a copy, if it is SIP or DNS with a listed server. */
 INLINE void packet_overhear(struct packet *packet, bool downlink);
 
+/* Whether no daemon has been reading those copies for some seconds. */
+INLINE bool gate_is_unread(struct packet *packet);
+
 #define TABLE_AT(packet, field, index) (TABLE(packet, field) + (index))
 
 #define IN_PLACE_BELOW 0x4000

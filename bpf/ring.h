@@ -37,6 +37,7 @@ struct ring_share {
 /* CPUs share this without a lock. A race lets a packet too many in, or makes one doubtful. */
 struct ring_state {
     __u64 missed; /* packets that had no room. The daemon takes the count, and leaves 0. */
+    __u64 lease;  /* in jiffies: until then the daemon counts as reading. 0 if none has yet. */
     struct ring_share shares[1 << RING_SHARE_BITS];
     __u64 pieces[1 << RING_PIECE_BITS]; /* first fragments around GTP-U: a hash, and an interest */
 };

@@ -92,6 +92,7 @@ enum {
 #define PORT_DHCPV6_CLIENT 546
 #define PORT_DHCPV6_SERVER 547
 #define PORT_GTPU 2152
+#define PORT_ESP 4500 /* ESP in UDP (RFC 3948) */
 
 /* TS 29.281 5.1 */
 enum {
@@ -115,14 +116,17 @@ enum ethertype {
 enum protocol {
     PROTO_HOP_BY_HOP = 0,
     PROTO_ICMP = 1,
+    PROTO_IPV4 = 4,
     PROTO_TCP = 6,
     PROTO_UDP = 17,
     PROTO_DCCP = 33,
+    PROTO_IPV6 = 41,
     PROTO_ROUTING = 43,
     PROTO_FRAGMENT = 44,
     PROTO_ESP = 50,
     PROTO_AH = 51,
     PROTO_ICMPV6 = 58,
+    PROTO_NONE = 59,
     PROTO_DESTINATION_OPTIONS = 60,
     PROTO_SCTP = 132,
     PROTO_UDPLITE = 136,

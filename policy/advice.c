@@ -180,7 +180,8 @@ static void advise_on_globs(const struct policy *policy, text_list *warnings)
 static bool is_safe_for_emergency(const struct policy *policy)
 {
     vec_each (interface, &policy->interfaces)
-        if (interface->session == SESSION_EMERGENCY)
+        if (interface->session == SESSION_EMERGENCY ||
+            (interface->dnn && interface->dnn == policy_ims_dnn(policy)))
             return true;
     return policy_is_upf(policy) || !policy_has_pcscf(policy) || policy->ims.emergency_media.line;
 }
@@ -218,7 +219,7 @@ void policy_advise(const struct policy *policy, text_list *warnings)
         text_list_add(
             warnings,
             "%s: an emergency call gets no media while the daemon is down or SIP is encrypted "
-            "(add \"emergency_media\" under \"ims\", or an interface with \"emergency: true\")",
+            "(give the interface of IMS \"dnn: ims\", or add \"emergency_media\" under \"ims\")",
             policy->path);
     if (!policy_is_upf(policy) &&
         policy->ims.max_dialogs > GATEWAY_LASTING_DIALOGS - EMERGENCY_DIALOGS)

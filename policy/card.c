@@ -16,6 +16,7 @@ const struct card_file_name card_file_names[EF_COUNT] = {
     [EF_EHPLMN] = {"EF.EHPLMN", 0x6fd9, 71},
     [EF_DATA_OFF] = {"EF.3GPPPSDATAOFF", 0x6ff9, 117},
     [EF_SERVICE_LIST] = {"EF.3GPPPSDATAOFFservicelist", 0x6ffa, 118},
+    [EF_ECC] = {"EF.ECC", 0x6fb7, 0},
 };
 
 /* TS 31.102 4.2.109 */
@@ -57,7 +58,8 @@ static bool counts(const struct interpretation *job, enum card_file file)
 {
     const struct card_files *files = job->files;
     const struct card_file_name *about = &card_file_names[file];
-    bool is_there = file == EF_SERVICE_LIST ? files->records.count : files->whole[file].bytes.count;
+    bool is_there =
+        file >= EF_FIRST_WITH_RECORDS ? files->records[file].count : files->whole[file].bytes.count;
     bool is_on = card_has_service(files, about->service);
 
     if (is_on && !is_there && file != EF_EHPLMN)
@@ -175,6 +177,17 @@ static int read_icsi(const struct interpretation *job, const struct card_content
     return 0;
 }
 
+/* Each record starts with three octets of digits (TS 31.102 4.2.21). */
+static void read_codes(const card_records *records, struct number_set *numbers)
+{
+    numbers->is_known = records->count;
+    vec_each (record, records) {
+        struct reader bytes = bytes_of(record);
+
+        number_set_add_bcd(numbers, reader_part(&bytes, bytes.left < 3 ? bytes.left : 3));
+    }
+}
+
 int card_interpret(const struct card_files *files, const char *source, struct card *card,
                    text_list *warnings, struct error *error)
 {
@@ -187,8 +200,9 @@ int card_interpret(const struct card_files *files, const char *source, struct ca
     if (counts(&job, EF_DATA_OFF))
         TRY(read_flags(&job));
     if (counts(&job, EF_SERVICE_LIST))
-        vec_each (record, &files->records)
+        vec_each (record, &files->records[EF_SERVICE_LIST])
             TRY(read_icsi(&job, record));
+    read_codes(&files->records[EF_ECC], &card->emergency);
     return 0;
 }
 
@@ -196,7 +210,9 @@ void card_files_free(struct card_files *files)
 {
     for (size_t i = 0; i < COUNT_OF(files->whole); i++)
         byte_list_free(&files->whole[i].bytes);
-    vec_each (record, &files->records)
-        byte_list_free(&record->bytes);
-    vec_free(&files->records);
+    for (size_t i = 0; i < COUNT_OF(files->records); i++) {
+        vec_each (record, &files->records[i])
+            byte_list_free(&record->bytes);
+        vec_free(&files->records[i]);
+    }
 }

@@ -3,6 +3,7 @@
 
 #include "base/reader.h"
 #include "base/text.h"
+#include "policy/emergency.h"
 #include "policy/network.h"
 
 #define CARD_MAX_HOMES 64
@@ -16,9 +17,12 @@ enum card_file {
     EF_UST,
     EF_EHPLMN,
     EF_DATA_OFF,
-    EF_SERVICE_LIST, /* the only one with records */
+    EF_SERVICE_LIST,
+    EF_ECC,
     EF_COUNT,
 };
+
+#define EF_FIRST_WITH_RECORDS EF_SERVICE_LIST
 
 extern const struct card_file_name {
     const char *name;
@@ -34,9 +38,11 @@ struct card_content {
     uint32_t line;   /* in a dump */
 };
 
+typedef VEC(struct card_content) card_records;
+
 struct card_files {
-    struct card_content whole[EF_SERVICE_LIST];
-    VEC(struct card_content) records;
+    struct card_content whole[EF_FIRST_WITH_RECORDS];
+    card_records records[EF_COUNT]; /* of the others */
 };
 
 /* It names no subscriber, so it may be stored and shown. */
@@ -49,6 +55,7 @@ struct card {
     uint8_t icsi_count;
     struct network homes[CARD_MAX_HOMES];
     char icsis[CARD_MAX_ICSIS][CARD_MAX_ICSI + 1];
+    struct number_set emergency;
 };
 
 bool card_has_service(const struct card_files *files, unsigned service);

@@ -111,12 +111,13 @@ static int update(struct script *script, struct card_content *content)
 
 static int update_record(struct script *script)
 {
+    card_records *records = &script->files->records[script->file];
     uint64_t number;
 
     TRY(read_number(script, "record number", 1, MOST_RECORDS, &number));
-    while (script->files->records.count < number)
-        vec_push(&script->files->records, (struct card_content){0});
-    return update(script, &script->files->records.at[number - 1]);
+    while (records->count < number)
+        vec_push(records, (struct card_content){0});
+    return update(script, &records->at[number - 1]);
 }
 
 static int switch_service(struct script *script, bool on)
@@ -149,7 +150,7 @@ static bool changes_nothing(const char *command)
 static int run_on_our_file(struct script *script, const char *command)
 {
     const char *name = card_file_names[script->file].name;
-    bool has_records = script->file == EF_SERVICE_LIST;
+    bool has_records = script->file >= EF_FIRST_WITH_RECORDS;
 
     if (text_same(command, has_records ? "update_record" : "update_binary"))
         return has_records ? update_record(script)
@@ -157,7 +158,8 @@ static int run_on_our_file(struct script *script, const char *command)
     if (script->file == EF_UST && (text_same(command, "ust_service_activate") ||
                                    text_same(command, "ust_service_deactivate")))
         return switch_service(script, text_same(command, "ust_service_activate"));
-    if (changes_nothing(command))
+    /* While the codes are unknown, the numbers of a phone without a card stand in. */
+    if (changes_nothing(command) || script->file == EF_ECC)
         return 0;
     if (strstr(command, "_decoded"))
         return fail(script->error, EINVAL, "\"%.40s\" gives %s as JSON (export it without --json)",
@@ -226,12 +228,12 @@ void card_script_write(const struct card_files *files, FILE *out)
 {
     for (enum card_file file = 0; file < EF_COUNT; file++) {
         const struct card_file_name *about = &card_file_names[file];
-        bool has_records = file == EF_SERVICE_LIST;
+        bool has_records = file >= EF_FIRST_WITH_RECORDS;
 
-        if (!(has_records ? files->records.count : files->whole[file].bytes.count))
+        if (!(has_records ? files->records[file].count : files->whole[file].bytes.count))
             continue;
         fprintf(out, "# file: %s (%04x)\n", about->name, about->id);
-        if (file < EF_DATA_OFF)
+        if (file != EF_DATA_OFF && file != EF_SERVICE_LIST)
             fprintf(out, "select MF/ADF.USIM/%s\n", about->name);
         else
             fprintf(out, "select MF/ADF.USIM\nselect %04x\n", about->id);
@@ -239,9 +241,9 @@ void card_script_write(const struct card_files *files, FILE *out)
             fputs("update_binary ", out);
             write_hex(&files->whole[file], out);
         }
-        for (size_t i = 0; has_records && i < files->records.count; i++) {
+        for (size_t i = 0; has_records && i < files->records[file].count; i++) {
             fprintf(out, "update_record %zu ", i + 1);
-            write_hex(&files->records.at[i], out);
+            write_hex(&files->records[file].at[i], out);
         }
     }
 }

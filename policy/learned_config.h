@@ -33,10 +33,17 @@ struct link_config {
     struct recent_set dns;
 };
 
+/* The emergency numbers that a network has sent. They hold in its country (TS 24.301 5.3.7). */
+struct network_numbers {
+    char country[4];
+    struct number_set numbers;
+};
+
 struct heard_servers {
     struct server_set pcscf;
     struct server_set dns;
     struct link_config link;
+    struct network_numbers emergency;
 };
 
 /* It has no padding and unused bytes are zero, so that equal configurations compare equal. */
@@ -45,7 +52,8 @@ struct learned_config {
     struct server_set pcscf;
     struct server_set dns;
     struct bearer bearers[LEARNED_MAX_BEARERS];
-    struct heard_servers heard; /* from signalling and the link; all above is from the modem */
+    struct number_set emergency; /* of the serving network */
+    struct heard_servers heard;  /* from signalling and the link; all above is from the modem */
 };
 
 /* Keeps the set sorted. An address of all zeros, and one too many, are left out. */

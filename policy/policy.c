@@ -3,6 +3,8 @@
 #include <fnmatch.h>
 #include <string.h>
 
+#include "policy/emergency.h"
+
 void flow_free(struct flow *flow)
 {
     vec_free(&flow->remote);
@@ -152,6 +154,8 @@ int policy_interface_for_dnn(const struct policy *policy, const char *dnn,
     }
     if (!dnn && policy_is_upf(policy))
         interface->dnn = policy->upf.pools.at[0].dnn;
+    if (interface->dnn && interface->dnn == policy_find_dnn(policy, EMERGENCY_DNN))
+        interface->session = SESSION_EMERGENCY;
     vec_each (entry, &policy->interfaces) {
         if (entry->job != JOB_FEEDS && !entry->directions &&
             (!dnn || entry->dnn == interface->dnn)) {
@@ -204,4 +208,9 @@ bool interface_teaches_nat64(const struct interface *entry)
 {
     return entry->job == JOB_EGRESS && !entry->directions &&
            (entry->session == SESSION_IP || entry->session == SESSION_EMERGENCY);
+}
+
+uint32_t policy_ims_dnn(const struct policy *policy)
+{
+    return policy_has_pcscf(policy) ? policy_find_dnn(policy, IMS_DNN) : 0;
 }

@@ -12,6 +12,7 @@
 #include "policy/signalling.h"
 
 #define POLICY_VERSION 1
+#define IMS_DNN "ims"
 
 #define POLICY_MAX_BYTES (64U << 20)
 #define POLICY_MAX_SERVICES 120
@@ -126,7 +127,7 @@ struct ims {
     range_list ports;
     struct servers xcap;
     struct servers emergency_media;
-    text_list emergency_numbers;
+    text_list emergency_numbers; /* from all sources */
     uint32_t max_dialogs;
     uint32_t max_dialogs_per_device;
 };
@@ -238,6 +239,10 @@ bool policy_needs_listener(const struct policy *policy, const struct interface *
 struct range policy_sip_port_span(const struct policy *policy);
 
 bool policy_has_pcscf(const struct policy *policy);
+
+/* The number of the DNN on which UDP passes while SIP cannot be read; or 0. */
+uint32_t policy_ims_dnn(const struct policy *policy);
+
 bool policy_has_hosts(const struct policy *policy);
 
 /* The entry for an interface: the one with its very name, or else the first glob that fits. */

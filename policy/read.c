@@ -3,6 +3,7 @@
 #include <strings.h>
 
 #include "base/nat64.h"
+#include "policy/pools.h"
 #include "policy/sections.h"
 
 enum {
@@ -138,6 +139,23 @@ static int read_role(struct reading *reading, const struct item *const *values)
                   : 0;
 }
 
+/*
+ * What is on the DNN "sos" is an emergency session. A UPF's sessions may be on "ims" although the
+ * policy does not name it, and the tables must tell them apart.
+ */
+static void mark_special_dnns(struct policy *policy)
+{
+    uint32_t sos = policy_find_dnn(policy, EMERGENCY_DNN);
+
+    vec_each (interface, &policy->interfaces)
+        if (sos && interface->dnn == sos && interface->session == SESSION_IP)
+            interface->session = SESSION_EMERGENCY;
+    if (policy_is_upf(policy) && policy_has_pcscf(policy) && !policy_find_dnn(policy, IMS_DNN) &&
+        pools_state_count(policy) + pools_list_count(policy) <=
+            SESSION_STATE_ONLY_N3 - SESSION_STATE_FIRST_ACTIVE)
+        text_list_add(&policy->dnns, IMS_DNN);
+}
+
 static int read_policy(struct reading *reading)
 {
     const struct document *document = &reading->document;
@@ -163,6 +181,7 @@ static int read_policy(struct reading *reading)
     TRY(read_on_change(reading, values[ON_CHANGE]));
     TRY(read_signalling(reading, values[SIGNALLING]));
     TRY(read_operator(reading, values[USIM], values[MO]));
+    mark_special_dnns(reading->policy);
     vec_sort(&reading->policy->services, by_name);
     return policy_is_upf(reading->policy) ? check_upf(reading) : 0;
 }

@@ -1,5 +1,6 @@
 #include <string.h>
 
+#include "policy/emergency.h"
 #include "policy/sections.h"
 
 #define MOST_NUMBERS 256
@@ -27,16 +28,11 @@ static const char *const keys[] = {"pcscf",
 static int read_numbers(const struct document *document, const struct item *item,
                         text_list *numbers)
 {
-    if (!item) {
-        text_list_add(numbers, "112");
-        text_list_add(numbers, "911");
-    }
+
     item_each (element, item) {
         TRY(document_expect(document, element, keys[NUMBERS], ITEM_TEXT));
 
-        size_t digits = strspn(element->text, "0123456789");
-
-        if (!digits || digits > 15 || element->text[digits] || numbers->count == MOST_NUMBERS)
+        if (!emergency_number_is_valid(element->text) || numbers->count == MOST_NUMBERS)
             return document_fail(
                 document, element,
                 "bad emergency number \"%.80s\" (give up to %d, of 1 to 15 digits)", element->text,

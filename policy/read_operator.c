@@ -62,6 +62,12 @@ static int read_usim(struct reading *reading, const struct item *item)
         TRY_AT(document, item, add_card(reading->policy, &dumped, path, document->error));
     TRY_AT(document, &document->root,
            add_card(reading->policy, live, "the modem's card", document->error));
+
+    const struct number_set *codes =
+        live->emergency.is_known ? &live->emergency : &dumped.emergency;
+
+    emergency_add_usual(codes->is_known, &reading->policy->ims.emergency_numbers);
+    number_set_join(codes, &reading->policy->ims.emergency_numbers);
     return 0;
 }
 
@@ -71,11 +77,21 @@ static void add_servers(struct servers *servers, const struct server_set *learne
         vec_push(&servers->prefixes, learned->at[i]);
 }
 
+/* The gate treats these two DNNs apart, so they have a number even if the policy is silent. */
+static uint32_t dnn_of_bearer(struct policy *policy, const struct bearer *bearer)
+{
+    bool is_special = text_same(bearer->apn, IMS_DNN) || text_same(bearer->apn, EMERGENCY_DNN);
+
+    if (is_special && !policy_find_dnn(policy, bearer->apn))
+        text_list_add(&policy->dnns, "%s", bearer->apn);
+    return policy_find_dnn(policy, bearer->apn);
+}
+
 /* An entry without a DNN takes its bearer's, if the policy names that DNN anywhere. */
 static void add_bearer(struct policy *policy, const struct bearer *bearer)
 {
     const struct interface *found = policy_find_interface(policy, bearer->interface);
-    uint32_t dnn = policy_find_dnn(policy, bearer->apn);
+    uint32_t dnn = dnn_of_bearer(policy, bearer);
 
     if (!found || found->job == JOB_FEEDS) {
         text_list_add(&policy->warnings,
@@ -125,6 +141,8 @@ int read_operator(struct reading *reading, const struct item *usim, const struct
         TRY(get_file(reading, element, "mo", MO_MAX_BYTES, &path, &text));
         TRY(mo_read(path, text, policy, reading->document.error));
     }
+    number_set_join(&learned_config->emergency, &policy->ims.emergency_numbers);
+    number_set_join(&learned_config->heard.emergency.numbers, &policy->ims.emergency_numbers);
     add_servers(&policy->ims.pcscf, &learned_config->pcscf);
     add_servers(&policy->dns.servers, &learned_config->dns);
     add_servers(&policy->ims.pcscf, &learned_config->heard.pcscf);

@@ -121,6 +121,9 @@ static void print_dialogs(const json_t *status)
     const json_t *dialogs = json_object_get(status, "dialogs");
     long long count = json_count(json_object_get(status, "calls"), "dialogs");
 
+    if (json_array_size(json_object_get(status, "ims_media")))
+        print_addresses("SIP is ciphered, so all UDP on the DNN \"ims\" passes for",
+                        json_object_get(status, "ims_media"));
     if (count)
         printf("\nDialogs: %lld%s\n", count,
                (size_t)count > json_array_size(dialogs) ? " (GET /v1/dialogs lists all)" : "");

@@ -41,6 +41,7 @@ void core_open(struct core *core, const struct core_settings *settings, uint64_t
                  now_ms);
     core->dialogs.pinholes.visit = sip_tell_media;
     core->dialogs.pinholes.context = &core->tracker;
+    core->dialogs.names = &core->names;
     sessions_init(&core->sessions);
     core->sessions.on_lost = end_calls;
     core->sessions.lost_context = &core->dialogs;

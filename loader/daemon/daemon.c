@@ -215,12 +215,16 @@ static int open_pins(struct daemon *daemon, bool audit, struct error *error)
 {
     const struct paths *paths = &daemon->paths;
     struct core *core = &daemon->core;
-    const struct pinned_records_shape names = {"names", sizeof(struct address_key),
-                                               sizeof(uint64_t), NAMES_MAX_ADDRESSES};
-    const struct pinned_records_shape dialogs = {
-        "dialogs", sizeof(struct dialog_key), sizeof(struct dialog_record),
-        core->role->is_one_device ? GATEWAY_LASTING_DIALOGS
-                                  : POLICY_MAX_DIALOGS + EMERGENCY_DIALOGS};
+    const struct pinned_records_shape names = {
+        "names", sizeof(struct address_key), sizeof(uint64_t), NAMES_MAX_ADDRESSES, 0, NULL};
+    const struct pinned_records_shape dialogs = {"dialogs",
+                                                 sizeof(struct dialog_key),
+                                                 sizeof(struct dialog_record),
+                                                 core->role->is_one_device
+                                                     ? GATEWAY_LASTING_DIALOGS
+                                                     : 2 * POLICY_MAX_DIALOGS + EMERGENCY_DIALOGS,
+                                                 dialog_record_v1_size,
+                                                 dialog_record_upgrade};
 
     TRY(pins_prepare(paths->bpffs, paths->pins, &daemon->pins, error));
     daemon->gate.instance = instance_named(paths->pins);

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/json.h"
 #include "base/nat64.h"
 #include "loader/proto/discovery.h"
 
@@ -28,6 +29,16 @@ static json_t *link_to_json(const struct link_config *link)
                      prefixes_to_json(link->dns.at, link->dns.count));
 }
 
+/* NULL if they are not known. */
+static json_t *numbers_to_json(const struct number_set *set)
+{
+    json_t *array = set->is_known ? json_array() : NULL;
+
+    for (size_t i = 0; i < set->count; i++)
+        json_array_append_new(array, json_string(set->at[i]));
+    return array;
+}
+
 static json_t *card_to_json(const struct card *card)
 {
     json_t *homes = json_array();
@@ -37,26 +48,30 @@ static json_t *card_to_json(const struct card *card)
         json_array_append_new(homes, json_string(card->homes[i].text));
     for (size_t i = 0; i < card->icsi_count; i++)
         json_array_append_new(icsis, json_string(card->icsis[i]));
-    return json_pack("{sb so so* so}", "read", card->present, "home", homes, "flags",
+    return json_pack("{sb so so* so so*}", "read", card->present, "home", homes, "flags",
                      card->has_flags ? json_pack("[ii]", card->home_flags, card->visited_flags)
                                      : NULL,
-                     "icsis", icsis);
+                     "icsis", icsis, "emergency_numbers", numbers_to_json(&card->emergency));
 }
 
 json_t *learned_config_to_json(const struct learned_config *learned_config)
 {
+    const struct network_numbers *heard = &learned_config->heard.emergency;
     json_t *bearers = json_array();
 
     for (size_t i = 0; i < LEARNED_MAX_BEARERS && learned_config->bearers[i].interface[0]; i++)
         json_array_append_new(bearers, json_pack("{ss ss}", "interface",
                                                  learned_config->bearers[i].interface, "apn",
                                                  learned_config->bearers[i].apn));
-    return json_pack("{so so so so s{so so} so*}", "card", card_to_json(&learned_config->card),
-                     "pcscf", servers_to_json(&learned_config->pcscf), "dns",
-                     servers_to_json(&learned_config->dns), "bearers", bearers, "signalling",
-                     "pcscf", servers_to_json(&learned_config->heard.pcscf), "dns",
-                     servers_to_json(&learned_config->heard.dns), "link",
-                     link_to_json(&learned_config->heard.link));
+    return json_pack(
+        "{so so so so so* s{so so so* ss*} so*}", "card", card_to_json(&learned_config->card),
+        "pcscf", servers_to_json(&learned_config->pcscf), "dns",
+        servers_to_json(&learned_config->dns), "bearers", bearers, "emergency_numbers",
+        numbers_to_json(&learned_config->emergency), "signalling", "pcscf",
+        servers_to_json(&learned_config->heard.pcscf), "dns",
+        servers_to_json(&learned_config->heard.dns), "emergency_numbers",
+        numbers_to_json(&heard->numbers), "country", heard->country[0] ? heard->country : NULL,
+        "link", link_to_json(&learned_config->heard.link));
 }
 
 static bool copy_text(const json_t *value, char *to, size_t capacity)
@@ -106,6 +121,13 @@ static bool read_link(const json_t *object, struct link_config *link)
            read_recent(json_object_get(object, "dns"), discovery_is_resolver, &link->dns);
 }
 
+static void read_numbers(const json_t *object, struct number_set *set)
+{
+    set->is_known = json_is_array(json_object_get(object, "emergency_numbers"));
+    json_each (number, object, "emergency_numbers")
+        number_set_add(set, json_is_string(number) ? json_string_value(number) : "");
+}
+
 static bool read_card(json_t *object, struct card *card)
 {
     const json_t *homes = json_object_get(object, "home");
@@ -116,6 +138,7 @@ static bool read_card(json_t *object, struct card *card)
     if (json_array_size(homes) > CARD_MAX_HOMES || json_array_size(icsis) > CARD_MAX_ICSIS)
         return false;
     card->present = json_is_true(json_object_get(object, "read"));
+    read_numbers(object, &card->emergency);
     card->has_flags = flags != NULL;
     card->home_flags = (uint8_t)json_integer_value(json_array_get(flags, 0));
     card->visited_flags = (uint8_t)json_integer_value(json_array_get(flags, 1));
@@ -138,6 +161,10 @@ bool learned_config_from_json(json_t *object, struct learned_config *learned_con
     const json_t *heard = json_object_get(object, "signalling");
 
     *learned_config = (struct learned_config){0};
+    read_numbers(object, &learned_config->emergency);
+    read_numbers(heard, &learned_config->heard.emergency.numbers);
+    copy_text(json_object_get(heard, "country"), learned_config->heard.emergency.country,
+              sizeof(learned_config->heard.emergency.country));
     for (size_t i = 0; i < json_array_size(bearers) && i < LEARNED_MAX_BEARERS; i++) {
         const json_t *bearer = json_array_get(bearers, i);
 

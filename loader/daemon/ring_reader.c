@@ -4,6 +4,10 @@
 
 #include "base/clock.h"
 
+#define READER_LEASE_MS 4000 /* so long after the daemon has stopped, UDP on the DNN "ims" passes \
+                              */
+#define RENEW_MS 1000
+
 /* What is believed about the status has its own, so that nothing else can add to its messages. */
 struct link_listeners {
     int key; /* the link's index */
@@ -37,6 +41,8 @@ static struct link_listeners *listeners_of(struct ring_reader *reader,
     }
     listeners->learning.opens_gtpu = listeners->status.opens_gtpu = record->is_tunnelled;
     listeners->learning.learns_nat64 = attachment && interface_teaches_nat64(attachment->entry);
+    listeners->learning.is_on_ims_dnn = attachment && attachment->entry->dnn &&
+                                        attachment->entry->dnn == policy_ims_dnn(core_policy(core));
     return listeners;
 }
 
@@ -97,6 +103,7 @@ static void read_slice(void *context)
     uint64_t now_ms = clock_ms();
     const struct ring_record *record;
 
+    reader->has_caught_up &= now_ms < reader->renewed_ms + READER_LEASE_MS;
     while ((record = ring_read(&reader->ring))) {
         uint64_t then_ms = record->boot_ns / 1000000;
 
@@ -105,8 +112,11 @@ static void read_slice(void *context)
             break;
     }
     reader->has_caught_up |= !record;
-    if (!reader->has_caught_up)
-        task_due_in(&reader->task, 0);
+    if (reader->has_caught_up && now_ms >= reader->renewed_ms + RENEW_MS) {
+        ring_renew_lease(&reader->ring, READER_LEASE_MS);
+        reader->renewed_ms = now_ms;
+    }
+    task_due_in(&reader->task, reader->has_caught_up ? reader->renewed_ms + RENEW_MS - now_ms : 0);
     reader->context->missed += ring_take_missed(&reader->ring);
 }
 

@@ -13,7 +13,8 @@ struct ring_reader {
     struct ring ring;
     struct task task;
     struct cache listeners; /* of struct link_listeners */
-    bool has_caught_up;     /* with what passed before it started */
+    bool has_caught_up;     /* with what passed before it started, or while it was stopped */
+    uint64_t renewed_ms;    /* its lease: see bpf/ims_media.h */
 };
 
 /* It starts with what passed while no daemon ran, so the core must have its policy. */

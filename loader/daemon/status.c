@@ -103,6 +103,9 @@ int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
     if (core->role->has_sessions)
         json_object_update_new(*status, upf_to_json(daemon));
     json_object_set_new(*status, "calls", calls_count(&core->dialogs));
+    json_object_set_new(*status, "ims_media", calls_list_ims_media(core, MOST_DIALOGS_SHOWN));
+    json_object_set_new(*status, "emergency_numbers",
+                        json_texts(&core_policy(core)->ims.emergency_numbers));
     json_object_set_new(*status, "dialogs", calls_list(core, MOST_DIALOGS_SHOWN));
     json_object_update_new(
         *status, json_pack("{sb so so? so sI so so}", "audit", gate->instance.audit, "policy",

@@ -17,10 +17,8 @@
 /* An emergency call may need the DNNs "ims" and "sos" at any time. */
 static bool entry_is_held(const struct policy *policy, const struct interface *entry)
 {
-    const char *dnn = entry->dnn ? policy->dnns.at[entry->dnn - 1] : "";
-
     return entry->job == JOB_EGRESS && entry->session < SESSION_EMERGENCY &&
-           !text_same(dnn, "ims") && !text_same(dnn, "sos");
+           (!entry->dnn || entry->dnn != policy_find_dnn(policy, IMS_DNN));
 }
 
 static void add_servers(prefix_list *all, const prefix_list *some)

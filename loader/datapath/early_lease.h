@@ -10,6 +10,7 @@
 #include <stdint.h>
 
 #include "loader/datapath/doubt.h"
+#include "loader/datapath/jiffies.h"
 
 #define LEASE_MS 1500
 
@@ -19,8 +20,5 @@ struct early_lease {
     uint64_t end_ms;        /* the same by clock_ms() */
     struct doubts iptables; /* of which no news would tell */
 };
-
-/* Returns a program that tells the jiffies, or a negative errno. */
-int early_clock_open(struct error *error);
 
 void early_lease_take(struct early_lease *lease, int clock);

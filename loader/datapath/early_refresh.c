@@ -141,7 +141,7 @@ static int read_host(struct early_view *view, uint32_t instance, struct routing 
                      struct error *error)
 {
     if (view->clock < 0)
-        view->clock = early_clock_open(error);
+        view->clock = jiffies_open(error);
     early_lease_take(&view->lease, view->clock);
     routing->doubts = view->lease.iptables;
     TRY(view->clock);

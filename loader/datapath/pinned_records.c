@@ -15,14 +15,25 @@ static void take_over(const char *pins, const struct pinned_records_shape *shape
 
     if (earlier < 0)
         return;
+
+    bool is_earlier = info.value_size == shape->earlier_value_size;
+
     if (info.type != BPF_MAP_TYPE_HASH || info.key_size != shape->key_size ||
-        info.value_size != shape->value_size) {
+        (info.value_size != shape->value_size && !is_earlier)) {
         log_line("warning: the pinned %s have a format that this dataoff cannot read", shape->name);
         return;
     }
-    for (const void *last = NULL; bpf_map_get_next_key(earlier, last, key) == 0; last = key)
-        if (bpf_map_lookup_elem(earlier, key, value) == 0 && restore(key, value, context))
+
+    AUTO_FREE void *found = memory_zeroed(1, info.value_size);
+
+    for (const void *last = NULL; bpf_map_get_next_key(earlier, last, key) == 0; last = key) {
+        if (bpf_map_lookup_elem(earlier, key, is_earlier ? found : value) != 0)
+            continue;
+        if (is_earlier)
+            shape->upgrade(found, value);
+        if (restore(key, value, context))
             pinned_records_keep(key, value, &pinned_records);
+    }
 }
 
 /* The earlier map stays pinned until the new one is whole, so a crash loses nothing. */

@@ -3,7 +3,7 @@
  * hash map that no program reads.
  *
  * Records pass from one table layout to the next, so their format is a promise. Another format
- * takes another name, and a reader for the earlier one.
+ * takes another size of value, and an upgrade from the earlier one.
  */
 #pragma once
 
@@ -17,6 +17,8 @@ struct pinned_records_shape {
     uint32_t key_size;
     uint32_t value_size;
     uint32_t entries;
+    uint32_t earlier_value_size; /* or 0 */
+    void (*upgrade)(const void *earlier, void *value);
 };
 
 /* Returns whether the record stays. */

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "loader/datapath/jiffies.h"
 
 /* An error makes libbpf stop after this record. */
 static int copy_record(void *context, void *data, size_t size)
@@ -21,16 +22,23 @@ static int copy_record(void *context, void *data, size_t size)
 
 int ring_open(struct ring *ring, const struct lasting_maps *maps, struct error *error)
 {
+    AUTO_CLOSE int clock = jiffies_open(error);
+
+    TRY(clock);
     *ring = (struct ring){.state = maps->ring_state.memory};
     ring->buffer = ring_buffer__new(maps->ring, copy_record, ring, NULL);
     if (!ring->buffer)
         return fail_errno(error, "cannot read the ring of SIP and DNS");
     ring->record = memory_zeroed(1, sizeof(*ring->record) + RING_LARGEST);
+    ring->clock = clock;
+    clock = -1;
     return 0;
 }
 
 void ring_close(struct ring *ring)
 {
+    if (ring->buffer)
+        descriptor_release(&ring->clock);
     ring_buffer__free(ring->buffer);
     free(ring->record);
     *ring = (struct ring){0};
@@ -46,4 +54,9 @@ const struct ring_record *ring_read(struct ring *ring)
 uint64_t ring_take_missed(const struct ring *ring)
 {
     return __atomic_exchange_n(&ring->state->missed, 0, __ATOMIC_RELAXED);
+}
+
+void ring_renew_lease(const struct ring *ring, uint64_t ms)
+{
+    __atomic_store_n(&ring->state->lease, jiffies_in(ring->clock, ms), __ATOMIC_RELAXED);
 }

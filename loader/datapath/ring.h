@@ -11,6 +11,7 @@ struct ring {
     struct ring_state *state;
     struct ring_record *record; /* a copy of the last that was read */
     bool has_record;
+    int clock;
 };
 
 /* The map's descriptor is readable while records wait. */
@@ -25,3 +26,6 @@ const struct ring_record *ring_read(struct ring *ring);
 
 /* How many packets found no room since the last call, which an earlier daemon may have made. */
 uint64_t ring_take_missed(const struct ring *ring);
+
+/* Tells the programs that the ring counts as being read for so long. */
+void ring_renew_lease(const struct ring *ring, uint64_t ms);

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "loader/report/calls.h"
 
 #define PROGRESS_FRAMES 4096
 #define PROGRESS_MS 250
@@ -112,6 +113,7 @@ int playback_conclude(const struct playback *playback, struct error *error)
 
     TRY(capture_conclude(&playback->capture, &warnings, error));
     tracker_warn(&playback->core.tracker, NULL, &warnings);
+    calls_warn(&playback->core.dialogs, NULL, &warnings);
     text_list_warn(&warnings);
     return 0;
 }

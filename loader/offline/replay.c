@@ -186,13 +186,16 @@ int replay_judge(struct replay *replay, struct error *error)
     const struct frame *frame = &playback->frame;
     int outcome = CODE_NOT_GATED;
 
-    if (playback->kind == FRAME_PACKET && !playback_is_foreign(playback)) {
-        struct native_frame bytes = {frame->data, frame->captured, frame->length, 0};
+    const struct native_frame bytes = {frame->data, frame->captured, frame->length, 0};
+    struct engine *engine = &replay->gate->engine;
 
-        outcome =
-            engine_judge(&replay->gate->engine, &bytes, (uint32_t)playback->record.seconds, error);
+    if (playback->kind == FRAME_PACKET && !playback_is_foreign(playback)) {
+        outcome = engine_judge(engine, &bytes, (uint32_t)playback->record.seconds, error);
         TRY(outcome);
     }
+    if (playback->kind == FRAME_PACKET && outcome == CODE_NOT_GATED && playback->core.dialogs.calls)
+        native_listen(&engine->native, &bytes, !engine->native.config.pools.directions);
+    playback->listener.is_on_ims_dnn = engine->native.config.ims_columns;
     playback_overhear(playback);
     if (replay->has_changed &&
         !learned_config_same(&gateway->wanted, &gateway->state.learned_config))

@@ -80,6 +80,7 @@ struct decoded_message {
     struct session_attributes attributes;
 
     struct network serving;
+    struct number_set emergency_numbers;
     enum access registered_by;
     enum ciphering ciphering; /* from a security mode command */
     char imsi[IMSI_CAPACITY];

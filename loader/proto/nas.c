@@ -119,6 +119,13 @@ static bool read_optional(struct nas_parser *parse, uint8_t iei, struct reader v
     case IE(NAS_EMM, 0x54):
         nas_read_tai_list(value, decoded);
         break;
+    case IE(NAS_5GMM, 0x34):
+    case IE(NAS_EMM, 0x34):
+    case IE(NAS_5GMM, 0x7a):
+    case IE(NAS_EMM, 0x7a):
+        if (!decoded->from_device)
+            nas_read_emergency_numbers(value, iei == 0x7a, decoded);
+        break;
     case IE(NAS_5GMM, 0x32):
         nas_read_nid(value, decoded);
         break;

@@ -109,3 +109,25 @@ void nas_read_request_type(uint8_t type, struct decoded_message *decoded)
     if (is_5gs && type == 6)
         decoded->attributes.access = ACCESS_MULTI;
 }
+
+/*
+ * Each entry is a length, a category and digits (TS 24.008 10.5.3.13). The extended list starts
+ * with an octet of flags, and has digits and then a sub-service, each with a length
+ * (TS 24.301 9.9.3.37A).
+ */
+void nas_read_emergency_numbers(struct reader value, bool is_extended,
+                                struct decoded_message *decoded)
+{
+    decoded->emergency_numbers.is_known = true;
+    reader_take(&value, is_extended);
+    while (value.left) {
+        struct reader digits = reader_part(&value, reader_u8(&value));
+
+        if (is_extended)
+            reader_take(&value, reader_u8(&value));
+        else
+            reader_u8(&digits);
+        if (!digits.failed)
+            number_set_add_bcd(&decoded->emergency_numbers, digits);
+    }
+}

@@ -15,3 +15,5 @@ void nas_read_nid(struct reader value, struct decoded_message *decoded);
 void nas_read_address(struct reader value, struct decoded_message *decoded);
 void nas_read_session_type(uint8_t type, struct decoded_message *decoded);
 void nas_read_request_type(uint8_t type, struct decoded_message *decoded);
+void nas_read_emergency_numbers(struct reader value, bool is_extended,
+                                struct decoded_message *decoded);

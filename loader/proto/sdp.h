@@ -4,6 +4,7 @@
 #include "loader/proto/datagram.h"
 
 #define SDP_MAX_STREAMS 8
+#define SDP_MAX_CANDIDATES 16
 
 enum media_kind {
     MEDIA_OTHER,
@@ -29,12 +30,44 @@ struct stream {
     uint8_t setup; /* enum setup */
 };
 
+/* One more place where a stream may be: an ICE candidate (RFC 8839), or an address of its host. */
+struct media_candidate {
+    struct endpoint end;
+    uint8_t stream;
+    uint8_t protocol;
+};
+
 struct sdp {
     uint8_t count;
-    bool has_more; /* than there is room for */
+    uint8_t candidate_count;
     struct stream streams[SDP_MAX_STREAMS];
+    struct media_candidate candidates[SDP_MAX_CANDIDATES];
+};
+
+/* Why some of the media that it names cannot be found. */
+enum sdp_fault {
+    SDP_FAULT_ENCODING,
+    SDP_FAULT_NO_STREAMS,
+    SDP_FAULT_ADDRESS,
+    SDP_FAULT_HOST,
+    SDP_FAULT_STREAMS,
+    SDP_FAULT_CANDIDATES,
+    SDP_FAULT_COUNT,
+};
+
+/* What the decoder found beside the media. */
+struct sdp_notes {
+    unsigned faults;                 /* a bit for each enum sdp_fault */
+    uint64_t hosts[SDP_MAX_STREAMS]; /* the fingerprint of a name that stands for the address */
 };
 
 extern const char *const media_names[];
 
-void sdp_decode(struct reader bytes, struct sdp *sdp);
+void sdp_decode(struct reader bytes, struct sdp *sdp, struct sdp_notes *notes);
+
+/* Gives a stream one of the addresses of its host. */
+void sdp_add_address(struct sdp *sdp, struct sdp_notes *notes, uint8_t index,
+                     const struct prefix *address);
+
+/* Whether a stream of this kind is on. */
+bool sdp_has(const struct sdp *sdp, enum media_kind kind);

@@ -2,12 +2,14 @@
 
 #include <ctype.h>
 #include <string.h>
+#include <zlib.h>
 
 #include "base/scan.h"
 #include "loader/proto/sip_headers.h"
 
 #define VERSION "SIP/2.0"
 #define NO_LENGTH SIZE_MAX
+#define EITHER_HEADER 32 /* zlib's or gzip's */
 
 bool sip_recognise(struct reader bytes)
 {
@@ -104,6 +106,24 @@ static bool read_start(struct reader line, struct sip *sip)
     return third && text_starts_with(third, VERSION);
 }
 
+/* Deflate or gzip (RFC 3261 20.12). Any other encoding, or a body past the limit, leaves none. */
+static void inflate_body(struct sip *sip)
+{
+    sip->inflated = memory_zeroed(SIP_MAX_BYTES, 1);
+
+    z_stream stream = {.next_in = (Bytef *)sip->body.at,
+                       .avail_in = (uInt)sip->body.left,
+                       .next_out = sip->inflated,
+                       .avail_out = SIP_MAX_BYTES};
+    bool is_whole = inflateInit2(&stream, MAX_WBITS + EITHER_HEADER) == Z_OK &&
+                    inflate(&stream, Z_FINISH) == Z_STREAM_END;
+
+    sip->body = reader_of(sip->inflated, is_whole ? stream.total_out : 0);
+    inflateEnd(&stream);
+    if (!is_whole)
+        sip->sdp_notes.faults |= 1U << SDP_FAULT_ENCODING;
+}
+
 bool sip_decode(struct reader bytes, struct sip *sip)
 {
     struct reader line = {0};
@@ -121,9 +141,11 @@ bool sip_decode(struct reader bytes, struct sip *sip)
         return false;
     text_make_printable(sip->method);
     sip->body = reader_part(&bytes, length == NO_LENGTH ? bytes.left : length);
+    if (sip->is_encoded && sip->body.left)
+        inflate_body(sip);
     sip->has_sdp = sip_find_part(sip, "application/sdp", &sip->sdp_text);
     if (sip->has_sdp)
-        sdp_decode(sip->sdp_text, &sip->sdp);
+        sdp_decode(sip->sdp_text, &sip->sdp, &sip->sdp_notes);
 
     /* The Recv-Info of a call lists all that its sender can take. */
     for (size_t i = 0; i < sip->sdp.count; i++)

@@ -1,5 +1,6 @@
 #include "loader/proto/sip_headers.h"
 
+#include <ctype.h>
 #include <osipparser2/osip_parser.h>
 #include <string.h>
 
@@ -35,27 +36,6 @@ static bool parse_address(const char *text, osip_from_t **address)
     return osip_from_init(address) == 0 && osip_from_parse(*address, start) == 0;
 }
 
-char *sip_number_in(const char *uri)
-{
-    bool is_tel = text_starts_with(uri, "tel:");
-    bool is_sip = text_starts_with(uri, "sip:") || text_starts_with(uri, "sips:");
-
-    /* An escaped NUL would hide the rest of the name. */
-    if (!(is_tel || (is_sip && strchr(uri, '@'))) || strstr(uri, "%00"))
-        return NULL;
-
-    const char *start = strchr(uri, ':') + 1;
-    char *number = memory_copy(start, strcspn(start, ";@"));
-    char *to = number;
-
-    text_unescape(number);
-    for (const char *from = number; *from; from++)
-        if (!strchr("-.() ", *from))
-            *to++ = *from;
-    *to = '\0';
-    return number;
-}
-
 static void read_tag(const char *value, char **tag)
 {
     CLEANUP(free_address) osip_from_t *address = NULL;
@@ -76,9 +56,24 @@ static void read_from(const char *value, struct sip *sip)
     read_tag(value, &sip->from_tag);
 }
 
-static void read_to(const char *value, struct sip *sip)
+/* The first Via is the sender's own, and a response brings it back. */
+static void read_via(const char *value, struct sip *sip)
 {
-    read_tag(value, &sip->to_tag);
+    const char *end = value + strcspn(value, ",");
+
+    for (const char *at = strchr(value, ';'); at && at < end && !sip->has_via;
+         at = strchr(at + 1, ';')) {
+        const char *name = at + 1 + strspn(at + 1, " ");
+
+        if (!text_starts_with(name, "branch"))
+            continue;
+
+        const char *branch = name + strlen("branch") + strspn(name + strlen("branch"), " =");
+
+        sip->branch = text_fingerprint(branch, strcspn(branch, ";, "));
+        break;
+    }
+    sip->has_via = true;
 }
 
 static void read_call_id(const char *value, struct sip *sip)
@@ -98,6 +93,25 @@ static void read_sequence(const char *value, struct sip *sip)
     osip_cseq_free(sequence);
 }
 
+/* RFC 8141 2. A slip such as "%3gpp" for "%3A3gpp" leaves a percent sign, and a colon too few. */
+static bool is_urn(const char *text)
+{
+    if (!service_is_icsi(text))
+        return false;
+
+    const char *space = text + strlen("urn:");
+    const char *at = space;
+
+    while (isalnum((uint8_t)*at) || *at == '-')
+        at++;
+    if (at - space < 2 || *at != ':' || !at[1])
+        return false;
+    while ((at = strchr(at + 1, '%')))
+        if (!isxdigit((uint8_t)at[1]) || !isxdigit((uint8_t)at[2]))
+            return false;
+    return true;
+}
+
 static void claim(struct sip *sip, enum claim who, const char *text)
 {
     size_t size = strcspn(text, ",; ");
@@ -106,7 +120,7 @@ static void claim(struct sip *sip, enum claim who, const char *text)
         return;
     sip->services[who] = memory_copy(text, size);
     text_lower(sip->services[who]);
-    if (!service_is_icsi(sip->services[who]))
+    if (!is_urn(sip->services[who]))
         memory_release(&sip->services[who]);
 }
 
@@ -197,11 +211,12 @@ static void read_contact(const char *value, struct sip *sip)
 /* What the request asks for counts before what its sender can do. */
 static void read_accept_contact(const char *value, struct sip *sip)
 {
-    char *offered = sip->icsis.count ? sip->services[CLAIM_FEATURE_TAG] : NULL;
+    char *offered = sip->asks_for_service ? NULL : sip->services[CLAIM_FEATURE_TAG];
 
     if (offered)
         sip->services[CLAIM_FEATURE_TAG] = NULL;
     read_features(value, false, sip);
+    sip->asks_for_service = sip->services[CLAIM_FEATURE_TAG];
     if (offered)
         claim(sip, CLAIM_FEATURE_TAG, offered);
     free(offered);
@@ -217,13 +232,27 @@ static void read_preferred_service(const char *value, struct sip *sip)
     claim(sip, CLAIM_PREFERRED, value);
 }
 
-/* There may be two, a SIP URI and a tel URI (RFC 3325 9.1). A display name is anybody's word. */
+/* A display name is anybody's word. The caller frees the URI. */
+static char *uri_in(const char *address)
+{
+    const char *bracket = address + size_before(address, "<");
+    const char *start = *bracket ? bracket + 1 : address;
+
+    return memory_copy(start, strcspn(start, *bracket ? ">" : "; "));
+}
+
+static void read_to(const char *value, struct sip *sip)
+{
+    read_tag(value, &sip->to_tag);
+    if (!sip->to_uri)
+        sip->to_uri = uri_in(value);
+}
+
+/* There may be two, a SIP URI and a tel URI (RFC 3325 9.1). */
 static void read_asserted_identity(const char *list, struct sip *sip)
 {
     for (char *item; (item = next_item(&list)); free(item)) {
-        const char *bracket = item + size_before(item, "<");
-        const char *start = *bracket ? bracket + 1 : item;
-        AUTO_FREE char *uri = memory_copy(start, strcspn(start, ">"));
+        AUTO_FREE char *uri = uri_in(item);
 
         sip->is_marked_emergency |= sip_is_sos(uri);
         if (sip->asserted_number && !text_starts_with(uri, "tel:"))
@@ -272,6 +301,11 @@ static void read_content_type(const char *value, struct sip *sip)
     keep(&sip->content_type, value, strlen(value));
 }
 
+static void read_content_encoding(const char *value, struct sip *sip)
+{
+    sip->is_encoded |= *value && !text_same(value, "identity");
+}
+
 /* TS 33.203 annex H */
 static void read_security(const char *value, struct sip *sip)
 {
@@ -293,6 +327,7 @@ sip_header_reader *sip_reader_for(struct reader name)
         char compact;
         sip_header_reader *read;
     } headers[] = {
+        {"Via", 'v', read_via},
         {"From", 'f', read_from},
         {"To", 't', read_to},
         {"Call-ID", 'i', read_call_id},
@@ -300,6 +335,7 @@ sip_header_reader *sip_reader_for(struct reader name)
         {"Contact", 'm', read_contact},
         {"Accept-Contact", 'a', read_accept_contact},
         {"Content-Type", 'c', read_content_type},
+        {"Content-Encoding", 'e', read_content_encoding},
         {"P-Asserted-Service", 0, read_asserted_service},
         {"P-Preferred-Service", 0, read_preferred_service},
         {"P-Asserted-Identity", 0, read_asserted_identity},

@@ -7,6 +7,3 @@ typedef void sip_header_reader(const char *value, struct sip *sip);
 
 /* NULL for a header of no interest. The name may be compact. */
 sip_header_reader *sip_reader_for(struct reader name);
-
-/* The number that a SIP or tel URI has, or NULL. The caller frees it. */
-char *sip_number_in(const char *uri);

@@ -23,10 +23,14 @@ struct sip {
     char *call_id;
     char *from_tag;
     char *to_tag;
+    char *to_uri;
+    uint64_t branch; /* a fingerprint of the first Via's, which names the transaction; or 0 */
+    bool has_via;
     uint32_t sequence;
 
     char *services[CLAIM_COUNT]; /* in lower case */
     text_list icsis;             /* of the contact */
+    bool asks_for_service;       /* the feature tag is of Accept-Contact */
     bool has_file_transfer_tag;
     enum report report;
 
@@ -42,10 +46,13 @@ struct sip {
     uint16_t agreed_ports[2]; /* of Security-Server */
 
     char *content_type;
+    bool is_encoded;
+    uint8_t *inflated; /* `body` points here if it came compressed */
     struct reader body;
     bool has_sdp;
     struct reader sdp_text;
     struct sdp sdp;
+    struct sdp_notes sdp_notes;
 };
 
 void sip_free(struct sip *sip);
@@ -60,6 +67,9 @@ const char *sip_dialog_id(const struct sip *sip);
 
 /* Whether it is a REFER with method=BYE. */
 bool sip_refers_to_bye(const struct sip *sip);
+
+/* The number that a SIP or tel URI has, or NULL. The caller frees it. */
+char *sip_number_in(const char *uri);
 
 /* Whether it is urn:service:sos or a subtype (RFC 5031). It may be NULL. */
 bool sip_is_sos(const char *urn);

@@ -224,3 +224,8 @@ void tcp_take(struct tcp_table *table, const struct datagram *datagram,
     else
         weigh(table, connection);
 }
+
+bool tcp_segment_closes(const struct tcp_segment *segment)
+{
+    return segment->flags & (FIN | RST);
+}

@@ -13,6 +13,9 @@ struct tcp_segment {
     uint8_t flags;
 };
 
+/* Whether it has FIN or RST. */
+bool tcp_segment_closes(const struct tcp_segment *segment);
+
 struct tcp_early {
     uint32_t sequence;
     byte_list bytes;

@@ -2,9 +2,17 @@
 
 #include "bpf/wire.h"
 
-static bool is_transport(struct reader bytes, uint8_t protocol)
+/* Whether the bytes are what the trailer says. In tunnel mode, that is an IP packet. */
+static bool is_payload(struct reader bytes, uint8_t protocol)
 {
     size_t size = bytes.left;
+    struct datagram inner = {.payload = bytes};
+
+    if (protocol == PROTO_IPV4 || protocol == PROTO_IPV6)
+        return datagram_open_ip(&inner) && !inner.is_cut &&
+               inner.from.address.ipv6 == (protocol == PROTO_IPV6);
+    if (protocol == PROTO_ICMP || protocol == PROTO_ICMPV6 || protocol == PROTO_NONE)
+        return true;
 
     if (protocol == PROTO_UDP)
         return reader_take(&bytes, UDP_LENGTH) && reader_u16(&bytes) == size;
@@ -32,7 +40,7 @@ static bool try_shape(struct datagram *datagram, size_t vector_size, size_t chec
     for (unsigned expected = 1; padded.left; expected++)
         if (reader_u8(&padded) != expected)
             return false;
-    if (padded.failed || !is_transport(inner, protocol))
+    if (padded.failed || !is_payload(inner, protocol))
         return false;
     datagram->payload = inner;
     datagram->protocol = protocol;

@@ -3,7 +3,7 @@
 
 #include "loader/proto/datagram.h"
 
-/* ESP in transport mode, if its cipher is null. Nothing says so but its shape (RFC 5879). */
+/* ESP, if its cipher is null. Nothing says so but its shape (RFC 5879). */
 bool datagram_open_esp(struct datagram *datagram);
 
 /* A user's packet in GTP-U (TS 29.281). False for the protocol's own messages. */

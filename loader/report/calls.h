@@ -14,3 +14,9 @@ json_t *calls_list(const struct core *core, size_t most);
 
 json_t *calls_count(const struct dialogs *dialogs);
 void calls_warn(const struct dialogs *dialogs, struct expiry *expiry, text_list *warnings);
+
+/* The devices whose UDP on the DNN "ims" passes, from so many associations with a cipher. */
+json_t *calls_list_ims_media(const struct core *core, size_t most);
+
+/* Whether its device has mobile data off, and it is not exempt. */
+bool call_must_end(const struct core *core, const struct dialog *dialog);

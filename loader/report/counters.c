@@ -38,6 +38,8 @@ static enum reason reason_of(uint32_t outcome)
         return REASON_ICMP_ERROR;
     if (outcome - code == VIA_DNS)
         return REASON_DNS;
+    if (outcome == OUTCOME_IMS_MEDIA)
+        return REASON_IMS_MEDIA;
     if (outcome - code == VIA_MEDIA)
         return REASON_MEDIA;
     return code < CODE_FIRST_SERVICE ? of_code[code] : REASON_SERVICE;

@@ -5,28 +5,34 @@
 
 #include "bpf/wire.h"
 
-#define DISCARD_PORT 9 /* what an end that connects puts in its SDP (RFC 4145 4.1) */
-
-static bool is_first_invite(const struct sip *sip)
-{
-    return !sip->code && sip_is(sip, "INVITE") && !sip->to_tag;
-}
-
-bool dialog_may_start(const struct sip *sip, bool from_device)
-{
-    return is_first_invite(sip) ||
-           (!from_device && sip->has_sdp && sip->code < 300 && sip_carries_offers(sip));
-}
+/* A message, as seen from the device. */
+struct seen {
+    const struct sip *sip;
+    bool from_device;
+    bool device_asks; /* it is the device's request, or a response to one */
+    uint64_t own_tag;
+    uint64_t far_tag;
+};
 
 static uint64_t print_of(const char *text)
 {
     return text ? text_fingerprint(text, strlen(text)) : 0;
 }
 
-static void name_call(struct dialog_attributes *attributes, const struct sip *sip)
+static bool is_request(const struct sip *sip, const char *method)
 {
-    snprintf(attributes->call_id, sizeof(attributes->call_id), "%s", sip->call_id);
-    text_make_printable(attributes->call_id);
+    return !sip->code && sip_is(sip, method);
+}
+
+static bool is_first_invite(const struct sip *sip)
+{
+    return is_request(sip, "INVITE") && !sip->to_tag;
+}
+
+bool dialog_may_start(const struct sip *sip, bool from_device)
+{
+    return is_first_invite(sip) ||
+           (!from_device && sip->has_sdp && sip->code < 300 && sip_carries_offers(sip));
 }
 
 void dialog_start(struct dialog_state *dialog, const struct sip *sip, bool from_device,
@@ -36,156 +42,269 @@ void dialog_start(struct dialog_state *dialog, const struct sip *sip, bool from_
 
     *attributes = (struct dialog_attributes){
         .device = *device,
-        .service = service_of_request(sip, from_device, policy),
+        .service = service_of_start(sip, from_device, policy),
         .is_outgoing = from_device == !sip->code,
-        .is_confirmed = !sip->code && sip->to_tag && sip_is(sip, "INVITE"),
-        .sequence = sip->sequence,
         .target = is_first_invite(sip) ? print_of(sip->uri) : 0,
     };
-    dialog->ends.count = 0;
-    name_call(attributes, sip);
+    snprintf(attributes->call_id, sizeof(attributes->call_id), "%s", sip->call_id);
+    text_make_printable(attributes->call_id);
 }
 
-static uint64_t far_tag(const struct sip *sip, bool from_device)
+static bool is_live(const struct leg *leg)
 {
-    return print_of(from_device == !sip->code ? sip->to_tag : sip->from_tag);
+    return leg->stage >= LEG_EARLY;
 }
 
-static struct far_end *find_end(struct dialog_state *dialog, uint64_t tag, bool may_add)
+static bool fits(uint64_t known, uint64_t seen)
 {
-    vec_each (end, &dialog->ends)
-        if (end->tag == tag)
-            return end;
-    if (!may_add)
+    return !known || known == seen;
+}
+
+static bool has_caller(const struct leg *leg, const struct seen *seen)
+{
+    return leg->is_outgoing ? fits(leg->own_tag, seen->own_tag) : fits(leg->far_tag, seen->far_tag);
+}
+
+static bool has_tags(const struct leg *leg, const struct seen *seen)
+{
+    return !leg->is_invite && fits(leg->own_tag, seen->own_tag) &&
+           fits(leg->far_tag, seen->far_tag);
+}
+
+static bool share_caller(const struct leg *a, const struct leg *b)
+{
+    uint64_t first = a->is_outgoing ? a->own_tag : a->far_tag;
+    uint64_t second = b->is_outgoing ? b->own_tag : b->far_tag;
+
+    return a->is_outgoing == b->is_outgoing && (fits(first, second) || fits(second, first));
+}
+
+static bool share_invite(const struct leg *a, const struct leg *b)
+{
+    return share_caller(a, b) && a->sequence == b->sequence && a->branch == b->branch;
+}
+
+/* The first INVITE whose transaction the message belongs to, or NULL. */
+static struct leg *find_invite(struct dialog_state *dialog, const struct seen *seen)
+{
+    vec_each (leg, &dialog->legs)
+        if (leg->is_invite && leg->is_outgoing == seen->device_asks && has_caller(leg, seen) &&
+            leg->sequence == seen->sip->sequence && fits(leg->branch, seen->sip->branch))
+            return leg;
+    return NULL;
+}
+
+/* Whether a dialog with the message's tags is at this stage or a later one. */
+static bool has_dialog(const struct dialog_state *dialog, const struct seen *seen,
+                       enum leg_stage least)
+{
+    vec_each (leg, &dialog->legs)
+        if (has_tags(leg, seen) && leg->stage >= least)
+            return true;
+    return false;
+}
+
+static unsigned worth_of(const struct leg *leg)
+{
+    return 2U * leg->stage + leg->is_invite;
+}
+
+void dialog_shed_leg(struct dialog_state *dialog)
+{
+    struct leg *least = dialog->legs.at;
+
+    vec_each (leg, &dialog->legs)
+        if (worth_of(leg) < worth_of(least))
+            least = leg;
+    dialog->legs.count--;
+    memmove(least, least + 1,
+            (size_t)(dialog->legs.at + dialog->legs.count - least) * sizeof(*least));
+}
+
+/* The other legs may move. */
+static struct leg *add_leg(struct dialog_state *dialog, const struct leg *leg)
+{
+    if (dialog->legs.count == DIALOG_MAX_LEGS)
+        dialog_shed_leg(dialog);
+    vec_push(&dialog->legs, *leg);
+    return &dialog->legs.at[dialog->legs.count - 1];
+}
+
+static struct leg *add_fork(struct dialog_state *dialog, const struct leg *invite,
+                            const struct seen *seen)
+{
+    struct leg fork = *invite;
+
+    fork.own_tag = seen->own_tag;
+    fork.far_tag = seen->far_tag;
+    fork.is_invite = false;
+    fork.stage = LEG_EARLY;
+    return add_leg(dialog, &fork);
+}
+
+static struct leg invite_of(const struct seen *seen)
+{
+    return (struct leg){.own_tag = seen->device_asks ? seen->own_tag : 0,
+                        .far_tag = seen->device_asks ? 0 : seen->far_tag,
+                        .branch = seen->sip->branch,
+                        .sequence = seen->sip->sequence,
+                        .is_outgoing = seen->device_asks,
+                        .is_invite = true,
+                        .stage = LEG_EARLY};
+}
+
+/* A device waits for one INVITE at a time, but a proxy on the way gives it another branch. */
+static struct leg *find_unheard(struct dialog_state *dialog, const struct seen *seen)
+{
+    vec_each (leg, &dialog->legs)
+        if (seen->device_asks && leg->is_invite && leg->is_outgoing && leg->stage == LEG_EARLY &&
+            !leg->is_heard && has_caller(leg, seen) && leg->sequence <= seen->sip->sequence)
+            return leg;
+    return NULL;
+}
+
+static void fail_invite(struct dialog_state *dialog, const struct leg *invite)
+{
+    vec_each (leg, &dialog->legs)
+        if (leg->stage == LEG_EARLY && share_invite(leg, invite))
+            leg->stage = LEG_FAILED;
+}
+
+/* Other phones behind the gateway ring on, until their own INVITEs are cancelled. */
+static void confirm(struct dialog_state *dialog, struct leg *answered)
+{
+    answered->stage = LEG_CONFIRMED;
+    vec_each (leg, &dialog->legs)
+        if (leg->stage == LEG_EARLY &&
+            (leg->is_outgoing ? share_caller : share_invite)(leg, answered))
+            leg->stage = leg->is_invite ? LEG_ENDED : LEG_FAILED;
+}
+
+static void restart(struct dialog_state *dialog, const struct seen *seen,
+                    const struct policy *policy)
+{
+    struct prefix device = dialog->attributes.device;
+
+    dialog_start(dialog, seen->sip, seen->from_device, &device, policy);
+}
+
+/* A second first INVITE could pass a call off as an earlier one with the same Call-ID. */
+static void check_service(struct dialog_attributes *attributes, const struct seen *seen,
+                          const struct policy *policy)
+{
+    struct ims_service service = service_of_request(seen->sip, seen->from_device, policy);
+    bool is_same_way = seen->from_device == attributes->is_outgoing;
+
+    if (seen->from_device && is_same_way && !attributes->is_heard && !service.is_emergency)
+        attributes->service = service;
+    else if (!is_same_way || (attributes->target && attributes->target != print_of(seen->sip->uri)))
+        attributes->service.is_emergency &= service.is_emergency;
+}
+
+static void take_invite(struct dialog_state *dialog, const struct seen *seen,
+                        const struct policy *policy)
+{
+    bool is_new = !find_invite(dialog, seen);
+    struct leg *unheard = find_unheard(dialog, seen);
+    struct leg invite = invite_of(seen);
+
+    if (is_new && dialog->attributes.is_ended) /* as after a challenge */
+        restart(dialog, seen, policy);
+    else if (dialog->legs.count)
+        check_service(&dialog->attributes, seen, policy);
+    if (!is_new)
+        return;
+    negotiation_take(&invite.media, seen->sip, seen->from_device);
+    if (unheard)
+        *unheard = invite;
+    else
+        add_leg(dialog, &invite);
+}
+
+/* For the network's response to an INVITE that was not seen. NULL if it is to a re-INVITE. */
+static struct leg *assume_invite(struct dialog_state *dialog, const struct seen *seen,
+                                 const struct policy *policy)
+{
+    if (seen->from_device || has_dialog(dialog, seen, LEG_ENDED))
         return NULL;
-    if (dialog->ends.count == DIALOG_MAX_FORKS)
-        dialog->ends.count--;
-    vec_push(&dialog->ends, (struct far_end){.tag = tag});
-    return &dialog->ends.at[dialog->ends.count - 1];
-}
 
-static void drop_end(struct dialog_state *dialog, struct far_end *end)
-{
-    if (end)
-        *end = dialog->ends.at[--dialog->ends.count];
-}
+    struct leg *unheard = find_unheard(dialog, seen);
+    struct leg invite = invite_of(seen);
 
-static void take_far_offer(struct dialog_attributes *attributes, struct far_end *end,
-                           const struct sip *sip)
-{
-    if (end->offer_sequence && sip->sequence <= end->offer_sequence)
-        return;
-    end->offered = sip->sdp;
-    end->offer_sequence = sip->sequence;
-    attributes->device_offered = false;
-
-    /* It may offer again what the device refused. */
-    for (size_t i = 0; i < attributes->own.count && i < sip->sdp.count; i++)
-        if (!attributes->own.streams[i].end.port && sip->sdp.streams[i].end.port)
-            attributes->own.streams[i].end.port = DISCARD_PORT;
-}
-
-/* What is said again after a later exchange must not bring old media back (RFC 6337 3.1.1). */
-static bool is_news(struct far_end *end, const struct sip *response)
-{
-    uint64_t print = text_fingerprint(response->sdp_text.at, response->sdp_text.left);
-
-    if (response->sequence < end->agreed_sequence ||
-        (response->sequence == end->agreed_sequence && print == end->answer_print))
-        return false;
-    end->agreed_sequence = response->sequence;
-    end->answer_print = print;
-    return true;
-}
-
-static void take_far(struct dialog_state *dialog, const struct sip *sip)
-{
-    struct dialog_attributes *attributes = &dialog->attributes;
-
-    if (sip->code >= 300 && sip->sequence == attributes->own_sequence)
-        attributes->own = attributes->own_agreed;
-    if (!sip->has_sdp || sip->code >= 300)
-        return;
-
-    /* Once a call is answered, a fork that still rings is too late. */
-    struct far_end *end =
-        find_end(dialog, far_tag(sip, false),
-                 !attributes->is_confirmed || sip->code / 100 != 1 || !dialog->ends.count);
-
-    if (!end)
-        return;
-    if (!sip->code && !sip_is(sip, "ACK") && !sip_is(sip, "PRACK")) {
-        take_far_offer(attributes, end, sip);
-    } else if (!sip->code || is_news(end, sip)) {
-        end->agreed = sip->sdp;
-        attributes->own_agreed = attributes->own;
+    if (unheard) {
+        unheard->branch = invite.branch;
+        unheard->sequence = invite.sequence;
+        return unheard;
     }
+    if (!dialog_may_start(seen->sip, false))
+        return NULL;
+    if (dialog->attributes.is_ended && !dialog->attributes.target)
+        restart(dialog, seen, policy);
+    return add_leg(dialog, &invite);
 }
 
-static void take_own(struct dialog_state *dialog, const struct sip *sip)
+/* A fork that answers with no SDP of its own goes on with the early media of another. */
+static void inherit_media(const struct dialog_state *dialog, struct leg *fork)
 {
-    struct dialog_attributes *attributes = &dialog->attributes;
-    struct far_end *end = find_end(dialog, far_tag(sip, true), false);
-    bool is_to_offer = sip->code && end && sip->sequence == end->offer_sequence;
-
-    if (sip->has_sdp && sip->code < 300) {
-        attributes->own = sip->sdp;
-        attributes->device_offered |= !sip_is(sip, "ACK") && !is_to_offer;
-        if (sip->code || sip_is(sip, "ACK") || sip_is(sip, "PRACK"))
-            attributes->own_agreed = sip->sdp;
-        else
-            attributes->own_sequence = sip->sequence;
-    }
-    if (is_to_offer && end->offered.count && (sip->has_sdp || sip->code >= 200)) {
-        if (sip->code < 300)
-            end->agreed = end->offered;
-        else
-            attributes->own = attributes->own_agreed;
-        end->offered = (struct sdp){0};
-    }
+    for (size_t i = dialog->legs.count; i-- > 0 && !fork->media.agreed.count;)
+        if (share_invite(&dialog->legs.at[i], fork) && dialog->legs.at[i].stage == LEG_EARLY)
+            fork->media.agreed = dialog->legs.at[i].media.agreed;
 }
 
-/* The end that answered stays. If it gave no SDP of its own, it goes on with the early media. */
-static void confirm(struct dialog_state *dialog, uint64_t tag)
+/* The dialog that a response to the INVITE belongs to. It is NULL while that needs none. */
+static struct leg *fork_for(struct dialog_state *dialog, const struct leg *invite,
+                            const struct seen *seen)
 {
-    struct far_end *end = find_end(dialog, tag, false);
+    const struct sip *sip = seen->sip;
 
-    dialog->attributes.is_confirmed = true;
-    if (!end && dialog->ends.count)
-        end = &dialog->ends.at[dialog->ends.count - 1];
-    if (end) {
-        dialog->ends.at[0] = *end;
-        dialog->ends.at[0].tag = tag;
-        dialog->ends.at[0].is_gone = false;
-        dialog->ends.count = 1;
-    }
+    vec_each (leg, &dialog->legs)
+        if (has_tags(leg, seen) && share_invite(leg, invite))
+            return leg;
+    if (sip->code < 200
+            ? invite->stage != LEG_EARLY || !(sip->has_sdp || (seen->from_device && sip->to_tag))
+            : seen->from_device && invite->stage == LEG_ENDED && dialog->attributes.is_ended)
+        return NULL;
+    return add_fork(dialog, invite, seen);
 }
 
-/* Each fork that answered has a BYE of its own. One that is still there comes first. */
-static void hang_up(struct dialog_state *dialog, struct far_end *end)
+static void take_response(struct dialog_state *dialog, struct leg *invite, const struct seen *seen)
 {
-    if (!end && dialog->ends.count)
-        return;
-    if (end)
-        end->is_gone = true;
-    vec_each (other, &dialog->ends) {
-        if (other->is_gone)
-            continue;
+    unsigned code = seen->sip->code;
 
-        struct far_end first = dialog->ends.at[0];
-
-        dialog->ends.at[0] = *other;
-        *other = first;
+    invite->is_heard = true;
+    if (code >= 300) {
+        fail_invite(dialog, invite);
         return;
     }
-    dialog->attributes.is_ended = true;
+
+    struct leg *fork = fork_for(dialog, invite, seen);
+
+    /* If a 2xx crossed a CANCEL, the call is up until a BYE. */
+    if (!fork || (code < 200 ? fork->stage != LEG_EARLY : fork->stage == LEG_ENDED))
+        return;
+    negotiation_take(&fork->media, seen->sip, seen->from_device);
+    if (code == 199)
+        fork->stage = LEG_FAILED;
+    if (code >= 200 && fork->is_outgoing && fork->stage != LEG_CONFIRMED)
+        inherit_media(dialog, fork);
+    if (code >= 200 && fork->stage != LEG_CONFIRMED)
+        confirm(dialog, fork);
 }
 
-static bool is_answer_to_start(const struct dialog_attributes *attributes, const struct sip *sip,
-                               bool from_device)
+/* The device's BYE may not be seen, but the answer to it is. */
+static bool shows_bye(const struct seen *seen)
 {
-    return sip->code && sip_is(sip, "INVITE") && from_device != attributes->is_outgoing &&
-           !attributes->is_confirmed && sip->sequence == attributes->sequence;
+    return sip_is(seen->sip, "BYE") &&
+           (!seen->sip->code || (!seen->from_device && seen->sip->code / 100 == 2));
+}
+
+/* Nor may its answer to a call, but what follows that is. */
+static bool shows_answer(const struct seen *seen)
+{
+    const struct sip *sip = seen->sip;
+
+    return !seen->from_device && (is_request(sip, "ACK") ||
+                                  (sip_is(sip, "INVITE") && (!sip->code || sip->code / 100 == 2)));
 }
 
 /* A 481 ends only what its request belongs to, which may be a subscription (RFC 5057 5.1). */
@@ -195,142 +314,140 @@ static bool says_call_is_unknown(const struct sip *sip)
            (sip_is(sip, "INVITE") || sip_is(sip, "UPDATE") || sip_is(sip, "INFO"));
 }
 
-/* Behind a UPF that forwards at XDP, the device's BYE is not seen, but the answer to it is. */
-static bool shows_bye(const struct sip *sip, bool from_device)
+/* Whether the message may be in a dialog that came of this INVITE, by a response that was not seen.
+ */
+static bool may_come_of(const struct dialog_state *dialog, const struct leg *leg,
+                        const struct seen *seen)
 {
-    return sip_is(sip, "BYE") && (!sip->code || (!from_device && sip->code / 100 == 2));
+    const struct sip *sip = seen->sip;
+
+    if (!leg->is_invite || !has_caller(leg, seen))
+        return false;
+    if (is_request(sip, "ACK") && !seen->from_device && !leg->is_outgoing)
+        return sip->sequence == leg->sequence && leg->stage != LEG_FAILED &&
+               !dialog->attributes.is_ended;
+    return leg->stage == LEG_EARLY &&
+           ((sip->has_sdp && sip_carries_offers(sip)) || shows_answer(seen) ||
+            (shows_bye(seen) && !leg->is_outgoing));
 }
 
-/* Nor is the device's answer to a call. Had it been, the call would be confirmed or ended. */
-static bool shows_answer(const struct dialog_attributes *attributes, const struct sip *sip,
-                         bool from_device)
+/* If several INVITEs ring, it cannot be told which one was answered. So each gets the dialog. */
+static void assume_dialog(struct dialog_state *dialog, const struct seen *seen)
 {
-    return !from_device && !sip->code && sip_is(sip, "ACK") && !attributes->is_outgoing &&
-           !attributes->is_confirmed && sip->sequence == attributes->sequence;
+    VEC(struct leg) invites = {0};
+
+    vec_each (leg, &dialog->legs)
+        if (may_come_of(dialog, leg, seen))
+            vec_push(&invites, *leg);
+    if (!invites.count && dialog_may_start(seen->sip, seen->from_device) &&
+        !dialog->attributes.is_ended && !has_dialog(dialog, seen, LEG_FAILED))
+        vec_push(&invites, invite_of(seen));
+    vec_each (invite, &invites)
+        add_fork(dialog, invite, seen);
+    vec_free(&invites);
 }
 
-static void take_ending(struct dialog_state *dialog, const struct sip *sip, bool from_device)
+static void take_within(struct dialog_state *dialog, const struct seen *seen)
 {
-    struct dialog_attributes *attributes = &dialog->attributes;
-    struct far_end *end = find_end(dialog, far_tag(sip, from_device), false);
-    bool is_final = is_answer_to_start(attributes, sip, from_device) && sip->code >= 200;
-    bool is_bye = shows_bye(sip, from_device);
-
-    if ((is_final && sip->code < 300) || shows_answer(attributes, sip, from_device))
-        confirm(dialog, far_tag(sip, from_device));
-    else if (is_final || (!attributes->is_confirmed && !sip->code && sip_is(sip, "CANCEL")))
-        attributes->is_ended = true;
-    else if (!attributes->is_confirmed && (sip->code == 199 || (is_bye && dialog->ends.count > 1)))
-        drop_end(dialog, end);
-    else if (is_bye || (attributes->is_confirmed && says_call_is_unknown(sip)))
-        hang_up(dialog, end);
+    if (!has_dialog(dialog, seen, LEG_ENDED))
+        assume_dialog(dialog, seen);
+    vec_each (leg, &dialog->legs) {
+        if (!has_tags(leg, seen) || !is_live(leg))
+            continue;
+        negotiation_take(&leg->media, seen->sip, seen->from_device);
+        if (leg->stage == LEG_EARLY &&
+            (shows_answer(seen) || (shows_bye(seen) && !leg->is_outgoing)))
+            confirm(dialog, leg);
+        if (shows_bye(seen) || (leg->stage == LEG_CONFIRMED && says_call_is_unknown(seen->sip)))
+            leg->stage = LEG_ENDED;
+    }
 }
 
-/* A second first INVITE could pass a call off as an earlier one with the same Call-ID. */
-static void take_repeat(struct dialog_state *dialog, const struct sip *sip, bool from_device,
-                        const struct policy *policy)
+/*
+ * Only the ACK of a failure has the INVITE's branch (17.1.1.3). A few proxies give it to every ACK,
+ * so no emergency call is ended on that alone.
+ */
+static bool acknowledges_failure(const struct dialog_state *dialog, const struct leg *invite,
+                                 const struct seen *seen)
 {
-    struct dialog_attributes *attributes = &dialog->attributes;
-    struct ims_service service = service_of_request(sip, from_device, policy);
-    struct prefix device = attributes->device;
-    bool is_same_way = from_device == attributes->is_outgoing;
-
-    if (attributes->is_ended && sip->sequence > attributes->sequence) /* as after a challenge */
-        dialog_start(dialog, sip, from_device, &device, policy);
-    else if (from_device && is_same_way && !attributes->is_heard && !service.is_emergency)
-        attributes->service = service;
-    else if (!is_same_way || (attributes->target && attributes->target != print_of(sip->uri)))
-        attributes->service.is_emergency &= service.is_emergency;
-    if (is_same_way && !attributes->is_confirmed && sip->sequence > attributes->sequence)
-        attributes->sequence = sip->sequence; /* the challenge was not seen */
+    return is_request(seen->sip, "ACK") &&
+           (invite->stage == LEG_FAILED ||
+            (invite->stage == LEG_EARLY && invite->branch && !seen->from_device &&
+             !dialog->attributes.service.is_emergency));
 }
 
 void dialog_take(struct dialog_state *dialog, const struct sip *sip, bool from_device,
                  const struct policy *policy)
 {
-    struct dialog_attributes *attributes = &dialog->attributes;
+    bool device_asks = from_device == !sip->code;
+    const struct seen seen = {sip, from_device, device_asks,
+                              print_of(device_asks ? sip->from_tag : sip->to_tag),
+                              print_of(device_asks ? sip->to_tag : sip->from_tag)};
+    bool is_response = sip->code && sip_is(sip, "INVITE");
+    struct leg *invite = find_invite(dialog, &seen);
 
+    if (is_response && !invite)
+        invite = assume_invite(dialog, &seen, policy);
     if (is_first_invite(sip))
-        take_repeat(dialog, sip, from_device, policy);
-    if (is_answer_to_start(attributes, sip, from_device) && sip->code / 100 == 2)
-        attributes->is_ended = false; /* if it crossed a CANCEL, the call is up until a BYE */
-    if (attributes->is_ended)
+        take_invite(dialog, &seen, policy);
+    else if (invite && is_response)
+        take_response(dialog, invite, &seen);
+    else if (invite && (is_request(sip, "CANCEL") || acknowledges_failure(dialog, invite, &seen)))
+        fail_invite(dialog, invite);
+    else
+        take_within(dialog, &seen);
+    dialog_sum_up(dialog);
+    if (from_device || dialog->attributes.is_ended)
         return;
-    if (!from_device) {
-        attributes->is_heard = true;
-        service_heed_network(&attributes->service, sip, policy);
+    dialog->attributes.is_heard = true;
+    service_heed_network(&dialog->attributes.service, sip, policy);
+}
+
+void dialog_sum_up(struct dialog_state *dialog)
+{
+    dialog->attributes.is_confirmed = false;
+    dialog->attributes.is_ended = true;
+    vec_each (leg, &dialog->legs) {
+        dialog->attributes.is_confirmed |= leg->stage == LEG_CONFIRMED;
+        dialog->attributes.is_ended &= !is_live(leg);
     }
-    if (sip_carries_offers(sip) && from_device)
-        take_own(dialog, sip);
-    else if (sip_carries_offers(sip))
-        take_far(dialog, sip);
-    take_ending(dialog, sip, from_device);
 }
 
-void dialog_of_security(struct dialog_state *dialog, const struct sip *sip,
-                        const struct prefix *device, const struct prefix *pcscf)
+void dialog_end(struct dialog_state *dialog)
 {
-    struct far_end end = {.agreed.count = 2};
-
-    dialog->attributes = (struct dialog_attributes){
-        .device = *device, .service.kind = IMS_SECURITY, .is_heard = true, .is_confirmed = true};
-    name_call(&dialog->attributes, sip);
-    for (size_t i = 0; i < end.agreed.count; i++)
-        end.agreed.streams[i] = (struct stream){{*pcscf, sip->agreed_ports[0]},
-                                                {*pcscf, sip->agreed_ports[1]},
-                                                MEDIA_OTHER,
-                                                i ? PROTO_TCP : PROTO_UDP,
-                                                SETUP_PASSIVE};
-    dialog->ends.count = 0;
-    vec_push(&dialog->ends, end);
+    vec_each (leg, &dialog->legs)
+        if (is_live(leg))
+            leg->stage = LEG_ENDED;
+    dialog_sum_up(dialog);
 }
 
-/* Without a=setup, whoever offered connects (RFC 4975 5.4). */
-static bool far_end_connects(const struct dialog_attributes *attributes, const struct stream *far,
-                             const struct stream *own)
+/* An INVITE's own media counts until a dialog has come of it. */
+static bool has_media(const struct dialog_state *dialog, const struct leg *leg)
 {
-    if (far->protocol != PROTO_TCP || far->setup == SETUP_PASSIVE || own->end.port == DISCARD_PORT)
-        return false;
-    return far->setup == SETUP_ACTIVE || own->setup == SETUP_PASSIVE ||
-           (own->setup != SETUP_ACTIVE && !attributes->device_offered);
+    vec_each (fork, &dialog->legs)
+        if (leg->is_invite && !fork->is_invite && is_live(fork) && share_invite(fork, leg))
+            return false;
+    return is_live(leg);
 }
 
-static void want_streams(const struct dialog_attributes *attributes, struct sdp sdp,
-                         wanted_list *wanted)
+bool dialog_has_video(const struct dialog_state *dialog)
 {
-    for (size_t i = 0; i < sdp.count && i < attributes->own.count; i++)
-        if (!attributes->own.streams[i].end.port)
-            sdp.streams[i].end.port = 0;
-    for (size_t i = 0; i < sdp.count; i++) {
-        const struct stream *stream = &sdp.streams[i];
-        const struct stream *own = i < attributes->own.count ? &attributes->own.streams[i] : NULL;
-        const struct endpoint *ends[] = {&stream->end, &stream->second};
-
-        for (size_t j = 0; j < COUNT_OF(ends) && stream->end.port; j++) {
-            struct wanted_pinhole one = {
-                {attributes->device, ends[j]->address, ends[j]->port, stream->protocol, false},
-                stream->kind,
-                sdp_has_video(&sdp)};
-
-            if (!ends[j]->port || !ends[j]->address.length)
-                continue;
-            if (ends[j]->port != DISCARD_PORT)
-                vec_push(wanted, one);
-            if (own && far_end_connects(attributes, stream, own)) {
-                one.pinhole.port = own->end.port;
-                one.pinhole.port_is_local = true;
-                vec_push(wanted, one);
-            }
-        }
-    }
+    vec_each (leg, &dialog->legs)
+        for (size_t i = 0; i < leg->media.own.count; i++)
+            if (leg->media.own.streams[i].kind == MEDIA_VIDEO && leg->media.own.streams[i].port &&
+                has_media(dialog, leg))
+                return true;
+    return false;
 }
 
 void dialog_wanted(const struct dialog_state *dialog, wanted_list *wanted)
 {
-    for (size_t i = 0; i < dialog->ends.count && !dialog->attributes.is_ended; i++) {
-        if (dialog->ends.at[i].is_gone)
-            continue;
-        want_streams(&dialog->attributes, dialog->ends.at[i].agreed, wanted);
-        want_streams(&dialog->attributes, dialog->ends.at[i].offered, wanted);
-    }
+    const struct dialog_attributes *attributes = &dialog->attributes;
+
+    if (attributes->service.kind == IMS_CIPHERED && !attributes->is_ended)
+        vec_push(wanted, (struct wanted_pinhole){
+                             .pinhole = {.device = attributes->device, .protocol = PROTO_UDP}});
+    vec_each (leg, &dialog->legs)
+        if (has_media(dialog, leg))
+            negotiation_wanted(&leg->media, &attributes->device, wanted);
 }

@@ -1,52 +1,60 @@
-/* One SIP dialog's media, through offers, answers and forks. It is pure: a message in, a change
- * out. */
+/*
+ * All that goes on under one Call-ID, as RFC 3261 has it. It is pure: a message in, a change out.
+ *
+ * A Call-ID may have several legs at once, since an INVITE may be retried, may fork, and may come
+ * back through the network to another phone behind the same gateway. A leg is one of two things:
+ *
+ *     a first INVITE   known by the side that sent it, its From tag, CSeq and branch (17.1.3)
+ *     a dialog         known by the device's tag and the far end's (12), and begun as a copy of
+ *                      its INVITE's leg
+ *
+ * A leg that is over stays, so that a retransmission cannot open its media again. Only the
+ * network's half of a call may be seen, as behind a UPF that forwards at XDP, and that is enough.
+ */
 #pragma once
 
 #include "loader/signalling/ims_service.h"
-#include "loader/tables/learned.h"
+#include "loader/signalling/negotiation.h"
 
-#define DIALOG_MAX_FORKS 8
+#define DIALOG_MAX_LEGS 16
 
-/* What one far end has said. Until a call is answered there may be several. */
-struct far_end {
-    uint64_t tag;
-    uint64_t answer_print; /* of the SDP in its last response */
-    bool is_gone;          /* it answered, and was hung up on */
-    uint32_t offer_sequence;
-    uint32_t agreed_sequence;
-    struct sdp agreed;
-    struct sdp offered; /* and not yet answered by the device */
+/* From what is least worth keeping to what is most. */
+enum leg_stage {
+    LEG_FAILED, /* refused or cancelled, or another fork has answered. A 2xx may still come. */
+    LEG_ENDED,  /* a dialog that was hung up on, or an INVITE that was answered */
+    LEG_EARLY,
+    LEG_CONFIRMED,
 };
 
-/* All of a dialog but its far ends, without pointers, so that it can be stored. */
+/* A tag or a branch is a fingerprint, and 0 fits any. */
+struct leg {
+    uint64_t own_tag;
+    uint64_t far_tag;
+    uint64_t branch; /* these three are of the first INVITE */
+    uint32_t sequence;
+    bool is_outgoing;
+    bool is_invite;
+    bool is_heard; /* it has had a response */
+    uint8_t stage; /* enum leg_stage */
+    struct negotiation media;
+};
+
+/* What the legs have in common. */
 struct dialog_attributes {
     struct prefix device;
     struct ims_service service;
     char call_id[129]; /* printable, and perhaps cut short: for people and proxies */
-    bool is_outgoing;
-    bool is_heard; /* the network has taken part */
-    bool is_confirmed;
-    bool is_ended;
-    bool device_offered;   /* the last offer was the device's */
-    uint32_t sequence;     /* of the INVITE that started it */
-    uint64_t target;       /* a print of that INVITE's URI, or 0 if it was not seen */
-    uint32_t own_sequence; /* of the device's last request with SDP */
-    struct sdp own_agreed; /* what `own` goes back to if an offer is refused */
-    struct sdp own;        /* the device's. It opens nothing, but can close a stream. */
+    bool is_outgoing;  /* at its start */
+    bool is_heard;     /* the network has taken part */
+    bool is_confirmed; /* some leg is */
+    bool is_ended;     /* all legs are over */
+    uint64_t target;   /* a print of the first INVITE's URI, or 0 if that was not seen */
 };
 
 struct dialog_state {
     struct dialog_attributes attributes;
-    VEC(struct far_end) ends;
+    VEC(struct leg) legs;
 };
-
-struct wanted_pinhole {
-    struct pinhole pinhole;
-    uint8_t kind; /* enum media_kind */
-    bool has_video;
-};
-
-typedef VEC(struct wanted_pinhole) wanted_list;
 
 /* Whether the message can be the first that is seen of a dialog with media. */
 bool dialog_may_start(const struct sip *sip, bool from_device);
@@ -56,8 +64,16 @@ void dialog_start(struct dialog_state *dialog, const struct sip *sip, bool from_
 void dialog_take(struct dialog_state *dialog, const struct sip *sip, bool from_device,
                  const struct policy *policy);
 
-/* Not a dialog, but kept like one: the ports of a Security-Server header. */
-void dialog_of_security(struct dialog_state *dialog, const struct sip *sip,
-                        const struct prefix *device, const struct prefix *pcscf);
+/* Ends every leg. */
+void dialog_end(struct dialog_state *dialog);
+
+/* Sets the attributes that follow from the legs. */
+void dialog_sum_up(struct dialog_state *dialog);
+
+/* Removes the leg that is least worth keeping. There must be one. */
+void dialog_shed_leg(struct dialog_state *dialog);
+
+/* Whether the device has asked for video, or accepted it. */
+bool dialog_has_video(const struct dialog_state *dialog);
 
 void dialog_wanted(const struct dialog_state *dialog, wanted_list *wanted);

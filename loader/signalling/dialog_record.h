@@ -1,13 +1,24 @@
-/* A dialog as the pinned records keep it. */
+/* A dialog as bytes, for the pinned records and for a cluster. docs/cluster.md has the format. */
 #pragma once
 
+#include "base/error.h"
 #include "loader/signalling/dialog.h"
 
-/* Of forks that still ring, only the first survives a restart. */
+#define DIALOG_FORMAT 2
+
+/* A pinned record has one size, which holds the largest leg, or about ten usual ones. */
 struct dialog_record {
-    struct dialog_attributes attributes;
-    struct far_end end;
+    uint8_t bytes[1968];
 };
 
-/* Whether its counts, lengths, choices and texts are in range, so that it is safe to use. */
-bool dialog_record_is_sound(const struct dialog_record *record);
+void dialog_encode(const struct dialog_state *state, byte_list *bytes);
+
+/* The caller frees the legs, also after a fault. Zeros may follow the dialog. */
+int dialog_decode(struct reader bytes, struct dialog_state *state, struct error *error);
+
+/* If the legs do not all fit, those that are least worth keeping are left out. */
+void dialog_to_record(const struct dialog_state *state, struct dialog_record *record);
+
+/* For the pinned records of version 1. It takes one of those, and writes a struct dialog_record. */
+extern const uint32_t dialog_record_v1_size;
+void dialog_record_upgrade(const void *earlier, void *record);

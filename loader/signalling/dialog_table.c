@@ -3,6 +3,8 @@
 #include <search.h>
 #include <string.h>
 
+#define MOST_SPARED 1024
+
 struct owner {
     struct prefix key;
     dialog_list dialogs;
@@ -15,11 +17,13 @@ struct spare {
 void dialog_table_init(struct dialogs *dialogs)
 {
     dialogs->spare = CACHE_OF(struct spare, .limit = 0);
+    dialogs->ciphered = CACHE_OF(struct spare, .limit = 0);
 }
 
 void dialog_table_free(struct dialogs *dialogs)
 {
     cache_free(&dialogs->spare);
+    cache_free(&dialogs->ciphered);
 }
 
 /* Devices never overlap, so they have an order; a shorter prefix equals each device in it. */
@@ -120,6 +124,8 @@ void dialog_table_leave(struct dialogs *dialogs, struct dialog *dialog)
         free(owner);
     }
     recount(dialogs, dialog, false);
+    dialogs->agreements -= dialog->is_agreement;
+    cache_remove(&dialogs->ciphered, cache_find(&dialogs->ciphered, &dialog->key));
     dialog_table_schedule(dialogs, dialog, 0);
     cache_remove(&dialogs->spare, cache_find(&dialogs->spare, &dialog->key));
 }
@@ -133,7 +139,16 @@ static bool is_spare(const struct dialog *dialog)
 
 void dialog_table_update(struct dialogs *dialogs, struct dialog *dialog)
 {
-    recount(dialogs, dialog, !dialog->state.attributes.is_ended && !is_agreement(dialog));
+    const struct dialog_attributes *attributes = &dialog->state.attributes;
+
+    recount(dialogs, dialog, !attributes->is_ended && !is_association(dialog));
+    dialogs->agreements -= dialog->is_agreement;
+    dialog->is_agreement = attributes->service.kind == IMS_SECURITY;
+    dialogs->agreements += dialog->is_agreement;
+    if (attributes->service.kind == IMS_CIPHERED && !attributes->is_ended)
+        cache_get(&dialogs->ciphered, &dialog->key, 0, NULL);
+    else if (dialogs->ciphered.count)
+        cache_remove(&dialogs->ciphered, cache_find(&dialogs->ciphered, &dialog->key));
     if (is_spare(dialog))
         cache_get(&dialogs->spare, &dialog->key, 0, NULL);
     else
@@ -171,7 +186,7 @@ static bool evict_among(struct dialogs *dialogs, const dialog_list *own, size_t 
     vec_each (each, own) {
         struct dialog *dialog = *each;
 
-        if (is_agreement(dialog) ||
+        if (is_association(dialog) ||
             (dialog->state.attributes.service.is_emergency && !is_emergency))
             continue;
 
@@ -192,7 +207,7 @@ static bool evict_among(struct dialogs *dialogs, const dialog_list *own, size_t 
 static bool shrink(struct dialogs *dialogs, size_t limit, bool urgent_too)
 {
     cache_each (struct spare, spare, &dialogs->spare) {
-        if (dialogs->all.count < limit)
+        if (dialogs->all.count - dialogs->ciphered.count < limit)
             break;
 
         struct dialog *dialog = cache_find(&dialogs->all, &spare->key);
@@ -200,7 +215,7 @@ static bool shrink(struct dialogs *dialogs, size_t limit, bool urgent_too)
         if (urgent_too || !is_urgent(dialog))
             evict(dialogs, dialog);
     }
-    return dialogs->all.count < limit;
+    return dialogs->all.count - dialogs->ciphered.count < limit;
 }
 
 static size_t limit_of(const struct dialogs *dialogs)
@@ -211,7 +226,7 @@ static size_t limit_of(const struct dialogs *dialogs)
 }
 
 /* A call in progress never makes room. An emergency call has room of its own. */
-bool admit_dialog(struct dialogs *dialogs, const struct prefix *device, bool is_emergency)
+static bool admit_call(struct dialogs *dialogs, const struct prefix *device, bool is_emergency)
 {
     const struct policy *policy = dialogs_policy(dialogs);
     size_t reserve = is_emergency ? EMERGENCY_DIALOGS : 0;
@@ -224,7 +239,34 @@ bool admit_dialog(struct dialogs *dialogs, const struct prefix *device, bool is_
 }
 
 /* Inside ESP they pass anyway, so they never take more than half of the room from calls. */
-bool admit_agreement(struct dialogs *dialogs)
+static bool admit_agreement(struct dialogs *dialogs)
 {
     return dialogs->agreements < limit_of(dialogs) / 2 && shrink(dialogs, limit_of(dialogs), false);
+}
+
+/*
+ * Associations with a cipher have a limit of their own, and always get in. The one that has been
+ * quiet for longest goes, unless it has had media; a call's next packet of SIP brings it back.
+ */
+static void admit_ciphered(struct dialogs *dialogs)
+{
+    for (size_t spared = 0; dialogs->ciphered.count >= limit_of(dialogs);) {
+        struct spare *oldest = cache_oldest(&dialogs->ciphered);
+        struct dialog *dialog = cache_find(&dialogs->all, &oldest->key);
+
+        if (spared++ < MOST_SPARED && pinholes_take_use(&dialogs->pinholes, &dialog->holes))
+            cache_touch(&dialogs->ciphered, oldest, 0);
+        else
+            evict(dialogs, dialog);
+    }
+}
+
+bool dialog_table_admit(struct dialogs *dialogs, const struct prefix *device,
+                        const struct ims_service *service)
+{
+    if (service->kind == IMS_CIPHERED)
+        admit_ciphered(dialogs);
+    return service->kind == IMS_CIPHERED ||
+           (service->kind == IMS_SECURITY ? admit_agreement(dialogs)
+                                          : admit_call(dialogs, device, service->is_emergency));
 }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "base/cache.h"
+#include "loader/signalling/names.h"
 #include "loader/signalling/pinholes.h"
 #include "loader/signalling/record_keeper.h"
 
@@ -22,7 +23,8 @@ struct dialog {
     uint64_t serial;     /* orders those that are due together */
     bool is_dormant; /* its media has been idle, so its pinholes are closed until the network speaks
                       */
-    bool is_call;    /* it counts among `calls`, */
+    bool is_agreement;  /* it counts among `agreements` */
+    bool is_call;       /* or among `calls`, */
     uint8_t open_holes; /* and with so many of `open_holes` */
 };
 
@@ -30,17 +32,20 @@ typedef VEC(struct dialog *) dialog_list;
 
 struct dialogs {
     struct pinholes pinholes;
+    const struct names *names; /* for the host names in SDP; or NULL */
     struct cache all;
     struct cache spare; /* the keys of those that may give way: ended, dormant, or never heard of by
                            the network */
-    void *devices;      /* a tree for tsearch(3) of each device's dialogs, by address */
-    void *schedule;     /* another, of the dialogs by `due_ms` */
+    struct cache ciphered; /* the keys of the associations with a cipher, by their last use */
+    void *devices;         /* a tree for tsearch(3) of each device's dialogs, by address */
+    void *schedule;        /* another, of the dialogs by `due_ms` */
     struct cache_walk copying;
     size_t agreements; /* how many of all are of Security-Server */
     size_t calls;      /* how many are not, and have not ended */
     size_t open_holes; /* of those */
     bool is_one_device;
-    uint64_t refused; /* at a limit */
+    uint64_t refused;                     /* at a limit */
+    uint64_t sdp_faults[SDP_FAULT_COUNT]; /* of the P-CSCF's SDP */
     uint64_t swept_ms;
     uint64_t last_serial;
     struct record_keeper keeper;
@@ -58,9 +63,9 @@ static inline struct prefix device_key(const struct prefix *address)
     return address->ipv6 ? prefix_cut(*address, 64) : *address;
 }
 
-static inline bool is_agreement(const struct dialog *dialog)
+static inline bool is_association(const struct dialog *dialog)
 {
-    return dialog->state.attributes.service.kind == IMS_SECURITY;
+    return dialog->state.attributes.service.kind >= IMS_SECURITY;
 }
 
 /* Before the first install, that of the ruleset to come. NULL if there is none, as in `decode`. */
@@ -92,6 +97,6 @@ struct dialog *dialog_table_first_due(const struct dialogs *dialogs);
 /* The dialogs of one device in the prefix. The list is empty if no device there has any. */
 const dialog_list *dialog_table_within(const struct dialogs *dialogs, const struct prefix *prefix);
 
-/* Each may remove dialogs, and is false if the limit is still reached. */
-bool admit_dialog(struct dialogs *dialogs, const struct prefix *device, bool is_emergency);
-bool admit_agreement(struct dialogs *dialogs);
+/* Makes room for one more of the service, which may remove others. False if there is none. */
+bool dialog_table_admit(struct dialogs *dialogs, const struct prefix *device,
+                        const struct ims_service *service);

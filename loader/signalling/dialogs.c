@@ -8,10 +8,10 @@
 #define MINUTE_MS 60000ULL
 #define ENDED_MS 32000 /* so long, a message of it may be sent again (RFC 3261 17) */
 #define RINGING_MS (5 * MINUTE_MS)
-#define IDLE_MS (10 * MINUTE_MS)         /* of RTP. A call on hold still sends RTCP. */
-#define LONGEST_MS (12 * 60 * MINUTE_MS) /* where silence is no sign of an end */
-#define SECURITY_MS (7 * 24 * 60 * MINUTE_MS)
-#define MOST_SECURITY 4
+#define IDLE_MS (10 * MINUTE_MS)              /* of RTP. A call on hold still sends RTCP. */
+#define LONGEST_MS (12 * 60 * MINUTE_MS)      /* where silence is no sign of an end */
+#define SECURITY_MS (7 * 24 * 60 * MINUTE_MS) /* a device registers for 600,000 s */
+
 #define USE_LOOK_MS 10000 /* how often the tables are asked whether a call has media */
 #define SLICE 256
 
@@ -21,11 +21,10 @@ static void release(void *entry, void *context)
     struct dialog *dialog = entry;
 
     dialog_table_leave(dialogs, dialog);
-    dialogs->agreements -= is_agreement(dialog);
     pinholes_sweep(&dialogs->pinholes, &dialog->state.attributes, &dialog->holes, SWEEP_ALL);
     record_keep(&dialogs->keeper, &dialog->key, NULL);
     vec_free(&dialog->holes);
-    vec_free(&dialog->state.ends);
+    vec_free(&dialog->state.legs);
 }
 
 static struct dialog *add(struct dialogs *dialogs, const struct dialog_key *key,
@@ -38,21 +37,32 @@ static struct dialog *add(struct dialogs *dialogs, const struct dialog_key *key,
     return dialog;
 }
 
-bool dialogs_restore(const void *key, const void *value, void *context)
+static void copy_state(struct dialog *dialog, const struct dialog_state *state)
+{
+    dialog->state.attributes = state->attributes;
+    dialog->state.legs.count = 0;
+    vec_each (leg, &state->legs)
+        vec_push(&dialog->state.legs, *leg);
+}
+
+bool dialogs_restore(const void *key, const void *record, void *context)
 {
     struct dialogs *dialogs = context;
-    const struct dialog_record *record = value;
     bool is_gateways = ((const struct dialog_key *)key)->device.length == 0;
+    struct dialog_state state;
+    struct error ignored;
+    bool is_usable =
+        dialog_decode(reader_of(record, sizeof(struct dialog_record)), &state, &ignored) == 0 &&
+        is_gateways == dialogs->is_one_device && !cache_find(&dialogs->all, key);
 
-    if (is_gateways != dialogs->is_one_device || !dialog_record_is_sound(record))
-        return false;
+    if (is_usable) {
+        struct dialog *dialog = add(dialogs, key, &state.attributes.device, dialogs->swept_ms);
 
-    struct dialog *dialog = add(dialogs, key, &record->attributes.device, dialogs->swept_ms);
-
-    dialog->state.attributes = record->attributes;
-    dialogs->agreements += is_agreement(dialog);
-    vec_push(&dialog->state.ends, record->end);
-    return true;
+        copy_state(dialog, &state);
+        dialog_table_update(dialogs, dialog);
+    }
+    vec_free(&state.legs);
+    return is_usable;
 }
 
 void dialogs_open(struct dialogs *dialogs, const struct rulesets *rulesets, bool is_one_device,
@@ -84,7 +94,7 @@ static uint64_t timeout_of(const struct dialog *dialog)
 
     if (attributes->is_ended)
         return ENDED_MS;
-    if (attributes->service.kind == IMS_SECURITY)
+    if (is_association(dialog))
         return SECURITY_MS;
     if (!attributes->is_confirmed && !(attributes->service.is_emergency && attributes->is_heard))
         return RINGING_MS;
@@ -112,13 +122,23 @@ static void schedule(struct dialogs *dialogs, struct dialog *dialog, uint64_t no
 {
     uint64_t due_ms = expiry_of(dialog);
 
-    if (dialogs_policy(dialogs) && dialog->holes.count && !is_agreement(dialog) &&
+    if (dialogs_policy(dialogs) && dialog->holes.count && !is_association(dialog) &&
         now_ms + USE_LOOK_MS < due_ms)
         due_ms = now_ms + USE_LOOK_MS;
     vec_each (hole, &dialog->holes)
         if (hole->closes_ms && hole->closes_ms < due_ms)
             due_ms = hole->closes_ms;
     dialog_table_schedule(dialogs, dialog, due_ms);
+}
+
+static void keep(const struct dialogs *dialogs, const struct dialog *dialog)
+{
+    bool stays = dialogs->keeper.keep && !dialog->state.attributes.is_ended && !dialog->is_dormant;
+    struct dialog_record record;
+
+    if (stays)
+        dialog_to_record(&dialog->state, &record);
+    record_keep(&dialogs->keeper, &dialog->key, stays ? &record : NULL);
 }
 
 static void settle(struct dialogs *dialogs, struct dialog *dialog, uint64_t now_ms)
@@ -132,13 +152,7 @@ static void settle(struct dialogs *dialogs, struct dialog *dialog, uint64_t now_
     vec_free(&wanted);
     dialog_table_update(dialogs, dialog);
     schedule(dialogs, dialog, now_ms);
-    if (state->attributes.is_ended || dialog->is_dormant)
-        record_keep(&dialogs->keeper, &dialog->key, NULL);
-    else
-        record_keep(&dialogs->keeper, &dialog->key,
-                    &(struct dialog_record){state->attributes, state->ends.count
-                                                                   ? state->ends.at[0]
-                                                                   : (struct far_end){0}});
+    keep(dialogs, dialog);
 }
 
 static void tell(const struct dialogs *dialogs, const struct dialog *dialog, bool only_follows)
@@ -147,7 +161,7 @@ static void tell(const struct dialogs *dialogs, const struct dialog *dialog, boo
         dialogs->on_change(&dialog->key, only_follows, dialogs->context);
 }
 
-static void drop(struct dialogs *dialogs, struct dialog *dialog)
+void dialogs_drop(struct dialogs *dialogs, struct dialog *dialog)
 {
     if (dialog && !dialog->state.attributes.is_ended)
         tell(dialogs, dialog, true);
@@ -178,8 +192,8 @@ bool dialogs_copy_slice(struct dialogs *dialogs)
     return true;
 }
 
-static struct dialog_key key_of(const struct dialogs *dialogs, const struct prefix *device,
-                                const void *name, size_t size)
+struct dialog_key dialogs_key(const struct dialogs *dialogs, const struct prefix *device,
+                              const void *name, size_t size)
 {
     return (struct dialog_key){text_fingerprint(name, size),
                                dialogs->is_one_device ? (struct prefix){.length = 0}
@@ -190,66 +204,96 @@ static struct dialog_key key_of(const struct dialogs *dialogs, const struct pref
 const struct dialog *dialogs_find(const struct dialogs *dialogs, const struct prefix *device,
                                   const char *call_id)
 {
-    struct dialog_key key = key_of(dialogs, device, call_id, strlen(call_id));
+    struct dialog_key key = dialogs_key(dialogs, device, call_id, strlen(call_id));
 
     return cache_find(&dialogs->all, &key);
 }
 
-static void take_security(struct dialogs *dialogs, const struct sip *sip,
-                          const struct datagram *datagram)
+/* `state` is NULL for its end. Returns false if there was no room. */
+static bool replace(struct dialogs *dialogs, const struct dialog_key *key,
+                    const struct dialog_state *state, uint64_t now_ms)
 {
-    const struct endpoint name[] = {{datagram->from.address, sip->agreed_ports[0]},
-                                    {datagram->from.address, sip->agreed_ports[1]}};
-    const struct prefix *device = &datagram->to.address;
-    struct dialog_key key = key_of(dialogs, device, name, sizeof(name));
-    struct dialog *dialog = cache_find(&dialogs->all, &key);
-    struct dialog *oldest = NULL;
-    size_t count = 0;
+    struct dialog *dialog = cache_find(&dialogs->all, key);
 
-    vec_each (own, dialog_table_within(dialogs, device))
-        if (is_agreement(*own) && (!count++ || (*own)->message_ms < oldest->message_ms))
-            oldest = *own;
-    if (!dialog && count >= MOST_SECURITY)
-        drop(dialogs, oldest);
-    if (!dialog && !admit_agreement(dialogs))
-        return;
+    if (!state && (!dialog || dialog->state.attributes.is_ended))
+        return true;
+    if (!dialog &&
+        !dialog_table_admit(dialogs, &state->attributes.device, &state->attributes.service))
+        return false;
     if (!dialog)
-        dialog = add(dialogs, &key, device, datagram->time_ms);
-    dialogs->agreements += !is_agreement(dialog);
-    dialog_of_security(&dialog->state, sip,
-                       dialog->state.attributes.device.length ? &dialog->state.attributes.device
-                                                              : device,
-                       &datagram->from.address);
-    dialog->message_ms = datagram->time_ms;
-    settle(dialogs, dialog, datagram->time_ms);
-    tell(dialogs, dialog, false);
+        dialog = add(dialogs, key, &state->attributes.device, now_ms);
+    if (state)
+        copy_state(dialog, state);
+    else
+        dialog_end(&dialog->state);
+    dialog->is_dormant = false;
+    dialog->message_ms = now_ms;
+    settle(dialogs, dialog, now_ms);
+    return true;
 }
 
-void dialogs_take(struct dialogs *dialogs, const struct sip *sip, const struct datagram *datagram)
+void dialogs_put(struct dialogs *dialogs, const struct dialog_key *key,
+                 const struct dialog_state *state, uint64_t now_ms)
+{
+    const struct dialog *dialog =
+        replace(dialogs, key, state, now_ms) ? cache_find(&dialogs->all, key) : NULL;
+
+    if (dialog)
+        tell(dialogs, dialog, false);
+}
+
+/* Gives the P-CSCF's SDP the addresses of its host names, and counts what it still lacks. */
+static void complete_sdp(struct dialogs *dialogs, struct sip *sip)
+{
+    struct sdp_notes *notes = &sip->sdp_notes;
+
+    for (uint8_t i = 0; i < sip->sdp.count; i++) {
+        prefix_list addresses = {0};
+
+        if (notes->hosts[i] && dialogs->names)
+            names_of_host(dialogs->names, notes->hosts[i], &addresses);
+        if (notes->hosts[i] && !addresses.count)
+            notes->faults |= 1U << SDP_FAULT_HOST;
+        vec_each (address, &addresses)
+            sdp_add_address(&sip->sdp, notes, i, address);
+        vec_free(&addresses);
+    }
+    for (size_t fault = 0; fault < SDP_FAULT_COUNT; fault++)
+        dialogs->sdp_faults[fault] += notes->faults >> fault & 1;
+}
+
+void dialogs_take(struct dialogs *dialogs, const struct sip *given, const struct datagram *datagram)
 {
     const struct policy *policy = dialogs_policy(dialogs);
     bool from_device = datagram->direction == DIRECTION_UPLINK;
     const struct prefix *device = from_device ? &datagram->from.address : &datagram->to.address;
-    struct dialog_key key = key_of(dialogs, device, sip->call_id, strlen(sip->call_id));
+    struct dialog_key key = dialogs_key(dialogs, device, given->call_id, strlen(given->call_id));
     struct dialog *dialog = cache_find(&dialogs->all, &key);
+    struct sip sip = *given;
 
-    if (!from_device && sip->code && sip_is(sip, "REGISTER") && sip->agreed_ports[1])
-        take_security(dialogs, sip, datagram);
-    if (sip_is(sip, "REGISTER") || (!dialog && !dialog_may_start(sip, from_device)))
+    if (!from_device && sip.code < 300 && sip_carries_offers(&sip))
+        complete_sdp(dialogs, &sip);
+    if (sip_is(&sip, "REGISTER") ||
+        (dialog ? is_association(dialog) : !dialog_may_start(&sip, from_device)))
         return;
-    if (!dialog &&
-        !admit_dialog(dialogs, device, service_of_request(sip, from_device, policy).is_emergency)) {
-        dialogs->refused++;
-        return;
-    }
     if (!dialog) {
+        struct dialog_state state = {0};
+
+        dialog_start(&state, &sip, from_device, device, policy);
+        if (!dialog_table_admit(dialogs, device, &state.attributes.service)) {
+            dialogs->refused++;
+            return;
+        }
         dialog = add(dialogs, &key, device, datagram->time_ms);
-        dialog_start(&dialog->state, sip, from_device, device, policy);
+        dialog->state = state;
     }
-    if (!dialog->state.attributes.is_ended)
-        dialog->message_ms = datagram->time_ms;
+
+    bool was_ended = dialog->state.attributes.is_ended;
+
     dialog->is_dormant &= from_device;
-    dialog_take(&dialog->state, sip, from_device, policy);
+    dialog_take(&dialog->state, &sip, from_device, policy);
+    if (!was_ended || !dialog->state.attributes.is_ended)
+        dialog->message_ms = datagram->time_ms;
     settle(dialogs, dialog, datagram->time_ms);
     tell(dialogs, dialog, false);
 }
@@ -257,33 +301,11 @@ void dialogs_take(struct dialogs *dialogs, const struct sip *sip, const struct d
 bool dialogs_adopt(struct dialogs *dialogs, const struct dialog_key *key,
                    const struct dialog_state *state, uint64_t now_ms)
 {
-    struct dialog *dialog = cache_find(&dialogs->all, key);
+    struct prefix device = state ? device_key(&state->attributes.device) : key->device;
 
-    if (state) {
-        struct prefix device = device_key(&state->attributes.device);
-
-        if (!prefix_same(&device, &key->device))
-            return false;
-        if (!dialog && !admit_dialog(dialogs, &device, state->attributes.service.is_emergency)) {
-            dialogs->refused++;
-            return true;
-        }
-        if (!dialog)
-            dialog = add(dialogs, key, &device, now_ms);
-        dialogs->agreements -= is_agreement(dialog);
-        dialog->state.attributes = state->attributes;
-        dialogs->agreements += is_agreement(dialog);
-        dialog->state.ends.count = 0;
-        vec_each (end, &state->ends)
-            vec_push(&dialog->state.ends, *end);
-        dialog->is_dormant = false;
-    } else if (dialog && !dialog->state.attributes.is_ended) {
-        dialog->state.attributes.is_ended = true;
-    } else {
-        return true;
-    }
-    dialog->message_ms = now_ms;
-    settle(dialogs, dialog, now_ms);
+    if (!prefix_same(&device, &key->device))
+        return false;
+    dialogs->refused += !replace(dialogs, key, state, now_ms);
     return true;
 }
 
@@ -294,7 +316,7 @@ static bool have_hole(const dialog_list *own, const struct endpoint *remote, uin
         vec_each (hole, &(*dialog)->holes) {
             const struct pinhole *pinhole = &hole->wanted.pinhole;
 
-            if (is_agreement(*dialog) == of_agreement && pinhole->port == remote->port &&
+            if (is_association(*dialog) == of_agreement && pinhole->port == remote->port &&
                 pinhole->protocol == protocol && !pinhole->port_is_local &&
                 prefix_same(&pinhole->remote, &remote->address))
                 return true;
@@ -317,9 +339,8 @@ bool dialogs_have_media(const struct dialogs *dialogs, const struct prefix *devi
 
 void dialogs_end_device(struct dialogs *dialogs, const struct prefix *device)
 {
-
     for (const dialog_list *own; (own = dialog_table_within(dialogs, device))->count;)
-        drop(dialogs, own->at[0]);
+        dialogs_drop(dialogs, own->at[0]);
 }
 
 static void look_at(struct dialogs *dialogs, struct dialog *dialog, bool use_shows, uint64_t now_ms)
@@ -338,7 +359,7 @@ static void look_at(struct dialogs *dialogs, struct dialog *dialog, bool use_sho
         pinholes_sweep(&dialogs->pinholes, attributes, &dialog->holes, SWEEP_ALL);
     }
     if (now_ms >= expiry_of(dialog))
-        drop(dialogs, dialog);
+        dialogs_drop(dialogs, dialog);
     else
         schedule(dialogs, dialog, now_ms);
 }

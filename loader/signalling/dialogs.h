@@ -21,6 +21,18 @@ bool dialogs_copy_slice(struct dialogs *dialogs);
 /* A message between a device and its P-CSCF, which is at the datagram's other end. */
 void dialogs_take(struct dialogs *dialogs, const struct sip *sip, const struct datagram *datagram);
 
+/* The key of what has this name, which for a call is its Call-ID. */
+struct dialog_key dialogs_key(const struct dialogs *dialogs, const struct prefix *device,
+                              const void *name, size_t size);
+
+/* Puts a whole state under the key, if there is room; NULL ends it. The device must stay the same.
+ */
+void dialogs_put(struct dialogs *dialogs, const struct dialog_key *key,
+                 const struct dialog_state *state, uint64_t now_ms);
+
+/* Forgets it, and closes its pinholes at once. */
+void dialogs_drop(struct dialogs *dialogs, struct dialog *dialog);
+
 /* Takes a dialog as another node has it; NULL ends it. False if it does not belong to the key. */
 bool dialogs_adopt(struct dialogs *dialogs, const struct dialog_key *key,
                    const struct dialog_state *state, uint64_t now_ms);

@@ -65,6 +65,29 @@ static bool is_gtpu(const struct listener *listener, const struct datagram *data
     return listener->opens_gtpu && !datagram->is_tunnelled && datagram->to.port == PORT_GTPU;
 }
 
+/* A keep-alive is one byte, and IKE starts with zeros (RFC 3948). The P-CSCF's host may also relay
+ * a call's media from that port. */
+static bool is_esp_in_udp(const struct listener *listener, const struct datagram *datagram)
+{
+    struct datagram oriented = *datagram;
+    struct reader bytes = datagram->payload;
+
+    if (datagram->is_protected || !datagram_has_port(datagram, PORT_ESP) ||
+        bytes.left <= ESP_SIZE || !reader_u32(&bytes) || sip_recognise(datagram->payload) ||
+        !sip_is_with_pcscf(listener, &oriented))
+        return false;
+
+    bool is_uplink = oriented.direction == DIRECTION_UPLINK;
+    const struct endpoint *pcscf = is_uplink ? &datagram->to : &datagram->from;
+    const struct endpoint *device = is_uplink ? &datagram->from : &datagram->to;
+
+    return pcscf->port == PORT_ESP &&
+           !(listener->dialogs &&
+             dialogs_have_media(listener->dialogs, &device->address, pcscf, PROTO_UDP));
+}
+
+static void take_esp(struct listener *listener, struct datagram *datagram);
+
 static void take_payload(struct listener *listener, struct datagram *datagram, unsigned sources)
 {
     if (listener->names && datagram_has_port(datagram, PORT_DNS)) {
@@ -74,6 +97,8 @@ static void take_payload(struct listener *listener, struct datagram *datagram, u
             datagram->direction = DIRECTION_UNKNOWN;
         if (datagram_open_gtpu(datagram))
             dispatch_ip(listener, datagram);
+    } else if (is_esp_in_udp(listener, datagram)) {
+        take_esp(listener, datagram);
     } else if (!offer_udp(listener, datagram, sources) && reader_peek(&datagram->payload) < 0x80 &&
                sip_is_on_its_port(listener, datagram)) {
         sip_take(listener, datagram, datagram->payload);
@@ -101,18 +126,41 @@ static void take_udp(struct listener *listener, struct datagram *datagram, unsig
     }
 }
 
-static bool open_esp(struct listener *listener, struct datagram *datagram)
+/* In tunnel mode the device stays the one that the outer header names, which a NAT may have set. */
+static bool open_tunnel(struct listener *listener, struct datagram *datagram, byte_list *whole)
 {
+    struct datagram inner = *datagram;
+
+    if (!datagram_open_ip(&inner) ||
+        (datagram_is_fragment(&inner) && !fragments_add(&listener->fragments, &inner, whole)))
+        return false;
+    datagram->protocol = inner.protocol;
+    datagram->payload = inner.payload;
+    return true;
+}
+
+/* The payload starts at the SPI. */
+static void take_esp(struct listener *listener, struct datagram *datagram)
+{
+    CLEANUP(byte_list_free) byte_list whole = {0};
     struct datagram oriented = *datagram;
 
     if (!sip_is_with_pcscf(listener, &oriented))
-        return false;
-    if (datagram_open_esp(datagram))
-        return true;
-    if (listener->dialogs)
-        tracker_unreadable(listener->tracker, PROTOCOL_SIP,
-                           datagram->is_cut ? WHY_DAMAGED : WHY_ENCRYPTED);
-    return false;
+        return;
+    if (!datagram_open_esp(datagram)) {
+        if (!datagram->is_cut)
+            sip_take_ciphered(listener, &oriented);
+        else if (listener->dialogs)
+            tracker_unreadable(listener->tracker, PROTOCOL_SIP, WHY_DAMAGED);
+        return;
+    }
+    if ((datagram->protocol == PROTO_IPV4 || datagram->protocol == PROTO_IPV6) &&
+        !open_tunnel(listener, datagram, &whole))
+        return;
+    if (datagram->protocol == PROTO_UDP)
+        take_udp(listener, datagram, 0);
+    else if (datagram->protocol == PROTO_TCP)
+        streams_take(listener, datagram, 0);
 }
 
 void dispatch_ip(struct listener *listener, struct datagram *datagram)
@@ -124,15 +172,14 @@ void dispatch_ip(struct listener *listener, struct datagram *datagram)
         (datagram_is_fragment(datagram) && !fragments_add(&listener->fragments, datagram, &whole)))
         return;
     listener_find_direction(listener, datagram);
-    if (datagram->protocol == PROTO_ESP && !open_esp(listener, datagram))
-        return;
 
     /* Nothing that a subscriber sends or gets is the core's signalling. */
-    bool is_users = datagram->is_tunnelled || datagram->is_protected ||
-                    (listener->has_subscribers && datagram->direction);
+    bool is_users = datagram->is_tunnelled || (listener->has_subscribers && datagram->direction);
     unsigned sources = is_users ? 0 : listener->sources;
 
-    if (datagram->protocol == PROTO_UDP)
+    if (datagram->protocol == PROTO_ESP)
+        take_esp(listener, datagram);
+    else if (datagram->protocol == PROTO_UDP)
         take_udp(listener, datagram, sources);
     else if (datagram->protocol == PROTO_TCP)
         streams_take(listener, datagram, sources);

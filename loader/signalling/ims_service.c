@@ -47,22 +47,52 @@ void service_heed_network(struct ims_service *service, const struct sip *sip,
                              is_emergency_number(sip->asserted_number, policy);
 }
 
+static bool is_sms(const struct sip *sip)
+{
+    return sip_is(sip, "MESSAGE") && sip->content_type &&
+           (strcasestr(sip->content_type, "vnd.3gpp.sms") ||
+            strcasestr(sip->content_type, "vnd.3gpp2.sms"));
+}
+
+/* A conference, a transfer and message waiting are parts of MMTel (TS 24.605, 24.629 and 24.606).
+ */
+static bool is_beside_call(const struct sip *sip)
+{
+    bool is_subscription = (sip_is(sip, "SUBSCRIBE") || sip_is(sip, "NOTIFY")) && sip->event;
+
+    return !sip->code && !sip->to_tag &&
+           (sip_is(sip, "REFER") ||
+            (is_subscription &&
+             (text_same(sip->event, "conference") || text_same(sip->event, "refer") ||
+              text_same(sip->event, "message-summary"))));
+}
+
+/* A contact lists all that its device can do. If that includes MMTel, a call with audio is MMTel.
+ */
+static bool contact_says_mmtel(const struct sip *sip)
+{
+    return !sip->asks_for_service && text_list_has(&sip->icsis, MMTEL) &&
+           (!sip->has_sdp || sdp_has(&sip->sdp, MEDIA_AUDIO));
+}
+
 struct ims_service service_of_request(const struct sip *sip, bool from_device,
                                       const struct policy *policy)
 {
     struct ims_service service = {.is_file_transfer = sip->has_file_transfer_tag};
 
-    if (sip_is(sip, "MESSAGE") && sip->content_type &&
-        strcasestr(sip->content_type, "vnd.3gpp.sms"))
+    if (is_sms(sip))
         service.kind = IMS_SMS;
     else if (sip->is_ussd)
         service.kind = IMS_USSD;
-    else if (sip_carries_offers(sip))
+    else if (sip_carries_offers(sip) || is_beside_call(sip))
         service.kind = IMS_MMTEL;
 
     /* A contact lists all that its device can do, which says nothing of these two. */
     if (service.kind != IMS_SMS && service.kind != IMS_USSD && !sip_is(sip, "REGISTER")) {
-        take_claim(&service, sip, CLAIM_FEATURE_TAG);
+        if (service.kind == IMS_MMTEL && contact_says_mmtel(sip))
+            snprintf(service.icsi, sizeof(service.icsi), "%s", MMTEL);
+        else
+            take_claim(&service, sip, CLAIM_FEATURE_TAG);
         take_claim(&service, sip, CLAIM_PREFERRED);
     }
     if (from_device)
@@ -73,12 +103,16 @@ struct ims_service service_of_request(const struct sip *sip, bool from_device,
     return service;
 }
 
-bool sdp_has_video(const struct sdp *sdp)
+/* A device may put anything in To, so that counts only where its request was not seen. */
+struct ims_service service_of_start(const struct sip *sip, bool from_device,
+                                    const struct policy *policy)
 {
-    for (size_t i = 0; i < sdp->count; i++)
-        if (sdp->streams[i].kind == MEDIA_VIDEO && sdp->streams[i].end.port)
-            return true;
-    return false;
+    struct ims_service service = service_of_request(sip, from_device, policy);
+    AUTO_FREE char *called = sip->code && sip->to_uri ? sip_number_in(sip->to_uri) : NULL;
+
+    service.is_emergency |= sip->code && !from_device &&
+                            (sip_is_sos(sip->to_uri) || is_emergency_number(called, policy));
+    return service;
 }
 
 static struct service_names names_of_icsi(const struct ims_service *service)
@@ -110,8 +144,8 @@ struct service_names names_of_stream(const struct ims_service *service, enum med
 struct service_names names_of_request(const struct ims_service *service, const struct sdp *sdp)
 {
     if (service->kind == IMS_MMTEL)
-        return names_of_stream(service, sdp && sdp_has_video(sdp) ? MEDIA_VIDEO : MEDIA_AUDIO,
-                               false);
+        return names_of_stream(service,
+                               sdp && sdp_has(sdp, MEDIA_VIDEO) ? MEDIA_VIDEO : MEDIA_AUDIO, false);
     if (service->kind == IMS_ICSI)
         return names_of_icsi(service);
     return (struct service_names){{service->kind == IMS_SMS    ? "sms-over-ip"

@@ -10,7 +10,8 @@ enum ims_kind {
     IMS_SMS,
     IMS_USSD,
     IMS_ICSI,
-    IMS_SECURITY, /* no service: the ports that the P-CSCF agreed to */
+    IMS_SECURITY, /* these two are no services: see associations.h */
+    IMS_CIPHERED,
 };
 
 struct ims_service {
@@ -32,13 +33,15 @@ struct service_names {
 struct ims_service service_of_request(const struct sip *sip, bool from_device,
                                       const struct policy *policy);
 
+/* The same for the first message that is seen of a call, which may be a response. */
+struct ims_service service_of_start(const struct sip *sip, bool from_device,
+                                    const struct policy *policy);
+
 struct ims_service service_of_icsi(const char *icsi);
 
 /* Takes in what the network says in a later message. */
 void service_heed_network(struct ims_service *service, const struct sip *sip,
                           const struct policy *policy);
-
-bool sdp_has_video(const struct sdp *sdp);
 
 /* The names point into the service. */
 struct service_names names_of_stream(const struct ims_service *service, enum media_kind kind,

@@ -25,6 +25,7 @@ struct listener {
     bool learns_nat64; /* or else that is not called */
     bool opens_gtpu;
     bool reads_msrp;
+    bool is_on_ims_dnn;         /* the packets are of a gateway's interface that is */
     bool has_subscribers;       /* `devices` are a UPF's pools */
     bool is_capture;            /* if nothing names the P-CSCF, any SIP counts */
     const prefix_list *devices; /* or NULL. Their addresses tell a direction that is not known. */

@@ -16,6 +16,7 @@ struct address {
     struct address_key key;
     uint64_t expires_ms;
     uint64_t busy_until_ms;
+    uint64_t name; /* the fingerprint of the last that was found to have it, or 0 */
     struct address_slots {
         uint32_t serial; /* of the ruleset that they are in */
         uint32_t slot;
@@ -141,14 +142,15 @@ void names_prune(struct names *names)
 }
 
 static void learn_address(struct names *names, const struct ruleset *ruleset,
-                          const struct compiled_host *host, const struct prefix *found,
-                          uint64_t expires_ms, uint64_t now_ms)
+                          const struct compiled_host *host, const char *name,
+                          const struct prefix *found, uint64_t expires_ms, uint64_t now_ms)
 {
     struct address_key key = {fingerprint_of(host->pattern), *found, {0}};
     bool is_new;
     struct address *address = cache_get(&names->addresses, &key, now_ms, &is_new);
 
     place(names, ruleset, host, address);
+    address->name = fingerprint_of(name);
     names->changes += is_new;
     if (expires_ms > address->expires_ms)
         address->expires_ms = expires_ms;
@@ -165,7 +167,7 @@ void names_learn(struct names *names, const struct dns_message *answer, uint32_t
                 uint64_t ttl =
                     answer->addresses[i].ttl < LONGEST_TTL ? answer->addresses[i].ttl : LONGEST_TTL;
 
-                learn_address(names, ruleset, host, &answer->addresses[i].address,
+                learn_address(names, ruleset, host, answer->name, &answer->addresses[i].address,
                               now_ms + (ttl > seconds ? ttl : seconds) * 1000 + GRACE_MS, now_ms);
             }
         }
@@ -251,6 +253,14 @@ void names_addresses(const struct names *names, const char *pattern, prefix_list
 
     cache_each (struct address, address, &names->addresses)
         if (address->key.host == fingerprint)
+            vec_push(addresses, address->key.address);
+}
+
+void names_of_host(const struct names *names, uint64_t fingerprint, prefix_list *addresses)
+{
+    cache_each (struct address, address, &names->addresses)
+        if ((address->key.host == fingerprint || address->name == fingerprint) &&
+            !prefix_list_contains(addresses, &address->key.address))
             vec_push(addresses, address->key.address);
 }
 

@@ -62,5 +62,8 @@ bool names_is_among(const struct names *names, const struct servers *servers,
 /* Adds those of one host. */
 void names_addresses(const struct names *names, const char *pattern, prefix_list *addresses);
 
+/* Adds those of the name with this fingerprint, which may be one that a wildcard stands for. */
+void names_of_host(const struct names *names, uint64_t fingerprint, prefix_list *addresses);
+
 /* Adds those of all hosts. `lists` has one list for each host of the current tables. */
 void names_all_addresses(const struct names *names, prefix_list *lists);

@@ -26,7 +26,7 @@ static void find_lines(const struct ruleset *ruleset, const struct dialog_attrib
     struct service_names names = names_of_stream(&dialog->service, wanted->kind, wanted->has_video);
     const struct tables *tables = ruleset->tables;
 
-    if (dialog->service.is_emergency || dialog->service.kind == IMS_SECURITY) {
+    if (dialog->service.is_emergency || dialog->service.kind >= IMS_SECURITY) {
         lines[0] = dialog->service.is_emergency ? tables->emergency_line : tables->signalling_line;
         return;
     }
@@ -52,7 +52,7 @@ static void write_slots(struct pinholes *pinholes, const struct dialog_attribute
 static void tell(const struct pinholes *pinholes, const struct dialog_attributes *dialog,
                  const struct hole *hole, bool opens)
 {
-    if (pinholes->visit && dialog->service.kind != IMS_SECURITY)
+    if (pinholes->visit && dialog->service.kind < IMS_SECURITY)
         pinholes->visit(dialog, &hole->wanted, opens, pinholes->context);
 }
 

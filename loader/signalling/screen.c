@@ -44,7 +44,7 @@ bool dialog_is_exempt(const struct policy *policy, struct list_choice list,
                              names_of_stream(service, hole->wanted.kind, hole->wanted.has_video)))
             return true;
     }
-    return service->is_emergency || service->kind == IMS_SECURITY ||
+    return service->is_emergency || service->kind >= IMS_SECURITY ||
            (!has_media && is_exempt_without_media(policy, list, service));
 }
 
@@ -74,7 +74,7 @@ static size_t screen_streams(const struct policy *policy, struct list_choice lis
         if (sdp->streams[i].end.port &&
             !names_are_exempt(
                 policy, list,
-                names_of_stream(&result->own, sdp->streams[i].kind, sdp_has_video(sdp))))
+                names_of_stream(&result->own, sdp->streams[i].kind, sdp_has(sdp, MEDIA_VIDEO))))
             result->strip |= 1U << i;
     }
     return on;
@@ -89,7 +89,10 @@ void screen_message(const struct policy *policy, const struct list_choice *list,
 
     *result =
         (struct screening){.reason = "exempt", .own = service_of_request(sip, from_device, policy)};
-    if (dialog && is_within && (sip->to_tag || !result->own.kind))
+    bool names_none = !result->own.kind || (result->own.kind == IMS_MMTEL && !result->own.claim &&
+                                            !sip_carries_offers(sip));
+
+    if (dialog && is_within && (sip->to_tag || names_none))
         result->own = dialog->state.attributes.service;
     result->service = names_of_request(&result->own, is_offer ? &sip->sdp : NULL).at[0];
     if (!list || result->own.is_emergency || is_always_allowed(sip)) {

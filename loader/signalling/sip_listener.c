@@ -4,6 +4,8 @@
 
 #include "base/scan.h"
 #include "bpf/wire.h"
+#include "loader/signalling/associations.h"
+#include "loader/tables/addresses.h"
 #include "policy/fields.h"
 
 #define PORT_SIP 5060
@@ -128,7 +130,30 @@ void sip_take(struct listener *listener, const struct datagram *datagram, struct
     if (!sip.code && !sip_is(&sip, "ACK"))
         tell(listener, signalling_event, SIGNALLING_REQUEST);
     tell(listener, signalling_event, SIGNALLING_MESSAGE);
+    associations_take_sip(listener->dialogs, &sip, datagram);
     dialogs_take(listener->dialogs, &sip, datagram);
+}
+
+static bool is_on_ims_dnn(const struct listener *listener, const struct prefix *device)
+{
+    const struct policy *policy = policy_of(listener);
+
+    return policy && policy_ims_dnn(policy) &&
+           (listener->routed ? text_same(addresses_dnn(listener->routed, device), IMS_DNN)
+                             : listener->is_on_ims_dnn);
+}
+
+/* A UPF may hear of the device's session later, so it is noted on any DNN. */
+void sip_take_ciphered(struct listener *listener, const struct datagram *datagram)
+{
+    bool is_uplink = datagram->direction == DIRECTION_UPLINK;
+
+    if (!listener->dialogs)
+        return;
+    tracker_unreadable(listener->tracker, PROTOCOL_SIP, WHY_ENCRYPTED);
+    listener->tracker->encrypted_elsewhere +=
+        !is_on_ims_dnn(listener, is_uplink ? &datagram->from.address : &datagram->to.address);
+    associations_take_ciphered(listener->dialogs, datagram);
 }
 
 void sip_tell_media(const struct dialog_attributes *dialog, const struct wanted_pinhole *pinhole,

@@ -12,6 +12,9 @@ bool sip_is_on_its_port(const struct listener *listener, struct datagram *datagr
 /* One message, in a datagram that has passed one of the two. */
 void sip_take(struct listener *listener, const struct datagram *datagram, struct reader message);
 
+/* The same for a packet whose SIP cannot be read. */
+void sip_take_ciphered(struct listener *listener, const struct datagram *datagram);
+
 /* For `pinholes.visit`, with a tracker as its context. */
 void sip_tell_media(const struct dialog_attributes *dialog, const struct wanted_pinhole *pinhole,
                     bool opens, void *tracker);

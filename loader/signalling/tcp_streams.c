@@ -6,10 +6,16 @@
 #include "loader/signalling/sip_listener.h"
 #include "loader/signalling/sources.h"
 
+#define TLS_HANDSHAKE 22
+#define TLS_DATA 23
+
+#include "loader/signalling/associations.h"
+
 enum stream_kind {
     STREAM_UNKNOWN,
     STREAM_DNS,
     STREAM_SIP,
+
     STREAM_MSRP,
     STREAM_OF_SOURCE, /* plus its number */
 };
@@ -68,18 +74,40 @@ static bool is_still_unfinished(struct unfinished *message, uint32_t next, struc
     return !reader_until(&bytes, "\n\r\n", 3, &before) && !reader_until(&bytes, "\n\n", 2, &before);
 }
 
+/* The start of a handshake's record, or of data (RFC 8446 5.1). */
+static bool is_tls(struct reader bytes)
+{
+    uint8_t type = reader_u8(&bytes);
+
+    return (type == TLS_HANDSHAKE || type == TLS_DATA) && reader_u16(&bytes) >> 4 == 0x30;
+}
+
+/* The state of a connection of STREAM_SIP. */
+struct sip_connection {
+    struct unfinished messages[2];
+    bool is_tls[2];
+    bool has_sip; /* so what looks like TLS is a body, which a far end may have written */
+};
+
 /* Keep-alives, and whatever else starts no message, are passed over line by line. */
 static void read_sip(const struct stream_delivery *delivery, struct tcp_connection *connection,
                      int side, struct reader *bytes)
 {
     if (!connection->state) {
-        connection->state = memory_zeroed(2, sizeof(struct unfinished));
+        connection->state = memory_zeroed(1, sizeof(struct sip_connection));
         connection->release_state = free;
     }
 
-    struct unfinished *message = (struct unfinished *)connection->state + side;
+    struct sip_connection *state = connection->state;
+    struct unfinished *message = &state->messages[side];
     uint32_t next = connection->streams[side].next;
 
+    state->is_tls[side] |= !state->has_sip && !message->size && is_tls(*bytes);
+    if (state->is_tls[side]) {
+        bytes->left = 0;
+        sip_take_ciphered(delivery->listener, delivery->datagram);
+        return;
+    }
     pass_oversize(message, next, bytes);
     if (is_still_unfinished(message, next, *bytes))
         return;
@@ -98,6 +126,7 @@ static void read_sip(const struct stream_delivery *delivery, struct tcp_connecti
             tracker_unreadable(delivery->listener->tracker, PROTOCOL_SIP, WHY_DAMAGED);
             pass_oversize(message, next, bytes);
         } else if (size && size <= bytes->left) {
+            state->has_sip = true;
             *message = (struct unfinished){0};
             sip_take(delivery->listener, delivery->datagram, reader_part(bytes, size));
         } else {
@@ -127,6 +156,7 @@ static void read_stream(void *context, const struct datagram *datagram,
         msrp_read(delivery->listener, datagram, connection, side, &bytes);
     else
         bytes.left = 0;
+
     byte_list_drop_first(stream, stream->count - bytes.left);
 }
 
@@ -181,4 +211,7 @@ void streams_take(struct listener *listener, struct datagram *datagram, unsigned
                            source_types[delivery.kind - STREAM_OF_SOURCE].stream_protocol,
                            WHY_DAMAGED);
     tcp_take(&listener->tcp, datagram, &segment, read_stream, &delivery);
+    if (delivery.kind == STREAM_SIP && listener->dialogs && listener->dialogs->ciphered.count &&
+        tcp_segment_closes(&segment))
+        associations_take_close(listener->dialogs, datagram);
 }

@@ -198,6 +198,12 @@ static void establish(struct tracked_message *job)
     job->device->spent &= (uint16_t) ~(1U << job->session->number);
 }
 
+/* Only what the network grants may move a session to another DNN, or make it an emergency. */
+static bool is_devices_word(const struct decoded_message *decoded)
+{
+    return decoded->from_device && decoded->protocol <= PROTOCOL_NAS_EPS;
+}
+
 /* Returns whether that is news about an established session. */
 static bool take_in(struct tracked_message *job)
 {
@@ -211,6 +217,12 @@ static bool take_in(struct tracked_message *job)
         session->transaction = decoded->transaction;
     session->protocols |= (uint8_t)(1U << decoded->protocol);
     attributes_add(&session->attributes, &decoded->attributes);
+    if (is_devices_word(decoded) && session->serial) {
+        memcpy(session->attributes.dnn, before.dnn, sizeof(before.dnn));
+        session->attributes.emergency = before.emergency;
+    }
+    if (decoded->act == ACT_ACCEPT && text_same(session->attributes.dnn, EMERGENCY_DNN))
+        session->attributes.emergency = true;
     if (before.access == ACCESS_MULTI)
         session->attributes.access = ACCESS_MULTI;
     if (report_is_status(decoded->report)) {
@@ -330,13 +342,12 @@ void tracker_warn(const struct tracker *tracker, struct expiry *expiry, text_lis
                       "N7 in 5G, S11, S5 or Gx in 4G, or the modem's log by GSMTAP; or use null "
                       "ciphering in a lab)",
                       tracker->ciphered);
-    if (count_is_recent(expiry, &tracker->encrypted))
-        text_list_add(
-            warnings,
-            "%" PRIu64
-            " packets with the P-CSCF are encrypted, so no pinhole opens for their calls (have the "
-            "P-CSCF send HEP, or give the media servers static flows)",
-            tracker->encrypted);
+    if (count_is_recent(expiry, &tracker->encrypted_elsewhere))
+        text_list_add(warnings,
+                      "%" PRIu64 " packets with the P-CSCF are encrypted and not on the DNN "
+                                 "\"ims\", so their calls have no audio "
+                      "(give their interface or pool \"dnn: ims\", or have the P-CSCF send HEP)",
+                      tracker->encrypted_elsewhere);
     if (count_is_recent(expiry, &tracker->damaged))
         text_list_add(warnings,
                       "%" PRIu64

@@ -16,6 +16,7 @@ struct tracker {
     uint64_t last_report;
     uint64_t ciphered; /* messages that could not be read, by the reason */
     uint64_t encrypted;
+    uint64_t encrypted_elsewhere; /* of those, not on the DNN "ims" */
     uint64_t damaged;
     uint64_t joined_late;
 };

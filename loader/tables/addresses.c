@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "policy/compile/recovery.h"
+#include "policy/emergency.h"
 
 struct held_route {
     struct prefix key;
@@ -34,7 +35,7 @@ static void set_session_state(const struct addresses *addresses, uint64_t index,
 }
 
 static uint8_t session_state_for(const struct addresses *addresses,
-                                 const struct session_settings *settings, uint32_t dnn)
+                                 const struct session_settings *settings, const char *dnn)
 {
     const struct network *serving =
         addresses->held_serving.text[0] ? &addresses->held_serving : &settings->serving;
@@ -44,31 +45,38 @@ static uint8_t session_state_for(const struct addresses *addresses,
         return SESSION_STATE_NOT_GATED;
     if (addresses->held ? addresses->held != REPORT_ACTIVE : !settings->active)
         return only_n3 | SESSION_STATE_INACTIVE;
-    if (settings->emergency)
+    if (settings->emergency || text_same(dnn, EMERGENCY_DNN))
         return only_n3 | SESSION_STATE_EMERGENCY;
-    return only_n3 |
-           pools_active_state(addresses->policy, dnn, list_choose(addresses->policy, serving));
+    return only_n3 | pools_active_state(addresses->policy, policy_find_dnn(addresses->policy, dnn),
+                                        list_choose(addresses->policy, serving));
+}
+
+static const char *dnn_of_pool(const struct addresses *addresses, const struct pool *pool)
+{
+    return pool && pool->dnn ? addresses->policy->dnns.at[pool->dnn - 1] : "";
+}
+
+static const char *dnn_of(const struct addresses *addresses, const struct upf_session *session)
+{
+    const struct pool *pool = NULL;
+    uint32_t index;
+
+    for (size_t i = 0; i < session->count && !pool && !session->dnn[0]; i++)
+        pool = pools_find(addresses->policy, &session->prefixes[i], &index);
+    return session->dnn[0] ? session->dnn : dnn_of_pool(addresses, pool);
 }
 
 static uint8_t session_state_of(const struct addresses *addresses,
                                 const struct upf_session *session)
 {
-    const struct pool *pool = NULL;
-    uint32_t index;
-
-    if (session->dnn[0])
-        return session_state_for(addresses, &session->settings,
-                                 policy_find_dnn(addresses->policy, session->dnn));
-    for (size_t i = 0; i < session->count && !pool; i++)
-        pool = pools_find(addresses->policy, &session->prefixes[i], &index);
-    return session_state_for(addresses, &session->settings, pool ? pool->dnn : 0);
+    return session_state_for(addresses, &session->settings, dnn_of(addresses, session));
 }
 
 static uint8_t vacant_session_state(const struct addresses *addresses, const struct pool *pool)
 {
     return addresses->held
                ? session_state_for(addresses, &(struct session_settings){.access = ACCESS_3GPP},
-                                   pool->dnn)
+                                   dnn_of_pool(addresses, pool))
                : SESSION_STATE_NOT_GATED;
 }
 
@@ -319,4 +327,14 @@ bool addresses_seem_hidden(const struct addresses *addresses, const struct inter
     const volatile uint8_t *seen = head_of(addresses)->seen[interface->number];
 
     return seen[0] && !seen[1];
+}
+
+const char *addresses_dnn(const struct addresses *addresses, const struct prefix *address)
+{
+    const struct holder *holder = addresses_holder(addresses, address);
+    struct prefix device = prefix_of_device(address);
+    uint32_t index;
+
+    return holder ? dnn_of(addresses, holder->session)
+                  : dnn_of_pool(addresses, pools_find(addresses->policy, &device, &index));
 }

@@ -60,5 +60,8 @@ struct holder *addresses_route_holder(const struct addresses *addresses,
 /* The holder of one address, in a pool or by the longest route; or NULL. */
 struct holder *addresses_holder(const struct addresses *addresses, const struct prefix *address);
 
+/* The DNN of the address's session, or else of its pool. It may be empty. */
+const char *addresses_dnn(const struct addresses *addresses, const struct prefix *address);
+
 /* Whether a program on the interface has seen IP packets, but none of a subscriber. */
 bool addresses_seem_hidden(const struct addresses *addresses, const struct interface *interface);

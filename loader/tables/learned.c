@@ -8,7 +8,7 @@ enum entry_kind {
     ENTRY_TCP_PINHOLE,
     ENTRY_ADDRESS,
     ENTRY_SERVER,
-    ENTRY_ROUTE, /* the filter knows nothing of it */
+    ENTRY_UNFILTERED, /* a route, or a device whose SIP cannot be read */
     ENTRY_KINDS,
 };
 
@@ -105,6 +105,11 @@ uint32_t learned_add_pinhole(struct learned *learned, const struct pinhole *pinh
 {
     const struct learned_place *place = &learned->place;
     const struct prefix *remote = &pinhole->remote;
+
+    if (!remote->length)
+        return add(learned, remote, ENTRY_UNFILTERED,
+                   device_tag(place->keys, pinhole->device.bytes, pinhole->device.ipv6), line);
+
     uint32_t key = PORT_KEY(pinhole->protocol, pinhole->port) |
                    (pinhole->port_is_local ? PINHOLE_LOCAL_PORT : 0);
     uint64_t sum =
@@ -121,7 +126,7 @@ uint32_t learned_add_route(struct learned *learned, const struct prefix *route,
 {
     uint64_t key = route->ipv6 ? load_be64(route->bytes) : load_be32(route->bytes);
 
-    return add(learned, route, ENTRY_ROUTE,
+    return add(learned, route, ENTRY_UNFILTERED,
                route_tag(learned->place.seed, key, route->length, route->ipv6), session_state);
 }
 

@@ -30,7 +30,7 @@ uint32_t learned_add_address(struct learned *learned, const struct prefix *remot
 
 struct pinhole {
     struct prefix device;
-    struct prefix remote;
+    struct prefix remote; /* with none, it is for all UDP on the DNN "ims" */
     uint16_t port;
     uint8_t protocol;
     bool port_is_local; /* the remote connects, from any port */

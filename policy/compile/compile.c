@@ -175,10 +175,13 @@ static void add_ims_and_dns(struct compiler *compiler)
     const range_list both = {protocols, 2, 0};
     const range_list esp = {protocols + 2, 1, 0};
     const range_list domain = {&(struct range){PORT_DNS, PORT_DNS}, 1, 0};
+    const range_list traversal = {&(struct range){PORT_ESP, PORT_ESP}, 1, 0};
     struct servers listed = dns->servers;
 
     add_servers(compiler, &ims->emergency_media, (struct flow){.protocols = udp}, RANK_EMERGENCY);
     add_servers(compiler, &ims->pcscf, (struct flow){.protocols = esp}, RANK_IMS_SIGNALLING);
+    add_servers(compiler, &ims->pcscf, (struct flow){.protocols = udp, .ports = traversal},
+                RANK_IMS_SIGNALLING);
     add_servers(compiler, &ims->pcscf, (struct flow){.protocols = both, .ports = ims->ports},
                 RANK_IMS_SIGNALLING);
     add_servers(compiler, &ims->pcscf, (struct flow){.protocols = both, .local_ports = ims->ports},
@@ -391,6 +394,8 @@ static bool try_order(const struct policy *policy, const struct numbering *befor
     struct compiler compiler = {.policy = policy, .tables = tables, .builder.most_work = most_work};
 
     *tables = (struct tables){.mark_mask = policy->mark_mask,
+                              .ims_dnn = policy_ims_dnn(policy),
+                              .has_pinholes = policy_has_pcscf(policy),
                               .learned.seed = random_seed(),
                               .has_first_port = has_first_port};
     numbering_assign(policy, before, &tables->numbering);

@@ -21,6 +21,8 @@ struct gate_config tables_config(const struct tables *tables, const struct inter
     uint32_t column = interface->session == SESSION_NOT_IP ? tables->not_ip_column
                                                            : interface->dnn * tables->lists;
     struct index_place index = tables->index;
+    bool meets_ims = tables->ims_dnn && (pools.directions || (interface->dnn == tables->ims_dnn &&
+                                                              interface->session == SESSION_IP));
 
     index.cells += column * index.plane;
     return (struct gate_config){
@@ -33,6 +35,9 @@ struct gate_config tables_config(const struct tables *tables, const struct inter
         .name_labels = tables->name_labels,
         .wildcard_labels = tables->wildcard_labels,
         .column = column,
+        .ims_column = (pools.directions ? tables->ims_dnn * tables->lists : 0) + LIST_HOME,
+        .ims_columns = meets_ims ? tables->lists - LIST_HOME : 0,
+        .has_pinholes = tables->has_pinholes,
         .overhears = tables->overhears,
         .has_named_servers = tables->has_named_servers,
         .first_sip_port = tables->first_sip_port,

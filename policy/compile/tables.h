@@ -28,6 +28,8 @@ struct tables {
     uint32_t lists;                              /* columns for each DNN */
     uint32_t not_ip_column;                      /* 0 if the policy has no such session */
     uint32_t mark_mask;
+    uint32_t ims_dnn; /* policy_ims_dnn() */
+    bool has_pinholes;
     bool overhears; /* as in struct gate_config */
     bool has_named_servers;
     uint32_t first_sip_port;

@@ -36,7 +36,7 @@ static bool use_up(struct replay *replay)
             json_pack("{so}", "call_id", json_text(dialog->state.attributes.call_id));
 
         dialog_is_exempt(policy, core_list(&replay->playback.core), dialog);
-        value_of_dialog(&dialog->state, &value);
+        dialog_encode(&dialog->state, &value);
         vec_each (hole, &dialog->holes)
             pinhole_to_json(&dialog->state.attributes.service, &hole->wanted, object);
         has_holes |= dialog->holes.count > 0;
@@ -72,10 +72,11 @@ bool take_cluster_dialog(const byte_list *record)
 
     byte_list_add(&value, input.at, input.left);
 
-    bool is_taken = key_to_dialog(name, &key) && value_to_dialog(&value, &state, &error) == 0 &&
+    bool is_taken = key_to_dialog(name, &key) &&
+                    dialog_decode(reader_of(value.at, value.count), &state, &error) == 0 &&
                     dialogs_adopt(&upf()->playback.core.dialogs, &key, &state, 0);
 
-    vec_free(&state.ends);
+    vec_free(&state.legs);
     return is_taken && use_up(upf());
 }
 
@@ -86,7 +87,7 @@ static struct {
 
 _Static_assert(sizeof(entry) <= 2048, "raise RECORD_BYTES in seeds.py");
 
-/* A record's form is the compiler's, so the input is damage to a real one: each three bytes are an
+/* The input is damage to a real one: each three bytes are an
  * offset and a value. */
 bool take_pinned_records(const byte_list *damage)
 {
@@ -98,9 +99,9 @@ bool take_pinned_records(const byte_list *damage)
 
     const struct dialog *dialog = dialogs_find(dialogs, &sip_ends[0].address, "a");
 
-    REQUIRE(dialog && dialog->state.ends.count);
+    REQUIRE(dialog && dialog->state.legs.count);
     entry.key = dialog->key;
-    entry.record = (struct dialog_record){dialog->state.attributes, dialog->state.ends.at[0]};
+    dialog_to_record(&dialog->state, &entry.record);
     dialogs_end_device(dialogs, &sip_ends[0].address);
     while (input.left) {
         size_t offset = reader_u16(&input) % sizeof(entry);
@@ -110,6 +111,11 @@ bool take_pinned_records(const byte_list *damage)
 
     AUTO_FREE uint8_t *value = exact_copy(reader_of(&entry.record, sizeof(entry.record)));
 
+    struct dialog_record upgraded;
+
+    /* The same bytes serve as a damaged record of version 1. */
+    dialog_record_upgrade(value, &upgraded);
+    dialogs_restore(&entry.key, &upgraded, dialogs);
     dialogs_restore(&entry.key, value, dialogs);
     dialogs_start_copy(dialogs);
     while (dialogs_copy_slice(dialogs))

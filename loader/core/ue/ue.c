@@ -1,5 +1,7 @@
 #include "loader/core/ue/ue.h"
 
+#include <string.h>
+
 #define MAX_DEVICES 4096
 
 /* Before its first ruleset, as in `decode`, there are no names to learn. */
@@ -16,6 +18,24 @@ static void hear_servers(struct core *core, const struct decoded_message *decode
     learned_config_hear(&config,
                         &(struct heard_servers){.pcscf = decoded->pcscf, .dns = decoded->dns});
     core_event(core, &(struct event){.kind = EVENT_LEARNED_CONFIG, .learned_config = &config});
+}
+
+/* A list replaces the last. Without one, the last holds as long as the country is the same. */
+static void hear_numbers(struct core *core, const struct decoded_message *decoded)
+{
+    struct learned_config config = core->gateway.wanted;
+    struct network_numbers *known = &config.heard.emergency;
+    const char *serving =
+        decoded->serving.text[0] ? decoded->serving.text : core->gateway.state.serving.network.text;
+
+    if (decoded->emergency_numbers.is_known) {
+        *known = (struct network_numbers){.numbers = decoded->emergency_numbers};
+        memcpy(known->country, serving, strnlen(serving, sizeof(known->country) - 1));
+    } else if (!text_starts_with(serving, known->country)) {
+        *known = (struct network_numbers){0};
+    }
+    if (!learned_config_same(&config, &core->gateway.wanted))
+        core_event(core, &(struct event){.kind = EVENT_LEARNED_CONFIG, .learned_config = &config});
 }
 
 static void take_signalling(struct core *core, const struct signalling_event *event)
@@ -37,6 +57,9 @@ static void take_signalling(struct core *core, const struct signalling_event *ev
     if (event->kind == SIGNALLING_MESSAGE && decoded->act != ACT_REJECT &&
         (decoded->pcscf.count || decoded->dns.count))
         hear_servers(core, decoded);
+    if (event->kind == SIGNALLING_MESSAGE &&
+        (decoded->emergency_numbers.is_known || decoded->serving.text[0]))
+        hear_numbers(core, decoded);
 }
 
 /* Without a ruleset no packet is judged, so nothing counts as off. */

@@ -12,9 +12,23 @@ static void listen_as_upf(struct core *core, struct listener *listener)
         listener->names = NULL;
 }
 
+/* A UPF serves many areas, each with its own list, so they add up. */
+static void hear_numbers(struct core *core, const struct number_set *heard)
+{
+    struct learned_config config = core->gateway.wanted;
+
+    config.heard.emergency.numbers.is_known = true;
+    for (size_t i = 0; i < heard->count; i++)
+        number_set_add(&config.heard.emergency.numbers, heard->at[i]);
+    if (!learned_config_same(&config, &core->gateway.wanted))
+        core_event(core, &(struct event){.kind = EVENT_LEARNED_CONFIG, .learned_config = &config});
+}
+
 static void take_signalling(struct core *core, const struct signalling_event *event)
 {
     core->reports += event->kind == SIGNALLING_STATUS;
+    if (event->kind == SIGNALLING_MESSAGE && event->decoded->emergency_numbers.count)
+        hear_numbers(core, &event->decoded->emergency_numbers);
     if (!core->settings.held_status && !sessions_follow(&core->sessions, event))
         core->sessions.misplaced += event->kind == SIGNALLING_SESSION;
 }

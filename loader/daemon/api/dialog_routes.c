@@ -12,6 +12,7 @@
 struct dialog_listing {
     struct api_request *request;
     struct task task;
+    bool only_must_end;
     struct cache_walk walk;
     struct cache listed; /* the walk meets a dialog again that has had a message meanwhile */
 };
@@ -88,17 +89,19 @@ int answer_sip(struct api_request *request, struct error *error)
 
 static void list_dialog(struct dialog_listing *listing, const struct dialog *dialog)
 {
+    const struct core *core = &listing->request->daemon->core;
     json_t *answer = listing->request->answer;
+    bool must_end = call_must_end(core, dialog);
     bool is_new;
 
+    if (!dialog->is_call || (listing->only_must_end && !must_end))
+        return;
     cache_get(&listing->listed, &dialog->key, 0, &is_new);
-
-    json_t *call = is_new ? call_to_json(&listing->request->daemon->core, dialog) : NULL;
-
-    if (json_is_false(json_object_get(call, "may_continue")))
-        json_array_append(json_object_get(answer, "must_end"), json_object_get(call, "call_id"));
-    if (call)
-        json_array_append_new(json_object_get(answer, "dialogs"), call);
+    if (is_new && must_end)
+        json_array_append_new(json_object_get(answer, "must_end"),
+                              json_text(dialog->state.attributes.call_id));
+    if (is_new && !listing->only_must_end)
+        json_array_append_new(json_object_get(answer, "dialogs"), call_to_json(core, dialog));
 }
 
 static void free_listing(void *context)
@@ -127,10 +130,18 @@ static void list_slice(void *context)
 
 int answer_dialogs(struct api_request *request, struct error *error)
 {
+    const json_t *only = json_object_get(request->query, "only");
+
+    if (only && strcmp(json_member(request->query, "only"), "must_end") != 0)
+        return fail(error, EBADMSG, "\"only\" must be must_end");
+    request->answer =
+        only ? json_pack("{s[]}", "must_end") : json_pack("{s[] s[]}", "dialogs", "must_end");
+    if (only && !request->daemon->core.role->is_any_off(&request->daemon->core))
+        return 0;
+
     struct dialog_listing *listing = memory_zeroed(1, sizeof(*listing));
 
-    (void)error;
-    request->answer = json_pack("{s[] s[]}", "dialogs", "must_end");
+    listing->only_must_end = only;
     listing->request = request;
     listing->listed = CACHE_OF(struct listed_dialog, .limit = 0);
     cache_walk_start(&listing->walk, &request->daemon->core.dialogs.all);

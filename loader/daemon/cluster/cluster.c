@@ -164,7 +164,7 @@ static void add_pending(struct cluster *cluster, struct pending *pending, record
     if (record && is_over)
         record->is_passing = true;
     else if (record)
-        value_of_dialog(&dialog->state, &record->value);
+        dialog_encode(&dialog->state, &record->value);
 }
 
 static void send_next(struct cluster *cluster)

@@ -70,12 +70,13 @@ static int take_dialog(struct intake *intake, const struct dialog_key *key, cons
                        struct error *error)
 {
     struct dialog_state state = {0};
-    int result = value->count ? value_to_dialog(value, &state, error) : 0;
+    int result =
+        value->count ? dialog_decode(reader_of(value->at, value->count), &state, error) : 0;
 
     if (result == 0 &&
         !dialogs_adopt(intake->dialogs, key, value->count ? &state : NULL, clock_ms()))
         result = fail(error, EINVAL, "it is of another device than its key says");
-    vec_free(&state.ends);
+    vec_free(&state.legs);
     return result;
 }
 

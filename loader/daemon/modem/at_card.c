@@ -89,15 +89,14 @@ static struct shape shape_of(const byte_list *response)
     return shape;
 }
 
-static int read_records(struct at_port *port, struct shape shape, struct card_files *files,
-                        struct error *error)
+static int read_records(struct at_port *port, enum card_file file, struct shape shape,
+                        struct card_files *files, struct error *error)
 {
     for (unsigned number = 1; number <= (shape.records ? shape.records : MOST_RECORDS); number++) {
         CLEANUP(byte_list_free) byte_list record = {0};
 
-        TRY(ask(port, EF_SERVICE_LIST, READ_RECORD, number << 8 | ABSOLUTE, shape.size, &record,
-                error));
-        vec_push(&files->records, (struct card_content){record, 0});
+        TRY(ask(port, file, READ_RECORD, number << 8 | ABSOLUTE, shape.size, &record, error));
+        vec_push(&files->records[file], (struct card_content){record, 0});
         record = (byte_list){0};
     }
     return 0;
@@ -128,11 +127,12 @@ static int read_file(struct at_port *port, enum card_file file, struct card_file
     if (result == 0 || result == -EPROTO) { /* some modems give no sizes */
         struct shape shape = result == 0 ? shape_of(&response) : (struct shape){0};
 
-        result = file == EF_SERVICE_LIST
-                     ? read_records(port, shape, files, error)
+        result = file >= EF_FIRST_WITH_RECORDS
+                     ? read_records(port, file, shape, files, error)
                      : read_whole(port, file, shape.size, &files->whole[file].bytes, error);
     }
-    return result == -ENOENT ? 0 : result;
+    /* A modem that refuses the emergency codes must not cost us the exempt lists. */
+    return result == -ENOENT || (result == -EPROTO && file == EF_ECC) ? 0 : result;
 }
 
 int at_card_read(struct at_port *port, struct card_files *files, struct error *error)

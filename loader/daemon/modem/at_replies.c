@@ -92,6 +92,17 @@ void at_parse_context(const char *line, struct server_set *dns, struct server_se
     add_servers(&fields, CONTEXT_PCSCF + shift, pcscf);
 }
 
+/* +CEN2 has a category and a number, and +CEN4 a number and a sub-service. */
+void at_parse_emergency_number(const char *line, struct number_set *numbers)
+{
+    CLEANUP(text_list_free) text_list fields = {0};
+
+    if (!text_starts_with(line, "2:") && !text_starts_with(line, "4:"))
+        return;
+    at_split(line + 2, &fields);
+    number_set_add(numbers, at_field(&fields, *line == '2'));
+}
+
 uint16_t at_parse_card_reply(const char *line, byte_list *data)
 {
     CLEANUP(text_list_free) text_list fields = {0};

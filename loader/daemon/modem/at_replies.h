@@ -15,5 +15,8 @@ int at_parse_operator(const char *line, struct network *network);
 /* +CGCONTRDP (10.1.23). Adds its servers. */
 void at_parse_context(const char *line, struct server_set *dns, struct server_set *pcscf);
 
+/* +CEN (8.67), from the digit after its name on. Adds the number, if the line has one. */
+void at_parse_emergency_number(const char *line, struct number_set *numbers);
+
 /* +CRSM (8.18). Returns the two status bytes as one number, or 0 if the line is damaged. */
 uint16_t at_parse_card_reply(const char *line, byte_list *data);

@@ -10,6 +10,7 @@
 #define SOONEST_POLL_MS 200
 #define CARD_AGAIN_MS (5 * 60 * 1000) /* the operator may rewrite it over the air */
 #define CARD_RETRY_MS 10000
+#define NUMBERS_AGAIN_MS 60000 /* a new tracking area may have others */
 
 struct at_follower {
     struct modem *modem;
@@ -21,6 +22,8 @@ struct at_follower {
     bool is_set_up;
     uint64_t identity;
     uint64_t card_due_ms;
+    uint64_t numbers_due_ms;
+    struct network numbers_of; /* where they were last asked for */
 };
 
 /* Returns 1 if the modem did it, and 0 if it refused. */
@@ -199,6 +202,28 @@ static int follow_servers(struct at_follower *session)
     return 0;
 }
 
+/* Few modems know the command, and some do not even refuse it. That must spoil no poll. */
+static int follow_numbers(struct at_follower *session)
+{
+    CLEANUP(text_list_free) text_list lines = {0};
+    struct number_set numbers = {0};
+
+    if (clock_ms() < session->numbers_due_ms &&
+        network_same(&session->numbers_of, &session->news->serving))
+        return 0;
+    session->numbers_of = session->news->serving;
+    session->numbers_due_ms = clock_ms() + NUMBERS_AGAIN_MS;
+
+    int done = attempt(session, "AT+CEN?", "+CEN", &lines);
+
+    vec_each (line, &lines)
+        at_parse_emergency_number(*line, &numbers);
+    numbers.is_known = numbers.count;
+    if (done > 0)
+        session->news->learned_config.emergency = numbers;
+    return done < 0 && done != -ETIMEDOUT ? done : 0;
+}
+
 /* The card comes before the network, since it says which networks are home. */
 static int poll_once(struct at_follower *session)
 {
@@ -212,6 +237,7 @@ static int poll_once(struct at_follower *session)
     TRY(follow_card(session));
     TRY(follow_network(session));
     TRY(follow_servers(session));
+    TRY(follow_numbers(session));
     modem_post(session->modem, session->news);
     return 0;
 }

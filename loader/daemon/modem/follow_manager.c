@@ -134,6 +134,23 @@ static int find_modem(struct manager_follower *session, char **chosen)
     return *chosen ? 0 : fail(&session->news->trouble, ENODEV, "ModemManager has no modem");
 }
 
+/* They stay unknown where ModemManager is too old to have them, or has none. */
+static void read_codes(struct manager_follower *session, const char *sim,
+                       struct number_set *numbers)
+{
+    struct error trouble = session->news->trouble;
+    AUTO_MESSAGE *reply = NULL;
+    const char *number;
+
+    *numbers = (struct number_set){0};
+    if (call(session, sim, MANAGER ".Sim", "EmergencyNumbers", &reply) == 0 &&
+        sd_bus_message_enter_container(reply, 'a', "s") > 0)
+        while (sd_bus_message_read(reply, "s", &number) > 0)
+            number_set_add(numbers, number);
+    numbers->is_known = numbers->count;
+    session->news->trouble = trouble;
+}
+
 static int follow_card(struct manager_follower *session, const char *modem)
 {
     AUTO_FREE char *sim = NULL;
@@ -146,6 +163,7 @@ static int follow_card(struct manager_follower *session, const char *modem)
     TRY(get_text(session, sim, MANAGER ".Sim", "OperatorIdentifier", "s", &code));
     if (network_parse_digits(code, &home))
         session->news->learned_config.card = (struct card){.home_count = 1, .homes = {home}};
+    read_codes(session, sim, &session->news->learned_config.card.emergency);
     return 0;
 }
 

@@ -89,11 +89,7 @@ static void take_short_data(const struct signalling_event *event, struct message
 
 static bool has_only_voice(const struct sdp *sdp)
 {
-    bool has_audio = false;
-
-    for (size_t i = 0; i < sdp->count; i++)
-        has_audio |= sdp->streams[i].kind == MEDIA_AUDIO && sdp->streams[i].end.port;
-    return has_audio && !sdp_has_video(sdp);
+    return sdp_has(sdp, MEDIA_AUDIO) && !sdp_has(sdp, MEDIA_VIDEO);
 }
 
 static void take_request(const struct signalling_event *event, struct message *message)

@@ -1,0 +1,44 @@
+/* The offers and answers within one dialog (RFC 3264, RFC 6337), and the pinholes that they need.
+ */
+#pragma once
+
+#include "loader/proto/sip.h"
+#include "loader/tables/learned.h"
+
+/* The device's SDP opens nothing, but it can close a stream, and says who connects. */
+struct own_media {
+    uint8_t count;
+    struct own_stream {
+        uint16_t port;
+        uint8_t kind;  /* enum media_kind */
+        uint8_t setup; /* enum setup */
+    } streams[SDP_MAX_STREAMS];
+};
+
+struct negotiation {
+    struct sdp agreed;  /* the far end's */
+    struct sdp offered; /* by it, and not yet answered */
+    struct own_media own;
+    struct own_media own_agreed; /* what `own` goes back to if an offer is refused */
+    uint64_t answer_print;       /* of the SDP in the far end's last response */
+    uint32_t agreed_sequence;
+    uint32_t offer_sequence;
+    uint32_t own_sequence; /* of the device's last request with SDP */
+    bool device_offered;   /* the last offer was the device's */
+};
+
+struct wanted_pinhole {
+    struct pinhole pinhole;
+    uint8_t kind; /* enum media_kind */
+    bool has_video;
+};
+
+typedef VEC(struct wanted_pinhole) wanted_list;
+
+struct own_media own_media_of(const struct sdp *sdp);
+
+/* Any message of the dialog. */
+void negotiation_take(struct negotiation *media, const struct sip *sip, bool from_device);
+
+void negotiation_wanted(const struct negotiation *media, const struct prefix *device,
+                        wanted_list *wanted);

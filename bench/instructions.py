@@ -20,8 +20,9 @@ def with_every_stage(is_upf: bool) -> dict[str, Any]:
 def main() -> None:
     rows: list[Row] = []
     over = []
-    for role, budget in BUDGETS.items():
+    for role, usual in BUDGETS.items():
         for program, count in jobs.run(Reference(with_every_stage(role == "upf")), [], every_variant=True).instructions.items():
+            budget = usual * 7 // 4 if program.endswith(("stacked", "tunnel")) else usual  # these find the IP header first
             rows.append({"Role": role, "Program": program, "Verified": count, "Budget": budget})
             over += [f"{role}, {program}"] * (count > budget)
     publish("instructions", "Instructions that the verifier goes through", rows)

@@ -289,11 +289,15 @@ int backstop_table_remove(int socket, const struct instance *instance, struct er
     return 1;
 }
 
-/* News of a set's elements may be of our own doing: old kernels leave the request's number out. */
+/*
+ * News of a set's elements lacks the request's number, so it may be of our own doing. It also takes
+ * the rest of our news past the socket's filter, which sees only the first of several messages.
+ */
 bool backstop_table_is_touched(const struct instance *instance, const struct nlmsghdr *news)
 {
     const char *table = netlink_text(netlink_find(news, sizeof(struct nfgenmsg), ATTRIBUTE_TABLE));
     unsigned type = NFNL_MSG_TYPE(news->nlmsg_type);
 
-    return type <= NFT_MSG_DELRULE && strcmp(table, instance->name) == 0;
+    return type <= NFT_MSG_DELRULE && news->nlmsg_seq != nftables_sequence(instance->id) &&
+           strcmp(table, instance->name) == 0;
 }

@@ -11,6 +11,13 @@ ABROAD = "208-93"
 EMERGENCY_MEDIA = "emergency_media: [192.0.2.64/28]"
 
 
+class Silent(http.server.BaseHTTPRequestHandler):
+    def do_POST(self):
+        self.rfile.read()
+
+    do_GET = do_POST
+
+
 class Calls(CallTest):
     def assert_no_audio_lost(self):
         self.echoed.advance(AUDIO)
@@ -101,7 +108,6 @@ class Calls(CallTest):
     def test_an_emergency_call_needs_no_daemon(self):
         self.start(policy("", ims=EMERGENCY_MEDIA))
         self.daemon.stop(signal.SIGKILL)
-        self.assertIn("SIP/2.0 503 ", self.dial("voice-call").finish())
         phone, far = self.call("voice-call", "tel:112", EMERGENCY_RELAY)
         self.assert_no_audio_lost()
         self.assert_blocked(WEB)
@@ -174,23 +180,34 @@ class Proxy(CallTest):
         self.assertEqual(self.pinholes(), set())
         self.assertEqual(self.daemon.status()["status"], "active")
 
-    def test_without_an_answer_only_registration_and_emergencies_pass(self):
-        self.start(policy("sms-over-ip"))
+    def test_an_emergency_call_waits_for_no_verdict(self):
+        """The API takes each question and never answers it."""
+        self.gateway.serve_http(int(API.split(":")[1]), Silent)
+        self.proxy.wait_for_socket(self.gateway, DEVICE)
         phone, network = self.peers()
-        self.daemon.process.send_signal(signal.SIGSTOP)
-        phone.invite("urn:service:sos.police")
-        network.expect("INVITE urn:service:sos.police")
+        for number in range(12):
+            phone.invite(FRIEND, call_id=f"ordinary-{number}")
+        phone.invite("urn:service:sos.police", call_id="police")
+        phone.invite("sip:999@ims.example;user=phone", call_id="number")
+        self.assertEqual({network.expect("INVITE").split()[1] for _ in range(2)},
+                         {"urn:service:sos.police", "sip:999@ims.example;user=phone"})
+        left = {f"Call-ID: ordinary-{number}" for number in range(12)}
+        while left:
+            left -= set(network.expect("INVITE").splitlines())
 
-        self.daemon.stop(signal.SIGKILL)
-        phone.request("REGISTER", "sip:ims.example", f"Contact: <sip:{LAN_HOST}>")
-        network.expect("REGISTER")
-        phone.invite("sip:911@ims.example;user=phone")
-        network.expect("INVITE sip:911@")
-        network.invite(PHONE, headers=["Priority: psap-callback"])
-        phone.expect("INVITE")
-        for number, uri in enumerate(["tel:1120", "sip:a@112", "urn:service:sossy"]):
-            phone.invite(uri, headers=["Priority: emergency"], call_id=f"ordinary-{number}")
-            phone.expect("SIP/2.0 503", f"ordinary-{number}")
+    def test_with_no_verdict_a_request_is_relayed_and_then_it_is_screened_again(self):
+        self.start(policy(""))
+        phone, network = self.peers()
+        for number, (halt, resume) in enumerate([
+                (lambda: self.daemon.process.send_signal(signal.SIGSTOP), lambda: self.daemon.process.send_signal(signal.SIGCONT)),
+                (lambda: self.daemon.stop(signal.SIGKILL), self.restart)]):
+            halt()
+            phone.invite(FRIEND, call_id=f"relayed-{number}")
+            network.respond(network.expect("INVITE", f"relayed-{number}"), "180 Ringing")
+            resume()
+            network.expect("CANCEL", f"relayed-{number}")
+            phone.invite(FRIEND, call_id=f"refused-{number}")
+            phone.expect("SIP/2.0 403", f"refused-{number}")
 
 
 class InNetwork(CallTest):

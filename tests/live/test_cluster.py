@@ -167,7 +167,7 @@ class LastGood(ClusterTest):
         a, b, _ = self.gates
         a.start("--last-good")
         a.stop()
-        a.policy.write_text(a.policy.read_text().replace("hook: tc", "next: /sys/fs/bpf/absent"))
+        a.policy.write_text(a.policy.read_text().replace("hook: tc", "next: /dev/null"))
         a.start("--last-good")
         self.assertIn("cannot open the pinned program", a.warnings())
         b.start()

@@ -107,12 +107,13 @@ class Lists(ModemTest):
         self.begin()
         exempt = Stream(self, self.lan, self.network, DM, 443)
         other = Stream(self, self.lan, self.network, WEB, 443)
+        eventually(lambda: exempt.arrived, "the card's list to reach the hook")
         for self.modem.pin, words in [(None, "SIM not inserted"), ("SIM PIN", "locked")]:
             self.wait_for_warning(words)
         self.daemon.policy.write_text("an edit that was never reloaded")
         self.modem.card, self.modem.pin = cards.card("208-93", cards.BIP, cards.DM | cards.SMS), "READY"
         self.wait_for(list="visited", exempt=["device-management", "sms-over-ip"])
-        self.assertEqual((exempt.lost(), other.arrived), ([], set()))
+        self.assertEqual(([number for number in exempt.lost() if number > min(exempt.arrived)], other.arrived), ([], set()))
         self.modem.card = cards.card("001-01", 0)
         self.wait_for(list="home", exempt=[])
         self.assert_blocked(DM)

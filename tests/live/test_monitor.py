@@ -39,9 +39,9 @@ class MonitorTest(LabTest):
         def bpftool(*words):
             return json.loads(self.gateway.run("bpftool", "-j", *words))
 
-        program = next(self.daemon.dir.glob("bpf/**/program-0"))
-        [number] = [number for number in bpftool("prog", "show", "pinned", program)["map_ids"]
-                    if bpftool("map", "show", "id", number)["name"] == "sampling"]
+        maps = {number for program in self.daemon.dir.glob("bpf/**/program-*")
+                for number in bpftool("prog", "show", "pinned", program)["map_ids"]}
+        [number] = [number for number in maps if bpftool("map", "show", "id", number)["name"] == "sampling"]
         value = bpftool("map", "dump", "id", number)[0]["value"]
         return int.from_bytes(bytes(int(byte, 16) for byte in value), "little", signed=True)
 

@@ -24,7 +24,7 @@ class Dns64:
 
     def __init__(self, test, host, address, *prefixes, loses=0):
         self.prefixes, self.loses, self.questions = prefixes, loses, []
-        host.ip(f"addr replace {address} dev lo")
+        host.ip(f"addr replace {address} dev lo nodad")
         self.socket = host.udp(address)
         self.socket.bind((address, 53))
         Worker(test, self.serve)

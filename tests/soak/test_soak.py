@@ -101,11 +101,12 @@ class Soak:
 
     def test_memory_and_descriptors_stay_level(self):
         node, cycles = self.node, []
-        descriptors = node.descriptors()
+        descriptors = None
         while len(cycles) < LEAST_CYCLES or node.events < EVENTS:
             for stamp in range(len(cycles) * ROUNDS_IN_CYCLE, (len(cycles) + 1) * ROUNDS_IN_CYCLE):
                 self.serve_clients()
                 self.round(stamp)
+            descriptors = descriptors or node.descriptors()  # the first switch loads the backstop
             self.plug_and_unplug(len(cycles) + 1)
             eventually(lambda: node.descriptors() <= descriptors, f"the daemon to be back at {descriptors} descriptors")
             cycles.append(node.holdings())

@@ -145,11 +145,13 @@ class Call:
     def __init__(self, name="call", link=None):
         self.name, self.link = name, link or Udp()
         self.sequences, self.last, self.has_tag = [100, 0], {}, False
+        self.branch, self.has_failed = "", False  # the first tells apart the INVITEs of one CSeq
 
     def headers(self, up, method, sequence, fork, has_tag):
         own, far = ("<sip:device@ims.example>", "own"), ("<sip:far@ims.example>", fork)
         (sender, sender_tag), (receiver, receiver_tag) = (own, far) if up else (far, own)
-        return [f"Via: SIP/2.0/UDP host.example;branch=z9hG4bK{sequence}", f"From: {sender};tag={sender_tag}",
+        branch = f"z9hG4bK{self.branch}{sequence}" + "-ack" * (method == "ACK" and not self.has_failed)
+        return [f"Via: SIP/2.0/UDP host.example;branch={branch}", f"From: {sender};tag={sender_tag}",
                 f"To: {receiver}" + f";tag={receiver_tag}" * has_tag, f"Call-ID: {self.name}", f"CSeq: {sequence} {method}"]
 
     def request(self, up, method, body=None, *headers, uri="sip:far@ims.example", fork="far", within=None):
@@ -172,6 +174,7 @@ class Call:
         """To the last request, or the last with the method `to`. A forged one comes from the request's own sender."""
         up, sequence, method = self.last[to]
         self.has_tag |= code > 100
+        self.has_failed = code >= 300 if method == "INVITE" else self.has_failed
         return self.link.carry(up == forged, message(
             f"SIP/2.0 {code} Reason", [*self.headers(up, method, sequence, fork, code > 100), *headers], body))
 

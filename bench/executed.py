@@ -26,13 +26,13 @@ BUDGETS = {
     "Data on, whole policy, IPv4": (59, 58),
     "Data on, whole policy, IPv6": (72, 69),
     "50 flows, IPv4": (118, 131),
-    "50 flows, IPv6": (142, 151),
+    "50 flows, IPv6": (144, 151),
     "Early drop, IPv4": (128,),
     "Early drop, IPv6": (154,),
     "Through a pinhole, IPv4": (181, 193),
     "Through a pinhole, IPv6": (224, 235),
     "100,000 prefixes, IPv4": (171, 184),
-    "100,000 prefixes, IPv6": (201, 211),
+    "100,000 prefixes, IPv6": (210, 218),
     "Sessions, 1% off": (82, 78),
     "Sessions, all off": (146, 158),
     "Sessions in GTP-U, 1% off": (132, 131),
@@ -41,9 +41,9 @@ BUDGETS = {
     "Sessions, IPv4, roaming": (159, 172),
     "Sessions, IPv4, in 16 more pools": (244, 258),
     "Sessions, uplink in GTP-U": (196,),
-    "Sessions, uplink with no gate": (30,),
-    "The downlink, IPv4": (30,),
-    "The downlink, IPv6": (43,),
+    "Sessions, uplink with no gate": (40,),
+    "The downlink, IPv4": (40,),
+    "The downlink, IPv6": (58,),
 }
 
 

@@ -131,7 +131,7 @@ INLINE __u32 judge_by_learned(const struct flow_copy *copy, __u64 filter, __u32 
 /*
  * The same in place, for the usual case: the bucket has entries of one kind, and the key's first
  * slot has the answer. Returns whether it does. The outcome is the index's, and stays if nothing
- * was learned.
+ * was learned; with CELL_SLOW it is none.
  */
 INLINE bool judge_by_first_slot(struct packet *packet, const struct flow_key *flow, __u64 filter,
                                 __u64 list, __u64 *outcome)
@@ -141,7 +141,7 @@ INLINE bool judge_by_first_slot(struct packet *packet, const struct flow_key *fl
     bool is_pinhole = filter == FILTER_PINHOLES;
 
     if (is_pinhole && flow->protocol != PROTO_UDP)
-        return true;
+        return *outcome < OUTCOME_LIMIT;
     if (!is_pinhole && filter != FILTER_ADDRESSES)
         return false;
     if (is_pinhole)
@@ -154,7 +154,7 @@ INLINE bool judge_by_first_slot(struct packet *packet, const struct flow_key *fl
     __u64 slot = slot_read(packet, index);
 
     if (UNLIKELY(!slot_has_tag(slot, tag)))
-        return slot == SLOT_EMPTY;
+        return slot == SLOT_EMPTY && *outcome < OUTCOME_LIMIT;
     if (UNLIKELY(slot_value(slot) >= SETTING(packet, index.lines)))
         return false;
 

@@ -13,8 +13,7 @@ int dataoff_listen(struct __sk_buff *skb)
 
     if (!layered_enter(skb))
         return TC_ACT_UNSPEC;
-    direction_note_media(packet, downlink);
-    if (UNLIKELY(direction_is_with_server(packet, downlink)))
+    if (UNLIKELY(listen_to_direction(packet, downlink)))
         packet_overhear(packet, downlink);
     return TC_ACT_UNSPEC;
 }

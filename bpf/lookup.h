@@ -108,6 +108,15 @@ INLINE bool needs_full_parser(const struct flow_key *flow)
     return flow->ipv6 ? *destination >= 0xfe : LOAD(__u32, destination) == 0xffffffff;
 }
 
+/* No cell drops on the DNN "ims", for the sake of ims_media.h. Its pinholes must not pay for that.
+ */
+INLINE bool may_be_ims_pinhole(struct packet *packet, const struct flow_key *flow, __u64 filter,
+                               __u64 list)
+{
+    return is_on_ims_dnn(packet, list) && filter == FILTER_PINHOLES &&
+           !is_server(packet, flow->remote, flow->ipv6);
+}
+
 /*
  * Returns whether the index has settled the outcome, which it never does for a server's packets. If
  * not, a thorough outcome is the diagram's, or undecided. `list` is the gateway's switch, or a
@@ -122,9 +131,9 @@ INLINE bool lookup(struct packet *packet, const struct flow_key *flow, __u64 lis
 
     /* Whether a packet passes cannot be predicted, so that alone takes no branch. */
     *outcome = cell - 1;
-    if ((LIKELY(cell > filter) ||
-         (cell != CELL_SLOW && judge_by_first_slot(packet, flow, filter, list, outcome))) &&
-        (LIKELY(!is_on_ims_dnn(packet, list)) || OUTCOME_PASSES(*outcome)))
+    if (LIKELY(cell > filter) ||
+        ((LIKELY(cell != CELL_SLOW) || may_be_ims_pinhole(packet, flow, filter, list)) &&
+         judge_by_first_slot(packet, flow, filter, list, outcome)))
         return true;
     if (!thorough)
         return false;

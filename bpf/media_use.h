@@ -21,14 +21,14 @@ VERIFIED_ONCE __u32 note_use_of_pinhole(struct flow_copy *copy)
     return note_use_by_tag(copy, tag_of_sum(sum));
 }
 
-INLINE void note_media_in(struct packet *packet, const __u8 *ip, bool ipv6, bool downlink)
+INLINE void note_media(struct packet *packet, const __u8 *ip, bool ipv6, bool downlink)
 {
     const __u8 *remote = remote_in(ip, ipv6, downlink);
     const __u8 *ports = ip + (ipv6 ? IPV6_SIZE : IPV4_SIZE);
 
-    if (ip[ipv6 ? IPV6_NEXT : IPV4_PROTOCOL] != PROTO_UDP ||
-        LIKELY(filter_value(packet, remote, ipv6) == FILTER_NOTHING &&
-               !(ipv6 && may_be_behind_nat64(packet, remote))))
+    if (LIKELY(filter_value(packet, remote, ipv6) == FILTER_NOTHING &&
+               !(ipv6 && may_be_behind_nat64(packet, remote))) ||
+        ip[ipv6 ? IPV6_NEXT : IPV4_PROTOCOL] != PROTO_UDP)
         return;
 
     const struct flow_key flow = {.remote = remote,
@@ -42,24 +42,31 @@ INLINE void note_media_in(struct packet *packet, const __u8 *ip, bool ipv6, bool
     note_use_of_pinhole(&copy);
 }
 
-INLINE void note_media(struct packet *packet, bool is_tunnelled, bool downlink)
+INLINE bool listen_to_ip(struct packet *packet, const __u8 *ip, bool ipv6, bool downlink)
+{
+    if (SETTING(packet, has_pinholes))
+        note_media(packet, ip, ipv6, downlink);
+    return fast_is_with_server(packet, ip, ipv6, downlink, true);
+}
+
+INLINE bool listen_to_carried(struct packet *packet, bool is_tunnelled, bool downlink)
 {
     const __u8 *ip;
 
     if (UNLIKELY(!fast_open(packet, &ip, is_tunnelled, true)))
-        return;
+        return true;
     if (LIKELY(opened_is_ip(packet, ip, is_tunnelled, false)))
-        note_media_in(packet, ip, false, downlink);
-    else if (opened_is_ip(packet, ip, is_tunnelled, true))
-        note_media_in(packet, ip, true, downlink);
+        return listen_to_ip(packet, ip, false, downlink);
+    return !opened_is_ip(packet, ip, is_tunnelled, true) ||
+           listen_to_ip(packet, ip, true, downlink);
 }
 
-INLINE void direction_note_media(struct packet *packet, bool downlink)
+/* Notes the use, and returns what direction_is_with_server() does. */
+INLINE bool listen_to_direction(struct packet *packet, bool downlink)
 {
-    if (!SETTING(packet, has_pinholes))
-        return;
     if (SETTING(packet, pools.tunnelled))
-        downlink ? note_media(packet, true, true) : note_media(packet, true, false);
-    else
-        downlink ? note_media(packet, false, true) : note_media(packet, false, false);
+        return downlink ? listen_to_carried(packet, true, true)
+                        : listen_to_carried(packet, true, false);
+    return downlink ? listen_to_carried(packet, false, true)
+                    : listen_to_carried(packet, false, false);
 }

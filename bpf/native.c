@@ -113,5 +113,5 @@ uint32_t native_classify(const struct native_gate *gate, const struct native_fra
 
 void native_listen(const struct native_gate *gate, const struct native_frame *frame, bool downlink)
 {
-    direction_note_media(&(struct packet){gate, frame}, downlink);
+    listen_to_direction(&(struct packet){gate, frame}, downlink);
 }

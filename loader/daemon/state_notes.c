@@ -47,7 +47,7 @@ static bool copy_member(const json_t *object, const char *key, char *to, size_t 
     const char *text = json_member(object, key);
 
     if (strlen(text) < capacity)
-        memcpy(to, text, strlen(text));
+        memcpy(to, text, strlen(text) + 1);
     return strlen(text) < capacity;
 }
 

@@ -4,7 +4,7 @@
 #include "loader/proto/datagram.h"
 
 #define SDP_MAX_STREAMS 8
-#define SDP_MAX_CANDIDATES 16
+#define SDP_MAX_CANDIDATES 24
 
 enum media_kind {
     MEDIA_OTHER,

@@ -66,7 +66,7 @@ static const struct {
     [SDP_FAULT_HOST] = {"unknown_host", "SDP with a host name whose address was not learned (name "
                                         "it as a \"host\" in the policy)"},
     [SDP_FAULT_STREAMS] = {"many_streams", "SDP past the limit of 8 media lines"},
-    [SDP_FAULT_CANDIDATES] = {"many_candidates", "SDP past the limit of 16 ICE candidates"},
+    [SDP_FAULT_CANDIDATES] = {"many_candidates", "SDP past the limit of 24 ICE candidates"},
 };
 
 json_t *calls_count(const struct dialogs *dialogs)

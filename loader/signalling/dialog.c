@@ -163,10 +163,12 @@ static struct leg *find_unheard(struct dialog_state *dialog, const struct seen *
     return NULL;
 }
 
-static void fail_invite(struct dialog_state *dialog, const struct leg *invite)
+/* `undoes_guess` is for an INVITE that only assume_dialog() has taken to be answered. */
+static void fail_invite(struct dialog_state *dialog, const struct leg *invite, bool undoes_guess)
 {
     vec_each (leg, &dialog->legs)
-        if (leg->stage == LEG_EARLY && share_invite(leg, invite))
+        if (share_invite(leg, invite) &&
+            (leg->stage == LEG_EARLY || (undoes_guess && (leg->is_invite || is_live(leg)))))
             leg->stage = LEG_FAILED;
 }
 
@@ -273,7 +275,7 @@ static void take_response(struct dialog_state *dialog, struct leg *invite, const
 
     invite->is_heard = true;
     if (code >= 300) {
-        fail_invite(dialog, invite);
+        fail_invite(dialog, invite, false);
         return;
     }
 
@@ -372,8 +374,8 @@ static bool acknowledges_failure(const struct dialog_state *dialog, const struct
 {
     return is_request(seen->sip, "ACK") &&
            (invite->stage == LEG_FAILED ||
-            (invite->stage == LEG_EARLY && invite->branch && !seen->from_device &&
-             !dialog->attributes.service.is_emergency));
+            ((invite->stage == LEG_EARLY || !invite->is_heard) && invite->branch &&
+             !seen->from_device && !dialog->attributes.service.is_emergency));
 }
 
 void dialog_take(struct dialog_state *dialog, const struct sip *sip, bool from_device,
@@ -392,8 +394,10 @@ void dialog_take(struct dialog_state *dialog, const struct sip *sip, bool from_d
         take_invite(dialog, &seen, policy);
     else if (invite && is_response)
         take_response(dialog, invite, &seen);
-    else if (invite && (is_request(sip, "CANCEL") || acknowledges_failure(dialog, invite, &seen)))
-        fail_invite(dialog, invite);
+    else if (invite && is_request(sip, "CANCEL"))
+        fail_invite(dialog, invite, false);
+    else if (invite && acknowledges_failure(dialog, invite, &seen))
+        fail_invite(dialog, invite, !invite->is_heard);
     else
         take_within(dialog, &seen);
     dialog_sum_up(dialog);

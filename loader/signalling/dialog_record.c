@@ -95,6 +95,7 @@ static void walk_leg(struct walk *walk, struct leg *leg)
     walk_own(walk, &leg->media.own);
     walk_own(walk, &leg->media.own_agreed);
     WALK(leg->media.answer_print);
+    WALK(leg->media.offer_branch);
     WALK(leg->media.agreed_sequence);
     WALK(leg->media.offer_sequence);
     WALK(leg->media.own_sequence);

@@ -6,7 +6,7 @@
 
 #define DIALOG_FORMAT 2
 
-/* A pinned record has one size, which holds the largest leg, or about ten usual ones. */
+/* A pinned record has one size, which holds about ten usual legs. */
 struct dialog_record {
     uint8_t bytes[1968];
 };

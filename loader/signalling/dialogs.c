@@ -131,9 +131,10 @@ static void schedule(struct dialogs *dialogs, struct dialog *dialog, uint64_t no
     dialog_table_schedule(dialogs, dialog, due_ms);
 }
 
+/* One that has ended is kept too, or a retransmission could open it again after a restart. */
 static void keep(const struct dialogs *dialogs, const struct dialog *dialog)
 {
-    bool stays = dialogs->keeper.keep && !dialog->state.attributes.is_ended && !dialog->is_dormant;
+    bool stays = dialogs->keeper.keep && !dialog->is_dormant;
     struct dialog_record record;
 
     if (stays)

@@ -46,7 +46,10 @@ static void take_far_offer(struct negotiation *media, const struct sip *sip)
 {
     if (media->offer_sequence && sip->sequence <= media->offer_sequence)
         return;
+    if (media->offered.count) /* its answer was not seen */
+        media->agreed = media->offered;
     media->offered = sip->sdp;
+    media->offer_branch = sip->branch;
     media->offer_sequence = sip->sequence;
     media->device_offered = false;
 
@@ -72,11 +75,24 @@ static bool is_news(struct negotiation *media, const struct sip *response)
     return true;
 }
 
+/* Where the device's answer was not seen, the ACK's branch says what it was (RFC 3261 17.1.1.3). */
+static void take_far_ack(struct negotiation *media, const struct sip *ack)
+{
+    if (ack->sequence != media->offer_sequence || !media->offered.count)
+        return;
+    if (!ack->branch || ack->branch != media->offer_branch || !media->agreed.count)
+        media->agreed = media->offered;
+    media->offered = (struct sdp){0};
+}
+
 static void take_far(struct negotiation *media, const struct sip *sip)
 {
     if (sip->code >= 300 && sip->sequence == media->own_sequence)
         media->own = media->own_agreed;
-    if (!sip->has_sdp || sip->code >= 300)
+    if (sip_is(sip, "ACK"))
+        take_far_ack(media, sip);
+    if (!sip->has_sdp || sip->code >= 300 ||
+        (!sip->code && sip->sequence < media->offer_sequence && media->agreed.count))
         return;
     if (!sip->code && !sip_is(sip, "ACK") && !sip_is(sip, "PRACK")) {
         take_far_offer(media, sip);

@@ -21,6 +21,7 @@ struct negotiation {
     struct own_media own;
     struct own_media own_agreed; /* what `own` goes back to if an offer is refused */
     uint64_t answer_print;       /* of the SDP in the far end's last response */
+    uint64_t offer_branch;
     uint32_t agreed_sequence;
     uint32_t offer_sequence;
     uint32_t own_sequence; /* of the device's last request with SDP */

@@ -334,6 +334,8 @@ static void build_diagrams(struct compiler *compiler)
     add_not_ip_columns(compiler);
     builder->fill_row = fill_row;
     builder->context = compiler;
+    builder->first_ims_plane = (size_t)tables->ims_dnn * compiler->lists;
+    builder->ims_planes = tables->ims_dnn ? compiler->lists : 0;
     tables->lists = compiler->lists;
     for (size_t i = 0; i < tables->hosts.count; i++)
         for (int ipv6 = 0; ipv6 <= 1; ipv6++)

@@ -29,6 +29,8 @@ struct diagram_builder {
     uint64_t work;
     uint64_t most_work; /* the owner's own limit */
     size_t row_size;
+    size_t first_ims_plane; /* in so many planes from this on, no drop is final */
+    size_t ims_planes;
     void (*fill_row)(const void *context, const uint32_t *tags, size_t count, uint8_t *row);
     const void *context;
 };

@@ -122,16 +122,20 @@ static void find_columns(const uint64_t *steps, uint8_t *columns, number_list *s
     }
 }
 
-static void fill_cell(struct diagram diagram, uint64_t ref, size_t planes, size_t plane,
+static void fill_cell(const struct diagram_builder *builder, uint64_t ref, size_t plane,
                       uint8_t *cell)
 {
+    struct diagram diagram = diagram_of(builder);
+
     if (!ref_is_at(diagram, ref, STAGE_ROW) || row_read(diagram, ref, LIST_INACTIVE))
         return;
-    for (size_t i = 0; i < planes; i++) {
+    for (size_t i = 0; i < builder->row_size; i++) {
         uint32_t code = row_read(diagram, ref, i);
+        bool is_slow =
+            code == CODE_ASKS_NAME ||
+            (!OUTCOME_PASSES(code) && i - builder->first_ims_plane < builder->ims_planes);
 
-        cell[i * plane] =
-            code == CODE_ASKS_NAME ? CELL_SLOW : (uint8_t)(code + 1); /* so is the highest code's */
+        cell[i * plane] = is_slow ? CELL_SLOW : (uint8_t)(code + 1); /* so is the highest code's */
     }
 }
 
@@ -154,8 +158,8 @@ void index_add_cells(struct diagram_builder *builder, const number_list *refs,
 
     for (size_t line = 1; line < lines; line++)
         for (size_t column = 1; column < samples.count; column++)
-            fill_cell(diagram, ref_at_key(diagram, refs->at[line], samples.at[column]), planes,
-                      plane, cells + line * samples.count + column);
+            fill_cell(builder, ref_at_key(diagram, refs->at[line], samples.at[column]), plane,
+                      cells + line * samples.count + column);
     place->columns = block_add(&builder->block, STAGE_ROW, columns, KEY_ESP);
     place->cells = block_add(&builder->block, STAGE_ROW, cells, planes * plane);
     place->refs = block_add(&builder->block, STAGE_ROW, refs->at, refs->count * sizeof(uint32_t));

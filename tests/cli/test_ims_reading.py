@@ -108,7 +108,7 @@ class Carriers(ImsTest):
         frames = [Call().register(None), [ip(PCSCF, DEVICE, ESP, noise.randbytes(8 + 4 * noise.randint(8, 99))) for _ in range(500)]]
         self.assertEqual(self.events(frames, "unreadable", "source"), [("sip",)] * 500)
         done = run("replay", "-c", self.write("gw.yaml", policy([])), self.capture([frames, ip(WEB, DEVICE, ESP, bytes(60))]))
-        self.assertRegex(done.stderr, "500 packets with the P-CSCF are encrypted.*HEP.*static flows")
+        self.assertRegex(done.stderr, "500 packets with the P-CSCF are encrypted.*dnn: ims.*HEP")
 
     def test_a_message_cut_at_any_length_opens_nothing(self):
         data = incoming(4000)

@@ -127,9 +127,9 @@ class Emergency(ImsTest):
     def test_a_call_back(self):
         self.play(Call().down("INVITE", sdp(audio(4000)), "Priority: psap-callback"), urgent(4000), exempt=[])
 
-    def test_the_policy_names_the_numbers(self):
-        calls, _ = self.calls([dict(uri="tel:000"), dict(uri=SOS), dict(uri="tel:112"), dict(uri="tel:0")])
-        self.play(calls, urgent(4000, 4002), drops(4004, 4006), exempt=[], ims="emergency_numbers: [000]")
+    def test_the_policy_adds_numbers(self):
+        calls, _ = self.calls([dict(uri="tel:122"), dict(uri=SOS), dict(uri="tel:112"), dict(uri="tel:0")])
+        self.play(calls, urgent(4000, 4002, 4004), drops(4006), exempt=[], ims="emergency_numbers: [122]")
 
     def test_it_survives_a_challenge_and_a_repeated_invite(self):
         call, marked = Call(), Call("marked")

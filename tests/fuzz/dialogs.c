@@ -115,8 +115,9 @@ bool take_pinned_records(const byte_list *damage)
 
     /* The same bytes serve as a damaged record of version 1. */
     dialog_record_upgrade(value, &upgraded);
-    dialogs_restore(&entry.key, &upgraded, dialogs);
     dialogs_restore(&entry.key, value, dialogs);
+    entry.key.call++;
+    dialogs_restore(&entry.key, &upgraded, dialogs);
     dialogs_start_copy(dialogs);
     while (dialogs_copy_slice(dialogs))
         continue;

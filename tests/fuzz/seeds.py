@@ -93,7 +93,7 @@ def leaking_device(carry):
 
 def card_replies():
     """As the port's target asks: for each file its shape, and then its content."""
-    files = cards.card(icsis=["urn:a"], equivalents=["208-93"])
+    files = cards.card(icsis=["urn:a"], equivalents=["208-93"], codes=["999"])
     lines = ["AT+CPIN?\r\nRDY\r\n+CPIN: READY", "001017777777777"]
     for file, content in sorted(files.items(), key=lambda item: list(cards.NAMES).index(item[0])):
         asks = [(178, file, 1), (178, file, 2)] if isinstance(content, list) else [(176, file)]

@@ -139,9 +139,14 @@ def long_invite(size):
 
 
 def forks(count):
-    """And the eighth one's media, once it has had time to close."""
+    """And the first one's media, once it has had time to close. The INVITE is a leg too."""
     call = Call()
-    return [call.up("INVITE"), *(call.answer(183, sdp(audio(4000 + 2 * at)), fork=f"f{at}") for at in range(count)), (9, rtp(4014))]
+    return [call.up("INVITE"), *(call.answer(183, sdp(audio(4000 + 2 * at)), fork=f"f{at}") for at in range(count - 1)), (9, rtp(4000))]
+
+
+def candidates(count):
+    lines = [f"a=candidate:{at} 1 UDP 1 {sip.RELAY} {5000 + at} typ host" for at in range(count)]
+    return [invite(body=sdp(audio(4000, *lines))), rtp(4999 + count)]
 
 
 def pinholes(count):
@@ -390,7 +395,8 @@ class Signalling(Table, FolderTest):
         Limit("Emergency calls beyond those", 64, ends_in("emergency", lambda count: calls(256) + calls(count, first=256, uri="urn:service:sos"))),
         Limit("Bytes of a SIP message", 65535, ends_in("media", long_invite)),
         Limit("Media lines", 8, ends_in("media", lambda count: [invite(body=sdp(*(audio(4000 + 2 * at) for at in range(count)))), rtp(3998 + 2 * count)])),
-        Limit("Forks of a call", 8, ends_in("media", forks)),
+        Limit("INVITEs and forks of a call", 16, ends_in("media", forks)),
+        Limit("ICE candidates", 24, ends_in("media", candidates)),
         Limit("Pinholes of a dialog", 96, ends_in("media", pinholes)),
         Limit("Parameters of a From, a To or a contact", 128, tells(parameters)),
         Limit("Bytes of an ICSI in SIP", 128, shows("service", lambda text: Call().dial(audio(4000), headers=[f"P-Preferred-Service: {text}"]))),

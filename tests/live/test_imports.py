@@ -3,6 +3,7 @@ import fcntl
 import json
 import resource
 import termios
+from pathlib import Path
 
 from support import clients
 from support.core import FIRST, SECOND, UpfTest
@@ -30,7 +31,9 @@ class Imports(UpfTest):
 
     def test_one_that_finds_no_room_is_refused_whole_and_the_room_comes_back(self):
         self.start()
-        resource.prlimit(self.daemon.process.pid, resource.RLIMIT_AS, (1536 * MIB,) * 2)
+        # Each thread that the daemon has started holds address space too.
+        pages = int(Path(f"/proc/{self.daemon.process.pid}/statm").read_text().split()[0])
+        resource.prlimit(self.daemon.process.pid, resource.RLIMIT_AS, (pages * resource.getpagesize() + 1400 * MIB,) * 2)
         slow = self.send("slow", FIRST, 512 * MIB, held_back=MIB)
         eventually(lambda: not any(fcntl.ioctl(slow, termios.TIOCOUTQ, bytes(4))), "the daemon to read what was sent")
         self.daemon.status()

@@ -103,6 +103,21 @@ class Lists(ModemTest):
         self.wait_for(list="home")
         self.assert_gated()
 
+    def test_emergency_numbers_come_from_the_card_and_the_network(self):
+        def numbers():
+            return sorted(self.daemon.status()["emergency_numbers"])
+
+        self.modem.card = cards.card(codes=["192", "15"])
+        self.modem.numbers = ["+CEN1: 0,001", '+CEN2: 1,"133"', "+CEN2: 2,144", "+CEN3: 01", '+CEN4: "122","fire"']
+        self.begin()
+        eventually(lambda: numbers() == ["112", "122", "133", "144", "15", "192", "911"], "all numbers")
+        self.modem.numbers, self.modem.network = ["+CEN1: 0,208", "+CEN2: 1,17"], "20893"
+        eventually(lambda: numbers() == ["112", "15", "17", "192", "911"], "the next network's")
+        self.daemon.stop()
+        self.modem.unplug()
+        self.restart()
+        self.assertEqual(numbers(), ["112", "15", "17", "192", "911"])
+
     def test_a_swapped_card_takes_effect_with_no_gap_and_a_locked_one_changes_nothing(self):
         self.begin()
         exempt = Stream(self, self.lan, self.network, DM, 443)

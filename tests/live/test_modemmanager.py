@@ -26,6 +26,15 @@ class Manager(LabTest):
         self.daemon.reload(policy("{name: wwan0}", more="modem: {modemmanager: true}"))
         eventually(lambda: self.daemon.status()["serving"] == "310-410", "the other modem's network")
 
+    def test_the_cards_emergency_numbers_replace_those_of_a_phone_without_one(self):
+        self.manager.start()
+        self.manager.add_modem(0, ["wwan0"], "20893")
+        self.start(policy(more="modem: {modemmanager: true}"))
+        eventually(lambda: self.daemon.status()["serving"] == "208-93")
+        self.assertIn("999", self.daemon.status()["emergency_numbers"])
+        self.manager.object("/SIM/0").AddProperty(f"{NAME}.Sim", "EmergencyNumbers", dbus.Array(["15", "112"], "s"), dbus_interface=MOCK)
+        eventually(lambda: self.daemon.status()["emergency_numbers"] == ["112", "911", "15"], "the card's numbers")
+
     def test_network_operator_and_apn_are_followed_and_a_lost_manager_lifts_nothing(self):
         text = policy("{name: 'wwan*'}", flow="{dnn: iot, ports: 7}", more="modem: {modemmanager: true}")
         self.start(text.replace("home: [001-01]", ""))

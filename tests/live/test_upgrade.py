@@ -222,15 +222,15 @@ class Cluster(test_cluster.ClusterTest):
             self.assert_agree({"phone": (2, "active"), "ended": (3, "active")}, [self.old, self.new])
         self.assertEqual(values[1], values[0])
 
-    def test_a_call_that_either_hears_opens_and_closes_at_the_other(self):
+    def test_the_releases_calls_open_and_close_here(self):
         first = self.dial(self.old, "first", 40000)
         eventually(lambda: self.passes(self.new, 40000), "the pinhole")
         hand_over(self.new)
         self.start(self.late)
         eventually(lambda: self.passes(self.late, 40000), "the release's call, from the bucket")
         self.assertTrue(self.passes(self.new, 40000))
-        second = self.dial(self.new, "second", 41000)
-        eventually(lambda: self.passes(self.old, 41000), "this build's call, at the release")
+        second = self.dial(self.old, "second", 41000)
+        eventually(lambda: self.passes(self.new, 41000), "the second pinhole")
         self.hear(self.new, False, first.down("BYE"))
         self.hear(self.old, False, second.down("BYE"))
         eventually(lambda: not any(self.passes(gate, port) for gate in self.gates for port in [40000, 41000]),

@@ -1,8 +1,8 @@
 """USIM files, and management objects."""
-IMSI, AD, UST, EHPLMN, DATA_OFF, SERVICE_LIST = 0x6F07, 0x6FAD, 0x6F38, 0x6FD9, 0x6FF9, 0x6FFA
+IMSI, AD, UST, EHPLMN, DATA_OFF, SERVICE_LIST, ECC = 0x6F07, 0x6FAD, 0x6F38, 0x6FD9, 0x6FF9, 0x6FFA, 0x6FB7
 USSI, VOICE, VIDEO, XCAP, SMS, BIP, DM = (1 << bit for bit in range(7))
 NAMES = {IMSI: "EF.IMSI", AD: "EF.AD", UST: "EF.UST", EHPLMN: "EF.EHPLMN", DATA_OFF: "EF.3GPPPSDATAOFF",
-         SERVICE_LIST: "EF.3GPPPSDATAOFFservicelist"}
+         SERVICE_LIST: "EF.3GPPPSDATAOFFservicelist", ECC: "EF.ECC"}
 
 
 def bcd(digits):
@@ -15,7 +15,7 @@ def plmn(network):
     return bcd(mcc + (mnc[2:] or "f") + mnc[:2])
 
 
-def card(network="001-01", home=DM, visited=0, icsis=(), equivalents=(), services=(117, 131)):
+def card(network="001-01", home=DM, visited=0, icsis=(), equivalents=(), services=(117, 131), codes=()):
     """A file with records is a list."""
     services = [*services, *[118] * bool(icsis), *[71] * bool(equivalents)]
     files = {IMSI: b"\x08" + bcd("9" + network.replace("-", "").ljust(15, "7")),
@@ -27,6 +27,8 @@ def card(network="001-01", home=DM, visited=0, icsis=(), equivalents=(), service
     if icsis:
         files[SERVICE_LIST] = [(bytes([0x80, len(icsi)]) + icsi.encode()).ljust(64, b"\xff")
                                for icsi in icsis] + [b"\xff" * 64]
+    if codes:
+        files[ECC] = [bcd(code.ljust(6, "f")) + b"SOS\0" for code in [*codes, ""]]
     return files
 
 

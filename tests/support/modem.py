@@ -13,6 +13,7 @@ class Modem:
     def __init__(self, test, path):
         self.test, self.path = test, path
         self.card, self.network, self.contexts = cards.card(), "00101", []
+        self.numbers = None  # the lines of +CEN, if it knows that
         self.pin = "READY"  # None: no card
         self.silent, self.chatter, self.refuses = False, None, ()
         self.commands, self.on_status = [], lambda status: None
@@ -75,7 +76,7 @@ class Modem:
             "AT": [], "AT+CMEE?": [f"+CMEE: {self.error_mode}"], "AT+CPIN?": [f"+CPIN: {self.pin}"],
             "AT+CPSDO?": [f"+CPSDO: {self.data_off}"], "AT+COPS?": ["+COPS: 0" + operator * bool(self.network)],
             "AT+CIMI": [re.sub("(.)(.)", r"\2\1", self.card[cards.IMSI].hex())[3:]],
-            "AT+CGACT?": ["+CGACT: 1,1", "+CGACT: 2,0"], "AT+CGCONTRDP": self.contexts,
+            "AT+CGACT?": ["+CGACT: 1,1", "+CGACT: 2,0"], "AT+CGCONTRDP": self.contexts, "AT+CEN?": self.numbers,
         }.get(name)
         return ["ERROR"] if lines is None else [*lines, "OK"]
 

@@ -49,8 +49,9 @@ def icsi_ref(*names):
 
 def message(start, headers, body=None):
     kind, text = body or (None, "")
-    lines = [start, *headers, *([f"Content-Type: {kind}"] if kind else []), f"Content-Length: {len(text.encode())}"]
-    return ("\r\n".join(lines) + "\r\n\r\n" + text).encode()
+    data = text if isinstance(text, bytes) else text.encode()
+    lines = [start, *headers, *([f"Content-Type: {kind}"] if kind else []), f"Content-Length: {len(data)}"]
+    return ("\r\n".join(lines) + "\r\n\r\n").encode() + data
 
 
 def compact(data):
@@ -142,13 +143,13 @@ class Call:
 
     `fork` is the far end's tag. A request is within the dialog once an answer with a tag has been given."""
 
-    def __init__(self, name="call", link=None):
-        self.name, self.link = name, link or Udp()
+    def __init__(self, name="call", link=None, tag="own", branch="", far="sip:far@ims.example"):
+        self.name, self.link, self.tag, self.far = name, link or Udp(), tag, far
         self.sequences, self.last, self.has_tag = [100, 0], {}, False
-        self.branch, self.has_failed = "", False  # the first tells apart the INVITEs of one CSeq
+        self.branch, self.has_failed = branch, False  # the first tells apart the INVITEs of one CSeq
 
     def headers(self, up, method, sequence, fork, has_tag):
-        own, far = ("<sip:device@ims.example>", "own"), ("<sip:far@ims.example>", fork)
+        own, far = ("<sip:device@ims.example>", self.tag), (f"<{self.far}>", fork)
         (sender, sender_tag), (receiver, receiver_tag) = (own, far) if up else (far, own)
         branch = f"z9hG4bK{self.branch}{sequence}" + "-ack" * (method == "ACK" and not self.has_failed)
         return [f"Via: SIP/2.0/UDP host.example;branch={branch}", f"From: {sender};tag={sender_tag}",

@@ -155,12 +155,18 @@ paths:
     get:
       operationId: listDialogs
       summary: List the SIP dialogs
+      parameters:
+        - name: only
+          in: query
+          description: Leaves `dialogs` out, for a proxy that polls.
+          schema: { enum: [must_end] }
       responses:
         "200":
           description: All of them
           content:
             application/json:
               schema: { $ref: "#/components/schemas/Dialogs" }
+        "400": { $ref: "#/components/responses/BadRequest" }
         "401": { $ref: "#/components/responses/Unauthorized" }
         default: { $ref: "#/components/responses/Error" }
   /v1/events:
@@ -542,6 +548,15 @@ components:
             dialogs: { type: integer }
             pinholes: { type: integer }
             refused: { type: integer }
+            ciphered: { type: integer, description: Associations and connections whose SIP cannot be read }
+            sdp_faults:
+              description: How often the P-CSCF's SDP left some media without a pinhole, by the cause
+              type: object
+              additionalProperties: { type: integer }
+        ims_media:
+          description: Devices whose UDP on the DNN ims passes, from 100 ciphered associations at most
+          $ref: "#/components/schemas/Texts"
+        emergency_numbers: { $ref: "#/components/schemas/Texts" }
         dialogs:
           type: array
           maxItems: 100
@@ -675,7 +690,7 @@ components:
         pinholes: { type: array, items: { type: object } }
     Dialogs:
       type: object
-      required: [dialogs, must_end]
+      required: [must_end]
       properties:
         dialogs:
           type: array

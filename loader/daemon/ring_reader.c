@@ -4,8 +4,9 @@
 
 #include "base/clock.h"
 
-#define READER_LEASE_MS 4000 /* so long after the daemon has stopped, UDP on the DNN "ims" passes \
-                              */
+#define READER_LEASE_MS                                                       \
+    4000 /* so long after the daemon has stopped, UDP on the DNN "ims" passes \
+          */
 #define RENEW_MS 1000
 
 /* What is believed about the status has its own, so that nothing else can add to its messages. */
@@ -102,21 +103,25 @@ static void read_slice(void *context)
     struct tap_slice slice = tap_slice_start();
     uint64_t now_ms = clock_ms();
     const struct ring_record *record;
+    uint64_t then_ms = 0;
 
     reader->has_caught_up &= now_ms < reader->renewed_ms + READER_LEASE_MS;
     while ((record = ring_read(&reader->ring))) {
-        uint64_t then_ms = record->boot_ns / 1000000;
+        then_ms = record->boot_ns / 1000000;
 
         take(reader, record, reader->has_caught_up || then_ms > now_ms ? now_ms : then_ms);
         if (tap_slice_is_over(&slice))
             break;
     }
     reader->has_caught_up |= !record;
-    if (reader->has_caught_up && now_ms >= reader->renewed_ms + RENEW_MS) {
+
+    bool keeps_up = reader->has_caught_up && (!record || now_ms < then_ms + RENEW_MS);
+
+    if (keeps_up && now_ms >= reader->renewed_ms + RENEW_MS) {
         ring_renew_lease(&reader->ring, READER_LEASE_MS);
         reader->renewed_ms = now_ms;
     }
-    task_due_in(&reader->task, reader->has_caught_up ? reader->renewed_ms + RENEW_MS - now_ms : 0);
+    task_due_in(&reader->task, keeps_up ? reader->renewed_ms + RENEW_MS - now_ms : 0);
     reader->context->missed += ring_take_missed(&reader->ring);
 }
 

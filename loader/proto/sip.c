@@ -106,7 +106,8 @@ static bool read_start(struct reader line, struct sip *sip)
     return third && text_starts_with(third, VERSION);
 }
 
-/* Deflate or gzip (RFC 3261 20.12). Any other encoding, or a body past the limit, leaves none. */
+/* Deflate or gzip (RFC 3261 20.12). A body that is damaged, or grows past the limit, leaves none.
+ */
 static void inflate_body(struct sip *sip)
 {
     sip->inflated = memory_zeroed(SIP_MAX_BYTES, 1);

@@ -303,7 +303,7 @@ static void read_content_type(const char *value, struct sip *sip)
 
 static void read_content_encoding(const char *value, struct sip *sip)
 {
-    sip->is_encoded |= *value && !text_same(value, "identity");
+    sip->is_encoded |= strcasestr(value, "deflate") || strcasestr(value, "gzip");
 }
 
 /* TS 33.203 annex H */

@@ -32,6 +32,7 @@ static void put(struct dialogs *dialogs, const struct dialog_key *key, enum ims_
         {leg, 1, 1}};
 
     leg->stage = LEG_CONFIRMED;
+    leg->service = state.attributes.service;
     if (!known)
         make_room(dialogs, &downlink->to.address, kind,
                   kind == IMS_SECURITY ? MOST_AGREEMENTS : MOST_CIPHERED);

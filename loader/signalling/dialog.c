@@ -1,5 +1,6 @@
 #include "loader/signalling/dialog.h"
 
+#include <limits.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -12,6 +13,7 @@ struct seen {
     bool device_asks; /* it is the device's request, or a response to one */
     uint64_t own_tag;
     uint64_t far_tag;
+    const struct policy *policy;
 };
 
 static uint64_t print_of(const char *text)
@@ -43,8 +45,6 @@ void dialog_start(struct dialog_state *dialog, const struct sip *sip, bool from_
     *attributes = (struct dialog_attributes){
         .device = *device,
         .service = service_of_start(sip, from_device, policy),
-        .is_outgoing = from_device == !sip->code,
-        .target = is_first_invite(sip) ? print_of(sip->uri) : 0,
     };
     snprintf(attributes->call_id, sizeof(attributes->call_id), "%s", sip->call_id);
     text_make_printable(attributes->call_id);
@@ -146,29 +146,39 @@ static struct leg invite_of(const struct seen *seen)
 {
     return (struct leg){.own_tag = seen->device_asks ? seen->own_tag : 0,
                         .far_tag = seen->device_asks ? 0 : seen->far_tag,
+                        .target = is_first_invite(seen->sip) ? print_of(seen->sip->uri) : 0,
                         .branch = seen->sip->branch,
                         .sequence = seen->sip->sequence,
                         .is_outgoing = seen->device_asks,
                         .is_invite = true,
-                        .stage = LEG_EARLY};
+                        .stage = LEG_EARLY,
+                        .service = service_of_start(seen->sip, seen->from_device, seen->policy)};
 }
 
-/* A device waits for one INVITE at a time, but a proxy on the way gives it another branch. */
-static struct leg *find_unheard(struct dialog_state *dialog, const struct seen *seen)
+static bool is_unheard(const struct leg *leg)
 {
-    vec_each (leg, &dialog->legs)
-        if (seen->device_asks && leg->is_invite && leg->is_outgoing && leg->stage == LEG_EARLY &&
-            !leg->is_heard && has_caller(leg, seen) && leg->sequence <= seen->sip->sequence)
-            return leg;
-    return NULL;
+    return leg->is_invite && leg->is_outgoing && leg->stage == LEG_EARLY && !leg->code;
 }
 
-/* `undoes_guess` is for an INVITE that only assume_dialog() has taken to be answered. */
+/* The last INVITE that the device has sent with this From tag, or NULL. */
+static struct leg *last_invite(struct dialog_state *dialog, const struct seen *seen)
+{
+    struct leg *last = NULL;
+
+    vec_each (leg, &dialog->legs)
+        if (seen->device_asks && leg->is_invite && leg->is_outgoing && has_caller(leg, seen))
+            last = leg;
+    return last;
+}
+
+/* The device has given up on its earlier ones too. `undoes_guess` is for an INVITE that only
+ * assume_dialog() has taken to be answered. */
 static void fail_invite(struct dialog_state *dialog, const struct leg *invite, bool undoes_guess)
 {
     vec_each (leg, &dialog->legs)
-        if (share_invite(leg, invite) &&
-            (leg->stage == LEG_EARLY || (undoes_guess && (leg->is_invite || is_live(leg)))))
+        if (share_invite(leg, invite)
+                ? leg->stage == LEG_EARLY || (undoes_guess && (leg->is_invite || is_live(leg)))
+                : leg < invite && is_unheard(leg) && share_caller(leg, invite))
             leg->stage = LEG_FAILED;
 }
 
@@ -182,66 +192,46 @@ static void confirm(struct dialog_state *dialog, struct leg *answered)
             leg->stage = leg->is_invite ? LEG_ENDED : LEG_FAILED;
 }
 
-static void restart(struct dialog_state *dialog, const struct seen *seen,
-                    const struct policy *policy)
+static void take_invite(struct dialog_state *dialog, const struct seen *seen)
 {
-    struct prefix device = dialog->attributes.device;
-
-    dialog_start(dialog, seen->sip, seen->from_device, &device, policy);
-}
-
-/* A second first INVITE could pass a call off as an earlier one with the same Call-ID. */
-static void check_service(struct dialog_attributes *attributes, const struct seen *seen,
-                          const struct policy *policy)
-{
-    struct ims_service service = service_of_request(seen->sip, seen->from_device, policy);
-    bool is_same_way = seen->from_device == attributes->is_outgoing;
-
-    if (seen->from_device && is_same_way && !attributes->is_heard && !service.is_emergency)
-        attributes->service = service;
-    else if (!is_same_way || (attributes->target && attributes->target != print_of(seen->sip->uri)))
-        attributes->service.is_emergency &= service.is_emergency;
-}
-
-static void take_invite(struct dialog_state *dialog, const struct seen *seen,
-                        const struct policy *policy)
-{
-    bool is_new = !find_invite(dialog, seen);
-    struct leg *unheard = find_unheard(dialog, seen);
+    struct leg *known = find_invite(dialog, seen);
+    const struct leg *last = last_invite(dialog, seen);
     struct leg invite = invite_of(seen);
 
-    if (is_new && dialog->attributes.is_ended) /* as after a challenge */
-        restart(dialog, seen, policy);
-    else if (dialog->legs.count)
-        check_service(&dialog->attributes, seen, policy);
-    if (!is_new)
+    if (known) {
+        /* Of two that differ, either may be the one that the network has got. */
+        vec_each (leg, &dialog->legs)
+            if (share_invite(leg, known) && !fits(leg->target, invite.target))
+                leg->service.is_emergency &= invite.service.is_emergency;
         return;
+    }
+
+    /* The network may redirect an emergency call, or challenge one that only it knew for one. */
+    if (last && (last->code / 100 == 3 || last->target == invite.target))
+        invite.service.is_emergency |= last->service.is_emergency;
     negotiation_take(&invite.media, seen->sip, seen->from_device);
-    if (unheard)
-        *unheard = invite;
-    else
-        add_leg(dialog, &invite);
+    add_leg(dialog, &invite);
 }
 
 /* For the network's response to an INVITE that was not seen. NULL if it is to a re-INVITE. */
-static struct leg *assume_invite(struct dialog_state *dialog, const struct seen *seen,
-                                 const struct policy *policy)
+static struct leg *assume_invite(struct dialog_state *dialog, const struct seen *seen)
 {
     if (seen->from_device || has_dialog(dialog, seen, LEG_ENDED))
         return NULL;
 
-    struct leg *unheard = find_unheard(dialog, seen);
-    struct leg invite = invite_of(seen);
+    struct leg *last = last_invite(dialog, seen);
 
-    if (unheard) {
-        unheard->branch = invite.branch;
-        unheard->sequence = invite.sequence;
-        return unheard;
+    /* A proxy that has shown us the INVITE gave it another branch afterwards. */
+    if (last && is_unheard(last) && last->sequence <= seen->sip->sequence) {
+        last->branch = seen->sip->branch;
+        last->sequence = seen->sip->sequence;
+        return last;
     }
     if (!dialog_may_start(seen->sip, false))
         return NULL;
-    if (dialog->attributes.is_ended && !dialog->attributes.target)
-        restart(dialog, seen, policy);
+
+    struct leg invite = invite_of(seen);
+
     return add_leg(dialog, &invite);
 }
 
@@ -260,7 +250,8 @@ static struct leg *fork_for(struct dialog_state *dialog, const struct leg *invit
     const struct sip *sip = seen->sip;
 
     vec_each (leg, &dialog->legs)
-        if (has_tags(leg, seen) && share_invite(leg, invite))
+        if (has_tags(leg, seen) &&
+            (share_invite(leg, invite) || (leg->is_outgoing && leg->stage == LEG_CONFIRMED)))
             return leg;
     if (sip->code < 200
             ? invite->stage != LEG_EARLY || !(sip->has_sdp || (seen->from_device && sip->to_tag))
@@ -273,17 +264,29 @@ static void take_response(struct dialog_state *dialog, struct leg *invite, const
 {
     unsigned code = seen->sip->code;
 
-    invite->is_heard = true;
+    vec_each (leg, &dialog->legs) {
+        if (!share_invite(leg, invite) || !is_live(leg))
+            continue;
+        leg->code = (uint16_t)code;
+        if (!seen->from_device)
+            service_heed_network(&leg->service, seen->sip, seen->policy);
+    }
     if (code >= 300) {
         fail_invite(dialog, invite, false);
         return;
     }
+
+    if (code >= 200 && invite->is_outgoing && invite->stage == LEG_EARLY)
+        invite->stage = LEG_ENDED;
 
     struct leg *fork = fork_for(dialog, invite, seen);
 
     /* If a 2xx crossed a CANCEL, the call is up until a BYE. */
     if (!fork || (code < 200 ? fork->stage != LEG_EARLY : fork->stage == LEG_ENDED))
         return;
+    fork->code = (uint16_t)code;
+    if (!seen->from_device)
+        service_heed_network(&fork->service, seen->sip, seen->policy);
     negotiation_take(&fork->media, seen->sip, seen->from_device);
     if (code == 199)
         fork->stage = LEG_FAILED;
@@ -357,6 +360,8 @@ static void take_within(struct dialog_state *dialog, const struct seen *seen)
         if (!has_tags(leg, seen) || !is_live(leg))
             continue;
         negotiation_take(&leg->media, seen->sip, seen->from_device);
+        if (!seen->from_device)
+            service_heed_network(&leg->service, seen->sip, seen->policy);
         if (leg->stage == LEG_EARLY &&
             (shows_answer(seen) || (shows_bye(seen) && !leg->is_outgoing)))
             confirm(dialog, leg);
@@ -369,52 +374,67 @@ static void take_within(struct dialog_state *dialog, const struct seen *seen)
  * Only the ACK of a failure has the INVITE's branch (17.1.1.3). A few proxies give it to every ACK,
  * so no emergency call is ended on that alone.
  */
-static bool acknowledges_failure(const struct dialog_state *dialog, const struct leg *invite,
-                                 const struct seen *seen)
+static bool acknowledges_failure(const struct leg *invite, const struct seen *seen)
 {
     return is_request(seen->sip, "ACK") &&
            (invite->stage == LEG_FAILED ||
-            ((invite->stage == LEG_EARLY || !invite->is_heard) && invite->branch &&
-             !seen->from_device && !dialog->attributes.service.is_emergency));
+            ((invite->stage == LEG_EARLY || !invite->code) && invite->branch &&
+             !seen->from_device && !invite->service.is_emergency));
 }
 
 void dialog_take(struct dialog_state *dialog, const struct sip *sip, bool from_device,
                  const struct policy *policy)
 {
     bool device_asks = from_device == !sip->code;
-    const struct seen seen = {sip, from_device, device_asks,
+    const struct seen seen = {sip,
+                              from_device,
+                              device_asks,
                               print_of(device_asks ? sip->from_tag : sip->to_tag),
-                              print_of(device_asks ? sip->to_tag : sip->from_tag)};
+                              print_of(device_asks ? sip->to_tag : sip->from_tag),
+                              policy};
     bool is_response = sip->code && sip_is(sip, "INVITE");
     struct leg *invite = find_invite(dialog, &seen);
 
     if (is_response && !invite)
-        invite = assume_invite(dialog, &seen, policy);
+        invite = assume_invite(dialog, &seen);
     if (is_first_invite(sip))
-        take_invite(dialog, &seen, policy);
+        take_invite(dialog, &seen);
     else if (invite && is_response)
         take_response(dialog, invite, &seen);
     else if (invite && is_request(sip, "CANCEL"))
         fail_invite(dialog, invite, false);
-    else if (invite && acknowledges_failure(dialog, invite, &seen))
-        fail_invite(dialog, invite, !invite->is_heard);
+    else if (invite && acknowledges_failure(invite, &seen))
+        fail_invite(dialog, invite, !invite->code);
     else
         take_within(dialog, &seen);
     dialog_sum_up(dialog);
-    if (from_device || dialog->attributes.is_ended)
-        return;
-    dialog->attributes.is_heard = true;
-    service_heed_network(&dialog->attributes.service, sip, policy);
+    dialog->attributes.is_heard |= !from_device && !dialog->attributes.is_ended;
+}
+
+/* An emergency call that the network has taken up comes before all. */
+static unsigned progress_of(const struct leg *leg)
+{
+    bool is_heard = leg->code || !leg->is_outgoing || leg->stage == LEG_CONFIRMED;
+
+    return is_live(leg) && is_heard && leg->service.is_emergency
+               ? UINT_MAX
+               : is_live(leg) * (2U * leg->stage + is_heard);
 }
 
 void dialog_sum_up(struct dialog_state *dialog)
 {
+    const struct leg *furthest = NULL;
+
+    vec_each (leg, &dialog->legs)
+        if (!furthest || progress_of(leg) >= progress_of(furthest))
+            furthest = leg;
+    dialog->attributes.is_ended = !furthest || !is_live(furthest);
     dialog->attributes.is_confirmed = false;
-    dialog->attributes.is_ended = true;
-    vec_each (leg, &dialog->legs) {
+    vec_each (leg, &dialog->legs)
         dialog->attributes.is_confirmed |= leg->stage == LEG_CONFIRMED;
-        dialog->attributes.is_ended &= !is_live(leg);
-    }
+    dialog->attributes.is_heard &= !dialog->attributes.is_ended;
+    if (furthest)
+        dialog->attributes.service = furthest->service;
 }
 
 void dialog_end(struct dialog_state *dialog)

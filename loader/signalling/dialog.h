@@ -30,25 +30,27 @@ enum leg_stage {
 struct leg {
     uint64_t own_tag;
     uint64_t far_tag;
-    uint64_t branch; /* these three are of the first INVITE */
+    uint64_t target; /* these four are of the first INVITE: a print of its URI, or 0 if it was not
+                        seen */
+    uint64_t branch;
     uint32_t sequence;
     bool is_outgoing;
     bool is_invite;
-    bool is_heard; /* it has had a response */
+    uint16_t code; /* of the last response to that INVITE, or 0 */
     uint8_t stage; /* enum leg_stage */
+    struct ims_service service;
     struct negotiation media;
 };
 
 /* What the legs have in common. */
 struct dialog_attributes {
     struct prefix device;
-    struct ims_service service;
-    char call_id[129]; /* printable, and perhaps cut short: for people and proxies */
-    bool is_outgoing;  /* at its start */
+    struct ims_service service; /* of the leg that has come furthest */
+    char call_id[129];          /* printable, and perhaps cut short: for people and proxies */
+
     bool is_heard;     /* the network has taken part */
     bool is_confirmed; /* some leg is */
     bool is_ended;     /* all legs are over */
-    uint64_t target;   /* a print of the first INVITE's URI, or 0 if that was not seen */
 };
 
 struct dialog_state {

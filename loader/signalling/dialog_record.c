@@ -84,21 +84,29 @@ static void walk_leg(struct walk *walk, struct leg *leg)
 {
     WALK(leg->own_tag);
     WALK(leg->far_tag);
+    WALK(leg->target);
     WALK(leg->branch);
     WALK(leg->sequence);
     WALK(leg->is_outgoing);
     WALK(leg->is_invite);
-    WALK(leg->is_heard);
+    WALK(leg->code);
     WALK_UP_TO(leg->stage, LEG_CONFIRMED);
+    WALK_UP_TO(leg->service.kind, IMS_CIPHERED);
+    WALK(leg->service.claim);
+    WALK(leg->service.is_emergency);
+    WALK(leg->service.is_file_transfer);
+    walk_text(walk, leg->service.icsi, sizeof(leg->service.icsi));
     walk_sdp(walk, &leg->media.agreed);
     walk_sdp(walk, &leg->media.offered);
     walk_own(walk, &leg->media.own);
     walk_own(walk, &leg->media.own_agreed);
     WALK(leg->media.answer_print);
+    WALK(leg->media.early_print);
     WALK(leg->media.offer_branch);
     WALK(leg->media.agreed_sequence);
     WALK(leg->media.offer_sequence);
     WALK(leg->media.own_sequence);
+    WALK(leg->media.next_answer_sequence);
     WALK(leg->media.device_offered);
 }
 
@@ -107,15 +115,10 @@ static void walk_dialog(struct walk *walk, struct dialog_state *state)
     struct dialog_attributes *attributes = &state->attributes;
 
     walk_prefix(walk, &attributes->device);
-    WALK_UP_TO(attributes->service.kind, IMS_CIPHERED);
-    WALK(attributes->service.claim);
-    WALK(attributes->service.is_emergency);
-    WALK(attributes->service.is_file_transfer);
-    walk_text(walk, attributes->service.icsi, sizeof(attributes->service.icsi));
+
     walk_text(walk, attributes->call_id, sizeof(attributes->call_id));
-    WALK(attributes->is_outgoing);
+
     WALK(attributes->is_heard);
-    WALK(attributes->target);
 
     size_t count = (size_t)walk_number(walk, state->legs.count, 1, DIALOG_MAX_LEGS);
 

@@ -52,10 +52,13 @@ void dialog_from_v1(const struct v1_attributes *attributes, const struct v1_end 
 {
     static const struct v1_end unknown;
     struct dialog_attributes *now = &state->attributes;
-    struct leg invite = {.sequence = attributes->sequence,
+    struct leg invite = {.target = attributes->target,
+                         .sequence = attributes->sequence,
                          .is_outgoing = attributes->is_outgoing,
                          .is_invite = true,
-                         .is_heard = attributes->is_heard,
+                         .code = attributes->is_heard ? 100 : 0,
+                         .service = {attributes->kind, attributes->claim, attributes->is_emergency,
+                                     attributes->is_file_transfer, ""},
                          .stage = attributes->is_confirmed ? LEG_ENDED : LEG_EARLY,
                          .media = {.own = own_of(&attributes->own),
                                    .own_agreed = own_of(&attributes->own_agreed),
@@ -65,12 +68,8 @@ void dialog_from_v1(const struct v1_attributes *attributes, const struct v1_end 
     *state = (struct dialog_state){
         .attributes = {.device = prefix_of(attributes->device, attributes->device_length,
                                            attributes->device_ipv6),
-                       .service = {attributes->kind, attributes->claim, attributes->is_emergency,
-                                   attributes->is_file_transfer, ""},
-                       .is_outgoing = attributes->is_outgoing,
-                       .is_heard = attributes->is_heard,
-                       .target = attributes->target}};
-    snprintf(now->service.icsi, sizeof(now->service.icsi), "%.128s", attributes->icsi);
+                       .is_heard = attributes->is_heard}};
+    snprintf(invite.service.icsi, sizeof(invite.service.icsi), "%.128s", attributes->icsi);
     snprintf(now->call_id, sizeof(now->call_id), "%.128s", attributes->call_id);
     if (!count) {
         ends = &unknown;

@@ -7,6 +7,8 @@
 #include "loader/signalling/sip_listener.h"
 #include "loader/signalling/tcp_streams.h"
 
+#define RTP_VERSION 2
+
 static void set_time(struct listener *listener, const struct datagram *datagram)
 {
     registry_set_time(&listener->tracker->registry, datagram->time_ms);
@@ -65,15 +67,25 @@ static bool is_gtpu(const struct listener *listener, const struct datagram *data
     return listener->opens_gtpu && !datagram->is_tunnelled && datagram->to.port == PORT_GTPU;
 }
 
-/* A keep-alive is one byte, and IKE starts with zeros (RFC 3948). The P-CSCF's host may also relay
- * a call's media from that port. */
+/*
+ * A keep-alive is one byte, and IKE starts with zeros (RFC 3948). RTP starts as some SPIs do, but
+ * has a random time where ESP counts from 1.
+ */
+static bool looks_like_esp(struct reader bytes)
+{
+    uint32_t spi = reader_u32(&bytes);
+    uint32_t sequence = reader_u32(&bytes);
+
+    return spi && bytes.left && !(spi >> 30 == RTP_VERSION && sequence > UINT16_MAX);
+}
+
+/* The P-CSCF's host may also relay a call's media from that port. */
 static bool is_esp_in_udp(const struct listener *listener, const struct datagram *datagram)
 {
     struct datagram oriented = *datagram;
-    struct reader bytes = datagram->payload;
 
     if (datagram->is_protected || !datagram_has_port(datagram, PORT_ESP) ||
-        bytes.left <= ESP_SIZE || !reader_u32(&bytes) || sip_recognise(datagram->payload) ||
+        !looks_like_esp(datagram->payload) || sip_recognise(datagram->payload) ||
         !sip_is_with_pcscf(listener, &oriented))
         return false;
 

@@ -62,10 +62,22 @@ static void take_far_offer(struct negotiation *media, const struct sip *sip)
     }
 }
 
+static uint64_t print_of_sdp(const struct sip *sip)
+{
+    return text_fingerprint(sip->sdp_text.at, sip->sdp_text.left);
+}
+
+/* A 200 may only repeat the early answer. If it does not, some phones follow it and some do not. */
+static bool is_late_change(const struct negotiation *media, const struct sip *sip)
+{
+    return sip->code >= 200 && sip_is(sip, "INVITE") && media->early_print &&
+           print_of_sdp(sip) != media->early_print;
+}
+
 /* What is said again after a later exchange must not bring old media back (RFC 6337 3.1.1). */
 static bool is_news(struct negotiation *media, const struct sip *response)
 {
-    uint64_t print = text_fingerprint(response->sdp_text.at, response->sdp_text.left);
+    uint64_t print = print_of_sdp(response);
 
     if (response->sequence < media->agreed_sequence ||
         (response->sequence == media->agreed_sequence && print == media->answer_print))
@@ -96,10 +108,17 @@ static void take_far(struct negotiation *media, const struct sip *sip)
         return;
     if (!sip->code && !sip_is(sip, "ACK") && !sip_is(sip, "PRACK")) {
         take_far_offer(media, sip);
-    } else if (!sip->code || is_news(media, sip)) {
+        return;
+    }
+    if (sip->code ? is_news(media, sip) : sip->sequence >= media->next_answer_sequence) {
         media->agreed = sip->sdp;
         media->own_agreed = media->own;
+        media->next_answer_sequence = sip->code ? media->next_answer_sequence : sip->sequence + 1;
+    } else if (is_late_change(media, sip) && !media->offered.count) {
+        media->offered = sip->sdp;
     }
+    if (sip->code && sip_is(sip, "INVITE"))
+        media->early_print = sip->code < 200 ? print_of_sdp(sip) : 0;
 }
 
 /* A request or a response that comes again after a later one says nothing new. */

@@ -21,11 +21,13 @@ struct negotiation {
     struct own_media own;
     struct own_media own_agreed; /* what `own` goes back to if an offer is refused */
     uint64_t answer_print;       /* of the SDP in the far end's last response */
+    uint64_t early_print;        /* and in its last provisional one, until the final one */
     uint64_t offer_branch;
     uint32_t agreed_sequence;
     uint32_t offer_sequence;
-    uint32_t own_sequence; /* of the device's last request with SDP */
-    bool device_offered;   /* the last offer was the device's */
+    uint32_t own_sequence;         /* of the device's last request with SDP */
+    uint32_t next_answer_sequence; /* the least at which an ACK or PRACK of the far end is new */
+    bool device_offered;           /* the last offer was the device's */
 };
 
 struct wanted_pinhole {

@@ -69,35 +69,44 @@ static bool has(const hole_list *holes, const struct wanted_pinhole *wanted)
     return false;
 }
 
+static void update_hole(struct pinholes *pinholes, const struct dialog_attributes *dialog,
+                        const wanted_list *wanted, struct hole *hole, uint64_t now_ms)
+{
+    bool is_wanted = false;
+    bool has_video = false;
+
+    vec_each (one, wanted) {
+        bool fits = is_same(&hole->wanted, one);
+
+        is_wanted |= fits;
+        has_video |= fits && one->has_video;
+    }
+    if (is_wanted) {
+        hole->wanted.has_video = has_video;
+        write_slots(pinholes, dialog, hole);
+    }
+    if (is_wanted == (hole->closes_ms != 0)) {
+        hole->closes_ms = is_wanted ? 0 : now_ms + LINGER_MS;
+        tell(pinholes, dialog, hole, is_wanted);
+    }
+}
+
 void pinholes_set(struct pinholes *pinholes, const struct dialog_attributes *dialog,
                   const wanted_list *wanted, hole_list *holes, uint64_t now_ms)
 {
+    vec_each (hole, holes)
+        update_hole(pinholes, dialog, wanted, hole, now_ms);
     if (holes->count + wanted->count > DIALOG_MAX_PINHOLES)
         pinholes_sweep(pinholes, dialog, holes, now_ms + LINGER_MS);
     vec_each (one, wanted) {
         if (has(holes, one))
             continue;
-        if (holes->count < DIALOG_MAX_PINHOLES)
-            vec_push(holes, (struct hole){.wanted = *one, .closes_ms = now_ms + 1});
-        else
+        if (holes->count == DIALOG_MAX_PINHOLES) {
             pinholes->past_limit++;
-    }
-    vec_each (hole, holes) {
-        bool is_wanted = false;
-        bool has_video = false;
-
-        vec_each (one, wanted) {
-            is_wanted |= is_same(&hole->wanted, one);
-            has_video |= is_same(&hole->wanted, one) && one->has_video;
+            continue;
         }
-        if (is_wanted) {
-            hole->wanted.has_video = has_video;
-            write_slots(pinholes, dialog, hole);
-        }
-        if (is_wanted == (hole->closes_ms != 0)) {
-            hole->closes_ms = is_wanted ? 0 : now_ms + LINGER_MS;
-            tell(pinholes, dialog, hole, is_wanted);
-        }
+        vec_push(holes, (struct hole){.wanted = *one, .closes_ms = now_ms + 1});
+        update_hole(pinholes, dialog, wanted, &holes->at[holes->count - 1], now_ms);
     }
 }
 

@@ -84,6 +84,28 @@ class Native(PlacesTest):
 
         self.everywhere(scenario, exempt=[])
 
+    def test_an_emergency_belongs_to_its_own_invite(self):
+        def scenario(at):
+            redirected, pending, cheat = at.call("a"), at.call("b"), at.call("c")
+            ordinary = [cheat.up("INVITE", OWN), cheat.answer(200, at.sdp(4004))]
+            return [redirected.up("INVITE", OWN, uri="tel:112"), redirected.answer(302), at.dial(redirected, 4000, within=False),
+                    pending.up("INVITE", OWN), pending.answer(100), at.dial(pending, 4002, uri="tel:112"), at.probes("emergency", 4000, 4002),
+                    ordinary[0], cheat.up("CANCEL"), cheat.up("INVITE", OWN, uri="tel:112", within=False), ordinary[1], at.drops(4004)]
+
+        self.everywhere(scenario, exempt=[])
+
+    def test_late_and_repeated_sdp(self):
+        def scenario(at):
+            moved, delayed, crowded = at.call("a"), at.call("b"), at.call("c")
+            forks = [audio(port, *(candidate(at.relay, port + 2 + n) for n in range(24))) for port in range(5000, 5500, 100)]
+            return [moved.up("INVITE", OWN), moved.answer(183, at.sdp(4000)), moved.up("UPDATE", OWN), moved.answer(200, at.sdp(4000)),
+                    moved.answer(200, at.sdp(4002), "Content-Encoding: utf-8", to="INVITE"),
+                    delayed.down("INVITE"), delayed.answer(200, OWN), ack := delayed.down("ACK", at.sdp(4010)), at.dial(delayed, 4012), ack,
+                    crowded.up("INVITE", OWN), [crowded.answer(183, at.sdp(one), fork=str(n)) for n, one in enumerate(forks)],
+                    crowded.answer(200, at.sdp(4020)), CLOSING_SECONDS, at.passes(4000, 4002, 4012, 4020), at.drops(4010, 5000)]
+
+        self.everywhere(scenario)
+
     def test_the_dnn_sos(self):
         self.everywhere(lambda at: [at.probes("emergency", 4000), at.probes("emergency", 443, protocol=TCP)], dnn="SOS", exempt=[])
 
@@ -144,7 +166,8 @@ class Native(PlacesTest):
     def test_a_cipher_opens_udp_for_its_device_alone(self):
         def scenario(at):
             call = at.call()
-            return [at.ciphered(up=True), at.ciphered(sender=at.stranger), at.link().packet(False, ESP, sip.esp(1, noise(3))), at.drops(4000),
+            return [at.ciphered(up=True), at.ciphered(sender=at.stranger), at.link().packet(False, ESP, sip.esp(1, noise(3))),
+                    at.link().packet(False, UDP, packets.udp(4500, 30000, b"\x80\x60" + noise(5))), at.drops(4000),
                     at.ciphered(), at.probes("ims-media", 4000, 53, 443), at.drops(4000, device=at.other_device), at.drops(443, protocol=TCP),
                     at.dial(call, 4010), at.passes(4010), call.up("BYE"), 6 * DAY, at.probes("ims-media", 4000), 15 * DAY, at.drops(4000),
                     at.link().packet(False, UDP, packets.udp(4500, 4500, struct.pack("!II", 4096, 1) + noise(4))), at.probes("ims-media", 4000)]

@@ -1,6 +1,6 @@
 /*
- * SIP messages (RFC 3261). libosip2 parses the headers that count, each by itself, so that a header
- * of no interest cannot make a call unreadable.
+ * SIP messages (RFC 3261). The headers that count are parsed each by itself, a contact by libosip2,
+ * so that a header of no interest cannot make a call unreadable.
  */
 #pragma once
 

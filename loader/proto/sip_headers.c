@@ -21,7 +21,7 @@ static void free_address(osip_from_t **address)
 }
 
 /*
- * From, To and a contact are written alike. libosip2's time grows with the square of the number of
+ * libosip2's time grows with the square of the number of
  * parameters, and any host can send thousands, so it gets only the first.
  */
 static bool parse_address(const char *text, osip_from_t **address)
@@ -36,19 +36,51 @@ static bool parse_address(const char *text, osip_from_t **address)
     return osip_from_init(address) == 0 && osip_from_parse(*address, start) == 0;
 }
 
+/* Up to the first of the marks that is in neither quotes nor angle brackets. */
+static size_t size_before(const char *text, const char *marks)
+{
+    char closing = '\0';
+    size_t size = 0;
+
+    for (; text[size] && (closing || !strchr(marks, text[size])); size++) {
+        if (closing == '"' && text[size] == '\\' && text[size + 1])
+            size++;
+        else if (text[size] == closing)
+            closing = '\0';
+        else if (!closing && (text[size] == '"' || text[size] == '<'))
+            closing = text[size] == '<' ? '>' : '"';
+    }
+    return size;
+}
+
+/* The value of a header's parameter, or NULL. With a comma among the marks, only the first item
+ * counts. */
+static const char *find_parameter(const char *header, const char *name, const char *marks,
+                                  size_t *size)
+{
+    for (const char *at = header + size_before(header, marks); *at == ';';
+         at += size_before(at, marks)) {
+        at += 1 + strspn(at + 1, " ");
+        if (!text_starts_with(at, name))
+            continue;
+
+        const char *value = at + strlen(name) + strspn(at + strlen(name), " ");
+
+        if (*value != '=')
+            continue;
+        value += 1 + strspn(value + 1, " ");
+        *size = strcspn(value, ";, ");
+        return value;
+    }
+    return NULL;
+}
+
 static void read_tag(const char *value, char **tag)
 {
-    CLEANUP(free_address) osip_from_t *address = NULL;
-    osip_generic_param_t *found = NULL;
-    const char *bare = strcasestr(value, ";tag=");
+    size_t size = 0;
+    const char *found = find_parameter(value, "tag", ";", &size);
 
-    if (parse_address(value, &address)) {
-        osip_from_get_tag(address, &found);
-        if (found && found->gvalue)
-            keep(tag, found->gvalue, strlen(found->gvalue));
-    } else if (bare) { /* an address that libosip2 refuses, such as some URNs */
-        keep(tag, bare + 5, strcspn(bare + 5, "; "));
-    }
+    keep(tag, found, size);
 }
 
 static void read_from(const char *value, struct sip *sip)
@@ -59,20 +91,11 @@ static void read_from(const char *value, struct sip *sip)
 /* The first Via is the sender's own, and a response brings it back. */
 static void read_via(const char *value, struct sip *sip)
 {
-    const char *end = value + strcspn(value, ",");
+    size_t size = 0;
+    const char *branch = sip->has_via ? NULL : find_parameter(value, "branch", ";,", &size);
 
-    for (const char *at = strchr(value, ';'); at && at < end && !sip->has_via;
-         at = strchr(at + 1, ';')) {
-        const char *name = at + 1 + strspn(at + 1, " ");
-
-        if (!text_starts_with(name, "branch"))
-            continue;
-
-        const char *branch = name + strlen("branch") + strspn(name + strlen("branch"), " =");
-
-        sip->branch = text_fingerprint(branch, strcspn(branch, ";, "));
-        break;
-    }
+    if (branch)
+        sip->branch = text_fingerprint(branch, size);
     sip->has_via = true;
 }
 
@@ -155,23 +178,6 @@ static void read_feature(const char *name, char *value, bool is_contact, struct 
                                                 : REPORT_INVALID;
 }
 
-/* Up to the first of the marks that is in neither quotes nor angle brackets. */
-static size_t size_before(const char *text, const char *marks)
-{
-    char closing = '\0';
-    size_t size = 0;
-
-    for (; text[size] && (closing || !strchr(marks, text[size])); size++) {
-        if (closing == '"' && text[size] == '\\' && text[size + 1])
-            size++;
-        else if (text[size] == closing)
-            closing = '\0';
-        else if (!closing && (text[size] == '"' || text[size] == '<'))
-            closing = text[size] == '<' ? '>' : '"';
-    }
-    return size;
-}
-
 /* Takes the next item of a list with commas. NULL at the end. The caller frees it. */
 static char *next_item(const char **list)
 {
@@ -244,7 +250,7 @@ static char *uri_in(const char *address)
 static void read_to(const char *value, struct sip *sip)
 {
     read_tag(value, &sip->to_tag);
-    if (!sip->to_uri)
+    if (sip->code && !sip->to_uri)
         sip->to_uri = uri_in(value);
 }
 

@@ -23,7 +23,7 @@ struct sip {
     char *call_id;
     char *from_tag;
     char *to_tag;
-    char *to_uri;
+    char *to_uri;    /* only of a response */
     uint64_t branch; /* a fingerprint of the first Via's, which names the transaction; or 0 */
     bool has_via;
     uint32_t sequence;

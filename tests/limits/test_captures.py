@@ -398,7 +398,7 @@ class Signalling(Table, FolderTest):
         Limit("INVITEs and forks of a call", 16, ends_in("media", forks)),
         Limit("ICE candidates", 24, ends_in("media", candidates)),
         Limit("Pinholes of a dialog", 96, ends_in("media", pinholes)),
-        Limit("Parameters of a From, a To or a contact", 128, tells(parameters)),
+        Limit("Parameters of a contact", 128, tells(parameters)),
         Limit("Bytes of an ICSI in SIP", 128, shows("service", lambda text: Call().dial(audio(4000), headers=[f"P-Preferred-Service: {text}"]))),
         Limit("Bytes of a Call-ID", 128, shows("call_id", lambda text: Call(text).dial(audio(4000)))),
         Limit("Levels of a multipart body", 3, ends_in("media", nested)),

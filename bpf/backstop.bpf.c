@@ -63,6 +63,13 @@ struct {
     __uint(value_size, sizeof(__u8));
 } rules_map SEC(".maps");
 
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+    __uint(max_entries, 1);
+    __uint(key_size, sizeof(__u32));
+    __uint(value_size, sizeof(struct backstop_cache));
+} cache_map SEC(".maps");
+
 /* Returns the value, or NO_ROW. */
 INLINE __u32 find(struct backstop_key *key, enum backstop_kind kind, __u32 size)
 {
@@ -118,6 +125,12 @@ INLINE bool is_spared(const struct bpf_nf_ctx *context, struct backstop_key *key
 SEC("netfilter")
 int dataoff_stop(struct bpf_nf_ctx *context)
 {
+    const struct backstop_cache *cache = bpf_map_lookup_elem(&cache_map, &(__u32){0});
+    int index = context->state->out->ifindex;
+
+    if (LIKELY(cache && cache->gated[index & (BACKSTOP_CACHE_SIZE - 1)] == index))
+        return VERDICT_ACCEPT;
+
     _Alignas(8) struct backstop_key key = {0};
 
     return is_held(context->state->out, &key) && !is_spared(context, &key) ? VERDICT_DROP

@@ -1,4 +1,4 @@
-/* The one table of backstop.bpf.c: a trie, in which the first word of a key says what it is. */
+/* The rules of backstop.bpf.c: a trie, in which the first word of a key says what it is. */
 #pragma once
 
 #include <linux/types.h>
@@ -28,4 +28,11 @@ enum {
     DISCOVERY_FIRST = 133,
     DISCOVERY_LAST = 136,
     DISCOVERY_HOPS = 255,
+};
+
+/* The gated links again, each at the low bits of its index, to spare their packets the trie. */
+#define BACKSTOP_CACHE_SIZE 256
+
+struct backstop_cache {
+    int gated[BACKSTOP_CACHE_SIZE];
 };

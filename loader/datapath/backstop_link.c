@@ -38,14 +38,17 @@ static const struct family {
 static int load_object(struct bpf_object *object, struct backstop_link *link)
 {
     struct bpf_program *program = bpf_object__next_program(object, NULL);
-    struct bpf_map *trie = bpf_object__next_map(object, NULL);
+    struct bpf_map *trie = bpf_object__find_map_by_name(object, "rules_map");
 
     TRY(bpf_program__set_type(program, (enum bpf_prog_type)PROGRAM_TYPE_NETFILTER));
     TRY(bpf_program__set_expected_attach_type(program, (enum bpf_attach_type)ATTACH_NETFILTER));
     TRY(bpf_map__set_max_entries(trie, MOST_ROWS));
     TRY(bpf_object__load(object));
     link->trie = fcntl(bpf_map__fd(trie), F_DUPFD_CLOEXEC, 3);
-    link->program = link->trie < 0 ? -1 : fcntl(bpf_program__fd(program), F_DUPFD_CLOEXEC, 3);
+    link->cache = fcntl(bpf_object__find_map_fd_by_name(object, "cache_map"), F_DUPFD_CLOEXEC, 3);
+    link->program = link->trie < 0 || link->cache < 0
+                        ? -1
+                        : fcntl(bpf_program__fd(program), F_DUPFD_CLOEXEC, 3);
     return link->program < 0 ? -errno : 0;
 }
 
@@ -130,6 +133,17 @@ static int fill(struct backstop_link *link, const struct backstop_rules *rules, 
     return result;
 }
 
+static int fill_cache(const struct backstop_link *link, const index_set *gated, struct error *error)
+{
+    struct backstop_cache cache = {0};
+
+    vec_each (index, gated)
+        cache.gated[*index & (BACKSTOP_CACHE_SIZE - 1)] = *index;
+    return bpf_map_update_elem(link->cache, &(uint32_t){0}, &cache, BPF_ANY) < 0
+               ? fail_errno(error, "cannot write its table")
+               : 0;
+}
+
 static int open_pinned(const char *pins, const struct family *family)
 {
     AUTO_FREE char *path = text_format("%s/%s", pins, family->pin);
@@ -162,6 +176,7 @@ static int attach(int program, const char *pins, const struct family *family, st
 int backstop_link_set(struct backstop_link *link, const char *pins,
                       const struct backstop_rules *rules, struct error *error)
 {
+    TRY(fill_cache(link, &rules->gated, error));
     TRY(fill(link, rules, error));
     for (size_t i = 0; i < COUNT_OF(families) && !link->is_attached; i++)
         TRY(attach(link->program, pins, &families[i], error));
@@ -196,5 +211,6 @@ void backstop_link_close(struct backstop_link *link)
 {
     descriptor_release(&link->program);
     descriptor_release(&link->trie);
+    descriptor_release(&link->cache);
     vec_free(&link->rows);
 }

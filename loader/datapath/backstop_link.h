@@ -14,11 +14,12 @@ typedef VEC(struct backstop_row) backstop_rows;
 struct backstop_link {
     int program;
     int trie;
+    int cache;
     backstop_rows rows; /* that the trie has, sorted */
     bool is_attached;
 };
 
-#define NO_BACKSTOP_LINK ((struct backstop_link){.program = -1, .trie = -1})
+#define NO_BACKSTOP_LINK ((struct backstop_link){.program = -1, .trie = -1, .cache = -1})
 
 /* Fails on a kernel before 6.4, or without BTF. This alone takes time. */
 int backstop_link_load(struct backstop_link *link, struct error *error);

@@ -1,18 +1,7 @@
 /* The verdict table on a UPF: the same classifier, with each session's own status and list. */
 #pragma once
 
-#include "bpf/subscriber.h"
-#include "bpf/tunnel.h"
-
-/* The first fragment of a DNS answer. Until its name has passed, the later ones are dropped. */
-#define OUTCOME_ANSWER_IN_PIECES (VIA_FRAGMENT + CODE_ASKS_NAME)
-
-INLINE __u32 subscriber_address_at(bool ipv6, bool downlink)
-{
-    if (ipv6)
-        return downlink ? IPV6_DESTINATION : IPV6_SOURCE;
-    return downlink ? IPV4_DESTINATION : IPV4_SOURCE;
-}
+#include "bpf/watch.h"
 
 /* Between two subscribers, either may drop the packet. The one with more to say gives the reason.
  */
@@ -113,71 +102,16 @@ INLINE __u32 classify_upf_thoroughly(struct packet *packet)
     return join_directions(outcome, uplink & ~IS_SETTLED) | (downlink & uplink & IS_SETTLED);
 }
 
-/* Each step of the full path is verified once. Linux 6.1 would otherwise follow each from every way
- * into it. */
-VERIFIED_ONCE __u64 subscriber_of(hook_context *context, const struct carried *carried,
-                                  __u32 downlink)
-{
-    struct packet *packet = (struct packet *)context;
-    _Alignas(8) __u8 address[8] = {0};
-
-    if (!carried)
-        return NO_SUBSCRIBER;
-
-    __u32 at = carried->span.start + subscriber_address_at(carried->ipv6, downlink);
-
-    if (carried->ipv6)
-        return at + 8 <= carried->span.end && packet_read(packet, at, address, 8)
-                   ? find_subscriber(packet, address, true)
-                   : NO_SUBSCRIBER;
-    return at + 4 <= carried->span.end && packet_read(packet, at, address, 4)
-               ? find_subscriber(packet, address, false)
-               : NO_SUBSCRIBER;
-}
-
-VERIFIED_ONCE __u32 classify_carried(hook_context *context, const struct carried *carried,
-                                     __u32 column, __u32 downlink, struct span *query)
-{
-    if (!carried || !query)
-        return CODE_NOT_EXEMPT;
-
-    struct headers headers = headers_of(carried);
-
-    headers.downlink = downlink & 1;
-    return classify_ip((struct packet *)context, &headers, column, query,
-                       headers.downlink ? OUTCOME_ANSWER_IN_PIECES : CODE_NOT_EXEMPT);
-}
-
-VERIFIED_ONCE __u32 remember_answer(hook_context *context, const struct carried *carried,
-                                    __u32 outcome)
-{
-    if (!carried)
-        return outcome;
-
-    struct headers headers = headers_of(carried);
-
-    headers.downlink = true;
-    if (read_headers((struct packet *)context, &headers))
-        fragment_remember((struct packet *)context, &headers, OUTCOME_CODE(outcome));
-    return outcome;
-}
-
 INLINE __u32 judge_fully(struct packet *packet, const struct carried *carried, bool downlink)
 {
     hook_context *context = (hook_context *)packet;
     __u64 subscriber = subscriber_of(context, carried, downlink);
-    struct span query = {0};
     __u64 column = 0;
     __u32 outcome = subscriber_outcome(packet, subscriber, &column);
 
     if (outcome)
         return outcome;
-    outcome = classify_carried(context, carried, (__u32)column, downlink, &query);
-    if (outcome == CODE_ASKS_NAME)
-        outcome = classify_query(packet, &query, (__u32)column, downlink);
-    else if (outcome == OUTCOME_ANSWER_IN_PIECES)
-        outcome = remember_answer(context, carried,
-                                  classify_query(packet, &query, (__u32)column, downlink));
+    outcome = judge_carried(packet, carried, column, downlink);
     if (!OUTCOME_PASSES(outcome))
         subscriber_count_drop(packet, subscriber, carried->span.end - carried->span.start);
     return outcome;
@@ -242,6 +176,8 @@ INLINE struct verdict classify_upf(struct packet *packet)
 {
     __u64 outcome;
 
+    if (SETTING(packet, pools.directions) & GATES_UPLINK)
+        watch_uplink(packet);
     if (LIKELY(classify_upf_first(packet, &outcome)))
         return (struct verdict){outcome, packet_least_length(packet)};
     outcome = classify_upf_thoroughly(packet);

@@ -33,7 +33,8 @@ struct flow_copy {
     __u8 local[16];
     struct packet *packet; /* only the native build may follow it */
     __u32 port_key;
-    __u32 local_port;
+    __u16 local_port;
+    __u16 downlink;
     __u32 mark;
     __u8 ipv6;
     __u8 before_nat;
@@ -48,6 +49,7 @@ INLINE struct flow_copy flow_copied(struct packet *packet, const struct flow_key
                              .local_port = flow_has_ports(flow) ? load_be16(flow->local_port) : 0,
                              .mark = packet_mark(packet),
                              .ipv6 = flow->ipv6,
+                             .downlink = flow->downlink,
                              .before_nat = flow->before_nat};
 
     for (int at = 0; at < (flow->ipv6 ? 16 : 4); at += 4) {

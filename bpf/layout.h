@@ -298,11 +298,19 @@ struct pool_range {
     __u32 first; /* the index of its first address */
 };
 
+#define PROOF_PLACES 512
+
 struct pools_head {
     __u32 columns[SESSION_STATE_ONLY_N3];
-    __u64 route_lengths[2];        /* IPv4, IPv6: bit 0 is a /1 */
-    __u8 seen[INTERFACE_LIMIT][2]; /* set by each entry's packets: outside, inside a pool */
+    __u64 route_lengths[2]; /* IPv4, IPv6: bit 0 is a /1 */
+    __u8 seen[INTERFACE_LIMIT][2]
+             [2]; /* set by each entry's packets, by family: outside, inside a pool */
     struct pool_range pools[2][POOL_LIMIT]; /* sorted. Unused ones repeat the last. */
+
+    /* For watch.h. */
+    __u64 proofs[2][PROOF_PLACES]; /* addresses, as a pool's base has them; or 0 */
+    __u8 has_proofs;
+    __u8 has_uplink; /* some subscriber's was seen */
 };
 
 enum {
@@ -317,14 +325,15 @@ struct pools_place {
     __u32 state_cache;
     __u32 drops; /* or 0: a counter for each address, and then for each learned slot */
     __u32 addresses;
-    __u32 seen;         /* the offset of this interface's two bytes in the head */
+    __u32 seen;         /* the offset of this interface's four bytes in the head */
     __u32 usual_column; /* that of `usual` */
+    __u32 watched;      /* or 0: the offset of a bit for each that `drops` would count */
     __u8 directions;
     __u8 tunnelled; /* subscribers' packets are in GTP-U */
     __u8 has_next;
     __u8 usual; /* the session state for CACHED_USUAL */
     __u8 steps; /* of a binary search among the pools of a family */
-    __u8 unused[7];
+    __u8 unused[3];
 };
 
 #define NAME_MAX_LABELS 16

@@ -106,13 +106,15 @@ INLINE __u32 judge_by_pinhole(const struct flow_copy *copy, __u64 sum, __u32 lis
     if (SETTING(copy->packet, learned.per_device))
         sum += sum_of_device(keys, copy->local, true); /* an IPv4 address is followed by zeros */
 
+    __u32 protocol = PORT_KEY_PROTOCOL(copy->port_key);
     __u32 code = judge_by_tag(copy, tag_of_sum(sum + sum_of_port(keys, copy->port_key)), list);
 
-    if (!OUTCOME_PASSES(code) && PORT_KEY_PROTOCOL(copy->port_key) == PROTO_TCP)
+    if (!OUTCOME_PASSES(code) &&
+        (protocol == PROTO_TCP || (protocol == PROTO_UDP && copy->downlink)))
         code = judge_by_tag(
             copy,
-            tag_of_sum(sum + sum_of_port(keys, PINHOLE_LOCAL_PORT |
-                                                   PORT_KEY(PROTO_TCP, copy->local_port))),
+            tag_of_sum(
+                sum + sum_of_port(keys, PINHOLE_LOCAL_PORT | PORT_KEY(protocol, copy->local_port))),
             list);
     return outcome_of_media(code);
 }
@@ -126,6 +128,16 @@ INLINE __u32 judge_by_learned(const struct flow_copy *copy, __u64 filter, __u32 
     return OUTCOME_PASSES(outcome) || filter == FILTER_PINHOLES
                ? outcome
                : judge_by_tag(copy, tag_of_sum(sum), list);
+}
+
+/* `sum` is of the remote address. */
+INLINE bool may_be_inbound_media(struct packet *packet, const struct flow_key *flow, __u64 sum)
+{
+    const void *keys = KEYS_OF(packet);
+
+    sum += sum_of_device(keys, flow->local, flow->ipv6) +
+           sum_of_port(keys, PINHOLE_LOCAL_PORT | PORT_KEY(PROTO_UDP, load_be16(flow->local_port)));
+    return slot_read(packet, first_slot(packet, tag_of_sum(sum))) != SLOT_EMPTY;
 }
 
 /*
@@ -154,7 +166,10 @@ INLINE bool judge_by_first_slot(struct packet *packet, const struct flow_key *fl
     __u64 slot = slot_read(packet, index);
 
     if (UNLIKELY(!slot_has_tag(slot, tag)))
-        return slot == SLOT_EMPTY && *outcome < OUTCOME_LIMIT;
+        return slot == SLOT_EMPTY && *outcome < OUTCOME_LIMIT &&
+               !(flow->downlink && is_pinhole &&
+                 may_be_inbound_media(packet, flow,
+                                      sum_of_address(keys, flow->remote, flow->ipv6)));
     if (UNLIKELY(slot_value(slot) >= SETTING(packet, index.lines)))
         return false;
 

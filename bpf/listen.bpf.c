@@ -4,6 +4,9 @@
 
 #include "bpf/media_use.h"
 #include "bpf/overhear.h"
+#ifdef WATCHES
+#include "bpf/watch.h"
+#endif
 
 SEC("tc")
 int dataoff_listen(struct __sk_buff *skb)
@@ -13,6 +16,12 @@ int dataoff_listen(struct __sk_buff *skb)
 
     if (!layered_enter(skb))
         return TC_ACT_UNSPEC;
+
+#ifdef WATCHES
+    watch_uplink(packet);
+    if (!SETTING(packet, overhears))
+        return TC_ACT_UNSPEC;
+#endif
     if (UNLIKELY(listen_to_direction(packet, downlink)))
         packet_overhear(packet, downlink);
     return TC_ACT_UNSPEC;

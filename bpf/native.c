@@ -113,5 +113,8 @@ uint32_t native_classify(const struct native_gate *gate, const struct native_fra
 
 void native_listen(const struct native_gate *gate, const struct native_frame *frame, bool downlink)
 {
-    listen_to_direction(&(struct packet){gate, frame}, downlink);
+    struct packet packet = {gate, frame};
+
+    watch_uplink(&packet);
+    listen_to_direction(&packet, downlink);
 }

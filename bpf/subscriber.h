@@ -8,6 +8,8 @@
 #define SUBSCRIBER_INDEX(subscriber) ((subscriber) >> 8)
 #define NO_SUBSCRIBER SUBSCRIBER(0xffffffffU, SESSION_STATE_NOT_GATED)
 
+#define IPV6_FIRST_OF_LINK 0xfe /* from this first byte on: link-local and multicast */
+
 struct address_key {
     __u64 key;             /* as a pool's base */
     struct packet *packet; /* as in struct flow_copy */
@@ -78,9 +80,10 @@ INLINE __u64 subscriber_at(struct packet *packet, __u64 index)
 }
 
 /* Notes that the interface has seen an address outside the pools, or inside one. */
-INLINE void note_seen(struct packet *packet, bool is_inside)
+INLINE void note_seen(struct packet *packet, bool ipv6, bool is_inside)
 {
-    volatile __u8 *seen = (volatile __u8 *)TABLE_AT(packet, pools.seen, 0) + is_inside;
+    volatile __u8 *seen =
+        (volatile __u8 *)TABLE_AT(packet, pools.seen, 0) + (ipv6 ? 2 : 0) + is_inside;
 
     if (UNLIKELY(!*seen))
         *seen = 1;
@@ -126,10 +129,14 @@ VERIFIED_ONCE __u64 search_pools(const struct address_key *address, __u32 ipv6)
         found = subscriber_at(address->packet, pools[at].first + offset);
     else if (lengths)
         found = search_routes(address, lengths, ipv6);
-    if (found == NO_SUBSCRIBER)
-        note_seen(address->packet, false);
-    else
-        note_seen(address->packet, true);
+    if (found != NO_SUBSCRIBER && ipv6)
+        note_seen(address->packet, true, true);
+    else if (found != NO_SUBSCRIBER)
+        note_seen(address->packet, false, true);
+    else if (!ipv6)
+        note_seen(address->packet, false, false);
+    else if (address->key >> 56 < IPV6_FIRST_OF_LINK && address->key)
+        note_seen(address->packet, true, false);
     return found;
 }
 
@@ -181,7 +188,7 @@ INLINE bool address_outcome(struct packet *packet, const __u8 *address, bool ipv
         APPLY_SETTING(packet, index, +=, pools.largest[1].first);
     else
         APPLY_SETTING(packet, index, +=, pools.largest[0].first);
-    note_seen(packet, true);
+    note_seen(packet, ipv6, true);
 
     __u64 cached_state = cached_state_at(packet, index);
 

@@ -166,6 +166,23 @@ static void advise_on_services(const struct policy *policy, text_list *warnings)
             policy->path, names);
 }
 
+/* Where none can be learned either, advise_on_services() has said so. */
+static void advise_on_pcscf(const struct policy *policy, text_list *warnings)
+{
+    if (!policy_is_upf(policy) || policy_has_pcscf(policy) || !policy_may_hear_servers(policy))
+        return;
+    vec_each (service, &policy->services) {
+        if (!service_uses_sip(service->name) || service->flows.count ||
+            !any_list_exempts(policy, service->name))
+            continue;
+        text_list_add(warnings,
+                      "%s: \"%s\" is exempt, but no P-CSCF is known, so IMS is dropped until the "
+                      "network names one to a new session (name it under \"ims: pcscf\")",
+                      policy->path, service->name);
+        return;
+    }
+}
+
 static void advise_on_globs(const struct policy *policy, text_list *warnings)
 {
     vec_each (later, &policy->interfaces)
@@ -188,7 +205,8 @@ static bool is_safe_for_emergency(const struct policy *policy)
 
 void policy_advise(const struct policy *policy, text_list *warnings)
 {
-    bool has_modem = policy_learns(policy);
+    bool has_modem =
+        policy_is_upf(policy) ? policy_may_hear_servers(policy) : policy_learns(policy);
 
     vec_each (warning, &policy->warnings)
         text_list_add(warnings, "%s", *warning);
@@ -230,5 +248,6 @@ void policy_advise(const struct policy *policy, text_list *warnings)
             policy->path, GATEWAY_LASTING_DIALOGS, GATEWAY_LASTING_DIALOGS - EMERGENCY_DIALOGS);
     advise_on_globs(policy, warnings);
     advise_on_services(policy, warnings);
+    advise_on_pcscf(policy, warnings);
     advise_on_flows(policy, warnings);
 }

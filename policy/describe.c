@@ -119,8 +119,8 @@ bool service_uses_sip(const char *name)
 
 const char *service_in_ims(const struct policy *policy, const char *name)
 {
-    bool has_pcscf =
-        policy_has_pcscf(policy) || policy->modem.kind == MODEM_AT || policy->signalling.count;
+    bool has_pcscf = policy_has_pcscf(policy) || policy->modem.kind == MODEM_AT ||
+                     policy_may_hear_servers(policy);
 
     if (text_same(name, "ss-xcap") && policy->ims.xcap.line)
         return "TCP with the XCAP servers, which passes in any case";

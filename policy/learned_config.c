@@ -4,6 +4,14 @@
 #include <stdio.h>
 #include <string.h>
 
+bool server_set_has(const struct server_set *set, const struct prefix *address)
+{
+    for (size_t i = 0; i < set->count; i++)
+        if (prefix_same(&set->at[i], address))
+            return true;
+    return false;
+}
+
 void server_set_add(struct server_set *set, const struct prefix *address)
 {
     static const uint8_t zeros[sizeof(address->bytes)];

@@ -6,7 +6,7 @@
 #include "base/prefix.h"
 #include "policy/card.h"
 
-#define LEARNED_MAX_SERVERS 16
+#define LEARNED_MAX_SERVERS 32
 #define LEARNED_MAX_BEARERS 16
 #define LEARNED_MAX_RECENT 4
 #define APN_MAX 100
@@ -54,7 +54,10 @@ struct learned_config {
     struct bearer bearers[LEARNED_MAX_BEARERS];
     struct number_set emergency; /* of the serving network */
     struct heard_servers heard;  /* from signalling and the link; all above is from the modem */
+    bool watches_uplink;         /* a UPF has unsure sessions. It is not stored. */
 };
+
+bool server_set_has(const struct server_set *set, const struct prefix *address);
 
 /* Keeps the set sorted. An address of all zeros, and one too many, are left out. */
 void server_set_add(struct server_set *set, const struct prefix *address);

@@ -108,7 +108,15 @@ int policy_name_service(struct policy *policy, const char *name, struct error *e
 
 bool policy_learns(const struct policy *policy)
 {
-    return !policy_is_upf(policy) && (policy->modem.kind != MODEM_NONE || policy->signalling.count);
+    return policy->modem.kind != MODEM_NONE || policy->signalling.count;
+}
+
+bool policy_may_hear_servers(const struct policy *policy)
+{
+    vec_each (entry, &policy->signalling)
+        if (source_syntax[entry->source].has_pco)
+            return true;
+    return false;
 }
 
 bool policy_has_pcscf(const struct policy *policy)
@@ -201,7 +209,8 @@ bool policy_overhears(const struct policy *policy)
 
 bool policy_needs_listener(const struct policy *policy, const struct interface *entry)
 {
-    return policy_overhears(policy) && entry->job != JOB_FEEDS && !policy->upf.gates_uplink;
+    return (policy_overhears(policy) || policy->upf.watches_uplink) && entry->job != JOB_FEEDS &&
+           !policy->upf.gates_uplink;
 }
 
 bool interface_teaches_nat64(const struct interface *entry)

@@ -111,6 +111,8 @@ struct upf {
     uint32_t addresses;
     bool gates_uplink;
     bool session_counters;
+    bool keeps_unsure;   /* no uplink lifts an "off" */
+    bool watches_uplink; /* some session needs that now */
     uint32_t max_routes;
     struct prefix smf_address; /* of Open5GS's metrics server */
     uint16_t smf_port;         /* 0: none */
@@ -224,6 +226,7 @@ static inline bool policy_is_upf(const struct policy *policy)
 
 /* Whether a modem or signalling can add to it. A gateway's link always can. */
 bool policy_learns(const struct policy *policy);
+bool policy_may_hear_servers(const struct policy *policy); /* in the network's PCO */
 
 /* Whether the daemon reads DNS on the gated interfaces; and whether it reads that or SIP. */
 bool policy_overhears_dns(const struct policy *policy);

@@ -60,3 +60,12 @@ const struct pool *pools_find(const struct policy *policy, const struct prefix *
     }
     return NULL;
 }
+
+struct prefix prefix_of_key(uint64_t key, bool ipv6)
+{
+    struct prefix address = {.length = ipv6 ? 64 : 32, .ipv6 = ipv6};
+
+    for (unsigned i = address.length / 8U; i--; key >>= 8)
+        address.bytes[i] = (uint8_t)key;
+    return address;
+}

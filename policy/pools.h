@@ -26,3 +26,6 @@ const struct pool *pools_find(const struct policy *policy, const struct prefix *
 
 /* A pool that has an address in common with the prefix, or NULL. */
 const struct pool *pools_touch(const struct policy *policy, const struct prefix *prefix);
+
+/* The address or /64 at that number, as a run counts them. */
+struct prefix prefix_of_key(uint64_t key, bool ipv6);

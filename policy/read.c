@@ -27,6 +27,7 @@ enum {
     GATE,
     SESSION_COUNTERS,
     MAX_ROUTES,
+    LIFT_UNSURE,
     KEY_COUNT
 };
 
@@ -50,6 +51,7 @@ static const char *const keys[] = {"version",
                                    "gate",
                                    "session_counters",
                                    "max_routes",
+                                   "lift_unsure",
                                    NULL};
 
 static const struct learned_config no_learned_config;
@@ -133,9 +135,9 @@ static int read_role(struct reading *reading, const struct item *const *values)
         if (values[key] && (key >= POOLS) != is_upf)
             return document_fail(document, values[key] - 1, "\"%s\" goes with \"role: %s\"",
                                  keys[key], roles[!is_upf]);
-    return is_upf ? read_upf(reading,
-                             &(struct upf_items){values[POOLS], values[GATE],
-                                                 values[SESSION_COUNTERS], values[MAX_ROUTES]})
+    return is_upf ? read_upf(reading, &(struct upf_items){values[POOLS], values[GATE],
+                                                          values[SESSION_COUNTERS],
+                                                          values[MAX_ROUTES], values[LIFT_UNSURE]})
                   : 0;
 }
 

@@ -143,6 +143,8 @@ int read_operator(struct reading *reading, const struct item *usim, const struct
     }
     number_set_join(&learned_config->emergency, &policy->ims.emergency_numbers);
     number_set_join(&learned_config->heard.emergency.numbers, &policy->ims.emergency_numbers);
+    policy->upf.watches_uplink =
+        learned_config->watches_uplink && !policy->upf.keeps_unsure && policy_is_upf(policy);
     add_servers(&policy->ims.pcscf, &learned_config->pcscf);
     add_servers(&policy->dns.servers, &learned_config->dns);
     add_servers(&policy->ims.pcscf, &learned_config->heard.pcscf);

@@ -2,7 +2,8 @@
 
 #include "policy/sections.h"
 
-const char *const protocol_names[] = {"nas-5gs", "nas-eps", "gtpv2", "sbi", "gx", "sip", NULL};
+const char *const protocol_names[] = {"nas-5gs", "nas-eps", "gtpv2", "sbi",
+                                      "gx",      "sip",     "pfcp",  NULL};
 
 #define AS_NAME(id, name, ...) name,
 #define AS_SYNTAX(id, name, ...) {__VA_ARGS__},

@@ -72,6 +72,10 @@ int read_upf(struct reading *reading, const struct upf_items *items)
         items->counters ? document_flag(document, items->counters, "session_counters") : 0;
 
     TRY(counted);
+
+    int lifts = items->lift_unsure ? document_flag(document, items->lift_unsure, "lift_unsure") : 1;
+
+    TRY(lifts);
     if (items->max_routes) {
         TRY(document_expect(document, items->max_routes, "max_routes", ITEM_TEXT));
         if (!text_to_number(items->max_routes->text, POLICY_MAX_ROUTES, &routes))
@@ -79,8 +83,10 @@ int read_upf(struct reading *reading, const struct upf_items *items)
                                  "bad max_routes \"%.80s\" (use 0 to %d)", items->max_routes->text,
                                  POLICY_MAX_ROUTES);
     }
-    *upf = (struct upf){
-        .gates_uplink = both, .session_counters = counted, .max_routes = (uint32_t)routes};
+    *upf = (struct upf){.gates_uplink = both,
+                        .session_counters = counted,
+                        .keeps_unsure = !lifts,
+                        .max_routes = (uint32_t)routes};
     item_each (element, items->pools)
         TRY(read_pool(reading, element, counts));
     vec_sort(&upf->pools, by_address);

@@ -26,6 +26,7 @@ struct upf_items {
     const struct item *gate;
     const struct item *counters;
     const struct item *max_routes;
+    const struct item *lift_unsure;
 };
 
 /* The first comes before the interfaces, and the second after all else. */

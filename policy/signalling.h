@@ -5,7 +5,7 @@
 
 #define POLICY_MAX_SIGNALLING 32
 
-/* The protocols that speak of data off. */
+/* The protocols that speak of sessions and data off. sessions.db stores these numbers. */
 enum signalling_protocol {
     PROTOCOL_NAS_5GS,
     PROTOCOL_NAS_EPS,
@@ -13,8 +13,14 @@ enum signalling_protocol {
     PROTOCOL_SBI,
     PROTOCOL_GX,
     PROTOCOL_SIP,
+    PROTOCOL_PFCP,
     PROTOCOL_COUNT,
 };
+
+static inline bool protocol_is_nas(enum signalling_protocol protocol)
+{
+    return protocol <= PROTOCOL_NAS_EPS;
+}
 
 enum {
     PORT_GSMTAP = 4729,
@@ -25,6 +31,8 @@ enum {
 struct source_syntax {
     uint16_t listen_port; /* the default for `listen`; or 0, if it needs an interface */
     bool takes_port;
+    bool has_pco; /* which names P-CSCFs and resolvers */
+
     bool needs_no_peers; /* without them, only the device itself is believed */
 };
 
@@ -32,14 +40,15 @@ struct source_syntax {
  * What carries those protocols: the `source` of an entry under `signalling`, with its syntax. How
  * each is found and read is its row in loader/signalling/sources.c.
  */
-#define SOURCES(X)                                  \
-    X(GSMTAP, "gsmtap", .listen_port = PORT_GSMTAP) \
-    X(NGAP, "ngap", 0)                              \
-    X(S1AP, "s1ap", 0)                              \
-    X(GTPV2, "gtpv2", 0)                            \
-    X(SBI, "sbi", .takes_port = true)               \
-    X(GX, "gx", 0)                                  \
-    X(SIP, "sip", .needs_no_peers = true)           \
+#define SOURCES(X)                                                   \
+    X(GSMTAP, "gsmtap", .listen_port = PORT_GSMTAP, .has_pco = true) \
+    X(NGAP, "ngap", .has_pco = true)                                 \
+    X(S1AP, "s1ap", .has_pco = true)                                 \
+    X(GTPV2, "gtpv2", .has_pco = true)                               \
+    X(SBI, "sbi", .takes_port = true, .has_pco = true)               \
+    X(GX, "gx", 0)                                                   \
+    X(PFCP, "pfcp", 0)                                               \
+    X(SIP, "sip", .needs_no_peers = true)                            \
     X(HEP, "hep", .listen_port = PORT_HEP)
 
 #define SOURCE_AS_ENUM(id, ...) SOURCE_##id,

@@ -41,6 +41,48 @@ groups:
         annotations:
           summary: The modem does not answer, so a change of network goes unnoticed.
 
+      - alert: DataoffSbiInTls
+        expr: dataoff_blind{reason="tls"} == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: SBI is in TLS, so no status is heard. Tap it in the clear, or give the status by the API.
+
+      - alert: DataoffNasCiphered
+        expr: dataoff_blind{reason="ciphered"} == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: NAS is ciphered, so reports are missed. Tap N11, S11 or S5 instead.
+
+      - alert: DataoffNoStatus
+        expr: dataoff_blind{reason="no_status"} == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The taps hear sessions but never a status. Tap N11, S11 or S5, or give it by the API.
+
+      - alert: DataoffUnknownSessions
+        expr: dataoff_blind{reason="unknown_sessions"} == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Reports name sessions that began before the tap. Have their devices attach again.
+
+      - alert: DataoffNoPoolAddress
+        expr: dataoff_blind{reason="no_pool_address"} == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: An address family has traffic but no pool address. Behind NAT, gate the side tun.
+
+      - alert: DataoffNoUplink
+        expr: dataoff_blind{reason="no_uplink"} == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Unsure sessions cannot be lifted, since no uplink is seen. Gate a side that has it.
+
       - alert: DataoffMalformedDrops
         expr: rate(dataoff_packets_total{reason="malformed", verdict="drop"}[5m]) > 10
         for: 10m

@@ -21,6 +21,8 @@ static void print_session(const struct options *options, const json_t *session)
     }
     printf("%s: mobile data is %s", json_member(session, "id"),
            text_same(json_member(session, "status"), "active") ? "off" : "on");
+    if (json_is_true(json_object_get(session, "unsure")))
+        printf(" (unsure)");
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         if (*json_member(session, keys[i]))
             printf("; %s %s", keys[i], json_member(session, keys[i]));

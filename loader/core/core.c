@@ -36,6 +36,8 @@ void core_open(struct core *core, const struct core_settings *settings, uint64_t
     *core = (struct core){.settings = *settings, .role = role};
     tracker_init(&core->tracker, settings->is_capture ? TRACKER_MAX_DEVICES : role->max_devices,
                  on_signalling, core);
+    core->tracker.registry.archive = role->archive;
+    core->tracker.registry.archive_context = core;
     names_open(&core->names, &core->rulesets, now_ms);
     dialogs_open(&core->dialogs, &core->rulesets, role->is_one_device && !settings->is_capture,
                  now_ms);
@@ -43,6 +45,7 @@ void core_open(struct core *core, const struct core_settings *settings, uint64_t
     core->dialogs.pinholes.context = &core->tracker;
     core->dialogs.names = &core->names;
     sessions_init(&core->sessions);
+    core->sessions.now_ms = now_ms;
     core->sessions.on_lost = end_calls;
     core->sessions.lost_context = &core->dialogs;
     hold(core);
@@ -59,6 +62,16 @@ void core_close(struct core *core)
     gateway_free(&core->gateway);
     vec_free(&core->pools);
     core->role = NULL;
+}
+
+bool core_is_unknown_report(const struct signalling_event *event)
+{
+    const struct session *session = event->session;
+
+    return event->kind == SIGNALLING_STATUS && event->decoded->act == ACT_UPDATE &&
+           !event->address &&
+           (!session || (session->serial && !session->attributes.ipv4.length &&
+                         !session->attributes.ipv6.length));
 }
 
 void core_discover(struct core *core, const struct discovery *discovery)

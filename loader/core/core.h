@@ -21,12 +21,14 @@ struct device_status {
     struct list_choice list;
 };
 
-/* Every operation is set. */
+/* Every function is set. */
 struct role {
     const char *name;
     size_t max_devices; /* that live signalling may name */
     bool has_sessions;  /* each with a status of its own; or else the gateway has one */
     bool is_one_device; /* live, all calls are of one device, which is behind its NAT */
+
+    const struct archive *archive; /* or NULL. Its context is the core. */
 
     /* Tells a new listener who the devices are, and what it may learn from them. */
     void (*listen)(struct core *core, struct listener *listener);
@@ -62,6 +64,8 @@ struct core {
     struct names names;
     struct dialogs dialogs;
     uint64_t reports;         /* of a status, that counted */
+    uint64_t unknown_reports; /* from the core, about no session that is known */
+    uint64_t unlearned_servers;
     struct gateway gateway;   /* a UPF uses only its trial of a policy */
     struct sessions sessions; /* empty on a gateway */
     prefix_list pools;
@@ -88,6 +92,9 @@ void core_listen(struct core *core, const struct listening *listening, struct li
 
 /* Puts an event into force, in both rulesets. */
 void core_event(struct core *core, const struct event *event);
+
+/* Whether it is a report about a session of which no address was heard. */
+bool core_is_unknown_report(const struct signalling_event *event);
 
 /* Takes what a gateway's cellular link says of its NAT64. It counts from the next ruleset on. */
 void core_discover(struct core *core, const struct discovery *discovery);

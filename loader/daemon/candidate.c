@@ -13,8 +13,10 @@ int candidate_parse(struct candidate *candidate, const char *path,
     TRY(policy_parse(path, &candidate->files, learned_config, &candidate->policy, error));
 
     /* What was learned counts only while there is someone who could correct it. */
-    if (learned_config)
+    if (learned_config) {
         of_link.heard.link = learned_config->heard.link;
+        of_link.watches_uplink = learned_config->watches_uplink;
+    }
     if (learned_config && !policy_learns(&candidate->policy) &&
         !learned_config_same(learned_config, &of_link)) {
         policy_free(&candidate->policy);

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "loader/core/roles.h"
+#include "loader/core/upf/unsure.h"
 #include "loader/daemon/standby.h"
 #include "loader/daemon/state_store.h"
 #include "loader/daemon/upf/import.h"
@@ -118,6 +119,21 @@ static void on_sessions(const session_list *changes, const struct change_cause *
     session_store_note(&daemon->store, changes);
     cluster_note_changes(&daemon->cluster, changes, cause);
     monitor_tell_sessions(&daemon->monitor, changes, cause);
+    if (changes->count && changes->at[0]->settings.unsure)
+        task_due_in(&daemon->unsure, UNSURE_LOOK_MS);
+}
+
+static void on_note(const struct holder *holder, void *daemon)
+{
+    session_store_note_local(&((struct daemon *)daemon)->store, holder);
+}
+
+static void on_unsure(void *context)
+{
+    struct daemon *daemon = context;
+
+    task_due_in(&daemon->unsure,
+                unsure_look(&daemon->core, clock_ms()) ? UNSURE_LOOK_MS : CORE_TICK_MS);
 }
 
 static void on_outbox(void *store)
@@ -248,9 +264,12 @@ static int open_sessions(struct daemon *daemon, const struct policy *policy, str
 {
     struct sessions *sessions = &daemon->core.sessions;
 
-    TRY(session_store_open(&daemon->store, sessions, &daemon->cluster, daemon->paths.state,
-                           daemon->pins, &daemon->start_warnings, error));
+    TRY(session_store_open(&daemon->store, sessions, &daemon->core.tracker.peers, &daemon->cluster,
+                           daemon->paths.state, daemon->pins, &daemon->start_warnings, error));
     sessions->on_change = on_sessions;
+    sessions->on_note = on_note;
+    task_start(&daemon->unsure, -1, on_unsure, daemon);
+    task_due_in(&daemon->unsure, 0);
     sessions->context = daemon;
     daemon->cluster = (struct cluster){.sessions = sessions,
                                        .dialogs = &daemon->core.dialogs,
@@ -425,6 +444,7 @@ static void let_go(struct daemon *daemon)
     task_stop(&daemon->follow);
     task_stop(&daemon->deadline);
     task_stop(&daemon->tick);
+    task_stop(&daemon->unsure);
     task_stop(&daemon->reloader.keep);
     task_stop(&daemon->writer.check);
     backstop_keeper_stop(&daemon->backstop);

@@ -54,6 +54,8 @@ struct daemon {
     struct task follow; /* tells the parts of a new state or policy */
     struct task deadline;
     struct task tick;
+    struct task unsure; /* over unsure sessions */
+
     struct status logged_status;
     struct network logged_network;
     bool has_fallback; /* the first policy is the one from before a trial */

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "loader/daemon/learned_config_json.h"
 #include "loader/daemon/warnings.h"
+#include "loader/report/blind.h"
 #include "loader/report/calls.h"
 #include "loader/report/counters.h"
 #include "loader/report/interfaces.h"
@@ -67,7 +68,8 @@ static json_t *upf_to_json(const struct daemon *daemon)
     const struct sessions *sessions = &daemon->core.sessions;
     const struct shared *shared = daemon->gate.instance.maps.shared.memory;
 
-    return json_pack("{s{sI sI sI sI sI} sI so}", "sessions", "total",
+    return json_pack("{s{sI sI sI sI sI sI sI} sI so}", "sessions", "unsure",
+                     (json_int_t)sessions->unsure, "lifted", (json_int_t)sessions->lifted, "total",
                      (json_int_t)sessions->holders.count, "active", (json_int_t)sessions->active,
                      "routes", (json_int_t)sessions->addresses.routes.count, "misplaced",
                      (json_int_t)sessions->misplaced, "refused", (json_int_t)daemon->store.refused,
@@ -102,6 +104,7 @@ int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
     json_object_set_new(*status, "role", json_string(core->role->name));
     if (core->role->has_sessions)
         json_object_update_new(*status, upf_to_json(daemon));
+    json_object_set_new(*status, "blind", blind_to_json(core, &daemon->expiry));
     json_object_set_new(*status, "calls", calls_count(&core->dialogs));
     json_object_set_new(*status, "ims_media", calls_list_ims_media(core, MOST_DIALOGS_SHOWN));
     json_object_set_new(*status, "emergency_numbers",

@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include "base/expiry.h"
 #include "loader/daemon/completion.h"
 #include "loader/daemon/tap.h"
 

@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "loader/report/blind.h"
 #include "loader/report/calls.h"
 
 #define STUCK_SECONDS 60
@@ -16,7 +17,7 @@ static void warn_of_counts(struct daemon *daemon, text_list *warnings)
 
     expiry_look(expiry, clock_ms());
     taps_warn_of_counts(&daemon->taps, expiry, warnings);
-    tracker_warn(&core->tracker, expiry, warnings);
+    blind_warn(core, expiry, warnings);
     calls_warn(&core->dialogs, expiry, warnings);
     if (count_is_recent(expiry, &core->sessions.misplaced))
         text_list_add(warnings,
@@ -59,12 +60,7 @@ static void warn_of_sessions(const struct daemon *daemon, text_list *warnings)
         text_list_add(warnings,
                       "%" PRIu64 " routes found no room, and are not gated (raise \"max_routes\")",
                       sessions->addresses.unplaced);
-    vec_each (interface, &core_policy(&daemon->core)->interfaces)
-        if (addresses_seem_hidden(&sessions->addresses, interface))
-            text_list_add(warnings,
-                          "%s: it has traffic, but none with a pool address (behind NAT, use "
-                          "\"side: tun\"; inside GTP-U, \"side: n3\")",
-                          interface->name);
+
     resync_warn(&daemon->resync, warnings);
 }
 

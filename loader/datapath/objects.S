@@ -15,6 +15,8 @@ object_\name\()_end:
     object early
     object listen
     object listen_layered
+    object upf_listen
+    object upf_listen_layered
     object upf_xdp
     object upf_tc
     object upf_tc_layered

@@ -23,6 +23,8 @@ DECLARE(tc_layered);
 DECLARE(early);
 DECLARE(listen);
 DECLARE(listen_layered);
+DECLARE(upf_listen);
+DECLARE(upf_listen_layered);
 DECLARE(upf_xdp);
 DECLARE(upf_tc);
 DECLARE(upf_tc_layered);
@@ -41,10 +43,13 @@ static const struct object *object_for(enum program_kind kind, const struct gate
         [PROGRAM_TC] = {{OBJECT("tc", tc), OBJECT("tc", tc_layered)},
                         {OBJECT("UPF's tc", upf_tc), OBJECT("UPF's tc", upf_tc_layered)}},
         [PROGRAM_EARLY] = {{OBJECT("early", early)}},
-        [PROGRAM_LISTEN] = {{OBJECT("listening", listen), OBJECT("listening", listen_layered)}},
+        [PROGRAM_LISTEN] = {{OBJECT("listening", listen), OBJECT("listening", listen_layered)},
+                            {OBJECT("watching", upf_listen),
+                             OBJECT("watching", upf_listen_layered)}},
     };
 
-    return &objects[kind][config->pools.directions && kind != PROGRAM_LISTEN]
+    return &objects[kind][kind == PROGRAM_LISTEN ? config->pools.watched != 0
+                                                 : config->pools.directions != 0]
                    [config->finds_ip || config->judged_mark];
 }
 

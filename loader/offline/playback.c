@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "loader/report/blind.h"
 #include "loader/report/calls.h"
 
 #define PROGRESS_FRAMES 4096
@@ -112,7 +113,7 @@ int playback_conclude(const struct playback *playback, struct error *error)
     CLEANUP(text_list_free) text_list warnings = {0};
 
     TRY(capture_conclude(&playback->capture, &warnings, error));
-    tracker_warn(&playback->core.tracker, NULL, &warnings);
+    blind_warn(&playback->core, NULL, &warnings);
     calls_warn(&playback->core.dialogs, NULL, &warnings);
     text_list_warn(&warnings);
     return 0;

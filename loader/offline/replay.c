@@ -7,6 +7,7 @@
 #include "loader/core/roles.h"
 #include "loader/core/upf/plan.h"
 #include "loader/core/upf/session_json.h"
+#include "loader/core/upf/unsure.h"
 #include "policy/read.h"
 
 static void gate_free(struct replay_gate **gate)
@@ -189,14 +190,17 @@ int replay_judge(struct replay *replay, struct error *error)
     const struct native_frame bytes = {frame->data, frame->captured, frame->length, 0};
     struct engine *engine = &replay->gate->engine;
 
+    unsure_look(&playback->core, playback->now_ms);
     if (playback->kind == FRAME_PACKET && !playback_is_foreign(playback)) {
         outcome = engine_judge(engine, &bytes, (uint32_t)playback->record.seconds, error);
         TRY(outcome);
     }
-    if (playback->kind == FRAME_PACKET && outcome == CODE_NOT_GATED && playback->core.dialogs.calls)
+    if (playback->kind == FRAME_PACKET && outcome == CODE_NOT_GATED &&
+        (playback->core.dialogs.calls || playback->core.sessions.unsure))
         native_listen(&engine->native, &bytes, !engine->native.config.pools.directions);
     playback->listener.is_on_ims_dnn = engine->native.config.ims_columns;
     playback_overhear(playback);
+    unsure_look(&playback->core, playback->now_ms);
     if (replay->has_changed &&
         !learned_config_same(&gateway->wanted, &gateway->state.learned_config))
         TRY(renew_gate(replay, error));

@@ -1,4 +1,4 @@
-/* Messages between the core's nodes: GTPv2-C, Gx, and the service-based interfaces. */
+/* Messages between the core's nodes: GTPv2-C, Gx, PFCP, and the service-based interfaces. */
 #pragma once
 
 #include "loader/proto/datagram.h"
@@ -6,18 +6,49 @@
 
 #define CORE_MAX_HANDLES 6
 
-/* A name that a protocol has for a session, as a hash. */
+/* A name that a protocol has for a session or a device. sessions.db stores the hashes and roles. */
 struct handle {
-    uint64_t value; /* 0: none */
-    uint8_t role;   /* a session keeps only its latest few of each role */
+    uint64_t value; /* a hash; 0: none */
+    uint8_t role;   /* its owner keeps only the latest few of each role */
+    uint32_t node;  /* that gave it, as node_of() has it; or 0 */
 };
 
 enum handle_role {
-    ROLE_TRANSACTION = 64, /* GTPv2-C's interface types come below */
+    ROLE_SGW_S11 = 11, /* up to 63, they are GTPv2-C's interface types (TS 29.274 8.22) */
+    ROLE_TRANSACTION = 64,
     ROLE_GX,
     ROLE_SM_CONTEXT,
     ROLE_SM_POLICY,
-    ROLE_FIRST_FREE,
+    ROLE_PDU_SESSION,
+    ROLE_MOVE, /* a transaction whose failure ends nothing */
+    ROLE_PFCP_SMF,
+    ROLE_PFCP_UPF,
+    ROLE_ADDRESS = 127,
+    ROLE_IMSI, /* from here on, they are a device's */
+    ROLE_TMSI,
+    ROLE_RADIO,
+    ROLE_CORE,
+    ROLE_HANDOVER,
+    ROLE_LOG,
+};
+
+static inline bool role_is_tunnel(uint8_t role)
+{
+    return role < ROLE_TRANSACTION;
+}
+
+/* Of a tunnel: it is on S2b or S2a. */
+static inline bool role_is_non_3gpp(uint8_t role)
+{
+    return role >= 30 && role <= 37;
+}
+
+/* How much a deletion ends. */
+enum reach {
+    ENDS_SESSION,
+    ENDS_LEG,        /* only its receiver's part */
+    ENDS_LEG_AT_SGW, /* the same if it came by S11 or S4, and else the session */
+    ENDS_ACCESS,     /* all tunnels of the access, which the session has left */
 };
 
 struct core_message {
@@ -25,16 +56,27 @@ struct core_message {
     struct handle known[2];                /* by which its session is found, the better one first */
     struct handle given[CORE_MAX_HANDLES]; /* by which it will be */
     size_t given_count;
+    enum reach reach;
+
+    uint32_t sender; /* a node */
+    uint32_t restart_count;
+    bool has_restart_count;
+    bool is_about_node; /* and about no session */
 };
 
 typedef void core_visitor(const struct core_message *message, void *context);
 
-/* `scope` may be NULL. */
+uint32_t node_of(const struct prefix *address);
+
+/* `scope` is the address of the node whose name it is, or NULL. */
 struct handle handle_of(uint8_t role, const struct prefix *scope, const void *name, size_t size);
 void core_give(struct core_message *message, struct handle handle);
 
 /* TS 29.274 */
 void gtpv2_decode(const struct datagram *datagram, core_visitor *visit, void *context);
+
+/* TS 29.244 */
+void pfcp_decode(const struct datagram *datagram, core_visitor *visit, void *context);
 
 #define DIAMETER_HEADER_SIZE 20
 

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "base/text.h"
 #include "loader/proto/datagram.h"
 
 enum {
@@ -85,6 +86,43 @@ void attributes_set_address(struct session_attributes *attributes, struct prefix
         address = prefix_cut(address, address.length && address.length < 64 ? address.length : 64);
     if (memcmp(address.bytes, zeros, sizeof(zeros)) != 0)
         *(address.ipv6 ? &attributes->ipv6 : &attributes->ipv4) = address;
+}
+
+void routes_remove(prefix_list *routes, const struct prefix *route)
+{
+    for (size_t i = routes->count; i-- > 0;)
+        if (prefix_same(&routes->at[i], route))
+            routes->at[i] = routes->at[--routes->count];
+}
+
+void routes_add(prefix_list *routes, struct prefix route)
+{
+    if (route.length > 64)
+        route = prefix_cut(route, 64);
+    vec_each (known, routes)
+        if (prefix_same(known, &route))
+            return;
+    if (route.length && routes->count < SESSION_MAX_ROUTES)
+        vec_push(routes, route);
+}
+
+/* Its address may have bits past the length. */
+void routes_add_text(prefix_list *routes, struct reader text)
+{
+    AUTO_FREE char *copy = memory_copy(text.at, text.left);
+    char *rest = copy;
+    char *length = strsep(&rest, " ");
+    const char *address = strsep(&length, "/");
+    struct prefix route;
+    struct error ignored;
+    uint64_t bits;
+
+    if (prefix_parse(address, &route, &ignored) < 0)
+        return;
+    if (!length)
+        routes_add(routes, route);
+    else if (text_to_number(length, route.length, &bits))
+        routes_add(routes, prefix_cut(route, (uint8_t)bits));
 }
 
 void attributes_add(struct session_attributes *attributes, const struct session_attributes *more)

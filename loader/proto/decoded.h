@@ -5,6 +5,7 @@
 #include "policy/signalling.h"
 
 #define IMSI_CAPACITY 16
+#define SESSION_MAX_ROUTES 32
 
 enum report {
     REPORT_NONE,
@@ -78,6 +79,8 @@ struct decoded_message {
     struct server_set pcscf;
     struct server_set dns;
     struct session_attributes attributes;
+    const prefix_list *routes;       /* framed routes and delegated prefixes; or NULL */
+    const prefix_list *ended_routes; /* the same */
 
     struct network serving;
     struct number_set emergency_numbers;
@@ -104,6 +107,13 @@ void decode_digits(struct reader bytes, bool skip, char imsi[IMSI_CAPACITY]);
 
 /* An address of all zeros is yet to be assigned, and is left out. IPv6 keeps at most 64 bits. */
 void attributes_set_address(struct session_attributes *attributes, struct prefix address);
+
+/* Leaves out one that is there, one that the tables cannot hold, and one past the limit. */
+void routes_add(prefix_list *routes, struct prefix route);
+void routes_remove(prefix_list *routes, const struct prefix *route);
+
+/* The prefix that the text starts with, as in a Framed-Route (RFC 2865 5.22, RFC 3162 2.5). */
+void routes_add_text(prefix_list *routes, struct reader text);
 
 /* Takes what `more` knows. */
 void attributes_add(struct session_attributes *attributes, const struct session_attributes *more);

@@ -6,8 +6,10 @@ enum {
 
     IE_IMSI = 1,
     IE_CAUSE = 2,
+    IE_RECOVERY = 3,
     IE_APN = 71,
     IE_BEARER_ID = 73,
+    IE_INDICATION = 77,
     IE_PCO = 78,
     IE_ADDRESS = 79,
     IE_RAT = 82,
@@ -18,6 +20,15 @@ enum {
     IE_EPCO = 197,
 
     RAT_WLAN = 3,
+    RAT_VIRTUAL = 7, /* an ePDG's, where it does not know the access */
+
+    IS_HANDOVER = 0x20, /* in an indication's first octet (8.12) */
+    IS_FOR_PGW = 0x08,
+
+    CAUSE_TO_NON_3GPP = 4,
+    CAUSE_ISR_ENDS = 5,
+    CAUSE_TO_3GPP = 10,
+    CAUSE_TO_5GS = 15,
     FIRST_REJECTION = 64,
 };
 
@@ -27,6 +38,8 @@ static const struct form {
     enum act act;
     const char *name;
 } forms[] = {
+    {1, false, ACT_NONE, "Echo Request"},
+    {2, false, ACT_NONE, "Echo Response"},
     {32, true, ACT_REQUEST, "Create Session Request"},
     {33, false, ACT_ACCEPT, "Create Session Response"},
     {34, true, ACT_UPDATE, "Modify Bearer Request"},
@@ -39,9 +52,12 @@ static const struct form {
 
 struct gtpv2_parser {
     struct core_message message;
-    struct reader tunnel;          /* the sender's F-TEID */
+    struct reader tunnel;     /* the sender's F-TEID */
+    struct reader pgw_tunnel; /* the P-GW's, which on S5 is the sender */
+    struct reader indication;
     struct decoded_message bearer; /* what the first bearer context says */
     bool has_bearer;
+    uint8_t cause;
 };
 
 static void read_type(uint8_t type, struct session_attributes *attributes)
@@ -88,10 +104,28 @@ static void read_value(uint8_t type, struct reader *value, struct decoded_messag
         read_address(*value, &decoded->attributes);
     if (type == IE_PDN_TYPE)
         read_type(reader_u8(value), &decoded->attributes);
-    if (type == IE_RAT)
-        decoded->attributes.access = reader_u8(value) == RAT_WLAN ? ACCESS_NON_3GPP : ACCESS_3GPP;
+    if (type == IE_RAT) {
+        uint8_t rat = reader_u8(value);
+
+        decoded->attributes.access =
+            rat == RAT_WLAN || rat == RAT_VIRTUAL ? ACCESS_NON_3GPP : ACCESS_3GPP;
+    }
     if (type == IE_SERVING && network_decode(value, &network))
         decoded->serving = network;
+}
+
+static void read_outer(struct gtpv2_parser *parse, uint8_t type, struct reader value)
+{
+    if (type == IE_TUNNEL)
+        parse->tunnel = value;
+    if (type == IE_INDICATION)
+        parse->indication = value;
+    if (type == IE_CAUSE)
+        parse->cause = reader_peek(&value);
+    if (type == IE_RECOVERY && value.left) {
+        parse->message.has_restart_count = true;
+        parse->message.restart_count = reader_peek(&value);
+    }
 }
 
 static bool read_elements(struct gtpv2_parser *parse, struct reader bytes,
@@ -104,10 +138,12 @@ static bool read_elements(struct gtpv2_parser *parse, struct reader bytes,
         uint8_t type = (uint8_t)(head >> 24);
         struct reader value = reader_part(&bytes, head >> 8 & 0xffff);
 
+        if (is_outer && type == IE_TUNNEL && (head & 0xf) == 1)
+            parse->pgw_tunnel = value;
         if (head & 0xf) /* other instances are other nodes' tunnels, and dedicated bearers */
             continue;
-        if (is_outer && type == IE_TUNNEL)
-            parse->tunnel = value;
+        if (is_outer)
+            read_outer(parse, type, value);
         if (is_outer && type == IE_BEARER && !parse->has_bearer) {
             parse->has_bearer = true;
             parse->bearer.from_device = decoded->from_device;
@@ -148,6 +184,34 @@ static void give_tunnel(struct gtpv2_parser *parse, const struct prefix *sender)
     }
 }
 
+/* A handover says so. A new S-GW is told the session's address, or the P-GW's tunnel. */
+static bool is_transfer(const struct gtpv2_parser *parse)
+{
+    const struct session_attributes *attributes = &parse->message.decoded.attributes;
+    struct reader tunnel = parse->pgw_tunnel;
+
+    reader_u8(&tunnel);
+    return reader_u32(&tunnel) || reader_peek(&parse->indication) & (IS_HANDOVER | IS_FOR_PGW) ||
+           attributes->ipv4.length || attributes->ipv6.length;
+}
+
+/* 7.2.9. A relocation always has an indication, so a deletion without one ends the session. */
+static void find_reach(struct gtpv2_parser *parse)
+{
+    struct core_message *message = &parse->message;
+    uint8_t cause = parse->cause;
+
+    if (cause == CAUSE_TO_NON_3GPP || cause == CAUSE_TO_3GPP)
+        message->decoded.attributes.access = cause == CAUSE_TO_3GPP ? ACCESS_3GPP : ACCESS_NON_3GPP;
+    if (cause == CAUSE_TO_NON_3GPP || cause == CAUSE_TO_3GPP || cause == CAUSE_TO_5GS)
+        message->reach = ENDS_ACCESS;
+    else if (cause == CAUSE_ISR_ENDS && !message->decoded.from_device)
+        message->reach = ENDS_LEG;
+    else if (message->decoded.from_device && parse->indication.left &&
+             !(reader_peek(&parse->indication) & IS_FOR_PGW))
+        message->reach = ENDS_LEG_AT_SGW;
+}
+
 static void conclude(struct gtpv2_parser *parse, const struct datagram *datagram, uint32_t teid,
                      uint32_t sequence)
 {
@@ -162,11 +226,19 @@ static void conclude(struct gtpv2_parser *parse, const struct datagram *datagram
     if (parse->bearer.report)
         decoded->report = parse->bearer.report;
     decoded->support |= parse->bearer.support;
+    if (decoded->act == ACT_RELEASE)
+        find_reach(parse);
+    if (decoded->act == ACT_ACCEPT && parse->pgw_tunnel.left &&
+        (reader_peek(&parse->tunnel) & 0x3f) != ROLE_SGW_S11)
+        parse->tunnel = parse->pgw_tunnel;
     if (decoded->act == ACT_REQUEST) {
+        decoded->is_transfer = is_transfer(parse);
         core_give(message, handle_of(ROLE_TRANSACTION, &datagram->from.address, &sequence,
                                      sizeof(sequence)));
     } else if (decoded->act == ACT_ACCEPT || decoded->act == ACT_REJECT) {
         message->known[0] = handle_of(ROLE_TRANSACTION, receiver, &sequence, sizeof(sequence));
+        if (decoded->act == ACT_ACCEPT) /* it may be a repeat */
+            message->known[1] = tunnel_handle(0, receiver, teid, decoded->number);
     } else {
         message->known[0] = tunnel_handle(0, receiver, teid, decoded->number);
         if (decoded->act == ACT_UPDATE) /* the bearer may be a dedicated one */
@@ -198,6 +270,8 @@ void gtpv2_decode(const struct datagram *datagram, core_visitor *visit, void *co
         decoded->name = form->name;
         decoded->act = form->act;
         decoded->from_device = form->from_device;
+        parse.message.sender = node_of(&datagram->from.address);
+        parse.message.is_about_node = !form->act;
         if (read_elements(&parse, body, decoded))
             conclude(&parse, datagram, teid, sequence);
         else

@@ -15,7 +15,7 @@ enum {
     REQUEST_INITIAL = 1,
     REQUEST_TERMINATION = 3,
     SUBSCRIPTION_IMSI = 1,
-    RAT_WLAN = 0,
+    RAT_VIRTUAL = 1, /* it and WLAN, below it, are no 3GPP access */
 };
 
 #define AVP_IPV4 8
@@ -107,7 +107,8 @@ static void read_request_pair(uint64_t code, struct reader value, struct decoded
     if (code == AVP_SUBSCRIPTION)
         read_subscription(value, decoded);
     if (code == AVP_RAT)
-        decoded->attributes.access = reader_u32(&value) == RAT_WLAN ? ACCESS_NON_3GPP : ACCESS_3GPP;
+        decoded->attributes.access =
+            reader_u32(&value) <= RAT_VIRTUAL ? ACCESS_NON_3GPP : ACCESS_3GPP;
     if (code == AVP_DATA_OFF && value.left == 4) { /* 5.3.133: here 0 is active */
         uint32_t status = reader_u32(&value);
 

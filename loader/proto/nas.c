@@ -285,3 +285,17 @@ void nas_decode(enum signalling_protocol protocol, struct reader bytes, enum cip
               context);
     }
 }
+
+bool nas_read_sm_info(struct reader bytes, struct decoded_message *decoded)
+{
+    struct nas_parser parse = {.decoded = *decoded, .family = NAS_5GSM};
+    const struct nas_form *form = nas_form(NAS_5GSM, reader_u8(&bytes));
+
+    if (!form)
+        return true;
+    parse.decoded.from_device = form->from_device;
+    if (!read_optionals(&parse, form, &bytes))
+        return false;
+    *decoded = parse.decoded;
+    return true;
+}

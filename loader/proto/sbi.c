@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/json.h"
 #include "loader/proto/multipart.h"
 #include "loader/proto/nas.h"
 
@@ -18,18 +19,23 @@ static const struct service {
     {"/sm-contexts", ROLE_SM_CONTEXT, ACT_REQUEST, "/release", "smContextStatusUri",
      "Nsmf_PDUSession"},
     {"/sm-policies", ROLE_SM_POLICY, ACT_ACCEPT, "/delete", "subsSessAmbr", "Npcf_SMPolicyControl"},
+    {"/pdu-sessions", ROLE_PDU_SESSION, ACT_REQUEST, "/release", "vsmfPduSessionUri",
+     "Nsmf_PDUSession"},
 };
 
 struct sbi_parser {
     struct core_message message;
     json_t *json;
     struct reader nas;
+    struct reader sm_info;
+    prefix_list routes;
+    prefix_list ended_routes;
 };
 
 bool sbi_wants(const char *path)
 {
     return strstr(path, "/sm-contexts") || strstr(path, "/sm-policies") ||
-           strstr(path, "/n1-n2-messages");
+           strstr(path, "pdu-session") || strstr(path, "/n1-n2-messages");
 }
 
 static const char *text_of(const json_t *object, const char *key)
@@ -81,6 +87,8 @@ static void read_json(const json_t *json, struct decoded_message *decoded)
     apn_normalise(text_of(json, "dnn"), attributes->dnn);
     read_address(text_of(json, "ipv4Address"), decoded);
     read_address(text_of(json, "ipv6AddressPrefix"), decoded);
+    read_address(text_of(json, "ueIpv4Address"), decoded);
+    read_address(text_of(json, "ueIpv6Prefix"), decoded);
     if (*access)
         attributes->access = text_starts_with(access, "NON_3GPP") ? ACCESS_NON_3GPP : ACCESS_3GPP;
     if (json_is_true(json_object_get(json, "maRequestInd")) || *text_of(json, "maPduInd"))
@@ -90,6 +98,33 @@ static void read_json(const json_t *json, struct decoded_message *decoded)
                            : text_same(type, "ETHERNET") ? SESSION_TYPE_ETHERNET
                                                          : SESSION_TYPE_UNSTRUCTURED;
     attributes->emergency = strstr(text_of(json, "requestType"), "EMERGENCY");
+}
+
+static void add_routes(const json_t *json, const char *key, prefix_list *routes)
+{
+    const char *text = text_of(json, key);
+
+    if (*text)
+        routes_add_text(routes, reader_of(text, strlen(text)));
+    json_each (item, json, key)
+        routes_add_text(routes, reader_of(json_string_value(item), json_string_length(item)));
+}
+
+/* TS 29.512 5.6.2.3 and 5.6.2.19. A prefix of less than 64 bits is a delegated one. */
+static void read_routes(struct sbi_parser *parse)
+{
+    static const char *const given[] = {"ipv4FrameRouteList", "ipv6FrameRouteList",
+                                        "addIpv6AddrPrefixes", "multiIpv6Prefixes"};
+    static const char *const ended[] = {"relIpv6AddressPrefix", "addRelIpv6AddrPrefixes",
+                                        "multiRelIpv6Prefixes"};
+    const struct prefix *own = &parse->message.decoded.attributes.ipv6;
+
+    if (own->length < 64)
+        routes_add(&parse->routes, *own);
+    for (size_t i = 0; i < COUNT_OF(given); i++)
+        add_routes(parse->json, given[i], &parse->routes);
+    for (size_t i = 0; i < COUNT_OF(ended); i++)
+        add_routes(parse->json, ended[i], &parse->ended_routes);
 }
 
 static bool read_body(struct sbi_parser *parse, struct reader body)
@@ -106,6 +141,8 @@ static bool read_body(struct sbi_parser *parse, struct reader body)
     while (multipart_next(&parts, &headers, &content)) {
         if (reader_has(headers, "vnd.3gpp.5gnas") && reader_peek(&content) == 0x2e)
             parse->nas = content;
+        else if (reader_has(headers, "vnd.3gpp.5gnas") && !parse->sm_info.left)
+            parse->sm_info = content;
         else if (reader_has(headers, "json") && !parse->json)
             parse->json = json_loadb((const char *)content.at, content.left, 0, NULL);
     }
@@ -121,6 +158,8 @@ static void add_nas(const struct decoded_message *nas, void *context)
     memcpy(decoded->imsi, outer.imsi, sizeof(outer.imsi));
     decoded->serving = outer.serving;
     decoded->is_transfer = outer.is_transfer;
+    decoded->routes = outer.routes;
+    decoded->ended_routes = outer.ended_routes;
     decoded->attributes = outer.attributes;
     attributes_add(&decoded->attributes, &nas->attributes);
     if (outer.act == ACT_RELEASE || outer.act == ACT_REJECT || !nas->act)
@@ -141,15 +180,19 @@ static struct handle reference_handle(const struct service *service, const char 
         "%.*s%.*s", host ? (int)strcspn(host_of(host), "/") : 0, host ? host_of(host) : "",
         *reference ? (int)strcspn(reference + 1, "/?") + 1 : 0, reference);
 
-    return handle_of(service->role, host ? NULL : server, name, strlen(name));
+    struct handle handle = handle_of(service->role, host ? NULL : server, name, strlen(name));
+
+    handle.node = node_of(server);
+    return handle;
 }
 
-static struct handle stream_handle(const struct http_message *http, const struct datagram *datagram)
+static struct handle stream_handle(uint8_t role, const struct http_message *http,
+                                   const struct datagram *datagram)
 {
     const struct endpoint *client = http->is_response ? &datagram->to : &datagram->from;
     const uint32_t name[] = {client->port, http->stream};
 
-    return handle_of(ROLE_TRANSACTION, &client->address, name, sizeof(name));
+    return handle_of(role, &client->address, name, sizeof(name));
 }
 
 static const struct service *find_service(const struct sbi_parser *parse,
@@ -163,6 +206,74 @@ static const struct service *find_service(const struct sbi_parser *parse,
                 : json_object_get(parse->json, service->own_key) != NULL)
             return service;
     return NULL;
+}
+
+static bool is_set(const struct sbi_parser *parse, const char *key)
+{
+    return json_is_true(json_object_get(parse->json, key));
+}
+
+/* A new I-SMF or V-SMF gets a context for a session that exists (TS 29.502 5.2.2.2.4 to 5.2.2.2.7).
+ */
+static bool is_move(const struct sbi_parser *parse)
+{
+    return !parse->nas.left && json_object_get(parse->json, "smContextRef");
+}
+
+/* A home SMF tells the visited one to release, at a URI that only that one knows the form of. */
+static struct handle callback_handle(const char *host, const char *path)
+{
+    const char *action = strstr(path, "/modify");
+    AUTO_FREE char *name =
+        text_format("%.*s%.*s", (int)strcspn(host, "/"), host,
+                    (int)(action ? (size_t)(action - path) : strlen(path)), path);
+
+    return handle_of(ROLE_PDU_SESSION, NULL, name, strlen(name));
+}
+
+static bool orders_release(const struct sbi_parser *parse)
+{
+    return strstr(text_of(parse->json, "requestIndication"), "_REQ_PDU_SES_REL");
+}
+
+static void place_creation(struct sbi_parser *parse, const struct service *service,
+                           const struct http_message *http, const struct datagram *datagram)
+{
+    struct core_message *message = &parse->message;
+    const char *callback = host_of(text_of(parse->json, "vsmfPduSessionUri"));
+
+    message->decoded.act = is_move(parse) ? ACT_UPDATE : service->creation;
+    message->decoded.is_transfer |= !parse->nas.left && !parse->sm_info.left;
+    core_give(message,
+              stream_handle(is_move(parse) ? ROLE_MOVE : ROLE_TRANSACTION, http, datagram));
+    if (strchr(callback, '/'))
+        core_give(message, callback_handle(callback, strchr(callback, '/')));
+}
+
+static void place_answer(struct sbi_parser *parse, const struct service *service,
+                         const struct http_message *http, const struct datagram *datagram)
+{
+    struct core_message *message = &parse->message;
+    const struct prefix *server = &datagram->from.address;
+
+    message->known[0] = stream_handle(ROLE_TRANSACTION, http, datagram);
+    if (http->status >= 400) {
+        message->decoded.act = ACT_REJECT;
+        return;
+    }
+    message->known[1] = stream_handle(ROLE_MOVE, http, datagram);
+    if (http->status >= 300) { /* the request goes elsewhere */
+        message->known[0] = message->known[1] = (struct handle){0};
+        return;
+    }
+    if (http->location && strstr(http->location, service->collection)) {
+        core_give(message, reference_handle(service, http->location, http->location, server));
+        core_give(message, reference_handle(service, http->location, NULL, server));
+    }
+    if (service->role == ROLE_PDU_SESSION) {
+        read_json(parse->json, &message->decoded);
+        message->decoded.act = ACT_ACCEPT;
+    }
 }
 
 static void place(struct sbi_parser *parse, const struct service *service,
@@ -182,18 +293,26 @@ static void place(struct sbi_parser *parse, const struct service *service,
         if (!http->target)
             message->known[1] = reference_handle(service, http->path, NULL, server);
         if (!http->is_response)
-            decoded->act = strstr(after, service->ending) ? ACT_RELEASE : ACT_UPDATE;
+            decoded->act =
+                strstr(after, service->ending) || orders_release(parse) ? ACT_RELEASE : ACT_UPDATE;
+        if (is_set(parse, "ismfReleaseOnly") || is_set(parse, "vsmfReleaseOnly"))
+            message->reach = ENDS_LEG;
     } else if (!http->is_response) {
-        decoded->act = service->creation;
-        core_give(message, stream_handle(http, datagram));
+        place_creation(parse, service, http, datagram);
     } else {
-        message->known[0] = stream_handle(http, datagram);
-        decoded->act = http->status >= 400 ? ACT_REJECT : ACT_NONE;
-        if (http->location && strstr(http->location, service->collection) && http->status < 300) {
-            core_give(message, reference_handle(service, http->location, http->location, server));
-            core_give(message, reference_handle(service, http->location, NULL, server));
-        }
+        place_answer(parse, service, http, datagram);
     }
+}
+
+static void place_callback(struct sbi_parser *parse, const struct http_message *http)
+{
+    const char *host = http->target ? http->target : http->authority;
+
+    if (!host || !http->path || http->is_response || !orders_release(parse))
+        return;
+    parse->message.known[0] = callback_handle(host_of(host), http->path);
+    parse->message.decoded.name = "Nsmf_PDUSession";
+    parse->message.decoded.act = ACT_RELEASE;
 }
 
 void sbi_decode(const struct http_message *http, const struct datagram *datagram,
@@ -201,7 +320,9 @@ void sbi_decode(const struct http_message *http, const struct datagram *datagram
 {
     struct sbi_parser parse = {.message.decoded = {.protocol = PROTOCOL_SBI,
                                                    .name = "",
-                                                   .from_device = !http->is_response}};
+                                                   .from_device = !http->is_response,
+                                                   .routes = &parse.routes,
+                                                   .ended_routes = &parse.ended_routes}};
     struct decoded_message *decoded = &parse.message.decoded;
     bool is_whole = !http->is_damaged && read_body(&parse, http->body);
     json_auto_t *json = parse.json;
@@ -219,9 +340,18 @@ void sbi_decode(const struct http_message *http, const struct datagram *datagram
             place(&parse, service, http, datagram);
         else if (decoded->report)
             decoded->act = ACT_UPDATE;
+        if (!service)
+            place_callback(&parse, http);
+        if (service)
+            read_routes(&parse);
+        if (parse.sm_info.left && is_whole && service && service->role == ROLE_PDU_SESSION &&
+            !nas_read_sm_info(parse.sm_info, decoded))
+            decoded->unreadable = WHY_DAMAGED;
         if (parse.nas.left && is_whole)
             nas_decode(PROTOCOL_SBI, parse.nas, CIPHERING_NULL, add_nas, decoded);
     }
     if (service || decoded->act || decoded->unreadable)
         visit(&parse.message, context);
+    vec_free(&parse.routes);
+    vec_free(&parse.ended_routes);
 }

@@ -1,4 +1,5 @@
-/* Session management over the service-based interfaces: N11 (TS 29.502, 29.518) and N7 (TS 29.512).
+/* Session management over the service-based interfaces: N11 and N16 (TS 29.502, 29.518), and N7
+ * (TS 29.512).
  */
 #pragma once
 

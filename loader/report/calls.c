@@ -28,7 +28,7 @@ json_t *call_to_json(const struct core *core, const struct dialog *dialog)
     json_t *pinholes = json_array();
 
     vec_each (hole, &dialog->holes) {
-        if (hole->closes_ms)
+        if (hole->closes_ms || pinhole_is_inbound(&hole->wanted.pinhole))
             continue;
 
         json_t *pinhole = json_object();

@@ -56,6 +56,19 @@ static void put_counters(FILE *out, json_t *counters, const char *unit)
             json_count(json_object_get(counters, "dropped_early"), unit));
 }
 
+static void put_blind(FILE *out, json_t *spots)
+{
+    const char *name;
+    json_t *value;
+
+    describe(out, "blind", "gauge",
+             "1 while the status of sessions may go unheard for this reason.");
+    json_object_foreach (spots, name, value) {
+        open_sample(out, "blind", "reason", name);
+        fprintf(out, "} %d\n", json_is_true(value));
+    }
+}
+
 static void put_interfaces(FILE *out, json_t *status)
 {
     size_t i;
@@ -120,6 +133,7 @@ char *metrics_format(json_t *status)
     put_members(out, "signalling_total", "kind",
                 "Status reports, and signalling that was not read.",
                 json_object_get(status, "signalling"));
+    put_blind(out, json_object_get(status, "blind"));
     put_gauge(out, "dialogs", "SIP dialogs that have not ended.",
               json_count(json_object_get(status, "calls"), "dialogs"));
     put_gauge(out, "pinholes", "Open pinholes.",
@@ -129,6 +143,12 @@ char *metrics_format(json_t *status)
                   json_count(json_object_get(status, "sessions"), "total"));
         put_gauge(out, "sessions_active", "Sessions with mobile data off.",
                   json_count(json_object_get(status, "sessions"), "active"));
+        put_gauge(out, "sessions_unsure", "Of those, the ones whose device cannot report a change.",
+                  json_count(json_object_get(status, "sessions"), "unsure"));
+        describe(out, "sessions_lifted_total", "counter",
+                 "Unsure sessions whose uplink showed that their data is on.");
+        fprintf(out, "dataoff_sessions_lifted_total %lld\n",
+                json_count(json_object_get(status, "sessions"), "lifted"));
         describe(out, "failed_tail_calls_total", "counter",
                  "Packets that the next program did not get.");
         fprintf(out, "dataoff_failed_tail_calls_total %lld\n",

@@ -26,7 +26,7 @@ static void put(struct dialogs *dialogs, const struct dialog_key *key, enum ims_
     const struct dialog *known = cache_find(&dialogs->all, key);
     const struct dialog_state state = {
         {.device = known ? known->state.attributes.device : downlink->to.address,
-         .service.kind = kind,
+         .service.kind = (uint8_t)kind,
          .is_heard = true,
          .is_confirmed = true},
         {leg, 1, 1}};

@@ -464,7 +464,7 @@ bool dialog_has_video(const struct dialog_state *dialog)
     return false;
 }
 
-void dialog_wanted(const struct dialog_state *dialog, wanted_list *wanted)
+void dialog_wanted(const struct dialog_state *dialog, bool gates_downlink, wanted_list *wanted)
 {
     const struct dialog_attributes *attributes = &dialog->attributes;
 
@@ -474,4 +474,7 @@ void dialog_wanted(const struct dialog_state *dialog, wanted_list *wanted)
     vec_each (leg, &dialog->legs)
         if (has_media(dialog, leg))
             negotiation_wanted(&leg->media, &attributes->device, wanted);
+    vec_each (leg, &dialog->legs)
+        if (gates_downlink && has_media(dialog, leg))
+            negotiation_wanted_inbound(&leg->media, &attributes->device, wanted);
 }

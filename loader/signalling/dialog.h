@@ -78,4 +78,4 @@ void dialog_shed_leg(struct dialog_state *dialog);
 /* Whether the device has asked for video, or accepted it. */
 bool dialog_has_video(const struct dialog_state *dialog);
 
-void dialog_wanted(const struct dialog_state *dialog, wanted_list *wanted);
+void dialog_wanted(const struct dialog_state *dialog, bool gates_downlink, wanted_list *wanted);

@@ -75,6 +75,7 @@ static void walk_own(struct walk *walk, struct own_media *own)
     WALK_UP_TO(own->count, SDP_MAX_STREAMS);
     for (size_t i = 0; i < own->count; i++) {
         WALK(own->streams[i].port);
+        WALK(own->streams[i].second_port);
         WALK_UP_TO(own->streams[i].kind, MEDIA_MESSAGE);
         WALK_UP_TO(own->streams[i].setup, SETUP_EITHER);
     }

@@ -72,7 +72,7 @@ static void recount(struct dialogs *dialogs, struct dialog *dialog, bool is_call
     dialog->is_call = is_call;
     dialog->open_holes = 0;
     vec_each (hole, &dialog->holes)
-        if (is_call && !hole->closes_ms)
+        if (is_call && !hole->closes_ms && !pinhole_is_inbound(&hole->wanted.pinhole))
             dialog->open_holes++;
     dialogs->calls += is_call;
     dialogs->open_holes += dialog->open_holes;

@@ -148,7 +148,8 @@ static void settle(struct dialogs *dialogs, struct dialog *dialog, uint64_t now_
     wanted_list wanted = {0};
 
     if (!dialog->is_dormant)
-        dialog_wanted(state, &wanted);
+        dialog_wanted(state, dialogs_policy(dialogs) && policy_is_upf(dialogs_policy(dialogs)),
+                      &wanted);
     pinholes_set(&dialogs->pinholes, &state->attributes, &wanted, &dialog->holes, now_ms);
     vec_free(&wanted);
     dialog_table_update(dialogs, dialog);

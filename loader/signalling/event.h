@@ -26,6 +26,7 @@ struct signalling_event {
     const struct decoded_message *decoded;
     const struct device *device;   /* or NULL */
     const struct session *session; /* or NULL */
+    bool has_report; /* the session's status is news, if only from an earlier request */
 
     /* From SIP, and otherwise NULL. */
     const struct prefix *address; /* the device's */

@@ -10,8 +10,8 @@ struct own_media own_media_of(const struct sdp *sdp)
     struct own_media own = {.count = sdp->count};
 
     for (size_t i = 0; i < sdp->count; i++)
-        own.streams[i] = (struct own_stream){sdp->streams[i].end.port, sdp->streams[i].kind,
-                                             sdp->streams[i].setup};
+        own.streams[i] = (struct own_stream){sdp->streams[i].end.port, sdp->streams[i].second.port,
+                                             sdp->streams[i].kind, sdp->streams[i].setup};
     return own;
 }
 
@@ -181,8 +181,22 @@ static void want_end(struct wanted_pinhole one, const struct endpoint *end, uint
         vec_push(wanted, one);
 }
 
+static void want_inbound_end(struct wanted_pinhole one, const struct endpoint *end,
+                             const struct own_stream *own, wanted_list *wanted)
+{
+    const uint16_t ports[] = {own->port, own->second_port};
+
+    one.pinhole.remote = end->address;
+    one.pinhole.port_is_local = true;
+    for (size_t i = 0; i < COUNT_OF(ports) && end->port && end->address.length; i++) {
+        one.pinhole.port = ports[i];
+        if (ports[i] && own->port != DISCARD_PORT)
+            vec_push(wanted, one);
+    }
+}
+
 static void want_streams(const struct negotiation *media, const struct sdp *sdp,
-                         const struct prefix *device, wanted_list *wanted)
+                         const struct prefix *device, bool inbound, wanted_list *wanted)
 {
     const struct own_stream *owns[SDP_MAX_STREAMS] = {0};
     bool is_on[SDP_MAX_STREAMS] = {0};
@@ -202,7 +216,12 @@ static void want_streams(const struct negotiation *media, const struct sdp *sdp,
         struct wanted_pinhole one = {
             {.device = *device, .protocol = stream->protocol}, stream->kind, has_video};
 
-        if (!is_on[i])
+        if (is_on[i] && inbound && owns[i] && stream->protocol == PROTO_UDP) {
+            want_inbound_end(one, &stream->end, owns[i], wanted);
+            if (!prefix_same(&stream->second.address, &stream->end.address))
+                want_inbound_end(one, &stream->second, owns[i], wanted);
+        }
+        if (!is_on[i] || inbound)
             continue;
         want_end(one, &stream->end, local_port, wanted);
         want_end(one, &stream->second, local_port, wanted);
@@ -217,6 +236,13 @@ static void want_streams(const struct negotiation *media, const struct sdp *sdp,
 void negotiation_wanted(const struct negotiation *media, const struct prefix *device,
                         wanted_list *wanted)
 {
-    want_streams(media, &media->agreed, device, wanted);
-    want_streams(media, &media->offered, device, wanted);
+    want_streams(media, &media->agreed, device, false, wanted);
+    want_streams(media, &media->offered, device, false, wanted);
+}
+
+void negotiation_wanted_inbound(const struct negotiation *media, const struct prefix *device,
+                                wanted_list *wanted)
+{
+    want_streams(media, &media->agreed, device, true, wanted);
+    want_streams(media, &media->offered, device, true, wanted);
 }

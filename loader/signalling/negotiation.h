@@ -2,16 +2,18 @@
  */
 #pragma once
 
+#include "bpf/wire.h"
 #include "loader/proto/sip.h"
 #include "loader/tables/learned.h"
 
-/* The device's SDP opens nothing, but it can close a stream, and says who connects. */
+/* The device's SDP names no remote, but it can close a stream, and says who connects and where. */
 struct own_media {
     uint8_t count;
     struct own_stream {
         uint16_t port;
-        uint8_t kind;  /* enum media_kind */
-        uint8_t setup; /* enum setup */
+        uint16_t second_port; /* its RTCP, or 0 */
+        uint8_t kind;         /* enum media_kind */
+        uint8_t setup;        /* enum setup */
     } streams[SDP_MAX_STREAMS];
 };
 
@@ -45,3 +47,15 @@ void negotiation_take(struct negotiation *media, const struct sip *sip, bool fro
 
 void negotiation_wanted(const struct negotiation *media, const struct prefix *device,
                         wanted_list *wanted);
+
+/*
+ * Adds the UDP pinholes that a downlink needs besides. SDP says only where each end receives, so
+ * the far end may send from any port (RFC 3264 5.1).
+ */
+void negotiation_wanted_inbound(const struct negotiation *media, const struct prefix *device,
+                                wanted_list *wanted);
+
+static inline bool pinhole_is_inbound(const struct pinhole *pinhole)
+{
+    return pinhole->port_is_local && pinhole->protocol == PROTO_UDP;
+}

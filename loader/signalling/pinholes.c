@@ -52,7 +52,8 @@ static void write_slots(struct pinholes *pinholes, const struct dialog_attribute
 static void tell(const struct pinholes *pinholes, const struct dialog_attributes *dialog,
                  const struct hole *hole, bool opens)
 {
-    if (pinholes->visit && dialog->service.kind < IMS_SECURITY)
+    if (pinholes->visit && dialog->service.kind < IMS_SECURITY &&
+        !pinhole_is_inbound(&hole->wanted.pinhole))
         pinholes->visit(dialog, &hole->wanted, opens, pinholes->context);
 }
 

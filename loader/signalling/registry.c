@@ -53,18 +53,35 @@ static void release_device(void *entry, void *context)
     unname_all(context, &device->handles);
 }
 
+struct settled_device {
+    uint64_t key;
+    bool is_still;
+};
+
+static void release_settled(void *entry, void *context)
+{
+    const struct settled_device *settled = entry;
+    struct registry *registry = context;
+
+    if (settled->is_still)
+        cache_remove(&registry->devices, cache_find(&registry->devices, &settled->key));
+}
+
 void registry_init(struct registry *registry, size_t most_devices)
 {
     *registry = (struct registry){
         .devices = CACHE_OF(struct device, .limit = most_devices, .release = release_device,
                             .context = registry),
         .names = CACHE_OF(struct name, .release = release_name),
+        .settled = CACHE_OF(struct settled_device, .limit = REGISTRY_MOST_SETTLED,
+                            .release = release_settled, .context = registry),
     };
 }
 
 void registry_free(struct registry *registry)
 {
     cache_walk_stop(&registry->sweep);
+    cache_free(&registry->settled);
     cache_free(&registry->devices);
     cache_free(&registry->names);
 }
@@ -92,11 +109,46 @@ void registry_set_time(struct registry *registry, uint64_t now_ms)
     }
 }
 
+/* One with no session is of use only to NAS, for its ciphering and its temporary identity. */
+static bool is_of_nas(const struct device *device)
+{
+    vec_each (name, &device->handles)
+        if (name->role != ROLE_IMSI)
+            return true;
+    return false;
+}
+
+void registry_keep(struct registry *registry, const struct device *device)
+{
+    if (!device || !registry->archive)
+        return;
+
+    bool is_settled = device->sessions.count
+                          ? registry->archive->keep(device, registry->archive_context)
+                          : !is_of_nas(device);
+    struct settled_device *settled = is_settled
+                                         ? cache_get(&registry->settled, &device->key, 0, NULL)
+                                         : cache_find(&registry->settled, &device->key);
+
+    if (settled)
+        settled->is_still = is_settled;
+}
+
+static const struct name *find_name(struct registry *registry, struct handle handle)
+{
+    const struct name *name = cache_find(&registry->names, &handle.value);
+
+    if (name || !handle.value || !registry->archive)
+        return name;
+    registry->archive->recall(handle, registry->archive_context);
+    return cache_find(&registry->names, &handle.value);
+}
+
 /* How many of a role stay: a handover has two connections, and a proxy gives a session two paths.
  */
 static size_t admission_for(uint8_t role)
 {
-    return role >= ROLE_IMSI ? 2 : role == ROLE_TRANSACTION || role >= ROLE_SM_CONTEXT ? 4 : 0;
+    return role >= ROLE_ADDRESS ? 2 : role == ROLE_TRANSACTION || role >= ROLE_SM_CONTEXT ? 4 : 0;
 }
 
 /* The names from `first_new` on were just given. */
@@ -151,7 +203,7 @@ struct device *device_new(struct registry *registry)
 
 struct device *device_find(struct registry *registry, struct handle handle)
 {
-    const struct name *name = cache_find(&registry->names, &handle.value);
+    const struct name *name = find_name(registry, handle);
 
     return name && name->device ? touch(registry, name->device) : NULL;
 }
@@ -210,12 +262,24 @@ struct session *session_new(struct registry *registry, struct device *device)
 
 struct session *session_find(struct registry *registry, struct handle handle)
 {
-    const struct name *name = cache_find(&registry->names, &handle.value);
+    const struct name *name = find_name(registry, handle);
 
     if (!name || !name->session)
         return NULL;
     touch(registry, name->session->device);
     return name->session;
+}
+
+struct handle handle_of_address(const struct prefix *address)
+{
+    return handle_of(ROLE_ADDRESS, NULL, address, sizeof(*address));
+}
+
+struct session *session_at(struct registry *registry, const struct prefix *address)
+{
+    if (registry->archive)
+        registry->archive->recall_at(address, registry->archive_context);
+    return session_find(registry, handle_of_address(address));
 }
 
 void session_name(struct registry *registry, struct session *session, const struct handle *handles,
@@ -232,7 +296,12 @@ void session_merge(struct registry *registry, struct session *kept, struct sessi
     if (newer->report_order > kept->report_order) {
         kept->report = newer->report;
         kept->report_order = newer->report_order;
+        kept->reported_ms = newer->reported_ms;
     }
+    kept->lacks_support = newer->lacks_support || (kept->lacks_support && !newer->is_fresh);
+    kept->reports_changes = newer->reports_changes || (kept->reports_changes && !newer->is_fresh);
+    vec_each (route, &newer->routes)
+        routes_add(&kept->routes, *route);
     kept->number = newer->number ? newer->number : kept->number;
     kept->protocols |= newer->protocols;
     session_forget(registry, newer);
@@ -248,6 +317,7 @@ void session_forget(struct registry *registry, struct session *session)
             device->sessions.at[kept++] = *each;
     device->sessions.count = kept;
     unname_all(registry, &session->handles);
+    vec_free(&session->routes);
     free(session);
 }
 

@@ -32,6 +32,11 @@ static void take_gtpv2(struct listener *listener, const struct datagram *datagra
     gtpv2_decode(datagram, tracker_take_core, listener->tracker);
 }
 
+static void take_pfcp(struct listener *listener, const struct datagram *datagram)
+{
+    pfcp_decode(datagram, tracker_take_core, listener->tracker);
+}
+
 static void take_gx(struct listener *listener, const struct datagram *datagram)
 {
     gx_decode(datagram->payload, tracker_take_core, listener->tracker);
@@ -110,6 +115,7 @@ const struct source_type source_types[SOURCE_COUNT] = {
                    .read = read_gx,
                    .stream_protocol = PROTOCOL_GX,
                    .logged_as = LOG_DIAMETER},
+    [SOURCE_PFCP] = {.udp_port = 8805, .take = take_pfcp},
     /* On the wire it is users' traffic, which the policy's P-CSCFs and ports find. */
     [SOURCE_SIP] = {.take = take_logged_sip,
                     .logged_as = LOG_SIP,

@@ -2,14 +2,17 @@
 
 #include "base/scan.h"
 #include "bpf/wire.h"
+#include "loader/signalling/associations.h"
 #include "loader/signalling/msrp_stream.h"
 #include "loader/signalling/sip_listener.h"
 #include "loader/signalling/sources.h"
 
 #define TLS_HANDSHAKE 22
 #define TLS_DATA 23
-
-#include "loader/signalling/associations.h"
+#define PORT_HTTPS 443
+#define PORT_OPEN5GS 7777
+#define FIRST_SBI_PORT 29500 /* by custom, each service has the number of its specification */
+#define SBI_PORTS 100
 
 enum stream_kind {
     STREAM_UNKNOWN,
@@ -193,6 +196,23 @@ static bool is_known(const struct listener *listener, struct datagram *datagram)
     return true;
 }
 
+static bool is_sbi_port(uint16_t port)
+{
+    return port == PORT_OPEN5GS || (port >= FIRST_SBI_PORT && port < FIRST_SBI_PORT + SBI_PORTS);
+}
+
+/* A tap was put where SBI is, but a capture may hold anyone's HTTPS. */
+static bool may_be_sbi_in_tls(const struct listener *listener, const struct datagram *datagram)
+{
+    if (!is_tls(datagram->payload))
+        return false;
+    if (!listener->is_capture || is_sbi_port(datagram->to.port))
+        return true;
+    return reader_peek(&datagram->payload) == TLS_HANDSHAKE &&
+           reader_has(datagram->payload, "\2h2") &&
+           (!datagram_has_port(datagram, PORT_HTTPS) || reader_has(datagram->payload, ".5gc."));
+}
+
 void streams_take(struct listener *listener, struct datagram *datagram, unsigned sources)
 {
     struct tcp_segment segment;
@@ -202,8 +222,11 @@ void streams_take(struct listener *listener, struct datagram *datagram, unsigned
 
     struct stream_delivery delivery = {listener, datagram, kind_of(listener, datagram, sources)};
 
-    if (delivery.kind == STREAM_UNKNOWN && !is_known(listener, datagram))
+    if (delivery.kind == STREAM_UNKNOWN && !is_known(listener, datagram)) {
+        listener->tracker->in_tls +=
+            sources >> SOURCE_SBI & 1 && may_be_sbi_in_tls(listener, datagram);
         return;
+    }
     if (datagram->is_cut && delivery.kind == STREAM_SIP)
         tracker_unreadable(listener->tracker, PROTOCOL_SIP, WHY_DAMAGED);
     if (datagram->is_cut && delivery.kind >= STREAM_OF_SOURCE)

@@ -1,7 +1,6 @@
 /* What a message does to a device and its sessions, whichever way it came. */
 #include "loader/signalling/tracker.h"
 
-#include <inttypes.h>
 #include <string.h>
 
 /* Two sightings of an address with no identity to compare are one session if they are this close.
@@ -14,18 +13,22 @@ struct tracked_message {
     const struct decoded_message *decoded;
     struct device *device;
     struct session *session;
+    bool has_report;
 };
 
 void tracker_init(struct tracker *tracker, size_t most_devices, signalling_visitor *visit,
                   void *context)
 {
-    *tracker = (struct tracker){.visit = visit, .context = context};
+    *tracker = (struct tracker){.visit = visit,
+                                .context = context,
+                                .peers = CACHE_OF(struct peer, .limit = TRACKER_MAX_PEERS)};
     registry_init(&tracker->registry, most_devices);
 }
 
 void tracker_free(struct tracker *tracker)
 {
     registry_free(&tracker->registry);
+    cache_free(&tracker->peers);
 }
 
 static void tell(const struct tracked_message *job, enum signalling_kind kind,
@@ -34,7 +37,8 @@ static void tell(const struct tracked_message *job, enum signalling_kind kind,
     struct signalling_event signalling_event = {.kind = kind,
                                                 .decoded = job->decoded,
                                                 .device = session ? session->device : job->device,
-                                                .session = session};
+                                                .session = session,
+                                                .has_report = job->has_report};
 
     job->tracker->visit(&signalling_event, job->tracker->context);
 }
@@ -122,7 +126,7 @@ static void find_session(struct tracked_message *job)
         !(is_new || (report_is_status(decoded->report) && decoded->number && act == ACT_UPDATE)))
         return;
     job->session = session_new(job->registry, job->device);
-    if (decoded->protocol == PROTOCOL_NAS_5GS || decoded->protocol == PROTOCOL_NAS_EPS)
+    if (protocol_is_nas(decoded->protocol))
         job->session->attributes.access = (uint8_t)job->device->access;
     if (!is_new) /* it was set up before we listened */
         job->session->serial = ++job->tracker->last_serial;
@@ -144,6 +148,16 @@ static bool differ(const struct prefix *a, const struct prefix *b)
     return a->length && b->length && !prefix_same(a, b);
 }
 
+static bool share_a_upf(const struct session *a, const struct session *b)
+{
+    vec_each (one, &a->handles)
+        vec_each (other, &b->handles)
+            if (one->role == ROLE_PFCP_UPF && other->role == ROLE_PFCP_UPF &&
+                one->node == other->node)
+                return true;
+    return false;
+}
+
 /* Whether the two are one session, seen on two interfaces or on both sides of a move. */
 static bool is_twin(const struct tracked_message *job, const struct session *older)
 {
@@ -152,6 +166,9 @@ static bool is_twin(const struct tracked_message *job, const struct session *old
     if (differ(&older->attributes.ipv4, &session->attributes.ipv4) ||
         differ(&older->attributes.ipv6, &session->attributes.ipv6))
         return false;
+    if (job->decoded->protocol == PROTOCOL_PFCP && older->device != session->device)
+        return may_be_one(older->device, session->device) &&
+               (!session->is_fresh || !share_a_upf(older, session));
     return older->device == session->device ||
            (may_be_one(older->device, session->device) &&
             !(older->protocols & session->protocols) &&
@@ -167,8 +184,27 @@ static void meet(struct tracked_message *job, struct session *older)
         return;
     }
     job->device = device_merge(job->registry, older->device, job->session->device);
+    job->has_report |= job->session->report_order != 0;
+    job->session->is_fresh &= job->session->report_order != 0;
     session_merge(job->registry, older, job->session);
     job->session = older;
+}
+
+/* Wi-Fi and LTE number their bearers each by itself, so the one on Wi-Fi does without. */
+static bool gives_way(struct tracked_message *job, struct session *other)
+{
+    struct session *own = job->session;
+    struct session *on_wifi = own->attributes.access == ACCESS_NON_3GPP ? own : other;
+
+    if (other == own || !(own->protocols & other->protocols & 1U << PROTOCOL_GTPV2) ||
+        (own->attributes.access == ACCESS_NON_3GPP) ==
+            (other->attributes.access == ACCESS_NON_3GPP))
+        return false;
+    on_wifi->number = 0;
+    if (on_wifi == other)
+        tell(&(struct tracked_message){job->tracker, .decoded = job->decoded}, SIGNALLING_SESSION,
+             other);
+    return true;
 }
 
 /* Whoever had the number or an address is either the same session, or has ended unseen. */
@@ -177,10 +213,10 @@ static void establish(struct tracked_message *job)
     for (int ipv6 = 0; ipv6 <= 1; ipv6++) {
         struct prefix address =
             ipv6 ? job->session->attributes.ipv6 : job->session->attributes.ipv4;
-        struct handle handle = handle_of(ROLE_ADDRESS, NULL, &address, sizeof(address));
+        struct handle handle = handle_of_address(&address);
 
         if (address.length) {
-            meet(job, session_find(job->registry, handle));
+            meet(job, session_at(job->registry, &address));
             session_name(job->registry, job->session, &handle, 1);
         }
     }
@@ -188,12 +224,16 @@ static void establish(struct tracked_message *job)
         struct session *other =
             i < job->device->sessions.count ? job->device->sessions.at[i] : job->session;
 
-        if (other->serial && other->number && other->number == job->session->number)
+        if (other->serial && other->number && other->number == job->session->number &&
+            !gives_way(job, other))
             meet(job, other);
     }
     if (!job->session->serial) {
         job->session->serial = ++job->tracker->last_serial;
         job->session->since_ms = job->registry->now_ms;
+        job->has_report = true;
+        job->tracker->sessions += !protocol_is_nas(job->decoded->protocol);
+        job->tracker->with_options += job->session->report_order != 0;
     }
     job->device->spent &= (uint16_t) ~(1U << job->session->number);
 }
@@ -201,7 +241,43 @@ static void establish(struct tracked_message *job)
 /* Only what the network grants may move a session to another DNN, or make it an emergency. */
 static bool is_devices_word(const struct decoded_message *decoded)
 {
-    return decoded->from_device && decoded->protocol <= PROTOCOL_NAS_EPS;
+    return decoded->from_device && protocol_is_nas(decoded->protocol);
+}
+
+/* A new request without a report also outdates what an earlier session at its address said. */
+static void take_report(struct tracked_message *job)
+{
+    const struct decoded_message *decoded = job->decoded;
+    struct session *session = job->session;
+    enum signalling_protocol protocol = decoded->protocol;
+    bool has_status = report_is_status(decoded->report);
+    bool starts = decoded->act == ACT_REQUEST && !decoded->is_transfer;
+
+    session->is_fresh |= starts;
+    if (has_status || (starts && !session->report && protocol != PROTOCOL_PFCP)) {
+        session->report = has_status ? decoded->report : REPORT_NONE;
+        session->report_order = ++job->tracker->last_report;
+        session->reported_ms = job->registry->now_ms;
+    }
+    job->has_report |= has_status;
+    session->reports_changes |= decoded->support || protocol == PROTOCOL_NAS_5GS ||
+                                (protocol == PROTOCOL_SBI && decoded->act == ACT_REQUEST) ||
+                                (has_status && decoded->act == ACT_UPDATE);
+    session->lacks_support |= decoded->act == ACT_ACCEPT && !decoded->support && session->report &&
+                              (protocol == PROTOCOL_GTPV2 || protocol == PROTOCOL_NAS_EPS);
+}
+
+/* Returns whether the message has any. */
+static bool take_routes(struct session *session, const struct decoded_message *decoded)
+{
+    if (decoded->ended_routes)
+        vec_each (route, decoded->ended_routes)
+            routes_remove(&session->routes, route);
+    if (decoded->routes)
+        vec_each (route, decoded->routes)
+            routes_add(&session->routes, *route);
+    return (decoded->routes && decoded->routes->count) ||
+           (decoded->ended_routes && decoded->ended_routes->count);
 }
 
 /* Returns whether that is news about an established session. */
@@ -211,7 +287,7 @@ static bool take_in(struct tracked_message *job)
     struct session *session = job->session;
     struct session_attributes before = session->attributes;
 
-    if (!session->serial || !session->number)
+    if (!session->serial || (!session->number && before.access != ACCESS_NON_3GPP))
         session->number = decoded->number ? decoded->number : session->number;
     if (decoded->act == ACT_REQUEST || decoded->act == ACT_SUPPLEMENT)
         session->transaction = decoded->transaction;
@@ -225,12 +301,16 @@ static bool take_in(struct tracked_message *job)
         session->attributes.emergency = true;
     if (before.access == ACCESS_MULTI)
         session->attributes.access = ACCESS_MULTI;
-    if (report_is_status(decoded->report)) {
-        session->report = decoded->report;
-        session->report_order = ++job->tracker->last_report;
-    }
+    if (before.ipv6.length == 64 &&
+        session->attributes.ipv6.length < 64) /* that one is delegated */
+        session->attributes.ipv6 = before.ipv6;
+    take_report(job);
+
+    bool has_routes = take_routes(session, decoded);
+
     return decoded->act == ACT_ACCEPT ||
-           (session->serial && memcmp(&before, &session->attributes, sizeof(before)) != 0);
+           (session->serial &&
+            (has_routes || memcmp(&before, &session->attributes, sizeof(before)) != 0));
 }
 
 static void end_sessions(struct tracked_message *job)
@@ -275,7 +355,7 @@ static void follow_serving(const struct tracked_message *job)
 
     if (job->device)
         job->device->serving = decoded->serving;
-    if (is_news || decoded->protocol <= PROTOCOL_NAS_EPS)
+    if (is_news || protocol_is_nas(decoded->protocol))
         tell(job, SIGNALLING_SERVING, NULL);
 }
 
@@ -304,8 +384,8 @@ static void follow(struct tracked_message *job)
 struct session *tracker_apply(struct tracker *tracker, const struct decoded_message *decoded,
                               struct device **device, struct session *session)
 {
-    struct tracked_message job = {tracker, &tracker->registry, decoded,
-                                  session ? session->device : *device, session};
+    struct tracked_message job = {
+        tracker, &tracker->registry, decoded, session ? session->device : *device, session, false};
 
     if (decoded->unreadable) {
         tracker->ciphered += strcmp(decoded->unreadable, WHY_CIPHERED) == 0;
@@ -315,54 +395,10 @@ struct session *tracker_apply(struct tracker *tracker, const struct decoded_mess
         tell(&job, SIGNALLING_UNREADABLE, NULL);
         return NULL;
     }
+    tracker->statuses += report_is_status(decoded->report);
+    if (decoded->protocol == PROTOCOL_SBI)
+        tracker->sbi_read_ms = tracker->registry.now_ms | 1;
     follow(&job);
     *device = job.device;
     return job.session;
-}
-
-void tracker_take_core(const struct core_message *message, void *context)
-{
-    struct tracker *tracker = context;
-    struct session *session = session_find(&tracker->registry, message->known[0]);
-    struct device *device = NULL;
-
-    if (!session)
-        session = session_find(&tracker->registry, message->known[1]);
-    session = tracker_apply(tracker, &message->decoded, &device, session);
-    if (session)
-        session_name(&tracker->registry, session, message->given, message->given_count);
-}
-
-void tracker_warn(const struct tracker *tracker, struct expiry *expiry, text_list *warnings)
-{
-    if (count_is_recent(expiry, &tracker->ciphered))
-        text_list_add(warnings,
-                      "%" PRIu64
-                      " NAS messages are ciphered, and any status in them was missed (tap N11 or "
-                      "N7 in 5G, S11, S5 or Gx in 4G, or the modem's log by GSMTAP; or use null "
-                      "ciphering in a lab)",
-                      tracker->ciphered);
-    if (count_is_recent(expiry, &tracker->encrypted_elsewhere))
-        text_list_add(warnings,
-                      "%" PRIu64 " packets with the P-CSCF are encrypted and not on the DNN "
-                                 "\"ims\", so their calls have no audio "
-                      "(give their interface or pool \"dnn: ims\", or have the P-CSCF send HEP)",
-                      tracker->encrypted_elsewhere);
-    if (count_is_recent(expiry, &tracker->damaged))
-        text_list_add(warnings,
-                      "%" PRIu64
-                      " signalling messages are cut short or damaged (capture whole packets)",
-                      tracker->damaged);
-    if (count_is_recent(expiry, &tracker->joined_late))
-        text_list_add(
-            warnings,
-            "%" PRIu64
-            " HTTP/2 connections began before the tap, so some headers are unknown and a "
-            "report may lack its session (start the tap first, or restart the connections)",
-            tracker->joined_late);
-    if (count_is_recent(expiry, &tracker->registry.devices.evicted))
-        text_list_add(
-            warnings,
-            "signalling named more than the limit of %zu devices, so the quietest were forgotten",
-            tracker->registry.devices.limit);
 }

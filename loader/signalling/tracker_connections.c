@@ -36,7 +36,7 @@ static struct device *find_device(struct registry *registry, const struct ran_me
     if (ran->effect == RAN_CONNECT)
         return ran->tmsi ? device_find(registry, tmsi) : NULL;
     if (ran->effect == RAN_MOVE)
-        device = device_find(registry, (struct handle){ran->handover, ROLE_HANDOVER});
+        device = device_find(registry, (struct handle){ran->handover, ROLE_HANDOVER, 0});
     else
         device = device_find(registry, radio);
     return device ? device : device_find(registry, core);
@@ -66,6 +66,7 @@ void tracker_take_ran(struct tracker *tracker, enum source source, const struct 
         if (ran.effect != RAN_DISCONNECT || device_find(registry, core) == connection.device)
             registry_unname(registry, core);
         registry_unname(registry, radio);
+        registry_keep(registry, connection.device);
         return;
     }
     if (!connection.device)
@@ -79,7 +80,8 @@ void tracker_take_ran(struct tracker *tracker, enum source source, const struct 
     device_name(registry, connection.device, radio);
     device_name(registry, connection.device, core);
     if (ran.handover && !ran.from_core)
-        device_name(registry, connection.device, (struct handle){ran.handover, ROLE_HANDOVER});
+        device_name(registry, connection.device, (struct handle){ran.handover, ROLE_HANDOVER, 0});
+    registry_keep(registry, connection.device);
 }
 
 void tracker_take_logged(struct tracker *tracker, enum signalling_protocol protocol,
@@ -97,4 +99,5 @@ void tracker_take_logged(struct tracker *tracker, enum signalling_protocol proto
                is_deciphered && ciphering == CIPHERING_REAL ? CIPHERING_UNKNOWN : ciphering, on_nas,
                &connection);
     device_name(&tracker->registry, connection.device, log);
+    registry_keep(&tracker->registry, connection.device);
 }

@@ -34,6 +34,14 @@ static void set_session_state(const struct addresses *addresses, uint64_t index,
     *four = (uint8_t)((*four & ~(3U << shift)) | cached_state << shift);
 }
 
+static void set_watched(const struct addresses *addresses, uint64_t index, bool is_watched)
+{
+    volatile uint8_t *eight = addresses->block + addresses->tables->pools.watched + index / 8;
+
+    if (addresses->tables->pools.watched)
+        *eight = (uint8_t)((*eight & ~(1U << index % 8)) | (unsigned)is_watched << index % 8);
+}
+
 static uint8_t session_state_for(const struct addresses *addresses,
                                  const struct session_settings *settings, const char *dnn)
 {
@@ -185,6 +193,8 @@ static void claim_route(struct addresses *addresses, struct holder *holder,
         route->line = addresses->recovery->route_count;
         count_length(addresses, prefix, true);
     }
+    set_watched(addresses, (uint64_t)addresses->policy->upf.addresses + route->slot,
+                holder->is_watched);
     learned_set_route(addresses->learned, route->slot, session_state);
     list_route(addresses, route, session_state);
     take_route_drops(addresses, route);
@@ -204,6 +214,7 @@ void addresses_claim(struct addresses *addresses, struct holder *holder)
             continue;
         }
         for (uint64_t index = first, end = first + prefix_run(prefix).count; index < end; index++) {
+            set_watched(addresses, index, holder->is_watched);
             set_session_state(addresses, index, session_state);
             take_drops(addresses, index, addresses->holders[index]);
             addresses->holders[index] = holder;
@@ -322,11 +333,36 @@ struct holder *addresses_holder(const struct addresses *addresses, const struct 
     return NULL;
 }
 
-bool addresses_seem_hidden(const struct addresses *addresses, const struct interface *interface)
+bool addresses_seem_hidden(const struct addresses *addresses, const struct interface *interface,
+                           bool ipv6)
 {
-    const volatile uint8_t *seen = head_of(addresses)->seen[interface->number];
+    const volatile uint8_t *own = head_of(addresses)->seen[interface->number][ipv6];
+    const volatile uint8_t *other = head_of(addresses)->seen[interface->number][!ipv6];
 
-    return seen[0] && !seen[1];
+    return own[0] && !own[1] && (addresses->tables->pools.largest[ipv6].count || !other[1]);
+}
+
+bool addresses_have_uplink(const struct addresses *addresses)
+{
+    return head_of(addresses)->has_uplink;
+}
+
+void addresses_take_proofs(const struct addresses *addresses,
+                           void (*visit)(const struct prefix *address, void *context),
+                           void *context)
+{
+    volatile struct pools_head *head = head_of(addresses);
+
+    if (!head->has_proofs || !__atomic_exchange_n(&head->has_proofs, 0, __ATOMIC_SEQ_CST))
+        return;
+    for (size_t ipv6 = 0; ipv6 < 2; ipv6++) {
+        for (size_t place = 0; place < PROOF_PLACES; place++) {
+            uint64_t key = __atomic_exchange_n(&head->proofs[ipv6][place], 0, __ATOMIC_RELAXED);
+
+            if (key)
+                visit((struct prefix[]){prefix_of_key(key, ipv6)}, context);
+        }
+    }
 }
 
 const char *addresses_dnn(const struct addresses *addresses, const struct prefix *address)

@@ -6,6 +6,12 @@
 #include "loader/tables/upf_session.h"
 #include "policy/compile/pools.h"
 
+enum giver {
+    GIVER_UNKNOWN,
+    GIVER_USER,
+    GIVER_FIRST_SMF,
+};
+
 struct holder {
     struct holder_key {
         uint64_t halves[2]; /* a keyed hash of the id */
@@ -14,6 +20,9 @@ struct holder {
     struct counter dropped; /* but for what the tables still hold */
     uint64_t serial;        /* the tracker's, or 0 */
     uint32_t pass;          /* the cluster's last in which its bucket had the session, or 0 */
+    uint16_t giver;         /* enum giver, or the hash of the SMF that lists it */
+    bool is_watched;        /* it is unsure, and its uplink counts by now */
+    struct ties *ties;      /* or NULL */
 };
 
 struct addresses {
@@ -63,5 +72,15 @@ struct holder *addresses_holder(const struct addresses *addresses, const struct 
 /* The DNN of the address's session, or else of its pool. It may be empty. */
 const char *addresses_dnn(const struct addresses *addresses, const struct prefix *address);
 
-/* Whether a program on the interface has seen IP packets, but none of a subscriber. */
-bool addresses_seem_hidden(const struct addresses *addresses, const struct interface *interface);
+/* Whether a program on the interface has seen packets of the family, but none of a subscriber. */
+bool addresses_seem_hidden(const struct addresses *addresses, const struct interface *interface,
+                           bool ipv6);
+
+/* Whether the programs that watch have seen any subscriber's uplink. */
+bool addresses_have_uplink(const struct addresses *addresses);
+
+/* Visits the watched addresses whose uplink has shown, since the last call, that their data is on.
+ */
+void addresses_take_proofs(const struct addresses *addresses,
+                           void (*visit)(const struct prefix *address, void *context),
+                           void *context);

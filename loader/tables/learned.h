@@ -33,7 +33,7 @@ struct pinhole {
     struct prefix remote; /* with none, it is for all UDP on the DNN "ims" */
     uint16_t port;
     uint8_t protocol;
-    bool port_is_local; /* the remote connects, from any port */
+    bool port_is_local; /* the remote connects or sends from any port */
 };
 
 uint32_t learned_add_pinhole(struct learned *learned, const struct pinhole *pinhole, uint32_t line);

@@ -4,7 +4,7 @@
 #include "loader/proto/decoded.h"
 
 #define SESSION_MAX_ID 128
-#define SESSION_MAX_ROUTES 32
+
 #define SUBSCRIBER_MAX_SESSIONS 256 /* their ids are the subscriber's, a slash, and a number */
 
 /* Starts the id of one that was recovered from the tables, and stands in for the real one. */
@@ -13,6 +13,7 @@
 struct session_settings {
     struct network serving;
     bool active;
+    bool unsure; /* it is active, and its device will report no change */
     bool emergency;
     uint8_t access; /* enum access; never ACCESS_UNKNOWN */
 };

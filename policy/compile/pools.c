@@ -40,6 +40,10 @@ void pools_plan(const struct policy *policy, struct tables *tables)
         place->drops = (uint32_t)tables->size;
         tables->size += (upf->addresses + tables->learned.slots) * sizeof(struct counter);
     }
+    if (upf->watches_uplink) {
+        place->watched = (uint32_t)tables->size;
+        tables->size = ALIGNED(tables->size + (upf->addresses + tables->learned.slots) / 8 + 1);
+    }
     recovery_plan(policy, tables);
 }
 

@@ -16,7 +16,7 @@ struct gate_config tables_config(const struct tables *tables, const struct inter
     pools.directions = interface->directions;
     pools.tunnelled = interface->side == SIDE_N3;
     pools.has_next = interface->next && interface->job == JOB_INGRESS;
-    pools.seen = pools.head + (uint32_t)offsetof(struct pools_head, seen) + 2U * interface->number;
+    pools.seen = pools.head + (uint32_t)offsetof(struct pools_head, seen) + 4U * interface->number;
 
     uint32_t column = interface->session == SESSION_NOT_IP ? tables->not_ip_column
                                                            : interface->dnn * tables->lists;

@@ -67,20 +67,12 @@ void gateway_end_staging(struct gateway *gateway, const struct rulesets *ruleset
     gateway_enforce(gateway, rulesets);
 }
 
-static bool has(const struct server_set *set, const struct prefix *address)
-{
-    for (size_t i = 0; i < set->count; i++)
-        if (prefix_same(&set->at[i], address))
-            return true;
-    return false;
-}
-
 /* Each session names its own servers, so they add up, until the set is full. */
 static void join(struct server_set *known, const struct server_set *heard)
 {
     for (size_t i = 0; i < heard->count; i++) {
         server_set_add(known, &heard->at[i]);
-        if (!has(known, &heard->at[i])) {
+        if (!server_set_has(known, &heard->at[i])) {
             *known = *heard;
             return;
         }

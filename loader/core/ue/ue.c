@@ -46,6 +46,8 @@ static void take_signalling(struct core *core, const struct signalling_event *ev
     if (event->device && settings->heeds && !settings->heeds(event->device, settings->context))
         return;
     core->reports += event->kind == SIGNALLING_STATUS;
+    core->unknown_reports +=
+        !core_policy(core) && !protocol_is_nas(decoded->protocol) && core_is_unknown_report(event);
     if (event->kind == SIGNALLING_STATUS && !settings->held_status)
         core_event(core, &(struct event){.kind = EVENT_STATUS,
                                          .origin = ORIGIN_SIGNALLING,

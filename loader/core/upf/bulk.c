@@ -52,7 +52,8 @@ static void apply_one(struct bulk *bulk, struct upf_session *session)
                                  .fields = bulk->origin == FROM_BULK ? SETS_ALL : 0,
                                  .since = &bulk->newer,
                                  .bulk_size = bulk->changes.count,
-                                 .lingers = true};
+                                 .lingers = true,
+                                 .giver = bulk->giver};
     CLEANUP(session_list_free) session_list changes = {0};
     size_t routes = sessions->addresses.routes.count;
     struct error ignored;

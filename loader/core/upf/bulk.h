@@ -13,6 +13,7 @@
 struct bulk {
     struct sessions *sessions; /* NULL before it begins and after it ends */
     enum change_origin origin;
+    uint16_t giver; /* as in a change's cause */
     struct newer_changes newer;
     session_list changes; /* the owner fills it; each is NULL once it is applied */
     size_t next;          /* to check, and then again to apply */

@@ -22,7 +22,7 @@ static void name_session(const struct session *session, char id[SESSION_MAX_ID +
 }
 
 /* Its id changes when its IMSI becomes known. */
-static struct holder *find_holder(const struct sessions *sessions, const struct session *session)
+struct holder *sessions_holder_of(const struct sessions *sessions, const struct session *session)
 {
     const struct prefix *addresses[] = {&session->attributes.ipv4, &session->attributes.ipv6};
     char id[SESSION_MAX_ID + 1];
@@ -48,13 +48,44 @@ static void take_address(const struct sessions *sessions, const struct prefix *a
         *field = own;
 }
 
+static void take_routes(const struct signalling_event *event, struct session_form *form)
+{
+    const prefix_list *ended = event->decoded->ended_routes;
+    prefix_list routes = {0};
+
+    for (size_t i = 0; i < form->route_count; i++)
+        vec_push(&routes, form->routes[i]);
+    for (size_t i = 0; ended && i < ended->count; i++)
+        routes_remove(&routes, &ended->at[i]);
+    vec_each (route, &event->session->routes)
+        if (!prefix_same(route, &form->ipv4) && !prefix_same(route, &form->ipv6))
+            routes_add(&routes, *route);
+    form->route_count = 0;
+    vec_each (route, &routes)
+        form->routes[form->route_count++] = *route;
+    vec_free(&routes);
+}
+
+static void take_status(const struct signalling_event *event, bool is_new,
+                        struct session_form *form, struct change_cause *cause)
+{
+    const struct session *session = event->session;
+
+    if (is_new || event->has_report) {
+        form->settings.active = session->report == REPORT_ACTIVE;
+        form->settings.unsure = session_is_unsure(session);
+        cause->reported_ms = session->reported_ms;
+    }
+    form->settings.unsure &= !session->reports_changes;
+}
+
 /* A session that is established anew keeps nothing of one that had its id. */
 static bool describe(const struct sessions *sessions, const struct signalling_event *event,
                      struct session_form *form, struct change_cause *cause)
 {
     const struct session *session = event->session;
     const struct session_attributes *known = &session->attributes;
-    const struct holder *holder = find_holder(sessions, session);
+    const struct holder *holder = sessions_holder_of(sessions, session);
     bool is_new =
         !holder || (holder->serial != session->serial && event->decoded->act == ACT_ACCEPT);
 
@@ -64,8 +95,9 @@ static bool describe(const struct sessions *sessions, const struct signalling_ev
         session_unpack(holder->session, form);
     name_session(session, form->id);
     cause->fields = is_new || event->kind == SIGNALLING_SESSION ? SETS_ALL : SETS_STATUS;
-    if (is_new || event->kind == SIGNALLING_STATUS)
-        form->settings.active = session->report == REPORT_ACTIVE;
+    if (!is_new && strcmp(holder->session->id, form->id) != 0)
+        cause->renamed = holder->session->id;
+    take_status(event, is_new, form, cause);
     if (session->device->serving.text[0])
         form->settings.serving = session->device->serving;
     if (known->dnn[0])
@@ -75,14 +107,18 @@ static bool describe(const struct sessions *sessions, const struct signalling_ev
     form->settings.emergency |= known->emergency;
     take_address(sessions, &known->ipv4, &form->ipv4);
     take_address(sessions, &known->ipv6, &form->ipv6);
-    return form->ipv4.length || form->ipv6.length || form->route_count;
+    if (!form->ipv4.length && !form->ipv6.length && !form->route_count)
+        return false; /* it is another UPF's, and so are its routes */
+    if (event->kind == SIGNALLING_SESSION)
+        take_routes(event, form);
+    return true;
 }
 
 /* A late release must not end a session that has taken the id since. */
 static void release(const struct sessions *sessions, const struct session *session,
                     session_list *changes)
 {
-    const struct holder *holder = find_holder(sessions, session);
+    const struct holder *holder = sessions_holder_of(sessions, session);
     const struct session_attributes *known = &session->attributes;
 
     if (holder && (holder->serial == session->serial ||
@@ -98,7 +134,7 @@ static void move_device(struct sessions *sessions, const struct device *device,
     holder_list holders = {0};
 
     vec_each (session, &device->sessions) {
-        struct holder *holder = (*session)->serial ? find_holder(sessions, *session) : NULL;
+        struct holder *holder = (*session)->serial ? sessions_holder_of(sessions, *session) : NULL;
 
         if (holder)
             vec_push(&holders, holder);
@@ -116,7 +152,7 @@ static void take_register(struct sessions *sessions, const struct signalling_eve
     struct holder *sender = addresses_holder(&sessions->addresses, event->address);
     struct prefix address = prefix_of_device(event->address);
     holder_list holders = {0};
-    bool is_listed = false;
+
     struct session_form form;
 
     if (!sender)
@@ -125,18 +161,7 @@ static void take_register(struct sessions *sessions, const struct signalling_eve
     if (!prefix_same(&address, address.ipv6 ? &form.ipv6 : &form.ipv4))
         return;
 
-    char *slash = strrchr(form.id, '/');
-
-    if (slash) {
-        *slash = '\0';
-        sessions_of_subscriber(sessions, form.id, &holders);
-    }
-    vec_each (holder, &holders)
-        is_listed |= *holder == sender;
-    if (!is_listed) {
-        holders.count = 0;
-        vec_push(&holders, sender);
-    }
+    sessions_of_same_device(sessions, sender, &holders);
     cause->fields = SETS_STATUS;
     sessions_reset(sessions, &holders,
                    &(struct session_settings){.active = event->decoded->report == REPORT_ACTIVE},
@@ -152,37 +177,78 @@ static void clear_vacant(const struct sessions *sessions, const struct upf_sessi
             sessions->on_lost(&session->prefixes[i], sessions->lost_context);
 }
 
+/* A route that cannot be placed must not take its session with it, nor the other routes. */
+static bool plan_session(struct sessions *sessions, const struct session_form *form,
+                         struct change_cause *cause, session_list *changes)
+{
+    struct error ignored;
+    size_t fault;
+
+    session_list_free(changes);
+    vec_push(changes, session_pack(form));
+    return sessions_plan(sessions, changes, cause, &fault, &ignored) == 0;
+}
+
+static bool plan_what_fits(struct sessions *sessions, struct session_form *form,
+                           struct change_cause *cause, session_list *changes)
+{
+    size_t count = form->route_count;
+
+    if (plan_session(sessions, form, cause, changes))
+        return true;
+    form->route_count = 0;
+    for (size_t i = 0; i < count; i++) {
+        form->routes[form->route_count++] = form->routes[i];
+        if (plan_session(sessions, form, cause, changes))
+            continue;
+        form->route_count--;
+        sessions->addresses.unplaced++;
+    }
+    return plan_session(sessions, form, cause, changes);
+}
+
+static bool take_session(struct sessions *sessions, const struct signalling_event *event)
+{
+    CLEANUP(session_list_free) session_list changes = {0};
+    struct change_cause cause = {.origin = FROM_SIGNALLING};
+    struct session_form form;
+
+    if (!describe(sessions, event, &form, &cause) ||
+        !plan_what_fits(sessions, &form, &cause, &changes))
+        return false;
+    if (event->decoded->act == ACT_ACCEPT)
+        clear_vacant(sessions, changes.at[0]);
+    sessions_apply(sessions, &changes, &cause);
+    sessions_find(sessions, form.id)->serial = event->session->serial;
+    return true;
+}
+
+static bool is_unsure(const struct sessions *sessions, const struct session *session)
+{
+    const struct holder *holder = sessions->unsure ? sessions_holder_of(sessions, session) : NULL;
+
+    return holder && holder->session->settings.unsure;
+}
+
 bool sessions_follow(struct sessions *sessions, const struct signalling_event *event)
 {
     const struct session *session =
         event->session && event->session->serial ? event->session : NULL;
-    bool describes =
-        session && (event->kind == SIGNALLING_STATUS || event->kind == SIGNALLING_SESSION);
     CLEANUP(session_list_free) session_list changes = {0};
-    struct session_form form;
     struct change_cause cause = {.origin = FROM_SIGNALLING, .fields = SETS_ALL};
     struct error error;
     size_t fault;
 
-    if (describes && !describe(sessions, event, &form, &cause))
-        return false;
-    if (describes)
-        vec_push(&changes, session_pack(&form));
-    else if (session && event->kind == SIGNALLING_RELEASE)
+    if (session && (event->kind == SIGNALLING_STATUS || event->kind == SIGNALLING_SESSION ||
+                    (event->kind == SIGNALLING_SUPPORT && is_unsure(sessions, session))))
+        return take_session(sessions, event);
+    if (session && event->kind == SIGNALLING_RELEASE)
         release(sessions, session, &changes);
     else if (event->device && event->kind == SIGNALLING_SERVING)
         move_device(sessions, event->device, &cause, &changes);
     else if (event->address && event->kind == SIGNALLING_STATUS)
         take_register(sessions, event, &cause, &changes);
-    if (!changes.count)
-        return true;
-    if (sessions_plan(sessions, &changes, &cause, &fault, &error) < 0)
-        return false;
-    if (describes && event->decoded->act == ACT_ACCEPT)
-        clear_vacant(sessions, changes.at[0]);
-
-    sessions_apply(sessions, &changes, &cause);
-    if (describes)
-        sessions_find(sessions, form.id)->serial = session->serial;
+    if (changes.count && sessions_plan(sessions, &changes, &cause, &fault, &error) == 0)
+        sessions_apply(sessions, &changes, &cause);
     return true;
 }

@@ -19,11 +19,12 @@ enum {
     ACCESS,
     ROUTES,
     EMERGENCY,
+    UNSURE,
     DROPPED
 };
 
-static const char *const keys[] = {"id",     "status", "ipv4",      "ipv6",    "serving", "dnn",
-                                   "access", "routes", "emergency", "dropped", NULL};
+static const char *const keys[] = {"id",     "status", "ipv4",      "ipv6",   "serving", "dnn",
+                                   "access", "routes", "emergency", "unsure", "dropped", NULL};
 static const char *const accesses[] = {"3gpp", "non-3gpp", "multi", NULL};
 
 /* Any address of a /64 stands for all of it. */
@@ -102,11 +103,11 @@ static int read_field(struct session_form *form, const char *name, const json_t 
         return 0;
     if (key == ROUTES)
         return read_routes(form, value, error);
-    if (key == EMERGENCY) {
-        form->settings.emergency = json_is_true(value);
+    if (key == EMERGENCY || key == UNSURE) {
+        *(key == UNSURE ? &form->settings.unsure : &form->settings.emergency) = json_is_true(value);
         return json_is_boolean(value) || json_is_null(value)
                    ? 0
-                   : fail(error, EINVAL, "\"emergency\" needs true or false");
+                   : fail(error, EINVAL, "\"%s\" needs true or false", name);
     }
     if (!json_is_string(value) && (key <= STATUS || !json_is_null(value)))
         return fail(error, EINVAL, "\"%s\" needs a string", name);
@@ -120,8 +121,10 @@ int session_edit(struct session_form *form, json_t *object, struct error *error)
 
     if (!json_is_object(object))
         return fail(error, EINVAL, "a session must be a JSON object");
+    form->settings.unsure &= !json_object_get(object, keys[STATUS]);
     json_object_foreach (object, name, value)
         TRY(read_field(form, name, value, error));
+    form->settings.unsure &= form->settings.active;
     return form->ipv4.length || form->ipv6.length || form->route_count
                ? 0
                : fail(error, EINVAL, "a session needs \"ipv4\", \"ipv6\" or \"routes\"");
@@ -155,6 +158,8 @@ json_t *session_to_json(const struct upf_session *session)
     json_object_update_new(object, json_pack("{so ss sb}", keys[ROUTES], routes, keys[ACCESS],
                                              accesses[settings->access - ACCESS_3GPP],
                                              keys[EMERGENCY], settings->emergency));
+    if (settings->unsure)
+        json_object_set_new(object, keys[UNSURE], json_true());
     return object;
 }
 

@@ -6,16 +6,20 @@
 #include "base/random.h"
 
 #define SLICE 2048
+#define LOOK_LATE_MS 1000 /* so old the time of the last look may be */
 
 static void release(void *entry, void *context)
 {
     (void)context;
     free(((struct holder *)entry)->session);
+    free(((struct holder *)entry)->ties);
 }
 
 void sessions_init(struct sessions *sessions)
 {
     *sessions = (struct sessions){.holders = CACHE_OF(struct holder, .release = release),
+                                  .coming_watches = CACHE_OF(struct coming_watch, .limit = 0),
+                                  .ties.seed = random_seed(),
                                   .seeds = {random_seed(), random_seed()}};
 }
 
@@ -26,6 +30,8 @@ void sessions_free(struct sessions *sessions)
     addresses_free(&sessions->addresses);
     addresses_free(&sessions->other);
     cache_free(&sessions->holders);
+    cache_free(&sessions->coming_watches);
+    tie_index_free(&sessions->ties);
 }
 
 struct holder *sessions_find(const struct sessions *sessions, const char *id)
@@ -56,6 +62,29 @@ void sessions_of_subscriber(const struct sessions *sessions, const char *subscri
     }
 }
 
+void sessions_of_same_device(const struct sessions *sessions, struct holder *holder,
+                             holder_list *holders)
+{
+    AUTO_FREE char *subscriber = text_copy(holder->session->id);
+    char *slash = strrchr(subscriber, '/');
+
+    if (slash) {
+        *slash = '\0';
+        sessions_of_subscriber(sessions, subscriber, holders);
+    }
+    vec_each (listed, holders)
+        if (*listed == holder)
+            return;
+    holders->count = 0;
+    vec_push(holders, holder);
+}
+
+void sessions_note(const struct sessions *sessions, const struct holder *holder)
+{
+    if (sessions->on_note)
+        sessions->on_note(holder, sessions->context);
+}
+
 /* A recovered session most likely gives way to the one that it stood for, whose calls go on. */
 static void tell_losses(const struct sessions *sessions, const struct upf_session *change)
 {
@@ -70,8 +99,10 @@ static void tell_losses(const struct sessions *sessions, const struct upf_sessio
 void settings_take(struct session_settings *to, const struct session_settings *from,
                    unsigned fields)
 {
-    if (fields & SETS_STATUS)
+    if (fields & SETS_STATUS) {
         to->active = from->active;
+        to->unsure = from->unsure;
+    }
     if (fields & SETS_SERVING)
         to->serving = from->serving;
 }
@@ -104,7 +135,44 @@ static void announce(const struct sessions *sessions, const session_list *change
     for (size_t i = 0; i < cause->given; i++)
         note_newer(sessions, changes->at[i], cause);
     for (size_t i = 0; sessions->on_lost && sessions->holders.count && i < changes->count; i++)
-        tell_losses(sessions, changes->at[i]);
+        if (!cause->renamed || strcmp(cause->renamed, changes->at[i]->id) != 0)
+            tell_losses(sessions, changes->at[i]);
+}
+
+static bool share_a_prefix(const struct upf_session *a, const struct upf_session *b)
+{
+    for (size_t i = 0; i < a->count; i++)
+        if (session_has_prefix(b, &a->prefixes[i]))
+            return true;
+    return false;
+}
+
+/* With none of its addresses left, the id is another session's. */
+static void start_anew(struct sessions *sessions, struct holder *holder,
+                       const struct change_cause *cause)
+{
+    ties_drop(&sessions->ties, holder);
+    holder->serial = 0;
+    holder->giver = cause->giver                                               ? cause->giver
+                    : cause->origin == FROM_USER || cause->origin == FROM_BULK ? GIVER_USER
+                                                                               : GIVER_UNKNOWN;
+}
+
+static void await_watch(struct sessions *sessions, struct holder *holder,
+                        const struct upf_session *before, const struct change_cause *cause)
+{
+    if (!holder->session->settings.unsure || !holder->session->count) {
+        holder->is_watched = false;
+        cache_remove(&sessions->coming_watches,
+                     cache_find(&sessions->coming_watches, &holder->key));
+    } else if (cause->reported_ms || !before || !before->settings.unsure) {
+        struct coming_watch *watch = cache_get(&sessions->coming_watches, &holder->key, 0, NULL);
+
+        holder->is_watched = false;
+        watch->due_ms =
+            (cause->reported_ms ? cause->reported_ms : sessions->now_ms + LOOK_LATE_MS) +
+            UNSURE_GRACE_MS;
+    }
 }
 
 /* New addresses come first, so one that passes between two sessions is never without a state. */
@@ -124,6 +192,12 @@ void sessions_apply(struct sessions *sessions, session_list *changes,
             holders[i] = cache_get(&sessions->holders, &key, 0, NULL);
         changes->at[i] = holders[i]->session;
         holders[i]->session = change;
+        if (!changes->at[i] || !share_a_prefix(change, changes->at[i]))
+            start_anew(sessions, holders[i], cause);
+        await_watch(sessions, holders[i], changes->at[i],
+                    i < cause->given ? cause : &(struct change_cause){0});
+        sessions->unsure += change->count && change->settings.unsure;
+        sessions->has_had_active |= change->settings.active;
         sessions->active += change->count && change->settings.active;
         sessions->recovered += change->count && session_is_recovered(change);
         for (size_t side = 0; side < COUNT_OF(sides); side++)
@@ -134,6 +208,7 @@ void sessions_apply(struct sessions *sessions, session_list *changes,
         const struct upf_session *before = changes->at[i];
 
         sessions->active -= before && before->settings.active;
+        sessions->unsure -= before && before->settings.unsure;
         sessions->recovered -= before && session_is_recovered(before);
         for (size_t side = 0; before && side < COUNT_OF(sides); side++)
             if (sides[side]->tables)
@@ -155,7 +230,7 @@ void sessions_reset(struct sessions *sessions, const holder_list *holders,
 
         session_unpack((*holder)->session, &form);
         settings_take(&form.settings, settings, cause->fields);
-        if (form.settings.active != before->active ||
+        if (form.settings.active != before->active || form.settings.unsure != before->unsure ||
             !network_same(&form.settings.serving, &before->serving))
             vec_push(changes, session_pack(&form));
         else

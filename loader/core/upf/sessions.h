@@ -5,6 +5,7 @@
 #pragma once
 
 #include "loader/core/upf/session_ids.h"
+#include "loader/core/upf/ties.h"
 
 enum change_origin {
     FROM_DISK,
@@ -27,8 +28,18 @@ struct change_cause {
     size_t given;    /* set by the plan: the changes after these only lose addresses */
     /* Of slow work. Its changes are newer only than work that began before it. */
     const struct newer_changes *since;
-    size_t bulk_size; /* how many changes that work has */
-    bool lingers;     /* as in addresses_release() */
+    size_t bulk_size;     /* how many changes that work has */
+    bool lingers;         /* as in addresses_release() */
+    uint16_t giver;       /* an SMF's, if the changes are from its list */
+    const char *renamed;  /* the id that the one given session had until now; or NULL */
+    uint64_t reported_ms; /* when the status was reported, if signalling has just told it */
+};
+
+#define UNSURE_GRACE_MS 2000 /* a device may still send what it had queued */
+
+struct coming_watch {
+    struct holder_key key;
+    uint64_t due_ms;
 };
 
 struct sessions {
@@ -39,6 +50,13 @@ struct sessions {
     VEC(struct newer_changes *) watching; /* the earliest first */
     uint64_t seeds[2];
     size_t active; /* how many have mobile data off */
+    bool has_had_active;
+    size_t unsure;
+    uint64_t unsure_ms; /* when there last was one to watch */
+    uint64_t lifted;
+    struct cache coming_watches; /* for the unsure ones that are not yet watched */
+    uint64_t now_ms;             /* as of the last look */
+    struct tie_index ties;
     size_t recovered;
     size_t reserved_routes; /* for bulk work that has been checked */
     uint64_t misplaced;     /* reports of sessions that have no address in a pool */
@@ -47,6 +65,8 @@ struct sessions {
     void (*on_lost)(const struct prefix *prefix, void *context);
     void *lost_context;
     void (*on_change)(const session_list *changes, const struct change_cause *cause, void *context);
+    /* Only its ties or its giver have changed. With NULL, a peer's restart count has. */
+    void (*on_note)(const struct holder *holder, void *context);
     void *context;
 };
 
@@ -61,9 +81,15 @@ struct holder *sessions_find(const struct sessions *sessions, const char *id);
 bool sessions_is_off_at(const struct sessions *sessions, const struct prefix *address);
 
 /* Adds those whose id is the subscriber's, a slash and a number. */
-typedef VEC(struct holder *) holder_list;
+
 void sessions_of_subscriber(const struct sessions *sessions, const char *subscriber,
                             holder_list *holders);
+
+/* Adds the holder, and the subscriber's others. */
+void sessions_of_same_device(const struct sessions *sessions, struct holder *holder,
+                             holder_list *holders);
+
+void sessions_note(const struct sessions *sessions, const struct holder *holder);
 
 /* Takes the planned changes over, and empties the list. Before the first ruleset, nothing is
  * planned. */

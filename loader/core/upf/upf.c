@@ -1,5 +1,6 @@
 #include "loader/core/upf/upf.h"
 
+#include "loader/core/upf/archive.h"
 #include "loader/core/upf/follow.h"
 
 /* Live, a UPF looks its names up itself, and does not read its subscribers' DNS. */
@@ -24,13 +25,52 @@ static void hear_numbers(struct core *core, const struct number_set *heard)
         core_event(core, &(struct event){.kind = EVENT_LEARNED_CONFIG, .learned_config = &config});
 }
 
+/* Returns whether the set has grown. Those in it have calls, so none gives way. */
+static bool add_servers(struct core *core, const struct server_set *heard,
+                        const prefix_list *in_force, struct server_set *known)
+{
+    uint8_t before = known->count;
+
+    for (size_t i = 0; i < heard->count; i++) {
+        if (prefix_list_contains(in_force, &heard->at[i]))
+            continue;
+        core->unlearned_servers +=
+            known->count == LEARNED_MAX_SERVERS && !server_set_has(known, &heard->at[i]);
+        server_set_add(known, &heard->at[i]);
+    }
+    return known->count != before;
+}
+
+static void hear_servers(struct core *core, const struct decoded_message *decoded)
+{
+    const struct policy *policy = core_policy(core);
+    struct learned_config config = core->gateway.wanted;
+    bool has_pcscf =
+        add_servers(core, &decoded->pcscf, &policy->ims.pcscf.prefixes, &config.heard.pcscf);
+    bool has_dns =
+        add_servers(core, &decoded->dns, &policy->dns.servers.prefixes, &config.heard.dns);
+
+    if (has_pcscf || has_dns)
+        core_event(core, &(struct event){.kind = EVENT_LEARNED_CONFIG, .learned_config = &config});
+}
+
 static void take_signalling(struct core *core, const struct signalling_event *event)
 {
+    const struct decoded_message *decoded = event->decoded;
+
     core->reports += event->kind == SIGNALLING_STATUS;
-    if (event->kind == SIGNALLING_MESSAGE && event->decoded->emergency_numbers.count)
-        hear_numbers(core, &event->decoded->emergency_numbers);
-    if (!core->settings.held_status && !sessions_follow(&core->sessions, event))
-        core->sessions.misplaced += event->kind == SIGNALLING_SESSION;
+    if (event->kind == SIGNALLING_MESSAGE && decoded->emergency_numbers.count)
+        hear_numbers(core, &decoded->emergency_numbers);
+    if (event->kind == SIGNALLING_MESSAGE && decoded->act != ACT_REJECT &&
+        (decoded->pcscf.count || decoded->dns.count))
+        hear_servers(core, decoded);
+    if (core->settings.held_status)
+        return;
+
+    bool is_placed = sessions_follow(&core->sessions, event);
+
+    core->sessions.misplaced += !is_placed && event->kind == SIGNALLING_SESSION;
+    core->unknown_reports += (!is_placed || !event->session) && core_is_unknown_report(event);
 }
 
 /* A status that is held stands for every address, with a session or not. */
@@ -77,6 +117,7 @@ const struct role role_upf = {
     .name = "upf",
     .max_devices = TRACKER_MAX_DEVICES,
     .has_sessions = true,
+    .archive = &archive_in_sessions,
 
     .listen = listen_as_upf,
     .take_signalling = take_signalling,

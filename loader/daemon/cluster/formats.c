@@ -81,8 +81,11 @@ bool key_to_dialog(const char *key, struct dialog_key *dialog)
 
 void value_of_session(const struct upf_session *session, byte_list *value)
 {
-    json_auto_t *object =
-        json_pack("{si so}", "version", FORMAT_VERSION, "session", session_to_json(session));
+    json_t *inner = session_to_json(session);
+    bool is_unsure =
+        json_object_del(inner, "unsure") == 0; /* there, an older node would refuse it */
+    json_auto_t *object = json_pack("{si so so*}", "version", FORMAT_VERSION, "session", inner,
+                                    "unsure", is_unsure ? json_true() : NULL);
     AUTO_FREE char *text = json_dumps(object, JSON_COMPACT);
 
     byte_list_add(value, text, strlen(text));
@@ -101,6 +104,8 @@ int value_to_session(const byte_list *value, const char *id, struct upf_session 
             return fail(error, EINVAL, "it is not of version %d, which this dataoff reads",
                         FORMAT_VERSION);
         TRY(session_read(&form, json_object_get(object, "session"), error));
+        form.settings.unsure =
+            form.settings.active && json_is_true(json_object_get(object, "unsure"));
     }
     *session = session_pack(&form);
     return 0;

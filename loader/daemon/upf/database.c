@@ -12,6 +12,10 @@ void cluster_rows_free(struct cluster_rows *rows)
 void database_rows_free(struct database_rows *rows)
 {
     session_list_free(&rows->sessions);
+    vec_each (local, &rows->locals)
+        byte_list_free(&local->ties);
+    vec_free(&rows->locals);
+    vec_free(&rows->peers);
     cluster_rows_free(&rows->cluster);
     vec_each (newer, &rows->seal.newer)
         free(newer->id);
@@ -39,6 +43,13 @@ _Static_assert(sizeof(struct prefix) == 18, "a new shape needs a new version");
     "CREATE TABLE bucket (identity INTEGER); INSERT INTO bucket VALUES (0); "              \
     "PRAGMA user_version = 1"
 
+#define TO_VERSION_2                                                               \
+    "ALTER TABLE sessions ADD ties BLOB; ALTER TABLE sessions ADD giver INTEGER; " \
+    "CREATE TABLE peers (node INTEGER, protocol INTEGER, restarts INTEGER); "      \
+    "PRAGMA user_version = 2"
+
+#define ACTIVE_BUT_UNSURE 2 /* in a column "active" */
+
 #define SEAL_SCHEMA                                                                                \
     "CREATE TABLE IF NOT EXISTS import (one INTEGER PRIMARY KEY, applied INTEGER); "               \
     "CREATE TABLE IF NOT EXISTS import_newer (id TEXT PRIMARY KEY, active INTEGER, serving TEXT, " \
@@ -52,7 +63,9 @@ enum column {
     ACCESS,
     EMERGENCY,
     ADDRESSES,
-    PREFIXES
+    PREFIXES,
+    TIES,
+    GIVER
 };
 
 static void finish(sqlite3_stmt **statement)
@@ -128,6 +141,7 @@ static int attach(struct database *database, bool alone, struct error *error)
                    ? fail(error, EUCLEAN, "%s has a negative version", database->path)
                    : blame(database, "open", error);
     TRY(check_pages(database, error));
+    database->is_of_v1 = version < 2;
     database->is_blank = !version && !run(database, "SELECT 1 FROM sessions LIMIT 0");
     if (!run(database, "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA "
                        "journal_size_limit = 8000000"))
@@ -245,6 +259,17 @@ static const char *text_at(sqlite3_stmt *row, enum column column)
     return text ? text : "";
 }
 
+static void read_status(sqlite3_stmt *row, struct session_settings *settings)
+{
+    settings->active = sqlite3_column_int(row, ACTIVE);
+    settings->unsure = sqlite3_column_int(row, ACTIVE) == ACTIVE_BUT_UNSURE;
+}
+
+static int status_number(const struct session_settings *settings)
+{
+    return settings->unsure ? ACTIVE_BUT_UNSURE : settings->active;
+}
+
 static bool read_row(sqlite3_stmt *row, struct session_form *form)
 {
     const uint8_t *bytes = sqlite3_column_blob(row, PREFIXES);
@@ -262,7 +287,7 @@ static bool read_row(sqlite3_stmt *row, struct session_form *form)
     if (*text_at(row, SERVING) &&
         network_parse(text_at(row, SERVING), &form->settings.serving, &ignored) < 0)
         return false;
-    form->settings.active = sqlite3_column_int(row, ACTIVE);
+    read_status(row, &form->settings);
     form->settings.emergency = sqlite3_column_int(row, EMERGENCY);
     form->settings.access = (uint8_t)access;
     for (size_t i = 0; i < count; i++, bytes += sizeof(struct prefix)) {
@@ -297,11 +322,62 @@ int database_read(const struct database *database, const char *after, size_t mos
     return result == SQLITE_ROW || result == SQLITE_DONE ? 0 : blame(database, "read", error);
 }
 
-static bool write_row(sqlite3_stmt *statement, const struct upf_session *session)
+int database_read_local(const struct database *database, local_visitor *visit, void *context,
+                        struct cache *peers, struct error *error)
+{
+    CLEANUP(finish) sqlite3_stmt *query = NULL;
+    CLEANUP(finish) sqlite3_stmt *nodes = NULL;
+    int result;
+
+    if (database->is_of_v1)
+        return 0;
+    if (!prepare(database, "SELECT id, ties, giver FROM sessions WHERE ties NOT NULL OR giver",
+                 &query) ||
+        !prepare(database, "SELECT * FROM peers", &nodes))
+        return blame(database, "read", error);
+    while ((result = sqlite3_step(query)) == SQLITE_ROW) {
+        const void *ties = sqlite3_column_blob(query, 1);
+
+        visit(text_at(query, ID), reader_of(ties, (size_t)sqlite3_column_bytes(query, 1)),
+              (uint16_t)sqlite3_column_int(query, 2), context);
+    }
+    if (result != SQLITE_DONE)
+        return blame(database, "read", error);
+    while ((result = sqlite3_step(nodes)) == SQLITE_ROW) {
+        struct peer_key key = {(uint32_t)sqlite3_column_int64(nodes, 0),
+                               (uint32_t)sqlite3_column_int(nodes, 1)};
+        struct peer *peer = cache_get(peers, &key, 0, NULL);
+
+        peer->restart_count = (uint32_t)sqlite3_column_int64(nodes, 2);
+    }
+    return result == SQLITE_DONE ? 0 : blame(database, "read", error);
+}
+
+static bool write_peers(const struct database *database, const struct database_rows *rows)
+{
+    CLEANUP(finish) sqlite3_stmt *put = NULL;
+
+    if (!rows->peers.count)
+        return true;
+    if (!run(database, "DELETE FROM peers") ||
+        !prepare(database, "INSERT INTO peers VALUES (?, ?, ?)", &put))
+        return false;
+    vec_each (peer, &rows->peers) {
+        sqlite3_bind_int64(put, 1, peer->key.node);
+        sqlite3_bind_int64(put, 2, peer->key.protocol);
+        sqlite3_bind_int64(put, 3, peer->restart_count);
+        if (sqlite3_step(put) != SQLITE_DONE || sqlite3_reset(put) != SQLITE_OK)
+            return false;
+    }
+    return true;
+}
+
+static bool write_row(sqlite3_stmt *statement, const struct upf_session *session,
+                      const struct local_row *local)
 {
     sqlite3_bind_text(statement, 1 + ID, session->id, -1, SQLITE_STATIC);
     if (session->count) {
-        sqlite3_bind_int(statement, 1 + ACTIVE, session->settings.active);
+        sqlite3_bind_int(statement, 1 + ACTIVE, status_number(&session->settings));
         sqlite3_bind_text(statement, 1 + SERVING, session->settings.serving.text, -1,
                           SQLITE_STATIC);
         sqlite3_bind_text(statement, 1 + DNN, session->dnn, -1, SQLITE_STATIC);
@@ -310,6 +386,9 @@ static bool write_row(sqlite3_stmt *statement, const struct upf_session *session
         sqlite3_bind_int(statement, 1 + ADDRESSES, session->addresses);
         sqlite3_bind_blob(statement, 1 + PREFIXES, session->prefixes,
                           (int)(session->count * sizeof(struct prefix)), SQLITE_STATIC);
+        sqlite3_bind_blob(statement, 1 + TIES, local->ties.at, (int)local->ties.count,
+                          SQLITE_STATIC);
+        sqlite3_bind_int(statement, 1 + GIVER, local->giver);
     }
     return sqlite3_step(statement) == SQLITE_DONE && sqlite3_reset(statement) == SQLITE_OK;
 }
@@ -374,7 +453,7 @@ int database_read_seal(const struct database *database, uint64_t *applied,
     while ((result = sqlite3_step(query)) == SQLITE_ROW) {
         struct session_id *entry = session_ids_add(newer, text_at(query, ID));
 
-        entry->settings.active = sqlite3_column_int(query, ACTIVE);
+        read_status(query, &entry->settings);
         entry->fields = (unsigned)sqlite3_column_int(query, 3);
         if (*text_at(query, SERVING))
             TRY(network_parse(text_at(query, SERVING), &entry->settings.serving, error));
@@ -396,7 +475,7 @@ static bool write_seal(const struct database *database, const struct seal_rows *
         return false;
     vec_each (newer, &rows->newer) {
         sqlite3_bind_text(put, 1, newer->id, -1, SQLITE_STATIC);
-        sqlite3_bind_int(put, 2, newer->settings.active);
+        sqlite3_bind_int(put, 2, status_number(&newer->settings));
         sqlite3_bind_text(put, 3, newer->settings.serving.text, -1, SQLITE_STATIC);
         sqlite3_bind_int(put, 4, (int)newer->fields);
         if (sqlite3_step(put) != SQLITE_DONE || sqlite3_reset(put) != SQLITE_OK)
@@ -412,15 +491,17 @@ int database_write(struct database *database, const struct database_rows *rows, 
     CLEANUP(finish) sqlite3_stmt *remove = NULL;
     bool is_fine =
         run(database, "BEGIN IMMEDIATE") && (!database->is_blank || run(database, SCHEMA)) &&
-        prepare(database, "INSERT OR REPLACE INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+        (!database->is_of_v1 || run(database, TO_VERSION_2)) &&
+        prepare(database, "INSERT OR REPLACE INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 &put) &&
         prepare(database, "DELETE FROM sessions WHERE id = ?", &remove);
 
-    vec_each (session, &rows->sessions)
-        is_fine = is_fine && write_row((*session)->count ? put : remove, *session);
-    if (is_fine && write_cluster(database, &rows->cluster) && write_seal(database, &rows->seal) &&
-        run(database, "COMMIT")) {
-        database->is_blank = false;
+    for (size_t i = 0; is_fine && i < rows->sessions.count; i++)
+        is_fine = write_row(rows->sessions.at[i]->count ? put : remove, rows->sessions.at[i],
+                            rows->locals.count ? &rows->locals.at[i] : &(struct local_row){0});
+    if (is_fine && write_peers(database, rows) && write_cluster(database, &rows->cluster) &&
+        write_seal(database, &rows->seal) && run(database, "COMMIT")) {
+        database->is_blank = database->is_of_v1 = false;
         return 0;
     }
     blame(database, "write", error);
@@ -458,6 +539,13 @@ int database_read(const struct database *database, const char *after, size_t mos
                   session_list *sessions, struct error *error)
 {
     (void)database, (void)after, (void)most, (void)sessions;
+    return fail(error, EIO, "no database is open");
+}
+
+int database_read_local(const struct database *database, local_visitor *visit, void *context,
+                        struct cache *peers, struct error *error)
+{
+    (void)database, (void)visit, (void)context, (void)peers;
     return fail(error, EIO, "no database is open");
 }
 

@@ -2,13 +2,15 @@
 #pragma once
 
 #include "loader/core/upf/session_ids.h"
+#include "loader/signalling/registry.h"
 
-#define DATABASE_VERSION 1
+#define DATABASE_VERSION 2
 
 struct database {
     struct sqlite3 *handle;
     char *path;
     bool is_blank; /* it cannot be read before the first write */
+    bool is_of_v1; /* the first write migrates it */
 };
 
 /* A key of the cluster's bucket that this node has yet to write. */
@@ -39,9 +41,17 @@ struct seal_rows {
     VEC(struct session_id) newer; /* changes that win over it, to add to those stored */
 };
 
+/* What only this node knows of a session. */
+struct local_row {
+    byte_list ties;
+    uint16_t giver;
+};
+
 /* What one commit writes. */
 struct database_rows {
     session_list sessions;
+    VEC(struct local_row) locals; /* one for each session, or none at all */
+    VEC(struct peer) peers;       /* if there are any, they replace the stored ones */
     struct cluster_rows cluster;
     struct seal_rows seal;
 };
@@ -67,6 +77,12 @@ int database_mend(struct database *database, struct error *error);
 /* Adds at most `most` sessions whose ids come after `after`, in the order of their ids. */
 int database_read(const struct database *database, const char *after, size_t most,
                   session_list *sessions, struct error *error);
+
+typedef void local_visitor(const char *id, struct reader ties, uint16_t giver, void *context);
+
+/* Visits the sessions that have either, and adds each struct peer to `peers`. */
+int database_read_local(const struct database *database, local_visitor *visit, void *context,
+                        struct cache *peers, struct error *error);
 
 /* The outbox comes in the order in which it was written. */
 int database_read_cluster(const struct database *database, struct cluster_rows *rows,

@@ -1,16 +1,19 @@
 #include "loader/daemon/upf/reconcile.h"
 
+#include <string.h>
+
 #include "loader/daemon/upf/pdu_info.h"
 
 struct given_address {
     struct prefix key;
 };
 
-struct comparison *comparison_begin(struct sessions *sessions)
+struct comparison *comparison_begin(struct sessions *sessions, uint16_t giver)
 {
     struct comparison *comparison = memory_zeroed(1, sizeof(*comparison));
 
     bulk_begin(&comparison->bulk, sessions, FROM_BULK);
+    comparison->bulk.giver = giver;
     session_ids_init(&comparison->seen);
     comparison->addresses = CACHE_OF(struct given_address, .limit = 0);
     return comparison;
@@ -63,13 +66,50 @@ static void inherit(const struct sessions *sessions, struct session_form *form)
         form->settings = holder->session->settings;
 }
 
+static void mark_listed(const struct comparison *comparison, struct holder *holder)
+{
+    if (holder->giver == GIVER_USER || holder->giver == comparison->bulk.giver)
+        return;
+    holder->giver = comparison->bulk.giver;
+    sessions_note(comparison->bulk.sessions, holder);
+}
+
+/*
+ * The holder that has the listed session under another id, or NULL. A tap may know no IMSI or
+ * number, a move between EPS and 5GS changes the number, and a user chooses ids freely.
+ */
+static struct holder *find_stand_in(const struct sessions *sessions,
+                                    const struct upf_session *listed)
+{
+    size_t subscriber = strcspn(listed->id, "/") + 1;
+
+    for (size_t i = 0; i < listed->addresses; i++) {
+        struct holder *holder = addresses_holder(&sessions->addresses, &listed->prefixes[i]);
+
+        if (!holder || strcmp(holder->session->id, listed->id) == 0 ||
+            session_is_recovered(holder->session))
+            continue;
+        if (holder->giver == GIVER_USER || !pdu_info_could_list(holder->session->id) ||
+            (holder->ties && strncmp(holder->session->id, listed->id, subscriber) == 0))
+            return holder;
+    }
+    return NULL;
+}
+
 /* Returns whether the id is to have a session. */
 static bool take(struct comparison *comparison, const struct upf_session *listed)
 {
-    const struct holder *holder = sessions_find(comparison->bulk.sessions, listed->id);
+    struct holder *holder = sessions_find(comparison->bulk.sessions, listed->id);
+    struct holder *stand_in = find_stand_in(comparison->bulk.sessions, listed);
     struct session_form form;
     struct session_form stored;
 
+    if (stand_in) {
+        session_ids_add(&comparison->seen, stand_in->session->id)->fields = SETS_ALL;
+        if (!has_changed(comparison, stand_in->session->id))
+            mark_listed(comparison, stand_in);
+        return false;
+    }
     if (has_changed(comparison, listed->id))
         return true;
     session_unpack(listed, &form);
@@ -82,6 +122,8 @@ static bool take(struct comparison *comparison, const struct upf_session *listed
         return false;
     if (holder)
         session_unpack(holder->session, &stored);
+    if (holder && is_same_session(&stored, &form))
+        mark_listed(comparison, holder);
     if (!holder || !is_same_session(&stored, &form)) {
         inherit(comparison->bulk.sessions, &form);
         vec_push(&comparison->bulk.changes, session_pack(&form));
@@ -97,16 +139,19 @@ static void take_last_listed(struct comparison *comparison)
 {
     AUTO_FREE struct upf_session *listed = comparison->listed.at[--comparison->listed.count];
 
-    if (!session_ids_find(&comparison->seen, listed->id))
-        session_ids_add(&comparison->seen, listed->id)->fields =
-            take(comparison, listed) ? SETS_ALL : 0;
+    if (session_ids_find(&comparison->seen, listed->id))
+        return;
+
+    bool is_taken = take(comparison, listed);
+
+    session_ids_add(&comparison->seen, listed->id)->fields = is_taken ? SETS_ALL : 0;
 }
 
 static void end_if_unlisted(struct comparison *comparison, const char *id)
 {
     const struct session_id *seen = session_ids_find(&comparison->seen, id);
 
-    if (!(seen && seen->fields) && pdu_info_could_list(id) && !has_changed(comparison, id))
+    if (!(seen && seen->fields) && !has_changed(comparison, id))
         vec_push(&comparison->bulk.changes, session_ended(id));
 }
 
@@ -124,7 +169,8 @@ bool comparison_slice(struct comparison *comparison)
 
         if (!holder)
             return false;
-        end_if_unlisted(comparison, holder->session->id);
+        if (holder->giver == comparison->bulk.giver)
+            end_if_unlisted(comparison, holder->session->id);
     }
     return true;
 }

@@ -1,7 +1,7 @@
 /*
  * Finds the changes that bring the sessions into line with an SMF's list, which takes time to read.
  * A session that was set or removed since the comparison began is left alone, and so are its
- * addresses.
+ * addresses. Only a session that this SMF has listed ends when the list lacks it.
  */
 #pragma once
 
@@ -16,8 +16,8 @@ struct comparison {
     size_t misplaced; /* listed sessions with no address in a pool */
 };
 
-/* Before the list is read. */
-struct comparison *comparison_begin(struct sessions *sessions);
+/* Before the list is read. `giver` stands for the SMF, as in a holder. */
+struct comparison *comparison_begin(struct sessions *sessions, uint16_t giver);
 
 /* Once the list is whole. Returns whether more is to compare. */
 bool comparison_slice(struct comparison *comparison);

@@ -27,16 +27,6 @@ static struct upf_session *session_of(const struct recovery *recovery, const str
     return session_pack(&form);
 }
 
-static struct prefix address_in(const struct prefix *pool, uint64_t step)
-{
-    struct prefix address = {.length = pool->ipv6 ? 64 : 32, .ipv6 = pool->ipv6};
-    uint64_t key = prefix_run(pool).first + step;
-
-    for (unsigned i = address.length / 8U; i--; key >>= 8)
-        address.bytes[i] = (uint8_t)key;
-    return address;
-}
-
 static void read_pool(const struct recovery *recovery, const struct prefix *pool,
                       const uint8_t *session_states, session_list *sessions)
 {
@@ -44,7 +34,7 @@ static void read_pool(const struct recovery *recovery, const struct prefix *pool
         if (session_states[step] == SESSION_STATE_NOT_GATED)
             continue;
 
-        struct prefix address = address_in(pool, step);
+        struct prefix address = prefix_of_key(prefix_run(pool).first + step, pool->ipv6);
 
         vec_push(sessions, session_of(recovery, &address, session_states[step], false));
     }

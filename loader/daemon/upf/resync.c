@@ -23,6 +23,9 @@
 #define ATTEMPT_MINUTES 15
 #define FIRST_PAUSE_MS 500
 #define LONGEST_PAUSE_MS 60000
+#define PERIOD_MS 10000
+#define PAUSE_FACTOR \
+    20 /* the SMF writes the list in its main loop, so a long one is read less often */
 
 static void hang_up(struct resync *resync)
 {
@@ -118,9 +121,17 @@ static int apply_slice(struct resync *resync)
         task_due_in(&resync->task, pauses);
         return 0;
     }
-    log_line("resynchronised with Open5GS: %zu sessions changed, and %zu are in no pool",
-             comparison->bulk.changes.count, comparison->misplaced);
-    resync_stop(resync);
+    if (comparison->bulk.changes.count || !resync->has_succeeded)
+        log_line("resynchronised with Open5GS: %zu sessions changed, and %zu are in no pool",
+                 comparison->bulk.changes.count, comparison->misplaced);
+
+    uint64_t pause_ms = (clock_ms() - resync->started_ms) * PAUSE_FACTOR;
+
+    end_attempt(resync);
+    resync->has_succeeded = true;
+    resync->failure = (struct error){0};
+    resync->pause_ms = 0;
+    task_due_in(&resync->task, pause_ms > PERIOD_MS ? pause_ms : PERIOD_MS);
     return 0;
 }
 
@@ -147,7 +158,7 @@ static int take_page(struct resync *resync, struct error *error)
     TRY(pdu_info_read(body, resync->page, &resync->comparison->listed, &has_next, error));
     if (resync->comparison->listed.count > MOST_SESSIONS)
         return fail(error, EFBIG, "the list is past the limit of %d sessions", MOST_SESSIONS);
-    if (clock_ms() > resync->deadline_ms)
+    if (clock_ms() > resync->started_ms + ATTEMPT_MINUTES * 60000)
         return fail(error, ETIMEDOUT, "the list took more than %d minutes", ATTEMPT_MINUTES);
     resync->has_found_end |= !has_next;
     if (resync->has_found_end)
@@ -158,14 +169,21 @@ static int take_page(struct resync *resync, struct error *error)
     return ask(resync, resync->page * 2 + 1, error);
 }
 
+static uint16_t giver_of(const struct resync *resync)
+{
+    uint32_t hash = (node_of(&resync->address) >> 1) + resync->port;
+
+    return (uint16_t)(GIVER_FIRST_SMF + hash % (UINT16_MAX - GIVER_FIRST_SMF));
+}
+
 static int step(struct resync *resync, struct error *error)
 {
 
     if (resync->phase != RESYNC_READING)
         return apply_slice(resync);
     if (resync->task.fd < 0) {
-        resync->comparison = comparison_begin(resync->store->sessions);
-        resync->deadline_ms = clock_ms() + ATTEMPT_MINUTES * 60000;
+        resync->comparison = comparison_begin(resync->store->sessions, giver_of(resync));
+        resync->started_ms = clock_ms();
         resync->has_found_end = false;
         return ask(resync, 0, error);
     }

@@ -1,4 +1,4 @@
-/* Reads the sessions of Open5GS's SMF once, to catch up on what passed while no daemon ran. */
+/* Reads the sessions of Open5GS's SMF again and again, to catch up on what the taps missed. */
 #pragma once
 
 #include "loader/daemon/upf/reconcile.h"
@@ -12,9 +12,10 @@ struct resync {
 
     uint64_t pause_ms; /* after the last failure */
     struct error failure;
+    bool has_succeeded;
 
     /* The attempt */
-    uint64_t deadline_ms;
+    uint64_t started_ms;
     bool has_found_end;
     struct comparison *comparison;
     enum {

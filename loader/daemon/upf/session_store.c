@@ -61,6 +61,7 @@ static void end_group(struct commit_group *group, bool is_stored)
 static void take_failure(struct session_store *store)
 {
     store->failure = store->error;
+    store->has_unsaved_peers |= store->rows.peers.count != 0;
     vec_each (session, &store->rows.sessions)
         session_ids_add(&store->unsaved, (*session)->id);
     cluster_return_rows(store->cluster, &store->rows.cluster);
@@ -87,7 +88,8 @@ static void take_success(struct session_store *store)
     bool is_behind = store->import || !session_store_keeps_up(store) ||
                      store->rows.cluster.outbox.count >= BULK_ROWS;
 
-    if (store->unsaved.all.count || store->is_imported || cluster_has_rows(store->cluster))
+    if (store->unsaved.all.count || store->is_imported || store->has_unsaved_peers ||
+        cluster_has_rows(store->cluster))
         task_due_in(&store->task, is_behind ? 0 : SAVE_MS);
     task_due_in(&store->task, CHECK_MS);
 }
@@ -121,7 +123,7 @@ static void commit(void *context)
     store->result = database_mend(&store->database, &store->error);
     store->was_mended = store->result > 0;
     if (store->result >= 0)
-        store->result = rows->sessions.count || rows->cluster.outbox.count ||
+        store->result = rows->sessions.count || rows->cluster.outbox.count || rows->peers.count ||
                                 rows->cluster.is_new || rows->seal.change
                             ? database_write(&store->database, rows, &store->error)
                             : 0;
@@ -148,6 +150,25 @@ static void take_seal(struct session_store *store, struct seal_rows *rows)
     }
 }
 
+static void take_row(const struct sessions *sessions, const char *id, struct database_rows *rows)
+{
+    const struct holder *holder = sessions_find(sessions, id);
+    struct local_row local = {.giver = holder ? holder->giver : 0};
+
+    if (holder && holder->ties)
+        ties_encode(holder->ties, &local.ties);
+    vec_push(&rows->sessions, holder ? session_copy(holder->session) : session_ended(id));
+    vec_push(&rows->locals, local);
+}
+
+/* A peer's new count is stored no sooner than the ends of its sessions. */
+static void take_peers(struct session_store *store, struct database_rows *rows)
+{
+    cache_each (const struct peer, peer, store->peers)
+        vec_push(&rows->peers, *peer);
+    store->has_unsaved_peers = false;
+}
+
 /* A commit is whole if it leaves nothing unsaved. Only then does it count for those who wait. */
 static void begin_commit(void *context)
 {
@@ -161,10 +182,12 @@ static void begin_commit(void *context)
     while (unsaved->count && rows->sessions.count < MOST_ROWS) {
         struct session_id *entry = cache_oldest(unsaved);
 
-        vec_push(&rows->sessions, copy_of(store->sessions, entry->id));
+        take_row(store->sessions, entry->id, rows);
         cache_remove(unsaved, entry);
     }
     cluster_take_rows(store->cluster, rows, unsaved->count ? 0 : BULK_ROWS);
+    if (!unsaved->count && store->has_unsaved_peers)
+        take_peers(store, rows);
     if (!unsaved->count && store->import)
         take_seal(store, &rows->seal);
     if (!unsaved->count) {
@@ -179,7 +202,36 @@ static void begin_commit(void *context)
     job_start(commit, on_committed, store);
 }
 
-int session_store_open(struct session_store *store, struct sessions *sessions,
+struct local_loader {
+    struct sessions *sessions;
+    size_t damaged;
+};
+
+static void take_local(const char *id, struct reader ties, uint16_t giver, void *context)
+{
+    struct local_loader *loader = context;
+    struct holder *holder = sessions_find(loader->sessions, id);
+
+    if (holder)
+        holder->giver = giver;
+    loader->damaged += holder && ties.left && !ties_decode(&loader->sessions->ties, holder, ties);
+}
+
+/* The sessions are worth more than these, so a fault here is only a warning. */
+static void load_local(struct session_store *store, text_list *warnings)
+{
+    struct local_loader loader = {store->sessions, 0};
+    struct error error;
+
+    if (database_read_local(&store->database, take_local, &loader, store->peers, &error) < 0)
+        text_list_add(warnings, "signalling may miss older sessions: %s", error.message);
+    if (loader.damaged)
+        text_list_add(warnings,
+                      "signalling may miss %zu sessions, whose identifiers in %s are damaged",
+                      loader.damaged, store->database.path);
+}
+
+int session_store_open(struct session_store *store, struct sessions *sessions, struct cache *peers,
                        struct cluster *cluster, const char *folder, const char *pins,
                        text_list *warnings, struct error *error)
 {
@@ -187,11 +239,13 @@ int session_store_open(struct session_store *store, struct sessions *sessions,
 
     *store = (struct session_store){.sessions = sessions,
                                     .cluster = cluster,
+                                    .peers = peers,
                                     .import_path = text_format("%s/" IMPORT_FILE, folder)};
     session_ids_init(&store->unsaved);
     task_start(&store->task, -1, begin_commit, store);
     TRY(sessions_load(&store->database, folder, pins, &stored, warnings, error));
     sessions_apply(sessions, &stored, &(struct change_cause){.origin = FROM_DISK});
+    load_local(store, warnings);
     task_due_in(&store->task, CHECK_MS);
     return 0;
 }
@@ -226,6 +280,14 @@ void session_store_note(struct session_store *store, const session_list *changes
         session_ids_add(&store->unsaved, (*change)->id);
     if (!store->failure.message[0])
         task_due_in(&store->task, session_store_keeps_up(store) ? SAVE_MS : 0);
+}
+
+void session_store_note_local(struct session_store *store, const struct holder *holder)
+{
+    if (holder)
+        session_ids_add(&store->unsaved, holder->session->id);
+    store->has_unsaved_peers |= !holder;
+    session_store_note(store, &(session_list){0});
 }
 
 void session_store_flush(struct session_store *store, struct completion completion)

@@ -33,6 +33,8 @@ struct session_store {
     struct cluster *cluster;
     char *import_path;
     struct session_ids unsaved;
+    struct cache *peers;
+    bool has_unsaved_peers;
     struct task task;
     struct commit_group waiting;
     struct commit_group writing;
@@ -55,7 +57,7 @@ struct session_store {
 
 /* Reads the stored sessions, before the first ruleset. It adds a warning for what it had to mend.
  * Call session_store_close() in any case. */
-int session_store_open(struct session_store *store, struct sessions *sessions,
+int session_store_open(struct session_store *store, struct sessions *sessions, struct cache *peers,
                        struct cluster *cluster, const char *folder, const char *pins,
                        text_list *warnings, struct error *error);
 
@@ -65,6 +67,9 @@ void session_store_close(struct session_store *store);
 
 /* Before any change of the sessions. With no changes, only the cluster has something to store. */
 void session_store_note(struct session_store *store, const session_list *changes);
+
+/* As the sessions' on_note has it. */
+void session_store_note_local(struct session_store *store, const struct holder *holder);
 
 /* Bulk work pauses while this is false, so that the commit which a user waits for stays small. */
 bool session_store_keeps_up(const struct session_store *store);

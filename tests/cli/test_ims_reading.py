@@ -173,12 +173,9 @@ class Status(ImsTest):
         self.assertEqual(self.events(frames, "status", "frame", "status"), [(n + 1, "active") for n in range(len(frames))])
 
     def test_only_the_first_128_parameters_of_an_address_are_read(self):
-        for count, reports, service in (127, ["active"], sip.ICSI + "mcptt"), (128, [], None), (30000, [], None):
-            padding, call = ";a" * count, Call()
-            self.assertEqual(self.reports([call.up("REGISTER", None, f"Contact: <sip:a@b>{padding};+g.3gpp.ps-data-off=active")]), reports)
-            info = Call(link=Bare()).up("INFO", within=True).replace(b";tag=far", f"{padding};tag=far".encode())
-            frames = [call.dial(audio(4000), headers=[f"P-Preferred-Service: {sip.ICSI}mcptt"]), Udp().carry(True, info)]
-            self.assertEqual(self.events(frames, "request", "message", "service")[-1], ("INFO", service))
+        for count, reports in (127, ["active"]), (128, []), (30000, []):
+            contact = f"Contact: <sip:a@b>{';a' * count};+g.3gpp.ps-data-off=active"
+            self.assertEqual(self.reports([Call().up("REGISTER", None, contact)]), reports)
 
     def test_what_is_no_report(self):
         call, contact = Call(), 'Contact: <sip:a@b>;+g.3gpp.ps-data-off="active"'

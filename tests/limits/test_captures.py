@@ -6,7 +6,7 @@ from ipaddress import ip_address
 from cli import test_nat64 as nat64
 from cli.test_names import POLICY, connects, resolves
 from limits.rig import DAY, HOUR, KIB, MIB, MINUTE, Cap, Limit, Seconds, Table
-from support import carriers, cases, dns, largest, nas, packets, samples, sip
+from support import cards, carriers, cases, dns, largest, nas, packets, procedures, samples, sip
 from support.addresses import DEVICE, DEVICE6, DM, DM6, PCSCF, RESOLVER, WEB
 from support.carriers import CORE, RADIO, Connection, Http2, Tunnel, h2_frame, over_sctp
 from support.dns import answers, asks
@@ -189,6 +189,27 @@ def agreements_in_all(count):
         call = Call(link=sip.Udp(device := f"10.45.{at >> 8}.{at & 255}"))
         frames += [call.register(None), call.answer(401, None, sip.security_server(6100 + 2 * at, 6101 + 2 * at))]
     return [*frames, rtp(6101 + 2 * at, PCSCF, device)]
+
+
+def ciphered(count):
+    """All connections close but the first."""
+    def segments(ports, **parts):
+        return [ip(PCSCF, DEVICE, TCP, tcp(5061, 40000 + at, **parts)) for at in ports]
+
+    return [*segments(range(count), payload=b"\x17\3\3\0\1x"), *segments(range(1, count), sequence=7, flags=0x11), (9, rtp(4000))]
+
+
+def network_numbers(count):
+    """The last one is dialled."""
+    entries = b"".join(nas.lv(b"\0" + cards.bcd(str(7000 + at))) for at in range(count))
+    accept = nas.registration_accept("001-01") + b"\x34" + nas.lv(entries)
+    return [cases.as_packet(accept), *calls(1, uri=f"tel:{6999 + count}")]
+
+
+def peers(count):
+    """The first one restarts."""
+    others = [procedures.echo(largest.ipv4(at), 1) for at in range(count - 1)]
+    return [*procedures.Leg(samples.IMSI).attach(DEVICE), procedures.echo(procedures.SGW, 1), *others, procedures.echo(procedures.SGW, 2)]
 
 
 def in_fragments(count):
@@ -398,6 +419,10 @@ class Signalling(Table, FolderTest):
         Limit("INVITEs and forks of a call", 16, ends_in("media", forks)),
         Limit("ICE candidates", 24, ends_in("media", candidates)),
         Limit("Pinholes of a dialog", 96, ends_in("media", pinholes)),
+        Limit("Ciphered associations of one device", 32, ends_in("ims-media", ciphered, ("--ue", DEVICE, "--dnn", "ims"),
+                                                                 policy=f"version: 1\ninterfaces: [{{name: w, dnn: ims}}]\nims: {{pcscf: [{PCSCF}]}}")),
+        Limit("Emergency numbers from the card, or from the network", 32, ends_in("emergency", network_numbers)),
+        Limit("Peers whose restarts are followed", 4096, tells(peers, "release")),
         Limit("Parameters of a contact", 128, tells(parameters)),
         Limit("Bytes of an ICSI in SIP", 128, shows("service", lambda text: Call().dial(audio(4000), headers=[f"P-Preferred-Service: {text}"]))),
         Limit("Bytes of a Call-ID", 128, shows("call_id", lambda text: Call(text).dial(audio(4000)))),
@@ -415,8 +440,8 @@ class Signalling(Table, FolderTest):
         Limit("A quiet device without a session", Seconds(HOUR), tells(registered_only, imsi=samples.IMSI)),
         Limit("A request's wait for its session", Seconds(2 * MINUTE), tells(
             lambda seconds: later(seconds, samples.on_gtp(Tunnel(samples.IMSI, 16))[:2]), "session", imsi=samples.IMSI)),
-        Limit("P-CSCFs that signalling names", 16, ends_in("ims-signalling", announced(0x0C, lambda server: rtp(5060, server)))),
-        Limit("Resolvers that signalling names", 16, ends_in("dns", announced(0x0D, lambda server: asks(WILDCARD, server)))),
+        Limit("P-CSCFs that signalling names", 32, ends_in("ims-signalling", announced(0x0C, lambda server: rtp(5060, server)))),
+        Limit("Resolvers that signalling names", 32, ends_in("dns", announced(0x0D, lambda server: asks(WILDCARD, server)))),
         Limit("NAS messages in one of NGAP or S1AP", 17, tells(nas_messages, "session", ipv4=DEVICE)),
         Limit("Datagrams in fragments", 256, tells(in_fragments)),
         Limit("A datagram's wait for its next fragment", Seconds(30), tells(lambda seconds: later(seconds, in_fragments(1)))),

@@ -1,4 +1,4 @@
-"""At start, a UPF's sessions follow the list of Open5GS's SMF, here a mock of its /pdu-info."""
+"""A UPF's sessions follow the list of Open5GS's SMF, here a mock of its /pdu-info."""
 import functools
 import http.server
 import json
@@ -6,6 +6,9 @@ import threading
 import urllib.parse
 
 from support.hosts import Host, veth
+from support.nas import ACTIVE
+from support.packets import ethernet
+from support.procedures import N4, Leg, ue_address
 from support.product import BINARY, PATIENCE, Daemon, FolderTest, eventually, needs_root, run
 
 POLICY = """
@@ -125,12 +128,29 @@ class Resync(FolderTest):
             del self.items[:7]
             return answer(self.page(page))
 
-        self.store(*({"id": name(number), "ipv4": address(number)} for number in range(1, 551)))
-        self.items, self.respond = [subscriber(number) for number in range(1, 551)], respond
+        self.items = [subscriber(number) for number in range(1, 551)]
         self.serve()
         self.restart()
-        self.assertEqual(self.result(), {f"{item['supi']}/1": ("active", item["pdu"][0]["ipv4"], None)
+        eventually(lambda: len(self.sessions()) == 550)
+        self.respond = respond
+        self.restart()
+        eventually(lambda: len(self.sessions()) < 550)
+        self.assertEqual(self.result(), {f"{item['supi']}/1": ("inactive", item["pdu"][0]["ipv4"], None)
                                          for item in self.items})
+
+    def test_it_is_read_again_and_ends_only_what_it_has_listed(self):
+        taps = "signalling: [{source: gtpv2, interface: n6}, {source: pfcp, interface: n6}]\n"
+        self.daemon.reload(POLICY + taps)
+        self.store({"id": name(1), "ipv4": address(1)}, {"id": "static", "ipv4": address(2)})
+        for frame in [*Leg(imsi(3)).attach(address(3), ACTIVE), *Leg(imsi(4)).attach(address(4), ACTIVE), *N4().attach(ue_address(address(5)))]:
+            self.host.inject("peer", ethernet(frame))
+        before = eventually(lambda: len(found := self.sessions()) == 5 and found)
+        self.items = [subscriber(number) for number in (1, 2, 3, 5)]
+        self.serve()
+        self.daemon.reload(POLICY + taps + "open5gs: http://127.0.0.1:9090")
+        self.assertEqual(self.result(), before)
+        self.items = []
+        eventually(lambda: self.sessions().keys() == {name(1), "static", name(4, 5)}, "the second reading")
 
     def test_the_api_works_meanwhile_and_wins(self):
         go_on = threading.Event()

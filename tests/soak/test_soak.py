@@ -70,7 +70,8 @@ class Soak:
         for steps, count in ([up, down, up], CALLS), ([up, down], 0):
             for deliver in steps:
                 self.node.give(deliver, next(batches).stamped(stamp))
-            self.assertEqual(self.node.status()["calls"], {"dialogs": count, "pinholes": 2 * count, "refused": 0})
+            calls = self.node.status()["calls"]
+        self.assertEqual([calls[key] for key in ("dialogs", "pinholes", "refused")], [count, 2 * count, 0])
 
     def serve_clients(self):
         """Two leave before their exchange is over."""

@@ -89,8 +89,9 @@ static struct holder *find_stand_in(const struct sessions *sessions,
         if (!holder || strcmp(holder->session->id, listed->id) == 0 ||
             session_is_recovered(holder->session))
             continue;
-        if (holder->giver == GIVER_USER || !pdu_info_could_list(holder->session->id) ||
-            (holder->ties && strncmp(holder->session->id, listed->id, subscriber) == 0))
+        if (!pdu_info_could_list(holder->session->id) ||
+            ((holder->ties || holder->giver == GIVER_USER) &&
+             strncmp(holder->session->id, listed->id, subscriber) == 0))
             return holder;
     }
     return NULL;

@@ -42,6 +42,7 @@ BUDGETS = {
     "Sessions, IPv4, in 16 more pools": (244, 258),
     "Sessions, uplink in GTP-U": (196,),
     "Sessions, uplink with no gate": (40,),
+    "Sessions, uplink while others are unsure": (400,),
     "The downlink, IPv4": (40,),
     "The downlink, IPv6": (58,),
 }
@@ -89,6 +90,8 @@ def groups(wanted: Callable[[str], bool]) -> Iterator[Group]:
                  Case("Sessions, uplink in GTP-U", in_tunnel(replies(home)), ("XDP, uplink in GTP-U",)),
                  Case("Sessions, uplink with no gate", ungated(home), (jobs.LISTENER,))], \
         {"sessions": list(populations.values())}
+    yield gate, [Case("Sessions, uplink while others are unsure", ungated(home), (jobs.LISTENER,))], \
+        {"sessions": list(populations.values()), "watches": True}
 
 
 def write_listing(name: str, result: dict[str, Any]) -> None:

@@ -25,7 +25,8 @@ OUT_OF_LINE __u32 lookup_headers(struct packet *packet, const struct headers *he
         .packet = packet,
         .mark = packet_mark(packet),
         .port_key = PORT_KEY(headers->protocol, inward ? from : to),
-        .local_port = inward ? to : from,
+        .local_port = (__u16)(inward ? to : from),
+        .downlink = inward,
         .ipv6 = headers->ipv6,
     };
 

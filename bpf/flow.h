@@ -46,7 +46,8 @@ INLINE struct flow_copy flow_copied(struct packet *packet, const struct flow_key
 {
     struct flow_copy copy = {.packet = packet,
                              .port_key = flow_port_key(flow),
-                             .local_port = flow_has_ports(flow) ? load_be16(flow->local_port) : 0,
+                             .local_port =
+                                 flow_has_ports(flow) ? (__u16)load_be16(flow->local_port) : 0,
                              .mark = packet_mark(packet),
                              .ipv6 = flow->ipv6,
                              .downlink = flow->downlink,

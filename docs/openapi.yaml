@@ -542,6 +542,11 @@ components:
             encrypted: { type: integer }
             damaged: { type: integer }
             strangers: { type: integer }
+        blind:
+          description: Whether the status of sessions may go unheard, by the reason
+          type: object
+          propertyNames: { enum: [tls, ciphered, no_status, unknown_sessions, no_pool_address, no_uplink] }
+          additionalProperties: { type: boolean }
         calls:
           type: object
           properties:
@@ -567,6 +572,8 @@ components:
           properties:
             total: { type: integer }
             active: { type: integer }
+            unsure: { type: integer, description: Active ones whose device will report no change }
+            lifted: { type: integer, description: Unsure ones whose uplink has shown that their data is on }
             routes: { type: integer, description: Prefixes outside the pools }
             misplaced: { type: integer, description: Reports of sessions with no address in a pool }
             refused: { type: integer, description: Requests that met a full table of routes }
@@ -720,6 +727,7 @@ components:
           items: { type: string }
         access: { enum: [3gpp, non-3gpp, multi, null] }
         emergency: { type: [boolean, "null"] }
+        unsure: { type: [boolean, "null"], description: Without it a status is sure }
         dropped: { description: "Ignored, so that a list can be imported again" }
     WholeSession:
       $ref: "#/components/schemas/SessionFields"
@@ -738,6 +746,7 @@ components:
         routes: { $ref: "#/components/schemas/Texts" }
         access: { enum: [3gpp, non-3gpp, multi] }
         emergency: { type: boolean }
+        unsure: { const: true, description: Only there if the status is active and the device will report no change }
         dropped:
           description: With `session_counters`
           $ref: "#/components/schemas/Count"

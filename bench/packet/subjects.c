@@ -223,6 +223,9 @@ int subjects_load(struct subjects *subjects, const json_t *job, struct error *er
     *subjects = (struct subjects){.instance = instance_named("bench"), .routes = NO_BLOCK_MAP};
     sessions_init(&subjects->sessions);
     TRY(policy_read(json_member(job, "policy"), &policy, error));
+    policy.upf.watches_uplink =
+        policy_is_upf(&policy) && (json_is_true(json_object_get(job, "every_variant")) ||
+                                   json_is_true(json_object_get(job, "watches")));
     if (calls)
         policy.ims.max_dialogs = policy.ims.max_dialogs_per_device = calls;
     TRY(lasting_maps_open(NULL, &subjects->instance.maps, error));

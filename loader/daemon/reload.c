@@ -152,7 +152,9 @@ static void await_hooks(void *context)
     if (generation_pin(reloader->watch->gate->generation, reloader->pins, &error) < 0)
         log_line("warning: %s", error.message);
     if (reload->kind == RELOAD_LEARNED)
-        log_line("the card, the bearers or the network's servers changed");
+        log_line(reloader->core->role->has_sessions
+                     ? "the network's servers or the need to watch the uplink changed"
+                     : "the card, the bearers or the network's servers changed");
     if (is_of_the_file(reload))
         log_line("reloaded %s", reloader->policy_path);
     go_on_with(reload, retire);

@@ -37,17 +37,18 @@ static void test_ciphered(const struct core *core, struct expiry *expiry, text_l
 static void test_no_status(const struct core *core, struct expiry *expiry, text_list *warnings)
 {
     const struct tracker *tracker = &core->tracker;
+    uint64_t count = tracker->sessions + core->sessions.loaded_silent;
 
     (void)expiry;
     if (!tracker->statuses && !core->reports && !core->sessions.has_had_active &&
         (core->role->has_sessions || !core_policy(core)) &&
-        tracker->sessions >= (tracker->with_options ? SILENT_DEVICES : 1))
+        count >= (tracker->with_options ? SILENT_DEVICES : 1))
         text_list_add(
             warnings,
             "signalling named %" PRIu64 " sessions, but never a status, so nobody is gated "
             "(PFCP has none, and Open5GS sends none on Gx or N7: tap N11 in 5G, S11 or S5 "
             "in 4G, or give it by the API)",
-            tracker->sessions);
+            count);
 }
 
 static void test_unknown(const struct core *core, struct expiry *expiry, text_list *warnings)
@@ -114,7 +115,7 @@ static void warn_of_losses(const struct tracker *tracker, struct expiry *expiry,
     if (count_is_recent(expiry, &tracker->encrypted_elsewhere))
         text_list_add(warnings,
                       "%" PRIu64 " packets with the P-CSCF are encrypted and not on the DNN "
-                                 "\"ims\", so their calls have no audio "
+                      "\"ims\", so their calls have no audio "
                       "(give their interface or pool \"dnn: ims\", or have the P-CSCF send HEP)",
                       tracker->encrypted_elsewhere);
     if (count_is_recent(expiry, &tracker->damaged))

@@ -51,6 +51,8 @@ struct sessions {
     uint64_t seeds[2];
     size_t active; /* how many have mobile data off */
     bool has_had_active;
+    uint64_t loaded_silent; /* sessions from the disk that only Gx or PFCP has told of */
+
     size_t unsure;
     uint64_t unsure_ms; /* when there last was one to watch */
     uint64_t lifted;

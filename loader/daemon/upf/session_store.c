@@ -215,6 +215,9 @@ static void take_local(const char *id, struct reader ties, uint16_t giver, void 
     if (holder)
         holder->giver = giver;
     loader->damaged += holder && ties.left && !ties_decode(&loader->sessions->ties, holder, ties);
+    loader->sessions->loaded_silent +=
+        holder && holder->ties &&
+        !(holder->ties->facts.protocols & ~(1U << PROTOCOL_GX | 1U << PROTOCOL_PFCP));
 }
 
 /* The sessions are worth more than these, so a fault here is only a warning. */

@@ -120,7 +120,7 @@ def nats():
     return (message("_INBOX.a.0", {"message": {"seq": 7, "data": purge}, "error": {"err_code": 10037, "description": "a"}}) +
             message("_INBOX.a.1", {"name": "c", "num_pending": 2}) +
             message("$KV.b.session.a", {}, "$JS.ACK.KV_b.c.1.8.1.1700000000.1") + message("_INBOX.a.2", {}, status=408) +
-            message("$KV.b.session.b", {}, "$JS.ACK.KV_b.c.1.9.2.1700000000.0", operation="DEL")).encode()
+            message("$KV.b.session.b", {}, "$JS.ACK._.hash.KV_b.c.1.9.2.1700000000.0", operation="DEL")).encode()
 
 
 def cluster_dialog():

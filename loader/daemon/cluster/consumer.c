@@ -40,16 +40,42 @@ int consumer_pull(struct wire *wire, const struct consumer *consumer, int most)
     return wire_send(wire, wire_message(wire, 0, consumer->pull, request, strlen(request)));
 }
 
-/* The reply subject is $JS.ACK.stream.consumer.deliveries.revision.number.time.pending. */
+/*
+ * A delivery's reply subject has one of two forms, and a server may add to the end of the second:
+ *
+ *     $JS.ACK.stream.consumer.deliveries.revision.number.time.pending
+ *     $JS.ACK.domain.account.stream.consumer.deliveries.revision.number.time.pending
+ */
+enum reply_field {
+    REVISION,
+    NUMBER,
+    TIME_NS,
+    PENDING,
+    REPLY_FIELDS
+};
+
+#define SHORT_REPLY 9
+#define LONG_REPLY 11
+
+static bool read_reply(const char *reply, uint64_t fields[REPLY_FIELDS])
+{
+    AUTO_FREE char *copy = text_copy(reply);
+    const char *words[LONG_REPLY];
+    size_t count = 0;
+
+    for (char *rest = copy; rest && count < LONG_REPLY;)
+        words[count++] = strsep(&rest, ".");
+    if (count != SHORT_REPLY && count != LONG_REPLY)
+        return false;
+    for (size_t i = 0; i < REPLY_FIELDS; i++)
+        if (!text_to_number(words[count - REPLY_FIELDS + i], UINT64_MAX, &fields[i]))
+            return false;
+    return true;
+}
+
 int consumer_take(struct wire *wire, struct consumer *consumer, natsMsg *message,
                   struct delivery *delivery)
 {
-    enum {
-        REVISION = 5,
-        NUMBER,
-        PENDING = 8,
-        FIELDS
-    };
     const char *reply = libnats.natsMsg_GetReply(message);
 
     if (!reply || !*reply)
@@ -59,12 +85,13 @@ int consumer_take(struct wire *wire, struct consumer *consumer, natsMsg *message
 
     const char *subject = libnats.natsMsg_GetSubject(message);
     AUTO_FREE char *start = wire_subject(wire, "");
-    AUTO_FREE char *copy = text_copy(reply);
-    uint64_t fields[FIELDS] = {0};
-    char *rest = copy;
+    uint64_t fields[REPLY_FIELDS];
 
-    for (size_t i = 0; i < FIELDS && rest; i++)
-        text_to_number(strsep(&rest, "."), UINT64_MAX, &fields[i]);
+    if (!read_reply(reply, fields))
+        return fail(
+            &wire->error, EPROTO,
+            "the server's reply subject \"%.200s\" has a form that this dataoff cannot read",
+            reply);
     if (fields[NUMBER] != ++consumer->delivered || !text_starts_with(subject, start))
         return fail(&wire->error, EPROTO, "a change was lost on its way from the bucket");
     *delivery = (struct delivery){.key = subject + strlen(start),

@@ -83,7 +83,8 @@ void bucket_take(struct bucket *bucket, struct bucket_news *news)
         bucket->news = (struct bucket_news){0};
         bucket->writing = (record_list){0};
     }
-    news->failure = bucket->read_failure.message[0] ? bucket->read_failure : bucket->write_failure;
+    news->is_cut_off = bucket->read_failure.message[0];
+    news->failure = news->is_cut_off ? bucket->read_failure : bucket->write_failure;
     pthread_cond_broadcast(&bucket->changed);
     pthread_mutex_unlock(&bucket->lock);
 }

@@ -17,8 +17,7 @@ static struct pending *note(struct cluster *cluster, const char *key, bool only_
 {
     if (!cluster->is_writing)
         task_due_in(&cluster->task, 0);
-    return outbox_add(&cluster->outbox, key, only_follows ? cluster->intake.position : ALWAYS,
-                      is_urgent);
+    return outbox_add(&cluster->outbox, key, cluster->intake.position, !only_follows, is_urgent);
 }
 
 /* Each node ends a call by itself when its time is up or its address goes, so that can wait. */
@@ -113,6 +112,7 @@ static struct bucket_record *add_record(struct cluster *cluster, struct pending 
     pending->batch = cluster->batches;
     vec_push(batch, (struct bucket_record){.key = text_copy(pending->row.key),
                                            .stamp = pending->row.stamp,
+                                           .known = pending->known,
                                            .seen = pending->row.seen});
     return &batch->at[batch->count - 1];
 }
@@ -198,6 +198,7 @@ static void take_written(struct cluster *cluster, const struct bucket_record *re
     if (!pending || pending->row.stamp != record->stamp)
         return;
     pending->revision = record->revision;
+    pending->is_outdated = record->is_outdated;
     outbox_unqueue(&cluster->outbox, pending);
     if (record->seen != ALWAYS || record->revision <= cluster->intake.position)
         outbox_remove(&cluster->outbox, pending);
@@ -223,6 +224,7 @@ static void take_news(struct cluster *cluster)
     if (strcmp(news.failure.message, cluster->failure.message) != 0)
         log_reach(cluster, &news.failure);
     cluster->failure = news.failure;
+    cluster->reads_first = news.is_cut_off || (cluster->reads_first && !news.is_current);
     cluster->is_writing &= !news.written.count;
     vec_each (record, &news.written)
         take_written(cluster, record);
@@ -247,7 +249,7 @@ static void run(void *context)
         task_due_in(&cluster->task, 0);
     if (cluster_has_rows(cluster))
         cluster->on_unsaved(cluster->context);
-    if (!cluster->is_writing && !intake_is_busy(&cluster->intake))
+    if (!cluster->is_writing && !cluster->reads_first && !intake_is_busy(&cluster->intake))
         send_next(cluster);
 }
 
@@ -271,6 +273,7 @@ int cluster_open(struct cluster *cluster, const struct cluster_settings *setting
                                       .identity = stored.identity};
     vec_each (row, &stored.outbox)
         outbox_restore(&cluster->outbox, row);
+    cluster->reads_first = stored.outbox.count;
     cluster->dialogs->on_change = on_dialog;
     cluster->dialogs->context = cluster;
     error_write(&cluster->failure, "not connected yet");

@@ -3,8 +3,9 @@
  * bucket's last value that it has read, unless the key is in the outbox. So all nodes agree once
  * their outboxes are empty.
  *
- * A change that a user or a tap made is always written. One that only follows from others (a lost
- * address, a time-out) is written unless the bucket has a value that this node had not seen.
+ * A change that a user or a tap made is a report, and is written unless the bucket has a newer one
+ * (stamp.h). One that only follows from others (a lost address, a time-out) is written unless the
+ * bucket has a value that this node had not seen.
  *
  * Every node reads one stream in order, so a switch is late by all that was written before it.
  * Bulk work therefore goes after all else, and only as fast as this node reads it back.
@@ -33,6 +34,7 @@ struct cluster {
     uint64_t batches;        /* how many have been sent */
     uint64_t written;        /* the last revision that this node wrote, and has yet to read */
     bool is_writing;
+    bool reads_first; /* it was away, so its reports may claim addresses that others have by now */
     struct error failure;
     bool has_told_failure;
 };

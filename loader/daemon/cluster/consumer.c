@@ -96,6 +96,7 @@ int consumer_take(struct wire *wire, struct consumer *consumer, natsMsg *message
         return fail(&wire->error, EPROTO, "a change was lost on its way from the bucket");
     *delivery = (struct delivery){.key = subject + strlen(start),
                                   .revision = fields[REVISION],
+                                  .time_us = fields[TIME_NS] / 1000,
                                   .is_deletion = *wire_header(message, OPERATION_HEADER) != '\0',
                                   .is_last = !fields[PENDING]};
     return 1;

@@ -12,6 +12,7 @@ struct consumer {
 struct delivery {
     const char *key; /* it points into the message */
     uint64_t revision;
+    uint64_t time_us; /* when the server stored it */
     bool is_deletion;
     bool is_last; /* for now */
 };

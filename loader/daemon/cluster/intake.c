@@ -9,14 +9,24 @@
 
 #define SLICE_US 1000
 
-/* This node's changes that are on their way come later in the bucket, so they keep their addresses.
- */
-static bool is_on_its_way(const struct holder *holder, void *outbox)
-{
-    AUTO_FREE char *key = key_of_session(holder->session->id);
-    const struct pending *pending = outbox_find(outbox, key);
+/* A value from the bucket that wants addresses which sessions here have. */
+struct address_claim {
+    const struct outbox *outbox;
+    const struct bucket_record *record;
+};
 
-    return pending && pending->row.seen == ALWAYS;
+/*
+ * This node's report keeps its addresses if it is the newer one. So does one that is already
+ * written, since it comes later in the bucket and the other nodes go by that.
+ */
+static bool keeps_addresses(const struct holder *holder, void *context)
+{
+    const struct address_claim *claim = context;
+    AUTO_FREE char *key = key_of_session(holder->session->id);
+    const struct pending *pending = outbox_find(claim->outbox, key);
+
+    return pending && pending->row.seen == ALWAYS && !pending->is_outdated &&
+           (pending->revision || !pending_yields_to(pending, claim->record));
 }
 
 static bool have_same_prefixes(const struct upf_session *a, const struct upf_session *b)
@@ -48,16 +58,16 @@ static int take_session(struct intake *intake, const char *id, const struct buck
     if (holder ? stays && have_same_settings(holder->session, session) : !session->count)
         return 0;
 
-    /* Only a report wins over an import that is under way here. What a node merely derived has no
-     * stamp, and what the bucket had before this node joined is older than the import. */
-    bool is_report = record->stamp && record->revision > intake->pass_end;
+    /* Only a report wins over an import that is under way here. What the bucket had before
+     * this node joined is older than the import. */
+    bool is_report = record->is_report && record->revision > intake->pass_end;
     struct change_cause cause = {.origin = FROM_CLUSTER, .fields = is_report ? SETS_ALL : 0};
-    int has_lost = sessions_plan_older(intake->sessions, &changes, &cause, is_on_its_way,
-                                       intake->outbox, error);
+    int has_lost = sessions_plan_older(intake->sessions, &changes, &cause, keeps_addresses,
+                                       &(struct address_claim){intake->outbox, record}, error);
 
     TRY(has_lost);
     if (has_lost)
-        outbox_add(intake->outbox, record->key, intake->position, false);
+        outbox_add(intake->outbox, record->key, intake->position, false, false);
 
     /* It is no longer the session that a tap here followed, whose late release must not end it. */
     if (holder && !stays)
@@ -87,12 +97,8 @@ static bool is_overtaken(struct intake *intake, const struct bucket_record *reco
 
     if (!pending)
         return false;
-    if (pending->row.seen == ALWAYS && !pending->revision && pending->row.stamp != record->stamp) {
-        /* It may be in the bucket already, with its receipt lost. Now it has to be written again.
-         */
-        pending_restamp(pending);
+    if (pending->row.seen == ALWAYS && !pending->revision && !pending_yields_to(pending, record))
         return true;
-    }
     if (pending->row.seen == ALWAYS ? record->revision < pending->revision
                                     : record->revision <= pending->row.seen)
         return true;
@@ -185,7 +191,7 @@ static void count(struct intake *intake, const struct holder *holder)
                        &(struct change_cause){.origin = FROM_CLUSTER, .given = 1});
         intake->ended++;
     } else if (!session_is_recovered(holder->session)) {
-        outbox_add(intake->outbox, key, intake->position, false);
+        outbox_add(intake->outbox, key, intake->position, false, false);
     }
 }
 

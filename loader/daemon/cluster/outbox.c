@@ -1,10 +1,6 @@
 #include "loader/daemon/cluster/outbox.h"
 
-#include "base/random.h"
-
-/* A stamp is random but for two bits. It is stored, so a change is still urgent after a restart. */
-#define STAMP_VALID 1U
-#define STAMP_URGENT 2U
+#include "base/clock.h"
 
 struct release {
     struct prefix key;
@@ -42,14 +38,21 @@ struct pending *outbox_find(const struct outbox *outbox, const char *key)
     return cache_find(&outbox->all, &hash);
 }
 
-static uint64_t new_stamp(bool is_urgent)
+/* A key's stamps only grow, also when the clock steps back. Only a report takes a new time. */
+static uint64_t next_stamp(uint64_t before, bool is_report, bool is_urgent)
 {
-    return (random_seed() & ~(uint64_t)STAMP_URGENT) | STAMP_VALID | (is_urgent ? STAMP_URGENT : 0);
+    uint64_t now = stamp_at(clock_us(CLOCK_REALTIME));
+    uint64_t stamp = stamp_amended(before);
+
+    if (!before || (is_report && (before & STAMP_UNTIMED || now > stamp)))
+        stamp = now;
+    return stamp | (before & STAMP_URGENT) | (is_urgent ? STAMP_URGENT : 0);
 }
 
-void pending_restamp(struct pending *pending)
+bool pending_yields_to(const struct pending *pending, const struct bucket_record *record)
 {
-    pending->row.stamp = new_stamp(pending->row.stamp & STAMP_URGENT);
+    return report_yields_to((struct report_age){pending->row.stamp, pending->known},
+                            record->revision, record->stamp);
 }
 
 void outbox_unqueue(struct outbox *outbox, const struct pending *pending)
@@ -80,6 +83,7 @@ static void enqueue(struct outbox *outbox, struct pending *pending)
     if (pending->row.stamp & STAMP_URGENT && (!is_derived || outbox->has_caught_up))
         queue = QUEUE_URGENT;
     pending->revision = 0;
+    pending->is_outdated = false;
     outbox_unqueue(outbox, pending);
     cache_get(&outbox->queues[queue], &pending->key, 0, NULL);
 }
@@ -103,11 +107,15 @@ void outbox_restore(struct outbox *outbox, const struct outbox_row *row)
     enqueue(outbox, pending);
 }
 
-struct pending *outbox_add(struct outbox *outbox, const char *key, uint64_t seen, bool is_urgent)
+struct pending *outbox_add(struct outbox *outbox, const char *key, uint64_t position,
+                           bool is_report, bool is_urgent)
 {
     struct pending *pending = get(outbox, key);
+    uint64_t seen = is_report ? ALWAYS : position;
 
-    pending->row.stamp = new_stamp(is_urgent || pending->row.stamp & STAMP_URGENT);
+    pending->row.stamp = next_stamp(pending->row.stamp, is_report, is_urgent);
+    if (is_report)
+        pending->known = position;
     if (seen > pending->row.seen)
         pending->row.seen = seen;
     enqueue(outbox, pending);
@@ -124,6 +132,7 @@ void outbox_remove(struct outbox *outbox, struct pending *pending)
 
 void outbox_reset(struct outbox *outbox, struct pending *pending)
 {
+    pending->known = 0;
     if (pending->row.seen != ALWAYS) {
         pending->row.seen = 0;
         session_ids_add(&outbox->unsaved, pending->row.key);

@@ -22,7 +22,9 @@ enum outbox_queue {
 struct pending {
     struct holder_key key; /* a keyed hash of the row's */
     struct outbox_row row;
+    uint64_t known;    /* as in struct report_age */
     uint64_t revision; /* that the bucket gave it, or 0 */
+    bool is_outdated;  /* `revision` is that of a newer report, which has yet to be read */
     uint64_t batch;    /* the last that it was sent in */
 };
 
@@ -47,12 +49,16 @@ struct pending *outbox_find(const struct outbox *outbox, const char *key);
 /* For a row that is on the disk. */
 void outbox_restore(struct outbox *outbox, const struct outbox_row *row);
 
-/* `seen` is as in a record. The change joins an earlier one of the key that is still on its way. */
-struct pending *outbox_add(struct outbox *outbox, const char *key, uint64_t seen, bool is_urgent);
+/*
+ * `position` is the last revision that this node has read. A change that is no report only follows
+ * from others. Either joins an earlier one of the key that is still on its way.
+ */
+struct pending *outbox_add(struct outbox *outbox, const char *key, uint64_t position,
+                           bool is_report, bool is_urgent);
 void outbox_remove(struct outbox *outbox, struct pending *pending);
 
-/* Makes the bucket take it for a new change. */
-void pending_restamp(struct pending *pending);
+/* Whether a report gives way to a value that was read from the bucket. */
+bool pending_yields_to(const struct pending *pending, const struct bucket_record *record);
 
 /* Forgets the revisions of an earlier bucket, and queues it again. */
 void outbox_reset(struct outbox *outbox, struct pending *pending);

@@ -128,9 +128,12 @@ static int take_message(struct follower *follower, natsMsg *message)
     if (result <= 0)
         return result;
 
-    struct bucket_record record = {.key = text_copy(delivery.key), .revision = delivery.revision};
+    struct bucket_record record = {.key = text_copy(delivery.key),
+                                   .revision = delivery.revision,
+                                   .stamp = wire_stamp(message, delivery.time_us),
+                                   .is_report = *wire_header(message, REPORT_HEADER) ||
+                                                *wire_header(message, UNTIMED_HEADER)};
 
-    text_to_number(wire_header(message, STAMP_HEADER), UINT64_MAX, &record.stamp);
     if (!delivery.is_deletion && libnats.natsMsg_GetDataLength(message))
         byte_list_add(&record.value, libnats.natsMsg_GetData(message),
                       (size_t)libnats.natsMsg_GetDataLength(message));

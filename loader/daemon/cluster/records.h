@@ -3,6 +3,7 @@
 
 #include "base/error.h"
 #include "base/text.h"
+#include "loader/daemon/cluster/stamp.h"
 
 #define BUCKET_BATCH 512
 #define ALWAYS UINT64_MAX
@@ -10,11 +11,14 @@
 struct bucket_record {
     char *key;
     byte_list value; /* empty: the key is deleted */
-    uint64_t stamp;  /* names one change, so that it is stored once however often it is sent */
+    uint64_t stamp;  /* see stamp.h. One that was read is never untimed. */
+    uint64_t known;  /* as in struct report_age */
     uint64_t seen;   /* it is written only if the key has no later revision than this; or ALWAYS */
     uint64_t revision;
-    bool is_done;    /* written, or too late */
-    bool is_passing; /* a deletion that need not be remembered for long */
+    bool is_done;     /* written, or too late */
+    bool is_outdated; /* a report that was not written, since `revision` is a newer one */
+    bool is_report;   /* of one that was read: a user or a tap gave it, and no node derived it */
+    bool is_passing;  /* a deletion that need not be remembered for long */
 };
 
 typedef VEC(struct bucket_record) record_list;
@@ -28,6 +32,7 @@ struct bucket_news {
     bool is_purged;       /* with `starts_over`: it may lack marks */
     uint64_t end;         /* with `starts_over`: its last revision */
     bool is_current;      /* nothing follows `read` yet */
+    bool is_cut_off;      /* the failure is the reader's */
     struct error failure; /* empty while all is well */
 };
 

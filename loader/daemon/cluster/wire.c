@@ -5,8 +5,10 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
+#include <time.h>
 
 #include "base/random.h"
+#include "loader/daemon/cluster/stamp.h"
 #include "loader/daemon/cluster/wire.h"
 
 static const char *url_of(const struct wire *wire)
@@ -190,6 +192,48 @@ static void add_base64(const char *text, byte_list *bytes)
             byte_list_add(bytes, &(uint8_t){(uint8_t)(bits >> count)}, 1);
         }
     }
+}
+
+/* RFC 3339 in UTC, as the server writes it. */
+static uint64_t time_us_of(const char *text)
+{
+    struct tm parts = {0};
+    const char *rest = text ? strptime(text, "%Y-%m-%dT%H:%M:%S", &parts) : NULL;
+    uint64_t time_us = rest ? (uint64_t)timegm(&parts) : 0;
+
+    rest = rest && *rest == '.' ? rest + 1 : "";
+    for (int place = 0; place < 6; place++)
+        time_us = 10 * time_us + (*rest >= '0' && *rest <= '9' ? (uint64_t)(*rest++ - '0') : 0);
+    return time_us;
+}
+
+uint64_t answer_stamp(const json_t *answer)
+{
+    const json_t *message = json_object_get(answer, "message");
+    const char *encoded = json_string_value(json_object_get(message, "hdrs"));
+    CLEANUP(byte_list_free) byte_list headers = {0};
+    uint64_t stamp;
+
+    add_base64(encoded ? encoded : "", &headers);
+    for (char *rest = headers.at; rest;) {
+        char *value = strsep(&rest, "\n");
+        const char *name = strsep(&value, ":");
+
+        if (value && (strcmp(name, REPORT_HEADER) == 0 || strcmp(name, FOLLOWS_HEADER) == 0) &&
+            text_to_number(text_trim(value), UINT64_MAX, &stamp))
+            return stamp;
+    }
+    return stamp_at(time_us_of(json_string_value(json_object_get(message, "time"))));
+}
+
+uint64_t wire_stamp(natsMsg *message, uint64_t stored_us)
+{
+    uint64_t stamp;
+
+    return text_to_number(wire_header(message, REPORT_HEADER), UINT64_MAX, &stamp) ||
+                   text_to_number(wire_header(message, FOLLOWS_HEADER), UINT64_MAX, &stamp)
+               ? stamp
+               : stamp_at(stored_us);
 }
 
 int wire_get(struct wire *wire, const char *key, uint64_t *revision, byte_list *value)

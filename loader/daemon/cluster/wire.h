@@ -12,7 +12,10 @@
 #define WIRE_TIMEOUT_MS 2000
 #define SECOND_NS 1000000000LL
 
-#define STAMP_HEADER "Nats-Msg-Id"
+#define REPORT_HEADER "Dataoff-Report"   /* the stamp of a report */
+#define FOLLOWS_HEADER "Dataoff-Follows" /* of a derived value: the stamp of the one it replaced \
+                                          */
+#define UNTIMED_HEADER "Nats-Msg-Id"     /* marks a report of release 598e17f */
 #define OPERATION_HEADER "KV-Operation"
 #define REVISION_HEADER "Nats-Expected-Last-Subject-Sequence"
 
@@ -65,6 +68,15 @@ int wire_check(struct wire *wire, const json_t *answer, int allowed);
 
 /* The revision is 0 if the bucket lacks the key. The value stays empty if the key is deleted. */
 int wire_get(struct wire *wire, const char *key, uint64_t *revision, byte_list *value);
+
+/*
+ * The stamp of the value in an answer to STREAM.MSG.GET, or 0 if there is no value. One that
+ * another client wrote has none, and counts from when the server stored it.
+ */
+uint64_t answer_stamp(const json_t *answer);
+
+/* The same for a delivery. */
+uint64_t wire_stamp(natsMsg *message, uint64_t stored_us);
 
 /* Returns 1, or 0 if the key is no longer of that revision. */
 int wire_replace(struct wire *wire, const char *key, uint64_t revision, const char *value);

@@ -26,9 +26,6 @@ static int look_up(struct writer *writer, const record_list *records)
     struct wire *wire = &writer->wire;
 
     for (size_t i = 0; i < records->count; i++) {
-        if (records->at[i].seen == ALWAYS)
-            continue;
-
         AUTO_FREE char *subject = wire_subject(wire, records->at[i].key);
 
         writer->lookups[i].message =
@@ -40,31 +37,51 @@ static int look_up(struct writer *writer, const record_list *records)
     return 0;
 }
 
+/*
+ * NULL if the record is not to replace the value that was looked up. The server takes the message
+ * only while that value is the key's last, so one that is held up on its way overwrites nothing.
+ */
+static natsMsg *message_for(const struct wire *wire, size_t index, struct bucket_record *record,
+                            const json_t *found)
+{
+    uint64_t last = answer_number(found, "message", "seq");
+    uint64_t stamp = answer_stamp(found);
+    bool is_report = record->seen == ALWAYS;
+
+    record->is_done =
+        is_report ? report_yields_to((struct report_age){record->stamp, record->known}, last, stamp)
+                  : last > record->seen;
+    if (record->is_done && is_report) {
+        record->revision = last;
+        record->is_outdated = stamp != record->stamp; /* or else only its receipt was lost */
+    }
+    if (record->is_done)
+        return NULL;
+
+    AUTO_FREE char *subject = wire_subject(wire, record->key);
+    natsMsg *message = wire_message(wire, index, subject, record->value.at, record->value.count);
+
+    wire_set_number(message, REVISION_HEADER, last);
+    if (!is_report)
+        wire_set_number(message, FOLLOWS_HEADER, stamp);
+    else if (record->stamp & STAMP_UNTIMED)
+        wire_set_number(message, REPORT_HEADER, stamp_at(clock_us(CLOCK_REALTIME)));
+    else
+        wire_set_number(message, REPORT_HEADER, record->stamp);
+    if (!record->value.count)
+        libnats.natsMsgHeader_Set(message, OPERATION_HEADER, "DEL");
+    return message;
+}
+
+/* A report that another node's write has just come before stays undone, and is sent again. */
 static int put(struct writer *writer, record_list *records)
 {
     struct wire *wire = &writer->wire;
 
     TRY(wire_open(wire));
     TRY(look_up(writer, records));
-    for (size_t i = 0; i < records->count; i++) {
-        struct bucket_record *record = &records->at[i];
-        uint64_t last = answer_number(writer->lookups[i].answer, "message", "seq");
-        AUTO_FREE char *subject = wire_subject(wire, record->key);
-
-        record->is_done = last > record->seen;
-        if (record->is_done)
-            continue;
-
-        natsMsg *message = wire_message(wire, i, subject, record->value.at, record->value.count);
-
-        if (record->seen == ALWAYS)
-            wire_set_number(message, STAMP_HEADER, record->stamp);
-        else
-            wire_set_number(message, REVISION_HEADER, last);
-        if (!record->value.count)
-            libnats.natsMsgHeader_Set(message, OPERATION_HEADER, "DEL");
-        writer->puts[i].message = message;
-    }
+    for (size_t i = 0; i < records->count; i++)
+        writer->puts[i].message = message_for(wire, i, &records->at[i], writer->lookups[i].answer);
 
     int result = wire_ask(wire, writer->puts, records->count);
 
@@ -74,11 +91,13 @@ static int put(struct writer *writer, record_list *records)
 
         if (!answer)
             continue;
-        record->revision = answer_number(answer, NULL, "seq");
-        record->is_done = wire_check(wire, answer, WRONG_LAST_REVISION) == 0;
-        if (!record->is_done)
+        if (wire_check(wire, answer, WRONG_LAST_REVISION) < 0) {
             result = -EPROTO;
-        else if (record->is_passing && record->revision)
+            continue;
+        }
+        record->revision = answer_number(answer, NULL, "seq");
+        record->is_done = record->revision || record->seen != ALWAYS;
+        if (record->is_passing && record->revision)
             vec_push(&writer->passing,
                      (struct deletion){record->revision, clock_ms() + PASSING_MS});
     }

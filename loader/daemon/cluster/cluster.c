@@ -10,6 +10,8 @@
 #define SEND_BATCH 256
 #define NO_IDENTITY 2 /* a bucket's is odd */
 
+#define UNFIT "the cluster's bucket can lose sessions: its stream KV_%s has %s"
+
 _Static_assert(SEND_BATCH <= BUCKET_BATCH, "the writer takes no more");
 
 static struct pending *note(struct cluster *cluster, const char *key, bool only_follows,
@@ -199,6 +201,7 @@ static void take_written(struct cluster *cluster, const struct bucket_record *re
         return;
     pending->revision = record->revision;
     pending->is_outdated = record->is_outdated;
+    cluster->outbox.outdated += record->is_outdated;
     outbox_unqueue(&cluster->outbox, pending);
     if (record->seen != ALWAYS || record->revision <= cluster->intake.position)
         outbox_remove(&cluster->outbox, pending);
@@ -212,6 +215,13 @@ static void log_reach(struct cluster *cluster, const struct error *failure)
     else if (!cluster->has_told_failure)
         log_line("warning: NATS is unreachable: %s", failure->message);
     cluster->has_told_failure = failure->message[0];
+}
+
+static void take_unfitness(struct cluster *cluster, const struct error *unfitness)
+{
+    if (unfitness->message[0] && strcmp(unfitness->message, cluster->unfitness.message) != 0)
+        log_line("warning: " UNFIT, cluster->settings.bucket, unfitness->message);
+    cluster->unfitness = *unfitness;
 }
 
 static void take_news(struct cluster *cluster)
@@ -232,8 +242,10 @@ static void take_news(struct cluster *cluster)
     /* A bucket that is lost, or has nothing more to give, leaves nothing to read back. */
     if (news.starts_over || (news.is_current && !news.read.count))
         cluster->written = 0;
-    if (news.identity)
-        intake_take(&cluster->intake, &news);
+    if (!news.identity)
+        return;
+    take_unfitness(cluster, &news.unfitness);
+    intake_take(&cluster->intake, &news);
 }
 
 static void run(void *context)
@@ -303,10 +315,12 @@ json_t *cluster_to_json(const struct cluster *cluster)
 
     if (!cluster->bucket)
         return json_null();
-    return json_pack("{ss ss sI sI sI ss?}", "state", state, "bucket", cluster->settings.bucket,
-                     "revision", (json_int_t)intake->position, "pending",
-                     (json_int_t)cluster->outbox.all.count, "refused", (json_int_t)intake->refused,
-                     "error", failure);
+    return json_pack(
+        "{ss ss sI sI sI sI sI ss? ss?}", "state", state, "bucket", cluster->settings.bucket,
+        "revision", (json_int_t)intake->position, "pending", (json_int_t)cluster->outbox.all.count,
+        "refused", (json_int_t)intake->refused, "outdated", (json_int_t)cluster->outbox.outdated,
+        "refills", (json_int_t)intake->refills, "unfit",
+        cluster->unfitness.message[0] ? cluster->unfitness.message : NULL, "error", failure);
 }
 
 void cluster_warn(const struct cluster *cluster, text_list *warnings)
@@ -316,6 +330,8 @@ void cluster_warn(const struct cluster *cluster, text_list *warnings)
                       "NATS is unreachable (%s): this node enforces what it has, and holds %zu "
                       "changes for the others",
                       cluster->failure.message, cluster->outbox.all.count);
+    if (cluster->unfitness.message[0])
+        text_list_add(warnings, UNFIT, cluster->settings.bucket, cluster->unfitness.message);
     if (cluster->intake.refused)
         text_list_add(warnings,
                       "%" PRIu64

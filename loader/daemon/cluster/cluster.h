@@ -37,6 +37,7 @@ struct cluster {
     bool reads_first; /* it was away, so its reports may claim addresses that others have by now */
     struct error failure;
     bool has_told_failure;
+    struct error unfitness; /* as in the bucket's news */
 };
 
 /* Without URLs, the node is alone, and the calls below do nothing. Call cluster_close() in any

@@ -102,6 +102,8 @@ static bool is_overtaken(struct intake *intake, const struct bucket_record *reco
     if (pending->row.seen == ALWAYS ? record->revision < pending->revision
                                     : record->revision <= pending->row.seen)
         return true;
+    intake->outbox->outdated +=
+        pending->row.seen == ALWAYS && !pending->revision && pending->row.stamp != record->stamp;
     outbox_remove(intake->outbox, pending);
     return false;
 }
@@ -292,12 +294,18 @@ static void free_records(void *records)
 static void start_over(struct intake *intake, const struct bucket_news *news)
 {
     record_list *calls = memory_zeroed(1, sizeof(*calls));
+    bool is_new = news->identity != intake->identity || news->has_gone_back;
 
     *calls = intake->calls.records;
     job_start(free_records, NULL, calls);
     intake->calls = (struct record_queue){0};
     intake->ready_calls = 0;
-    intake->is_offering |= news->identity != intake->identity || news->has_gone_back;
+    if (is_new && intake->identity) {
+        log_line("warning: the cluster's bucket was lost, purged or restored; this node writes the "
+                 "sessions that it lacks");
+        intake->refills++;
+    }
+    intake->is_offering |= is_new;
     intake->identity = news->identity;
     intake->position = 0;
     intake->pass++;

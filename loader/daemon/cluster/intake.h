@@ -43,6 +43,7 @@ struct intake {
     uint64_t pass_end; /* the bucket's last revision when the pass began */
     enum census_phase census;
     bool is_offering;
+    uint64_t refills; /* how often the bucket that the sessions are from was lost or emptied */
     struct cache_walk walk;
     size_t ended; /* by this census */
 };

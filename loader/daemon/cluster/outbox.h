@@ -38,6 +38,7 @@ struct outbox {
     struct cache queues[OUTBOX_QUEUES];
     struct cache releases;      /* for a prefix, the key of the session that gave it up */
     struct session_ids unsaved; /* the keys whose row on the disk is out of date */
+    uint64_t outdated;          /* how many reports have given way to newer ones */
     bool has_caught_up;         /* what a node concludes from half of the bucket may be wrong */
 };
 

@@ -3,17 +3,14 @@
 
 #if WITH_NATS
 
-#include <inttypes.h>
-#include <stdio.h>
-#include <string.h>
-
-#include "base/random.h"
+#include "base/clock.h"
 #include "loader/daemon/cluster/consumer.h"
 #include "loader/daemon/cluster/purge.h"
+#include "loader/daemon/cluster/stream.h"
 #include "loader/daemon/cluster/threads.h"
 
 #define GLANCE_MS 100
-#define IDENTITY_KEY "identity"
+#define INSPECT_MS 500 /* less than a pull takes while nothing changes */
 
 struct follower {
     struct bucket *bucket;
@@ -21,56 +18,10 @@ struct follower {
     struct consumer consumer;
     uint64_t position;
     uint64_t purged; /* how far marks were gone when the last consumer started */
+    struct stream_info stream;
+    uint64_t inspected_ms;
     struct bucket_news news;
 };
-
-/* As `nats kv add` would, but that single messages may be deleted. */
-static int find_stream(struct follower *follower, uint64_t *last)
-{
-    struct wire *wire = &follower->wire;
-    AUTO_FREE char *name = text_format("KV_%s", wire->settings->bucket);
-    AUTO_FREE char *subjects = wire_subject(wire, ">");
-    json_auto_t *answer = NULL;
-
-    TRY(wire_ask_one(wire, wire_call(wire, 0, "STREAM.INFO", NULL), NO_SUCH_STREAM, &answer));
-    *last = answer_number(answer, "state", "last_seq");
-    if (!json_object_get(answer, "error"))
-        return 0;
-
-    json_t *config = json_pack("{ss s[s] si ss ss sb si sI}", "name", name, "subjects", subjects,
-                               "max_msgs_per_subject", 1, "storage", "file", "discard", "new",
-                               "allow_rollup_hdrs", true, "num_replicas",
-                               (int)wire->settings->replicas, "duplicate_window", 120 * SECOND_NS);
-
-    return wire_ask_one(wire, wire_call(wire, 0, "STREAM.CREATE", config), 0, &answer);
-}
-
-/* A random value, written once, tells this bucket from an earlier one of its name. */
-static int find_identity(struct follower *follower, uint64_t *identity)
-{
-    struct wire *wire = &follower->wire;
-    AUTO_FREE char *subject = wire_subject(wire, IDENTITY_KEY);
-    AUTO_FREE char *value = text_format("%016" PRIx64, random_seed());
-    json_auto_t *answer = NULL;
-
-    for (int attempt = 0; attempt < 2; attempt++) {
-        json_t *query = json_pack("{ss}", "last_by_subj", subject);
-
-        TRY(wire_ask_one(wire, wire_call(wire, 0, "STREAM.MSG.GET", query), NO_SUCH_MESSAGE,
-                         &answer));
-
-        const char *data =
-            json_string_value(json_object_get(json_object_get(answer, "message"), "data"));
-
-        if (data) {
-            *identity = text_fingerprint(data, strlen(data)) | 1;
-            return 0;
-        }
-        TRY(wire_replace(wire, IDENTITY_KEY, 0, value));
-    }
-    return fail(&wire->error, EPROTO,
-                "the bucket's key \"" IDENTITY_KEY "\" is deleted (purge it)");
-}
 
 /* Waits until the daemon has taken the last news, so that no more than two batches are held. */
 static void hand_over(struct follower *follower)
@@ -82,25 +33,35 @@ static void hand_over(struct follower *follower)
         pthread_cond_wait(&bucket->changed, &bucket->lock);
     record_list_free(&bucket->news.read);
     bucket->news = follower->news;
+    bucket->news.unfitness = follower->stream.unfitness;
     bucket->read_failure.message[0] = '\0';
     bucket_tell(bucket);
     follower->news = (struct bucket_news){.identity = follower->news.identity};
 }
 
-/* A node that has fallen behind a purge learns of the deletions only from all that is left. */
+static int inspect(struct follower *follower, uint64_t *identity)
+{
+    follower->inspected_ms = clock_ms();
+    TRY(stream_find(&follower->wire, &follower->stream));
+    return stream_find_identity(&follower->wire, identity);
+}
+
+/*
+ * A node that has fallen behind a purge learns of the deletions only from all that is left. But
+ * that a bucket with unfit settings lacks a session does not mean that the session has ended.
+ */
 static int start_consumer(struct follower *follower)
 {
     struct wire *wire = &follower->wire;
     struct bucket_news *news = &follower->news;
     struct purge purge;
     uint64_t identity = 0;
-    uint64_t last = 0;
 
     TRY(wire_open(wire));
-    TRY(find_stream(follower, &last));
-    TRY(find_identity(follower, &identity));
+    TRY(inspect(follower, &identity));
     TRY(purge_read(wire, &purge));
 
+    uint64_t last = follower->stream.last;
     bool has_gone_back = last < follower->position;
     bool is_behind = purge.through > follower->position && purge.through != follower->purged;
 
@@ -108,7 +69,8 @@ static int start_consumer(struct follower *follower)
         *news = (struct bucket_news){.identity = identity,
                                      .starts_over = true,
                                      .has_gone_back = has_gone_back || news->has_gone_back,
-                                     .is_purged = purge.through,
+                                     .is_purged =
+                                         purge.through && !follower->stream.unfitness.message[0],
                                      .end = last};
         follower->position = 0;
     }
@@ -184,6 +146,16 @@ static int pull(struct follower *follower)
     return 0;
 }
 
+/* A consumer goes on after a purge of the stream as if nothing had happened, so this asks. */
+static int follow(struct follower *follower)
+{
+    uint64_t identity = follower->news.identity;
+
+    if (clock_ms() >= follower->inspected_ms + INSPECT_MS)
+        TRY(inspect(follower, &identity));
+    return identity == follower->news.identity ? pull(follower) : start_consumer(follower);
+}
+
 void *bucket_reader(void *context)
 {
     struct bucket *bucket = context;
@@ -194,7 +166,7 @@ void *bucket_reader(void *context)
         int result = start_consumer(&follower);
 
         while (result == 0 && !bucket->is_closing)
-            result = pull(&follower);
+            result = follow(&follower);
         if (follower.news.read.count)
             hand_over(&follower);
         pthread_mutex_lock(&bucket->lock);

@@ -24,16 +24,17 @@ struct bucket_record {
 typedef VEC(struct bucket_record) record_list;
 
 struct bucket_news {
-    record_list written;  /* what bucket_write() was given */
-    record_list read;     /* in the bucket's order */
-    uint64_t identity;    /* of the bucket, or 0 while that is unknown */
-    bool starts_over;     /* `read` goes on from the bucket's start */
-    bool has_gone_back;   /* with `starts_over`: it has lost revisions that were read */
-    bool is_purged;       /* with `starts_over`: it may lack marks */
-    uint64_t end;         /* with `starts_over`: its last revision */
-    bool is_current;      /* nothing follows `read` yet */
-    bool is_cut_off;      /* the failure is the reader's */
-    struct error failure; /* empty while all is well */
+    record_list written;    /* what bucket_write() was given */
+    record_list read;       /* in the bucket's order */
+    uint64_t identity;      /* of the bucket, or 0 while that is unknown */
+    bool starts_over;       /* `read` goes on from the bucket's start */
+    bool has_gone_back;     /* with `starts_over`: it has lost revisions that were read */
+    bool is_purged;         /* with `starts_over`: it may lack marks */
+    uint64_t end;           /* with `starts_over`: its last revision */
+    bool is_current;        /* nothing follows `read` yet */
+    struct error unfitness; /* with `identity`: the settings by which it can lose sessions */
+    bool is_cut_off;        /* the failure is the reader's */
+    struct error failure;   /* empty while all is well */
 };
 
 static inline void record_free(struct bucket_record *record)

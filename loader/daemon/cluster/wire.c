@@ -8,6 +8,7 @@
 #include <time.h>
 
 #include "base/random.h"
+#include "loader/daemon/cluster/login.h"
 #include "loader/daemon/cluster/stamp.h"
 #include "loader/daemon/cluster/wire.h"
 
@@ -25,6 +26,23 @@ static int check(struct wire *wire, natsStatus status)
                       cluster_url_host(url_of(wire)), libnats.natsStatus_GetText(status));
 }
 
+/* What libnats says of a failed handshake comes from OpenSSL, and holds no URL. */
+static int connect_with(struct wire *wire, natsOptions *options)
+{
+    libnats.natsOptions_SetAllowReconnect(options, false);
+    libnats.natsOptions_SetTimeout(options, WIRE_TIMEOUT_MS);
+    libnats.natsOptions_SetWriteDeadline(options, WIRE_TIMEOUT_MS);
+    TRY(check(wire, libnats.natsOptions_SetURL(options, url_of(wire))));
+    TRY(login_configure(options, wire->settings, &wire->error));
+
+    natsStatus status = libnats.natsConnection_Connect(&wire->connection, options);
+    const char *detail = status == NATS_SSL_ERROR ? libnats.nats_GetLastError(NULL) : NULL;
+
+    return detail ? fail(&wire->error, EIO, "%s: TLS fails: %.300s", cluster_url_host(url_of(wire)),
+                         detail)
+                  : check(wire, status);
+}
+
 int wire_open(struct wire *wire)
 {
     natsOptions *options = NULL;
@@ -33,16 +51,11 @@ int wire_open(struct wire *wire)
         return 0;
     wire->server++;
     TRY(check(wire, libnats.natsOptions_Create(&options)));
-    libnats.natsOptions_SetAllowReconnect(options, false);
-    libnats.natsOptions_SetTimeout(options, WIRE_TIMEOUT_MS);
-    libnats.natsOptions_SetWriteDeadline(options, WIRE_TIMEOUT_MS);
 
-    natsStatus status = libnats.natsOptions_SetURL(options, url_of(wire));
+    int result = connect_with(wire, options);
 
-    if (status == NATS_OK)
-        status = libnats.natsConnection_Connect(&wire->connection, options);
     libnats.natsOptions_Destroy(options);
-    TRY(check(wire, status));
+    TRY(result);
     snprintf(wire->inbox_name, sizeof(wire->inbox_name), "_INBOX.%016" PRIx64, random_seed());
 
     AUTO_FREE char *all = text_format("%s.*", wire->inbox_name);

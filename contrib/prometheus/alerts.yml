@@ -41,6 +41,45 @@ groups:
         annotations:
           summary: The modem does not answer, so a change of network goes unnoticed.
 
+      - alert: DataoffClusterUnreachable
+        expr: dataoff_cluster_reachable == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: NATS does not answer, so this node and the others no longer hear each other's reports.
+
+      - alert: DataoffClusterBehind
+        expr: dataoff_cluster_current == 0 and dataoff_cluster_reachable == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: This node does not catch up with the bucket, so switches and calls reach it late.
+
+      - alert: DataoffClusterBacklog
+        expr: dataoff_cluster_pending > 1000 and dataoff_cluster_reachable == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: This node's changes pile up on their way to the bucket.
+
+      - alert: DataoffClusterBucketUnfit
+        expr: dataoff_cluster_bucket_unfit == 1
+        labels: { severity: critical }
+        annotations:
+          summary: 'The bucket can lose sessions. "dataoff status" names the setting.'
+
+      - alert: DataoffClusterValuesRefused
+        expr: increase(dataoff_cluster_refused_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Some of the bucket's values are not in force here. Compare the nodes' pools and versions.
+
+      - alert: DataoffClusterRefilled
+        expr: increase(dataoff_cluster_refills_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: The bucket was lost, purged or restored, and the nodes write their sessions again.
+
       - alert: DataoffMalformedDrops
         expr: rate(dataoff_packets_total{reason="malformed", verdict="drop"}[5m]) > 10
         for: 10m

@@ -90,6 +90,33 @@ static void put_members(FILE *out, const char *name, const char *label, const ch
     }
 }
 
+static void put_total(FILE *out, const char *name, const char *help, json_int_t value)
+{
+    describe(out, name, "counter", help);
+    fprintf(out, "dataoff_%s %lld\n", name, value);
+}
+
+static void put_cluster(FILE *out, const json_t *cluster)
+{
+    const char *state = json_member(cluster, "state");
+
+    put_gauge(out, "cluster_reachable", "1 while NATS answers.", strcmp(state, "unreachable") != 0);
+    put_gauge(out, "cluster_current", "1 if this node has read all of the bucket.",
+              strcmp(state, "current") == 0);
+    put_gauge(out, "cluster_revision", "The last revision that this node has read.",
+              json_count(cluster, "revision"));
+    put_gauge(out, "cluster_pending", "This node's changes that are not known to be in the bucket.",
+              json_count(cluster, "pending"));
+    put_gauge(out, "cluster_bucket_unfit", "1 if the bucket's settings can lose sessions.",
+              json_is_string(json_object_get(cluster, "unfit")));
+    put_total(out, "cluster_refused_total", "Values of the bucket that this node could not use.",
+              json_count(cluster, "refused"));
+    put_total(out, "cluster_outdated_total", "This node's reports that gave way to newer ones.",
+              json_count(cluster, "outdated"));
+    put_total(out, "cluster_refills_total", "Times that the bucket was lost, purged or restored.",
+              json_count(cluster, "refills"));
+}
+
 char *metrics_format(json_t *status)
 {
     char *text = NULL;
@@ -134,6 +161,8 @@ char *metrics_format(json_t *status)
         fprintf(out, "dataoff_failed_tail_calls_total %lld\n",
                 json_count(status, "failed_tail_calls"));
     }
+    if (json_is_object(json_object_get(status, "cluster")))
+        put_cluster(out, json_object_get(status, "cluster"));
     put_interfaces(out, status);
     put_counters(out, json_object_get(status, "counters"), "packets");
     put_counters(out, json_object_get(status, "counters"), "bytes");

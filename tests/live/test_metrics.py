@@ -24,6 +24,13 @@ SCENES = {
     "DataoffNextProgramMissed": (5, [("dataoff_failed_tail_calls_total{%s}", "0+5x9", "5x9")]),
     "DataoffSignallingMissed": (5, [("dataoff_missed_total{%s}", "0 7x9", "7x9")]),
     "DataoffModemUnreachable": (7, [("dataoff_modem_reachable{%s}", "1 0x9", "1x4 0x9")]),
+    "DataoffClusterUnreachable": (5, [("dataoff_cluster_reachable{%s}", "1 0x9", "1 0 1x9")]),
+    "DataoffClusterBehind": (7, [("dataoff_cluster_current{%s}", "0x9", "0x3 1x9"), ("dataoff_cluster_reachable{%s}", "1x9", "1x9")]),
+    "DataoffClusterBacklog": (7, [("dataoff_cluster_pending{%s}", "5000x9", "5000x3 20x9"),
+                                  ("dataoff_cluster_reachable{%s}", "1x9", "1x9")]),
+    "DataoffClusterBucketUnfit": (5, [("dataoff_cluster_bucket_unfit{%s}", "0 1x9", "1 0x9")]),
+    "DataoffClusterValuesRefused": (5, [("dataoff_cluster_refused_total{%s}", "0 2x9", "2x9")]),
+    "DataoffClusterRefilled": (5, [("dataoff_cluster_refills_total{%s}", "0 1x9", "1x9")]),
     "DataoffMalformedDrops": (20, [('dataoff_packets_total{reason="malformed",verdict="drop",%s}', "0+700x20", "0+500x20")]),
     "DataoffAuditLeftOn": (1445, [("dataoff_audit{%s}", "1x1445", "0x60 1x1400")]),
     "DataoffWarnings": (20, [("dataoff_warnings{%s}", "2x20", "2x5 0x20")]),
@@ -71,7 +78,7 @@ class Exported(PromtoolTest):
 
     def test_the_alerts_name_only_what_is_exported(self):
         lines = []
-        for policy in (UPF % "", UE % (self.folder / "no-modem")):
+        for policy in (UPF % ', cluster: {nats: "nats://127.0.0.1"}', UE % (self.folder / "no-modem")):
             daemon = self.make(policy)
             daemon.start()
             text = daemon.request("GET", "/metrics")[1]

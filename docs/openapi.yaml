@@ -8,7 +8,7 @@ info:
 
     The daemon serves this API on its control socket, `/run/dataoff/dataoff.sock`, where the
     socket's permissions admit a client. With `run --listen` it serves it on TCP too, where every
-    request needs the bearer token.
+    request needs a bearer token.
 
     Objects in answers may gain keys. In a request, an unknown key is an error. A body may have
     64 KiB, and an import 512 MiB. An unknown path is 404 (`not-found`), and an unknown method is
@@ -52,6 +52,7 @@ paths:
               schema: { $ref: "#/components/schemas/Status" }
         "400": { $ref: "#/components/responses/BadRequest" }
         "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
         "409": { $ref: "#/components/responses/WrongRole" }
         "413": { $ref: "#/components/responses/TooLarge" }
         "500": { $ref: "#/components/responses/Failed" }
@@ -72,6 +73,7 @@ paths:
               schema: { $ref: "#/components/schemas/Status" }
         "400": { $ref: "#/components/responses/BadRequest" }
         "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
         "413": { $ref: "#/components/responses/TooLarge" }
         "422": { $ref: "#/components/responses/BadPolicy" }
         "500": { $ref: "#/components/responses/Failed" }
@@ -88,6 +90,7 @@ paths:
               schema: { $ref: "#/components/schemas/Status" }
         "400": { $ref: "#/components/responses/BadRequest" }
         "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
         "409": { $ref: "#/components/responses/NothingToConfirm" }
         "500": { $ref: "#/components/responses/Failed" }
         default: { $ref: "#/components/responses/Error" }
@@ -103,6 +106,7 @@ paths:
               schema: { $ref: "#/components/schemas/Detached" }
         "400": { $ref: "#/components/responses/BadRequest" }
         "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
         "500": { $ref: "#/components/responses/Failed" }
         default: { $ref: "#/components/responses/Error" }
   /metrics:
@@ -149,6 +153,7 @@ paths:
               schema: { $ref: "#/components/schemas/Screening" }
         "400": { $ref: "#/components/responses/BadRequest" }
         "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
         "413": { $ref: "#/components/responses/TooLarge" }
         default: { $ref: "#/components/responses/Error" }
   /v1/dialogs:
@@ -240,6 +245,7 @@ paths:
               schema: { $ref: "#/components/schemas/Imported" }
         "400": { $ref: "#/components/responses/BadRequest" }
         "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
         "409": { $ref: "#/components/responses/WrongRole" }
         "413": { $ref: "#/components/responses/TooLarge" }
         "429": { $ref: "#/components/responses/TooManyImports" }
@@ -284,6 +290,7 @@ paths:
               schema: { $ref: "#/components/schemas/Session" }
         "400": { $ref: "#/components/responses/BadRequest" }
         "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
         "409": { $ref: "#/components/responses/WrongRole" }
         "413": { $ref: "#/components/responses/TooLarge" }
         "500": { $ref: "#/components/responses/Failed" }
@@ -307,6 +314,7 @@ paths:
               schema: { $ref: "#/components/schemas/Session" }
         "400": { $ref: "#/components/responses/BadRequest" }
         "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
         "409": { $ref: "#/components/responses/WrongRole" }
         "413": { $ref: "#/components/responses/TooLarge" }
         "500": { $ref: "#/components/responses/Failed" }
@@ -322,6 +330,7 @@ paths:
             application/json:
               schema: { $ref: "#/components/schemas/Session" }
         "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
         "404": { $ref: "#/components/responses/NotFound" }
         "409": { $ref: "#/components/responses/WrongRole" }
         "500": { $ref: "#/components/responses/Failed" }
@@ -349,6 +358,7 @@ paths:
               schema: { $ref: "#/components/schemas/Sessions" }
         "400": { $ref: "#/components/responses/BadRequest" }
         "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
         "404": { $ref: "#/components/responses/NotFound" }
         "409": { $ref: "#/components/responses/WrongRole" }
         "413": { $ref: "#/components/responses/TooLarge" }
@@ -360,7 +370,9 @@ components:
     token:
       type: http
       scheme: bearer
-      description: The content of `--token-file`. It gives full control. The control socket needs none.
+      description: |
+        The content of `--token-file`, which gives full control, or of `--read-token-file`, which
+        allows only GET. The control socket needs none.
 
   responses:
     Error:
@@ -382,6 +394,13 @@ components:
           schema:
             $ref: "#/components/schemas/Error"
             properties: { error: { properties: { code: { enum: [unauthorized] } } } }
+    ReadOnly:
+      description: The token is that of `--read-token-file`, and nothing changed
+      content:
+        application/json:
+          schema:
+            $ref: "#/components/schemas/Error"
+            properties: { error: { properties: { code: { enum: [read-only] } } } }
     NotFound:
       description: There is no such session
       content:

@@ -26,7 +26,8 @@ static const struct command {
      "Read the card's data-off files through a modem, for \"usim:\""},
     {"run", NULL, command_run,
      NEEDS_POLICY | TAKES(AUDIT) | TAKES(LAST_GOOD) | TAKES(GROUP) | TAKES(LISTEN) |
-         TAKES(TOKEN_FILE) | TAKES(TLS_CERT) | TAKES(TLS_KEY) | TAKES(SHOW_IMSI),
+         TAKES(TOKEN_FILE) | TAKES(READ_TOKEN_FILE) | TAKES(TLS_CERT) | TAKES(TLS_KEY) |
+         TAKES(SHOW_IMSI),
      "Gate the policy's interfaces, and serve the other commands"},
     {"activate", NULL, command_activate, TAKES(REVERT_AFTER),
      "Switch mobile data off: only exempt services pass"},

@@ -42,6 +42,7 @@
     X(GROUP, NULL, "--group", "GROUP", "who may use the socket besides root (default: dataoff)")   \
     X(LISTEN, NULL, "--listen", "ADDRESS:PORT", "serve the API on TCP too")                        \
     X(TOKEN_FILE, NULL, "--token-file", "FILE", "the bearer token that TCP clients must give")     \
+    X(READ_TOKEN_FILE, NULL, "--read-token-file", "FILE", "a token that can only read")            \
     X(TLS_CERT, NULL, "--tls-cert", "FILE", "the certificate, needed unless on loopback")          \
     X(TLS_KEY, NULL, "--tls-key", "FILE", "its private key")                                       \
     X(REVERT_AFTER, NULL, "--revert-after", "SECONDS",                                             \

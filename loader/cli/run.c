@@ -97,7 +97,8 @@ static int run_daemon(const struct options *options, struct error *error)
 {
     struct server_options api = {options->value[OPTION_GROUP],
                                  {options->value[OPTION_LISTEN], options->value[OPTION_TOKEN_FILE],
-                                  options->value[OPTION_TLS_CERT], options->value[OPTION_TLS_KEY]}};
+                                  options->value[OPTION_TLS_CERT], options->value[OPTION_TLS_KEY],
+                                  options->value[OPTION_READ_TOKEN_FILE]}};
     struct process run = {0};
 
     TRY(remote_check(&api.remote, error));

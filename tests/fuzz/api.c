@@ -125,7 +125,7 @@ bool take_upf_requests(const byte_list *requests)
 bool take_token(const byte_list *text)
 {
     /* The missing certificate ends it before it listens. */
-    const struct remote_options options = {"127.0.0.1:1", "token", "absent", "absent"};
+    const struct remote_options options = {"127.0.0.1:1", "token", "absent", "absent", NULL};
     CLEANUP(remote_close) struct remote remote;
     struct reader header = reader_of(text->at, text->count);
     struct reader file = header;
@@ -142,7 +142,8 @@ bool take_token(const byte_list *text)
     bool is_right = text_same(given, right) && strcmp(strchr(given, ' ') + 1, remote.token) == 0;
 
     REQUIRE(strlen(remote.token) >= 16 && !strpbrk(remote.token, " \t\r\n"));
-    REQUIRE(remote_admits(&remote, right) && remote_admits(&remote, given) == is_right);
+    REQUIRE(remote_rights(&remote, right) == RIGHTS_ALL &&
+            remote_rights(&remote, given) == (is_right ? RIGHTS_ALL : RIGHTS_NONE));
     return is_right;
 }
 

@@ -60,7 +60,8 @@ class Server(FolderTest):
         folder.mkdir()
         self.daemon = Daemon(self.host, folder)
         self.daemon.policy.write_text(policy)
-        self.daemon.start("--listen", "127.0.0.1:8380", "--token-file", self.write("token", TOKEN))
+        self.daemon.start("--listen", "127.0.0.1:8380", "--token-file", self.write("token", TOKEN),
+                          "--read-token-file", self.write("read-token", TOKEN[::-1]))
 
     def call(self, code, method, url, body=None, token=TOKEN, headers=None):
         """Checks the answer against the file, and the request too if it is a good one."""
@@ -91,6 +92,7 @@ class Server(FolderTest):
     def try_role_ue(self):
         self.start(UE)
         self.call_all(401, OPERATIONS, token="wrong")
+        self.call_all(403, [key for key in OPERATIONS if key[0] != "GET"], token=TOKEN[::-1])
         self.call_all(409, [key for key, operation in OPERATIONS.items() if "role upf" in operation["summary"]])
         self.call(200, "PUT", "/v1/status", {"status": "active", "serving": "001-01", "revert_after": 60})
         self.call(400, "PUT", "/v1/status", {"status": "off"})

@@ -1,5 +1,6 @@
 """The API on TCP needs a token, and TLS unless it is on loopback."""
 import http.client
+import json
 import ssl
 
 from support.lab import LabTest, policy
@@ -7,6 +8,7 @@ from support.neighbours import has_gate
 from support.product import PATIENCE, eventually
 
 TOKEN = "0123456789abcdef"
+READ_TOKEN = "only-for-reading"
 
 
 class Remote(LabTest):
@@ -31,6 +33,34 @@ class Remote(LabTest):
                                     (f"Bearer {TOKEN[::-1]}", 401), (f"Bearer {TOKEN}", 200), (f"bearer {TOKEN}", 200)]:
             connection = http.client.HTTPConnection("127.0.0.1", 8380, timeout=PATIENCE)
             self.assertEqual(self.get(self.gateway, connection, authorization), code, authorization)
+
+    def ask(self, method, path, token, body=None):
+        connection = http.client.HTTPConnection("127.0.0.1", 8380, timeout=PATIENCE)
+        self.addCleanup(connection.close)
+        with self.gateway.entered():
+            connection.request(method, path, body, {"Authorization": f"Bearer {token}"})
+        return connection.getresponse()
+
+    def test_the_read_token_gets_all_and_changes_nothing(self):
+        self.start(policy(), "--listen", "127.0.0.1:8380", "--token-file", self.write("token", TOKEN),
+                   "--read-token-file", self.write("read", READ_TOKEN))
+        for path in ["/metrics", "/v1/status", "/v1/dialogs", "/v1/events"]:
+            self.assertEqual(self.ask("GET", path, READ_TOKEN).status, 200, path)
+        for method, path, body in [("PUT", "/v1/status", b'{"status": "inactive"}'), ("POST", "/v1/detach", None),
+                                   ("POST", "/v1/reload", None), ("DELETE", "/v1/sessions/a", None)]:
+            answer = self.ask(method, path, READ_TOKEN, body)
+            self.assertEqual((answer.status, json.load(answer)["error"]["code"]), (403, "read-only"), path)
+        self.assert_gated()
+        self.assertEqual(self.ask("PUT", "/v1/status", TOKEN, b'{"status": "inactive"}').status, 200)
+        self.assertEqual(self.daemon.status()["status"], "inactive")
+
+    def test_the_read_token_may_be_the_only_one_but_not_the_same_as_the_other(self):
+        read = self.write("read", READ_TOKEN)
+        self.start(policy(), "--listen", "127.0.0.1:8380", "--read-token-file", read)
+        self.assertEqual([self.ask("GET", "/metrics", token).status for token in (READ_TOKEN, TOKEN, "")], [200, 401, 401])
+        self.daemon.stop()
+        self.daemon.start("--listen", "127.0.0.1:8380", "--read-token-file", read, "--token-file", read)
+        self.assertRegex(self.daemon.warnings(), "not on TCP.*read holds the token of --token-file")
 
     def test_tls_on_an_address_that_comes_after_the_start(self):
         certificate, key = self.folder / "certificate", self.folder / "key"

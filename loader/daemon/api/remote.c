@@ -16,7 +16,7 @@
 #define SPACE ENCODING_BLANKS "\r\n"
 #define SCHEME "Bearer "
 
-static int read_token(struct remote *remote, const char *path, struct error *error)
+static int read_token(const char *path, char **token, struct error *error)
 {
     CLEANUP(byte_list_free) byte_list content = {0};
     CLEANUP(byte_list_free) byte_list text = {0};
@@ -35,7 +35,7 @@ static int read_token(struct remote *remote, const char *path, struct error *err
         return fail(error, EINVAL,
                     "%s must hold one token of %d to %d ASCII characters, with no spaces", path,
                     TOKEN_LEAST, TOKEN_MOST);
-    remote->token = memory_copy(start, size);
+    *token = memory_copy(start, size);
     return 0;
 }
 
@@ -74,20 +74,22 @@ static int read_options(const struct remote_options *options, struct prefix *add
                         uint32_t *port, struct error *error)
 {
     bool has_tls = options->certificate_file || options->key_file;
+    bool has_token = options->token_file || options->read_token_file;
 
     *address = (struct prefix){{IN_LOOPBACKNET, 0, 0, 1}, 32, false};
     *port = 0;
     if (!options->listen)
-        return options->token_file || has_tls
-                   ? fail(error, EINVAL, "--token-file, --tls-cert and --tls-key go with --listen")
-                   : 0;
+        return has_token || has_tls ? fail(error, EINVAL,
+                                           "--token-file, --read-token-file, --tls-cert and "
+                                           "--tls-key go with --listen")
+                                    : 0;
     if (endpoint_parse(options->listen, address, port, error) < 0 || !*port)
         return fail(error, EINVAL,
                     "--listen needs a port above 0 after one address, as in 127.0.0.1:8380 or "
                     "[::1]:8380, not \"%.80s\"",
                     options->listen);
-    if (!options->token_file)
-        return fail(error, EINVAL, "--listen needs --token-file");
+    if (!has_token)
+        return fail(error, EINVAL, "--listen needs --token-file, --read-token-file or both");
     if ((has_tls || !prefix_is_loopback(address)) &&
         !(options->certificate_file && options->key_file))
         return fail(
@@ -109,7 +111,13 @@ int remote_open(struct remote *remote, const struct remote_options *options, str
 
     *remote = (struct remote){.socket = -1};
     TRY(read_options(options, &address, &port, error));
-    TRY(read_token(remote, options->token_file, error));
+    if (options->token_file)
+        TRY(read_token(options->token_file, &remote->token, error));
+    if (options->read_token_file)
+        TRY(read_token(options->read_token_file, &remote->read_token, error));
+    if (remote->token && remote->read_token && strcmp(remote->token, remote->read_token) == 0)
+        return fail(error, EINVAL, "%s holds the token of --token-file, which gives full control",
+                    options->read_token_file);
     if (has_tls &&
         (file_read(options->certificate_file, FILE_MOST, &remote->certificate, error) < 0 ||
          file_read(options->key_file, FILE_MOST, &remote->key, error) < 0))
@@ -124,23 +132,32 @@ void remote_close(struct remote *remote)
 {
     descriptor_release(&remote->socket);
     memory_release(&remote->token);
+    memory_release(&remote->read_token);
     byte_list_free(&remote->certificate);
     byte_list_free(&remote->key);
 }
 
 /* It takes as long whichever character is wrong. */
-bool remote_admits(const struct remote *remote, const char *authorization)
+static bool is_token(const char *given, const char *token)
 {
-    if (!authorization || strncasecmp(authorization, SCHEME, strlen(SCHEME)) != 0)
-        return false;
-
-    const char *given = authorization + strlen(SCHEME);
-    size_t size = strlen(remote->token);
+    size_t size = strlen(given);
     volatile unsigned difference = 0;
 
-    if (strlen(given) != size)
+    if (!token || strlen(token) != size)
         return false;
     for (size_t i = 0; i < size; i++)
-        difference |= (unsigned char)(given[i] ^ remote->token[i]);
+        difference |= (unsigned char)(given[i] ^ token[i]);
     return !difference;
+}
+
+enum api_rights remote_rights(const struct remote *remote, const char *authorization)
+{
+    if (!authorization || strncasecmp(authorization, SCHEME, strlen(SCHEME)) != 0)
+        return RIGHTS_NONE;
+
+    const char *given = authorization + strlen(SCHEME);
+
+    if (is_token(given, remote->token))
+        return RIGHTS_ALL;
+    return is_token(given, remote->read_token) ? RIGHTS_READ : RIGHTS_NONE;
 }

@@ -11,11 +11,19 @@ struct remote_options {
     const char *token_file;
     const char *certificate_file;
     const char *key_file;
+    const char *read_token_file;
+};
+
+enum api_rights {
+    RIGHTS_ALL,
+    RIGHTS_READ, /* only GET */
+    RIGHTS_NONE,
 };
 
 struct remote {
-    int socket; /* or -1 */
-    char *token;
+    int socket;  /* or -1 */
+    char *token; /* either of these two may be NULL */
+    char *read_token;
     byte_list certificate; /* empty without TLS */
     byte_list key;
 };
@@ -28,4 +36,4 @@ int remote_open(struct remote *remote, const struct remote_options *options, str
 void remote_close(struct remote *remote);
 
 /* `authorization` is the header's value, or NULL. */
-bool remote_admits(const struct remote *remote, const char *authorization);
+enum api_rights remote_rights(const struct remote *remote, const char *authorization);

@@ -19,13 +19,14 @@ struct api_request {
     struct daemon *daemon;
     const char *method;
     const char *path;
-    byte_list *body;     /* NULL if it was too large. A handler may take it over. */
-    json_t *query;       /* an object of strings */
-    size_t streams;      /* how many are open */
-    bool is_crowded_out; /* its body was dropped, since other imports left it no room */
-    bool is_unauthenticated;
-    bool has_nul; /* in its path or query */ /* it lacks the token */
-    loop_callback *on_reply;                 /* for a reply that is not there at once */
+    byte_list *body;         /* NULL if it was too large. A handler may take it over. */
+    json_t *query;           /* an object of strings */
+    size_t streams;          /* how many are open */
+    bool is_crowded_out;     /* its body was dropped, since other imports left it no room */
+    bool is_unauthenticated; /* it lacks a token */
+    bool is_forbidden;       /* its token may only read, and it is no GET */
+    bool has_nul;            /* in its path or query */
+    loop_callback *on_reply; /* for a reply that is not there at once */
     void *context;
 
     struct api_reply reply;

@@ -21,6 +21,7 @@ static const struct {
 } faults[] = {
     {-EBADMSG, 400, "bad-request"},
     {-EKEYREJECTED, 401, "unauthorized"},
+    {-EKEYREVOKED, 403, "read-only"},
     {-ENOENT, 404, "not-found"},
     {-EOPNOTSUPP, 405, "method-not-allowed"},
     {-EALREADY, 409, "nothing-to-confirm"},
@@ -249,6 +250,8 @@ static int dispatch(struct api_request *request, struct error *error)
     if (request->is_unauthenticated)
         return fail(error, EKEYREJECTED,
                     "this listener needs \"Authorization: Bearer TOKEN\" with its token");
+    if (request->is_forbidden)
+        return fail(error, EKEYREVOKED, "this token may only GET (use that of --token-file)");
     if (request->has_nul)
         return fail(error, EBADMSG, "a path or a query may not hold \"%%00\"");
     for (const struct route_entry *route = routes; route < routes + COUNT_OF(routes); route++) {

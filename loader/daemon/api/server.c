@@ -31,6 +31,7 @@ struct exchange {
     bool too_large;
     bool is_crowded_out;
     bool is_unauthenticated;
+    bool is_forbidden;
 };
 
 struct api_connection {
@@ -115,13 +116,18 @@ static enum MHD_Result add_argument(void *context, enum MHD_ValueKind kind, cons
     return MHD_YES;
 }
 
-static bool is_unauthenticated(const struct api_endpoint *api_endpoint,
-                               struct MHD_Connection *connection)
+/* It goes by the headers alone, so a client that may not send a body takes no room for one. */
+static bool authorise(const struct api_endpoint *api_endpoint, struct MHD_Connection *connection,
+                      const char *method, struct exchange *exchange)
 {
-    return api_endpoint->remote &&
-           !remote_admits(api_endpoint->remote,
-                          MHD_lookup_connection_value(connection, MHD_HEADER_KIND,
-                                                      MHD_HTTP_HEADER_AUTHORIZATION));
+    const char *authorization =
+        MHD_lookup_connection_value(connection, MHD_HEADER_KIND, MHD_HTTP_HEADER_AUTHORIZATION);
+    enum api_rights rights =
+        api_endpoint->remote ? remote_rights(api_endpoint->remote, authorization) : RIGHTS_ALL;
+
+    exchange->is_unauthenticated = rights == RIGHTS_NONE;
+    exchange->is_forbidden = rights == RIGHTS_READ && strcmp(method, MHD_HTTP_METHOD_GET) != 0;
+    return !exchange->is_unauthenticated && !exchange->is_forbidden;
 }
 
 static void drop_body(struct server *server, struct exchange *exchange)
@@ -177,8 +183,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     if (!exchange) {
         exchange = *slot = memory_zeroed(1, sizeof(*exchange));
         exchange->too_large = announces_too_much(connection, limit);
-        exchange->is_unauthenticated = is_unauthenticated(api_endpoint, connection);
-        if (!exchange->too_large && !exchange->is_unauthenticated)
+        if (authorise(api_endpoint, connection, method, exchange) && !exchange->too_large)
             return MHD_YES;
     } else if (exchange->is_late) {
         return send_reply(api_endpoint, connection, &exchange->request.reply);
@@ -201,6 +206,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
                                              .streams = server->streams.open.count,
                                              .is_crowded_out = exchange->is_crowded_out,
                                              .is_unauthenticated = exchange->is_unauthenticated,
+                                             .is_forbidden = exchange->is_forbidden,
                                              .has_nul = strchr(path, NUL_STAND_IN),
                                              .on_reply = on_reply,
                                              .context = exchange};

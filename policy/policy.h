@@ -222,6 +222,12 @@ static inline bool policy_is_upf(const struct policy *policy)
     return policy->upf.pools.count;
 }
 
+/* Whether the node gates nothing, and only tells its cluster what signalling says. */
+static inline bool policy_only_taps(const struct policy *policy)
+{
+    return !policy->interfaces.count && policy->signalling.count && policy->cluster.urls.count;
+}
+
 /* Whether a modem or signalling can add to it. A gateway's link always can. */
 bool policy_learns(const struct policy *policy);
 

@@ -111,6 +111,8 @@ static void print_result(const json_t *result)
 
     printf("The policy is valid. Its tables take %lld KiB.\n",
            (json_count(result, "table_bytes") + 1023) / 1024);
+    if (json_is_true(json_object_get(result, "only_taps")))
+        puts("It has no interfaces, so this node only taps signalling for its cluster.");
     printf("Home networks: %s\n", *homes ? homes : "none");
     printf("NAT64 prefix: %s\n",
            json_string_value(json_array_get(json_object_get(result, "nat64"), 0)));
@@ -148,6 +150,8 @@ int command_check(const struct options *options, struct error *error)
                                              "table_bytes", (json_int_t)tables.roots.size,
                                              "warnings", json_texts(&warnings)));
     json_object_set_new(result, "nat64", prefixes_to_json(&policy.nat64));
+    if (policy_is_upf(&policy))
+        json_object_set_new(result, "only_taps", json_boolean(policy_only_taps(&policy)));
     if (options->value[OPTION_FLOWS])
         add_flows(result, &policy);
     if (options->value[OPTION_JSON])

@@ -7,13 +7,14 @@
 #include "loader/cli/doctor/interfaces.h"
 #include "loader/cli/doctor/probe.h"
 #include "loader/cli/doctor/running.h"
+#include "loader/cli/doctor/taps.h"
 #include "loader/daemon/candidate.h"
 #include "loader/daemon/paths.h"
 
 static void examine(const char *dir, struct policy *given, finding_list *findings)
 {
     CLEANUP(policy_free) struct policy running = {0};
-    CLEANUP(paths_free) struct paths paths;
+    CLEANUP(paths_free) struct paths paths = {0};
     json_auto_t *status = NULL;
     struct error silence;
     int asked = api_call(dir, "GET", "/v1/status", NULL, &status, &silence);
@@ -21,6 +22,15 @@ static void examine(const char *dir, struct policy *given, finding_list *finding
     /* A daemon that runs has its own capabilities, whatever this process has. */
     enum level lack = asked == -ECONNREFUSED ? LEVEL_ERROR : LEVEL_UNCHECKED;
 
+    if (given && policy_only_taps(given)) {
+        taps_check_policy(given, lack, findings);
+        host_check_libraries(given, findings);
+        return;
+    }
+    if (!given && json_is_true(json_object_get(status, "only_taps"))) {
+        taps_check_running(status, findings);
+        return;
+    }
     paths_init(&paths, dir);
 
     struct instance instance = instance_named(paths.pins);

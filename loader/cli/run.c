@@ -58,6 +58,9 @@ static void announce(struct daemon *daemon, bool as_json)
         AUTO_FREE char *text = json_dumps(line, JSON_COMPACT);
 
         log_result("%s", text);
+    } else if (daemon->gate.instance.only_taps) {
+        log_result("ready: this node only taps; mobile data is off in %zu of %zu sessions",
+                   sessions->active, sessions->holders.count);
     } else if (daemon->core.role->has_sessions) {
         log_result("ready: mobile data is off in %zu of %zu sessions%s", sessions->active,
                    sessions->holders.count, audit);
@@ -86,7 +89,9 @@ static int serve(struct process *run, const struct options *options,
     mask_signals(SIG_UNBLOCK);
     daemon_run(&run->daemon);
     mask_signals(SIG_BLOCK);
-    if (!run->daemon.is_detached)
+    if (run->daemon.gate.instance.only_taps)
+        log_line("stopped");
+    else if (!run->daemon.is_detached)
         log_line("stopped; the gate stays in the kernel until \"dataoff detach\"");
     if (!run->daemon.is_detached && state_is_on_trial(&run->daemon.core.gateway.state))
         log_line("warning: a change is on trial, and only a running daemon undoes it");

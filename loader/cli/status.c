@@ -144,12 +144,31 @@ static void print_dialogs(const json_t *status)
     }
 }
 
+static bool only_taps(const json_t *status)
+{
+    return json_is_true(json_object_get(status, "only_taps"));
+}
+
+static void print_cluster(const json_t *cluster)
+{
+    if (json_is_object(cluster))
+        printf("Cluster: %s, at revision %lld of the bucket \"%s\"; %lld changes are pending\n",
+               json_member(cluster, "state"), json_count(cluster, "revision"),
+               json_member(cluster, "bucket"), json_count(cluster, "pending"));
+}
+
 static void print_state(json_t *status)
 {
     status_print_headline(status);
+    print_cluster(json_object_get(status, "cluster"));
     print_learned(status);
     json_each (warning, status, "warnings")
         printf("Warning: %s\n", json_string_value(warning));
+    if (only_taps(status)) {
+        printf("This node only taps, and gates nothing. It has heard %lld status reports.\n",
+               json_count(json_object_get(status, "signalling"), "reports"));
+        return;
+    }
     printf("\n%-18s %s\n", "Interfaces", "hook");
     json_each (interface, status, "interfaces")
         print_interface(interface);
@@ -210,6 +229,7 @@ int command_status(const struct options *options, struct error *error)
     }
     print_state(status);
     print_dialogs(status);
-    counters_print(json_object_get(status, "counters"));
+    if (!only_taps(status))
+        counters_print(json_object_get(status, "counters"));
     return 0;
 }

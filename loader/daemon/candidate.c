@@ -20,8 +20,14 @@ int candidate_parse(struct candidate *candidate, const char *path,
         policy_free(&candidate->policy);
         TRY(policy_parse(path, &candidate->files, &of_link, &candidate->policy, error));
     }
-    if (candidate->policy.interfaces.count)
+    if (candidate->policy.interfaces.count || policy_only_taps(&candidate->policy))
         return 0;
+    if (policy_is_upf(&candidate->policy))
+        return fail(
+            error, EINVAL,
+            "%s:1: \"interfaces\" is missing (name one, like \"interfaces: [{ name: eth0, side: "
+            "n6 }]\"; a node that only taps needs both \"signalling\" and \"cluster\")",
+            path);
     return fail(error, EINVAL,
                 "%s:1: \"interfaces\" is missing (name the cellular one, like "
                 "\"interfaces: [{ name: wwan0 }]\")",

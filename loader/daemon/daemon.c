@@ -110,6 +110,12 @@ static void on_name(const void *key, const void *value, void *context)
     taps_follow_names(&daemon->taps);
 }
 
+static void on_unpinned_name(const void *key, const void *value, void *daemon)
+{
+    (void)key, (void)value;
+    taps_follow_names(&((struct daemon *)daemon)->taps);
+}
+
 static void on_sessions(const session_list *changes, const struct change_cause *cause,
                         void *context)
 {
@@ -243,6 +249,23 @@ static int open_pins(struct daemon *daemon, bool audit, struct error *error)
                                &core->dialogs, error);
 }
 
+/* A gate that an earlier policy left in the kernel would go on with sessions that never change. */
+static int open_without_pins(struct daemon *daemon, struct error *error)
+{
+    daemon->pins = pins_folder(daemon->paths.pins);
+    daemon->gate.instance = instance_named(daemon->paths.pins);
+    daemon->gate.instance.only_taps = true;
+    daemon->gate.devices = &daemon->notes.devices;
+    daemon->core.names.keeper = (struct record_keeper){on_unpinned_name, daemon};
+    if (!pins_exist(daemon->paths.pins))
+        return 0;
+    return fail(
+        error, EINVAL,
+        "%s:1: \"interfaces\" is missing, but an earlier gate is still in the kernel (to only "
+        "tap, run \"dataoff detach\" first)",
+        daemon->policy_path);
+}
+
 /* Joining the cluster does not wait for NATS. */
 static int open_sessions(struct daemon *daemon, const struct policy *policy, struct error *error)
 {
@@ -262,6 +285,7 @@ static int open_sessions(struct daemon *daemon, const struct policy *policy, str
 static void start_parts(struct daemon *daemon, const struct daemon_options *options)
 {
     struct core *core = &daemon->core;
+    bool only_taps = daemon->gate.instance.only_taps;
 
     daemon->settler = (struct settler){.writer = &daemon->writer,
                                        .watch = &daemon->watch,
@@ -286,8 +310,10 @@ static void start_parts(struct daemon *daemon, const struct daemon_options *opti
                                            .announced = &daemon->notes.announced,
                                            .on_announced = on_notes,
                                            .context = &daemon->writer};
-    daemon->writer = (struct state_writer){
-        .core = core, .notes = &daemon->notes, .folder = daemon->paths.state, .pins = daemon->pins};
+    daemon->writer = (struct state_writer){.core = core,
+                                           .notes = &daemon->notes,
+                                           .folder = daemon->paths.state,
+                                           .pins = only_taps ? NULL : daemon->pins};
     daemon->backstop = (struct backstop_keeper){.core = core,
                                                 .watch = &daemon->watch,
                                                 .terms = &daemon->notes.terms,
@@ -296,7 +322,8 @@ static void start_parts(struct daemon *daemon, const struct daemon_options *opti
     daemon->resync.store = &daemon->store;
     lane_start(&daemon->tables);
     state_writer_start(&daemon->writer);
-    backstop_keeper_start(&daemon->backstop, daemon->pins);
+    if (!only_taps)
+        backstop_keeper_start(&daemon->backstop, daemon->pins);
     settler_start(&daemon->settler);
     reloader_start(&daemon->reloader);
     taps_start(&daemon->taps, core, &daemon->gate);
@@ -342,7 +369,8 @@ static int start(struct daemon *daemon, const struct daemon_options *options,
     paths_init(&daemon->paths, options->dir);
     TRY(lock(daemon, error));
     TRY(open_core(daemon, candidate, unfit, &stored, error));
-    TRY(open_pins(daemon, options->audit, error));
+    TRY(policy_only_taps(&candidate->policy) ? open_without_pins(daemon, error)
+                                             : open_pins(daemon, options->audit, error));
     if (core->role->has_sessions)
         TRY(open_sessions(daemon, &candidate->policy, error));
     TRY(candidate_load(candidate, &daemon->gate.instance, &stored.numbering, error));
@@ -351,8 +379,9 @@ static int start(struct daemon *daemon, const struct daemon_options *options,
                      error));
     if (core->role->has_sessions)
         import_resume(&daemon->store, &daemon->start_warnings);
-    TRY(ring_reader_start(&daemon->ring_reader, &daemon->taps.context, &daemon->gate.instance.maps,
-                          error));
+    if (!daemon->gate.instance.only_taps)
+        TRY(ring_reader_start(&daemon->ring_reader, &daemon->taps.context,
+                              &daemon->gate.instance.maps, error));
     start_parts(daemon, options);
     standby_forget_detach(&daemon->paths);
     reload_first(&daemon->reloader, candidate, &stored.numbering);
@@ -490,7 +519,7 @@ void daemon_run(struct daemon *daemon)
     for (loop_run_until(has_stopped, daemon); daemon->detach.run;
          loop_run_until(has_stopped, daemon)) {
         struct completion detach = daemon->detach;
-        int result = standby_detach(&daemon->paths, &error);
+        int result = daemon->gate.instance.only_taps ? 0 : standby_detach(&daemon->paths, &error);
 
         daemon->detach = (struct completion){0};
         daemon->is_stopping = daemon->is_detached = result >= 0;

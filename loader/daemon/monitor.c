@@ -55,7 +55,8 @@ static void report_unsampled(struct monitor *monitor)
     struct error ignored;
     uint64_t dropped;
 
-    if (counters_read_drops(monitor->gate->instance.maps.counters, &dropped, &ignored) < 0)
+    if (!monitor->sampler.ring ||
+        counters_read_drops(monitor->gate->instance.maps.counters, &dropped, &ignored) < 0)
         return;
     sampler_drain(&monitor->sampler);
     if (dropped <= monitor->told)
@@ -97,8 +98,10 @@ static void on_ready(void *context)
     uint64_t now = clock_ms();
     uint64_t earned = (now - monitor->granted_ms) / MS_PER_SAMPLE;
 
-    sampler_drain(&monitor->sampler);
-    sampler_grant(&monitor->sampler, earned);
+    if (monitor->sampler.ring) {
+        sampler_drain(&monitor->sampler);
+        sampler_grant(&monitor->sampler, earned);
+    }
     monitor->granted_ms += earned * MS_PER_SAMPLE;
     if (now - monitor->reported_ms >= REPORT_MS) {
         monitor->reported_ms = now;
@@ -114,13 +117,15 @@ int monitor_start(struct monitor *monitor, struct error *error)
     const struct lasting_maps *maps = &monitor->gate->instance.maps;
 
     /* What was dropped until now is not the newcomer's. */
-    if (monitor->sampler.ring) {
+    if (monitor->task.run) {
         report_unsampled(monitor);
         return 0;
     }
-    TRY(counters_read_drops(maps->counters, &monitor->told, error));
-    TRY(sampler_open(&monitor->sampler, maps, on_sample, monitor, error));
-    sampler_grant(&monitor->sampler, SAMPLER_MAX_CREDIT);
+    if (!monitor->gate->instance.only_taps) {
+        TRY(counters_read_drops(maps->counters, &monitor->told, error));
+        TRY(sampler_open(&monitor->sampler, maps, on_sample, monitor, error));
+        sampler_grant(&monitor->sampler, SAMPLER_MAX_CREDIT);
+    }
     monitor->granted_ms = monitor->reported_ms = clock_ms();
     report_interfaces(monitor);
     task_start(&monitor->task, maps->samples, on_ready, monitor);
@@ -141,7 +146,7 @@ void monitor_stop(struct monitor *monitor)
 void monitor_tell_sessions(struct monitor *monitor, const session_list *changes,
                            const struct change_cause *cause)
 {
-    if (!monitor->sampler.ring)
+    if (!monitor->task.run)
         return;
     if (cause->bulk_size > MOST_SESSIONS_TOLD) {
         monitor->untold += changes->count;

@@ -161,14 +161,15 @@ static void await_hooks(void *context)
 static void swap(struct reload *reload, const struct numbering *before)
 {
     struct reloader *reloader = reload->reloader;
+    const struct instance *instance = &reloader->watch->gate->instance;
     struct generation *generation = coming(reload);
     const struct numbering *numbering = &generation->tables.numbering;
     policy_files files = reload->candidate.files;
     struct error error;
 
     for (uint32_t code = CODE_FIRST_SERVICE; code < CODE_LIMIT; code++)
-        if (numbering->services[code] && !before->services[code] &&
-            counters_retire(reloader->watch->gate->instance.maps.counters, code, &error) < 0)
+        if (!instance->only_taps && numbering->services[code] && !before->services[code] &&
+            counters_retire(instance->maps.counters, code, &error) < 0)
             log_line("warning: %s", error.message);
     if (generation_hold(generation, reloader->pins, &error) < 0)
         log_line("warning: %s", error.message);
@@ -288,6 +289,11 @@ static int load(struct reload *reload, struct error *error)
     if (!cluster_settings_same(&reload->old->policy.cluster, &candidate->policy.cluster))
         return fail(error, EINVAL,
                     "%s:1: a reload cannot change \"cluster\" (start the daemon again)", path);
+    if (policy_only_taps(&candidate->policy) != instance->only_taps)
+        return fail(error, EINVAL,
+                    "%s:1: a reload cannot change whether there are \"interfaces\" (run \"dataoff "
+                    "detach\", and start the daemon again)",
+                    path);
     reload->fingerprint = policy_files_fingerprint(&candidate->files);
     reload->keeps_generation =
         !reload->needs_tables && reload->fingerprint == reloader->fingerprint;

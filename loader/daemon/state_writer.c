@@ -95,7 +95,8 @@ static void start_write(struct state_writer *writer, bool even_if_same)
 
 static void on_change(void *writer)
 {
-    pin(writer);
+    if (((struct state_writer *)writer)->pins)
+        pin(writer);
     start_write(writer, false);
 }
 

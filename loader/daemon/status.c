@@ -67,11 +67,12 @@ static json_t *upf_to_json(const struct daemon *daemon)
     const struct sessions *sessions = &daemon->core.sessions;
     const struct shared *shared = daemon->gate.instance.maps.shared.memory;
 
-    return json_pack("{s{sI sI sI sI sI} sI so}", "sessions", "total",
+    return json_pack("{s{sI sI sI sI sI} sb sI so}", "sessions", "total",
                      (json_int_t)sessions->holders.count, "active", (json_int_t)sessions->active,
                      "routes", (json_int_t)sessions->addresses.routes.count, "misplaced",
                      (json_int_t)sessions->misplaced, "refused", (json_int_t)daemon->store.refused,
-                     "failed_tail_calls", (json_int_t)shared->failed_tail_calls, "cluster",
+                     "only_taps", daemon->gate.instance.only_taps, "failed_tail_calls",
+                     (json_int_t)(shared ? shared->failed_tail_calls : 0), "cluster",
                      cluster_to_json(&daemon->cluster));
 }
 
@@ -82,9 +83,10 @@ int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
     const struct policy *policy = &gate->generation->policy;
     const struct state *state = &core->gateway.state;
     CLEANUP(text_list_free) text_list warnings = {0};
-    struct counter totals[OUTCOME_LIMIT];
+    struct counter totals[OUTCOME_LIMIT] = {0};
 
-    TRY(counters_read(gate->instance.maps.counters, totals, error));
+    if (!gate->instance.only_taps)
+        TRY(counters_read(gate->instance.maps.counters, totals, error));
     daemon_warnings(daemon, &warnings);
 
     *status = json_pack("{ss ss ss? sb}", "status", status_name(state->status.active), "set_by",

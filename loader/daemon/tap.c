@@ -49,9 +49,28 @@ static bool hears_gateways_sip(const struct tap *tap)
     return tap->key.source == SOURCE_SIP && !tap->context->core->role->has_sessions;
 }
 
+/*
+ * No subscriber may pose as the core. On a gate, bpf/tap.bpf.c sees to that. This host may have an
+ * address in a pool, and send from there to a socket on loopback.
+ */
+static bool is_subscribers(const struct tap *tap, const struct tap_packet *packet)
+{
+    const prefix_list *pools = &tap->context->core->pools;
+    struct datagram ends = {.payload = packet->bytes};
+
+    if (tap->key.place.port)
+        return !prefix_is_loopback(&tap->key.place.address) &&
+               prefix_list_contains(pools, &packet->sender);
+    return tap->key.source != SOURCE_SIP && datagram_open_ip(&ends) &&
+           (prefix_list_contains(pools, &ends.from.address) ||
+            prefix_list_contains(pools, &ends.to.address));
+}
+
 /* False for a packet that is none of the tap's business, whoever sent it. */
 static bool is_meant_for(const struct tap *tap, const struct tap_packet *packet)
 {
+    if (tap->context->gate->instance.only_taps && is_subscribers(tap, packet))
+        return false;
     if (tap->key.place.is_lan)
         return !packet->is_outgoing;
     if (hears_gateways_sip(tap))

@@ -47,6 +47,7 @@ struct tap_filter *tap_filter_new(const struct core *core, const struct signalli
     struct tap_filter *filter = memory_zeroed(1, sizeof(*filter));
 
     filter->config = config_for(core, entry);
+    filter->is_classic = policy_only_taps(core_policy(core));
     copy_prefixes(&filter->lists[TAP_PEERS], &entry->peers);
     if (entry->source == SOURCE_SIP)
         list_pcscfs(core, &filter->lists[TAP_PCSCFS]);
@@ -72,6 +73,8 @@ void tap_filter_free(struct tap_filter *filter)
 
 int tap_filter_load(struct tap_filter *filter, struct error *error)
 {
+    if (filter->is_classic)
+        return 0;
     if (!filter->is_tried)
         filter->program = tap_program_load(&filter->config, filter->lists, &filter->error);
     filter->is_tried = true;

@@ -12,6 +12,7 @@ struct tap_filter {
     struct tap_config config;
     prefix_list lists[TAP_LIST_COUNT];
     uint64_t fingerprint; /* of those */
+    bool is_classic;      /* there is no program to load: see tap_classic.h */
 
     bool is_tried;
     int program; /* its descriptor, or why the try to load it failed */

@@ -9,6 +9,7 @@
 #include <sys/socket.h>
 
 #include "base/socket_address.h"
+#include "loader/daemon/tap_classic.h"
 
 #define QUEUE_BYTES (4 << 20)
 
@@ -20,16 +21,27 @@ union any_address {
 
 static int set_filter(int socket, const struct tap_filter *filter, struct error *error)
 {
+    if (filter->is_classic)
+        return filter->config.is_udp_socket ? 0
+                                            : tap_classic_attach(socket, &filter->config, error);
     return setsockopt(socket, SOL_SOCKET, SO_ATTACH_BPF, &filter->program, sizeof(int)) < 0
                ? fail_errno(error, "cannot set a capture filter")
                : 0;
+}
+
+/* Without CAP_NET_ADMIN the queue is as long as net.core.rmem_max allows. */
+static bool size_queue(int socket)
+{
+    int capacity = QUEUE_BYTES;
+
+    return setsockopt(socket, SOL_SOCKET, SO_RCVBUFFORCE, &capacity, sizeof(capacity)) == 0 ||
+           setsockopt(socket, SOL_SOCKET, SO_RCVBUF, &capacity, sizeof(capacity)) == 0;
 }
 
 /* A socket gets no packet until it is bound, and by then it has its filter. */
 static int open_socket(int *fd, const struct tap_place *place, const struct tap_filter *filter,
                        struct error *error)
 {
-    int capacity = QUEUE_BYTES;
     union any_address own = {.link = {.sll_family = AF_PACKET,
                                       .sll_protocol = htons(ETH_P_ALL),
                                       .sll_ifindex = place->link}};
@@ -37,7 +49,7 @@ static int open_socket(int *fd, const struct tap_place *place, const struct tap_
     if (place->port)
         own.ip = socket_address_of(&place->address, place->port);
     *fd = socket(own.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (*fd < 0 || setsockopt(*fd, SOL_SOCKET, SO_RCVBUFFORCE, &capacity, sizeof(capacity)) < 0 ||
+    if (*fd < 0 || !size_queue(*fd) ||
         (place->is_lan &&
          setsockopt(*fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, &(int){1}, sizeof(int)) < 0))
         return fail_errno(error, "cannot make a socket");
@@ -93,5 +105,7 @@ uint64_t tap_take_missed(int socket, bool is_udp, uint32_t *drops)
 
     getsockopt(socket, SOL_SOCKET, SO_MEMINFO, memory, &size);
     *drops = memory[SK_MEMINFO_DROPS];
-    return is_udp && memory[SK_MEMINFO_RMEM_ALLOC] < QUEUE_BYTES ? 0 : *drops - before;
+    return is_udp && memory[SK_MEMINFO_RMEM_ALLOC] < memory[SK_MEMINFO_RCVBUF] / 2
+               ? 0
+               : *drops - before;
 }

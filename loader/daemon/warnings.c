@@ -23,7 +23,7 @@ static void warn_of_counts(struct daemon *daemon, text_list *warnings)
                       "signalling named %" PRIu64
                       " sessions with no address in a pool, and they are not gated",
                       core->sessions.misplaced);
-    if (count_is_recent(expiry, (const uint64_t *)&shared->failed_tail_calls))
+    if (shared && count_is_recent(expiry, (const uint64_t *)&shared->failed_tail_calls))
         text_list_add(warnings, "%" PRIu64 " packets could not be handed to the \"next\" program",
                       (uint64_t)shared->failed_tail_calls);
     if (count_is_recent(expiry, &core->names.addresses.evicted))

@@ -311,6 +311,9 @@ static void find_warnings(struct gate *gate, const struct link *link)
 /* An early drop goes first, because closing it may free the hook for an attachment. */
 bool gate_follow_link(struct gate *gate, const struct link *link, bool afresh)
 {
+    if (gate->instance.only_taps)
+        return false;
+
     bool has_changed = follow_early_drop(gate, link);
 
     has_changed |= follow_attachment(gate, link, afresh);
@@ -365,6 +368,8 @@ static void copy_texts(const text_list *texts, text_list *copies)
 
 void gate_warn(const struct gate *gate, text_list *warnings)
 {
+    if (gate->instance.only_taps)
+        return;
     vec_each (found, &gate->warnings)
         copy_texts(&found->texts, warnings);
     if (!gate->attachments.count)

@@ -94,8 +94,12 @@ static int fill(const struct instance *instance, struct generation *generation,
 
     TRY(policy_compile(&generation->policy, before, tables, error));
     policy_advise(&generation->policy, &generation->advice);
-    TRY(tables_map_make(instance->name, tables->bytes, tables->roots.size, tables->size,
-                        &generation->map, error));
+    if (instance->only_taps)
+        TRY(tables_memory_make(tables->bytes, tables->roots.size, tables->size, &generation->map,
+                               error));
+    else
+        TRY(tables_map_make(instance->name, tables->bytes, tables->roots.size, tables->size,
+                            &generation->map, error));
     learned_open(&generation->learned, generation->map.memory, &tables->learned);
     memory_release(&tables->bytes);
     generation->layering = instance->layering | find_layering(&generation->policy);
@@ -196,6 +200,8 @@ int generation_hold(const struct generation *generation, const char *pins, struc
 
 int generation_pin(const struct generation *generation, const char *pins, struct error *error)
 {
+    if (policy_only_taps(&generation->policy))
+        return 0;
     TRY(pins_put(pins, "tables", generation->map.fd, error));
     pins_remove(pins, PIN_PROGRAM);
     TRY(pin_programs(generation, pins, PIN_PROGRAM, error));

@@ -11,6 +11,7 @@ struct instance {
     char name[16];    /* of its tables map */
     const char *pins; /* the caller's */
     bool audit;
+    bool only_taps;    /* it has no programs, maps or pins, and its tables are in ordinary memory */
     unsigned layering; /* that any of its links has ever needed: see coverage.h */
     struct lasting_maps maps;
 };

@@ -47,6 +47,18 @@ int tables_map_make(const char *name, const uint8_t *bytes, size_t filled, size_
     return 0;
 }
 
+int tables_memory_make(const uint8_t *bytes, size_t filled, size_t size, struct block_map *map,
+                       struct error *error)
+{
+    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    if (memory == MAP_FAILED)
+        return fail_errno(error, "cannot have %zu bytes for the tables", size);
+    *map = (struct block_map){.fd = -1, .memory = memory, .mapped = size};
+    memcpy(memory, bytes, filled);
+    return 0;
+}
+
 void block_map_close(struct block_map *map)
 {
     if (map->memory)

@@ -39,6 +39,10 @@ int tables_map_make(const char *name, const uint8_t *bytes, size_t filled, size_
 int block_pin(const char *pins, const char *name, const void *bytes, size_t size,
               struct error *error);
 
+/* The same as tables_map_make(), in ordinary memory and with no descriptor. */
+int tables_memory_make(const uint8_t *bytes, size_t filled, size_t size, struct block_map *map,
+                       struct error *error);
+
 void block_map_close(struct block_map *map);
 
 /* The maps that outlive a policy. */

@@ -76,6 +76,14 @@ static void list_pins(const char *folder, const char *start, text_list *paths)
     closedir(directory);
 }
 
+bool pins_exist(const char *root)
+{
+    CLEANUP(text_list_free) text_list layouts = {0};
+
+    list_pins(root, "v", &layouts);
+    return layouts.count;
+}
+
 static int open_in(const char *folder, const char *name, struct bpf_map_info *info)
 {
     AUTO_FREE char *path = text_format("%s/%s", folder, name);
@@ -92,7 +100,7 @@ int pins_open_map(const char *folder, const char *name, struct bpf_map_info *inf
 {
     AUTO_FREE char *root = memory_copy(folder, (size_t)(strrchr(folder, '/') - folder));
     CLEANUP(text_list_free) text_list layouts = {0};
-    int map = open_in(folder, name, info);
+    int map = is_bpffs(folder) ? open_in(folder, name, info) : -1;
 
     list_pins(root, "v", &layouts);
     vec_each (layout, &layouts)

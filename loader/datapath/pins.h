@@ -19,6 +19,9 @@ char *pins_folder(const char *root);
 /* Mounts a bpffs at `mount` unless there is one, and makes the folder for this layout in `root`. */
 int pins_prepare(const char *mount, const char *root, char **folder, struct error *error);
 
+/* Whether a gate of any layout has left its pins there. */
+bool pins_exist(const char *root);
+
 /* False if a daemon mounted the bpffs itself. Such a mount ends with its mount namespace, which may
  * be that of a container or of "ip netns exec". */
 bool pins_outlive_us(const char *folder);

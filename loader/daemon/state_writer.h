@@ -16,7 +16,7 @@ struct state_writer {
     struct core *core;
     const struct state_notes *notes;
     const char *folder;
-    const char *pins;
+    const char *pins; /* NULL on a node that only taps */
 
     struct task task;
     struct task check; /* whether the file is still there */

@@ -38,6 +38,12 @@ static int connect_with(struct wire *wire, natsOptions *options)
     natsStatus status = libnats.natsConnection_Connect(&wire->connection, options);
     const char *detail = status == NATS_SSL_ERROR ? libnats.nats_GetLastError(NULL) : NULL;
 
+    /* In TLS 1.3 a server refuses a client only after the handshake, so libnats sees no cause. */
+    if (wire->settings->uses_tls && (status == NATS_PROTOCOL_ERROR || status == NATS_IO_ERROR))
+        return fail(
+            &wire->error, EIO,
+            "%s: %s (if the server verifies TLS clients, check \"cert_file\" and \"key_file\")",
+            cluster_url_host(url_of(wire)), libnats.natsStatus_GetText(status));
     return detail ? fail(&wire->error, EIO, "%s: TLS fails: %.300s", cluster_url_host(url_of(wire)),
                          detail)
                   : check(wire, status);
@@ -174,8 +180,11 @@ int wire_check(struct wire *wire, const json_t *answer, int allowed)
 {
     const json_t *fault = json_object_get(answer, "error");
     const char *text = json_string_value(json_object_get(fault, "description"));
+    uint64_t code = answer_number(fault, NULL, "err_code");
 
-    return !fault || (allowed && answer_number(fault, NULL, "err_code") == (uint64_t)allowed)
+    if (code == CONTESTED_REVISION)
+        code = WRONG_LAST_REVISION;
+    return !fault || (allowed && code == (uint64_t)allowed)
                ? 0
                : fail(&wire->error, EPROTO, "%s: %.200s", cluster_url_host(url_of(wire)),
                       text ? text : "refused");

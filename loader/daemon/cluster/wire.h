@@ -12,10 +12,11 @@
 #define WIRE_TIMEOUT_MS 2000
 #define SECOND_NS 1000000000LL
 
-#define REPORT_HEADER "Dataoff-Report"   /* the stamp of a report */
-#define FOLLOWS_HEADER "Dataoff-Follows" /* of a derived value: the stamp of the one it replaced \
-                                          */
-#define UNTIMED_HEADER "Nats-Msg-Id"     /* marks a report of release 598e17f */
+#define REPORT_HEADER "Dataoff-Report" /* the stamp of a report */
+#define FOLLOWS_HEADER                                                                       \
+    "Dataoff-Follows"                /* of a derived value: the stamp of the one it replaced \
+                                      */
+#define UNTIMED_HEADER "Nats-Msg-Id" /* marks a report of release 598e17f */
 #define OPERATION_HEADER "KV-Operation"
 #define REVISION_HEADER "Nats-Expected-Last-Subject-Sequence"
 
@@ -23,6 +24,8 @@
 #define NO_SUCH_MESSAGE 10037
 #define NO_SUCH_STREAM 10059
 #define WRONG_LAST_REVISION 10071
+#define CONTESTED_REVISION \
+    10164 /* newer servers' code for that, while the other write is under way */
 
 struct wire {
     const struct cluster_settings *settings;

@@ -79,11 +79,15 @@ class ClusterTest(FolderTest):
         for gate in gates:
             gate.start()
 
-    def start_server(self, number):
+    def start_server(self, number, config=None):
+        """One with a configuration of its own does not take the usual password."""
         own = self.addresses[number]
+        if config:
+            (self.folder / f"nats{number}").mkdir(exist_ok=True)
+            self.write(f"nats{number}/server.conf", config)
         return self.hub.start(ROOT / "scripts/lab-nats", self.hub.name, self.folder / f"nats{number}", own,
                               *(each for each in self.addresses if each != own),
-                              env=os.environ | {"NATS_PASSWORD": PASSWORD})
+                              env=os.environ | {"NATS_PASSWORD": "" if config else PASSWORD})
 
     def cut(self, gate):
         self.hub.ip(f"link set {gate.link} nomaster")
@@ -220,7 +224,7 @@ class OneServer(ClusterTest):
         put(b, "later", 4)
         self.assert_agree({"shared": (2, "active"), "later": (4, "active")}, [a])
 
-    def test_the_order_of_the_bucket_decides_conflicts(self):
+    def test_the_newer_report_decides_conflicts_also_after_a_restart(self):
         a, b, c = self.gates
         self.start(a, b)
         put(a, "moved", 5)
@@ -230,12 +234,12 @@ class OneServer(ClusterTest):
         self.assert_agree({"moved": (5, "active")}, [a, b])
 
         self.cut(b)
+        put(a, "same-id", 3)
+        put(a, "loser", 4)
         put(b, "same-id", 3, "inactive")
         put(b, "winner", 4)
         put(b, "heir", 5)
         b.stop(signal.SIGKILL)
-        put(a, "same-id", 3)
-        put(a, "loser", 4)
         put(a, "moved", 6)
         self.assert_agree({"same-id": (3, "active"), "loser": (4, "active"), "moved": (6, "active")}, [a])
         self.heal(b)

@@ -589,6 +589,20 @@ components:
             routes: { type: integer, description: Prefixes outside the pools }
             misplaced: { type: integer, description: Reports of sessions with no address in a pool }
             refused: { type: integer, description: Requests that met a full table of routes }
+        only_taps: { type: boolean, description: "In role upf: the node gates nothing, and only tells its cluster" }
+        cluster:
+          description: In role upf. It is null on a node that is alone.
+          type: [object, "null"]
+          properties:
+            state: { enum: [current, catching-up, unreachable] }
+            bucket: { type: string }
+            revision: { type: integer, description: The last that this node has read }
+            pending: { type: integer, description: Its changes that it has not read back }
+            refused: { type: integer, description: Values that it could not use }
+            outdated: { type: integer, description: Its reports that gave way to newer ones }
+            refills: { type: integer, description: "How often the bucket was lost, purged or restored" }
+            unfit: { type: [string, "null"], description: The settings by which the bucket can lose sessions }
+            error: { type: [string, "null"], description: Why NATS is unreachable or refuses }
         failed_tail_calls: { type: integer, description: In role upf }
         hosts:
           description: The learned addresses of each host name

@@ -190,6 +190,8 @@ class Policy(Table, FolderTest):
         Limit("On a UPF, (DNNs + 1) × (SNPN lists + 3)", 125, policy(standings), "may be 125"),
         Limit("URLs under `cluster.nats`", 16, listing(UPF + "cluster: {nats: [@]}", "'nats://127.0.0.1:1{}'"), "16"),
         Limit("`cluster.replicas`", 5, policy((UPF + "cluster: {{nats: 'nats://127.0.0.1', replicas: {}}}").format), "5"),
+        Limit("Characters of `cluster.user`", 255,
+              policy(lambda count: UPF + f"cluster: {{nats: 'nats://127.0.0.1', user: {'u' * count}, password_file: a}}"), "255"),
         Limit("Compiled tables", 255 * MIB, large_tables, "limit of 255 MiB", step=512 * KIB, cap=Cap(1024, 30)),
         Limit("Steps to build them", 60_000_000, policy(steps), "60 million steps", step=50_000, cap=Cap(256, 20)),
         Limit("Warnings about flows", 50, flow_warnings),

@@ -64,7 +64,8 @@ class NewerWins(BucketTest):
         untouched = [self.bucket.revision(f"session.{name}") for name in ("phone", "heir")]
         self.heal(b)
         self.start(c)
-        self.assert_agree({"phone": (2, "inactive"), "mine": (3, "active"), "renewed": (5, "active"), "heir": (6, "inactive")})
+        self.assert_agree({"phone": (2, "inactive"), "mine": (3, "active"), "renewed": (5, "active"),
+                           "heir": (6, "inactive")})
         self.assertEqual([self.bucket.revision(f"session.{name}") for name in ("phone", "heir")], untouched)
         self.assertEqual([metric(b, name) for name in ("outdated_total", "current", "reachable")], [3, 1, 1])
         self.assertEqual(metric(b, "revision"), self.bucket.call("STREAM.INFO")["state"]["last_seq"])
@@ -176,7 +177,8 @@ class Settings(BucketTest):
         self.start(self.a)
         eventually(lambda: "KV_dataoff has a TTL of 3600 s (set max_age to 0)" in self.a.warnings(), "the warning")
         self.assertIn("a TTL of 3600 s", self.a.log())
-        for name, number in [("max_bytes", 1 << 20), ("max_msgs", 1000), ("max_msg_size", 512), ("max_msgs_per_subject", 5)]:
+        for name, number in [("max_bytes", 1 << 20), ("max_msgs", 1000), ("max_msg_size", 512),
+                             ("max_msgs_per_subject", 5)]:
             self.configure("STREAM.UPDATE", **{name: number})
             eventually(lambda: f"(set {name} to" in self.a.warnings(), name)
             self.assertEqual(self.a.status()["cluster"]["unfit"].count("(set"), 1)

@@ -29,12 +29,14 @@ class Secrets(LoginTest):
         a, b, _ = self.gates
         self.join(a, **{key: "secret"}, **more)
         self.assert_refused(a, "gate0/secret: cannot read it")
-        for text, cause in [("\n", "must hold one line"), (f"{PASSWORD}x\n", "Authentication"), (f"{PASSWORD}\nmore\n", "one line")]:
+        for text, cause in [("\n", "must hold one line"), (f"{PASSWORD}x\n", "Authentication"),
+                            (f"{PASSWORD}\nmore\n", "one line")]:
             self.write("gate0/secret", text)
             self.assert_refused(a, cause)
         self.join(b, **{key: self.write("gate0/secret", f"{PASSWORD}\r\n")}, **more)
         self.assert_share(a, b)
-        self.assertIn('cannot change "cluster"', a.reload(a.policy.read_text().replace("secret", "other"), expect=2).stderr)
+        self.assertIn('cannot change "cluster"',
+                      a.reload(a.policy.read_text().replace("secret", "other"), expect=2).stderr)
 
     def test_a_password(self):
         self.start_server(0)
@@ -61,7 +63,8 @@ class Tls(LoginTest):
     def certify(self, name, issuer=None, names=None):
         """Returns the certificate and its key."""
         files = self.folder / f"{name}.pem", self.folder / f"{name}.key"
-        openssl("req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj", f"/CN={name}",
+        openssl("req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
+                "-subj", f"/CN={name}",
                 "-out", files[0], "-keyout", files[1], *(["-CA", issuer[0], "-CAkey", issuer[1]] if issuer else []),
                 *(["-addext", f"subjectAltName={names}"] if names else []))
         return files
@@ -69,7 +72,8 @@ class Tls(LoginTest):
     def serve(self, names, verify=False):
         self.authority = self.certify("authority")
         certificate, key = self.certify("server", self.authority, names)
-        self.start_server(0, f'tls {{ cert_file: "{certificate}", key_file: "{key}", ca_file: "{self.authority[0]}", verify: {verify} }}')
+        self.start_server(0, f'tls {{ cert_file: "{certificate}", key_file: "{key}", '
+                             f'ca_file: "{self.authority[0]}", verify: {verify} }}')
 
     def test_both_ends_prove_who_they_are(self):
         a, b, c = self.gates
@@ -114,8 +118,10 @@ class Tls(LoginTest):
 
 class Policy(FolderTest):
     def test_keys_that_do_not_fit_together_are_named(self):
-        for keys, cause in [("cert_file: a", '"cert_file" and "key_file" go together'), ("key_file: a", '"cert_file" and "key_file"'),
-                            ("user: a", '"user" and "password_file" go together'), ("password_file: a", '"user" and "password_file"'),
+        for keys, cause in [("cert_file: a", '"cert_file" and "key_file" go together'),
+                            ("key_file: a", '"cert_file" and "key_file"'),
+                            ("user: a", '"user" and "password_file" go together'),
+                            ("password_file: a", '"user" and "password_file"'),
                             ("user: 'a b', password_file: a", "bad user"), ("ca_file: [a]", '"ca_file" needs the path'),
                             ("token_file: a, credentials_file: b", "one way to log in")]:
             path = self.write("policy.yaml", policy(f'cluster: {{nats: "tls://host", {keys}}}'))

@@ -57,7 +57,8 @@ class Remote(LabTest):
     def test_the_read_token_may_be_the_only_one_but_not_the_same_as_the_other(self):
         read = self.write("read", READ_TOKEN)
         self.start(policy(), "--listen", "127.0.0.1:8380", "--read-token-file", read)
-        self.assertEqual([self.ask("GET", "/metrics", token).status for token in (READ_TOKEN, TOKEN, "")], [200, 401, 401])
+        self.assertEqual([self.ask("GET", "/metrics", token).status for token in (READ_TOKEN, TOKEN, "")],
+                         [200, 401, 401])
         self.daemon.stop()
         self.daemon.start("--listen", "127.0.0.1:8380", "--read-token-file", read, "--token-file", read)
         self.assertRegex(self.daemon.warnings(), "not on TCP.*read holds the token of --token-file")

@@ -47,7 +47,8 @@ class TapOnly(Queues, ClusterTest):
     def test_what_it_hears_is_enforced_at_a_gate_and_it_never_calls_bpf(self):
         trace = self.folder / "trace"
         self.start_both("{source: gtpv2, interface: ctl0}", under=(
-            "env", "ASAN_OPTIONS=detect_leaks=0", "strace", "-D", "-f", "-o", trace, "-e", "trace=bpf,mount,bind", *NET_RAW))
+            "env", "ASAN_OPTIONS=detect_leaks=0", "strace", "-D", "-f", "-o", trace, "-e", "trace=bpf,mount,bind",
+            *NET_RAW))
         create, created, report = samples.on_gtp(Tunnel(IMSI, 16), DEVICE)
         self.signal(create, created)
         self.assert_agree({SESSION: (2, "inactive")}, [self.daemon, self.gate])
@@ -121,7 +122,8 @@ class TapOnly(Queues, ClusterTest):
         self.daemon.start()
         self.assertIn('cannot change whether there are "interfaces"', self.daemon.reload(tapping, expect=2).stderr)
         self.daemon.stop()
-        self.assertIn("an earlier gate is still in the kernel", self.daemon("run", "-c", self.daemon.policy, expect=2).stderr)
+        self.assertIn("an earlier gate is still in the kernel",
+                      self.daemon("run", "-c", self.daemon.policy, expect=2).stderr)
         self.daemon("detach")
         self.daemon.start()
         self.assertTrue(self.daemon.status()["only_taps"])
@@ -131,7 +133,8 @@ class TapOnly(Queues, ClusterTest):
 
     def doctor(self, *words, under, expect):
         with self.daemon.host.entered():
-            done = run(*under[1:], self.daemon.binary, "doctor", "--json", "--dir", self.daemon.dir, *words, binary=under[0], expect=expect)
+            done = run(*under[1:], self.daemon.binary, "doctor", "--json", "--dir", self.daemon.dir, *words,
+                       binary=under[0], expect=expect)
         return {(each["check"], each["level"]) for each in json.loads(done.stdout)["findings"]}
 
     def test_check_and_doctor_ask_only_for_what_it_needs(self):
@@ -139,7 +142,8 @@ class TapOnly(Queues, ClusterTest):
         path.write_text(self.tapping("{source: gx, interface: ctl0}", "{source: gx, interface: absent}"))
         self.assertIn("only taps", run("check", "-c", path).stdout)
         self.assertNotIn("only taps", run("check", "-c", self.gate.policy).stdout)
-        self.assertEqual(self.doctor("-c", path, under=NET_RAW, expect=0), {("capabilities", "ok"), ("interfaces", "warning")})
+        self.assertEqual(self.doctor("-c", path, under=NET_RAW, expect=0),
+                         {("capabilities", "ok"), ("interfaces", "warning")})
         self.assertIn(("capabilities", "error"), self.doctor("-c", path, under=with_only(""), expect=1))
         self.daemon.start(under=NET_RAW)
         self.assertIn(("daemon", "error"), self.doctor(under=NET_RAW, expect=1))

@@ -26,7 +26,8 @@ class Key:
         secret = os.urandom(32)
         self.path = folder / os.urandom(8).hex()
         self.path.write_bytes(PRIVATE_KEY_HEAD + secret)
-        self.public = nkey(bytes([kind]) + openssl("pkey", "-inform", "DER", "-in", self.path, "-pubout", "-outform", "DER")[-32:])
+        public = openssl("pkey", "-inform", "DER", "-in", self.path, "-pubout", "-outform", "DER")[-32:]
+        self.public = nkey(bytes([kind]) + public)
         self.seed = nkey(bytes([SEED | kind >> 5, kind << 3 & 255]) + secret)
 
     def issue(self, subject, kind, **claims):
@@ -35,14 +36,15 @@ class Key:
         text = ".".join(base64url(json.dumps(part).encode()) for part in parts)
         signed = self.path.with_suffix(".text")
         signed.write_text(text)
-        return f"{text}.{base64url(openssl('pkeyutl', '-sign', '-rawin', '-keyform', 'DER', '-inkey', self.path, '-in', signed))}"
+        signature = openssl("pkeyutl", "-sign", "-rawin", "-keyform", "DER", "-inkey", self.path, "-in", signed)
+        return f"{text}.{base64url(signature)}"
 
 
 class Operator:
     def __init__(self, folder):
         self.folder = folder
         key, system, self.account = Key(folder, OPERATOR), Key(folder, ACCOUNT), Key(folder, ACCOUNT)
-        limits = dict.fromkeys(["subs", "data", "payload", "conn", "mem_storage", "disk_storage", "streams", "consumer"], -1)
+        limits = dict.fromkeys("subs data payload conn mem_storage disk_storage streams consumer".split(), -1)
         self.config = f"""
 operator: "{key.issue(key, "operator")}"
 system_account: {system.public}
@@ -56,5 +58,6 @@ resolver_preload: {{
     def credentials(self):
         """The text of a new user's file."""
         user = Key(self.folder, USER)
-        parts = [("NATS USER JWT", self.account.issue(user, "user", subs=-1, data=-1, payload=-1)), ("USER NKEY SEED", user.seed)]
+        parts = [("NATS USER JWT", self.account.issue(user, "user", subs=-1, data=-1, payload=-1)),
+                 ("USER NKEY SEED", user.seed)]
         return "".join(f"-----BEGIN {name}-----\n{text}\n------END {name}------\n\n" for name, text in parts)

@@ -95,7 +95,7 @@ def compared(name: str, timings: dict[str, Timing], *targets: Any) -> list[Row]:
 
 
 def submit(reference: Reference, works: Sequence[tuple[Work, Sequence[str]]], calls: int = 0, sessions: Sequence[Population] = (),
-           every_variant: bool = False, interpret: bool = False, loaded: Sequence[release.Loaded] = ()) -> dict[str, Any]:
+           every_variant: bool = False, watches: bool = False, interpret: bool = False, loaded: Sequence[release.Loaded] = ()) -> dict[str, Any]:
     """Each work comes with the subjects that get it."""
     with tempfile.TemporaryDirectory() as folder:
         def stored(content: bytes) -> str:
@@ -104,7 +104,7 @@ def submit(reference: Reference, works: Sequence[tuple[Work, Sequence[str]]], ca
             return file.name if content else ""
 
         job = {"policy": stored(reference.text.encode()), "calls": calls, "sessions": stored(as_lines(sessions)), "every_variant": every_variant,
-               "interpret": interpret, "rounds": 1 if interpret else ROUNDS, "loaded": [program._asdict() for program in loaded],
+               "watches": watches, "interpret": interpret, "rounds": 1 if interpret else ROUNDS, "loaded": [program._asdict() for program in loaded],
                "baselines": [{**baseline, "fills": {name: stored(content) for name, content in baseline["fills"].items()}}
                              for baseline in baselines(reference, {name for _, names in works for name in names}, sessions)],
                "works": [{"frames": stored(b"".join(work.frames)), "length": len(work.frames[0]), "ip_at": work.ip_at, "laps": work.laps,

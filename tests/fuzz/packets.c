@@ -42,6 +42,7 @@ static bool take_upf(const byte_list *input, const char *side)
     reuse_first_tables();
     open_upf(&replay, side);
     judge_records(&replay, reader_of(input->at, input->count), DLT_RAW);
+    REQUIRE(replay.playback.core.sessions.unsure <= replay.playback.core.sessions.active);
     REQUIRE(replay.playback.core.sessions.active <= replay.playback.core.sessions.holders.count);
     return replay.playback.core.sessions.active;
 }

@@ -7,7 +7,7 @@ from ipaddress import ip_address
 from types import SimpleNamespace
 
 from cli import test_ims_services, test_names, test_nat64
-from support import cards, carriers, cases, dns, nas, packets, samples, sip
+from support import cards, carriers, cases, dns, nas, packets, procedures, samples, sip
 from support.ims import flatten
 from support.lab import DEVICE, DEVICE6, DM, DM6, PCSCF, WEB
 from support.modem import Modem
@@ -81,7 +81,17 @@ def upf_traffic(carry):
               ip(DM6, DEVICE6, UDP, packets.udp(443, 1), extensions=[(60, bytes(7))])]
     outer = packets.fragments(carriers.RADIO, carriers.CORE, UDP, sip.gtpu(web)[20:], 2, 40)
     return [joined([*samples.on_gtp(carriers.Tunnel(samples.IMSI, 16)), *map(carry, inside), *outer]),
-            joined([*samples.everything()["n7"][2], carry(web)])]
+            joined([*samples.everything()["n7"][2], carry(web)]), *(joined([*frames, carry(web)]) for frames in core_procedures())]
+
+
+def core_procedures():
+    """Each leaves a session with mobile data off."""
+    p, imsi = procedures, samples.IMSI
+    lte, wifi, n4, pdu = p.Leg(imsi), p.Leg(imsi, p.S2B), p.N4(imsi), p.Pdu(imsi, p.Sbi(p.AMF, p.SMF), p.Sbi(p.SMF, p.PCF))
+    yield [p.echo(p.EPDG, 1), *wifi.attach(DEVICE, rat=7), *lte.attach(DEVICE, nas.ACTIVE, support=False, flags=p.HANDOVER),
+           *wifi.end_from_network(10), *lte.move_to(p.OTHER_SGW), p.echo(p.EPDG, 2)]
+    yield [p.heartbeat(p.SMF, 1), *pdu.attach(DEVICE, nas.ACTIVE, ipv4FrameRouteList=["172.20.0.0/24"]), *n4.attach(p.ue_address(DEVICE)),
+           *n4.add(p.ue_address("2001:db8:cafe:a0::1", 4), p.tlv(153, b"172.21.0.0/24 0.0.0.0 1")), *pdu.end(ismfReleaseOnly=True), *pdu.insert_smf()]
 
 
 def leaking_device(carry):
@@ -120,7 +130,7 @@ def nats():
     return (message("_INBOX.a.0", {"message": {"seq": 7, "data": purge}, "error": {"err_code": 10037, "description": "a"}}) +
             message("_INBOX.a.1", {"name": "c", "num_pending": 2}) +
             message("$KV.b.session.a", {}, "$JS.ACK.KV_b.c.1.8.1.1700000000.1") + message("_INBOX.a.2", {}, status=408) +
-            message("$KV.b.session.b", {}, "$JS.ACK.KV_b.c.1.9.2.1700000000.0", operation="DEL")).encode()
+            message("$KV.b.session.b", {}, "$JS.ACK._.hash.KV_b.c.1.9.2.1700000000.0", operation="DEL")).encode()
 
 
 def cluster_dialog():

@@ -10,6 +10,8 @@
 #define SEND_BATCH 256
 #define NO_IDENTITY 2 /* a bucket's is odd */
 
+#define UNFIT "the cluster's bucket can lose sessions: its stream KV_%s has %s"
+
 _Static_assert(SEND_BATCH <= BUCKET_BATCH, "the writer takes no more");
 
 static struct pending *note(struct cluster *cluster, const char *key, bool only_follows,
@@ -17,8 +19,7 @@ static struct pending *note(struct cluster *cluster, const char *key, bool only_
 {
     if (!cluster->is_writing)
         task_due_in(&cluster->task, 0);
-    return outbox_add(&cluster->outbox, key, only_follows ? cluster->intake.position : ALWAYS,
-                      is_urgent);
+    return outbox_add(&cluster->outbox, key, cluster->intake.position, !only_follows, is_urgent);
 }
 
 /* Each node ends a call by itself when its time is up or its address goes, so that can wait. */
@@ -113,6 +114,7 @@ static struct bucket_record *add_record(struct cluster *cluster, struct pending 
     pending->batch = cluster->batches;
     vec_push(batch, (struct bucket_record){.key = text_copy(pending->row.key),
                                            .stamp = pending->row.stamp,
+                                           .known = pending->known,
                                            .seen = pending->row.seen});
     return &batch->at[batch->count - 1];
 }
@@ -198,6 +200,8 @@ static void take_written(struct cluster *cluster, const struct bucket_record *re
     if (!pending || pending->row.stamp != record->stamp)
         return;
     pending->revision = record->revision;
+    pending->is_outdated = record->is_outdated;
+    cluster->outbox.outdated += record->is_outdated;
     outbox_unqueue(&cluster->outbox, pending);
     if (record->seen != ALWAYS || record->revision <= cluster->intake.position)
         outbox_remove(&cluster->outbox, pending);
@@ -213,6 +217,13 @@ static void log_reach(struct cluster *cluster, const struct error *failure)
     cluster->has_told_failure = failure->message[0];
 }
 
+static void take_unfitness(struct cluster *cluster, const struct error *unfitness)
+{
+    if (unfitness->message[0] && strcmp(unfitness->message, cluster->unfitness.message) != 0)
+        log_line("warning: " UNFIT, cluster->settings.bucket, unfitness->message);
+    cluster->unfitness = *unfitness;
+}
+
 static void take_news(struct cluster *cluster)
 {
     struct bucket_news news;
@@ -223,6 +234,7 @@ static void take_news(struct cluster *cluster)
     if (strcmp(news.failure.message, cluster->failure.message) != 0)
         log_reach(cluster, &news.failure);
     cluster->failure = news.failure;
+    cluster->reads_first = news.is_cut_off || (cluster->reads_first && !news.is_current);
     cluster->is_writing &= !news.written.count;
     vec_each (record, &news.written)
         take_written(cluster, record);
@@ -230,8 +242,10 @@ static void take_news(struct cluster *cluster)
     /* A bucket that is lost, or has nothing more to give, leaves nothing to read back. */
     if (news.starts_over || (news.is_current && !news.read.count))
         cluster->written = 0;
-    if (news.identity)
-        intake_take(&cluster->intake, &news);
+    if (!news.identity)
+        return;
+    take_unfitness(cluster, &news.unfitness);
+    intake_take(&cluster->intake, &news);
 }
 
 static void run(void *context)
@@ -247,7 +261,7 @@ static void run(void *context)
         task_due_in(&cluster->task, 0);
     if (cluster_has_rows(cluster))
         cluster->on_unsaved(cluster->context);
-    if (!cluster->is_writing && !intake_is_busy(&cluster->intake))
+    if (!cluster->is_writing && !cluster->reads_first && !intake_is_busy(&cluster->intake))
         send_next(cluster);
 }
 
@@ -271,6 +285,7 @@ int cluster_open(struct cluster *cluster, const struct cluster_settings *setting
                                       .identity = stored.identity};
     vec_each (row, &stored.outbox)
         outbox_restore(&cluster->outbox, row);
+    cluster->reads_first = stored.outbox.count;
     cluster->dialogs->on_change = on_dialog;
     cluster->dialogs->context = cluster;
     error_write(&cluster->failure, "not connected yet");
@@ -300,10 +315,12 @@ json_t *cluster_to_json(const struct cluster *cluster)
 
     if (!cluster->bucket)
         return json_null();
-    return json_pack("{ss ss sI sI sI ss?}", "state", state, "bucket", cluster->settings.bucket,
-                     "revision", (json_int_t)intake->position, "pending",
-                     (json_int_t)cluster->outbox.all.count, "refused", (json_int_t)intake->refused,
-                     "error", failure);
+    return json_pack(
+        "{ss ss sI sI sI sI sI ss? ss?}", "state", state, "bucket", cluster->settings.bucket,
+        "revision", (json_int_t)intake->position, "pending", (json_int_t)cluster->outbox.all.count,
+        "refused", (json_int_t)intake->refused, "outdated", (json_int_t)cluster->outbox.outdated,
+        "refills", (json_int_t)intake->refills, "unfit",
+        cluster->unfitness.message[0] ? cluster->unfitness.message : NULL, "error", failure);
 }
 
 void cluster_warn(const struct cluster *cluster, text_list *warnings)
@@ -313,6 +330,8 @@ void cluster_warn(const struct cluster *cluster, text_list *warnings)
                       "NATS is unreachable (%s): this node enforces what it has, and holds %zu "
                       "changes for the others",
                       cluster->failure.message, cluster->outbox.all.count);
+    if (cluster->unfitness.message[0])
+        text_list_add(warnings, UNFIT, cluster->settings.bucket, cluster->unfitness.message);
     if (cluster->intake.refused)
         text_list_add(warnings,
                       "%" PRIu64

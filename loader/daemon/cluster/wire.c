@@ -5,8 +5,11 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
+#include <time.h>
 
 #include "base/random.h"
+#include "loader/daemon/cluster/login.h"
+#include "loader/daemon/cluster/stamp.h"
 #include "loader/daemon/cluster/wire.h"
 
 static const char *url_of(const struct wire *wire)
@@ -23,6 +26,29 @@ static int check(struct wire *wire, natsStatus status)
                       cluster_url_host(url_of(wire)), libnats.natsStatus_GetText(status));
 }
 
+/* What libnats says of a failed handshake comes from OpenSSL, and holds no URL. */
+static int connect_with(struct wire *wire, natsOptions *options)
+{
+    libnats.natsOptions_SetAllowReconnect(options, false);
+    libnats.natsOptions_SetTimeout(options, WIRE_TIMEOUT_MS);
+    libnats.natsOptions_SetWriteDeadline(options, WIRE_TIMEOUT_MS);
+    TRY(check(wire, libnats.natsOptions_SetURL(options, url_of(wire))));
+    TRY(login_configure(options, wire->settings, &wire->error));
+
+    natsStatus status = libnats.natsConnection_Connect(&wire->connection, options);
+    const char *detail = status == NATS_SSL_ERROR ? libnats.nats_GetLastError(NULL) : NULL;
+
+    /* In TLS 1.3 a server refuses a client only after the handshake, so libnats sees no cause. */
+    if (wire->settings->uses_tls && (status == NATS_PROTOCOL_ERROR || status == NATS_IO_ERROR))
+        return fail(
+            &wire->error, EIO,
+            "%s: %s (if the server verifies TLS clients, check \"cert_file\" and \"key_file\")",
+            cluster_url_host(url_of(wire)), libnats.natsStatus_GetText(status));
+    return detail ? fail(&wire->error, EIO, "%s: TLS fails: %.300s", cluster_url_host(url_of(wire)),
+                         detail)
+                  : check(wire, status);
+}
+
 int wire_open(struct wire *wire)
 {
     natsOptions *options = NULL;
@@ -31,16 +57,11 @@ int wire_open(struct wire *wire)
         return 0;
     wire->server++;
     TRY(check(wire, libnats.natsOptions_Create(&options)));
-    libnats.natsOptions_SetAllowReconnect(options, false);
-    libnats.natsOptions_SetTimeout(options, WIRE_TIMEOUT_MS);
-    libnats.natsOptions_SetWriteDeadline(options, WIRE_TIMEOUT_MS);
 
-    natsStatus status = libnats.natsOptions_SetURL(options, url_of(wire));
+    int result = connect_with(wire, options);
 
-    if (status == NATS_OK)
-        status = libnats.natsConnection_Connect(&wire->connection, options);
     libnats.natsOptions_Destroy(options);
-    TRY(check(wire, status));
+    TRY(result);
     snprintf(wire->inbox_name, sizeof(wire->inbox_name), "_INBOX.%016" PRIx64, random_seed());
 
     AUTO_FREE char *all = text_format("%s.*", wire->inbox_name);
@@ -159,8 +180,11 @@ int wire_check(struct wire *wire, const json_t *answer, int allowed)
 {
     const json_t *fault = json_object_get(answer, "error");
     const char *text = json_string_value(json_object_get(fault, "description"));
+    uint64_t code = answer_number(fault, NULL, "err_code");
 
-    return !fault || (allowed && answer_number(fault, NULL, "err_code") == (uint64_t)allowed)
+    if (code == CONTESTED_REVISION)
+        code = WRONG_LAST_REVISION;
+    return !fault || (allowed && code == (uint64_t)allowed)
                ? 0
                : fail(&wire->error, EPROTO, "%s: %.200s", cluster_url_host(url_of(wire)),
                       text ? text : "refused");
@@ -190,6 +214,48 @@ static void add_base64(const char *text, byte_list *bytes)
             byte_list_add(bytes, &(uint8_t){(uint8_t)(bits >> count)}, 1);
         }
     }
+}
+
+/* RFC 3339 in UTC, as the server writes it. */
+static uint64_t time_us_of(const char *text)
+{
+    struct tm parts = {0};
+    const char *rest = text ? strptime(text, "%Y-%m-%dT%H:%M:%S", &parts) : NULL;
+    uint64_t time_us = rest ? (uint64_t)timegm(&parts) : 0;
+
+    rest = rest && *rest == '.' ? rest + 1 : "";
+    for (int place = 0; place < 6; place++)
+        time_us = 10 * time_us + (*rest >= '0' && *rest <= '9' ? (uint64_t)(*rest++ - '0') : 0);
+    return time_us;
+}
+
+uint64_t answer_stamp(const json_t *answer)
+{
+    const json_t *message = json_object_get(answer, "message");
+    const char *encoded = json_string_value(json_object_get(message, "hdrs"));
+    CLEANUP(byte_list_free) byte_list headers = {0};
+    uint64_t stamp;
+
+    add_base64(encoded ? encoded : "", &headers);
+    for (char *rest = headers.at; rest;) {
+        char *value = strsep(&rest, "\n");
+        const char *name = strsep(&value, ":");
+
+        if (value && (strcmp(name, REPORT_HEADER) == 0 || strcmp(name, FOLLOWS_HEADER) == 0) &&
+            text_to_number(text_trim(value), UINT64_MAX, &stamp))
+            return stamp;
+    }
+    return stamp_at(time_us_of(json_string_value(json_object_get(message, "time"))));
+}
+
+uint64_t wire_stamp(natsMsg *message, uint64_t stored_us)
+{
+    uint64_t stamp;
+
+    return text_to_number(wire_header(message, REPORT_HEADER), UINT64_MAX, &stamp) ||
+                   text_to_number(wire_header(message, FOLLOWS_HEADER), UINT64_MAX, &stamp)
+               ? stamp
+               : stamp_at(stored_us);
 }
 
 int wire_get(struct wire *wire, const char *key, uint64_t *revision, byte_list *value)

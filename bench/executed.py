@@ -42,7 +42,7 @@ BUDGETS = {
     "Sessions, IPv4, in 16 more pools": (244, 258),
     "Sessions, uplink in GTP-U": (196,),
     "Sessions, uplink with no gate": (40,),
-    "Sessions, uplink while others are unsure": (400,),
+    "Sessions, uplink while others are unsure": (88,),
     "The downlink, IPv4": (40,),
     "The downlink, IPv6": (58,),
 }

@@ -58,6 +58,7 @@ INLINE bool classify_upf_first(struct packet *packet, __u64 *outcome)
     if (directions == GATES_DOWNLINK)
         return is_tunnelled ? open_fast(packet, true, true, false, outcome)
                             : open_fast(packet, false, true, false, outcome);
+    watch_uplink(packet);
     if (directions == GATES_UPLINK)
         return is_tunnelled ? open_fast(packet, true, false, false, outcome)
                             : open_fast(packet, false, false, false, outcome);
@@ -176,8 +177,6 @@ INLINE struct verdict classify_upf(struct packet *packet)
 {
     __u64 outcome;
 
-    if (SETTING(packet, pools.directions) & GATES_UPLINK)
-        watch_uplink(packet);
     if (LIKELY(classify_upf_first(packet, &outcome)))
         return (struct verdict){outcome, packet_least_length(packet)};
     outcome = classify_upf_thoroughly(packet);

@@ -145,6 +145,25 @@ INLINE __u64 key_of_subscriber(const __u8 *address, bool ipv6)
     return ipv6 ? load_be64(address) : load_be32(address);
 }
 
+/* Returns whether the address is in the largest pool of its family, and if so sets its index. */
+INLINE bool find_in_largest(struct packet *packet, const __u8 *address, bool ipv6, __u64 *found)
+{
+    __u64 index =
+        key_of_subscriber(address, ipv6) -
+        (ipv6 ? SETTING(packet, pools.largest[1].base) : SETTING(packet, pools.largest[0].base));
+
+    KEEP(index);
+    if (UNLIKELY(index >= (ipv6 ? SETTING(packet, pools.largest[1].count)
+                                : SETTING(packet, pools.largest[0].count))))
+        return false;
+    if (ipv6)
+        APPLY_SETTING(packet, index, +=, pools.largest[1].first);
+    else
+        APPLY_SETTING(packet, index, +=, pools.largest[0].first);
+    *found = index;
+    return true;
+}
+
 INLINE __u64 find_subscriber(struct packet *packet, const __u8 *address, bool ipv6)
 {
     return search_pools(&(struct address_key){key_of_subscriber(address, ipv6), packet}, ipv6);
@@ -175,19 +194,11 @@ INLINE __u32 subscriber_outcome(struct packet *packet, __u64 subscriber, __u64 *
 INLINE bool address_outcome(struct packet *packet, const __u8 *address, bool ipv6, __u64 *column,
                             __u64 *outcome)
 {
-    __u64 index =
-        key_of_subscriber(address, ipv6) -
-        (ipv6 ? SETTING(packet, pools.largest[1].base) : SETTING(packet, pools.largest[0].base));
+    __u64 index;
 
-    KEEP(index);
-    if (UNLIKELY(index >= (ipv6 ? SETTING(packet, pools.largest[1].count)
-                                : SETTING(packet, pools.largest[0].count))))
+    if (UNLIKELY(!find_in_largest(packet, address, ipv6, &index)))
         return (*outcome =
                     subscriber_outcome(packet, find_subscriber(packet, address, ipv6), column));
-    if (ipv6)
-        APPLY_SETTING(packet, index, +=, pools.largest[1].first);
-    else
-        APPLY_SETTING(packet, index, +=, pools.largest[0].first);
     note_seen(packet, ipv6, true);
 
     __u64 cached_state = cached_state_at(packet, index);

@@ -14,9 +14,8 @@ enum {
     WATCHED_SYN = 0x02,
 };
 
-INLINE bool is_watched(struct packet *packet, __u64 subscriber)
+INLINE bool is_watched(struct packet *packet, __u64 index)
 {
-    __u64 index = SUBSCRIBER_INDEX(subscriber);
 
     KEEP(index);
     if (index >= SETTING(packet, pools.addresses) + SETTING(packet, learned.slots))
@@ -87,30 +86,47 @@ VERIFIED_ONCE __u32 watch_fully(hook_context *context)
 
     __u64 subscriber = subscriber_of(context, &carried, false);
 
-    return is_watched(packet, subscriber) && !subscriber_outcome(packet, subscriber, &column) &&
-           begins_exchange(context, &carried) &&
+    return is_watched(packet, SUBSCRIBER_INDEX(subscriber)) &&
+           !subscriber_outcome(packet, subscriber, &column) && begins_exchange(context, &carried) &&
            judge_carried(packet, &carried, column, false) == CODE_NOT_EXEMPT &&
            leave_proof(context, &carried);
 }
 
-/* What cannot be opened here may be. */
-VERIFIED_ONCE __u32 may_be_watched(hook_context *context)
+/* Outside the largest pool of its family, that takes a search. */
+INLINE bool source_is_watched(struct packet *packet, const __u8 *ip, bool ipv6)
 {
-    struct packet *packet = (struct packet *)context;
-    bool is_tunnelled = SETTING(packet, pools.tunnelled);
+    const __u8 *source = ip + subscriber_address_at(ipv6, false);
+    __u64 index;
+
+    if (UNLIKELY(!find_in_largest(packet, source, ipv6, &index)))
+        index = SUBSCRIBER_INDEX(find_subscriber(packet, source, ipv6));
+    return is_watched(packet, index);
+}
+
+/* What cannot be opened here may be. */
+INLINE bool carried_is_watched(struct packet *packet, bool is_tunnelled)
+{
     const __u8 *ip;
 
-    if (!SETTING(packet, pools.watched) || UNLIKELY(!fast_open(packet, &ip, is_tunnelled, true)))
+    if (UNLIKELY(!fast_open(packet, &ip, is_tunnelled, true)))
         return true;
     if (LIKELY(opened_is_ip(packet, ip, is_tunnelled, false)))
-        return is_watched(packet, find_subscriber(packet, ip + IPV4_SOURCE, false));
-    return !opened_is_ip(packet, ip, is_tunnelled, true) ||
-           is_watched(packet, find_subscriber(packet, ip + IPV6_SOURCE, true));
+        return source_is_watched(packet, ip, false);
+    return !opened_is_ip(packet, ip, is_tunnelled, true) || source_is_watched(packet, ip, true);
+}
+
+VERIFIED_ONCE __u32 watch_packet(hook_context *context)
+{
+    struct packet *packet = (struct packet *)context;
+    bool may_be_watched = SETTING(packet, pools.tunnelled) ? carried_is_watched(packet, true)
+                                                           : carried_is_watched(packet, false);
+
+    return UNLIKELY(may_be_watched) && watch_fully(context);
 }
 
 /* For a packet that may be of the uplink. */
 INLINE void watch_uplink(struct packet *packet)
 {
-    if (UNLIKELY(SETTING(packet, pools.watched)) && may_be_watched((hook_context *)packet))
-        watch_fully((hook_context *)packet);
+    if (UNLIKELY(SETTING(packet, pools.watched)))
+        watch_packet((hook_context *)packet);
 }

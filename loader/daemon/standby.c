@@ -93,7 +93,7 @@ int standby_detach(const struct paths *paths, struct error *error)
     pins_remove_all(paths->pins);
     unlink(paths->socket);
 
-    AUTO_CLOSE int mark =
+    __attribute__((unused)) AUTO_CLOSE int mark =
         backstops + hooks ? open(detached, O_WRONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600) : -1;
 
     return backstops + hooks;

@@ -177,13 +177,12 @@ void pfcp_decode(const struct datagram *datagram, core_visitor *visit, void *con
         if (form == forms + COUNT_OF(forms))
             continue;
 
-        struct pfcp_parser parse = {
-            .message = {.decoded = {.protocol = PROTOCOL_PFCP,
-                                    .name = form->name,
-                                    .act = form->act,
-                                    .routes = &parse.routes},
-                        .sender = node_of(&datagram->from.address),
-                        .is_about_node = !form->act}};
+        struct pfcp_parser parse = {.message = {.decoded = {.protocol = PROTOCOL_PFCP,
+                                                            .name = form->name,
+                                                            .act = form->act,
+                                                            .routes = &parse.routes},
+                                                .sender = node_of(&datagram->from.address),
+                                                .is_about_node = !form->act}};
 
         if (read_elements(&parse, body, 0))
             conclude(&parse, datagram, type % 2, seid, sequence);

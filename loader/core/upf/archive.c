@@ -36,7 +36,8 @@ static void take_from_others(struct sessions *sessions, const struct holder *hol
         others.count = 0;
         ties_find(&sessions->ties, tie->value, &others);
         vec_each (other, &others) {
-            if (*other == holder || (tie->role >= ROLE_IMSI && (*other)->ties->device == ties->device))
+            if (*other == holder ||
+                (tie->role >= ROLE_IMSI && (*other)->ties->device == ties->device))
                 continue;
             ties_strike(&sessions->ties, *other, tie->value);
             sessions_note(sessions, *other);

@@ -178,7 +178,8 @@ bool ties_decode(struct tie_index *index, struct holder *holder, struct reader b
         names[count].role = reader_u8(&bytes);
     }
     if (bytes.failed || bytes.left || facts.imsi[strspn(facts.imsi, "0123456789")] ||
-        facts.number > 0xf || facts.device_access > ACCESS_MULTI || facts.ciphering > CIPHERING_REAL)
+        facts.number > 0xf || facts.device_access > ACCESS_MULTI ||
+        facts.ciphering > CIPHERING_REAL)
         return false;
     ties_set(index, holder, &facts, names, count);
     return true;

@@ -50,7 +50,8 @@ static void lift(const struct prefix *address, void *context)
         if ((*holder)->is_watched)
             holders.at[kept++] = *holder;
     holders.count = kept;
-    sessions_reset(sessions, &holders, &(struct session_settings){.active = false}, &cause, &changes);
+    sessions_reset(sessions, &holders, &(struct session_settings){.active = false}, &cause,
+                   &changes);
     vec_free(&holders);
     if (sessions_plan(sessions, &changes, &cause, &fault, &ignored) < 0)
         return;

@@ -70,8 +70,8 @@ bool core_is_unknown_report(const struct signalling_event *event)
 
     return event->kind == SIGNALLING_STATUS && event->decoded->act == ACT_UPDATE &&
            !event->address &&
-           (!session || (session->serial && !session->attributes.ipv4.length &&
-                         !session->attributes.ipv6.length));
+           (!session || ((session->serial || !session->is_fresh) &&
+                         !attributes_have_address(&session->attributes)));
 }
 
 void core_discover(struct core *core, const struct discovery *discovery)

@@ -14,7 +14,9 @@ struct handle {
 };
 
 enum handle_role {
-    ROLE_SGW_S11 = 11, /* up to 63, they are GTPv2-C's interface types (TS 29.274 8.22) */
+    ROLE_MME_S11 = 10, /* up to 63, they are GTPv2-C's interface types (TS 29.274 8.22) */
+    ROLE_SGW_S11,
+    ROLE_SGSN_S4 = 17,
     ROLE_TRANSACTION = 64,
     ROLE_GX,
     ROLE_SM_CONTEXT,
@@ -74,6 +76,9 @@ void core_give(struct core_message *message, struct handle handle);
 
 /* TS 29.274 */
 void gtpv2_decode(const struct datagram *datagram, core_visitor *visit, void *context);
+
+/* The APN and IPv4 address in a PDN Connection (table 7.3.1-2), as a move to 5GS brings it. */
+void gtpv2_read_connection(struct reader bytes, struct session_attributes *attributes);
 
 /* TS 29.244 */
 void pfcp_decode(const struct datagram *datagram, core_visitor *visit, void *context);

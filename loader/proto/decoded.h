@@ -115,6 +115,11 @@ void routes_remove(prefix_list *routes, const struct prefix *route);
 /* The prefix that the text starts with, as in a Framed-Route (RFC 2865 5.22, RFC 3162 2.5). */
 void routes_add_text(prefix_list *routes, struct reader text);
 
+static inline bool attributes_have_address(const struct session_attributes *attributes)
+{
+    return attributes->ipv4.length || attributes->ipv6.length;
+}
+
 /* Takes what `more` knows. */
 void attributes_add(struct session_attributes *attributes, const struct session_attributes *more);
 

@@ -9,6 +9,7 @@ enum {
     IE_RECOVERY = 3,
     IE_APN = 71,
     IE_BEARER_ID = 73,
+    IE_IP_ADDRESS = 74,
     IE_INDICATION = 77,
     IE_PCO = 78,
     IE_ADDRESS = 79,
@@ -17,6 +18,7 @@ enum {
     IE_TUNNEL = 87,
     IE_BEARER = 93,
     IE_PDN_TYPE = 99,
+    IE_PDN_CONNECTION = 109,
     IE_EPCO = 197,
 
     RAT_WLAN = 3,
@@ -57,6 +59,7 @@ struct gtpv2_parser {
     struct reader indication;
     struct decoded_message bearer; /* what the first bearer context says */
     bool has_bearer;
+    bool has_options;
     uint8_t cause;
 };
 
@@ -118,6 +121,7 @@ static void read_outer(struct gtpv2_parser *parse, uint8_t type, struct reader v
 {
     if (type == IE_TUNNEL)
         parse->tunnel = value;
+    parse->has_options |= type == IE_PCO || type == IE_EPCO;
     if (type == IE_INDICATION)
         parse->indication = value;
     if (type == IE_CAUSE)
@@ -184,15 +188,19 @@ static void give_tunnel(struct gtpv2_parser *parse, const struct prefix *sender)
     }
 }
 
-/* A handover says so. A new S-GW is told the session's address, or the P-GW's tunnel. */
+/*
+ * A handover says so. A new S-GW is told the P-GW's tunnel, or at least the session's address; a
+ * static address comes with the device's options.
+ */
 static bool is_transfer(const struct gtpv2_parser *parse)
 {
-    const struct session_attributes *attributes = &parse->message.decoded.attributes;
+    uint8_t role = reader_peek(&parse->tunnel) & 0x3f;
     struct reader tunnel = parse->pgw_tunnel;
 
     reader_u8(&tunnel);
     return reader_u32(&tunnel) || reader_peek(&parse->indication) & (IS_HANDOVER | IS_FOR_PGW) ||
-           attributes->ipv4.length || attributes->ipv6.length;
+           ((role == ROLE_MME_S11 || role == ROLE_SGSN_S4) && !parse->has_options &&
+            attributes_have_address(&parse->message.decoded.attributes));
 }
 
 /* 7.2.9. A relocation always has an indication, so a deletion without one ends the session. */
@@ -241,7 +249,8 @@ static void conclude(struct gtpv2_parser *parse, const struct datagram *datagram
             message->known[1] = tunnel_handle(0, receiver, teid, decoded->number);
     } else {
         message->known[0] = tunnel_handle(0, receiver, teid, decoded->number);
-        if (decoded->act == ACT_UPDATE) /* the bearer may be a dedicated one */
+        /* The bearer may be a dedicated one, or the tunnel may have been given without it. */
+        if (decoded->act)
             message->known[1] = tunnel_handle(0, receiver, teid, 0);
     }
     give_tunnel(parse, &datagram->from.address);
@@ -277,5 +286,22 @@ void gtpv2_decode(const struct datagram *datagram, core_visitor *visit, void *co
         else
             decoded->unreadable = WHY_DAMAGED;
         visit(&parse.message, context);
+    }
+}
+
+void gtpv2_read_connection(struct reader bytes, struct session_attributes *attributes)
+{
+    if (reader_peek(&bytes) == IE_PDN_CONNECTION)
+        reader_u32(&bytes);
+    while (bytes.left) {
+        uint32_t head = reader_u32(&bytes);
+        struct reader value = reader_part(&bytes, head >> 8 & 0xffff);
+        struct prefix address;
+
+        if (head >> 24 == IE_APN && !value.failed)
+            decode_apn(value, attributes->dnn);
+        if (head >> 24 == IE_IP_ADDRESS && value.left == 4 &&
+            reader_address(&value, false, &address))
+            attributes_set_address(attributes, address);
     }
 }

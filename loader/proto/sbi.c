@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/base64.h"
 #include "base/json.h"
 #include "loader/proto/multipart.h"
 #include "loader/proto/nas.h"
@@ -213,11 +214,12 @@ static bool is_set(const struct sbi_parser *parse, const char *key)
     return json_is_true(json_object_get(parse->json, key));
 }
 
-/* A new I-SMF or V-SMF gets a context for a session that exists (TS 29.502 5.2.2.2.4 to 5.2.2.2.7).
- */
+/* A session that exists gets a new context from EPS, or on a new I-SMF or V-SMF
+ * (TS 29.502 5.2.2.2). */
 static bool is_move(const struct sbi_parser *parse)
 {
-    return !parse->nas.left && json_object_get(parse->json, "smContextRef");
+    return !parse->nas.left && (json_object_get(parse->json, "smContextRef") ||
+                                json_object_get(parse->json, "ueEpsPdnConnection"));
 }
 
 /* A home SMF tells the visited one to release, at a URI that only that one knows the form of. */
@@ -241,7 +243,10 @@ static void place_creation(struct sbi_parser *parse, const struct service *servi
 {
     struct core_message *message = &parse->message;
     const char *callback = host_of(text_of(parse->json, "vsmfPduSessionUri"));
+    CLEANUP(byte_list_free) byte_list connection = {0};
 
+    base64_add(text_of(parse->json, "ueEpsPdnConnection"), &connection);
+    gtpv2_read_connection(reader_of(connection.at, connection.count), &message->decoded.attributes);
     message->decoded.act = is_move(parse) ? ACT_UPDATE : service->creation;
     message->decoded.is_transfer |= !parse->nas.left && !parse->sm_info.left;
     core_give(message,

@@ -7,6 +7,7 @@
 #define DEVICE_MAX_SESSIONS 32
 #define REGISTRY_SWEEP_SLICE 32
 #define REGISTRY_MOST_SETTLED 4096
+#define REPORT_ORDER_RECALLED 1 /* of a report that comes back from the archive */
 
 typedef VEC(struct handle) handle_list;
 

@@ -1,25 +1,13 @@
 /* What a message does to a device and its sessions, whichever way it came. */
-#include "loader/signalling/tracker.h"
+#include "loader/signalling/tracked_message.h"
 
 #include <string.h>
-
-/* Two sightings of an address with no identity to compare are one session if they are this close.
- */
-#define ONE_PROCEDURE_MS 30000
-
-struct tracked_message {
-    struct tracker *tracker;
-    struct registry *registry;
-    const struct decoded_message *decoded;
-    struct device *device;
-    struct session *session;
-    bool has_report;
-};
 
 void tracker_init(struct tracker *tracker, size_t most_devices, signalling_visitor *visit,
                   void *context)
 {
-    *tracker = (struct tracker){.visit = visit,
+    *tracker = (struct tracker){.last_report = REPORT_ORDER_RECALLED,
+                                .visit = visit,
                                 .context = context,
                                 .peers = CACHE_OF(struct peer, .limit = TRACKER_MAX_PEERS)};
     registry_init(&tracker->registry, most_devices);
@@ -31,8 +19,8 @@ void tracker_free(struct tracker *tracker)
     cache_free(&tracker->peers);
 }
 
-static void tell(const struct tracked_message *job, enum signalling_kind kind,
-                 const struct session *session)
+void tracked_tell(const struct tracked_message *job, enum signalling_kind kind,
+                  const struct session *session)
 {
     struct signalling_event signalling_event = {.kind = kind,
                                                 .decoded = job->decoded,
@@ -52,7 +40,7 @@ void tracker_unreadable(struct tracker *tracker, enum signalling_protocol protoc
                   &nobody, NULL);
 }
 
-static bool may_be_one(const struct device *a, const struct device *b)
+bool devices_may_be_one(const struct device *a, const struct device *b)
 {
     return !a->imsi[0] || !b->imsi[0] || strcmp(a->imsi, b->imsi) == 0;
 }
@@ -63,7 +51,7 @@ static void recognise(struct tracked_message *job, struct handle handle)
 
     if (!job->device)
         job->device = known ? known : device_new(job->registry);
-    else if (known && may_be_one(known, job->device))
+    else if (known && devices_may_be_one(known, job->device))
         job->device = device_merge(job->registry, known, job->device);
     device_name(job->registry, job->device, handle);
 }
@@ -120,6 +108,8 @@ static void find_session(struct tracked_message *job)
 
     if (!job->session && (is_new || act == ACT_REJECT))
         job->session = find_own(job, false);
+    if (!job->session && act == ACT_UPDATE && decoded->is_transfer)
+        job->session = twins_find_moved(job, &decoded->attributes, decoded->number);
     if (!job->session && (act == ACT_UPDATE || act == ACT_RELEASE))
         job->session = find_own(job, true);
     if (job->session || !job->device ||
@@ -132,110 +122,15 @@ static void find_session(struct tracked_message *job)
         job->session->serial = ++job->tracker->last_serial;
 }
 
-static void release(struct tracked_message *job, struct session *session)
+void tracked_release(struct tracked_message *job, struct session *session)
 {
     if (session->serial) {
-        tell(job, SIGNALLING_RELEASE, session);
+        tracked_tell(job, SIGNALLING_RELEASE, session);
         session->device->spent |= (uint16_t)(1U << session->number);
     }
     if (session == job->session)
         job->session = NULL;
     session_forget(job->registry, session);
-}
-
-static bool differ(const struct prefix *a, const struct prefix *b)
-{
-    return a->length && b->length && !prefix_same(a, b);
-}
-
-static bool share_a_upf(const struct session *a, const struct session *b)
-{
-    vec_each (one, &a->handles)
-        vec_each (other, &b->handles)
-            if (one->role == ROLE_PFCP_UPF && other->role == ROLE_PFCP_UPF &&
-                one->node == other->node)
-                return true;
-    return false;
-}
-
-/* Whether the two are one session, seen on two interfaces or on both sides of a move. */
-static bool is_twin(const struct tracked_message *job, const struct session *older)
-{
-    const struct session *session = job->session;
-
-    if (differ(&older->attributes.ipv4, &session->attributes.ipv4) ||
-        differ(&older->attributes.ipv6, &session->attributes.ipv6))
-        return false;
-    if (job->decoded->protocol == PROTOCOL_PFCP && older->device != session->device)
-        return may_be_one(older->device, session->device) &&
-               (!session->is_fresh || !share_a_upf(older, session));
-    return older->device == session->device ||
-           (may_be_one(older->device, session->device) &&
-            !(older->protocols & session->protocols) &&
-            job->registry->now_ms < older->since_ms + ONE_PROCEDURE_MS);
-}
-
-static void meet(struct tracked_message *job, struct session *older)
-{
-    if (!older || older == job->session)
-        return;
-    if (!is_twin(job, older)) {
-        release(job, older);
-        return;
-    }
-    job->device = device_merge(job->registry, older->device, job->session->device);
-    job->has_report |= job->session->report_order != 0;
-    job->session->is_fresh &= job->session->report_order != 0;
-    session_merge(job->registry, older, job->session);
-    job->session = older;
-}
-
-/* Wi-Fi and LTE number their bearers each by itself, so the one on Wi-Fi does without. */
-static bool gives_way(struct tracked_message *job, struct session *other)
-{
-    struct session *own = job->session;
-    struct session *on_wifi = own->attributes.access == ACCESS_NON_3GPP ? own : other;
-
-    if (other == own || !(own->protocols & other->protocols & 1U << PROTOCOL_GTPV2) ||
-        (own->attributes.access == ACCESS_NON_3GPP) ==
-            (other->attributes.access == ACCESS_NON_3GPP))
-        return false;
-    on_wifi->number = 0;
-    if (on_wifi == other)
-        tell(&(struct tracked_message){job->tracker, .decoded = job->decoded}, SIGNALLING_SESSION,
-             other);
-    return true;
-}
-
-/* Whoever had the number or an address is either the same session, or has ended unseen. */
-static void establish(struct tracked_message *job)
-{
-    for (int ipv6 = 0; ipv6 <= 1; ipv6++) {
-        struct prefix address =
-            ipv6 ? job->session->attributes.ipv6 : job->session->attributes.ipv4;
-        struct handle handle = handle_of_address(&address);
-
-        if (address.length) {
-            meet(job, session_at(job->registry, &address));
-            session_name(job->registry, job->session, &handle, 1);
-        }
-    }
-    for (size_t i = job->device->sessions.count; i-- > 0;) {
-        struct session *other =
-            i < job->device->sessions.count ? job->device->sessions.at[i] : job->session;
-
-        if (other->serial && other->number && other->number == job->session->number &&
-            !gives_way(job, other))
-            meet(job, other);
-    }
-    if (!job->session->serial) {
-        job->session->serial = ++job->tracker->last_serial;
-        job->session->since_ms = job->registry->now_ms;
-        job->has_report = true;
-        job->tracker->sessions += !protocol_is_nas(job->decoded->protocol);
-        job->tracker->with_options += job->session->report_order != 0;
-    }
-    job->device->spent &= (uint16_t) ~(1U << job->session->number);
 }
 
 /* Only what the network grants may move a session to another DNN, or make it an emergency. */
@@ -320,16 +215,16 @@ static void end_sessions(struct tracked_message *job)
     uint16_t bit = (uint16_t)(1U << decoded->number);
 
     if (job->session && (decoded->act == ACT_REJECT || decoded->act == ACT_RELEASE)) {
-        release(job, job->session);
+        tracked_release(job, job->session);
     } else if (device && decoded->number &&
                (decoded->act == ACT_RELEASE || decoded->act == ACT_DEDICATE)) {
         if (decoded->act == ACT_RELEASE && !(device->spent & bit))
-            tell(job, SIGNALLING_RELEASE, NULL);
+            tracked_tell(job, SIGNALLING_RELEASE, NULL);
         device->spent |= bit;
     }
     for (size_t i = device && decoded->act >= ACT_REJECT_ALL ? device->sessions.count : 0; i-- > 0;)
         if (decoded->act == ACT_RELEASE_ALL || !device->sessions.at[i]->serial)
-            release(job, device->sessions.at[i]);
+            tracked_release(job, device->sessions.at[i]);
 }
 
 /* A new 5G-GUTI has only an SNPN's MCC and MNC, and to leave the SNPN takes a registration. */
@@ -356,7 +251,7 @@ static void follow_serving(const struct tracked_message *job)
     if (job->device)
         job->device->serving = decoded->serving;
     if (is_news || protocol_is_nas(decoded->protocol))
-        tell(job, SIGNALLING_SERVING, NULL);
+        tracked_tell(job, SIGNALLING_SERVING, NULL);
 }
 
 static void follow(struct tracked_message *job)
@@ -370,14 +265,14 @@ static void follow(struct tracked_message *job)
     bool is_news = job->session && take_in(job);
 
     if (is_news)
-        establish(job);
+        twins_establish(job);
     if (report_is_status(decoded->report))
-        tell(job, SIGNALLING_STATUS, job->session);
+        tracked_tell(job, SIGNALLING_STATUS, job->session);
     if (is_news)
-        tell(job, SIGNALLING_SESSION, job->session);
+        tracked_tell(job, SIGNALLING_SESSION, job->session);
     if (decoded->support)
-        tell(job, SIGNALLING_SUPPORT, job->session);
-    tell(job, SIGNALLING_MESSAGE, job->session);
+        tracked_tell(job, SIGNALLING_SUPPORT, job->session);
+    tracked_tell(job, SIGNALLING_MESSAGE, job->session);
     end_sessions(job);
 }
 
@@ -392,7 +287,7 @@ struct session *tracker_apply(struct tracker *tracker, const struct decoded_mess
         tracker->encrypted += strcmp(decoded->unreadable, WHY_ENCRYPTED) == 0;
         tracker->damaged += strcmp(decoded->unreadable, WHY_DAMAGED) == 0;
         tracker->joined_late += strcmp(decoded->unreadable, WHY_JOINED_LATE) == 0;
-        tell(&job, SIGNALLING_UNREADABLE, NULL);
+        tracked_tell(&job, SIGNALLING_UNREADABLE, NULL);
         return NULL;
     }
     tracker->statuses += report_is_status(decoded->report);

@@ -99,24 +99,34 @@ static bool has_other_upf(const struct session *session, struct handle leg)
     return false;
 }
 
+/* With the S-GW, the MME or SGSN that it served goes too. */
+static void drop_s11(struct registry *registry, struct session *session)
+{
+    for (size_t i = session->handles.count; i-- > 0;) {
+        struct handle name = session->handles.at[i];
+
+        if (name.role == ROLE_MME_S11 || name.role == ROLE_SGW_S11 || name.role == ROLE_SGSN_S4)
+            registry_unname(registry, name);
+    }
+}
+
 /* Returns whether the session outlives the deletion, which came by that name. */
 static bool end_leg(struct registry *registry, struct session *session, struct handle leg,
                     const struct core_message *message)
 {
-    if (message->reach == ENDS_ACCESS)
+    if (message->reach == ENDS_ACCESS) {
         drop_tunnels(registry, session, role_is_non_3gpp(leg.role));
-    else if (message->reach == ENDS_LEG ||
-             (message->reach == ENDS_LEG_AT_SGW && leg.role == ROLE_SGW_S11) ||
-             (leg.role == ROLE_PFCP_UPF && has_other_upf(session, leg)))
+    } else if (message->reach == ENDS_LEG) {
+        registry_unname(registry, message->known[0]);
+        registry_unname(registry, message->known[1]);
+    } else if (message->reach == ENDS_LEG_AT_SGW && leg.role == ROLE_SGW_S11) {
+        drop_s11(registry, session);
+    } else if (leg.role == ROLE_PFCP_UPF && has_other_upf(session, leg)) {
         drop_leg(registry, session, leg, message);
-    else
+    } else {
         return false;
+    }
     return true;
-}
-
-static bool has_address(const struct session_attributes *attributes)
-{
-    return attributes->ipv4.length || attributes->ipv6.length;
 }
 
 /* After a handover, the old access may still delete its tunnels, and the old UPF its session. */
@@ -142,8 +152,12 @@ static void follow_message(struct tracker *tracker, const struct core_message *m
     struct session *session = session_find(registry, known);
     struct device *device = NULL;
 
-    if (!session)
+    if (!session) {
         session = session_find(registry, known = message->known[1]);
+        if (session && decoded.protocol == PROTOCOL_GTPV2 && decoded.act == ACT_RELEASE &&
+            session->number != decoded.number)
+            return; /* the tunnel also serves that one */
+    }
     if (session && (known.role == ROLE_TRANSACTION || known.role == ROLE_MOVE))
         registry_unname(registry, known); /* it is answered */
     else if (session && decoded.act == ACT_RELEASE &&
@@ -152,7 +166,8 @@ static void follow_message(struct tracker *tracker, const struct core_message *m
     if (decoded.protocol == PROTOCOL_PFCP && decoded.act == ACT_ACCEPT && !decoded.unreadable) {
         if (!session)
             return;
-        if (!has_address(&session->attributes) && !has_address(&decoded.attributes))
+        if (!attributes_have_address(&session->attributes) &&
+            !attributes_have_address(&decoded.attributes))
             decoded.act = ACT_REJECT; /* it is an S-GW's, or is not IP */
         session_name(registry, session, message->given, message->given_count);
     }

@@ -1,4 +1,5 @@
 """A UPF follows each session through the core's procedures, and says when it cannot."""
+import base64
 import copy
 import struct
 from ipaddress import ip_address
@@ -8,8 +9,8 @@ from support import carriers, dns, nas, packets, sip
 from support.addresses import PCSCF, RESOLVER, WEB
 from support.nas import ACTIVE, INACTIVE
 from support.packets import RAW_IP, TCP, UDP, icmp, ip, tcp, udp
-from support.procedures import (AMF, EPDG, FOR_PGW, HANDOVER, HOME_ROUTED, HOME_SMF, MME, N4, ONLY_SGW, OTHER_SGW, OTHER_UPF, PCF, PGW, S2B, S11,
-                                SGW, SMF, UPF, Leg, Pdu, Sbi, echo, heartbeat, tlv, ue_address)
+from support.procedures import (AMF, CONTEXTS, EPDG, FOR_PGW, HANDOVER, HOME_ROUTED, HOME_SMF, MME, N4, ONLY_SGW, OTHER_SGW, OTHER_UPF, PCF, PGW, S2B, S11,
+                                SGW, SMF, UPF, Leg, Pdu, Sbi, echo, element, f_teid, heartbeat, tlv, ue_address)
 from support.product import in_the_kernel, json_lines, run
 
 ANN6, WEB6 = "2001:db8:cafe:2::9", "2001:db8:9::9"
@@ -72,6 +73,32 @@ class Gtp(Story):
         self.play(Leg(ANNS).attach(ANN, ACTIVE), off(), Leg(ANNS).attach(ANN), on())
         self.play(pdu().attach(ANN, ACTIVE), off(), pdu().attach(ANN), on())
 
+    def test_a_static_address_makes_no_transfer(self):
+        self.play(Leg(ANNS).attach(ANN, ACTIVE, keeps=ANN), off(), Leg(ANNS).attach(ANN, keeps=ANN), on())
+        self.play(pdu().attach(ANN, ACTIVE), Leg(ANNS, S11).attach(ANN, ACTIVE, support=False, keeps=ANN), 3, [syn()], on())
+
+    def test_a_tunnel_may_be_given_without_its_bearer(self):
+        leg = Leg(ANNS)
+        start, leg.teids[0] = leg.attach(ANN, ACTIVE), 77
+        self.play(start, leg.up(34, f_teid(6, 77, SGW)), leg.end_from_network(), gone())
+
+    def test_wifi_leaves_a_pdu_session_its_number(self):
+        session = pdu()
+        self.play(session.attach(ANN, ACTIVE), Leg(ANNS, S2B).attach(BOB, rat=3, apn="ims"), off(), session.report(INACTIVE), on())
+
+    def test_a_move_from_5gs_goes_by_the_dnn_and_not_the_number(self):
+        internet, ims = Leg(ANNS, S11), Leg(ANNS, S11, 6)
+        self.play([echo(MME, 1)], pdu(number=6).attach(ANN, ACTIVE, dnn="internet"), pdu().attach(BOB, ACTIVE, dnn="ims"),
+                  internet.attach(None, flags=FOR_PGW), ims.attach(None, flags=FOR_PGW, apn="ims"), off(), off(BOB),
+                  internet.report(INACTIVE), on(), off(BOB), internet.end(FOR_PGW), gone(), ims.end(ONLY_SGW), [echo(MME, 2)], off(BOB))
+
+    def test_a_move_to_5gs(self):
+        for known in element(71, nas.labels("internet")), element(74, ip_address(ANN).packed):
+            leg, session = Leg(ANNS, S11), pdu(number=6)
+            context = {"supi": f"imsi-{ANNS}", "ueEpsPdnConnection": base64.b64encode(element(109, known)).decode()}
+            self.play(leg.attach(ANN, ACTIVE), Leg(ANNS, S11, 6).attach(BOB, ACTIVE, apn="ims"), session.n11.call(CONTEXTS, context, None, 201, session.context),
+                      leg.end(ONLY_SGW), off(), session.report(INACTIVE), on(), off(BOB), session.end(), gone(), off(BOB))
+
     def test_a_repeated_response_changes_nothing(self):
         frames = Leg(ANNS).attach(ANN, ACTIVE)
         self.play(frames, frames[1:], off(), frames, off())
@@ -129,6 +156,23 @@ class Pfcp(Story):
             request, response = (s5 := Leg(ANNS)).attach(ANN, ACTIVE)
             self.play([request], N4(imsi).attach(ue_address(ANN)), on(), [response], off(), s5.end(), gone())
 
+    def test_it_gives_the_prefix_that_nas_lacks(self):
+        for order in 1, -1:
+            session = pdu()
+            accept = nas.sm(0xC2, b"\x11" + nas.lv(b"", 2) + nas.lv(bytes(6)) + b"\x29" + nas.lv(b"\2" + bytes(7) + b"\1"))
+            self.play(session.n11.call(CONTEXTS, session.own, nas.establishment_request(ACTIVE), 201, session.context),
+                      *[N4(ANNS).attach(ue_address(ANN6)), session.n11.call(f"/namf-comm/v1/ue-contexts/imsi-{ANNS}/n1-n2-messages", {}, accept)][::order],
+                      off(ANN6), session.report(INACTIVE), on(ANN6))
+
+    def test_both_sources_may_give_a_delegated_prefix(self):
+        for own in "2001:db8:cafe:100::1", "2001:db8:cafe:1ff::1":
+            self.play(pdu().attach(ANN, ACTIVE, ipv6AddressPrefix="2001:db8:cafe:100::/56"), N4(ANNS).attach(ue_address(own, 8)), off(), off(own))
+
+    def test_a_session_at_rest_keeps_its_status_in_a_merge(self):
+        session = pdu()
+        self.play(session.attach(ANN, ACTIVE), N4(ANNS).attach(ue_address(ANN6)), crowd(),
+                  session.n7.call(f"{session.policy}/update", {"ipv6AddressPrefix": "2001:db8:cafe:2::/64"}), off(), off(ANN6))
+
     def test_addresses_and_routes(self):
         n4, behind6 = N4(ANNS), "2001:db8:cafe:a5::1"
         self.play(n4.attach(tlv(153, b"172.20.0.9/24 0.0.0.0 1"), chosen=ANN), on(), on(ROUTED), gone(behind6),
@@ -159,6 +203,11 @@ class ServiceBased(Story):
             session = pdu()
             self.play(session.attach(ANN, ACTIVE), session.end(**{key: True}), off(), session.insert_smf(500), off(),
                       session.insert_smf(), session.report(INACTIVE), on(), session.end(), gone())
+
+    def test_the_old_context_may_go_after_the_new_one_has_come(self):
+        session = pdu()
+        start, old = session.attach(ANN, ACTIVE), session.context
+        self.play(start, session.insert_smf(), session.n11.call(f"{old}/release", {"ismfReleaseOnly": True}), session.report(INACTIVE), on())
 
     def test_routes_and_delegated_prefixes(self):
         session, delegated = pdu(), "2001:db8:cafe:1ff::1"

@@ -55,8 +55,10 @@ static bool tie(struct sessions *sessions, struct holder *holder, const struct s
                               .protocols = session->protocols,
                               .device_access = (uint8_t)device->access,
                               .ciphering = (uint8_t)device->ciphering,
-                              .lacks_support = session->lacks_support,
-                              .reports_changes = session->reports_changes};
+                              .has_report = session->report_order != 0,
+                              .support =
+                                  (uint8_t)((session->lacks_support ? TIE_LACKS_SUPPORT : 0) |
+                                            (session->reports_changes ? TIE_REPORTS_CHANGES : 0))};
     struct handle names[TIES_MOST];
 
     memcpy(facts.imsi, device->imsi, strlen(device->imsi));
@@ -139,8 +141,9 @@ static void recall_session(struct tracker *tracker, struct holder *holder, struc
     session->since_ms = facts->since_ms <= tracker->registry.now_ms ? facts->since_ms : 0;
     session->number = facts->number;
     session->protocols = facts->protocols;
-    session->lacks_support = facts->lacks_support;
-    session->reports_changes = facts->reports_changes;
+    session->report_order = facts->has_report ? REPORT_ORDER_RECALLED : 0;
+    session->lacks_support = facts->support & TIE_LACKS_SUPPORT;
+    session->reports_changes = facts->support & TIE_REPORTS_CHANGES;
     describe(holder->session, session);
     give_back_names(&tracker->registry, holder, session);
 }

@@ -142,8 +142,8 @@ static void put_number(byte_list *bytes, uint64_t number, size_t size)
 void ties_encode(const struct ties *ties, byte_list *bytes)
 {
     const struct tie_facts *facts = &ties->facts;
-    const uint8_t small[] = {facts->number,    facts->protocols,     facts->device_access,
-                             facts->ciphering, facts->lacks_support, facts->reports_changes};
+    const uint8_t small[] = {facts->number,    facts->protocols,  facts->device_access,
+                             facts->ciphering, facts->has_report, facts->support};
 
     byte_list_add(bytes, facts->imsi, IMSI_CAPACITY - 1);
     put_number(bytes, facts->since_ms, sizeof(facts->since_ms));
@@ -170,8 +170,8 @@ bool ties_decode(struct tie_index *index, struct holder *holder, struct reader b
     facts.protocols = reader_u8(&bytes);
     facts.device_access = reader_u8(&bytes);
     facts.ciphering = reader_u8(&bytes);
-    facts.lacks_support = reader_u8(&bytes);
-    facts.reports_changes = reader_u8(&bytes);
+    facts.has_report = reader_u8(&bytes);
+    facts.support = reader_u8(&bytes);
     for (; bytes.left && count < TIES_MOST; count++) {
         names[count].value = reader_number(&bytes, sizeof(uint64_t));
         names[count].node = reader_u32(&bytes);

@@ -10,6 +10,11 @@
 #define TIES_MOST 64
 #define TIE_SHARDS 256 /* each grows by itself, so that no growth takes long */
 
+enum tie_support {
+    TIE_LACKS_SUPPORT = 1,
+    TIE_REPORTS_CHANGES = 2,
+};
+
 /* It has no padding. */
 struct tie_facts {
     char imsi[IMSI_CAPACITY];
@@ -19,8 +24,8 @@ struct tie_facts {
     uint8_t protocols;
     uint8_t device_access;
     uint8_t ciphering;
-    uint8_t lacks_support;
-    uint8_t reports_changes;
+    uint8_t has_report;
+    uint8_t support; /* enum tie_support */
 };
 
 struct ties {

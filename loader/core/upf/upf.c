@@ -70,7 +70,8 @@ static void take_signalling(struct core *core, const struct signalling_event *ev
     bool is_placed = sessions_follow(&core->sessions, event);
 
     core->sessions.misplaced += !is_placed && event->kind == SIGNALLING_SESSION;
-    core->unknown_reports += (!is_placed || !event->session) && core_is_unknown_report(event);
+    core->unknown_reports +=
+        (!is_placed || !event->session || !event->session->serial) && core_is_unknown_report(event);
 }
 
 /* A status that is held stands for every address, with a session or not. */

@@ -7,6 +7,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "base/base64.h"
 #include "base/random.h"
 #include "loader/daemon/cluster/login.h"
 #include "loader/daemon/cluster/stamp.h"
@@ -200,22 +201,6 @@ int wire_ask_one(struct wire *wire, natsMsg *message, int allowed, json_t **answ
     return result < 0 ? result : wire_check(wire, *answer, allowed);
 }
 
-static void add_base64(const char *text, byte_list *bytes)
-{
-    static const char digits[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    uint32_t bits = 0;
-    unsigned count = 0;
-
-    for (const char *digit; *text && (digit = strchr(digits, *text)); text++) {
-        bits = (bits & 0xff) << 6 | (uint32_t)(digit - digits);
-        count += 6;
-        if (count >= 8) {
-            count -= 8;
-            byte_list_add(bytes, &(uint8_t){(uint8_t)(bits >> count)}, 1);
-        }
-    }
-}
-
 /* RFC 3339 in UTC, as the server writes it. */
 static uint64_t time_us_of(const char *text)
 {
@@ -236,7 +221,7 @@ uint64_t answer_stamp(const json_t *answer)
     CLEANUP(byte_list_free) byte_list headers = {0};
     uint64_t stamp;
 
-    add_base64(encoded ? encoded : "", &headers);
+    base64_add(encoded ? encoded : "", &headers);
     for (char *rest = headers.at; rest;) {
         char *value = strsep(&rest, "\n");
         const char *name = strsep(&value, ":");
@@ -270,7 +255,7 @@ int wire_get(struct wire *wire, const char *key, uint64_t *revision, byte_list *
         json_string_value(json_object_get(json_object_get(answer, "message"), "data"));
 
     *revision = answer_number(answer, "message", "seq");
-    add_base64(data ? data : "", value);
+    base64_add(data ? data : "", value);
     return 0;
 }
 

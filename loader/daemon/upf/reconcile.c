@@ -74,6 +74,20 @@ static void mark_listed(const struct comparison *comparison, struct holder *hold
     sessions_note(comparison->bulk.sessions, holder);
 }
 
+/* Whether a tap or a user gave the session, and named no other subscriber than the id does. */
+static bool may_be_of(const struct holder *holder, const char *id)
+{
+    const char *own = holder->session->id;
+    AUTO_FREE char *heard = holder->ties && holder->ties->facts.imsi[0]
+                                ? text_format("imsi-%s/", holder->ties->facts.imsi)
+                                : NULL;
+
+    if (heard)
+        return text_starts_with(id, heard);
+    return !pdu_info_could_list(own) ||
+           (holder->giver == GIVER_USER && strncmp(own, id, strcspn(id, "/") + 1) == 0);
+}
+
 /*
  * The holder that has the listed session under another id, or NULL. A tap may know no IMSI or
  * number, a move between EPS and 5GS changes the number, and a user chooses ids freely.
@@ -81,7 +95,6 @@ static void mark_listed(const struct comparison *comparison, struct holder *hold
 static struct holder *find_stand_in(const struct sessions *sessions,
                                     const struct upf_session *listed)
 {
-    size_t subscriber = strcspn(listed->id, "/") + 1;
 
     for (size_t i = 0; i < listed->addresses; i++) {
         struct holder *holder = addresses_holder(&sessions->addresses, &listed->prefixes[i]);
@@ -89,9 +102,7 @@ static struct holder *find_stand_in(const struct sessions *sessions,
         if (!holder || strcmp(holder->session->id, listed->id) == 0 ||
             session_is_recovered(holder->session))
             continue;
-        if (!pdu_info_could_list(holder->session->id) ||
-            ((holder->ties || holder->giver == GIVER_USER) &&
-             strncmp(holder->session->id, listed->id, subscriber) == 0))
+        if (may_be_of(holder, listed->id))
             return holder;
     }
     return NULL;

@@ -28,7 +28,8 @@ LANS = 4
 POLL, PAUSE = 0.0002, 0.01  # between two packets, and between two probes
 GRACE = 5  # what has had no effect so long after the job's end is lost
 WORK = {"switch": "A switch", "emergency_call": "An emergency call's audio", "new_interface": "A new interface"}
-IDLE, RESYNCHRONISED = "Idle", "resynchronised with Open5GS:"
+IDLE, SMF, PAGE = "open5gs: http://127.0.0.1:9090", 10_000
+RESYNCHRONISED = "Idle", "resynchronised with Open5GS:"
 
 # A job returns its own time, if that is not the time of the call.
 Job = Callable[[], Optional[float]]
@@ -243,14 +244,20 @@ class OnUpf(Prober):
         self.build_attaches(ATTACHES_AHEAD)
         return len(unheard)
 
-    def resynchronise(self) -> None:
-        """With an SMF that has restarted. It lists only DEVICE, so the job is to end every other earlier session."""
-        item = {"supi": f"imsi-{nodes.imsi(0)}", "pdu": [{"psi": 5, "dnn": "internet", "ipv4": DEVICE}]}
-        page = json.dumps({"items": [item], "pager": {"page": 0, "page_size": 100, "count": 1}})
-        before = self.node.daemon.log().count(RESYNCHRONISED)
-        with self.smf.accept()[0] as client:
-            client.recv(4096)
-            client.sendall(f"HTTP/1.1 200 OK\r\nContent-Length: {len(page)}\r\n\r\n{page}".encode())
+    def list_sessions(self, numbers: range) -> None:
+        """Answers one reading of the SMF's list, which has DEVICE and other subscribers at these addresses."""
+        before, page, has_end = self.node.daemon.log().count(RESYNCHRONISED), -1, False
+        while page or not has_end:
+            with self.smf.accept()[0] as client:
+                page = int(client.recv(4096).split(b"page=")[1].split(b"&")[0])
+                own = [(f"00199{number:010}", nodes.address(number)) for number in numbers[page * PAGE:][:PAGE]]
+                items = [{"supi": f"imsi-{imsi}", "pdu": [{"psi": 5, "dnn": "internet", "ipv4": address}]}
+                         for imsi, address in own + [(nodes.imsi(0), DEVICE)]]
+                more = {"next": "more"} if len(numbers) > (page + 1) * PAGE else {}
+                has_end |= not more
+                pager = {"page": page, "page_size": PAGE + 1, "count": len(items), **more}
+                text = json.dumps({"items": items, "pager": pager})
+                client.sendall(f"HTTP/1.1 200 OK\r\nContent-Length: {len(text)}\r\n\r\n{text}".encode())
         end = time.perf_counter() + 8 * PATIENCE
         while self.node.daemon.log().count(RESYNCHRONISED) == before:
             assert time.perf_counter() < end, f"no resynchronisation:\n{self.node.daemon.log()}"
@@ -265,8 +272,12 @@ class OnUpf(Prober):
             yield f"Import of {SESSIONS:,} sessions", work, lambda: self.command("session", "import", self.lines)
             daemon.policy.write_text(policy())
             yield "Reload with those sessions", work, self.reload
-            daemon.reload(policy("open5gs: http://127.0.0.1:9090"))
-            yield "Resynchronisation that ends them", work, self.resynchronise
+            daemon.reload(policy(SMF))
+            self.list_sessions(range(1, SESSIONS + 1))  # a list ends only what it has had
+            daemon.reload(policy())
+            daemon.reload(policy(SMF))
+            yield "Resynchronisation that ends them", work, lambda: self.list_sessions(range(0))
+            daemon.reload(policy())
             assert daemon.status()["sessions"]["total"] <= len(self.attached) + 2, "sessions outlived their SMF"
 
 

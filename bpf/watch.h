@@ -115,18 +115,18 @@ INLINE bool carried_is_watched(struct packet *packet, bool is_tunnelled)
     return !opened_is_ip(packet, ip, is_tunnelled, true) || source_is_watched(packet, ip, true);
 }
 
-VERIFIED_ONCE __u32 watch_packet(hook_context *context)
+VERIFIED_ONCE __u32 may_be_watched(hook_context *context)
 {
     struct packet *packet = (struct packet *)context;
-    bool may_be_watched = SETTING(packet, pools.tunnelled) ? carried_is_watched(packet, true)
-                                                           : carried_is_watched(packet, false);
 
-    return UNLIKELY(may_be_watched) && watch_fully(context);
+    return SETTING(packet, pools.tunnelled) ? carried_is_watched(packet, true)
+                                            : carried_is_watched(packet, false);
 }
 
-/* For a packet that may be of the uplink. */
+/* For a packet that may be of the uplink. One call more in between would pass Linux 6.1's stack. */
 INLINE void watch_uplink(struct packet *packet)
 {
-    if (UNLIKELY(SETTING(packet, pools.watched)))
-        watch_packet((hook_context *)packet);
+    if (UNLIKELY(SETTING(packet, pools.watched)) &&
+        UNLIKELY(may_be_watched((hook_context *)packet)))
+        watch_fully((hook_context *)packet);
 }

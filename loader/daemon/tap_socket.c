@@ -29,13 +29,14 @@ static int set_filter(int socket, const struct tap_filter *filter, struct error 
                : 0;
 }
 
-/* Without CAP_NET_ADMIN the queue is as long as net.core.rmem_max allows. */
-static bool size_queue(int socket)
+/* A node that only taps may lack CAP_NET_ADMIN, and then gets what net.core.rmem_max allows. */
+static bool size_queue(int socket, bool only_taps)
 {
     int capacity = QUEUE_BYTES;
 
     return setsockopt(socket, SOL_SOCKET, SO_RCVBUFFORCE, &capacity, sizeof(capacity)) == 0 ||
-           setsockopt(socket, SOL_SOCKET, SO_RCVBUF, &capacity, sizeof(capacity)) == 0;
+           (only_taps &&
+            setsockopt(socket, SOL_SOCKET, SO_RCVBUF, &capacity, sizeof(capacity)) == 0);
 }
 
 /* A socket gets no packet until it is bound, and by then it has its filter. */
@@ -49,7 +50,7 @@ static int open_socket(int *fd, const struct tap_place *place, const struct tap_
     if (place->port)
         own.ip = socket_address_of(&place->address, place->port);
     *fd = socket(own.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (*fd < 0 || !size_queue(*fd) ||
+    if (*fd < 0 || !size_queue(*fd, filter->is_classic) ||
         (place->is_lan &&
          setsockopt(*fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, &(int){1}, sizeof(int)) < 0))
         return fail_errno(error, "cannot make a socket");

@@ -42,7 +42,7 @@ class Place(NamedTuple):
         """It goes the way that has the gate, or the other way."""
         step = 1 if gated != self.is_upf else -1
         build = packets.udp if protocol == UDP else packets.tcp
-        return ip(*(device or self.device, remote or self.relay)[::step], protocol, build(*(30000, port)[::step], payload))
+        return ip(*(device or self.device, remote or self.relay)[::step], protocol, build(*(31000, port)[::step], payload))
 
     def probes(self, reason, *ports, **how):
         return [Probe(self.packet(port, **how), reason) for port in ports]

@@ -42,7 +42,9 @@ class Attaches(UpfTest):
         return time.monotonic() - start
 
     def row(self, sources: list[str], build: Callable[[str, str], list[bytes]]) -> Row:
-        attaches = [[ethernet(frame) for frame in build(f"00101{at:010}", f"10.{64 + (at >> 16)}.{at >> 8 & 255}.{at & 255}")] for at in range(COUNT)]
+        attaches = [[
+            ethernet(frame) for frame in build(f"00101{at:010}", f"10.{64 + (at >> 16)}.{at >> 8 & 255}.{at & 255}")]
+                    for at in range(COUNT)]
         taps = ", ".join(f"{{source: {source}, interface: ctl0, peers: [172.16.0.0/24]}}" for source in sources)
         self.start(f"signalling: [{taps}]", pools="10.64.0.0/14")
         process = self.daemon.process
@@ -50,8 +52,10 @@ class Attaches(UpfTest):
         seconds = self.send(attaches)
         eventually(lambda: (status := self.daemon.status())["missed"] or status["sessions"]["active"] == COUNT)
         self.daemon.api("GET", "/v1/sessions?limit=1")  # it waits for the disk
-        row: Row = {"Taps": ", ".join(sources), "Attaches a second": round(COUNT / seconds), "Lost": COUNT - self.daemon.status()["sessions"]["active"],
-                    "Cores": (cpu_seconds(process) - cpu) / seconds, "Daemon bytes a session": round((resident(process.pid, "RssAnon") - memory) / COUNT)}
+        row: Row = {
+            "Taps": ", ".join(sources), "Attaches a second": round(COUNT / seconds),
+            "Lost": COUNT - self.daemon.status()["sessions"]["active"], "Cores": (cpu_seconds(process) - cpu) / seconds,
+            "Daemon bytes a session": round((resident(process.pid, "RssAnon") - memory) / COUNT)}
         self.daemon("detach")
         self.daemon.stop()
         for path in self.daemon.dir.glob("sessions.db*"):

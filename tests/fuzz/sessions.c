@@ -92,7 +92,7 @@ bool take_database_row(const byte_list *row)
         REQUIRE(database_open(&database, ".", &error) == 0 && /* the first write makes its tables */
                 database_write(&database, &(struct database_rows){0}, &error) == 0);
     REQUIRE(sqlite3_exec(database.handle, "BEGIN", NULL, NULL, NULL) == SQLITE_OK);
-    sqlite3_prepare_v2(database.handle, "INSERT INTO sessions VALUES (?,?,?,?,?,?,?,?)", -1,
+    sqlite3_prepare_v2(database.handle, "INSERT INTO sessions VALUES (?,?,?,?,?,?,?,?,NULL,0)", -1,
                        &insert, NULL);
     for (int column = 1; column < COLUMNS; column++)
         sqlite3_bind_text(insert, column, next_text(&input, '\n'), -1, free);

@@ -203,7 +203,7 @@ def network_numbers(count):
     """The last one is dialled."""
     entries = b"".join(nas.lv(b"\0" + cards.bcd(str(7000 + at))) for at in range(count))
     accept = nas.registration_accept("001-01") + b"\x34" + nas.lv(entries)
-    return [cases.as_packet(accept), *calls(1, uri=f"tel:{6999 + count}")]
+    return [cases.as_packet(cases.Nas(accept)), *calls(1, uri=f"tel:{6999 + count}")]
 
 
 def peers(count):

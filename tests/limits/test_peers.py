@@ -80,8 +80,8 @@ class Modems(Table, FolderTest):
         Limit("Lines of an AT reply", 256, lambda test, count: learned(test, [context(RESOLVER)] * (count - 1) + [context(pcscf=PCSCF)])["pcscf"]),
         Limit("A line of an AT reply", 8 * KIB, lambda test, size: learned(test, [context(RESOLVER), context(pcscf=PCSCF, size=size)])["pcscf"]),
         Limit("The wait for an AT reply", Seconds(5), slow_reply),
-        Limit("P-CSCFs that the modem names", 16, servers("pcscf")),
-        Limit("Resolvers that the modem names", 16, servers("dns")),
+        Limit("P-CSCFs that the modem names", 32, servers("pcscf")),
+        Limit("Resolvers that the modem names", 32, servers("dns")),
         Limit("Connected bearers of ModemManager", 16, bearers),
     ]
 

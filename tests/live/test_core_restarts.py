@@ -10,11 +10,13 @@ from support.addresses import WEB
 from support.core import FIRST, SECOND, UpfTest
 from support.nas import ACTIVE, INACTIVE
 from support.packets import TCP, ip
-from support.procedures import AMF, HANDOVER, N4, OTHER_SGW, PCF, PGW, S2B, S11, SGW, SMF, Leg, Pdu, Sbi, echo, heartbeat, ue_address
+from support.procedures import (AMF, HANDOVER, N4, OTHER_SGW, PCF, PGW, S2B, S11, SGW, SMF, Leg, Pdu, Sbi, echo,
+                                heartbeat, ue_address)
 from support.product import SILENCE, eventually
 from support.release import RELEASE, hand_over, needs_release
 
-TAPS = "signalling: [" + ", ".join(f"{{source: {name}, interface: ctl0, peers: [172.16.0.0/24]}}" for name in ("gtpv2", "sbi", "pfcp")) + "]\n"
+TAPS = "signalling: [" + ", ".join(f"{{source: {name}, interface: ctl0, peers: [172.16.0.0/24]}}"
+                                   for name in ("gtpv2", "sbi", "pfcp")) + "]\n"
 ANNS, BOBS = "001010000000001", "001010000000002"
 
 
@@ -23,19 +25,23 @@ def procedures(chance, count):
     n11, n7, live, restarts = Sbi(AMF, SMF), Sbi(SMF, PCF), [], 1
     yield [echo(SGW, restarts), heartbeat(SMF, restarts)]
     for _ in range(count):
-        status, what = chance.choice([ACTIVE, INACTIVE]), chance.choice(["attach"] * 6 + ["report"] * 6 + ["move"] * 4 + ["end"] * 2 + ["restart"])
+        status, what = chance.choice([ACTIVE, INACTIVE]), chance.choice(["attach"] * 6 + ["report"] * 6 + ["move"] * 4 +
+                                                                        ["end"] * 2 + ["restart"])
         if what == "restart":
             restarts += 1
             yield [chance.choice([echo(SGW, restarts), heartbeat(SMF, restarts)])]
         elif what == "attach" or not live:
-            imsi, address, number = f"00101{chance.randrange(8):010}", f"10.45.0.{chance.randrange(2, 20)}", chance.choice([5, 6])
+            imsi, address = f"00101{chance.randrange(8):010}", f"10.45.0.{chance.randrange(2, 20)}"
+            number = chance.choice([5, 6])
             session = chance.choice([Leg(imsi, bearer=number), Leg(imsi, S11, number), Pdu(imsi, n11, n7, number)])
             n4 = N4(chance.choice([imsi, None]))
             live.append((session, n4, address))
-            yield session.attach(address, status, **({"support": chance.random() < 0.5} if isinstance(session, Leg) else {}))
+            yield session.attach(address, status,
+                                 **({"support": chance.random() < 0.5} if isinstance(session, Leg) else {}))
             yield n4.attach(ue_address(address))
         else:
-            session, n4, address = live[at := chance.randrange(len(live))]
+            at = chance.randrange(len(live))
+            session, n4, address = live[at]
             if what == "report":
                 yield session.report(status)
             elif what == "end":
@@ -130,7 +136,8 @@ class Unsure(Core):
         eventually(lambda: self.daemon.status()["sessions"]["unsure"] == 2)
         self.daemon("session", "set", f"imsi-{BOBS}/5", "--status", "active")
         self.kill_and_start()
-        self.assertEqual([line.count("(unsure)") for line in self.daemon("session", "list").stdout.splitlines()], [1, 0])
+        self.assertEqual([line.count("(unsure)") for line in self.daemon("session", "list").stdout.splitlines()],
+                         [1, 0])
         eventually(lambda: "no uplink is seen" in self.daemon.warnings())
         self.assert_off(FIRST)
         eventually(lambda: self.connects(SECOND) or not self.daemon.status()["blind"]["no_uplink"])
@@ -161,7 +168,8 @@ class Families(Core):
     def test_one_family_does_not_clear_the_warning_for_the_other(self):
         self.start()
         self.put("a", "active", FIRST, ipv6="2001:db8:cafe:2::/64")
-        self.receives("192.0.2.1"), self.receives("2001:db8:cafe:2::1", "2001:db8:9::9"), self.receives("ff02::1", "fe80::1")
+        self.receives("192.0.2.1"), self.receives("2001:db8:cafe:2::1",
+                                                  "2001:db8:9::9"), self.receives("ff02::1", "fe80::1")
         self.assertIn("none with a pool address, in IPv4 (", self.daemon.warnings())
         self.assertIn('dataoff_blind{reason="no_pool_address"} 1', self.daemon.request("GET", "/metrics")[1])
         self.assert_off(FIRST)

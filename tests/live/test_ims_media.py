@@ -28,7 +28,8 @@ class Gateway(LabTest):
 
     def test_without_a_reader_udp_passes_until_one_has_caught_up(self):
         self.start(GATEWAY % "ims")
-        for halt, resume in [(signal.SIGSTOP, lambda: self.daemon.process.send_signal(signal.SIGCONT)), (signal.SIGKILL, self.restart)]:
+        for halt, resume in [(signal.SIGSTOP, lambda: self.daemon.process.send_signal(signal.SIGCONT)),
+                             (signal.SIGKILL, self.restart)]:
             self.assert_blocked(WEB)
             self.daemon.stop(halt) if halt == signal.SIGKILL else self.daemon.process.send_signal(halt)
             eventually(self.is_open, "UDP to pass")
@@ -64,7 +65,9 @@ class Gateway(LabTest):
             if turn < 16:
                 self.daemon.stop(signal.SIGKILL)
                 self.restart()
-            ports = {hole["port"] for dialog in self.daemon.api("GET", "/v1/dialogs")["dialogs"] for hole in dialog["pinholes"]}
+            ports = {
+                hole["port"]
+                for dialog in self.daemon.api("GET", "/v1/dialogs")["dialogs"] for hole in dialog["pinholes"]}
             self.assertEqual([call.name for call in going if call.steps[turn].ports - ports], [], f"turn {turn}")
         self.assertEqual(ports, set())
 

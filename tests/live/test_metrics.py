@@ -35,6 +35,9 @@ SCENES = {
     "DataoffMalformedDrops": (20, [('dataoff_packets_total{reason="malformed",verdict="drop",%s}', "0+700x20", "0+500x20")]),
     "DataoffAuditLeftOn": (1445, [("dataoff_audit{%s}", "1x1445", "0x60 1x1400")]),
     "DataoffWarnings": (20, [("dataoff_warnings{%s}", "2x20", "2x5 0x20")]),
+    **{f"Dataoff{name}": (20, [(f'dataoff_blind{{reason="{reason}",%s}}', "1x20", "1x5 0x20")]) for name, reason in [
+        ("SbiInTls", "tls"), ("NasCiphered", "ciphered"), ("NoStatus", "no_status"), ("NoUplink", "no_uplink"),
+        ("UnknownSessions", "unknown_sessions"), ("NoPoolAddress", "no_pool_address")]},
 }
 
 

@@ -48,9 +48,10 @@ class Softphone:
         (folder / "accounts").write_text(f"<sip:{name}@{address}>;regint=0{account}\n")
         (folder / "config").write_text("\n".join([
             f"sip_listen {address}:5060", f"net_interface {address}", f"ctrl_tcp_listen 127.0.0.1:{CONTROL}",
-            f"audio_source aufile,{folder}/tone.wav", "audio_player aubridge,nil", "audio_alert aubridge,bell", "module_path /usr/lib/baresip/modules",
-            *(f"module {module}.so" for module in ["g711", "aufile", "aubridge", "stun", "ice"]), "module_tmp account.so",
-            "module_app menu.so", "module_app ctrl_tcp.so", ""]))
+            f"audio_source aufile,{folder}/tone.wav", "audio_player aubridge,nil", "audio_alert aubridge,bell",
+            "module_path /usr/lib/baresip/modules", *(f"module {module}.so"
+                                                      for module in ["g711", "aufile", "aubridge", "stun", "ice"]),
+            "module_tmp account.so", "module_app menu.so", "module_app ctrl_tcp.so", ""]))
         with open(folder / "log", "w") as log:
             host.start("baresip", "-4", "-f", folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         with host.entered():
@@ -79,8 +80,8 @@ class Softphones(CallTest):
         self.network.sysctl("ipv4/ip_forward", 1)
         self.network.ip(f"route replace 192.168.1.0/24 via {DEVICE}")
         self.start(policy("mmtel-voice"))
-        self.network.start("kamailio", "-DD", "-E", "-m", "16", "-f", self.write("core.cfg", CORE), "-Y", self.folder, "-w", self.folder,
-                           stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        self.network.start("kamailio", "-DD", "-E", "-m", "16", "-f", self.write("core.cfg", CORE), "-Y", self.folder,
+                           "-w", self.folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         eventually(lambda: listens(self.network, PCSCF), "the P-CSCF")
         self.alice = Softphone(self, self.lan, "alice", LAN_HOST, f';outbound="sip:{PROXY}"{account}')
         self.bob, self.carol = self.far_phone("bob", BOB, account), self.far_phone("carol", CAROL, account)
@@ -96,9 +97,10 @@ class Softphones(CallTest):
         """RTP arrives at both ends, on the far side of the gate."""
         for tap, place in (Tap(self.network, "core0"), 30), (Tap(self.lan, "eth0"), 26):
             packets = []
-            eventually(lambda: packets.extend(
-                frame for frame in tap.frames(0) if frame[12:14] == b"\x08\0" and frame[place:place + 4] == socket.inet_aton(address) and
-                frame[42] == 0x80 and frame[43] & 0x7f in (0, 8)) or len(packets) >= 20, f"audio with {address}")
+            eventually(
+                lambda: packets.extend(frame for frame in tap.frames(0) if frame[12:14] == b"\x08\0" and frame[
+                    place:place + 4] == socket.inet_aton(address) and frame[42] == 0x80 and frame[43] & 0x7f in
+                                       (0, 8)) or len(packets) >= 20, f"audio with {address}")
 
     def hang_up(self):
         self.alice.do("hangup")

@@ -17,8 +17,10 @@ class Flows(PlacesTest):
             steps = []
             for flow in flows(random.Random(seed), CALLS, at.sdp, is_urgent):
                 waits = itertools.chain([LINGER_SECONDS] * 7, itertools.repeat(0))
-                steps += [[at.link().carry(step.up, step.data), next(waits) if step.ports else 0, at.probes(reason, *step.ports)]
-                          for step in flow.steps]
+                steps += [[
+                    at.link().carry(step.up, step.data),
+                    next(waits) if step.ports else 0,
+                    at.probes(reason, *step.ports)] for step in flow.steps]
                 steps += [CLOSING_SECONDS, at.drops(*flow.all_ports)]
             with self.subTest(place=at[:2], seed=seed):
                 self.play_at(at, steps, **how)

@@ -44,13 +44,15 @@ class Flow:
         sender, receiver = transaction.tags
         to_tag = receiver or to_tag
         body = None if port is None else own(audio(30000)) if up else self.far_sdp(port)
-        data = message(start, [f"Via: SIP/2.0/UDP host.example;branch=z9hG4bK{transaction.branch}", f"From: <sip:a@ims.example>;tag={sender}",
-                               f"To: <{self.uri}>" + f";tag={to_tag}" * bool(to_tag), f"Call-ID: {self.name}",
-                               f"CSeq: {transaction.sequence} {transaction.method}"], body)
+        data = message(start, [
+            f"Via: SIP/2.0/UDP host.example;branch=z9hG4bK{transaction.branch}",
+            f"From: <sip:a@ims.example>;tag={sender}", f"To: <{self.uri}>" + f";tag={to_tag}" * bool(to_tag),
+            f"Call-ID: {self.name}", f"CSeq: {transaction.sequence} {transaction.method}"], body)
         if (self.sees_uplink or not up) and not (may_be_lost and self.maybe(0.2)):
             self.steps.append(Step(up, data, frozenset(self.using.values())))
         if self.steps and self.maybe(0.15):  # an earlier message comes again
-            self.steps.append(self.chance.choice(self.steps)._replace(ports=frozenset(self.using.values()) & self.steps[-1].ports))
+            self.steps.append(
+                self.chance.choice(self.steps)._replace(ports=frozenset(self.using.values()) & self.steps[-1].ports))
 
     def request(self, up, method, tags, port=None, like=None, same_branch=False, **how):
         """`like` is the transaction whose CSeq it has."""
@@ -69,7 +71,8 @@ class Flow:
         self.request(invite.up, "ACK", (invite.tags[0], invite.tags[1] or tag), like=invite, same_branch=True)
 
     def cancel(self, invite, tag):
-        self.respond(self.request(invite.up, "CANCEL", invite.tags, like=invite, same_branch=True), 200, may_be_lost=True)
+        self.respond(self.request(invite.up, "CANCEL", invite.tags, like=invite, same_branch=True), 200,
+                     may_be_lost=True)
         self.refuse(invite, 487, tag)
 
     def hang_up(self, tags):

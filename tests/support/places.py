@@ -42,7 +42,8 @@ class Place(NamedTuple):
         """It goes the way that has the gate, or the other way."""
         step = 1 if gated != self.is_upf else -1
         build = packets.udp if protocol == UDP else packets.tcp
-        return ip(*(device or self.device, remote or self.relay)[::step], protocol, build(*(31000, port)[::step], payload))
+        return ip(*(device or self.device, remote or self.relay)[::step], protocol,
+                  build(*(31000, port)[::step], payload))
 
     def probes(self, reason, *ports, **how):
         return [Probe(self.packet(port, **how), reason) for port in ports]
@@ -58,8 +59,10 @@ class Place(NamedTuple):
         return ip(*ends, ESP, struct.pack("!II", 4096, 1) + noise(1))
 
 
-PLACES = [Place(is_upf, *addresses) for is_upf in (False, True) for addresses in [
-    (DEVICE, OTHER_DEVICE, PCSCF, sip.RELAY, "192.0.2.31"), (DEVICE6, OTHER_DEVICE6, PCSCF6, sip.RELAY6, "2001:db8:5::31")]]
+PLACES = [
+    Place(is_upf, *addresses) for is_upf in (False, True)
+    for addresses in [(DEVICE, OTHER_DEVICE, PCSCF, sip.RELAY,
+                       "192.0.2.31"), (DEVICE6, OTHER_DEVICE6, PCSCF6, sip.RELAY6, "2001:db8:5::31")]]
 
 
 class PlacesTest(ImsTest):
@@ -70,14 +73,18 @@ class PlacesTest(ImsTest):
                 self.play_at(place, scenario(place), **how)
 
     def arguments(self, place, steps, dnn="internet", exempt=(VOICE,), more="", status=("--status", "active")):
-        role = ("role: upf\npools: [" + ", ".join(f'{{prefix: "{pool}", dnn: {dnn}}}' for pool in POOLS) + "]" if place.is_upf else
-                f"interfaces: [{{name: wwan0, dnn: {dnn}}}]")
+        role = ("role: upf\npools: [" + ", ".join(f'{{prefix: "{pool}", dnn: {dnn}}}' for pool in POOLS) +
+                "]" if place.is_upf else f"interfaces: [{{name: wwan0, dnn: {dnn}}}]")
         text = f'version: 1\n{role}\nims: {{pcscf: ["{place.pcscf}"]}}\nexempt: {{home: [{", ".join(exempt)}]}}\n{more}'
         devices = [] if place.is_upf else ["--ue", place.device, "--ue", place.other_device]
-        return ["replay", "-c", self.write("policy.yaml", text), *status, "--engine", self.engine, *devices, self.capture(steps)]
+        return [
+            "replay", "-c",
+            self.write("policy.yaml", text), *status, "--engine", self.engine, *devices,
+            self.capture(steps)]
 
     def play_at(self, place, steps, **how):
         lines = json_lines(*self.arguments(place, steps, **how))
         probes = [(step, line) for (_, step), line in zip(timeline(steps), lines) if isinstance(step, Probe)]
         self.assertTrue(probes)
-        self.assertEqual([(line["frame"], line["reason"], step.reason) for step, line in probes if line["reason"] != step.reason], [])
+        self.assertEqual([
+            (line["frame"], line["reason"], step.reason) for step, line in probes if line["reason"] != step.reason], [])

@@ -43,13 +43,17 @@ class Leg:
     def up(self, kind, *elements):
         return [over_udp(self.near, self.far, 2123, gtp(kind, self.teids[1], next(numbers), *elements))]
 
-    def attach(self, address, status=None, *, support=True, rat=6, flags=None, keeps=None, options=None, apn="internet"):
+    def attach(self, address, status=None, *, support=True, rat=6, flags=None, keeps=None, options=None,
+               apn="internet"):
         sequence = next(numbers)
-        request = gtp(32, 0, sequence, element(1, bcd(self.imsi)), element(83, plmn("001-01")), element(82, bytes([rat])), element(77, flags),
-                      f_teid(self.interfaces[0], self.teids[0], self.near), element(71, nas.labels(apn)), paa(keeps),
-                      element(78, status and nas.pco(status)), element(93, self.bearer))
+        request = gtp(32, 0, sequence, element(1, bcd(self.imsi)), element(83,
+                                                                           plmn("001-01")), element(82, bytes([rat])),
+                      element(77, flags), f_teid(self.interfaces[0], self.teids[0], self.near),
+                      element(71, nas.labels(apn)), paa(keeps), element(78, status and nas.pco(status)),
+                      element(93, self.bearer))
         own = f_teid(self.interfaces[1], self.teids[1], self.far, instance=self.far == PGW)
-        response = gtp(33, self.teids[0], sequence, element(2, b"\x10\0"), own, f_teid(7, 1, PGW, 1) * (self.far != PGW), paa(address),
+        response = gtp(33, self.teids[0], sequence, element(2, b"\x10\0"), own,
+                       f_teid(7, 1, PGW, 1) * (self.far != PGW), paa(address),
                        element(78, options or nas.pco(None, support, None, b"")), element(93, self.bearer))
         return [over_udp(self.near, self.far, 2123, request), over_udp(self.far, self.near, 2123, response)]
 
@@ -64,7 +68,9 @@ class Leg:
         return self.up(36, self.bearer, element(77, flags))
 
     def end_from_network(self, cause=None):
-        return [over_udp(self.far, self.near, 2123, gtp(99, self.teids[0], next(numbers), self.bearer, element(2, cause and bytes([cause, 0]))))]
+        return [
+            over_udp(self.far, self.near, 2123,
+                     gtp(99, self.teids[0], next(numbers), self.bearer, element(2, cause and bytes([cause, 0]))))]
 
 
 def tlv(kind, *values):
@@ -81,7 +87,9 @@ def heartbeat(node, started, to=UPF):
 
 
 def ue_address(address, delegated=0):
-    return tlv(93, bytes([(1 if ":" in address else 2) | 8 * bool(delegated)]), ip_address(address).packed, bytes([delegated]) * bool(delegated))
+    return tlv(93, bytes([(1 if ":" in address else 2) | 8 * bool(delegated)]),
+               ip_address(address).packed,
+               bytes([delegated]) * bool(delegated))
 
 
 class N4:
@@ -96,9 +104,12 @@ class N4:
     def attach(self, *in_pdi, chosen=None, cause=1, restores=False):
         sequence = next(numbers)
         user = tlv(141, b"\1", nas.lv(bcd(self.imsi))) if self.imsi else b""
-        return [pfcp(SMF, self.upf, 50, 0, sequence, self.f_seid(0), tlv(1, tlv(56, b"\0\1"), tlv(2, *in_pdi)), user,
-                     tlv(159, nas.labels("internet")), tlv(186, b"\1") * restores),
-                pfcp(self.upf, SMF, 51, self.seids[0], sequence, tlv(19, bytes([cause])), self.f_seid(1), tlv(8, ue_address(chosen)) if chosen else b"")]
+        return [
+            pfcp(SMF, self.upf, 50, 0, sequence, self.f_seid(0), tlv(1, tlv(56, b"\0\1"), tlv(2, *in_pdi)), user,
+                 tlv(159, nas.labels("internet")),
+                 tlv(186, b"\1") * restores),
+            pfcp(self.upf, SMF, 51, self.seids[0], sequence, tlv(19, bytes([cause])), self.f_seid(1),
+                 tlv(8, ue_address(chosen)) if chosen else b"")]
 
     def add(self, *in_pdi):
         return [pfcp(SMF, self.upf, 52, self.seids[1], next(numbers), tlv(1, tlv(2, *in_pdi)))]
@@ -116,7 +127,8 @@ class Sbi(Http2):
 
     def headers(self, side, headers):
         literal = {":path": b"\4", "location": b"\x0f\x1f"}
-        return b"".join(literal[name] + nas.lv(value.encode()) if name in literal else Http2.headers(self, side, {name: value})
+        return b"".join(literal[name] +
+                        nas.lv(value.encode()) if name in literal else Http2.headers(self, side, {name: value})
                         for name, value in headers.items())
 
     def call(self, path, document, message=None, status=200, location=None, answer=None):
@@ -137,8 +149,11 @@ class Pdu:
         self.context, self.policy = f"{CONTEXTS}/{next(numbers)}", f"{POLICIES}/{next(numbers)}"
 
     def attach(self, address, status=None, **policy):
-        return [*self.n11.call(CONTEXTS, {**self.own, "smContextStatusUri": "x"}, nas.establishment_request(status, self.number), 201, self.context),
-                *self.n7.call(POLICIES, {**self.own, "ipv4Address": address, "subsSessAmbr": {}, **policy}, None, 201, self.policy)]
+        return [
+            *self.n11.call(CONTEXTS, {**self.own, "smContextStatusUri": "x"},
+                           nas.establishment_request(status, self.number), 201, self.context),
+            *self.n7.call(POLICIES, {**self.own, "ipv4Address": address, "subsSessAmbr": {}, **policy}, None, 201,
+                          self.policy)]
 
     def report(self, status):
         return self.n11.call(f"{self.context}/modify", {}, nas.modification_request(status, self.number))

@@ -48,6 +48,7 @@ class Attaches(UpfTest):
         taps = ", ".join(f"{{source: {source}, interface: ctl0, peers: [172.16.0.0/24]}}" for source in sources)
         self.start(f"signalling: [{taps}]", pools="10.64.0.0/14")
         process = self.daemon.process
+        assert process
         memory, cpu = resident(process.pid, "RssAnon"), cpu_seconds(process)
         seconds = self.send(attaches)
         eventually(lambda: (status := self.daemon.status())["missed"] or status["sessions"]["active"] == COUNT)

@@ -28,8 +28,8 @@ LANS = 4
 POLL, PAUSE = 0.0002, 0.01  # between two packets, and between two probes
 GRACE = 5  # what has had no effect so long after the job's end is lost
 WORK = {"switch": "A switch", "emergency_call": "An emergency call's audio", "new_interface": "A new interface"}
-IDLE, SMF, PAGE = "open5gs: http://127.0.0.1:9090", 10_000
-RESYNCHRONISED = "Idle", "resynchronised with Open5GS:"
+SMF, PAGE = "open5gs: http://127.0.0.1:9090", 10_000
+IDLE, RESYNCHRONISED = "Idle", "resynchronised with Open5GS:"
 
 # A job returns its own time, if that is not the time of the call.
 Job = Callable[[], Optional[float]]
@@ -253,9 +253,9 @@ class OnUpf(Prober):
                 own = [(f"00199{number:010}", nodes.address(number)) for number in numbers[page * PAGE:][:PAGE]]
                 items = [{"supi": f"imsi-{imsi}", "pdu": [{"psi": 5, "dnn": "internet", "ipv4": address}]}
                          for imsi, address in own + [(nodes.imsi(0), DEVICE)]]
-                more = {"next": "more"} if len(numbers) > (page + 1) * PAGE else {}
+                more: dict[str, object] = {"next": "more"} if len(numbers) > (page + 1) * PAGE else {}
                 has_end |= not more
-                pager = {"page": page, "page_size": PAGE + 1, "count": len(items), **more}
+                pager: dict[str, object] = {"page": page, "page_size": PAGE + 1, "count": len(items), **more}
                 text = json.dumps({"items": items, "pager": pager})
                 client.sendall(f"HTTP/1.1 200 OK\r\nContent-Length: {len(text)}\r\n\r\n{text}".encode())
         end = time.perf_counter() + 8 * PATIENCE

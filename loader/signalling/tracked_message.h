@@ -1,7 +1,8 @@
 /* One message on its way through the tracker, for tracker.c and twins.c. */
 #pragma once
 
-#include "loader/signalling/tracker.h"
+#include "loader/signalling/event.h"
+#include "loader/signalling/registry.h"
 
 struct tracked_message {
     struct tracker *tracker;

@@ -1,7 +1,9 @@
 /* What a message does to a device and its sessions, whichever way it came. */
-#include "loader/signalling/tracked_message.h"
+#include "loader/signalling/tracker.h"
 
 #include <string.h>
+
+#include "loader/signalling/tracked_message.h"
 
 void tracker_init(struct tracker *tracker, size_t most_devices, signalling_visitor *visit,
                   void *context)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "loader/signalling/tracked_message.h"
+#include "loader/signalling/tracker.h"
 
 /* Two sightings of an address with no identity to compare are one session if they are this close.
  */

@@ -384,6 +384,8 @@ struct gate_config {
     /* For the programs of layered.h. */
     __u8 finds_ip;    /* a tunnel may have left outer headers before the IP header */
     __u8 judged_mark; /* not 0: a packet may pass a second gate of this instance */
+
+    __u8 unused[5]; /* so that two can be compared as bytes */
 };
 
 #define FRAGMENT_BUCKETS 2048

@@ -19,7 +19,7 @@ static bool restore(const void *key, const void *value, void *context)
 
 int renames_open(struct renames *renames, const char *pins, struct error *error)
 {
-    const struct pinned_records_shape shape = {"links", sizeof(int), IFNAMSIZ, MOST_NAMES, 0};
+    const struct pinned_records_shape shape = {"links", sizeof(int), IFNAMSIZ, MOST_NAMES, 0, NULL};
 
     *renames = (struct renames){.pinned_records = -1, .is_open = true};
     TRY(pinned_records_open(pins, &shape, &renames->pinned_records, restore, renames, error));

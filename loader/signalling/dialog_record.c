@@ -240,7 +240,8 @@ void dialog_to_record(const struct dialog_state *state, struct dialog_record *re
         dialog_shed_leg(&fewer);
         size = write_dialog(&fewer, record->bytes, sizeof(record->bytes));
     }
-    memset(record->bytes + size, 0, sizeof(record->bytes) - size);
+    for (size_t i = size; i < sizeof(record->bytes); i++)
+        record->bytes[i] = 0;
     vec_free(&fewer.legs);
 }
 

@@ -159,9 +159,9 @@ class Sessions(UpfTest):
         self.put("a", "active", FIRST)
         files = [self.daemon.dir / name for name in ("sessions.db", "sessions.db-wal", "state.json")]
         with closing(sqlite3.connect(files[0])) as database:
-            database.execute("PRAGMA user_version = 2")
+            database.execute("PRAGMA user_version = 3")
         self.daemon.stop(signal.SIGKILL)
         before = [path.read_bytes() for path in files]
-        self.assertIn("version 2", self.daemon("run", "-c", self.daemon.policy, expect=1).stderr)
+        self.assertIn("version 3", self.daemon("run", "-c", self.daemon.policy, expect=1).stderr)
         self.assertEqual([path.read_bytes() for path in files], before)
         self.assert_off(FIRST)

@@ -59,6 +59,7 @@ class TapOnly(Queues, ClusterTest):
 
         self.daemon.reload(self.daemon.policy.read_text() + "services: {new: [{proto: tcp}]}")
         self.assertIn(SESSION, self.daemon("session", "list").stdout)
+        eventually(lambda: "Cluster: current" in self.daemon("status").stdout)
         self.assertRegex(self.daemon("status").stdout, "(?s)Cluster: current.*only taps.*heard 2 status reports")
         self.assertIn("dataoff_cluster_current 1", self.daemon.request("GET", "/metrics")[1])
         self.assertNotRegex(self.daemon.warnings(), "gated|backstop|not heard")

@@ -1,4 +1,5 @@
 """A daemon under load: packets that are built once, a way to deliver them, and what it holds."""
+import contextlib
 import os
 import re
 import socket
@@ -83,7 +84,10 @@ class Node:
 
     def holdings(self):
         status = dict(re.findall(r"(\w+):\s+(\d+)", (self.proc / "status").read_text()))
-        held = "".join(path.read_text() for path in (self.proc / "fdinfo").iterdir())
+        held = ""
+        for path in (self.proc / "fdinfo").iterdir():
+            with contextlib.suppress(FileNotFoundError):  # it has been closed meanwhile
+                held += path.read_text()
         return Holdings(heap_kb=int(status["RssAnon"]) + int(status["VmSwap"]),
                         maps_kb=sum(map(int, re.findall(r"memlock:\s+(\d+)", held))) >> 10,
                         disk_kb=sum(path.stat().st_size for path in self.daemon.dir.iterdir()) >> 10,

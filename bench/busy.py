@@ -274,11 +274,13 @@ class OnUpf(Prober):
             yield "Reload with those sessions", work, self.reload
             daemon.reload(policy(SMF))
             self.list_sessions(range(1, SESSIONS + 1))  # a list ends only what it has had
+            assert daemon.api("GET", f"/v1/sessions/imsi-00199{SESSIONS:010}/5")
             daemon.reload(policy())
             daemon.reload(policy(SMF))
             yield "Resynchronisation that ends them", work, lambda: self.list_sessions(range(0))
             daemon.reload(policy())
-            assert daemon.status()["sessions"]["total"] <= len(self.attached) + 2, "sessions outlived their SMF"
+            left = daemon.api("GET", "/v1/sessions?after=imsi-00199&limit=1")["sessions"]
+            assert not any(one["id"].startswith("imsi-00199") for one in left), "sessions outlived their SMF"
 
 
 def row(job: str, work: str, result: Result, idle: Result) -> Row:

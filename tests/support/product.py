@@ -30,7 +30,8 @@ KERNEL = tuple(map(int, os.uname().release.split(".")[:2]))
 SANITIZER_EXIT = 99
 os.environ["ASAN_OPTIONS"] = os.environ["UBSAN_OPTIONS"] = f"exitcode={SANITIZER_EXIT}"
 # A race ends the process at once, or a test that kills its daemon would never see the report.
-os.environ["TSAN_OPTIONS"] = f"exitcode={SANITIZER_EXIT} halt_on_error=1 atexit_sleep_ms=0"
+os.environ["TSAN_OPTIONS"] = (f"exitcode={SANITIZER_EXIT} halt_on_error=1 atexit_sleep_ms=0 "
+                              f"suppressions={Path(__file__).with_name('tsan.supp')}")
 
 needs_root = unittest.skipUnless(os.geteuid() == 0, "the kernel's programs need root")
 

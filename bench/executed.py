@@ -27,7 +27,7 @@ BUDGETS = {
     "Data on, whole policy, IPv6": (72, 69),
     "50 flows, IPv4": (118, 131),
     "50 flows, IPv6": (144, 151),
-    "Early drop, IPv4": (128,),
+    "Early drop, IPv4": (133,),
     "Early drop, IPv6": (154,),
     "Through a pinhole, IPv4": (181, 193),
     "Through a pinhole, IPv6": (224, 235),

@@ -4,6 +4,9 @@
  */
 #include "bpf/xdp_packet.h"
 
+/* It has no full parser for the shortest datagrams, which a virtual link does not pad. */
+#define FAST_REACHES_TCP false
+
 #include "bpf/fast_path.h"
 #include "bpf/routes.h"
 

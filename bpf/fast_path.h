@@ -20,7 +20,10 @@ enum {
  * A packet with fewer bytes in place is left to the full parser. At XDP this is all that is read of
  * IPv4, but many drivers leave no more than UDP's header in place in a socket buffer.
  */
-#define FAST_BYTES (IPV4_SIZE + (AT_XDP ? TCP_DATA_OFFSET + 1 : UDP_SIZE))
+#ifndef FAST_REACHES_TCP
+#define FAST_REACHES_TCP AT_XDP
+#endif
+#define FAST_BYTES (IPV4_SIZE + (FAST_REACHES_TCP ? TCP_DATA_OFFSET + 1 : UDP_SIZE))
 
 /* If the IP packet ends so near to the end of the first buffer, the rest is padding and no other
  * buffer follows. */
@@ -77,7 +80,7 @@ INLINE bool fast_transport(struct packet *packet, const __u8 *at, __u64 size, bo
     flow->remote_port = flow->downlink ? at : at + 2;
     flow->local_port = flow->downlink ? at + 2 : at;
     if (LIKELY(fast_has_ports(
-            at, (AT_XDP && !flow->ipv6) || at + TCP_DATA_OFFSET + 1 <= packet_end(packet),
+            at, (FAST_REACHES_TCP && !flow->ipv6) || at + TCP_DATA_OFFSET + 1 <= packet_end(packet),
             flow->protocol, size))) {
         flow->column = index_column(packet, flow->protocol, flow->remote_port);
         return true;

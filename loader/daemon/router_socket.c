@@ -7,6 +7,9 @@
 
 #include "base/socket_address.h"
 
+/* musl's macros for ICMPv6 filters and control messages convert signs. */
+#pragma GCC diagnostic ignored "-Wsign-conversion"
+
 static int raw_socket(void)
 {
     return socket(AF_INET6, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, IPPROTO_ICMPV6);

@@ -1,6 +1,7 @@
 """A node that gates nothing, and tells its cluster what signalling says."""
 import json
 import os
+import re
 import signal
 
 from live.test_cluster import VOICE, ClusterTest, put, sessions
@@ -59,9 +60,9 @@ class TapOnly(Queues, ClusterTest):
 
         self.daemon.reload(self.daemon.policy.read_text() + "services: {new: [{proto: tcp}]}")
         self.assertIn(SESSION, self.daemon("session", "list").stdout)
-        eventually(lambda: "Cluster: current" in self.daemon("status").stdout)
-        self.assertRegex(self.daemon("status").stdout, "(?s)Cluster: current.*only taps.*heard 2 status reports")
-        self.assertIn("dataoff_cluster_current 1", self.daemon.request("GET", "/metrics")[1])
+        eventually(lambda: re.search("(?s)Cluster: current.*only taps.*heard 2 status reports",
+                                     self.daemon("status").stdout))
+        eventually(lambda: "dataoff_cluster_current 1" in self.daemon.request("GET", "/metrics")[1])
         self.assertNotRegex(self.daemon.warnings(), "gated|backstop|not heard")
         self.daemon("detach")
         self.daemon.process.wait()

@@ -100,11 +100,24 @@ RELEASE = $(BUILD)/tests/release-598e17f
 $(RELEASE):
 	scripts/build-release 598e17f00965440bedb39a32e573c75fed4a4f1d $@
 
+# Installing it would take this machine's /etc/resolv.conf over.
+$(BUILD)/tests/systemd-resolved:
+	scripts/unpack-package systemd-resolved $@
+
+$(BUILD)/tests/musl-client: tests/clients/look_up.c
+	@mkdir -p $(@D)
+	musl-gcc -static -o $@ $<
+
+$(BUILD)/tests/glibc-client: tests/clients/look_up.c
+	@mkdir -p $(@D)
+	$(CC) -o $@ $<
+
 units: $(UNITS)
 
 bench-programs: all $(PRELOADS) $(addprefix $(BUILD)/bench/,empty.bpf.o packet/runner packet/plain.bpf.o)
 
-test-programs: bench-programs $(BUILD)/tests/other-layout $(RELEASE)
+test-programs: bench-programs $(RELEASE) \
+		$(addprefix $(BUILD)/tests/,other-layout systemd-resolved musl-client glibc-client)
 	$(MAKE) BUILD=$(BUILD)/sanitized SANITIZE='$(SANITIZERS)' CFLAGS='-O1 -g' all units
 	$(MAKE) BUILD=$(BUILD)/tsan SANITIZE=-fsanitize=thread CFLAGS='-O1 -g' all
 	$(MAKE) BUILD=$(BUILD)/fuzz CC=$(CLANG) SANITIZE='$(SANITIZERS) -fsanitize=fuzzer-no-link' \

@@ -98,6 +98,12 @@ void byte_list_free(byte_list *list)
     vec_free(list);
 }
 
+void byte_list_add_number(byte_list *list, uint64_t number, int size)
+{
+    while (size--)
+        byte_list_add(list, &(uint8_t){(uint8_t)(number >> 8 * size)}, 1);
+}
+
 void byte_list_drop_first(byte_list *list, size_t size)
 {
     list->count -= size;

@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <stdlib.h>
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
@@ -58,6 +59,10 @@ typedef VEC(char) byte_list;
 
 /* The bytes are always followed by a NUL. */
 void byte_list_add(byte_list *list, const void *bytes, size_t size);
+
+/* In network order, in up to 8 bytes. */
+void byte_list_add_number(byte_list *list, uint64_t number, int size);
+
 void byte_list_drop_first(byte_list *list, size_t size);
 void byte_list_free(byte_list *list);
 

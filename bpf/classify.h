@@ -233,18 +233,18 @@ INLINE struct verdict classify(struct packet *packet)
     __u64 outcome = OUTCOME_UNDECIDED;
 
     if (LIKELY(classify_fast(packet, list_in_force(packet), false, &outcome)))
-        return (struct verdict){outcome, packet_least_length(packet)};
+        return (struct verdict){outcome, packet_least_length(packet), false};
     KEEP(packet); /* so that the first run keeps nothing for what follows */
 
     __u64 list = list_in_force(packet);
 
     outcome = list == LIST_INACTIVE ? outcome_of_open_gate(packet) : OUTCOME_UNDECIDED;
     if (list != LIST_INACTIVE && classify_fast(packet, list, true, &outcome))
-        return (struct verdict){outcome, packet_least_length(packet)};
+        return (struct verdict){outcome, packet_least_length(packet), false};
     if (list != LIST_INACTIVE)
         outcome = classify_slowly(packet, outcome, (__u32)list);
     if (SETTING(packet, overhears) && outcome >= SETTING(packet, first_pass) &&
         uplink_is_with_server((hook_context *)packet))
         packet_overhear(packet, false);
-    return (struct verdict){outcome, packet_length(packet)};
+    return (struct verdict){outcome, packet_length(packet), true};
 }

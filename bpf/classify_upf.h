@@ -178,10 +178,10 @@ INLINE struct verdict classify_upf(struct packet *packet)
     __u64 outcome;
 
     if (LIKELY(classify_upf_first(packet, &outcome)))
-        return (struct verdict){outcome, packet_least_length(packet)};
+        return (struct verdict){outcome, packet_least_length(packet), false};
     outcome = classify_upf_thoroughly(packet);
     if (outcome & IS_SETTLED)
-        return (struct verdict){outcome & ~IS_SETTLED, packet_least_length(packet)};
+        return (struct verdict){outcome & ~IS_SETTLED, packet_least_length(packet), false};
     if (outcome == OUTCOME_UNDECIDED)
         outcome = classify_upf_fully(packet);
     for (int downlink = 1;
@@ -189,5 +189,5 @@ INLINE struct verdict classify_upf(struct packet *packet)
          downlink--)
         if (is_overheard((hook_context *)packet, (__u32)downlink))
             packet_overhear(packet, downlink);
-    return (struct verdict){outcome, packet_length(packet)};
+    return (struct verdict){outcome, packet_length(packet), true};
 }

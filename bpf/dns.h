@@ -2,8 +2,7 @@
  */
 #pragma once
 
-#include "bpf/flow.h"
-#include "bpf/hash.h"
+#include "bpf/learned.h"
 
 enum {
     DNS_FLAGS = 2,
@@ -30,24 +29,47 @@ struct span {
 struct suffix {
     _Alignas(8) __u8 label[LABEL_CAPACITY]; /* the next one, followed by zeros */
     __u64 hash;
-    struct packet *packet; /* as in struct flow_copy */
+    struct flow_copy copy; /* empty but for its packet */
 };
 
-/* Takes the label in, and judges the suffix: as the whole name, or as the end of a wildcard. */
-VERIFIED_ONCE __u32 judge_suffix(struct suffix *suffix, __u32 size, __u32 is_whole, __u32 list)
+VERIFIED_ONCE __u32 judge_name_key(const struct flow_copy *copy, __u64 key, __u32 list)
+{
+    if (!copy)
+        return CODE_NOT_EXEMPT;
+
+    struct packet *packet = copy->packet;
+    __u32 code = row_code(
+        packet, walk(policy_diagram(packet), SETTING(packet, names), STAGE_NAME, key, 64), list);
+
+    return OUTCOME_PASSES(code) ? code : judge_by_tag(copy, key, list);
+}
+
+/*
+ * Takes the label in, unless its size is 0, and judges the suffix in each of the roles, which are
+ * bits. The policy's hosts are in the diagram, and their aliases among the learned slots.
+ */
+VERIFIED_ONCE __u32 judge_suffix(struct suffix *suffix, __u32 size, __u32 roles, __u32 list)
 {
     if (!suffix)
         return CODE_NOT_EXEMPT;
 
-    struct packet *packet = suffix->packet;
+    struct packet *packet = suffix->copy.packet;
 
-    suffix->hash =
-        hash_mix(suffix->hash, hash_label(SETTING(packet, learned.seed), suffix->label, size));
+    if (size)
+        suffix->hash =
+            hash_mix(suffix->hash, hash_label(SETTING(packet, learned.seed), suffix->label, size));
 
-    __u64 key = is_whole ? suffix->hash : hash_wildcard(suffix->hash);
+    ROLLED
+    for (__u32 role = 0; role < NAME_ROLES; role++) {
+        if (!(roles >> role & 1))
+            continue;
 
-    return row_code(
-        packet, walk(policy_diagram(packet), SETTING(packet, names), STAGE_NAME, key, 64), list);
+        __u32 code = judge_name_key(&suffix->copy, name_key(suffix->hash, role), list);
+
+        if (OUTCOME_PASSES(code))
+            return VIA_DNS + OUTCOME_CODE(code);
+    }
+    return CODE_NOT_EXEMPT;
 }
 
 INLINE bool is_one_question(struct packet *packet, struct span message, bool is_answer)
@@ -63,14 +85,36 @@ INLINE bool is_one_question(struct packet *packet, struct span message, bool is_
             !LOAD(__u16, header + DNS_ANSWERS + 2));
 }
 
-/* Tries each wildcard above the name, and then the name. `starts` has one more, for the root. */
-INLINE __u32 judge_name(struct packet *packet, const __u16 *starts, __u32 count, __u32 list)
+/* The roles that a question's name may have: in the low bits as a whole, and above them its ends.
+ */
+ONCE_IF_BTF __u32 roles_of_question(hook_context *context, __u32 start, __u32 root)
 {
-    struct suffix suffix = {.packet = packet};
-    __u64 depth = count <= SETTING(packet, name_labels) ? count : SETTING(packet, wildcard_labels);
+    struct packet *packet = (struct packet *)context;
+    _Alignas(2) __u8 type[2];
+    __u8 first;
+
+    if (!packet_read(packet, root + 1, type, sizeof(type)) ||
+        !packet_read(packet, start + 1, &first, 1))
+        return 0;
+
+    __u32 whole = 1 << NAME_EXACT | (__u32)dns_asks_for_keys(load_be16(type)) << NAME_PARENT;
+    __u32 end = 1 << NAME_WILDCARD | (__u32)dns_asks_for_service(load_be16(type), first)
+                                         << NAME_OWNER;
+
+    return end << NAME_ROLES | whole;
+}
+
+/* Tries each end of the name, and then the name. `starts` has one more, for the root. */
+INLINE __u32 judge_name(struct packet *packet, const __u16 *starts, __u32 count, __u32 roles,
+                        __u32 list)
+{
+    struct suffix suffix = {.copy.packet = packet};
+
+    if (!count)
+        return judge_suffix(&suffix, 0, roles, list);
 
     ROLLED
-    for (__u32 step = 0; step < NAME_MAX_LABELS && step < depth; step++) {
+    for (__u32 step = 0; step < NAME_MAX_LABELS && step < count; step++) {
         __u64 index = count - 1 - step;
 
         KEEP(index);
@@ -85,10 +129,11 @@ INLINE __u32 judge_name(struct packet *packet, const __u16 *starts, __u32 count,
             !packet_load(packet, starts[index] + 1U, suffix.label, (__u32)size + 1))
             break;
 
-        __u32 code = judge_suffix(&suffix, (__u32)size + 1, !index, list);
+        __u32 outcome =
+            judge_suffix(&suffix, (__u32)size + 1, index ? roles >> NAME_ROLES : roles, list);
 
-        if (OUTCOME_PASSES(code))
-            return VIA_DNS + OUTCOME_CODE(code);
+        if (OUTCOME_PASSES(outcome))
+            return outcome;
     }
     return CODE_NOT_EXEMPT;
 }
@@ -113,7 +158,8 @@ ONCE_IF_BTF __u32 classify_message(hook_context *context, const struct span *mes
             break;
         starts[count] = (__u16)at;
         if (!size)
-            return judge_name(packet, starts, count, list);
+            return judge_name(packet, starts, count, roles_of_question(context, starts[0], at),
+                              list);
         at += 1U + size;
     }
     return CODE_NOT_EXEMPT;

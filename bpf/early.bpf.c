@@ -47,7 +47,7 @@ INLINE int drop_if_sure(struct packet *packet, const struct flow_key *flow, __u6
     if (OUTCOME_PASSES(code) || !leaves_by_gate(flow))
         return XDP_PASS;
     code = SETTING(packet, session) == SESSION_IP ? CODE_EARLY_NOT_EXEMPT : CODE_EARLY_SESSION_TYPE;
-    return xdp_conclude(packet, (struct verdict){code, packet_least_length(packet)});
+    return xdp_conclude(packet, (struct verdict){code, packet_least_length(packet), false});
 }
 
 SEC("xdp.frags")

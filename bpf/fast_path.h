@@ -159,6 +159,13 @@ INLINE bool may_have_awaited_port(struct packet *packet, const __u8 *ip, bool ip
            is_awaited_port(packet, load_be16(port));
 }
 
+/* An extension header may hide the port. */
+INLINE bool may_pose_as_resolver(const __u8 *ip, bool ipv6)
+{
+    return LOAD(__u16, ip + (ipv6 ? IPV6_SIZE : IPV4_SIZE)) == bpf_htons(PORT_DNS) ||
+           (ipv6 && ip[IPV6_NEXT] != PROTO_TCP && ip[IPV6_NEXT] != PROTO_UDP);
+}
+
 /* Without `thorough` it may also be true of a few others. */
 INLINE bool fast_is_with_server(struct packet *packet, const __u8 *ip, bool ipv6, bool downlink,
                                 bool thorough)
@@ -169,6 +176,8 @@ INLINE bool fast_is_with_server(struct packet *packet, const __u8 *ip, bool ipv6
         return false;
     if (UNLIKELY(SETTING(packet, sip_ports)) &&
         UNLIKELY(may_have_awaited_port(packet, ip, ipv6, downlink)))
+        return true;
+    if (!downlink && SETTING(packet, checks_sources) && UNLIKELY(may_pose_as_resolver(ip, ipv6)))
         return true;
     return UNLIKELY(may_be_server(packet, remote, ipv6)) &&
            (!thorough || is_server(packet, remote, ipv6));

@@ -37,8 +37,17 @@ INLINE __u64 hash_label(__u64 seed, const __u8 label[LABEL_CAPACITY], __u32 size
     return hash;
 }
 
-/* A name's hash mixes its labels' from the last to the first. This gives that of `*.NAME`. */
-INLINE __u64 hash_wildcard(__u64 name)
+/* What a policy's host, or an alias of it, lets a name be asked for as. */
+enum name_role {
+    NAME_EXACT,
+    NAME_WILDCARD, /* the end of any longer name */
+    NAME_OWNER,    /* the same, in a question for its services: see dns_asks_for_service() */
+    NAME_PARENT,   /* a zone above, in a question for its keys */
+    NAME_ROLES,
+};
+
+/* A name's hash mixes its labels' from the last to the first. This gives its key in the tables. */
+INLINE __u64 name_key(__u64 name, __u64 role)
 {
-    return ~name;
+    return hash_mix(name, role + 1);
 }

@@ -204,9 +204,9 @@ struct nat64_place {
 };
 
 /*
- * Pinholes, the addresses of host names and a UPF's routes lie after the index, in a hash table
- * with linear probing. A slot is one word, so the daemon changes it with one store, and a packet
- * sees all of an entry or nothing of it:
+ * Pinholes, the addresses and aliases of host names, and a UPF's routes lie after the index, in a
+ * hash table with linear probing. A slot is one word, so the daemon changes it with one store, and
+ * a packet sees all of an entry or nothing of it:
  *
  *     | 48 bits of a keyed hash of the key | a line, or for a route a session state |
  *
@@ -345,7 +345,7 @@ enum session_kind {
     SESSION_NOT_GATED, /* non-3GPP access */
 };
 
-/* Fixed when a program is loaded: see settings.h. */
+/* Fixed when a program is loaded: see settings.h. It has no padding, so two compare as bytes. */
 struct gate_config {
     struct learned_place learned;
     struct pools_place pools;
@@ -359,19 +359,24 @@ struct gate_config {
     __u32 sip_ports;
     __u32 ims_column; /* of the DNN "ims", so many from this on; or none. See ims_media.h. */
     __u32 ims_columns;
-    __u32 head;           /* the offset of struct tables_head, which is 0 */
-    __u8 session;         /* enum session_kind */
-    __u8 raw_ip;          /* frames have no Ethernet header */
-    __u8 audit;           /* count, but drop nothing */
-    __u8 replay;          /* take the time from, and leave the outcome in, struct shared */
-    __u8 mac[6];          /* early drop: frames to any other address are not for us to route */
-    __u8 at_ingress;      /* where the kernel leaves the link header out of wire_len */
-    __u8 name_labels;     /* the most that a host has, */
-    __u8 wildcard_labels; /* and that one has after "*." */
-    __u8 overhears;       /* the policy has servers whose packets the daemon reads */
-    __u8 downlink;        /* for a program that only listens: the remote is the source */
+    __u32 head; /* the offset of struct tables_head, which is 0 */
+    __u32
+        own_priority; /* marks what the daemon sends; or 0, if it answers no DNS: see local_dns.h */
+    __u8 session;     /* enum session_kind */
+    __u8 raw_ip;      /* frames have no Ethernet header */
+    __u8 audit;       /* count, but drop nothing */
+    __u8 replay;      /* take the time from, and leave the outcome in, struct shared */
+    __u8 mac[6];      /* early drop: frames to any other address are not for us to route */
+    __u8 at_ingress;  /* where the kernel leaves the link header out of wire_len */
 
-    __u8 has_named_servers; /* some of those are host names */
+    __u8 overhears; /* the policy has servers whose packets the daemon reads */
+    __u8 downlink;  /* for a program that only listens: the remote is the source */
+
+    __u8 holds_answers;  /* and it keeps DNS answers back, for the daemon to pass on */
+    __u8 is_ungated;     /* and it is on a link that has no gate, where only DNS matters */
+    __u8 checks_sources; /* the daemon hears of a subscriber who poses as a resolver */
+
+    __u8 has_named_servers; /* some of the servers are host names */
     __u8 has_first_port;
     __u8 has_pinholes; /* the policy has a P-CSCF */
     __u8 list_shift;   /* 32 if the interface's session passes everything, which makes any list
@@ -384,8 +389,6 @@ struct gate_config {
     /* For the programs of layered.h. */
     __u8 finds_ip;    /* a tunnel may have left outer headers before the IP header */
     __u8 judged_mark; /* not 0: a packet may pass a second gate of this instance */
-
-    __u8 unused[5]; /* so that two can be compared as bytes */
 };
 
 #define FRAGMENT_BUCKETS 2048

@@ -1,9 +1,10 @@
 /* Overhears in the direction that has no gate: a gateway's downlink, or a UPF's uplink. It drops
- * nothing. */
+ * nothing but the DNS answers that it leaves to the daemon to pass on. */
 #include "bpf/tc_packet.h"
 
 #include "bpf/media_use.h"
 #include "bpf/overhear.h"
+#include "bpf/turn_back.h"
 #ifdef WATCHES
 #include "bpf/watch.h"
 #endif
@@ -22,7 +23,8 @@ int dataoff_listen(struct __sk_buff *skb)
     if (!SETTING(packet, overhears))
         return TC_ACT_UNSPEC;
 #endif
-    if (UNLIKELY(listen_to_direction(packet, downlink)))
-        packet_overhear(packet, downlink);
+    if (UNLIKELY(listen_to_direction(packet, downlink)) && !has_turned_back(skb) &&
+        overhear(skb, downlink))
+        return TC_ACT_SHOT;
     return TC_ACT_UNSPEC;
 }

@@ -118,3 +118,11 @@ void native_listen(const struct native_gate *gate, const struct native_frame *fr
     watch_uplink(&packet);
     listen_to_direction(&packet, downlink);
 }
+
+bool native_passes_question(const struct native_gate *gate, const uint8_t *message, uint16_t size)
+{
+    struct packet packet = {gate, &(struct native_frame){message, size, size, 0}};
+
+    return OUTCOME_PASSES(
+        classify_message(&packet, &(struct span){0, size}, (__u32)list_in_force(&packet), false));
+}

@@ -24,3 +24,6 @@ uint32_t native_classify(const struct native_gate *gate, const struct native_fra
 
 /* For a packet in the direction that has no gate: notes the use of its pinhole. */
 void native_listen(const struct native_gate *gate, const struct native_frame *frame, bool downlink);
+
+/* Whether a gateway's list in force lets this DNS message go to a listed server. */
+bool native_passes_question(const struct native_gate *gate, const uint8_t *message, uint16_t size);

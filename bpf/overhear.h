@@ -28,9 +28,18 @@ struct {
     __uint(value_size, sizeof(struct ring_state));
 } ring_state_map SEC(".maps");
 
+/* It has one of the daemon's sockets, which the kernel takes out as the daemon ends. */
+struct {
+    __uint(type, BPF_MAP_TYPE_SOCKMAP);
+    __uint(max_entries, 1);
+    __uint(key_size, sizeof(__u32));
+    __uint(value_size, sizeof(__u64));
+} presence_map SEC(".maps");
+
 enum interest {
     INTEREST_NONE,
-    INTEREST_DOUBTFUL, /* a fragment around GTP-U with no first yet, or may_be_unlearned() */
+    INTEREST_DOUBTFUL, /* a blocked question, may_be_unlearned(), or a fragment around GTP-U with no
+                          first yet */
     INTEREST_DNS,
     INTEREST_SIP,
     INTEREST_MASK = 3,
@@ -39,9 +48,12 @@ enum interest {
 /* A packet that is being looked at. */
 struct overheard {
     struct carried carried;
-    __u32 downlink;
-    __u32 device; /* hashes that name its shares of the ring: of its local address, or /64, */
-    __u32 flow;   /* and of its whole local address and port */
+    __u8 downlink;
+    __u8 fate;     /* enum ring_fate */
+    __u8 is_whole; /* no fragment */
+    __u32 message; /* the offset of a DNS message in UDP, or 0 */
+    __u32 device;  /* hashes that name its shares of the ring: of its local address, or /64, */
+    __u32 flow;    /* and of its whole local address and port */
 };
 
 /* SIP and DNS, and the two directions, have separate shares. */
@@ -75,9 +87,15 @@ ONCE_IF_BTF __u32 interest_in_ip(hook_context *context, struct overheard *heard)
     struct headers headers = headers_of(&heard->carried);
     __u8 first;
 
-    headers.downlink = heard->downlink & 1;
     if (!read_headers(packet, &headers))
         return INTEREST_NONE;
+
+    /* What poses as an answer is looked up as one. */
+    bool is_posing = SETTING(packet, checks_sources) && !heard->downlink &&
+                     load_be16(headers.transport) == PORT_DNS;
+
+    headers.downlink = heard->downlink & 1 || is_posing;
+    heard->is_whole = headers.piece == PIECE_WHOLE;
 
     __u32 port = headers.downlink ? load_be16(headers.transport) : load_be16(headers.transport + 2);
     bool is_dns = headers.protocol != PROTO_ESP && port == PORT_DNS;
@@ -88,6 +106,8 @@ ONCE_IF_BTF __u32 interest_in_ip(hook_context *context, struct overheard *heard)
         port != PORT_ESP &&
         (!packet_load(packet, headers.offset + UDP_SIZE, &first, 1) || first >= RTP_FIRST_BYTE))
         return INTEREST_NONE;
+    if (is_dns && !is_posing && headers.protocol == PROTO_UDP && headers.piece != PIECE_LATER)
+        heard->message = headers.offset + UDP_SIZE;
     if (headers.protocol == PROTO_TCP) /* the tables name DNS only over UDP */
         headers.protocol = PROTO_UDP;
 
@@ -100,6 +120,23 @@ ONCE_IF_BTF __u32 interest_in_ip(hook_context *context, struct overheard *heard)
 
     name_shares(heard, &headers, interest);
     return interest;
+}
+
+/* A UPF carries far more DNS than the daemon could read, so there the name must be a host's. */
+INLINE __u32 interest_in_carried(hook_context *context, struct overheard *heard)
+{
+    heard->message = 0;
+
+    __u32 interest = interest_in_ip(context, heard);
+
+    if (!SETTING((struct packet *)context, checks_sources) || interest != INTEREST_DNS ||
+        !heard->message)
+        return interest;
+
+    struct span message = {heard->message, heard->carried.span.end};
+
+    return classify_message(context, &message, LIST_INACTIVE, heard->downlink) ? interest
+                                                                               : INTEREST_NONE;
 }
 
 /* What the headers around GTP-U say. */
@@ -160,7 +197,7 @@ INLINE __u32 interest_in_tunnel(hook_context *context, struct overheard *heard)
     ROLLED
     for (int count = 0; count < MOST_MERGED && outer.payload; count++) {
         if (open_message(context, &heard->carried, outer.payload))
-            interest = interest_in_ip(context, heard);
+            interest = interest_in_carried(context, heard);
 
         __u32 size = packet_segment_size((struct packet *)context);
 
@@ -228,18 +265,21 @@ INLINE struct ring_record *ring_copy(struct packet *packet, __u32 start, __u32 l
 #define AS_ROOM(room) length <= (room) ? (room):
 #define AS_COPY(each) room == (each) ? ring_copy(packet, start, length, each):
 
-/* Copies the packet from `start` on, into the smallest of a few sizes of record. */
+/* Copies the packet, whose IP header is at `ip`, into the smallest of a few sizes of record. */
 ONCE_IF_BTF __u32 ring_put(hook_context *context, const struct overheard *heard, __u32 interest,
-                           __u32 start)
+                           __u32 ip)
 {
     struct packet *packet = (struct packet *)context;
     struct ring_state *state = block_of(&ring_state_map);
+
+    if (!heard || !state)
+        return false;
+
+    __u32 start = heard->fate == FATE_PASSED ? ip : 0;
     __u32 length = packet_length(packet) - start;
     __u32 room = RING_ROOMS(AS_ROOM) RING_LARGEST;
     struct ring_record *record = 0;
 
-    if (!heard || !state)
-        return false;
     if (ring_admits(state, heard, interest, room + (__u32)sizeof(*record)))
         record = RING_ROOMS(AS_COPY) ring_copy(packet, start, length, RING_LARGEST);
     if (!record) {
@@ -250,30 +290,12 @@ ONCE_IF_BTF __u32 ring_put(hook_context *context, const struct overheard *heard,
     record->segment_size = (__u16)packet_segment_size(packet);
     record->boot_ns = bpf_ktime_get_boot_ns();
     record->is_downlink = heard->downlink & 1;
+    record->fate = heard->fate;
+    record->link_size = (__u8)(ip - start);
+    record->is_ungated = (__u8)SETTING(packet, is_ungated);
     record->is_tunnelled = SETTING(packet, pools.tunnelled) != 0;
     bpf_ringbuf_submit(record, 0);
     return true;
-}
-
-/* Returns whether the daemon gets the packet. */
-ONCE_IF_BTF __u32 overhear(hook_context *context, __u32 downlink)
-{
-    struct packet *packet = (struct packet *)context;
-    struct overheard heard = {.downlink = downlink};
-
-    if (!open_link(packet, &heard.carried))
-        return false;
-
-    __u32 start = heard.carried.span.start;
-    __u32 interest = SETTING(packet, pools.tunnelled) ? interest_in_tunnel(context, &heard)
-                                                      : interest_in_ip(context, &heard);
-
-    return interest && ring_put(context, &heard, interest, start);
-}
-
-INLINE void packet_overhear(struct packet *packet, bool downlink)
-{
-    overhear((hook_context *)packet, downlink);
 }
 
 INLINE bool gate_is_unread(struct packet *packet)
@@ -283,4 +305,50 @@ INLINE bool gate_is_unread(struct packet *packet)
 
     (void)packet;
     return lease && bpf_jiffies64() > lease;
+}
+
+/* Whether a packet that is left to the daemon will be seen to: it is neither dead nor hung. */
+INLINE bool daemon_is_present(struct packet *packet)
+{
+    struct bpf_sock *socket = block_of(&presence_map);
+
+    if (!socket)
+        return false;
+    bpf_sk_release(socket);
+    return !gate_is_unread(packet);
+}
+
+/* The daemon can pass on only what fits the link in one piece. */
+INLINE bool may_hold(hook_context *context, const struct overheard *heard)
+{
+    struct packet *packet = (struct packet *)context;
+
+    return SETTING(packet, holds_answers) && heard->is_whole && !packet_is_merged(packet) &&
+           list_in_force(packet) != LIST_INACTIVE &&
+           bpf_check_mtu(context, 0, &(__u32){0}, 0, 0) == 0 && daemon_is_present(packet);
+}
+
+/* Returns whether the daemon gets the packet to pass on, so that the caller must drop it. */
+ONCE_IF_BTF __u32 overhear(hook_context *context, __u32 downlink)
+{
+    struct packet *packet = (struct packet *)context;
+    struct overheard heard = {.downlink = (__u8)downlink};
+
+    if (!open_link(packet, &heard.carried))
+        return false;
+
+    __u32 ip = heard.carried.span.start;
+    __u32 interest = SETTING(packet, pools.tunnelled) ? interest_in_tunnel(context, &heard)
+                                                      : interest_in_carried(context, &heard);
+
+    if (!interest || (SETTING(packet, is_ungated) && interest != INTEREST_DNS))
+        return false;
+    if (interest == INTEREST_DNS && may_hold(context, &heard))
+        heard.fate = FATE_HELD;
+    return ring_put(context, &heard, interest, ip) && heard.fate == FATE_HELD;
+}
+
+INLINE void packet_overhear(struct packet *packet, bool downlink)
+{
+    overhear((hook_context *)packet, downlink);
 }

@@ -13,6 +13,7 @@ struct packet;
 struct verdict {
     __u64 outcome;
     __u64 length;
+    bool is_unusual; /* the index has not settled it */
 };
 
 /* The bytes that can be read in place. Others may follow. */

@@ -94,6 +94,21 @@ enum {
 #define PORT_GTPU 2152
 #define PORT_ESP 4500 /* ESP in UDP (RFC 3948) */
 
+enum dns_type {
+    DNS_A = 1,
+    DNS_CNAME = 5,
+    DNS_SOA = 6,
+    DNS_AAAA = 28,
+    DNS_SRV = 33,
+    DNS_NAPTR = 35,
+    DNS_DNAME = 39,
+    DNS_OPT = 41,
+    DNS_DS = 43,
+    DNS_DNSKEY = 48,
+    DNS_SVCB = 64,
+    DNS_HTTPS = 65,
+};
+
 /* TS 29.281 5.1 */
 enum {
     GTPU_SIZE = 8,
@@ -171,4 +186,20 @@ INLINE __u32 type_of_raw_ip(__u8 first_byte)
     if (first_byte >> 4 == 4)
         return TYPE_IPV4;
     return first_byte >> 4 == 6 ? TYPE_IPV6 : TYPE_NONE;
+}
+
+/* A validating resolver asks these of every zone from the root down (RFC 4035 5). */
+INLINE bool dns_asks_for_keys(__u32 type)
+{
+    return type == DNS_DS || type == DNS_DNSKEY;
+}
+
+/*
+ * Whether a question below a name is about that name's services: NAPTR (RFC 3403), or one such as
+ * SRV of _sip._udp.NAME (RFC 2782, RFC 9460 2.3). `first` is the first letter of its name.
+ */
+INLINE bool dns_asks_for_service(__u32 type, __u8 first)
+{
+    return type == DNS_NAPTR || (first == '_' && (type == DNS_SRV || type == DNS_SVCB ||
+                                                  type == DNS_HTTPS || dns_asks_for_keys(type)));
 }

@@ -81,7 +81,8 @@ INLINE void sample_describe(struct packet *packet, struct sample *sample)
 INLINE void record_describe(struct packet *packet, struct ring_record *record)
 {
     record->interface = xdp_of(packet)->ingress_ifindex;
-    record->is_outgoing = record->is_own = false;
+    record->is_outgoing = record->is_own = record->is_daemons = false;
+    record->hidden_tag[0] = 0;
 }
 
 INLINE int xdp_conclude(struct packet *packet, struct verdict verdict)

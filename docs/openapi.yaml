@@ -615,6 +615,16 @@ components:
           description: The learned addresses of each host name
           type: object
           additionalProperties: { $ref: "#/components/schemas/Texts" }
+        aliases:
+          description: The names that each host name leads to, which may be asked for too
+          type: object
+          additionalProperties: { $ref: "#/components/schemas/Texts" }
+        dns:
+          type: object
+          additionalProperties: false
+          properties:
+            refused: { type: integer, description: Blocked questions that this daemon has answered }
+            relayed: { type: integer, description: Exempt questions that it has asked for a client over TCP }
         missed: { type: integer, description: Packets that the daemon had no room to read }
         revert:
           description: What comes back unless it is confirmed

@@ -4,7 +4,6 @@
 
 #include "base/text.h"
 #include "bpf/hash.h"
-#include "bpf/layout.h"
 
 #define LONGEST_NAME 253
 
@@ -54,29 +53,41 @@ int host_parse(const char *text, char **pattern, struct error *error)
     return 0;
 }
 
-bool host_matches(const char *pattern, const char *name)
+bool host_is_below(const char *name, const char *above)
 {
-    size_t tail = strlen(pattern) - 1;
+    size_t size = strlen(name);
+    size_t tail = strlen(above);
 
-    if (*pattern != '*')
-        return text_same(pattern, name);
-    return strlen(name) > tail && text_same(pattern + 1, name + strlen(name) - tail);
+    return size > tail &&
+           (!tail || (name[size - tail - 1] == '.' && text_same(above, name + size - tail)));
 }
 
-uint64_t host_hash(uint64_t seed, const char *pattern)
+bool host_matches(const char *pattern, const char *name)
 {
+    return *pattern == '*' ? host_is_below(name, pattern + 2) : text_same(pattern, name);
+}
+
+struct host_keys host_keys(uint64_t seed, const char *pattern)
+{
+    struct host_keys keys = {0};
     uint64_t hash = 0;
 
     for (size_t end = strlen(pattern), start;; end = start - 1) {
         uint8_t label[LABEL_CAPACITY] = {0};
 
+        keys.parents[keys.parent_count++] = name_key(hash, NAME_PARENT);
         for (start = end; start && pattern[start - 1] != '.';)
             start--;
-        if (pattern[start] == '*')
-            return hash_wildcard(hash);
+        if (pattern[start] == '*') {
+            keys.own = keys.services = name_key(hash, NAME_WILDCARD);
+            return keys;
+        }
         memcpy(label, pattern + start, end - start);
         hash = hash_mix(hash, hash_label(seed, label, (uint32_t)(end - start)));
-        if (!start)
-            return hash;
+        if (!start) {
+            keys.own = name_key(hash, NAME_EXACT);
+            keys.services = name_key(hash, NAME_OWNER);
+            return keys;
+        }
     }
 }

@@ -199,7 +199,14 @@ struct range policy_sip_port_span(const struct policy *policy)
 
 bool policy_overhears_dns(const struct policy *policy)
 {
-    return policy->dns.servers.prefixes.count && !policy_is_upf(policy);
+    return policy->dns.servers.prefixes.count &&
+           (!policy_is_upf(policy) || policy_has_hosts(policy));
+}
+
+bool policy_learns_on_other_links(const struct policy *policy)
+{
+    return policy->dns.servers.prefixes.count && !policy_is_upf(policy) &&
+           policy_has_hosts(policy) && !policy->dns.only_gated_links;
 }
 
 bool policy_overhears(const struct policy *policy)

@@ -138,6 +138,7 @@ struct dns {
     struct servers servers;
     size_t advertised; /* so many of the last are from routers, and `allow_all` is not for them */
     bool allow_all;
+    bool only_gated_links;
 };
 
 enum modem_kind {
@@ -237,6 +238,9 @@ bool policy_may_hear_servers(const struct policy *policy); /* in the network's P
 /* Whether the daemon reads DNS on the gated interfaces; and whether it reads that or SIP. */
 bool policy_overhears_dns(const struct policy *policy);
 bool policy_overhears(const struct policy *policy);
+
+/* Whether it also reads DNS on the links that have no gate, and a route to a resolver. */
+bool policy_learns_on_other_links(const struct policy *policy);
 
 /* Whether the mobile network is right behind it, so that it may teach a NAT64 prefix. */
 bool interface_teaches_nat64(const struct interface *entry);

@@ -10,9 +10,11 @@ int read_dns(struct reading *reading, const struct item *item)
     enum {
         SERVERS,
         ALLOW,
+        LEARN,
         KEY_COUNT
     };
-    static const char *const keys[] = {"servers", "allow", NULL};
+    static const char *const keys[] = {"servers", "allow", "learn", NULL};
+    static const char *const links[] = {"all-links", "gated-links", NULL};
     static const char *const choices[] = {"exempt-names", "all", NULL};
     const struct item *values[KEY_COUNT] = {0};
     struct dns *dns = &reading->policy->dns;
@@ -23,7 +25,13 @@ int read_dns(struct reading *reading, const struct item *item)
         values[ALLOW] ? document_choice(&reading->document, values[ALLOW], "allow", choices) : 0;
 
     TRY(allow);
+
+    int learn =
+        values[LEARN] ? document_choice(&reading->document, values[LEARN], "learn", links) : 0;
+
+    TRY(learn);
     dns->allow_all = allow;
+    dns->only_gated_links = learn;
     dns->servers.line = item ? item[-1].line : 0;
     return read_prefixes(reading, values[SERVERS], "servers", &dns->servers.prefixes);
 }

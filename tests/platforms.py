@@ -32,7 +32,7 @@ LIVE = [
         "a_foreign_program_and_filter_survive_start_reload_and_detach"),
     *of("live.test_pinholes.Pinholes", "a_call_outlives_a_reload_and_the_daemon_and_ends_with_bye"),
     *of("cli.test_upf.Xdp", "an_answer_for_an_exempt_name_passes_in_fragments"),
-    "live.test_buffers.Merged", "live.test_buffers.MergedOnN3",
+    "live.test_local_dns.OnVeth", "live.test_local_dns.OnTun", "live.test_upf_names.OnN3", "live.test_buffers.Merged", "live.test_buffers.MergedOnN3",
     "live.test_ring.OnN3", *of("live.test_ring.Gateway", "a_message_of_any_size_is_whole", "merged_datagrams_are_read_one_by_one"),
     *of("live.test_taps.OnAGateway", "ip_options_and_extension_headers_hide_no_signalling", "hep_in_fragments_is_read",
         "a_socket_of_ipv6_knows_its_peers_of_either_family"),

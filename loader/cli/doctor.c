@@ -5,6 +5,7 @@
 #include "loader/cli/commands.h"
 #include "loader/cli/doctor/host.h"
 #include "loader/cli/doctor/interfaces.h"
+#include "loader/cli/doctor/names.h"
 #include "loader/cli/doctor/probe.h"
 #include "loader/cli/doctor/running.h"
 #include "loader/cli/doctor/taps.h"
@@ -52,6 +53,10 @@ static void examine(const char *dir, struct policy *given, finding_list *finding
                      paths.socket);
     }
     interfaces_check(&instance, given ? given : &running, findings);
+    if (given ? policy_has_hosts(given) && !policy_is_upf(given)
+              : json_object_size(json_object_get(status, "hosts")) &&
+                    !json_object_get(status, "sessions"))
+        names_check(status, findings);
     probe_kernel(given, findings);
 }
 

@@ -36,7 +36,8 @@ static void follow(void *context)
     task_due_at(&daemon->deadline, state_is_on_trial(state) ? state->revert.deadline_ms + 1 : 0);
     reloader_follow(&daemon->reloader);
     modem_link_follow(&daemon->modem);
-    resolver_follow(&daemon->resolver, core);
+    resolver_follow(&daemon->resolver, core,
+                    lasting_maps_own_priority(&daemon->gate.instance.maps));
     nat64_finder_follow(&daemon->nat64);
     resync_follow(&daemon->resync, &core_policy(core)->upf);
     on_change_follow(&daemon->on_change);
@@ -78,6 +79,7 @@ static void on_install(bool is_of_the_file, void *context)
     backstop_terms_set(&daemon->notes.terms,
                        daemon->gate.instance.audit ? NULL : &daemon->gate.generation->policy);
     daemon->modem.learned_config_due_ms = 0;
+    resolver_links_follow(&daemon->resolver_links);
     taps_follow(&daemon->taps);
     on_state(daemon);
 }
@@ -238,7 +240,13 @@ static int open_pins(struct daemon *daemon, bool audit, struct error *error)
     const struct paths *paths = &daemon->paths;
     struct core *core = &daemon->core;
     const struct pinned_records_shape names = {
-        "names", sizeof(struct address_key), sizeof(uint64_t), NAMES_MAX_ADDRESSES, 0, NULL};
+        "names", sizeof(struct address_key), sizeof(uint64_t), ALL_HOSTS_MOST_ADDRESSES, 0, NULL};
+    const struct pinned_records_shape aliases = {"aliases",
+                                                 sizeof(struct alias_key),
+                                                 sizeof(struct alias_record),
+                                                 ALL_HOSTS_MOST_ADDRESSES / ADDRESSES_FOR_ALIAS,
+                                                 0,
+                                                 NULL};
     const struct pinned_records_shape dialogs = {"dialogs",
                                                  sizeof(struct dialog_key),
                                                  sizeof(struct dialog_record),
@@ -257,9 +265,13 @@ static int open_pins(struct daemon *daemon, bool audit, struct error *error)
                                core->role->has_sessions ? UPF_RING_BYTES : GATEWAY_RING_BYTES,
                                &daemon->gate.instance.maps, error));
     TRY(renames_open(&daemon->gate.renames, daemon->pins, error));
-    core->names.keeper = (struct record_keeper){on_name, daemon};
+    core->names.context.addresses = (struct record_keeper){on_name, daemon};
+    core->names.context.aliases =
+        (struct record_keeper){pinned_records_keep, &daemon->pinned_aliases};
     core->dialogs.keeper = (struct record_keeper){pinned_records_keep, &daemon->pinned_dialogs};
-    TRY(pinned_records_open(daemon->pins, &names, &daemon->pinned_names, names_restore,
+    TRY(pinned_records_open(daemon->pins, &names, &daemon->pinned_names, names_restore_address,
+                            &core->names, error));
+    TRY(pinned_records_open(daemon->pins, &aliases, &daemon->pinned_aliases, names_restore_alias,
                             &core->names, error));
     return pinned_records_open(daemon->pins, &dialogs, &daemon->pinned_dialogs, dialogs_restore,
                                &core->dialogs, error);
@@ -272,7 +284,7 @@ static int open_without_pins(struct daemon *daemon, struct error *error)
     daemon->gate.instance = instance_named(daemon->paths.pins);
     daemon->gate.instance.only_taps = true;
     daemon->gate.devices = &daemon->notes.devices;
-    daemon->core.names.keeper = (struct record_keeper){on_unpinned_name, daemon};
+    daemon->core.names.context.addresses = (struct record_keeper){on_unpinned_name, daemon};
     if (!pins_exist(daemon->paths.pins))
         return 0;
     return fail(
@@ -346,6 +358,7 @@ static void start_parts(struct daemon *daemon, const struct daemon_options *opti
     settler_start(&daemon->settler);
     reloader_start(&daemon->reloader);
     taps_start(&daemon->taps, core, &daemon->gate);
+    resolver_links_start(&daemon->resolver_links, &daemon->watch);
     nat64_finder_start(&daemon->nat64, core, &daemon->gate);
     task_start(&daemon->follow, -1, follow, daemon);
     task_start(&daemon->deadline, -1, on_deadline, daemon);
@@ -383,6 +396,7 @@ static int start(struct daemon *daemon, const struct daemon_options *options,
     *daemon = (struct daemon){.policy_path = text_copy(options->policy_path),
                               .lock = -1,
                               .pinned_names = -1,
+                              .pinned_aliases = -1,
                               .pinned_dialogs = -1};
     daemon->gate.instance.maps = NO_LASTING_MAPS;
     paths_init(&daemon->paths, options->dir);
@@ -398,10 +412,10 @@ static int start(struct daemon *daemon, const struct daemon_options *options,
                      error));
     if (core->role->has_sessions)
         import_resume(&daemon->store, &daemon->start_warnings);
+    start_parts(daemon, options);
     if (!daemon->gate.instance.only_taps)
         TRY(ring_reader_start(&daemon->ring_reader, &daemon->taps.context,
                               &daemon->gate.instance.maps, error));
-    start_parts(daemon, options);
     standby_forget_detach(&daemon->paths);
     reload_first(&daemon->reloader, candidate, &stored.numbering);
     loop_run_until(is_idle, daemon);
@@ -483,6 +497,7 @@ static void let_go(struct daemon *daemon)
     on_change_stop(&daemon->on_change);
     modem_link_stop(&daemon->modem);
     resolver_stop(&daemon->resolver);
+    resolver_links_stop(&daemon->resolver_links);
     nat64_finder_stop(&daemon->nat64);
     resync_stop(&daemon->resync);
     watch_stop(&daemon->watch);
@@ -508,6 +523,7 @@ static void let_go(struct daemon *daemon)
     gate_close(&daemon->gate);
     generation_free(&daemon->gate.generation);
     descriptor_release(&daemon->pinned_names);
+    descriptor_release(&daemon->pinned_aliases);
     descriptor_release(&daemon->pinned_dialogs);
 }
 

@@ -6,6 +6,8 @@
 #pragma once
 
 #include "base/expiry.h"
+#include "loader/daemon/dns/resolver.h"
+#include "loader/daemon/dns/resolver_links.h"
 #include "loader/daemon/feed.h"
 #include "loader/daemon/modem/modem_link.h"
 #include "loader/daemon/monitor.h"
@@ -13,7 +15,6 @@
 #include "loader/daemon/on_change.h"
 #include "loader/daemon/paths.h"
 #include "loader/daemon/reload.h"
-#include "loader/daemon/resolver.h"
 #include "loader/daemon/ring_reader.h"
 #include "loader/daemon/taps.h"
 #include "loader/daemon/upf/resync.h"
@@ -24,6 +25,7 @@ struct daemon {
     char *pins; /* this layout's folder */
     int lock;
     int pinned_names;
+    int pinned_aliases;
     int pinned_dialogs;
     struct state_notes notes;
     text_list start_warnings;
@@ -44,6 +46,7 @@ struct daemon {
     struct feed feed;
     struct monitor monitor;
     struct resolver resolver;
+    struct resolver_links resolver_links;
     struct nat64_finder nat64;
     struct modem_link modem;
     struct on_change on_change;

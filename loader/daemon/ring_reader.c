@@ -9,6 +9,8 @@
           */
 #define RENEW_MS 1000
 
+#define STALE_MS 10000 /* no client waits longer for a reply */
+
 /* What is believed about the status has its own, so that nothing else can add to its messages. */
 struct link_listeners {
     int key; /* the link's index */
@@ -41,6 +43,7 @@ static struct link_listeners *listeners_of(struct ring_reader *reader,
         core_listen(core, &(struct listening){.sources = 1U << SOURCE_SIP}, &listeners->status);
     }
     listeners->learning.opens_gtpu = listeners->status.opens_gtpu = record->is_tunnelled;
+    listeners->learning.ungated_link = record->is_ungated ? (int)record->interface : 0;
     listeners->learning.learns_nat64 = attachment && interface_teaches_nat64(attachment->entry);
     listeners->learning.is_on_ims_dnn = attachment && attachment->entry->dnn &&
                                         attachment->entry->dnn == policy_ims_dnn(core_policy(core));
@@ -67,7 +70,7 @@ static bool entry_believes(const struct tap_context *context, const struct signa
 static bool may_set_status(const struct tap_context *context, const struct ring_record *record)
 {
     vec_each (entry, &core_policy(context->core)->signalling)
-        if (entry->source == SOURCE_SIP && !record->is_downlink &&
+        if (entry->source == SOURCE_SIP && !record->is_downlink && !record->is_ungated &&
             entry_believes(context, entry, record))
             return true;
     return false;
@@ -75,14 +78,14 @@ static bool may_set_status(const struct tap_context *context, const struct ring_
 
 static struct datagram datagram_of(const struct ring_record *record, uint64_t time_ms)
 {
-    return (struct datagram){.direction =
-                                 record->is_downlink ? DIRECTION_DOWNLINK : DIRECTION_UPLINK,
-                             .time_ms = time_ms,
-                             .payload = reader_of(record->bytes, record->length),
-                             .segment_size = record->segment_size};
+    return (struct datagram){
+        .direction = record->is_downlink ? DIRECTION_DOWNLINK : DIRECTION_UPLINK,
+        .time_ms = time_ms,
+        .payload = reader_of(record->bytes + record->link_size, record->length - record->link_size),
+        .segment_size = record->segment_size};
 }
 
-static void take(struct ring_reader *reader, const struct ring_record *record, uint64_t time_ms)
+static void learn(struct ring_reader *reader, const struct ring_record *record, uint64_t time_ms)
 {
     struct link_listeners *listeners = listeners_of(reader, record);
     struct datagram datagram = datagram_of(record, time_ms);
@@ -94,6 +97,16 @@ static void take(struct ring_reader *reader, const struct ring_record *record, u
     if (reader->context->core->role->has_sessions) /* the sender must be in a pool */
         datagram.direction = DIRECTION_UNKNOWN;
     dispatch_ip(&listeners->status, &datagram);
+}
+
+/* The daemon learns from its own questions as it gets their answers. */
+static void take(struct ring_reader *reader, const struct ring_record *record, uint64_t time_ms,
+                 uint64_t now_ms)
+{
+    if (record->fate != FATE_BLOCKED && !record->is_daemons)
+        learn(reader, record, time_ms);
+    if (record->fate != FATE_PASSED && now_ms < time_ms + STALE_MS)
+        local_dns_take(&reader->dns, record);
 }
 
 /* In a time namespace the kernel's clock is not ours, so it dates only what is old. */
@@ -109,7 +122,7 @@ static void read_slice(void *context)
     while ((record = ring_read(&reader->ring))) {
         then_ms = record->boot_ns / 1000000;
 
-        take(reader, record, reader->has_caught_up || then_ms > now_ms ? now_ms : then_ms);
+        take(reader, record, reader->has_caught_up || then_ms > now_ms ? now_ms : then_ms, now_ms);
         if (tap_slice_is_over(&slice))
             break;
     }
@@ -132,6 +145,8 @@ int ring_reader_start(struct ring_reader *reader, struct tap_context *context,
         .context = context,
         .listeners = CACHE_OF(struct link_listeners, .release = release_listeners)};
     TRY(ring_open(&reader->ring, maps, error));
+    if (local_dns_start(&reader->dns, context->core, context->gate))
+        ring_show_presence(&reader->ring, &reader->dns.failure);
     task_start(&reader->task, maps->ring, read_slice, reader);
     task_due_in(&reader->task, 0);
     return 0;
@@ -140,7 +155,8 @@ int ring_reader_start(struct ring_reader *reader, struct tap_context *context,
 void ring_reader_follow(struct ring_reader *reader)
 {
     cache_each (struct link_listeners, listeners, &reader->listeners)
-        if (!gate_find_attachment(reader->context->gate, listeners->key))
+        if (!gate_find_attachment(reader->context->gate, listeners->key) &&
+            !by_index_find(&reader->context->gate->heard_links, listeners->key))
             cache_remove(&reader->listeners, listeners);
 }
 
@@ -148,5 +164,6 @@ void ring_reader_stop(struct ring_reader *reader)
 {
     task_stop(&reader->task);
     ring_close(&reader->ring);
+    local_dns_stop(&reader->dns);
     cache_free(&reader->listeners);
 }

@@ -5,12 +5,14 @@
  */
 #pragma once
 
+#include "loader/daemon/dns/local_dns.h"
 #include "loader/daemon/tap.h"
 #include "loader/datapath/ring.h"
 
 struct ring_reader {
     struct tap_context *context;
     struct ring ring;
+    struct local_dns dns;
     struct task task;
     struct cache listeners; /* of struct link_listeners */
     bool has_caught_up;     /* with what passed before it started, or while it was stopped */

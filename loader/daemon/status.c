@@ -6,6 +6,7 @@
 #include "loader/report/blind.h"
 #include "loader/report/calls.h"
 #include "loader/report/counters.h"
+#include "loader/report/hosts.h"
 #include "loader/report/interfaces.h"
 #include "loader/report/lists.h"
 
@@ -24,24 +25,6 @@ static json_t *revert_to_json(const struct state *state, bool is_undoing)
                      revert->has_status ? status_name(revert->status.active) : NULL, "serving",
                      revert->has_serving ? serving_name(&revert->serving.network) : NULL, "policy",
                      revert->has_policy || is_undoing);
-}
-
-static json_t *hosts_to_json(const struct core *core)
-{
-    const struct tables *tables = core->rulesets.current.tables;
-    AUTO_FREE prefix_list *lists = memory_zeroed(tables->hosts.count, sizeof(*lists));
-    json_t *hosts = json_object();
-
-    names_all_addresses(&core->names, lists);
-    for (size_t i = 0; i < tables->hosts.count; i++) {
-        json_t *texts = json_array();
-
-        vec_each (address, &lists[i])
-            json_array_append_new(texts, json_string(prefix_format(address).text));
-        json_object_set_new(hosts, tables->hosts.at[i].pattern, texts);
-        vec_free(&lists[i]);
-    }
-    return hosts;
 }
 
 static json_t *nat64_to_json(const struct policy *policy)
@@ -84,6 +67,7 @@ int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
     const struct gate *gate = &daemon->gate;
     const struct policy *policy = &gate->generation->policy;
     const struct state *state = &core->gateway.state;
+    const struct questions *questions = &daemon->ring_reader.dns.questions;
     CLEANUP(text_list_free) text_list warnings = {0};
     struct counter totals[OUTCOME_LIMIT] = {0};
 
@@ -96,11 +80,14 @@ int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
                         state->serving.network.text[0] ? state->serving.network.text : NULL,
                         "serving_known", !state_is_lost(state, policy));
     json_add_list(*status, policy, state_list(state, policy));
-    json_object_update_new(
-        *status, json_pack("{so? so so sI so}", "modem", modem_link_to_json(&daemon->modem),
-                           "learned", learned_config_to_json(&state->learned_config), "hosts",
-                           hosts_to_json(core), "missed", (json_int_t)daemon->taps.context.missed,
-                           "signalling", signalling_to_json(&daemon->taps)));
+    json_object_update_new(*status, json_pack("{so? so s{sI sI} sI so}", "modem",
+                                              modem_link_to_json(&daemon->modem), "learned",
+                                              learned_config_to_json(&state->learned_config), "dns",
+                                              "refused", (json_int_t)questions->refused, "relayed",
+                                              (json_int_t)questions->relayed, "missed",
+                                              (json_int_t)daemon->taps.context.missed, "signalling",
+                                              signalling_to_json(&daemon->taps)));
+    hosts_add_to_json(*status, core);
     json_object_set_new(*status, "backstop", json_string(backstop_keeper_form(&daemon->backstop)));
     json_object_set_new(*status, "nat64", nat64_to_json(policy));
     json_object_set_new(*status, "role", json_string(core->role->name));

@@ -210,7 +210,7 @@ static void start_pass(void *context)
     taps->pass = memory_zeroed(1, sizeof(*taps->pass));
     taps->pass->taps = taps;
     taps->is_outdated = false;
-    taps->name_changes = taps->context.core->names.changes;
+    taps->name_changes = taps->context.core->names.context.changes;
     completions_move(&taps->pass->waiting, &taps->waiting);
     free_filters(taps);
     vec_each (entry, &core_policy(taps->context.core)->signalling)
@@ -245,7 +245,7 @@ void taps_follow_names(struct taps *taps)
 {
     const struct core *core = taps->context.core;
 
-    if (core && taps->name_changes != core->names.changes &&
+    if (core && taps->name_changes != core->names.context.changes &&
         core_policy(core)->ims.pcscf.hosts.count && core_policy(core)->signalling.count)
         taps_follow(taps);
 }

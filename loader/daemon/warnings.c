@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "loader/report/blind.h"
 #include "loader/report/calls.h"
+#include "loader/report/hosts.h"
 
 #define STUCK_SECONDS 60
 
@@ -27,16 +28,11 @@ static void warn_of_counts(struct daemon *daemon, text_list *warnings)
     if (shared && count_is_recent(expiry, (const uint64_t *)&shared->failed_tail_calls))
         text_list_add(warnings, "%" PRIu64 " packets could not be handed to the \"next\" program",
                       (uint64_t)shared->failed_tail_calls);
-    if (count_is_recent(expiry, &core->names.addresses.evicted))
-        text_list_add(warnings,
-                      "host names had more than the limit of %d addresses, so the oldest were "
-                      "forgotten (%" PRIu64 " so far)",
-                      NAMES_MAX_ADDRESSES, core->names.addresses.evicted);
-    if (count_is_recent(expiry, &core->names.unplaced))
-        text_list_add(warnings,
-                      "%" PRIu64 " addresses of host names stay shut, because names with more than "
-                      "the limit of %d different flows share them",
-                      core->names.unplaced, LEARNED_PROBES);
+    hosts_warn(core, expiry, warnings);
+    local_dns_warn(&daemon->ring_reader.dns, expiry, warnings);
+    if (daemon->resolver_links.failure.message[0])
+        text_list_add(warnings, "the links that lead to a resolver are not known: %s",
+                      daemon->resolver_links.failure.message);
     if (count_is_recent(expiry, &daemon->lost_log_lines))
         text_list_add(warnings,
                       "%" PRIu64

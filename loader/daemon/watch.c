@@ -258,6 +258,21 @@ void watch_install(struct watch *watch, struct generation *generation)
     task_due_in(&watch->second_look, SECOND_LOOK_MS);
 }
 
+void watch_set_resolver_links(struct watch *watch, index_set *links)
+{
+    index_set before = watch->gate->resolver_links;
+
+    vec_each (index, links)
+        if (!by_index_find(&before, *index))
+            enqueue(watch, TURN_NAMED, *index);
+    vec_each (index, &before)
+        if (!by_index_find(links, *index))
+            enqueue(watch, TURN_NAMED, *index);
+    watch->gate->resolver_links = *links;
+    *links = before;
+    task_due_in(&watch->links, 0);
+}
+
 bool watch_is_installed(const struct watch *watch)
 {
     return watch->routes.is_installed;

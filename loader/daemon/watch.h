@@ -51,6 +51,10 @@ int watch_start(struct watch *watch, struct gate *gate, loop_callback *on_change
  */
 void watch_install(struct watch *watch, struct generation *generation);
 
+/* Gives the gate the links that have a route to a resolver, and leaves the earlier ones in `links`.
+ */
+void watch_set_resolver_links(struct watch *watch, index_set *links);
+
 /* Whether all hooks have the generation, and the early drops have been refreshed once since. */
 bool watch_is_installed(const struct watch *watch);
 

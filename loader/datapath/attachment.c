@@ -292,3 +292,17 @@ void attachment_warn_of_none(const struct instance *instance, const struct polic
                       "\"interfaces\")",
                       link->name);
 }
+
+int attachment_listen_ungated(const struct instance *instance, const struct generation *generation,
+                              const struct link *link, struct error *error)
+{
+    struct link prepared = *link;
+
+    for (enum tc_side side = TC_EGRESS; side <= TC_INGRESS; side++) {
+        TRY(tc_prepare(&prepared, side, error));
+        TRY(tc_attach(
+            &(struct tc_place){&prepared, side, instance, true},
+            generation_ungated_listener(generation, side, link->framing == FRAMING_RAW_IP), error));
+    }
+    return 0;
+}

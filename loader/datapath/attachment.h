@@ -56,6 +56,10 @@ bool attachment_place(const struct instance *instance, const struct generation *
 bool attachment_place_listener(const struct instance *instance, const struct generation *generation,
                                struct attachment *attachment);
 
+/* Puts a listener for DNS at both TC hooks of a link that has no gate. */
+int attachment_listen_ungated(const struct instance *instance, const struct generation *generation,
+                              const struct link *link, struct error *error);
+
 /* Whether a program at TC is gone or no longer first, in a way that the kernel does not announce.
  */
 bool attachment_is_displaced(const struct instance *instance, const struct generation *generation,

@@ -128,7 +128,8 @@ static void note_filter(const struct nlmsghdr *message, void *context)
         *(filters->ours.priority ? &filters->leftover : &filters->ours) = (struct filter){
             header->tcm_handle, priority, netlink_u32(netlink_find_nested(options, TCA_BPF_ID))};
     } else if (strcmp(name, FILTER_NAME) == 0) {
-        filters->has_twin = true;
+        filters->has_twin |=
+            program_is_of_dataoff(netlink_u32(netlink_find_nested(options, TCA_BPF_ID)), "tc");
     } else if (!filters->ours.priority && !filters->front_priority) {
         filters->front_priority = priority;
         snprintf(filters->front_kind, sizeof(filters->front_kind), "%s", kind);

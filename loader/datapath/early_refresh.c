@@ -86,12 +86,11 @@ void early_refresh_begin(struct early_refresh *refresh, struct gate *gate, struc
                                       .old = *old,
                                       .view = NO_EARLY_VIEW};
     *old = NO_EARLY_VIEW;
-    refresh->instance.maps = (struct lasting_maps){.shared.fd = copy_of(maps->shared.fd),
-                                                   .counters = copy_of(maps->counters),
-                                                   .sampling.fd = copy_of(maps->sampling.fd),
-                                                   .samples = copy_of(maps->samples),
-                                                   .ring = -1,
-                                                   .ring_state.fd = -1};
+    refresh->instance.maps = NO_LASTING_MAPS;
+    refresh->instance.maps.shared.fd = copy_of(maps->shared.fd);
+    refresh->instance.maps.counters = copy_of(maps->counters);
+    refresh->instance.maps.sampling.fd = copy_of(maps->sampling.fd);
+    refresh->instance.maps.samples = copy_of(maps->samples);
     vec_each (early_drop, &gate->early_drops) {
         struct early_lan lan = {.link = early_drop->link,
                                 .held = early_drop->held,

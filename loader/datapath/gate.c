@@ -145,7 +145,7 @@ static void remove_others(const struct gate *gate, const struct link *link,
 
     if (removed < 0)
         log_line("warning: %s", error.message);
-    else if (removed && !keep)
+    else if (removed && !keep && renames_find(&gate->renames, link->index))
         log_line("%s: no longer gated", link->name);
 }
 
@@ -221,6 +221,36 @@ static bool attach(struct gate *gate, const struct link *link, const struct inte
     return has_changed;
 }
 
+/* A LAN is left out, and a cellular link is another instance's. */
+static bool is_to_be_heard(const struct gate *gate, const struct link *link)
+{
+    const struct policy *policy = &gate->generation->policy;
+
+    return by_index_find(&gate->resolver_links, link->index) &&
+           policy_learns_on_other_links(policy) && !policy_find_interface(policy, link->name) &&
+           link->framing != FRAMING_UNKNOWN && !link->is_loopback && !link->is_cellular &&
+           !link->is_tunnel;
+}
+
+/* `may_have_ours` is whether the link may have programs of ours that are no listeners. */
+static void follow_ungated(struct gate *gate, const struct link *link, bool may_have_ours)
+{
+    bool was_heard = by_index_find(&gate->heard_links, link->index);
+    bool is_heard = is_to_be_heard(gate, link);
+
+    if (was_heard ? !is_heard : may_have_ours)
+        remove_others(gate, link, NULL);
+    if (!is_heard) {
+        by_index_remove(&gate->heard_links, link->index);
+        return;
+    }
+
+    struct error *fault = &by_index_put(&gate->heard_links, link->index)->fault;
+
+    if (attachment_listen_ungated(&gate->instance, gate->generation, link, fault) == 0)
+        *fault = (struct error){0};
+}
+
 static bool follow_attachment(struct gate *gate, const struct link *link, bool afresh)
 {
     static const struct attachment none;
@@ -248,10 +278,11 @@ static bool follow_attachment(struct gate *gate, const struct link *link, bool a
 
     if (is_inherited)
         entry = inherited_entry(gate, link);
-    if (entry && !coverage_is_by_channels(&gate->links, link))
+    if (entry && !coverage_is_by_channels(&gate->links, link)) {
+        by_index_remove(&gate->heard_links, link->index);
         return attach(gate, link, entry, is_inherited, before && !afresh ? before : &none);
-    if (before || afresh)
-        remove_others(gate, link, NULL);
+    }
+    follow_ungated(gate, link, before || afresh);
     return by_index_remove(&gate->attachments, link->index);
 }
 
@@ -345,6 +376,7 @@ bool gate_is_outdated(const struct gate *gate)
 void gate_forget_link(struct gate *gate, int link_index)
 {
     close_early_drop(gate, link_index);
+    by_index_remove(&gate->heard_links, link_index);
     by_index_remove(&gate->attachments, link_index);
     forget_warnings(gate, link_index);
     renames_forget(&gate->renames, link_index);
@@ -372,6 +404,12 @@ void gate_warn(const struct gate *gate, text_list *warnings)
         return;
     vec_each (found, &gate->warnings)
         copy_texts(&found->texts, warnings);
+    vec_each (heard, &gate->heard_links)
+        if (heard->fault.message[0])
+            text_list_add(
+                warnings,
+                "addresses that are resolved over a link without a gate are not learned: %s",
+                heard->fault.message);
     if (!gate->attachments.count)
         text_list_add(warnings,
                       "no cellular interface of the policy is there; each is gated as it appears");
@@ -386,6 +424,8 @@ void gate_close(struct gate *gate)
         early_hook_close(&early_drop->held);
     vec_free(&gate->early_drops);
     vec_free(&gate->attachments);
+    vec_free(&gate->resolver_links);
+    vec_free(&gate->heard_links);
     vec_each (found, &gate->warnings)
         text_list_free(&found->texts);
     vec_free(&gate->warnings);

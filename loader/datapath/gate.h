@@ -14,6 +14,12 @@ struct link_warnings {
     text_list texts;
 };
 
+/* A link without a gate, on which the daemon hears DNS. */
+struct heard_link {
+    int index;
+    struct error fault; /* why it does not */
+};
+
 /* Each list is sorted by interface index. */
 struct gate {
     struct instance instance;
@@ -22,6 +28,8 @@ struct gate {
     bool has_links; /* false if the last try to list them failed */
     VEC(struct attachment) attachments;
     VEC(struct early_drop) early_drops;
+    index_set resolver_links; /* that have a route to one */
+    VEC(struct heard_link) heard_links;
     uint64_t early_lease_ms;            /* when their lease ends, or 0 while they are paused */
     VEC(struct link_warnings) warnings; /* as found when each link was last followed */
     struct flowtables flowtables;

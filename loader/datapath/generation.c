@@ -6,13 +6,26 @@
 #include "loader/datapath/pins.h"
 #include "policy/advice.h"
 
+/* They stand for the two hooks of a link that has no gate, by enum tc_side. */
+static const struct interface ungated[] = {{.job = JOB_EGRESS}, {.job = JOB_INGRESS}};
+
+static bool is_ungated(const struct interface *interface)
+{
+    return interface == &ungated[TC_EGRESS] || interface == &ungated[TC_INGRESS];
+}
+
 /* A listener is at the other hook than its interface's gate, and hears the other direction. */
 static struct gate_config config_of(const struct generation *generation,
                                     const struct interface *interface, enum program_kind kind)
 {
     struct gate_config config = tables_config(&generation->tables, interface);
 
-    if (kind == PROGRAM_LISTEN) {
+    if (kind == PROGRAM_LISTEN && is_ungated(interface)) {
+        config.is_ungated = true;
+        config.downlink = config.at_ingress;
+        config.has_pinholes = false;
+        config.sip_ports = 0;
+    } else if (kind == PROGRAM_LISTEN) {
         config.at_ingress = !config.at_ingress;
         config.downlink = !policy_is_upf(&generation->policy);
     }
@@ -27,11 +40,18 @@ const struct program *generation_program(const struct generation *generation,
 
     vec_each (loaded, &generation->programs)
         if (loaded->kind == kind && loaded->config.raw_ip == raw_ip &&
+            loaded->config.is_ungated == config.is_ungated &&
             loaded->config.column == config.column && loaded->config.session == config.session &&
             memcmp(&loaded->config.pools, &config.pools, sizeof(config.pools)) == 0 &&
             (kind == PROGRAM_XDP || loaded->config.at_ingress == config.at_ingress))
             return &loaded->program;
     return NULL;
+}
+
+const struct program *generation_ungated_listener(const struct generation *generation,
+                                                  enum tc_side side, bool raw_ip)
+{
+    return generation_program(generation, &ungated[side], PROGRAM_LISTEN, raw_ip);
 }
 
 static int load(const struct instance *instance, struct generation *generation,
@@ -49,6 +69,11 @@ static int load(const struct instance *instance, struct generation *generation,
     loaded.config.raw_ip = raw_ip;
     loaded.config.audit = instance->audit;
     loaded.config.finds_ip = raw_ip && generation->layering & LAYERING_TUNNEL;
+    if (!instance->audit && !policy_is_upf(&generation->policy))
+        loaded.config.own_priority = lasting_maps_own_priority(&instance->maps);
+    loaded.config.holds_answers = kind == PROGRAM_LISTEN && loaded.config.own_priority &&
+                                  generation->tables.hosts.count && !is_ungated(interface) &&
+                                  !loaded.config.finds_ip;
     if (generation->layering & LAYERING_STACK && kind == PROGRAM_TC && !raw_ip &&
         interface->job == JOB_EGRESS)
         loaded.config.judged_mark = (uint8_t)(instance->id % UINT8_MAX + 1);
@@ -108,6 +133,11 @@ static int fill(const struct instance *instance, struct generation *generation,
             TRY(load_all(instance, generation, interface, error));
         if (interface->back)
             TRY(load_all(instance, generation, interface->back, error));
+    }
+    for (size_t side = 0;
+         policy_learns_on_other_links(&generation->policy) && side < COUNT_OF(ungated); side++) {
+        TRY(load(instance, generation, &ungated[side], PROGRAM_LISTEN, false, error));
+        TRY(load(instance, generation, &ungated[side], PROGRAM_LISTEN, true, error));
     }
     return 0;
 }

@@ -6,6 +6,7 @@
 
 #include "loader/datapath/chain.h"
 #include "loader/datapath/instance.h"
+#include "loader/datapath/tc_place.h"
 #include "loader/tables/ruleset.h"
 
 struct loaded_program {
@@ -43,6 +44,10 @@ static inline struct ruleset generation_ruleset(struct generation *generation)
 const struct program *generation_program(const struct generation *generation,
                                          const struct interface *interface, enum program_kind kind,
                                          bool raw_ip);
+
+/* For a link that has no gate; or NULL if the policy learns nothing there. */
+const struct program *generation_ungated_listener(const struct generation *generation,
+                                                  enum tc_side side, bool raw_ip);
 
 /* Follows each `next` pin, as chain_follow() does. It fails for one that still lacks its program.
  */

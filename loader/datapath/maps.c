@@ -8,6 +8,7 @@
 
 #include "base/random.h"
 #include "base/text.h"
+#include "bpf/hash.h"
 #include "bpf/ring.h"
 #include "loader/datapath/pins.h"
 
@@ -134,7 +135,10 @@ int lasting_maps_open_ring(const char *pins, uint32_t size, struct lasting_maps 
     const struct map_shape state = {
         "ring_state",  BPF_MAP_TYPE_ARRAY, sizeof(uint32_t), sizeof(struct ring_state), 1,
         BPF_F_MMAPABLE};
+    const struct map_shape presence = {
+        "presence", BPF_MAP_TYPE_SOCKMAP, sizeof(uint32_t), sizeof(uint64_t), 1, 0};
 
+    TRY(map_open_lasting(NULL, &presence, &maps->presence, error));
     TRY(map_open_lasting(pins, &state, &maps->ring_state.fd, error));
     TRY(map_memory(&maps->ring_state, sizeof(struct ring_state), error));
     return map_open_lasting(pins, &ring, &maps->ring, error);
@@ -143,6 +147,7 @@ int lasting_maps_open_ring(const char *pins, uint32_t size, struct lasting_maps 
 void lasting_maps_close(struct lasting_maps *maps)
 {
     descriptor_release(&maps->ring);
+    descriptor_release(&maps->presence);
     block_map_close(&maps->ring_state);
     block_map_close(&maps->shared);
     descriptor_release(&maps->counters);
@@ -219,4 +224,11 @@ int counters_retire(int counters, uint32_t code, struct error *error)
             return fail_errno(error, "cannot write the counters");
     }
     return 0;
+}
+
+uint32_t lasting_maps_own_priority(const struct lasting_maps *maps)
+{
+    const struct shared *shared = maps->shared.memory;
+
+    return maps->ring < 0 ? 0 : ((uint32_t)(hash_mix(shared->seed, 0) >> 32) | 1U << 31) & ~0xfU;
 }

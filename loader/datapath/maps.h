@@ -53,6 +53,7 @@ struct lasting_maps {
     int samples;
     int ring; /* bpf/ring.h. While it is -1, each program has a small one that nobody reads. */
     struct block_map ring_state;
+    int presence; /* it comes with the ring, and is never pinned */
 };
 
 #define NO_LASTING_MAPS                       \
@@ -61,6 +62,7 @@ struct lasting_maps {
                            .sampling.fd = -1, \
                            .samples = -1,     \
                            .ring = -1,        \
+                           .presence = -1,    \
                            .ring_state.fd = -1})
 
 /* Takes those that are pinned in the folder, and makes and pins the rest. NULL pins nothing. */
@@ -69,6 +71,12 @@ int lasting_maps_open(const char *pins, struct lasting_maps *maps, struct error 
 /* The same for the ring, whose size is a power of two. Call it before any program is loaded. */
 int lasting_maps_open_ring(const char *pins, uint32_t size, struct lasting_maps *maps,
                            struct error *error);
+
+/*
+ * The priority of the daemon's own DNS (bpf/local_dns.h), or 0 without a ring. It stays the same
+ * across restarts. Queues read its lowest bits, which are those of an ordinary packet.
+ */
+uint32_t lasting_maps_own_priority(const struct lasting_maps *maps);
 
 void lasting_maps_close(struct lasting_maps *maps);
 

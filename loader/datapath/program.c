@@ -108,6 +108,7 @@ static int load_object(struct bpf_object *object, const struct program_maps *map
     TRY(share_map(object, "samples_map", maps->lasting->samples));
     if (maps->lasting->ring >= 0) {
         TRY(share_map(object, "ring_map", maps->lasting->ring));
+        TRY(share_map(object, "presence_map", maps->lasting->presence));
         TRY(share_map(object, "ring_state_map", maps->lasting->ring_state.fd));
     }
     if (maps->next > 0)

@@ -12,6 +12,8 @@ struct ring {
     struct ring_record *record; /* a copy of the last that was read */
     bool has_record;
     int clock;
+    int presence_map; /* the maps' */
+    int presence;     /* the socket that it holds, or -1 */
 };
 
 /* The map's descriptor is readable while records wait. */
@@ -29,3 +31,6 @@ uint64_t ring_take_missed(const struct ring *ring);
 
 /* Tells the programs that the ring counts as being read for so long. */
 void ring_renew_lease(const struct ring *ring, uint64_t ms);
+
+/* Lets the programs leave DNS to this process, until it closes the ring or ends. */
+int ring_show_presence(struct ring *ring, struct error *error);

@@ -127,13 +127,25 @@ static void forget_doubtful(struct routing *routing)
     routing->routes.count = kept;
 }
 
+/* False if it cannot be read. */
+static bool read_destination(const struct nlmsghdr *message, struct prefix *prefix)
+{
+    const struct rtmsg *header = mnl_nlmsg_get_payload(message);
+    bool ipv6 = header->rtm_family == AF_INET6;
+    size_t size = ipv6 ? sizeof(struct in6_addr) : sizeof(struct in_addr);
+    const void *address = netlink_bytes(netlink_find(message, sizeof(*header), RTA_DST), size);
+
+    *prefix = address ? prefix_of_address(address, ipv6) : (struct prefix){.ipv6 = ipv6};
+    prefix->length = header->rtm_dst_len;
+    return header->rtm_dst_len <= (address ? 8 * size : 0);
+}
+
 static void note_route(const struct nlmsghdr *message, void *context)
 {
     const struct rtmsg *header = mnl_nlmsg_get_payload(message);
     struct routing *routing = context;
     bool ipv6 = header->rtm_family == AF_INET6;
-    size_t size = ipv6 ? sizeof(struct in6_addr) : sizeof(struct in_addr);
-    const void *destination = netlink_bytes(netlink_find(message, sizeof(*header), RTA_DST), size);
+    struct prefix destination;
 
     if (!is_ip(header->rtm_family) || doubts_have(&routing->doubts, ipv6) ||
         header->rtm_flags & RTM_F_CLONED ||
@@ -141,7 +153,7 @@ static void note_route(const struct nlmsghdr *message, void *context)
         return;
     if (routing->routes.count == ROUTES_MAX)
         doubt(routing, header->rtm_family, "more than 100,000 routes");
-    if (header->rtm_dst_len > (destination ? 8 * size : 0))
+    if (!read_destination(message, &destination))
         doubt(routing, header->rtm_family, "a route that cannot be read");
     if (doubts_have(&routing->doubts, ipv6)) {
         forget_doubtful(routing);
@@ -149,15 +161,13 @@ static void note_route(const struct nlmsghdr *message, void *context)
     }
 
     struct kernel_route found = {
-        .route.prefix =
-            destination ? prefix_of_address(destination, ipv6) : (struct prefix){.ipv6 = ipv6},
+        .route.prefix = destination,
         .route.metric = netlink_u32(netlink_find(message, sizeof(*header), RTA_PRIORITY)),
         .first_hop = (uint32_t)routing->hops.count,
         .is_partial = header->rtm_src_len || header->rtm_tos,
         .expires_ms = expiry_of(message),
     };
 
-    found.route.prefix.length = header->rtm_dst_len;
     found.route.way = way_of(routing, message);
     found.hop_count = (uint32_t)routing->hops.count - found.first_hop;
     vec_push(&routing->routes, found);
@@ -191,6 +201,36 @@ void routing_free(struct routing *routing)
 {
     vec_free(&routing->routes);
     vec_free(&routing->hops);
+}
+
+struct link_search {
+    const prefix_list *hosts;
+    index_set *links;
+};
+
+static void note_links(const struct nlmsghdr *message, void *context)
+{
+    const struct rtmsg *header = mnl_nlmsg_get_payload(message);
+    const struct link_search *search = context;
+    CLEANUP(routing_free) struct routing routing = {0};
+    struct prefix destination;
+
+    if (!is_ip(header->rtm_family) || !read_destination(message, &destination))
+        return;
+    vec_each (host, search->hosts)
+        if (!routing.hops.count && prefix_overlaps(&destination, host))
+            way_of(&routing, message);
+    vec_each (hop, &routing.hops)
+        (void)by_index_put(search->links, *hop);
+}
+
+int routing_find_links(const prefix_list *hosts, index_set *links, struct error *error)
+{
+    struct request request;
+
+    netlink_start(&request, RTM_GETROUTE, NLM_F_DUMP, sizeof(struct rtmsg));
+    return netlink_send(NETLINK_ROUTE, &request, note_links, &(struct link_search){hosts, links},
+                        error);
 }
 
 static bool all_hops_are_in(const struct routing *routing, const struct kernel_route *route,

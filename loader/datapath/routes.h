@@ -33,5 +33,8 @@ void routing_free(struct routing *routing);
 /* Adds the routes to the list, each with its way for these gated interfaces. */
 void routing_select(struct routing *routing, const index_set *gated, route_list *routes);
 
+/* Adds the links of every route that covers one of the hosts, whatever its table or metric. */
+int routing_find_links(const prefix_list *hosts, index_set *links, struct error *error);
+
 /* The sockets become readable when a reading is out of date. The second is -1 without IPsec. */
 int routing_watch(int sockets[2], struct error *error);

@@ -7,22 +7,16 @@
 #include "loader/tables/ruleset.h"
 #include "policy/host.h"
 
-static void add_number(byte_list *bytes, uint64_t number, int size)
-{
-    while (size--)
-        byte_list_add(bytes, &(uint8_t){(uint8_t)(number >> 8 * size)}, 1);
-}
-
 static void add_query(byte_list *bytes, const char *name)
 {
-    add_number(bytes, 0x0000010000010000, 8); /* one question, with recursion */
-    add_number(bytes, 0, 4);
+    byte_list_add_number(bytes, 0x0000010000010000, 8); /* one question, with recursion */
+    byte_list_add_number(bytes, 0, 4);
     for (size_t size; *name; name += size + (name[size] == '.')) {
         size = strcspn(name, ".");
-        add_number(bytes, size, 1);
+        byte_list_add_number(bytes, size, 1);
         byte_list_add(bytes, name, size);
     }
-    add_number(bytes, 0x0000010001, 5);
+    byte_list_add_number(bytes, 0x0000010001, 5);
 }
 
 void probe_build_frame(const struct probe *probe, const byte_list *payload, byte_list *frame)
@@ -32,20 +26,20 @@ void probe_build_frame(const struct probe *probe, const byte_list *payload, byte
     uint64_t size = UDP_SIZE + (payload ? payload->count : sizeof(rest_of_tcp));
 
     byte_list_add(frame, (char[ETHERNET_TYPE]){0}, ETHERNET_TYPE);
-    add_number(frame, ipv6 ? TYPE_IPV6 : TYPE_IPV4, 2);
+    byte_list_add_number(frame, ipv6 ? TYPE_IPV6 : TYPE_IPV4, 2);
     if (ipv6) {
-        add_number(frame, 6ULL << 60 | size << 16 | probe->protocol << 8 | 64, 8);
+        byte_list_add_number(frame, 6ULL << 60 | size << 16 | probe->protocol << 8 | 64, 8);
     } else {
-        add_number(frame, 0x45ULL << 56 | (IPV4_SIZE + size) << 32, 8);
-        add_number(frame, 64 << 24 | probe->protocol << 16, 4);
+        byte_list_add_number(frame, 0x45ULL << 56 | (IPV4_SIZE + size) << 32, 8);
+        byte_list_add_number(frame, 64 << 24 | probe->protocol << 16, 4);
     }
     byte_list_add(frame, probe->local.bytes, ipv6 ? 16 : 4);
     byte_list_add(frame, probe->remote.bytes, ipv6 ? 16 : 4);
     if (protocol_has_ports(probe->protocol))
-        add_number(frame,
-                   (uint64_t)probe->local_port << 48 | (uint64_t)probe->port << 32 | size << 16, 8);
+        byte_list_add_number(
+            frame, (uint64_t)probe->local_port << 48 | (uint64_t)probe->port << 32 | size << 16, 8);
     else
-        add_number(frame, (ipv6 ? 128ULL : 8ULL) << 56, 8); /* for ICMP, a ping */
+        byte_list_add_number(frame, (ipv6 ? 128ULL : 8ULL) << 56, 8); /* for ICMP, a ping */
     byte_list_add(frame, payload ? payload->at : rest_of_tcp, size - UDP_SIZE);
 }
 

@@ -9,13 +9,6 @@
 #define IDLE_MS (2 * 3600 * 1000)
 #define WINDOW (1 << 24) /* a segment further off than this belongs to another connection */
 
-enum {
-    FIN = 1,
-    SYN = 2,
-    RST = 4,
-    ACK = 16,
-};
-
 static void release(void *entry, void *context)
 {
     struct tcp_connection *connection = entry;
@@ -53,7 +46,8 @@ bool datagram_open_tcp(struct datagram *datagram, struct tcp_segment *segment)
     size_t header = (reader_u8(bytes) >> 4) * 4U;
 
     segment->flags = reader_u8(bytes);
-    return header >= TCP_SIZE && reader_take(bytes, header - TCP_DATA_OFFSET - 2);
+    segment->window = reader_u16(bytes);
+    return header >= TCP_SIZE && reader_take(bytes, header - TCP_DATA_OFFSET - 4);
 }
 
 bool tcp_is_known(const struct tcp_table *table, const struct datagram *datagram)
@@ -189,24 +183,24 @@ void tcp_take(struct tcp_table *table, const struct datagram *datagram,
 {
     struct ends ends;
     int side = datagram_ends(datagram, &ends);
-    uint32_t sequence = segment->sequence + !!(segment->flags & SYN);
+    uint32_t sequence = segment->sequence + !!(segment->flags & TCP_FLAG_SYN);
 
     cache_expire(&table->connections, datagram->time_ms);
 
     struct tcp_connection *connection = cache_find(&table->connections, &ends);
 
-    if (!connection && !datagram->payload.left && !(segment->flags & SYN))
+    if (!connection && !datagram->payload.left && !(segment->flags & TCP_FLAG_SYN))
         return;
-    if (connection && (segment->flags & (SYN | ACK)) == SYN &&
+    if (connection && (segment->flags & (TCP_FLAG_SYN | TCP_FLAG_ACK)) == TCP_FLAG_SYN &&
         connection->streams[side].next != sequence)
         cache_remove(&table->connections, connection);
     connection = cache_get(&table->connections, &ends, datagram->time_ms, NULL);
 
     struct tcp_stream *stream = &connection->streams[side];
 
-    if (segment->flags & SYN && !stream->started)
+    if (segment->flags & TCP_FLAG_SYN && !stream->started)
         *stream = (struct tcp_stream){.started = true, .next = sequence, .received = sequence};
-    if (segment->flags & ACK)
+    if (segment->flags & TCP_FLAG_ACK)
         connection->streams[!side].received = segment->acknowledged;
 
     /* After a 200 to an INVITE, its sender may say nothing more until the call ends. */
@@ -218,8 +212,8 @@ void tcp_take(struct tcp_table *table, const struct datagram *datagram,
     }
     if (stream->early.count)
         pass_gaps(connection, side, *datagram, read, context);
-    stream->finished |= segment->flags & FIN;
-    if (segment->flags & RST || (stream->finished && connection->streams[!side].finished))
+    stream->finished |= segment->flags & TCP_FLAG_FIN;
+    if (segment->flags & TCP_FLAG_RST || (stream->finished && connection->streams[!side].finished))
         cache_remove(&table->connections, connection);
     else
         weigh(table, connection);
@@ -227,5 +221,5 @@ void tcp_take(struct tcp_table *table, const struct datagram *datagram,
 
 bool tcp_segment_closes(const struct tcp_segment *segment)
 {
-    return segment->flags & (FIN | RST);
+    return segment->flags & (TCP_FLAG_FIN | TCP_FLAG_RST);
 }

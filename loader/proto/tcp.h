@@ -7,10 +7,19 @@
 #define TCP_MAX_CONNECTIONS 4096
 #define TCP_MAX_BYTES (32U << 20) /* in all */
 
+enum tcp_flag {
+    TCP_FLAG_FIN = 1,
+    TCP_FLAG_SYN = 2,
+    TCP_FLAG_RST = 4,
+    TCP_FLAG_PSH = 8,
+    TCP_FLAG_ACK = 16,
+};
+
 struct tcp_segment {
     uint32_t sequence;
     uint32_t acknowledged;
     uint8_t flags;
+    uint16_t window;
 };
 
 /* Whether it has FIN or RST. */

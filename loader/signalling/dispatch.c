@@ -180,8 +180,11 @@ void dispatch_ip(struct listener *listener, struct datagram *datagram)
     CLEANUP(byte_list_free) byte_list whole = {0};
 
     set_time(listener, datagram);
-    if (!datagram_open_ip(datagram) ||
-        (datagram_is_fragment(datagram) && !fragments_add(&listener->fragments, datagram, &whole)))
+    if (!datagram_open_ip(datagram))
+        return;
+    if (listener->names && listener->has_subscribers && datagram->direction == DIRECTION_UPLINK)
+        names_check_source(listener->names, datagram);
+    if (datagram_is_fragment(datagram) && !fragments_add(&listener->fragments, datagram, &whole))
         return;
     listener_find_direction(listener, datagram);
 

@@ -42,8 +42,8 @@ void listener_take_dns(struct listener *listener, const struct datagram *datagra
     CLEANUP(discovery_free) struct discovery discovery = {0};
     struct dns_message answer;
 
-    if (names_overhear(listener->names, datagram, message, &answer) && listener->learns_nat64 &&
-        discovery_read_answer(&answer, &discovery))
+    if (names_overhear(listener->names, listener->ungated_link, datagram, message, &answer) &&
+        listener->learns_nat64 && discovery_read_answer(&answer, &discovery))
         listener->on_discovery(&discovery, listener->context);
 }
 

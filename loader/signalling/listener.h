@@ -24,6 +24,7 @@ struct listener {
     void *context;
     bool learns_nat64; /* or else that is not called */
     bool opens_gtpu;
+    int ungated_link; /* the packets' link, if it has no gate; or 0 */
     bool reads_msrp;
     bool is_on_ims_dnn;         /* the packets are of a gateway's interface that is */
     bool has_subscribers;       /* `devices` are a UPF's pools */

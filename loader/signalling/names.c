@@ -2,27 +2,15 @@
 
 #include <string.h>
 
-#include "base/intern.h"
 #include "base/nat64.h"
 #include "bpf/wire.h"
 #include "policy/host.h"
 
-#define GRACE_MS 10000                  /* a client connects a moment after it was answered */
-#define IDLE_MS (10 * 60 * 1000)        /* an address in use stays until it has been idle so long */
-#define UNSEEN_MS (24 * 3600 * 1000ULL) /* so long past its TTL, it may be in use unseen */
+#define GRACE_MS 10000               /* a client connects a moment after it was answered */
+#define ALIAS_GRACE_MS (3600 * 1000) /* caches lengthen short TTLs, and then ask for the target */
 #define LONGEST_TTL (7 * 24 * 3600)
-
-struct address {
-    struct address_key key;
-    uint64_t expires_ms;
-    uint64_t busy_until_ms;
-    uint64_t name; /* the fingerprint of the last that was found to have it, or 0 */
-    struct address_slots {
-        uint32_t serial; /* of the ruleset that they are in */
-        uint32_t slot;
-        uint32_t seen; /* for learned_take_use() */
-    } sides[RULESET_SIDES];
-};
+#define MOST_QUERIES 4096
+#define QUERY_MS 30000
 
 struct query {
     struct query_key {
@@ -30,8 +18,13 @@ struct query {
         struct ends ends;
         uint16_t id;
         uint16_t client_side;
-        uint16_t unused;
+        uint16_t unused[3];
+        int link;
     } key;
+};
+
+struct doubted_device {
+    struct prefix key;
 };
 
 static uint64_t fingerprint_of(const char *text)
@@ -39,156 +32,191 @@ static uint64_t fingerprint_of(const char *text)
     return text_fingerprint(text, strlen(text));
 }
 
-/* NULL if the ruleset does not have the address. */
-static struct address_slots *slots_in(const struct ruleset *ruleset, struct address *address)
+static void forget_host(void *entry, void *context)
 {
-    struct address_slots *slots = &address->sides[ruleset->side];
+    struct named_host *host = entry;
 
-    return slots->serial == ruleset->serial ? slots : NULL;
+    (void)context;
+    cache_free(&host->addresses);
+    cache_free(&host->aliases);
+    free(host->pattern);
 }
 
-static void forget(void *entry, void *context)
+static struct named_host *host_with(struct names *names, uint64_t key)
 {
-    struct address *address = entry;
-    struct names *names = context;
+    bool is_new;
+    struct named_host *host = cache_get(&names->hosts, &key, 0, &is_new);
 
-    rulesets_each (ruleset, names->rulesets) {
-        const struct address_slots *slots = slots_in(ruleset, address);
-
-        learned_remove(ruleset->learned, slots ? slots->slot : NO_SLOT);
+    if (is_new) {
+        host->context = &names->context;
+        host_addresses_open(host);
+        host_aliases_open(host);
     }
-    record_keep(&names->keeper, &address->key, NULL);
-    names->changes++;
-}
-
-bool names_restore(const void *key, const void *value, void *context)
-{
-    struct names *names = context;
-    struct address *address = cache_get(&names->addresses, key, names->swept_ms, NULL);
-
-    memcpy(&address->expires_ms, value, sizeof(address->expires_ms));
-    address->busy_until_ms = names->swept_ms + IDLE_MS;
-    return true;
+    return host;
 }
 
 void names_open(struct names *names, const struct rulesets *rulesets, uint64_t now_ms)
 {
     *names = (struct names){
-        .rulesets = rulesets,
-        .addresses = CACHE_OF(struct address, .limit = NAMES_MAX_ADDRESSES, .release = forget,
-                              .context = names),
-        .queries = CACHE_OF(struct query, .limit = 4096, .lifetime_ms = 30000),
-        .swept_ms = now_ms,
+        .context = {.rulesets = rulesets, .swept_ms = now_ms},
+        .hosts = CACHE_OF(struct named_host, .release = forget_host),
+        .queries = CACHE_OF(struct query, .limit = MOST_QUERIES, .lifetime_ms = QUERY_MS),
+        .doubted = CACHE_OF(struct doubted_device, .limit = MOST_QUERIES, .lifetime_ms = QUERY_MS),
     };
+}
+
+bool names_restore_address(const void *key, const void *value, void *names)
+{
+    const struct address_key *address = key;
+
+    host_addresses_restore(host_with(names, address->host), address, *(const uint64_t *)value);
+    return true;
+}
+
+/* Learning it keeps its record too. */
+bool names_restore_alias(const void *key, const void *value, void *names)
+{
+    const struct alias_record *record = value;
+
+    if (memchr(record->pattern, '\0', sizeof(record->pattern)))
+        host_aliases_learn(host_with(names, ((const struct alias_key *)key)->host), record->pattern,
+                           record->expires_ms);
+    return false;
 }
 
 void names_close(struct names *names)
 {
-    names->addresses.release = NULL;
-    cache_free(&names->addresses);
+    cache_each (struct named_host, host, &names->hosts)
+        host->addresses.release = host->aliases.release = NULL;
+    cache_free(&names->hosts);
     cache_free(&names->queries);
-}
-
-static void place(struct names *names, const struct ruleset *ruleset,
-                  const struct compiled_host *host, struct address *entry)
-{
-    const struct prefix *address = &entry->key.address;
-    struct address_slots *slots = &entry->sides[ruleset->side];
-
-    if (slots_in(ruleset, entry))
-        return;
-    *slots = (struct address_slots){.serial = ruleset->serial,
-                                    .slot = learned_add_address(ruleset->learned, address,
-                                                                host->lines[address->ipv6],
-                                                                host->is_server)};
-    names->unplaced += slots->slot == NO_SLOT;
-}
-
-static void note_use(const struct names *names, struct address *address)
-{
-    rulesets_each (ruleset, names->rulesets) {
-        struct address_slots *slots = slots_in(ruleset, address);
-
-        if (slots && learned_take_use(ruleset->learned, slots->slot, &slots->seen))
-            address->busy_until_ms = names->swept_ms + IDLE_MS;
-    }
-}
-
-/* Numbers the hosts' fingerprints as the tables number the hosts, whose patterns all differ. */
-static void index_hosts(const struct tables *tables, struct interner *hosts)
-{
-    vec_each (host, &tables->hosts)
-        intern(hosts, &(uint64_t){fingerprint_of(host->pattern)}, sizeof(uint64_t), NULL);
+    cache_free(&names->doubted);
 }
 
 void names_copy(struct names *names, const struct ruleset *ruleset)
 {
-    CLEANUP(interner_free) struct interner hosts = {0};
-    uint32_t number;
+    vec_each (compiled, &ruleset->tables->hosts) {
+        struct named_host *host = host_with(names, fingerprint_of(compiled->pattern));
 
-    index_hosts(ruleset->tables, &hosts);
-    cache_each (struct address, address, &names->addresses) {
-        note_use(names, address);
-        if (interner_find(&hosts, &address->key.host, sizeof(uint64_t), &number))
-            place(names, ruleset, &ruleset->tables->hosts.at[number], address);
+        if (!host->pattern)
+            host->pattern = text_copy(compiled->pattern);
+        host->capacity = compiled->capacity;
+        host->sides[ruleset->side].serial = ruleset->serial;
+        host->sides[ruleset->side].compiled = compiled;
+        host_addresses_copy(host);
+        host_aliases_copy(host);
     }
 }
 
+/* After a reload that failed, the capacities are the earlier ones again. */
 void names_prune(struct names *names)
 {
-    cache_each (struct address, address, &names->addresses)
-        if (!slots_in(&names->rulesets->current, address))
-            cache_remove(&names->addresses, address);
+    cache_each (struct named_host, host, &names->hosts) {
+        const struct compiled_host *compiled = host_in(host, &names->context.rulesets->current);
+
+        if (compiled)
+            host->capacity = compiled->capacity;
+        else
+            cache_remove(&names->hosts, host);
+    }
 }
 
-static void learn_address(struct names *names, const struct ruleset *ruleset,
-                          const struct compiled_host *host, const char *name,
-                          const struct prefix *found, uint64_t expires_ms, uint64_t now_ms)
+static bool is_about(const struct named_host *host, const struct dns_message *dns,
+                     uint64_t fingerprint)
 {
-    struct address_key key = {fingerprint_of(host->pattern), *found, {0}};
-    bool is_new;
-    struct address *address = cache_get(&names->addresses, &key, now_ms, &is_new);
-
-    place(names, ruleset, host, address);
-    address->name = fingerprint_of(name);
-    names->changes += is_new;
-    if (expires_ms > address->expires_ms)
-        address->expires_ms = expires_ms;
-    record_keep(&names->keeper, &key, &address->expires_ms);
+    return host->pattern && (host_matches(host->pattern, dns->name) ||
+                             host_has_alias(host, dns->name, fingerprint) ||
+                             (dns_asks_for_service(dns->type, (uint8_t)dns->name[0]) &&
+                              host_is_below(dns->name, host->pattern)));
 }
 
-void names_learn(struct names *names, const struct dns_message *answer, uint32_t seconds,
-                 uint64_t now_ms)
+static uint64_t end_of(uint32_t ttl, uint64_t now_ms)
 {
-    rulesets_each (ruleset, names->rulesets)
-        vec_each (host, &ruleset->tables->hosts) {
-            for (size_t i = 0; i < answer->count && host_matches(host->pattern, answer->name);
-                 i++) {
-                uint64_t ttl =
-                    answer->addresses[i].ttl < LONGEST_TTL ? answer->addresses[i].ttl : LONGEST_TTL;
+    return now_ms + (ttl < LONGEST_TTL ? ttl : LONGEST_TTL) * 1000ULL;
+}
 
-                learn_address(names, ruleset, host, answer->name, &answer->addresses[i].address,
-                              now_ms + (ttl > seconds ? ttl : seconds) * 1000 + GRACE_MS, now_ms);
-            }
+/* A resolver that knows a DNAME asks for the new names at once, so a wildcard moves with it. */
+static void move_wildcard(const char *pattern, const struct dns_message *answer, text_list *moved)
+{
+    if (pattern[0] != '*' || !host_matches(pattern, answer->name))
+        return;
+
+    size_t base = strlen(answer->name) - strlen(pattern + 2);
+
+    text_list_add(moved, "*.%.*s%s",
+                  base < answer->moved_from ? (int)(answer->moved_from - base) : 0,
+                  answer->name + base, answer->moved_to.name);
+}
+
+static void learn_aliases(struct named_host *host, const struct dns_message *answer,
+                          uint64_t now_ms)
+{
+    CLEANUP(text_list_free) text_list moved = {0};
+
+    if (answer->moved_to.name[0]) {
+        move_wildcard(host->pattern, answer, &moved);
+        cache_each (struct host_alias, alias, &host->aliases)
+            move_wildcard(alias->record.pattern, answer, &moved);
+    }
+    vec_each (pattern, &moved)
+        host_aliases_learn(host, *pattern, end_of(answer->moved_to.ttl, now_ms) + ALIAS_GRACE_MS);
+    for (const struct dns_alias *alias = answer->aliases;
+         alias < answer->aliases + answer->alias_count; alias++)
+        if (alias->name[0] != '*' && !host_matches(host->pattern, alias->name))
+            host_aliases_learn(host, alias->name, end_of(alias->ttl, now_ms) + ALIAS_GRACE_MS);
+}
+
+void names_learn(struct names *names, const struct dns_message *answer, enum address_need need,
+                 uint32_t seconds, uint64_t now_ms)
+{
+    uint64_t name = fingerprint_of(answer->name);
+
+    cache_each (struct named_host, host, &names->hosts) {
+        if (!is_about(host, answer, name))
+            continue;
+        learn_aliases(host, answer, now_ms);
+
+        if (answer->count > host->capacity)
+            host_note_crowding(host);
+        for (size_t i = 0; i < answer->count && i < host->capacity; i++) {
+            const struct dns_address *found = &answer->addresses[i];
+            uint64_t end_ms = end_of(found->ttl > seconds ? found->ttl : seconds, now_ms);
+
+            host_addresses_learn(
+                host, &(struct found_address){found->address, name, end_ms + GRACE_MS, need},
+                now_ms);
         }
+    }
 }
 
-static bool is_wanted(const struct names *names, const char *name)
+static bool is_wanted(const struct names *names, const struct dns_message *dns)
 {
-    rulesets_each (ruleset, names->rulesets)
-        vec_each (host, &ruleset->tables->hosts)
-            if (host_matches(host->pattern, name))
-                return true;
-    return strcmp(name, NAT64_DISCOVERY_NAME) == 0;
+    uint64_t name = fingerprint_of(dns->name);
+
+    cache_each (struct named_host, host, &names->hosts)
+        if (is_about(host, dns, name))
+            return true;
+    return strcmp(dns->name, NAT64_DISCOVERY_NAME) == 0;
 }
 
-bool names_overhear(struct names *names, const struct datagram *datagram, struct reader message,
-                    struct dns_message *dns)
+static const struct servers *resolvers_of(const struct names *names)
 {
-    const struct servers *resolvers = &names->rulesets->current.policy->dns.servers;
-    struct query_key key = {0};
+    return &names->context.rulesets->current.policy->dns.servers;
+}
 
-    if (!resolvers->prefixes.count || !dns_decode(message, dns) || !is_wanted(names, dns->name))
+void names_check_source(struct names *names, const struct datagram *datagram)
+{
+    if (names_is_among(names, resolvers_of(names), &datagram->from.address))
+        cache_get(&names->doubted, &datagram->to.address, datagram->time_ms, NULL);
+}
+
+bool names_overhear(struct names *names, int link, const struct datagram *datagram,
+                    struct reader message, struct dns_message *dns)
+{
+    const struct servers *resolvers = resolvers_of(names);
+    struct query_key key = {.link = link};
+
+    if (!resolvers->prefixes.count || !dns_decode(message, dns) || !is_wanted(names, dns))
         return false;
 
     const struct endpoint *server = dns->is_answer ? &datagram->from : &datagram->to;
@@ -200,48 +228,51 @@ bool names_overhear(struct names *names, const struct datagram *datagram, struct
     key.name = fingerprint_of(dns->name);
     key.id = dns->id;
     cache_expire(&names->queries, datagram->time_ms);
-    if (!dns->is_answer)
+    cache_expire(&names->doubted, datagram->time_ms);
+    if (!dns->is_answer) {
         cache_get(&names->queries, &key, datagram->time_ms, NULL);
-    if (!dns->is_answer || !cache_find(&names->queries, &key))
+        names->has_seen_query = true;
+        return false;
+    }
+    names->unasked += !names->has_seen_query;
+    if (!cache_find(&names->queries, &key) || cache_find(&names->doubted, &datagram->to.address))
         return false;
     cache_remove(&names->queries, cache_find(&names->queries, &key));
-    names_learn(names, dns, 0, datagram->time_ms);
+    names_learn(names, dns, NEED_GIVEN, 0, datagram->time_ms);
     return true;
 }
 
 void names_sweep(struct names *names, bool use_shows, uint64_t now_ms)
 {
-    VEC(struct address *) busy = {0};
-
-    cache_each (struct address, address, &names->addresses) {
-        note_use(names, address);
-        if (!use_shows && now_ms < address->expires_ms + UNSEEN_MS)
-            address->busy_until_ms = now_ms + IDLE_MS;
-        if (now_ms > address->expires_ms && now_ms > address->busy_until_ms)
-            cache_remove(&names->addresses, address);
-        else if (use_shows && now_ms <= address->busy_until_ms)
-            vec_push(&busy, address);
+    cache_each (struct named_host, host, &names->hosts) {
+        host_addresses_sweep(host, use_shows, now_ms);
+        host_aliases_sweep(host, now_ms);
     }
-    vec_each (address, &busy) /* so that they are the last to make room */
-        cache_touch(&names->addresses, *address, now_ms);
-    vec_free(&busy);
-    names->swept_ms = now_ms;
+    names->context.swept_ms = now_ms;
+}
+
+const struct named_host *names_find(const struct names *names, const char *pattern)
+{
+    return cache_find(&names->hosts, &(uint64_t){fingerprint_of(pattern)});
 }
 
 static bool has_as_it_is(const struct names *names, const struct servers *servers,
                          const struct prefix *address)
 {
-    vec_each (pattern, &servers->hosts)
-        if (cache_find(&names->addresses,
-                       &(struct address_key){fingerprint_of(*pattern), *address, {0}}))
+    vec_each (pattern, &servers->hosts) {
+        const struct named_host *host = names_find(names, *pattern);
+
+        if (host && host_has_address(host, address))
             return true;
+    }
     return prefix_list_contains(&servers->prefixes, address);
 }
 
 bool names_is_among(const struct names *names, const struct servers *servers,
                     const struct prefix *address)
 {
-    struct prefix inner = nat64_untranslated(&names->rulesets->current.policy->nat64, address);
+    struct prefix inner =
+        nat64_untranslated(&names->context.rulesets->current.policy->nat64, address);
 
     return has_as_it_is(names, servers, address) ||
            (inner.ipv6 != address->ipv6 && has_as_it_is(names, servers, &inner));
@@ -249,28 +280,18 @@ bool names_is_among(const struct names *names, const struct servers *servers,
 
 void names_addresses(const struct names *names, const char *pattern, prefix_list *addresses)
 {
-    uint64_t fingerprint = fingerprint_of(pattern);
+    const struct named_host *host = names_find(names, pattern);
 
-    cache_each (struct address, address, &names->addresses)
-        if (address->key.host == fingerprint)
+    if (host)
+        cache_each (struct host_address, address, &host->addresses)
             vec_push(addresses, address->key.address);
 }
 
 void names_of_host(const struct names *names, uint64_t fingerprint, prefix_list *addresses)
 {
-    cache_each (struct address, address, &names->addresses)
-        if ((address->key.host == fingerprint || address->name == fingerprint) &&
-            !prefix_list_contains(addresses, &address->key.address))
-            vec_push(addresses, address->key.address);
-}
-
-void names_all_addresses(const struct names *names, prefix_list *lists)
-{
-    CLEANUP(interner_free) struct interner hosts = {0};
-    uint32_t number;
-
-    index_hosts(names->rulesets->current.tables, &hosts);
-    cache_each (struct address, address, &names->addresses)
-        if (interner_find(&hosts, &address->key.host, sizeof(uint64_t), &number))
-            vec_push(&lists[number], address->key.address);
+    cache_each (struct named_host, host, &names->hosts)
+        cache_each (struct host_address, address, &host->addresses)
+            if ((host->key == fingerprint || address->name == fingerprint) &&
+                !prefix_list_contains(addresses, &address->key.address))
+                vec_push(addresses, address->key.address);
 }

@@ -12,7 +12,7 @@
 
 static const struct policy *policy_of(const struct listener *listener)
 {
-    return listener->ims ? listener->ims->rulesets->current.policy : NULL;
+    return listener->ims ? listener->ims->context.rulesets->current.policy : NULL;
 }
 
 /* With no policy to name the P-CSCF, it is whoever was asked first. */

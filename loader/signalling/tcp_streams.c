@@ -29,16 +29,10 @@ struct stream_delivery {
     int kind;
 };
 
-/* Each message follows its length (RFC 1035 4.2.2). */
 static void read_dns(const struct stream_delivery *delivery, struct reader *bytes)
 {
-    for (struct reader rest = *bytes;; *bytes = rest) {
-        struct reader message = reader_part(&rest, reader_u16(&rest));
-
-        if (message.failed)
-            return;
+    for (struct reader message; dns_next_in_stream(bytes, &message);)
         listener_take_dns(delivery->listener, delivery->datagram, message);
-    }
 }
 
 /* The message that one side of a SIP connection is in the middle of. */

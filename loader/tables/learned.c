@@ -8,7 +8,7 @@ enum entry_kind {
     ENTRY_TCP_PINHOLE,
     ENTRY_ADDRESS,
     ENTRY_SERVER,
-    ENTRY_UNFILTERED, /* a route, or a device whose SIP cannot be read */
+    ENTRY_UNFILTERED, /* a route, a name, or a device whose SIP cannot be read */
     ENTRY_KINDS,
 };
 
@@ -99,6 +99,11 @@ uint32_t learned_add_address(struct learned *learned, const struct prefix *remot
 {
     return add(learned, remote, is_server ? ENTRY_SERVER : ENTRY_ADDRESS,
                tag_of_sum(sum_of_address(learned->place.keys, remote->bytes, remote->ipv6)), line);
+}
+
+uint32_t learned_add_name(struct learned *learned, uint64_t key, uint32_t line)
+{
+    return add(learned, &(struct prefix){0}, ENTRY_UNFILTERED, key, line);
 }
 
 uint32_t learned_add_pinhole(struct learned *learned, const struct pinhole *pinhole, uint32_t line)

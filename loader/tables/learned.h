@@ -28,6 +28,9 @@ void learned_close(struct learned *learned);
 uint32_t learned_add_address(struct learned *learned, const struct prefix *remote, uint32_t line,
                              bool is_server);
 
+/* For DNS that asks for a name, by its key of host_keys(). */
+uint32_t learned_add_name(struct learned *learned, uint64_t key, uint32_t line);
+
 struct pinhole {
     struct prefix device;
     struct prefix remote; /* with none, it is for all UDP on the DNN "ims" */

@@ -27,12 +27,13 @@ enum rank {
 #define TAG(rank, dnn) ((uint32_t)(rank) << 8 | (dnn))
 #define LEAST_WORK 1000000
 #define WORK_FOR_RANGE 24
-#define SLOTS_FOR_NAMES 16384
+#define SLOTS_FOR_ADDRESS 6 /* its share of the aliases and their zones is among them */
 #define SLOTS_FOR_ROUTE 4
 #define SLOTS_FOR_DIALOG 32 /* a video call may take ten, and probing needs a sparse table */
 
 struct host_rules {
     number_list of[2];
+    number_list aliases;
 };
 
 struct compiler {
@@ -99,28 +100,28 @@ static size_t find_host(struct compiler *compiler, const char *pattern)
     return tables->hosts.count - 1;
 }
 
-static void count_labels(struct tables *tables, const char *pattern)
-{
-    uint8_t dots = 0;
-
-    for (const char *at = pattern; *at; at++)
-        dots = (uint8_t)(dots + (*at == '.'));
-    if (dots >= tables->name_labels)
-        tables->name_labels = dots + 1;
-    if (pattern[0] == '*' && dots > tables->wildcard_labels)
-        tables->wildcard_labels = dots;
-}
-
 /* A name may be asked for on any DNN, wherever its flow goes. */
-static void add_name(struct compiler *compiler, const char *pattern, enum rank rank)
+static void add_name(struct compiler *compiler, const char *pattern, enum rank rank,
+                     bool with_services)
 {
     struct diagram_builder *builder = &compiler->builder;
-    uint64_t hash = host_hash(compiler->tables->learned.seed, pattern);
+    struct host_keys keys = host_keys(compiler->tables->learned.seed, pattern);
+    uint32_t tag = diagram_tag(builder, TAG(rank, 0));
     test_list tests = {0};
 
-    vec_push(&tests, (struct test){hash, hash, diagram_tag(builder, TAG(rank, 0)), STAGE_NAME});
+    vec_push(&tests, (struct test){keys.own, keys.own, tag, STAGE_NAME});
+    if (with_services && keys.services != keys.own)
+        vec_push(&tests, (struct test){keys.services, keys.services, tag, STAGE_NAME});
+    for (size_t i = 0; with_services && i < keys.parent_count; i++)
+        vec_push(&tests, (struct test){keys.parents[i], keys.parents[i], tag, STAGE_NAME});
     vec_push(&compiler->names, diagram_rule(builder, &tests));
-    count_labels(compiler->tables, pattern);
+}
+
+/* Its questions pass in the rank's lists, and so do those for its aliases. */
+static void add_questions(struct compiler *compiler, size_t host, enum rank rank)
+{
+    add_name(compiler, compiler->tables->hosts.at[host].pattern, rank, true);
+    vec_push(&compiler->hosts.at[host].aliases, diagram_tag(&compiler->builder, TAG(rank, 0)));
 }
 
 static void add_host(struct compiler *compiler, const struct tagged_flow *tagged, enum rank rank,
@@ -133,7 +134,9 @@ static void add_host(struct compiler *compiler, const struct tagged_flow *tagged
         compiler->tables->hosts.at[index].is_server = compiler->tables->has_named_servers = true;
         return;
     }
-    add_name(compiler, pattern, rank);
+    if (policy_is_upf(compiler->policy) && !compiler->hosts.at[index].aliases.count)
+        add_questions(compiler, index, RANK_OVERHEARD_DNS);
+    add_questions(compiler, index, rank);
     for (uint32_t list = LIST_HOME; list < compiler->lists; list++)
         if (compiler->codes[rank][list])
             compiler->tables->hosts.at[index].lists |= 1ULL << list;
@@ -193,7 +196,7 @@ static void add_ims_and_dns(struct compiler *compiler)
     add_servers(compiler, &dns->servers, (struct flow){.protocols = udp, .ports = domain},
                 RANK_DNS_BY_NAME);
     if (dns->servers.prefixes.count)
-        add_name(compiler, NAT64_DISCOVERY_NAME, RANK_DNS);
+        add_name(compiler, NAT64_DISCOVERY_NAME, RANK_DNS, false);
     compiler->codes[RANK_OVERHEARD_SIP][LIST_INACTIVE] = CODE_IMS_SIGNALLING;
     compiler->codes[RANK_OVERHEARD_DNS][LIST_INACTIVE] = CODE_DNS;
     add_servers(compiler, &ims->pcscf, (struct flow){.protocols = {protocols, 3, 0}},
@@ -202,7 +205,9 @@ static void add_ims_and_dns(struct compiler *compiler)
         add_servers(compiler, &dns->servers, (struct flow){.protocols = udp, .ports = domain},
                     RANK_OVERHEARD_DNS);
     compiler->tables->overhears = policy_overhears(compiler->policy);
-    if (ims->pcscf.hosts.count && policy_overhears_dns(compiler->policy)) {
+    compiler->tables->checks_sources =
+        policy_is_upf(compiler->policy) && policy_overhears_dns(compiler->policy);
+    if (ims->pcscf.hosts.count && dns->servers.prefixes.count && !policy_is_upf(compiler->policy)) {
         struct range span = policy_sip_port_span(compiler->policy);
 
         compiler->tables->first_sip_port = span.first;
@@ -250,10 +255,35 @@ static uint32_t build_row(struct compiler *compiler, enum rank rank)
     return diagram_build(&compiler->builder, &(number_list){&rule, 1, 1});
 }
 
-static uint32_t slots_for(const struct policy *policy, const struct tables *tables)
+static uint32_t weight_of(const struct compiled_host *host)
+{
+    return host->pattern[0] == '*' ? WILDCARD_WEIGHT : 1;
+}
+
+/* Gives each host a capacity of its own, so that none can push another out. Returns their sum. */
+static uint32_t share_addresses(struct tables *tables)
+{
+    uint32_t weight = 0;
+    uint32_t sum = 0;
+
+    vec_each (host, &tables->hosts)
+        weight += weight_of(host);
+    vec_each (host, &tables->hosts) {
+        uint32_t share = SHARED_ADDRESSES / weight;
+
+        host->capacity =
+            weight_of(host) * (share < HOST_MOST_ADDRESSES ? share : HOST_MOST_ADDRESSES);
+        if (host->capacity < HOST_LEAST_ADDRESSES)
+            host->capacity = HOST_LEAST_ADDRESSES;
+        sum += host->capacity;
+    }
+    return sum;
+}
+
+static uint32_t slots_for(const struct policy *policy, struct tables *tables)
 {
     uint32_t wanted =
-        (tables->hosts.count ? SLOTS_FOR_NAMES : 0) +
+        share_addresses(tables) * SLOTS_FOR_ADDRESS +
         (policy_has_pcscf(policy) ? (policy->ims.max_dialogs + EMERGENCY_DIALOGS) * SLOTS_FOR_DIALOG
                                   : 0) +
         policy->upf.max_routes * SLOTS_FOR_ROUTE;
@@ -337,10 +367,13 @@ static void build_diagrams(struct compiler *compiler)
     builder->first_ims_plane = (size_t)tables->ims_dnn * compiler->lists;
     builder->ims_planes = tables->ims_dnn ? compiler->lists : 0;
     tables->lists = compiler->lists;
-    for (size_t i = 0; i < tables->hosts.count; i++)
+    for (size_t i = 0; i < tables->hosts.count; i++) {
         for (int ipv6 = 0; ipv6 <= 1; ipv6++)
             add_learned(&learned, &tables->hosts.at[i].lines[ipv6],
                         diagram_build(builder, &compiler->hosts.at[i].of[ipv6]));
+        add_learned(&learned, &tables->hosts.at[i].alias_line,
+                    diagram_build(builder, &compiler->hosts.at[i].aliases));
+    }
     add_learned(&learned, &tables->emergency_line, build_row(compiler, RANK_EMERGENCY));
     add_learned(&learned, &tables->signalling_line, build_row(compiler, RANK_IMS_SIGNALLING));
     for (uint32_t i = 0; i < compiler->policy->services.count; i++)
@@ -365,6 +398,8 @@ static void compiler_free(struct compiler *compiler)
         vec_each (host, &compiler->hosts)
             vec_free(&host->of[ipv6]);
     }
+    vec_each (host, &compiler->hosts)
+        vec_free(&host->aliases);
     vec_free(&compiler->hosts);
     vec_free(&compiler->names);
     vec_free(&compiler->servers);

@@ -89,13 +89,13 @@ static size_t sum_lines(const struct diagram_builder *builder, const number_list
     return line;
 }
 
-/* DHCP may be for the link, which only the full parser tells. */
-static bool is_dhcp(uint32_t key)
+/* DHCP may be for the link, which only the full parser tells. Blocked DNS goes to the daemon. */
+static bool is_unusual(uint32_t key)
 {
     uint32_t port = key - PORTS;
 
     return port == PORT_DHCP_SERVER || port == PORT_DHCP_CLIENT || port == PORT_DHCPV6_CLIENT ||
-           port == PORT_DHCPV6_SERVER;
+           port == PORT_DHCPV6_SERVER || key % PORTS == PORT_DNS;
 }
 
 /* Fills in each key's column, and `samples` with one key of each column. Keys past the last get
@@ -118,7 +118,7 @@ static void find_columns(const uint64_t *steps, uint8_t *columns, number_list *s
         if (is_new && column < MOST_COLUMNS)
             vec_push(samples, key);
         columns[key - key % PORTS + htobe16((uint16_t)key)] =
-            column < MOST_COLUMNS && !is_dhcp(key) ? (uint8_t)column : COLUMN_SLOW;
+            column < MOST_COLUMNS && !is_unusual(key) ? (uint8_t)column : COLUMN_SLOW;
     }
 }
 

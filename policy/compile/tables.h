@@ -3,11 +3,20 @@
 
 #include "policy/compile/numbering.h"
 
+/* How many learned addresses a host may have. A policy with many hosts gives each fewer. */
+#define HOST_MOST_ADDRESSES 256
+#define HOST_LEAST_ADDRESSES 32
+#define WILDCARD_WEIGHT 8 /* it has so many times the share of a name */
+#define SHARED_ADDRESSES 16384
+#define ALL_HOSTS_MOST_ADDRESSES (SHARED_ADDRESSES + POLICY_MAX_HOSTS * HOST_LEAST_ADDRESSES)
+
 struct compiled_host {
     char *pattern;
-    uint32_t lines[2]; /* of the index, for one of its addresses: IPv4, IPv6 */
-    bool is_server;    /* the daemon overhears its packets */
-    uint64_t lists;    /* a bit for each list that lets some packet to it pass */
+    uint32_t lines[2];   /* of the index, for one of its addresses: IPv4, IPv6 */
+    uint32_t alias_line; /* and for a name that it leads to */
+    uint32_t capacity;   /* for addresses */
+    bool is_server;      /* the daemon overhears its packets */
+    uint64_t lists;      /* a bit for each list that lets some packet to it pass */
 };
 
 struct tables {
@@ -17,8 +26,7 @@ struct tables {
     struct index_place index;
     struct nat64_place nat64;
     uint32_t names;
-    uint8_t name_labels; /* as in struct gate_config */
-    uint8_t wildcard_labels;
+
     struct learned_place learned;
     struct pools_place pools;
     VEC(struct compiled_host) hosts;
@@ -32,6 +40,7 @@ struct tables {
     bool has_pinholes;
     bool overhears; /* as in struct gate_config */
     bool has_named_servers;
+    bool checks_sources;
     uint32_t first_sip_port;
     uint32_t sip_ports;
     bool has_first_port;

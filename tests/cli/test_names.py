@@ -103,17 +103,72 @@ class Native(FolderTest):
         self.assertEqual(self.reasons([asks(name), *pieces[::-1], connects("198.51.100.59")])[-1], "service")
 
     def test_an_address_in_use_outlives_its_ttl_and_an_idle_one_does_not(self):
-        frames = [*resolves("dm.example.net", DM, WEB, ttl=30), *((time, connects(DM)) for time in range(5, 3000, 500)),
-                  (2505, connects(WEB)), (3200, connects(DM))]
-        self.assertEqual(self.reasons(frames)[1:], ["service"] * 6 + ["not-exempt"] * 2)
+        polls = [5, 1029, 1029 + 2 ** 17]
+        frames = [*resolves("dm.example.net", DM, WEB, ttl=30), *((time, connects(DM)) for time in polls),
+                  (polls[-1], connects(WEB)), (polls[-1] + 3 * 86400, connects(DM))]
+        self.assertEqual(self.reasons(frames)[1:], ["service"] * 3 + ["not-exempt"] * 2)
 
-    def test_past_the_limit_the_oldest_addresses_go_and_one_in_use_stays(self):
-        frames = [*resolves("dm.example.net", DM, WEB, ttl=9000)]
+    def test_a_full_wildcard_pushes_out_only_its_own_and_those_in_use_last(self):
+        frames = [*resolves("dm.example.net", DM), *resolves("pcscf.example.org", PCSCF),
+                  *resolves("b.mms.example.net", WEB), connects(WEB, 80)]
         for batch in range(50):
-            frames += [(batch * 2, frame) for frame in [connects(DM), *resolves(
-                "a.mms.example.net", *(f"100.64.{batch}.{host}" for host in range(50)), ttl=9000)]]
-        frames += [connects(DM), connects(WEB), *(connects(f"100.64.{batch}.7", 80) for batch in range(10, 50))]
-        self.assertEqual(self.reasons(frames)[-42:], ["service", "not-exempt"] + ["service"] * 40)
+            frames += [(2, frame) for frame in resolves("a.mms.example.net", *(f"100.64.{batch}.{at}" for at in range(50)))]
+        frames += [connects(DM), connects(PCSCF, 5060), connects(WEB, 80), connects("100.64.0.7", 80),
+                   *(connects(f"100.64.{batch}.7", 80) for batch in range(10, 50))]
+        self.assertEqual(self.reasons(frames)[-44:], ["service", "ims-signalling", "service", "not-exempt"] + ["service"] * 40)
+
+    def assert_questions(self, before, passing, others):
+        """Each question is a name, or a name and a type."""
+        questions = [asks(each) if isinstance(each, str) else asks(each[0], kind=each[1]) for each in passing + others]
+        reasons = self.reasons(before + questions)[-len(questions):]
+        self.assertEqual(list(zip(passing + others, reasons)),
+                         [(each, "dns") for each in passing] + [(each, "not-exempt") for each in others])
+
+    def test_the_services_of_a_name_and_the_keys_of_its_zones_may_be_asked_for(self):
+        self.assert_questions([], [
+            ("dm.example.net", dns.HTTPS), ("_sip._udp.pcscf.example.org", dns.SRV), ("x.dm.example.net", dns.NAPTR),
+            ("_8443._https.dm.example.net", dns.HTTPS), ("_dns.dm.example.net", dns.SVCB), ([], dns.DNSKEY),
+            ("net", dns.DS), ("Example.net", dns.DNSKEY), ("mms.example.net", dns.DS),
+        ], [
+            ("_sip._udp.example.net", dns.SRV), ("_x.dm.example.net", dns.TXT), ("x.dm.example.net", dns.HTTPS),
+            ("_sip._udp.idle.example.net", dns.SRV), ("com", dns.DS), ("x.example.net", dns.DS), "net", ([], 2),
+            ("arpa", dns.DS),
+        ])
+
+    def test_each_step_of_a_chain_may_be_asked_for_and_gives_addresses(self):
+        name = "dm.example.net"
+        chain = [asks(name), answers(name, dns.record(name, "a.cdn.com"), dns.record("x.cdn.com", "y.cdn.com")),
+                 asks("a.cdn.com"), answers("a.cdn.com", dns.record("a.cdn.com", "*.com"), dns.record("a.cdn.com", "b.io"))]
+        self.assert_questions(chain, ["A.cdn.com", "b.io", ("cdn.com", dns.DS), ("io", dns.DNSKEY)],
+                              ["cdn.com", "x.a.cdn.com", "y.cdn.com", "z.com", ("_s._tcp.b.io", dns.SRV)])
+        self.assertEqual(self.reasons([*chain, *resolves("b.io", DM), connects(DM), (4000, asks("b.io"))])[-2:],
+                         ["service", "not-exempt"])
+
+    def test_the_alias_of_a_name_that_is_not_exempt_stays_blocked(self):
+        name = "idle.example.net"
+        self.assert_questions([asks(name), answers(name, dns.record(name, "a.cdn.com"))], [], ["a.cdn.com", ("com", dns.DS)])
+
+    def test_a_wildcard_moves_with_a_dname(self):
+        def moves(name, owner, target):
+            new = name.removesuffix(owner) + target
+            return [asks(name), answers(name, dns.resource(owner, dns.DNAME, dns.encode(target)), dns.record(name, new))]
+
+        self.assert_questions(moves("a.mms.example.net", "example.net", "new.com"), ["b.mms.new.com"], ["b.new.com"])
+        self.assert_questions(moves("a.x.mms.example.net", "x.mms.example.net", "new.com"), ["b.new.com"], ["new.com"])
+        self.assert_questions(moves("dm.example.net", "example.net", "new.com"), ["dm.new.com"], ["b.new.com"])
+
+    def test_a_pcscf_is_found_by_naptr_and_srv_and_a_server_by_its_hint(self):
+        def gets(name, kind, *records):
+            return [asks(name, kind=kind), answers(name, *records, kind=kind)]
+
+        name, service = "pcscf.example.org", "_sip._udp.ims.com"
+        frames = [*gets(name, dns.NAPTR, dns.pointer(name, service)),
+                  *gets(service, dns.SRV, dns.service(service, "p1.ims.com"), dns.service(service, "p2.ims.com"),
+                        dns.record("p1.ims.com", PCSCF), dns.record("p3.ims.com", WEB)),
+                  asks("p2.ims.com"), connects(PCSCF, 5060), connects(WEB, 5060),
+                  *gets("dm.example.net", dns.HTTPS, dns.binding("dm.example.net", "pool.com", DM)),
+                  asks("pool.com"), connects(DM)]
+        self.assertEqual(self.reasons(frames), ["dns"] * 3 + ["ims-signalling", "not-exempt", "dns", "dns", "service"])
 
 
 Xdp, Tc = in_the_kernel(Native)

@@ -267,7 +267,13 @@ def targets():
     return {
         **found,
         **sip_targets(),
-        "dns": records(RAW_IP, [*test_names.resolves("a.example.net", "198.51.100.7"), test_names.connects("198.51.100.7")]),
+        "dns": records(RAW_IP, [
+            *test_names.resolves("a.example.net", DM), test_names.connects(DM), dns.asks("b.net"),
+            dns.answers("b.net", dns.resource("net", dns.DNAME, dns.encode("org")), dns.record("b.net", "b.org"),
+                        dns.pointer("b.org", "c.org"), dns.service("c.org", "d.org"), dns.binding("d.org", "e.org", DM)),
+            dns.asks("e.org")]),
+        "local-dns": ("local-dns", *chosen(dns.query("a.net", edns=True), dns.answers("a.net"), joined([
+            packets.tcp(1, 53, b"question"), b"", packets.tcp(1, 53, b"", 9, 0x11)]))),
         "nat64": records(RAW_IP, nat64()),
         "policy": ("policy", (ROOT / "policy/examples/home-router.yaml").read_bytes()),
         "usim": ("usim", cards.script(cards.card(icsis=["urn:a"], equivalents=["208-93"])).encode()),

@@ -16,6 +16,7 @@ static const struct {
     {"at-polls", {take_at_polls}},
     {"pcapng", {take_pcapng}},
     {"sip", {take_sip}},
+    {"local-dns", {take_question, take_held_packet, take_tcp_segments}},
     {"verify", {take_verify}},
     {"verify-policy", {take_verify_with_policy}},
     {"upf", {take_upf_n6, take_upf_n3}},

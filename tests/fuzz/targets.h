@@ -11,6 +11,9 @@ typedef bool fuzz_target(const byte_list *input);
 bool take_records(struct reader input, uint32_t link_type);
 fuzz_target take_sip, take_upf_n6, take_upf_n3;
 
+/* local_dns.c */
+fuzz_target take_question, take_held_packet, take_tcp_segments;
+
 /* captures.c */
 fuzz_target take_pcapng, take_verify, take_verify_with_policy;
 

@@ -1,7 +1,5 @@
 """A daemon under the cap, in a namespace and a folder of its own, and a clock that the test moves."""
 import contextlib
-import os
-import signal
 import tempfile
 import time
 from pathlib import Path
@@ -55,15 +53,6 @@ class Capped(Daemon):
         self.settle()
         self.clock.advance(seconds - Clock.MARGIN)
         self.settle()
-
-    @contextlib.contextmanager
-    def paused(self):
-        self.process.send_signal(signal.SIGSTOP)
-        os.waitid(os.P_PID, self.process.pid, os.WSTOPPED)
-        try:
-            yield
-        finally:
-            self.process.send_signal(signal.SIGCONT)
 
 
 @contextlib.contextmanager

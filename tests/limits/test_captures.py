@@ -79,9 +79,16 @@ def names_at_one_address(test, count):
     return ends_in("service", lambda _: [*frames, connects(DM, count)], policy=policy)(test, count)
 
 
-def learned(count):
+def learned(count, name=WILDCARD, port=80):
     addresses = [largest.ipv4(at) for at in range(count)]
-    return [*(frame for at in range(0, count, 50) for frame in resolves(WILDCARD, *addresses[at:at + 50])), connects(addresses[0], 80)]
+    return [*(frame for at in range(0, count, 50) for frame in resolves(name, *addresses[at:at + 50])),
+            connects(addresses[0], port)]
+
+
+def aliases(name, count, at_once=1):
+    """Of each answer's, a0.org comes last."""
+    return [frame for first in range(0, count, at_once) for frame in [asks(name), answers(
+        name, *(dns.record(name, f"a{at}.org") for at in reversed(range(first, first + at_once))))]]
 
 
 def waiting_queries(count):
@@ -399,12 +406,20 @@ class Packets(Table, FolderTest):
             policy=f"version: 1\nims: {{xcap: {DM}}}")),
         Limit("Resolvers that routers name", 4, ends_in("dns", lambda count: [
             *(nat64.advertises(nat64.rdnss(f"2001:db8:53::{at}")) for at in range(count)), nat64.asks(server="2001:db8:53::")])),
-        Limit("Addresses in an answer", 64, ends_in("service", lambda count: [
+        Limit("Records in an answer", 512, ends_in("service", lambda count: [asks(WILDCARD), answers(
+            WILDCARD, *[dns.record("a", WEB)] * (count - 1), dns.record(WILDCARD, DM)), connects(DM, 80)])),
+        Limit("Aliases in an answer", 32, ends_in("dns", lambda count: [*aliases(WILDCARD, count, count), asks("a0.org")])),
+        Limit("Aliases of a name", 32, ends_in("dns", lambda count: [*aliases("dm.example.net", count), asks("a0.org")])),
+        Limit("Aliases of a wildcard", 256, ends_in("dns", lambda count: [*aliases(WILDCARD, count), asks("a0.org")])),
+        Limit("An alias past its TTL", Seconds(HOUR), ends_in("dns", lambda seconds: later(seconds + 60, [
+            *aliases(WILDCARD, 1), asks("a0.org")]))),
+        Limit("Addresses of a name", 256, ends_in("service", lambda count: learned(count, "dm.example.net", 443))),
+        Limit("Addresses in an answer", 256, ends_in("service", lambda count: [
             *resolves(WILDCARD, *map(largest.ipv4, range(count))), connects(largest.ipv4(count - 1), 80)])),
-        Limit("Learned addresses", 2048, ends_in("service", learned)),
+        Limit("Addresses of a wildcard", 2048, ends_in("service", learned)),
         Limit("Different flows of the names at one address", 64, names_at_one_address),
         Limit("A learned address's TTL", Seconds(7 * DAY), ends_in("service", long_ttl)),
-        Limit("An idle address past its TTL", Seconds(10 * MINUTE), ends_in("service", lambda seconds: later(seconds, [
+        Limit("An idle address that has been used", Seconds(2 * DAY), ends_in("service", lambda seconds: later(seconds, [
             *resolves(WILDCARD, DM), connects(DM, 80), connects(DM, 80)]))),
     ]
 

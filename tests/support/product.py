@@ -24,7 +24,7 @@ EMULATED = "DATAOFF_EMULATED" in os.environ
 EMULATOR = os.environ.get("DATAOFF_EMULATOR", "").split()
 BINARY = OPTIMISED if EMULATED or EMULATOR or UNDER_TSAN else BUILD / "sanitized/dataoff"
 # Seconds to wait for what should come, and for what should not.
-PATIENCE = 120 if EMULATED else 15
+PATIENCE = int(os.environ.get("DATAOFF_PATIENCE", 120 if EMULATED else 15))
 SILENCE = 1 if EMULATED else 0.08
 KERNEL = tuple(map(int, os.uname().release.split(".")[:2]))
 SANITIZER_EXIT = 99
@@ -156,6 +156,15 @@ class Daemon:
             self.stop()
         finally:
             unmount(self.dir / "bpf")
+
+    @contextlib.contextmanager
+    def paused(self):
+        self.process.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, self.process.pid, os.WSTOPPED)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
 
     def forget_boot(self):
         """The kernel loses the gate and the pins, and the stored state is that of an earlier boot."""

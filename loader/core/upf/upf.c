@@ -3,14 +3,11 @@
 #include "loader/core/upf/archive.h"
 #include "loader/core/upf/follow.h"
 
-/* Live, a UPF looks its names up itself, and does not read its subscribers' DNS. */
 static void listen_as_upf(struct core *core, struct listener *listener)
 {
     listener->has_subscribers = true;
     listener->devices = &core->pools;
     listener->routed = &core->sessions.addresses;
-    if (!listener->is_capture)
-        listener->names = NULL;
 }
 
 /* A UPF serves many areas, each with its own list, so they add up. */

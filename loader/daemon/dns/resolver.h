@@ -2,8 +2,8 @@
 #pragma once
 
 #include "loader/core/core.h"
+#include "loader/daemon/dns/refresh.h"
 #include "loader/daemon/loop.h"
-#include "loader/daemon/refresh.h"
 
 #define RESOLVER_MAX_SERVERS 8
 
@@ -19,10 +19,11 @@ struct resolver {
     struct ares_channeldata *channel;
     char *purpose; /* the servers and names that the channel was made for */
     VEC(struct look_up) look_ups;
+    uint32_t priority;
     struct task timer;
     struct task sockets[RESOLVER_MAX_SERVERS];
 };
 
-/* After any change of policy or state. */
-void resolver_follow(struct resolver *resolver, struct core *core);
+/* After any change of policy or state. `priority` tells its questions from those of clients. */
+void resolver_follow(struct resolver *resolver, struct core *core, uint32_t priority);
 void resolver_stop(struct resolver *resolver);

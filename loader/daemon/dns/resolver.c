@@ -1,4 +1,4 @@
-#include "loader/daemon/resolver.h"
+#include "loader/daemon/dns/resolver.h"
 
 #include <sys/select.h> /* ares.h needs it first */
 
@@ -26,7 +26,8 @@ static void on_answer(void *context, int status, int timeouts, unsigned char *by
         refresh_take(&look_up->refresh, NULL);
     if (status == ARES_SUCCESS && dns_decode(reader_of(bytes, (size_t)size), &answer)) {
         refresh_take(&look_up->refresh, &answer);
-        names_learn(look_up->names, &answer, REFRESH_SOONEST_SECONDS + MARGIN_SECONDS, clock_ms());
+        names_learn(look_up->names, &answer, NEED_NONE, REFRESH_SOONEST_SECONDS + MARGIN_SECONDS,
+                    clock_ms());
     }
     if (!look_up->waiting)
         look_up->due_ms = clock_ms() + refresh_end_round(&look_up->refresh) * 1000ULL;
@@ -73,6 +74,8 @@ static void on_socket(void *context, ares_socket_t socket, int readable, int wri
             task_watch(&resolver->sockets[i], -1, false);
     for (size_t i = 0; i < RESOLVER_MAX_SERVERS && readable; i++) {
         if (resolver->sockets[i].fd < 0) {
+            setsockopt(socket, SOL_SOCKET, SO_PRIORITY, &resolver->priority,
+                       sizeof(resolver->priority));
             task_watch(&resolver->sockets[i], socket, false);
             break;
         }
@@ -106,7 +109,7 @@ static void start(struct resolver *resolver, struct names *learner, const char *
     task_due_in(&resolver->timer, 0);
 }
 
-void resolver_follow(struct resolver *resolver, struct core *core)
+void resolver_follow(struct resolver *resolver, struct core *core, uint32_t priority)
 {
     const struct tables *tables = core->rulesets.current.tables;
     uint32_t list = numbering_list(&tables->numbering, core_list(core));
@@ -129,6 +132,7 @@ void resolver_follow(struct resolver *resolver, struct core *core)
         return;
     resolver_stop(resolver);
     resolver->purpose = text_copy(purpose);
+    resolver->priority = priority;
     if (servers.count && names.count)
         start(resolver, &core->names, addresses, &names);
 }

@@ -1,4 +1,4 @@
-#include "loader/daemon/refresh.h"
+#include "loader/daemon/dns/refresh.h"
 
 #define LATEST_SECONDS 3600
 #define MOST_DOUBLINGS 7

@@ -1,6 +1,6 @@
 #include "tests/support/unit.h"
 
-#include "loader/daemon/refresh.h"
+#include "loader/daemon/dns/refresh.h"
 
 static void answer(struct refresh *refresh, uint32_t ttl)
 {

@@ -1,0 +1,25 @@
+/*
+ * Finds the links that have a route to a listed resolver, such as a wired WAN, so that the gate
+ * puts listeners there. After a fail-over, clients hold the addresses that they were told over it.
+ * As in route_watch.h, the first news is enough, and a job reads the routes.
+ */
+#pragma once
+
+#include "loader/daemon/watch.h"
+
+struct resolver_links {
+    struct watch *watch;
+    struct task news;
+    struct task search;
+    struct link_job *job; /* or NULL */
+    bool is_outdated;     /* since that began */
+    struct error failure;
+};
+
+void resolver_links_start(struct resolver_links *links, struct watch *watch);
+
+/* After a change of policy. */
+void resolver_links_follow(struct resolver_links *links);
+
+/* A job that is running ends by itself. */
+void resolver_links_stop(struct resolver_links *links);

@@ -102,7 +102,7 @@ $(RELEASE):
 
 # Installing it would take this machine's /etc/resolv.conf over.
 $(BUILD)/tests/systemd-resolved:
-	scripts/unpack-package systemd-resolved $@
+	scripts/unpack-package systemd-resolved lib/systemd/systemd-resolved $@
 
 $(BUILD)/tests/musl-client: tests/clients/look_up.c
 	@mkdir -p $(@D)

@@ -41,8 +41,8 @@ BUDGETS = {
     "Sessions, IPv4, roaming": (159, 172),
     "Sessions, IPv4, in 16 more pools": (244, 258),
     "Sessions, uplink in GTP-U": (196,),
-    "Sessions, uplink with no gate": (40,),
-    "Sessions, uplink while others are unsure": (88,),
+    "Sessions, uplink with no gate": (44,),
+    "Sessions, uplink while others are unsure": (92,),
     "The downlink, IPv4": (40,),
     "The downlink, IPv6": (58,),
 }

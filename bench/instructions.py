@@ -7,7 +7,7 @@ from results import Row, publish
 from support.product import KERNEL
 
 # The kernel's limit is a million. Verifiers prune very differently: these are set by Linux 7.3, 6.1 and 6.12.
-BUDGETS = dict(zip(("gateway", "upf"), (6_000, 18_000) if KERNEL >= (7, 3) else (130_000, 220_000) if KERNEL == (6, 1) else (140_000, 260_000)))
+BUDGETS = dict(zip(("gateway", "upf"), (6_500, 20_000) if KERNEL >= (7, 3) else (130_000, 220_000) if KERNEL == (6, 1) else (140_000, 260_000)))
 
 
 def with_every_stage(is_upf: bool) -> dict[str, Any]:

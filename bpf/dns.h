@@ -29,19 +29,27 @@ struct span {
 struct suffix {
     _Alignas(8) __u8 label[LABEL_CAPACITY]; /* the next one, followed by zeros */
     __u64 hash;
-    struct flow_copy copy; /* empty but for its packet */
+    struct packet *packet; /* as in struct flow_copy */
 };
 
-VERIFIED_ONCE __u32 judge_name_key(const struct flow_copy *copy, __u64 key, __u32 list)
+/* An alias's line is a row. */
+VERIFIED_ONCE __u32 judge_name_key(const struct suffix *suffix, __u64 key, __u32 list)
 {
-    if (!copy)
+    if (!suffix)
         return CODE_NOT_EXEMPT;
 
-    struct packet *packet = copy->packet;
+    struct packet *packet = suffix->packet;
     __u32 code = row_code(
         packet, walk(policy_diagram(packet), SETTING(packet, names), STAGE_NAME, key, 64), list);
 
-    return OUTCOME_PASSES(code) ? code : judge_by_tag(copy, key, list);
+    if (OUTCOME_PASSES(code) || !SETTING(packet, learned.slots))
+        return code;
+    slots_with_tag (index, slot, packet, key) {
+        code = row_code(packet, index_ref(packet, slot_value(slot)), list);
+        if (OUTCOME_PASSES(code))
+            return code;
+    }
+    return CODE_NOT_EXEMPT;
 }
 
 /*
@@ -53,7 +61,7 @@ VERIFIED_ONCE __u32 judge_suffix(struct suffix *suffix, __u32 size, __u32 roles,
     if (!suffix)
         return CODE_NOT_EXEMPT;
 
-    struct packet *packet = suffix->copy.packet;
+    struct packet *packet = suffix->packet;
 
     if (size)
         suffix->hash =
@@ -64,7 +72,7 @@ VERIFIED_ONCE __u32 judge_suffix(struct suffix *suffix, __u32 size, __u32 roles,
         if (!(roles >> role & 1))
             continue;
 
-        __u32 code = judge_name_key(&suffix->copy, name_key(suffix->hash, role), list);
+        __u32 code = judge_name_key(suffix, name_key(suffix->hash, role), list);
 
         if (OUTCOME_PASSES(code))
             return VIA_DNS + OUTCOME_CODE(code);
@@ -104,14 +112,24 @@ ONCE_IF_BTF __u32 roles_of_question(hook_context *context, __u32 start, __u32 ro
     return end << NAME_ROLES | whole;
 }
 
-/* Tries each end of the name, and then the name. `starts` has one more, for the root. */
-INLINE __u32 judge_name(struct packet *packet, const __u16 *starts, __u32 count, __u32 roles,
-                        __u32 list)
-{
-    struct suffix suffix = {.copy.packet = packet};
+/* Where a name's labels start, and after them the root. */
+struct labels {
+    __u16 starts[NAME_MAX_LABELS + 1];
+};
 
+/* Tries each end of the name, and then the name. */
+ONCE_IF_BTF __u32 judge_name(hook_context *context, const struct labels *labels, __u32 count,
+                             __u32 roles, __u32 list)
+{
+    struct packet *packet = (struct packet *)context;
+    struct suffix suffix = {.packet = packet};
+
+    if (!labels)
+        return CODE_NOT_EXEMPT;
     if (!count)
         return judge_suffix(&suffix, 0, roles, list);
+
+    const __u16 *starts = labels->starts;
 
     ROLLED
     for (__u32 step = 0; step < NAME_MAX_LABELS && step < count; step++) {
@@ -142,7 +160,7 @@ ONCE_IF_BTF __u32 classify_message(hook_context *context, const struct span *mes
                                    __u32 is_answer)
 {
     struct packet *packet = (struct packet *)context;
-    __u16 starts[NAME_MAX_LABELS + 1] = {0};
+    struct labels labels = {0};
 
     if (!message || !SETTING(packet, names) || !is_one_question(packet, *message, is_answer))
         return CODE_NOT_EXEMPT;
@@ -156,10 +174,10 @@ ONCE_IF_BTF __u32 classify_message(hook_context *context, const struct span *mes
         if (at + 1 + DNS_QUESTION_TAIL > message->end || at > 0xffff ||
             !packet_read(packet, at, &size, 1) || size >= LABEL_CAPACITY)
             break;
-        starts[count] = (__u16)at;
+        labels.starts[count] = (__u16)at;
         if (!size)
-            return judge_name(packet, starts, count, roles_of_question(context, starts[0], at),
-                              list);
+            return judge_name(context, &labels, count,
+                              roles_of_question(context, labels.starts[0], at), list);
         at += 1U + size;
     }
     return CODE_NOT_EXEMPT;

@@ -174,10 +174,9 @@ INLINE bool fast_is_with_server(struct packet *packet, const __u8 *ip, bool ipv6
 
     if (!SETTING(packet, overhears))
         return false;
-    if (UNLIKELY(SETTING(packet, sip_ports)) &&
-        UNLIKELY(may_have_awaited_port(packet, ip, ipv6, downlink)))
-        return true;
-    if (!downlink && SETTING(packet, checks_sources) && UNLIKELY(may_pose_as_resolver(ip, ipv6)))
+    if (UNLIKELY(SETTING(packet, looks_at_ports)) &&
+        UNLIKELY(SETTING(packet, sip_ports) ? may_have_awaited_port(packet, ip, ipv6, downlink)
+                                            : !downlink && may_pose_as_resolver(ip, ipv6)))
         return true;
     return UNLIKELY(may_be_server(packet, remote, ipv6)) &&
            (!thorough || is_server(packet, remote, ipv6));

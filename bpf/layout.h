@@ -383,12 +383,15 @@ struct gate_config {
                           LIST_INACTIVE */
 
     /* settings_completed() sets these. */
-    __u8 first_pass; /* the lowest outcome that passes, which in an audit is 0 */
-    __u8 link_size;  /* the bytes before the IP header */
+    __u8 first_pass;     /* the lowest outcome that passes, which in an audit is 0 */
+    __u8 link_size;      /* the bytes before the IP header */
+    __u8 looks_at_ports; /* for `sip_ports` or `checks_sources`, which exclude each other */
 
     /* For the programs of layered.h. */
     __u8 finds_ip;    /* a tunnel may have left outer headers before the IP header */
     __u8 judged_mark; /* not 0: a packet may pass a second gate of this instance */
+
+    __u8 unused[7];
 };
 
 #define FRAGMENT_BUCKETS 2048

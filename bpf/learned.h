@@ -36,6 +36,15 @@ INLINE __u64 slot_read(struct packet *packet, __u64 index)
                                                            index * sizeof(__u64));
 }
 
+/* Runs the statement that follows for each slot that has the tag. The table must have slots. */
+#define slots_with_tag(index, slot, packet, tag)                                         \
+    ROLLED                                                                               \
+    for (__u64 probe = 0, index, slot;                                                   \
+         probe < LEARNED_PROBES &&                                                       \
+         (slot = slot_read(packet, index = nth_slot(packet, tag, probe))) != SLOT_EMPTY; \
+         probe++)                                                                        \
+        if (slot_has_tag(slot, tag))
+
 /* A write for every packet would bounce the cache line between CPUs. */
 INLINE void slot_note_use(struct packet *packet, __u64 index)
 {
@@ -56,15 +65,7 @@ VERIFIED_ONCE __u32 judge_by_tag(const struct flow_copy *copy, __u64 tag, __u32 
     if (!copy || !SETTING(copy->packet, learned.slots))
         return CODE_NOT_EXEMPT;
 
-    ROLLED
-    for (__u32 probe = 0; probe < LEARNED_PROBES; probe++) {
-        __u64 index = nth_slot(copy->packet, tag, probe);
-        __u64 slot = slot_read(copy->packet, index);
-
-        if (slot == SLOT_EMPTY)
-            break;
-        if (!slot_has_tag(slot, tag))
-            continue;
+    slots_with_tag (index, slot, copy->packet, tag) {
 
         __u32 code = finish_walk(copy, index_ref(copy->packet, slot_value(slot)), list);
 
@@ -84,15 +85,7 @@ VERIFIED_ONCE __u32 note_use_by_tag(const struct flow_copy *copy, __u64 tag)
     if (!copy || !SETTING(copy->packet, learned.slots))
         return false;
 
-    ROLLED
-    for (__u32 probe = 0; probe < LEARNED_PROBES; probe++) {
-        __u64 index = nth_slot(copy->packet, tag, probe);
-        __u64 slot = slot_read(copy->packet, index);
-
-        if (slot == SLOT_EMPTY)
-            break;
-        if (!slot_has_tag(slot, tag))
-            continue;
+    slots_with_tag (index, slot, copy->packet, tag) {
         slot_note_use(copy->packet, index);
         is_found = true;
     }

@@ -13,13 +13,6 @@
 
 #include "bpf/overhear.h"
 
-INLINE bool rate_admits(struct ring_rate *rate, __u32 second, __u32 most)
-{
-    if (rate->second != second)
-        *rate = (struct ring_rate){second, 0};
-    return rate->count++ < most;
-}
-
 /* `from` is the last word of the sender's address, and `ports` the first of the transport header.
  */
 ONCE_IF_BTF __u32 leave_to_daemon(hook_context *context, __u32 from, __u32 ports, __u32 is_tcp)
@@ -33,9 +26,10 @@ ONCE_IF_BTF __u32 leave_to_daemon(hook_context *context, __u32 from, __u32 ports
     if (!state || !open_link(packet, &heard.carried) || !daemon_is_present(packet))
         return false;
     KEEP(flow);
-    return rate_admits(&state->question_flows[flow & ((1 << QUESTION_FLOW_BITS) - 1)], second,
-                       QUESTIONS_OF_FLOW) &&
-           rate_admits(&state->question_protocols[is_tcp & 1], second, QUESTIONS_OF_PROTOCOL) &&
+    return ring_rate_admits(&state->question_flows[flow & ((1 << QUESTION_FLOW_BITS) - 1)], second,
+                            QUESTIONS_OF_FLOW) &&
+           ring_rate_admits(&state->question_protocols[is_tcp & 1], second,
+                            QUESTIONS_OF_PROTOCOL) &&
            ring_put(context, &heard, INTEREST_DOUBTFUL, heard.carried.span.start);
 }
 
@@ -52,8 +46,9 @@ INLINE bool offer_if_dns(struct packet *packet, const __u8 *ip, bool ipv6)
 }
 
 /* For a packet that the index has not settled. Returns whether the daemon is to answer it. */
-INLINE bool offer_blocked(struct packet *packet, __u64 outcome)
+ONCE_IF_BTF __u32 offer_blocked(hook_context *context, __u32 outcome)
 {
+    struct packet *packet = (struct packet *)context;
     const __u8 *ip;
 
     if (outcome != CODE_NOT_EXEMPT || !SETTING(packet, own_priority) ||

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include <linux/types.h>
+#include "bpf/wire.h"
 
 #define RING_LARGEST 65664 /* the largest IPv6 packet, rounded up */
 
@@ -35,7 +35,8 @@ struct ring_record {
     __u8 is_daemons;   /* and the daemon did */
     __u8 is_tunnelled; /* the interface carries GTP-U */
     __u8 is_ungated;   /* as in struct gate_config */
-    __u8 unused[2];
+    __u8 is_hairpin;   /* it leaves by the interface that it came in by */
+    __u8 unused;
     __u8 bytes[];
 };
 
@@ -48,6 +49,13 @@ struct ring_rate {
     __u32 second;
     __u32 count;
 };
+
+INLINE bool ring_rate_admits(struct ring_rate *rate, __u32 second, __u32 most)
+{
+    if (rate->second != second)
+        *rate = (struct ring_rate){second, 0};
+    return rate->count++ < most;
+}
 
 /* The daemon's packets have the instance's `own_priority`, or this more if they are to turn back.
  */

@@ -25,6 +25,7 @@ static inline struct gate_config settings_completed(const struct gate_config *gi
 
     config.first_pass = config.audit ? 0 : CODE_FIRST_PASS;
     config.link_size = config.raw_ip ? 0 : ETHERNET_SIZE;
+    config.looks_at_ports = config.sip_ports || config.checks_sources;
 
     return config;
 }

@@ -25,16 +25,8 @@ VERIFIED_ONCE __u64 find_route(const struct address_key *address, __u64 tag)
     if (!address || !SETTING(address->packet, learned.slots))
         return NO_SUBSCRIBER;
 
-    ROLLED
-    for (__u32 probe = 0; probe < LEARNED_PROBES; probe++) {
-        __u64 index = nth_slot(address->packet, tag, probe);
-        __u64 slot = slot_read(address->packet, index);
-
-        if (slot == SLOT_EMPTY)
-            break;
-        if (slot_has_tag(slot, tag))
-            return SUBSCRIBER(SETTING(address->packet, pools.addresses) + index, slot & 0xff);
-    }
+    slots_with_tag (index, slot, address->packet, tag)
+        return SUBSCRIBER(SETTING(address->packet, pools.addresses) + index, slot & 0xff);
     return NO_SUBSCRIBER;
 }
 

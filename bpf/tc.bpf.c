@@ -10,19 +10,18 @@
  * TC_ACT_SHOT makes a local sender's send() fail, and glibc then waits for no reply. tcx has no
  * TC_ACT_STOLEN, so a question that the daemon will answer is redirected to nowhere.
  */
-INLINE int conclude_unusual(struct __sk_buff *skb, struct verdict verdict)
+ONCE_IF_BTF int conclude_unusual(hook_context *skb, __u32 outcome)
 {
     struct packet *packet = (struct packet *)skb;
 
     if (UNLIKELY(is_to_turn_back(skb)))
         return turn_back(skb);
-    if (UNLIKELY(skb->priority == SETTING(packet, own_priority)) &&
-        verdict.outcome == CODE_NOT_EXEMPT)
-        verdict.outcome = CODE_DNS;
+    if (UNLIKELY(skb->priority == SETTING(packet, own_priority)) && outcome == CODE_NOT_EXEMPT)
+        outcome = CODE_DNS;
 
-    int action = tc_conclude(packet, verdict);
+    int action = tc_conclude(packet, (struct verdict){.outcome = outcome});
 
-    return offer_blocked(packet, verdict.outcome) ? (int)bpf_redirect(NO_INTERFACE, 0) : action;
+    return offer_blocked(skb, outcome) ? (int)bpf_redirect(NO_INTERFACE, 0) : action;
 }
 
 SEC("tc")
@@ -36,6 +35,6 @@ int dataoff_tc(struct __sk_buff *skb)
     struct verdict verdict = classify(packet);
 
     return UNLIKELY(verdict.is_unusual) && SETTING(packet, own_priority)
-               ? conclude_unusual(skb, verdict)
+               ? conclude_unusual(skb, (__u32)verdict.outcome)
                : tc_conclude(packet, verdict);
 }

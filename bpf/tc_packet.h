@@ -87,6 +87,8 @@ INLINE void record_describe(struct packet *packet, struct ring_record *record)
     record->interface = skb_of(packet)->ifindex;
     record->is_outgoing = !SETTING(packet, at_ingress);
     record->is_own = !skb_of(packet)->ingress_ifindex;
+    record->is_hairpin =
+        record->is_outgoing && skb_of(packet)->ingress_ifindex == skb_of(packet)->ifindex;
     record->is_daemons =
         skb_of(packet)->priority == SETTING(packet, own_priority) && SETTING(packet, own_priority);
     record->hidden_tag[0] = packet_hidden_tags(packet) ? (__u16)skb_of(packet)->vlan_proto : 0;

@@ -10,6 +10,6 @@ int dataoff_xdp(struct xdp_md *context)
     struct verdict verdict = classify(packet);
 
     if (UNLIKELY(verdict.is_unusual))
-        offer_blocked(packet, verdict.outcome);
+        offer_blocked(context, (__u32)verdict.outcome);
     return xdp_conclude(packet, verdict);
 }

@@ -81,7 +81,7 @@ INLINE void sample_describe(struct packet *packet, struct sample *sample)
 INLINE void record_describe(struct packet *packet, struct ring_record *record)
 {
     record->interface = xdp_of(packet)->ingress_ifindex;
-    record->is_outgoing = record->is_own = record->is_daemons = false;
+    record->is_outgoing = record->is_own = record->is_daemons = record->is_hairpin = false;
     record->hidden_tag[0] = 0;
 }
 

@@ -414,8 +414,8 @@ static int start(struct daemon *daemon, const struct daemon_options *options,
         import_resume(&daemon->store, &daemon->start_warnings);
     start_parts(daemon, options);
     if (!daemon->gate.instance.only_taps)
-        TRY(ring_reader_start(&daemon->ring_reader, &daemon->taps.context,
-                              &daemon->gate.instance.maps, error));
+        TRY(ring_reader_start(&daemon->ring_reader, &daemon->taps.context, &daemon->resolver_links,
+                              error));
     standby_forget_detach(&daemon->paths);
     reload_first(&daemon->reloader, candidate, &stored.numbering);
     loop_run_until(is_idle, daemon);

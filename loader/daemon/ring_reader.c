@@ -99,11 +99,15 @@ static void learn(struct ring_reader *reader, const struct ring_record *record, 
     dispatch_ip(&listeners->status, &datagram);
 }
 
-/* The daemon learns from its own questions as it gets their answers. */
+/*
+ * The daemon learns from its own questions as it gets their answers. A host whose question goes
+ * back to its own link could answer it too.
+ */
 static void take(struct ring_reader *reader, const struct ring_record *record, uint64_t time_ms,
                  uint64_t now_ms)
 {
-    if (record->fate != FATE_BLOCKED && !record->is_daemons)
+    if (record->fate != FATE_BLOCKED && !record->is_daemons &&
+        !(record->is_ungated && record->is_hairpin))
         learn(reader, record, time_ms);
     if (record->fate != FATE_PASSED && now_ms < time_ms + STALE_MS)
         local_dns_take(&reader->dns, record);
@@ -139,13 +143,15 @@ static void read_slice(void *context)
 }
 
 int ring_reader_start(struct ring_reader *reader, struct tap_context *context,
-                      const struct lasting_maps *maps, struct error *error)
+                      const struct resolver_links *links, struct error *error)
 {
+    const struct lasting_maps *maps = &context->gate->instance.maps;
+
     *reader = (struct ring_reader){
         .context = context,
         .listeners = CACHE_OF(struct link_listeners, .release = release_listeners)};
     TRY(ring_open(&reader->ring, maps, error));
-    if (local_dns_start(&reader->dns, context->core, context->gate))
+    if (local_dns_start(&reader->dns, context->core, context->gate, links))
         ring_show_presence(&reader->ring, &reader->dns.failure);
     task_start(&reader->task, maps->ring, read_slice, reader);
     task_due_in(&reader->task, 0);

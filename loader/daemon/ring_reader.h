@@ -21,7 +21,7 @@ struct ring_reader {
 
 /* It starts with what passed while no daemon ran, so the core must have its policy. */
 int ring_reader_start(struct ring_reader *reader, struct tap_context *context,
-                      const struct lasting_maps *maps, struct error *error);
+                      const struct resolver_links *links, struct error *error);
 
 /* After any change of interfaces. */
 void ring_reader_follow(struct ring_reader *reader);

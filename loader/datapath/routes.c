@@ -205,7 +205,7 @@ void routing_free(struct routing *routing)
 
 struct link_search {
     const prefix_list *hosts;
-    index_set *links;
+    struct routed_links *links;
 };
 
 static void note_links(const struct nlmsghdr *message, void *context)
@@ -217,14 +217,21 @@ static void note_links(const struct nlmsghdr *message, void *context)
 
     if (!is_ip(header->rtm_family) || !read_destination(message, &destination))
         return;
+
+    bool is_default = way_of(&routing, message) == WAY_GATED && destination.length <= 1;
+    bool has_host = false;
+
     vec_each (host, search->hosts)
-        if (!routing.hops.count && prefix_overlaps(&destination, host))
-            way_of(&routing, message);
-    vec_each (hop, &routing.hops)
-        (void)by_index_put(search->links, *hop);
+        has_host |= prefix_overlaps(&destination, host);
+    vec_each (hop, &routing.hops) {
+        if (has_host)
+            (void)by_index_put(&search->links->to_hosts, *hop);
+        if (is_default)
+            (void)by_index_put(&search->links->to_anywhere, *hop);
+    }
 }
 
-int routing_find_links(const prefix_list *hosts, index_set *links, struct error *error)
+int routing_find_links(const prefix_list *hosts, struct routed_links *links, struct error *error)
 {
     struct request request;
 

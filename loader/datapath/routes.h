@@ -33,8 +33,13 @@ void routing_free(struct routing *routing);
 /* Adds the routes to the list, each with its way for these gated interfaces. */
 void routing_select(struct routing *routing, const index_set *gated, route_list *routes);
 
-/* Adds the links of every route that covers one of the hosts, whatever its table or metric. */
-int routing_find_links(const prefix_list *hosts, index_set *links, struct error *error);
+/* Of routes in any table, and with any metric. */
+struct routed_links {
+    index_set to_hosts;
+    index_set to_anywhere; /* by a default route, and with a carrier */
+};
+
+int routing_find_links(const prefix_list *hosts, struct routed_links *links, struct error *error);
 
 /* The sockets become readable when a reading is out of date. The second is -1 without IPsec. */
 int routing_watch(int sockets[2], struct error *error);

@@ -57,7 +57,8 @@ void tcp_server_take(struct tcp_server *server, const struct tcp_segment *segmen
     if (segment->flags & TCP_FLAG_RST) {
         server->is_over |= segment->sequence - server->expected < WINDOW;
     } else if (segment->flags & TCP_FLAG_SYN) {
-        tcp_server_time_out(server);
+        if (!server->is_established)
+            tcp_server_time_out(server);
     } else if (segment->flags & TCP_FLAG_ACK) {
         take_acknowledgement(server, segment);
         if (server->is_established)

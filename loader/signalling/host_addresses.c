@@ -1,8 +1,9 @@
 #include "loader/signalling/host_addresses.h"
 
 #define HOUR_MS (3600 * 1000ULL)
-#define IDLE_MS (48 * HOUR_MS) /* NTP, which resolves once, may poll as seldom as every 36 hours \
-                                */
+#define IDLE_MS                                                                      \
+    (48 * HOUR_MS) /* NTP, which resolves once, may poll as seldom as every 36 hours \
+                    */
 #define UNSEEN_MS \
     (24 * HOUR_MS) /* so long past its TTL, one that no client was told may be in use */
 
@@ -67,16 +68,20 @@ static bool note_use(const struct named_host *host, struct host_address *address
     return is_used;
 }
 
-/* Of those with the weakest need, the one that was longest neither named nor used. */
+/*
+ * Of those with the weakest need, the one that was longest neither named nor used. The newer half
+ * is spared, or the addresses of one answer would push each other out of a table of used ones.
+ */
 static void make_room(struct named_host *host, uint64_t now_ms)
 {
     struct host_address *weakest = cache_oldest(&host->addresses);
+    size_t left = host->addresses.count / 2;
 
     cache_each (struct host_address, address, &host->addresses) {
+        if (weakest->need == NEED_NONE || !left--)
+            break;
         if (address->need < weakest->need)
             weakest = address;
-        if (weakest->need == NEED_NONE)
-            break;
     }
     if (weakest->need == NEED_USED || now_ms < weakest->expires_ms)
         host_note_crowding(host);
@@ -86,11 +91,14 @@ static void make_room(struct named_host *host, uint64_t now_ms)
 /* Use moves the end on all the time, so for that the record follows only once an hour. */
 static void keep_record(const struct named_host *host, struct host_address *address)
 {
-    if (address->expires_ms <= address->kept_ms &&
-        address->held_until_ms < address->kept_ms + HOUR_MS)
-        return;
-    address->kept_ms =
+    uint64_t end_ms =
         address->expires_ms > address->held_until_ms ? address->expires_ms : address->held_until_ms;
+    bool is_used = address->need == NEED_USED;
+
+    if (address->expires_ms <= address->kept_ms && end_ms < address->kept_ms + HOUR_MS &&
+        is_used == (address->kept_ms & 1))
+        return;
+    address->kept_ms = (end_ms | 1) + !is_used;
     record_keep(&host->context->addresses, &address->key, &address->kept_ms);
 }
 
@@ -127,7 +135,7 @@ void host_addresses_restore(struct named_host *host, const struct address_key *k
     uint64_t now_ms = host->context->swept_ms;
     struct host_address *address = cache_get(&host->addresses, key, now_ms, NULL);
 
-    address->need = NEED_GIVEN;
+    address->need = kept_ms & 1 ? NEED_USED : NEED_GIVEN;
     address->kept_ms = kept_ms;
     address->held_until_ms = kept_ms > now_ms ? kept_ms : now_ms + IDLE_MS;
 }

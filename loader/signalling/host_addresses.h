@@ -11,7 +11,8 @@ enum address_need {
     NEED_USED,  /* a packet has passed to it */
 };
 
-/* A kept record has this key, and as its value the uint64_t until which the address stays. */
+/* A kept record has this key, and as its value the uint64_t until which the address stays. That is
+ * odd if it has been used. */
 struct address_key {
     uint64_t host;
     struct prefix address;

@@ -117,6 +117,12 @@ class Native(FolderTest):
                    *(connects(f"100.64.{batch}.7", 80) for batch in range(10, 50))]
         self.assertEqual(self.reasons(frames)[-44:], ["service", "ims-signalling", "service", "not-exempt"] + ["service"] * 40)
 
+    def test_a_table_full_of_used_addresses_takes_a_whole_new_answer(self):
+        old, new = ([f"100.64.{group}.{at}" for at in range(count)] for group, count in [(0, 256), (1, 8)])
+        frames = [*resolves("dm.example.net", *old), *map(connects, old),
+                  *((2, frame) for frame in [*resolves("dm.example.net", *new), *map(connects, new)])]
+        self.assertEqual(self.reasons(frames)[-8:], ["service"] * 8)
+
     def assert_questions(self, before, passing, others):
         """Each question is a name, or a name and a type."""
         questions = [asks(each) if isinstance(each, str) else asks(each[0], kind=each[1]) for each in passing + others]

@@ -174,6 +174,16 @@ class Answers(LocalTest):
         client = self.connect_dns(WEB)
         client.sendall(dns.framed(dns.query(EXEMPT)))
         self.assertEqual(client.recv(1), b"")
+        client.close()
+        eventually(lambda: "1 questions over TCP got no answer" in self.daemon.warnings())
+
+    def test_tcp_works_where_a_link_above_the_gated_one_has_the_address(self):
+        self.gateway.ip("addr flush dev wwan0", "link add link wwan0 name child0 up type macvlan",
+                        f"addr add {DEVICE}/24 dev child0", "route add default via 10.45.0.1")
+        self.begin()
+        client = self.connect_dns(host=self.gateway)
+        client.sendall(dns.framed(dns.query(EXEMPT)))
+        self.assertEqual(dns.code_of(next_reply(client)), 0)
 
     def test_a_full_table_is_a_warning(self):
         self.start(named([f"h{at}.example.org" for at in range(500)] + ["big.example.net"]))
@@ -219,6 +229,26 @@ class OtherLinks(ResolverTest):
         self.inject(ethernet(forged), self.network, "isp")
         self.inject(ethernet(ip(LAN_HOST, RESOLVER, UDP, udp(4000, 53, dns.query(EXEMPT)))), self.lan, "eth0")
         self.inject(ethernet(forged.replace(socket.inet_aton(DEVICE), socket.inet_aton(LAN_HOST))), self.lan, "eth0")
+        self.inject(ethernet(dns.answers(EXEMPT, dns.record(EXEMPT, DM))), self.network, "core0")
+        self.assertEqual(eventually(lambda: self.daemon.status()["hosts"][WILDCARD]), [DM])
+
+    def test_a_blocked_name_is_only_refused_while_a_wire_may_have_it(self):
+        self.gateway.ip(f"route add {RESOLVER} via 10.45.0.1")
+        self.start(policy())
+        for change, code in (("route add default via 10.9.0.1", dns.REFUSED), ("link set wan0 down", dns.NO_SUCH_NAME)):
+            self.gateway.ip(change)
+            eventually(lambda: dns.code_of(self.ask(BLOCKED)) == code, change)
+
+    def test_a_host_on_the_resolvers_link_cannot_answer_its_own_question(self):
+        self.start(named(WILDCARD), active=False)
+        self.network.ip(f"addr del {RESOLVER} dev lo")
+        self.plug_wire()
+        host = "10.9.0.7"
+        self.inject(ethernet(ip(host, RESOLVER, UDP, udp(4000, 53, dns.query(EXEMPT)))), self.network, "isp")
+        for asker in host, "10.9.0.2":
+            forged = ip(RESOLVER, asker, UDP, udp(53, 4000, dns.answer(EXEMPT, dns.record(EXEMPT, WEB))))
+            self.inject(ethernet(forged), self.network, "isp")
+        self.inject_ip(dns.asks(EXEMPT))
         self.inject(ethernet(dns.answers(EXEMPT, dns.record(EXEMPT, DM))), self.network, "core0")
         self.assertEqual(eventually(lambda: self.daemon.status()["hosts"][WILDCARD]), [DM])
 

@@ -35,7 +35,7 @@ mount --bind /run/passwd /etc/passwd
 mkdir -p /run/systemd/resolved.conf.d
 printf '[Resolve]\\nDNS=%s\\nDNSStubListenerExtra=%s\\nLLMNR=no\\nMulticastDNS=no\\n' "$1" "$2" \\
     >/run/systemd/resolved.conf.d/test.conf
-exec "$3/lib/systemd/systemd-resolved"
+exec "$3"
 """
 
 

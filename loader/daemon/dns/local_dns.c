@@ -4,9 +4,10 @@
 
 #include "loader/proto/packet_writer.h"
 
-bool local_dns_start(struct local_dns *dns, struct core *core, const struct gate *gate)
+bool local_dns_start(struct local_dns *dns, struct core *core, const struct gate *gate,
+                     const struct resolver_links *links)
 {
-    *dns = (struct local_dns){.questions = {.core = core, .gate = gate}};
+    *dns = (struct local_dns){.questions = {.core = core, .gate = gate, .links = links}};
     tcp_relay_start(&dns->relay, &dns->questions, &dns->way);
     return !core->role->has_sessions && !gate->instance.audit &&
            way_back_open(&dns->way, gate, &dns->failure) == 0;
@@ -69,6 +70,12 @@ void local_dns_warn(const struct local_dns *dns, struct expiry *expiry, text_lis
 
     if (dns->failure.message[0])
         text_list_add(warnings, "%s", dns->failure.message);
+    if (count_is_recent(expiry, &dns->questions.unrelayed))
+        text_list_add(warnings,
+                      "%" PRIu64
+                      " questions over TCP got no answer, since the daemon's own connection failed "
+                      "(this host itself needs a route to each of \"dns: servers\")",
+                      dns->questions.unrelayed);
     if (count_is_recent(expiry, &unlisted->count))
         text_list_add(
             warnings,

@@ -15,7 +15,8 @@ struct local_dns {
 };
 
 /* Returns whether it works. It must not move afterwards. */
-bool local_dns_start(struct local_dns *dns, struct core *core, const struct gate *gate);
+bool local_dns_start(struct local_dns *dns, struct core *core, const struct gate *gate,
+                     const struct resolver_links *links);
 
 /* Takes a record whose fate is not to have passed. A held one has been learned from by now. */
 void local_dns_take(struct local_dns *dns, const struct ring_record *record);

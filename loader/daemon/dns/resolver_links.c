@@ -1,5 +1,7 @@
 #include "loader/daemon/dns/resolver_links.h"
 
+#include <net/if_arp.h>
+
 #include "loader/datapath/routes.h"
 
 #define SETTLE_MS 250
@@ -8,7 +10,7 @@
 struct link_job {
     struct resolver_links *owner; /* NULL once that has stopped. Only the loop uses it. */
     prefix_list resolvers;
-    index_set found;
+    struct routed_links found;
     int news;
     int result;
     struct error error;
@@ -37,8 +39,13 @@ static void ignore_news(struct resolver_links *links)
 static void finish(struct resolver_links *links, struct link_job *job)
 {
     links->job = NULL;
-    if (job->result == 0)
-        watch_set_resolver_links(links->watch, &job->found);
+    if (job->result == 0) {
+        index_set before = links->uplinks;
+
+        links->uplinks = job->found.to_anywhere;
+        job->found.to_anywhere = before;
+        watch_set_resolver_links(links->watch, &job->found.to_hosts);
+    }
     links->failure = job->result < 0 && job->result != -EINTR ? job->error : (struct error){0};
     if (links->is_outdated || job->result < 0)
         task_due_in(&links->search, links->failure.message[0] ? RETRY_MS : SETTLE_MS);
@@ -54,7 +61,8 @@ static void on_searched(void *context)
         finish(job->owner, job);
     descriptor_release(&job->news);
     vec_free(&job->resolvers);
-    vec_free(&job->found);
+    vec_free(&job->found.to_hosts);
+    vec_free(&job->found.to_anywhere);
 }
 
 /* Every link has a route to a link-local address. */
@@ -66,7 +74,7 @@ static void on_search(void *context)
 
     ignore_news(links);
     links->is_outdated = links->job;
-    if (links->job || !policy_learns_on_other_links(policy))
+    if (links->job || policy_is_upf(policy))
         return;
     links->job = memory_zeroed(1, sizeof(*links->job));
     links->job->owner = links;
@@ -98,10 +106,32 @@ void resolver_links_follow(struct resolver_links *links)
     task_due_in(&links->search, 0);
 }
 
+static bool is_gated(const struct gate *gate, int index)
+{
+    const struct attachment *attachment = gate_find_attachment(gate, index);
+
+    return attachment && attachment->entry->session != SESSION_NOT_GATED;
+}
+
+bool resolver_links_have_wire(const struct resolver_links *links)
+{
+    vec_each (index, &links->uplinks) {
+        const struct gate *gate = links->watch->gate;
+        const struct link *link = links_find(&gate->links, *index);
+
+        if (link && !link->is_loopback && !is_gated(gate, link->index) &&
+            !is_gated(gate, link->lower) &&
+            (link->framing == FRAMING_ETHERNET || link->type == ARPHRD_PPP || link->is_cellular))
+            return true;
+    }
+    return false;
+}
+
 void resolver_links_stop(struct resolver_links *links)
 {
     task_close(&links->news);
     task_stop(&links->search);
+    vec_free(&links->uplinks);
     if (links->job)
         links->job->owner = NULL;
     links->job = NULL;

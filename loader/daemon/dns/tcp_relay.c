@@ -48,6 +48,9 @@ static void release(void *entry, void *context)
 {
     struct relayed *connection = entry;
 
+    if (!connection->tcp.is_over || connection->tcp.is_finished) /* the client has not given up */
+        connection->relay->questions->unrelayed += connection->unanswered;
+
     if (!connection->tcp.is_over)
         send_segment(context, &connection->path, &connection->key,
                      tcp_server_reset(&connection->tcp), reader_of("", 0));
@@ -153,16 +156,25 @@ static void on_upstream(void *context)
     flush(connection);
 }
 
-/* It goes by the link that the client's packets would have taken, where the gate knows its
- * priority. */
+/* The link that the client's packets would have taken, or 0 if the routes must say. */
+static int link_to_bind(const struct gate *gate, int index)
+{
+    vec_each (link, &gate->links)
+        if (link->lower == index) /* a VLAN or the like, which may be the one with the routes */
+            return 0;
+    return gate_find_attachment(gate, index)->entry->job == JOB_EGRESS ? index : 0;
+}
+
+/* The gate knows its priority. After NAT the client's address is ours, and may choose a route. */
 static bool open_upstream(struct relayed *connection)
 {
     const struct gate *gate = connection->relay->questions->gate;
     const struct relayed_key *key = &connection->key;
-    const struct attachment *attachment = gate_find_attachment(gate, key->link);
+
     union socket_address to = socket_address_of(&key->server.address, PORT_DNS);
     uint32_t priority = lasting_maps_own_priority(&gate->instance.maps);
-    int link = attachment->entry->job == JOB_EGRESS ? key->link : 0;
+    union socket_address from = socket_address_of(&key->client.address, 0);
+    int link = link_to_bind(gate, key->link);
     AUTO_CLOSE int fd =
         descriptor_can_be_kept()
             ? socket(to.any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0)
@@ -170,6 +182,7 @@ static bool open_upstream(struct relayed *connection)
 
     if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_PRIORITY, &priority, sizeof(priority)) < 0 ||
         setsockopt(fd, SOL_SOCKET, SO_BINDTOIFINDEX, &link, sizeof(link)) < 0 ||
+        (bind(fd, &from.any, sizeof(from)) < 0 && errno != EADDRNOTAVAIL) ||
         (connect(fd, &to.any, sizeof(to)) < 0 && errno != EINPROGRESS))
         return false;
     task_start(&connection->upstream, descriptor_take(&fd), on_upstream, connection);
@@ -193,6 +206,7 @@ static void take_question(struct relayed *connection, struct reader message)
         questions->relayed++;
         watch_upstream(connection);
     } else {
+        questions->unrelayed++;
         end_upstream(connection);
     }
 }

@@ -190,12 +190,12 @@ INLINE __u64 outcome_of_open_gate(struct packet *packet)
         return CODE_INACTIVE;
     if (session == SESSION_NOT_GATED)
         return CODE_NOT_GATED;
-    return tables_word(gate_tables(packet)) == LIST_INACTIVE ? CODE_INACTIVE : CODE_EMERGENCY;
+    return gate_word(packet) == LIST_INACTIVE ? CODE_INACTIVE : CODE_EMERGENCY;
 }
 
 INLINE __u64 list_in_force(struct packet *packet)
 {
-    __u64 list = tables_word(gate_tables(packet));
+    __u64 list = gate_word(packet);
 
     APPLY_SETTING(packet, list, >>=, list_shift);
     return list;

@@ -61,9 +61,3 @@ INLINE __u32 row_read(struct diagram diagram, __u64 row, __u64 column)
     KEEP(offset);
     return LIKELY(offset < diagram.size) ? diagram.block[offset] : CODE_NOT_EXEMPT;
 }
-
-/* Read once for each packet, so that one status and one list judge all of it. */
-INLINE __u32 tables_word(const __u8 *block)
-{
-    return ((const volatile struct tables_head *)(const void *)block)->word;
-}

@@ -54,7 +54,7 @@ SEC("xdp.frags")
 int dataoff_early(struct xdp_md *context)
 {
     struct packet *packet = (struct packet *)context;
-    __u64 list = tables_word(gate_tables(packet));
+    __u64 list = gate_word(packet);
     const __u8 *frame = packet_start(packet);
 
     const __u8 *ip = frame + ETHERNET_SIZE;

@@ -67,14 +67,23 @@ enum list_number {
     LIST_VISITED,
     LIST_UNCERTAIN,  /* the network is not known yet: what is exempt both at home and visiting */
     LIST_OTHER_SNPN, /* an SNPN that has no list */
-    LIST_FIRST_SNPN,
-    LIST_LIMIT = 64,
+    LIST_FIRST_SNPN, /* from here on they have names: see numbering.h */
+    LIST_LIMIT = 128,
+};
+
+#define MODEM_LIMIT 4
+
+/* A word names the list in force. Each gated interface of a gateway reads one. */
+enum word_number {
+    WORD_COMMON, /* the list of all modems, or LIST_UNCERTAIN if they differ */
+    WORD_FIRST_MODEM,
+    WORD_UNOWNED = WORD_FIRST_MODEM + MODEM_LIMIT, /* for a cellular interface of no known modem */
+    WORD_COUNT,
 };
 
 /* The start of a block of tables. Of the diagram, only this changes while programs run. */
 struct tables_head {
-    __u32 word; /* the list in force */
-    __u32 unused;
+    __u32 words[WORD_COUNT];
 };
 
 /* Where a diagram starts, and how many bytes its block has before the slack. */
@@ -360,6 +369,7 @@ struct gate_config {
     __u32 ims_column; /* of the DNN "ims", so many from this on; or none. See ims_media.h. */
     __u32 ims_columns;
     __u32 head; /* the offset of struct tables_head, which is 0 */
+    __u32 word; /* and of this interface's word in it */
     __u32
         own_priority; /* marks what the daemon sends; or 0, if it answers no DNS: see local_dns.h */
     __u8 session;     /* enum session_kind */
@@ -391,7 +401,7 @@ struct gate_config {
     __u8 finds_ip;    /* a tunnel may have left outer headers before the IP header */
     __u8 judged_mark; /* not 0: a packet may pass a second gate of this instance */
 
-    __u8 unused[7];
+    __u8 unused[3];
 };
 
 #define FRAGMENT_BUCKETS 2048

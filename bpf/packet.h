@@ -41,6 +41,7 @@ INLINE __u32 packet_hidden_tags(struct packet *packet);
 INLINE __u32 packet_mark(struct packet *packet);
 
 #define gate_tables(packet) TABLE(packet, head)
+#define gate_word(packet) (*(const volatile __u32 *)(const void *)TABLE(packet, word))
 
 INLINE struct shared *gate_shared(struct packet *packet);
 INLINE __u32 gate_seconds(struct packet *packet);

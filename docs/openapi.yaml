@@ -539,6 +539,10 @@ components:
         modem:
           type: [object, "null"]
           description: Its `device`, and whether it is `reachable`, is to `report`, and was `told`
+        modems:
+          type: array
+          description: Each modem as in `modem`, with its `serving`, `list` and `exempt`
+          items: { type: object }
         learned:
           type: object
           description: What the modem, signalling and the cellular link told of the network
@@ -656,6 +660,8 @@ components:
         dnn: { type: string }
         session: { enum: [not-ip, emergency, non-3gpp] }
         framing: { enum: [ethernet, raw-ip, unknown] }
+        list: { $ref: "#/components/schemas/List" }
+        exempt: { $ref: "#/components/schemas/Texts" }
         note: { type: string }
     Hook:
       enum: [xdp, xdp-generic, tc, absent]

@@ -15,7 +15,7 @@ static bool has_interface_with(const struct policy *policy, uint32_t dnn)
     vec_each (interface, &policy->interfaces)
         if (interface->dnn == dnn)
             return true;
-    return policy->interfaces.count == 0 || policy->modem.kind == MODEM_MANAGER;
+    return policy->interfaces.count == 0 || policy->modems.kind == MODEM_MANAGER;
 }
 
 static bool sees_marks(const struct policy *policy)
@@ -125,7 +125,7 @@ static bool has_traffic(const struct policy *policy, const char *name)
 static bool is_only_ours(const struct policy *policy, const char *name)
 {
     for (enum list_number kind = LIST_HOME; kind <= LIST_VISITED; kind++) {
-        struct list_choice list = {kind, NULL};
+        struct list_choice list = {.kind = kind};
         const struct ruling *usim = ruling_find(policy, SPEAKER_USIM, list, name);
         const struct ruling *mo = ruling_find(policy, SPEAKER_MO, list, name);
 
@@ -157,7 +157,7 @@ static void advise_on_services(const struct policy *policy, text_list *warnings)
 
     AUTO_FREE char *names = text_list_join(&only_ours, ", ");
 
-    if (only_ours.count && policy->modem.kind == MODEM_AT && policy->modem.report)
+    if (only_ours.count && policy->modems.kind == MODEM_AT && policy_tells_modem(policy))
         text_list_add(
             warnings,
             "%s: only this policy exempts %s. Once the modem has told it, the network applies "

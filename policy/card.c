@@ -63,10 +63,11 @@ static bool counts(const struct interpretation *job, enum card_file file)
     bool is_on = card_has_service(files, about->service);
 
     if (is_on && !is_there && file != EF_EHPLMN)
-        text_list_add(job->warnings,
-                      "%s: the card has service %u, but %s is missing (pySim's export leaves it "
-                      "out; \"dataoff usim read\" does not)",
-                      job->source, about->service, about->name);
+        text_list_add(job->warnings, "%s: the card has service %u, but %s is missing (%s)",
+                      job->source, about->service, about->name,
+                      files->whole[EF_UST].line
+                          ? "pySim's export leaves it out; \"dataoff usim read\" does not"
+                          : "the policy's list stands in for the operator's");
     if (is_there && !files->whole[EF_UST].bytes.count)
         text_list_add(job->warnings,
                       "%s: %s is ignored, because there is no EF.UST to say that the "
@@ -206,13 +207,17 @@ int card_interpret(const struct card_files *files, const char *source, struct ca
     return 0;
 }
 
+void card_files_forget(struct card_files *files, enum card_file file)
+{
+    if (file < EF_FIRST_WITH_RECORDS)
+        byte_list_free(&files->whole[file].bytes);
+    vec_each (record, &files->records[file])
+        byte_list_free(&record->bytes);
+    vec_free(&files->records[file]);
+}
+
 void card_files_free(struct card_files *files)
 {
-    for (size_t i = 0; i < COUNT_OF(files->whole); i++)
-        byte_list_free(&files->whole[i].bytes);
-    for (size_t i = 0; i < COUNT_OF(files->records); i++) {
-        vec_each (record, &files->records[i])
-            byte_list_free(&record->bytes);
-        vec_free(&files->records[i]);
-    }
+    for (enum card_file file = 0; file < EF_COUNT; file++)
+        card_files_forget(files, file);
 }

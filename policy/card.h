@@ -64,4 +64,5 @@ bool card_has_service(const struct card_files *files, unsigned service);
 int card_interpret(const struct card_files *files, const char *source, struct card *card,
                    text_list *warnings, struct error *error);
 
+void card_files_forget(struct card_files *files, enum card_file file);
 void card_files_free(struct card_files *files);

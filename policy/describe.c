@@ -114,12 +114,13 @@ static bool is_only_sip(const char *name)
 bool service_uses_sip(const char *name)
 {
     return is_only_sip(name) || service_is_icsi(name) || text_starts_with(name, "mmtel-v") ||
-           text_same(name, "rcs-messaging") || text_same(name, "rcs-file-transfer");
+           text_same(name, "rcs-messaging") || text_same(name, "rcs-file-transfer") ||
+           text_same(name, "rcs-content-share") || text_same(name, "rcs-enriched-calling");
 }
 
 const char *service_in_ims(const struct policy *policy, const char *name)
 {
-    bool has_pcscf = policy_has_pcscf(policy) || policy->modem.kind == MODEM_AT ||
+    bool has_pcscf = policy_has_pcscf(policy) || policy->modems.kind == MODEM_AT ||
                      policy_may_hear_servers(policy);
 
     if (text_same(name, "ss-xcap") && policy->ims.xcap.line)

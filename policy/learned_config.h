@@ -4,6 +4,7 @@
 #include <net/if.h>
 
 #include "base/prefix.h"
+#include "bpf/layout.h"
 #include "policy/card.h"
 
 #define LEARNED_MAX_SERVERS 32
@@ -46,15 +47,27 @@ struct heard_servers {
     struct network_numbers emergency;
 };
 
-/* It has no padding and unused bytes are zero, so that equal configurations compare equal. */
-struct learned_config {
+#define MODEM_DEVICE_SIZE 128
+
+/* What one modem has said. */
+struct modem_config {
     struct card card;
     struct server_set pcscf;
     struct server_set dns;
     struct bearer bearers[LEARNED_MAX_BEARERS];
     struct number_set emergency; /* of the serving network */
-    struct heard_servers heard;  /* from signalling and the link; all above is from the modem */
-    bool watches_uplink;         /* a UPF has unsure sessions. It is not stored. */
+
+    /* ModemManager's name for the hardware, or empty if no modem has this number; and the gated
+     * interfaces that it has, of which the unused are empty. With PPP, that is its serial port. */
+    char device[MODEM_DEVICE_SIZE];
+    char interfaces[LEARNED_MAX_BEARERS][IFNAMSIZ];
+};
+
+/* It has no padding and unused bytes are zero, so that equal configurations compare equal. */
+struct learned_config {
+    struct modem_config modems[MODEM_LIMIT];
+    struct heard_servers heard; /* from signalling and the link */
+    bool watches_uplink;        /* a UPF has unsure sessions. It is not stored. */
 };
 
 bool server_set_has(const struct server_set *set, const struct prefix *address);

@@ -2,18 +2,59 @@
 
 #include <string.h>
 
+static struct list_choice choose_snpn(const struct policy *policy, const struct network *serving)
+{
+    vec_each (snpn, &policy->exempt.snpn)
+        if (network_same(&snpn->network, serving))
+            return (struct list_choice){.kind = LIST_FIRST_SNPN, .snpn = snpn};
+    return (struct list_choice){.kind = LIST_OTHER_SNPN};
+}
+
+static bool is_among(const network_list *homes, const struct network *serving)
+{
+    vec_each (home, homes)
+        if (network_same(home, serving))
+            return true;
+    return !serving->text[0];
+}
+
+struct list_choice list_choose_for_modem(const struct policy *policy, unsigned modem,
+                                         const struct network *serving, enum roaming roaming)
+{
+    const struct modems *modems = &policy->modems;
+    const network_list *homes =
+        modem < MODEM_LIMIT && modems->homes[modem].count ? &modems->homes[modem] : &policy->home;
+    bool is_home = roaming ? roaming == ROAMING_NO : is_among(homes, serving);
+
+    if (network_is_snpn(serving))
+        return choose_snpn(policy, serving);
+    return (struct list_choice){.kind = is_home ? LIST_HOME : LIST_VISITED,
+                                .modem = modems->own_lists >> modem & 1 ? modem : 0};
+}
+
 struct list_choice list_choose(const struct policy *policy, const struct network *serving)
 {
-    if (network_is_snpn(serving)) {
-        vec_each (snpn, &policy->exempt.snpn)
-            if (network_same(&snpn->network, serving))
-                return (struct list_choice){LIST_FIRST_SNPN, snpn};
-        return (struct list_choice){LIST_OTHER_SNPN, NULL};
-    }
-    vec_each (home, &policy->home)
-        if (network_same(home, serving))
-            return (struct list_choice){LIST_HOME, NULL};
-    return (struct list_choice){serving->text[0] ? LIST_VISITED : LIST_HOME, NULL};
+    return list_choose_for_modem(policy, MODEM_LIMIT, serving, ROAMING_UNSAID);
+}
+
+bool list_choice_same(struct list_choice a, struct list_choice b)
+{
+    return a.kind == b.kind && a.snpn == b.snpn && a.modem == b.modem;
+}
+
+list_choices list_choices_of(const struct policy *policy)
+{
+    list_choices lists = {0};
+
+    for (enum list_number kind = LIST_HOME; kind < LIST_FIRST_SNPN; kind++)
+        vec_push(&lists, (struct list_choice){.kind = kind});
+    vec_each (snpn, &policy->exempt.snpn)
+        vec_push(&lists, (struct list_choice){.kind = LIST_FIRST_SNPN, .snpn = snpn});
+    for (unsigned modem = 1; modem < MODEM_LIMIT; modem++)
+        for (enum list_number kind = LIST_HOME;
+             policy->modems.own_lists >> modem & 1 && kind <= LIST_VISITED; kind++)
+            vec_push(&lists, (struct list_choice){.kind = kind, .modem = modem});
+    return lists;
 }
 
 const char *list_place(struct list_choice list)
@@ -42,6 +83,7 @@ static const text_list *own_names(const struct exempt *exempt, struct list_choic
 static bool is_for(const struct ruling *ruling, struct list_choice list)
 {
     return ruling->list == list.kind &&
+           (ruling->source != SPEAKER_USIM || ruling->modem == list.modem) &&
            (!list.snpn || network_same(&ruling->snpn, &list.snpn->network));
 }
 
@@ -53,6 +95,28 @@ static bool is_subscribed(const struct policy *policy, struct list_choice snpn)
     return false;
 }
 
+/* Any of the subscriptions may be the one in use, so a service is exempt only if all say so. */
+static const struct ruling *ruling_of_subscribed(const struct policy *policy, enum speaker source,
+                                                 const char *service)
+{
+    const struct ruling *found = NULL;
+
+    vec_each (snpn, &policy->exempt.snpn) {
+        struct list_choice list = {.kind = LIST_FIRST_SNPN, .snpn = snpn};
+
+        if (!is_subscribed(policy, list))
+            continue;
+
+        const struct ruling *own = ruling_find(policy, source, list, service);
+
+        if (!own || own->stays)
+            return NULL;
+        if (!found || !own->exempt)
+            found = own;
+    }
+    return found;
+}
+
 const struct ruling *ruling_find(const struct policy *policy, enum speaker source,
                                  struct list_choice list, const char *service)
 {
@@ -62,11 +126,16 @@ const struct ruling *ruling_find(const struct policy *policy, enum speaker sourc
         if (ruling->source == source && is_for(ruling, list) &&
             service_covers(ruling->service, service) && (!found || ruling->exempt > found->exempt))
             found = ruling;
-    if (!found && list.kind == LIST_VISITED)
-        return ruling_find(policy, source, (struct list_choice){LIST_HOME, NULL}, service);
-    if (!found && list.snpn && !is_subscribed(policy, list))
-        return ruling_find(policy, source, (struct list_choice){LIST_OTHER_SNPN, NULL}, service);
-    return found;
+    if (found)
+        return found;
+    if (list.kind == LIST_VISITED) {
+        found = ruling_find(policy, source,
+                            (struct list_choice){.kind = LIST_HOME, .modem = list.modem}, service);
+        return found && found->stays ? NULL : found;
+    }
+    if (list.snpn && !is_subscribed(policy, list))
+        return ruling_find(policy, source, (struct list_choice){.kind = LIST_OTHER_SNPN}, service);
+    return list.kind == LIST_OTHER_SNPN ? ruling_of_subscribed(policy, source, service) : NULL;
 }
 
 static int name_snpn(struct policy *policy, const struct network *snpn, struct error *error)
@@ -87,7 +156,8 @@ int policy_add_ruling(struct policy *policy, const char *service, const char *or
 
     vec_each (first, &policy->rulings) {
         if (first->source != added.source || first->list != added.list ||
-            !network_same(&first->snpn, &added.snpn) || !text_same(first->service, service))
+            first->modem != added.modem || !network_same(&first->snpn, &added.snpn) ||
+            !text_same(first->service, service))
             continue;
         if (first->exempt != added.exempt && policy_may_warn(policy))
             text_list_add(&policy->warnings,
@@ -106,17 +176,26 @@ int policy_add_ruling(struct policy *policy, const char *service, const char *or
     return 0;
 }
 
+/* The first list that lacks it gives the reason. */
+static struct decision decide_uncertain(const struct policy *policy, const char *service)
+{
+    list_choices lists = list_choices_of(policy);
+    struct decision decision = {.exempt = true};
+
+    vec_each (list, &lists)
+        if (decision.exempt && (list->kind == LIST_HOME || list->kind == LIST_VISITED))
+            decision = list_decide(policy, *list, service);
+    vec_free(&lists);
+    return decision;
+}
+
 struct decision list_decide(const struct policy *policy, struct list_choice list,
                             const char *service)
 {
     if (names_cover(&policy->exempt.always, service))
         return (struct decision){true, BY_ALWAYS, NULL};
-    if (list.kind == LIST_UNCERTAIN) {
-        struct decision home = list_decide(policy, (struct list_choice){LIST_HOME, NULL}, service);
-
-        return home.exempt ? list_decide(policy, (struct list_choice){LIST_VISITED, NULL}, service)
-                           : home;
-    }
+    if (list.kind == LIST_UNCERTAIN)
+        return decide_uncertain(policy, service);
 
     const struct ruling *usim = ruling_find(policy, SPEAKER_USIM, list, service);
     const struct ruling *mo = ruling_find(policy, SPEAKER_MO, list, service);
@@ -161,11 +240,11 @@ void list_names(const struct policy *policy, struct list_choice list, text_list 
 
 bool any_list_exempts(const struct policy *policy, const char *service)
 {
-    vec_each (snpn, &policy->exempt.snpn)
-        if (list_exempts(policy, (struct list_choice){LIST_FIRST_SNPN, snpn}, service))
-            return true;
-    for (enum list_number kind = LIST_HOME; kind < LIST_FIRST_SNPN; kind++)
-        if (list_exempts(policy, (struct list_choice){kind, NULL}, service))
-            return true;
-    return false;
+    list_choices lists = list_choices_of(policy);
+    bool is_exempt = false;
+
+    vec_each (list, &lists)
+        is_exempt = is_exempt || list_exempts(policy, *list, service);
+    vec_free(&lists);
+    return is_exempt;
 }

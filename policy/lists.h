@@ -6,9 +6,26 @@
 struct list_choice {
     enum list_number kind; /* LIST_FIRST_SNPN for every SNPN that has a list */
     const struct snpn_list *snpn;
+    unsigned modem; /* at home and visiting: one that has lists of its own; or 0 */
 };
 
 struct list_choice list_choose(const struct policy *policy, const struct network *serving);
+
+/* What a modem itself says of its network. It knows the equivalent home networks. */
+enum roaming {
+    ROAMING_UNSAID,
+    ROAMING_NO,
+    ROAMING_YES,
+};
+
+struct list_choice list_choose_for_modem(const struct policy *policy, unsigned modem,
+                                         const struct network *serving, enum roaming roaming);
+
+bool list_choice_same(struct list_choice a, struct list_choice b);
+
+/* All that the policy has. The caller frees them. */
+typedef VEC(struct list_choice) list_choices;
+list_choices list_choices_of(const struct policy *policy);
 
 /* Where the device is: "home", "visited" or "snpn". */
 const char *list_place(struct list_choice list);
@@ -29,7 +46,8 @@ struct decision {
 struct decision list_decide(const struct policy *policy, struct list_choice list,
                             const char *service);
 
-/* NULL if the source does not speak of it. With no word on roaming, that on home applies. */
+/* NULL if the source does not speak of it. With no word on roaming, that on home applies, and with
+ * none on other SNPNs, that on the subscribed. */
 const struct ruling *ruling_find(const struct policy *policy, enum speaker source,
                                  struct list_choice list, const char *service);
 

@@ -31,6 +31,9 @@ static const struct leaf {
     {"provisioningDataOff", "rcs-provisioning", FORM_RCS},
     {"smsoIPDataOff", "sms-over-ip", FORM_RCS},
     {"IPVideoCallDataOff", "mmtel-video", FORM_RCS},
+    {"volteDataOff", "mmtel-voice", FORM_RCS},
+    {"contentShareDataOff", "rcs-content-share", FORM_RCS},
+    {"preAndPostCallDataOff", "rcs-enriched-calling", FORM_RCS},
 };
 
 struct mo_reading {
@@ -40,6 +43,8 @@ struct mo_reading {
     struct error *error;
     uint32_t *identifiers; /* for each node, its child SNPN_identifier, or 0 */
     size_t found;
+    bool has_roaming_list; /* of NAS leaves */
+    bool has_other_snpn_list;
 };
 
 static const struct leaf *find_leaf(const char *name)
@@ -133,6 +138,11 @@ static int read_leaf(struct mo_reading *reading, const struct mo_node *node,
         return refuse(reading, node,
                       leaf->form == FORM_RCS ? "use 0, 1 or 2" : "use 0, 1, true or false");
     TRY(find_place(reading, node, &ruling));
+
+    /* A NAS list stands whole (TS 24.368 5.10l), where IMS falls back leaf by leaf. */
+    ruling.stays =
+        leaf->form == FORM_NAS &&
+        (ruling.list == LIST_HOME ? reading->has_roaming_list : reading->has_other_snpn_list);
     TRY(add_ruling(reading, node, leaf->service ? leaf->service : value, ruling));
     if (only_at_home)
         return add_ruling(reading, node, leaf->service, (struct ruling){.list = LIST_VISITED});
@@ -160,7 +170,7 @@ static int close_roaming_icsis(struct mo_reading *reading, const struct mo_node 
     for (size_t i = first, end = rulings->count; i < end; i++) {
         const struct ruling *home = &rulings->at[i];
         const struct ruling *own = ruling_find(
-            reading->policy, SPEAKER_MO, (struct list_choice){LIST_VISITED, NULL}, home->service);
+            reading->policy, SPEAKER_MO, (struct list_choice){.kind = LIST_VISITED}, home->service);
 
         if (home->list == LIST_HOME && service_is_icsi(home->service) && own->list == LIST_HOME)
             TRY(add_ruling(reading, list, home->service, (struct ruling){.list = LIST_VISITED}));
@@ -168,14 +178,25 @@ static int close_roaming_icsis(struct mo_reading *reading, const struct mo_node 
     return 0;
 }
 
+static bool is_at_or_below(const struct mo_node *node, const char *name)
+{
+    return text_same(node->name, name) || (node->path && strcasestr(node->path, name));
+}
+
 static int read_tree(struct mo_reading *reading)
 {
     const struct mo_node *roaming_icsis = NULL;
     size_t first = reading->policy->rulings.count;
 
-    for (uint32_t i = 1; i < reading->tree.count; i++)
-        if (reading->tree.at[i].value && text_same(reading->tree.at[i].name, "SNPN_identifier"))
-            reading->identifiers[reading->tree.at[i].parent] = i;
+    for (uint32_t i = 1; i < reading->tree.count; i++) {
+        const struct mo_node *node = &reading->tree.at[i];
+
+        if (node->value && text_same(node->name, "SNPN_identifier"))
+            reading->identifiers[node->parent] = i;
+        reading->has_roaming_list |= is_at_or_below(node, "Exempted_service_list_roaming");
+        reading->has_other_snpn_list |=
+            is_at_or_below(node, "Exempted_service_list_non_subscribed_SNPN");
+    }
     vec_each (node, &reading->tree) {
         const struct leaf *leaf = node->value && *node->value ? find_leaf(node->name) : NULL;
 

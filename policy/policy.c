@@ -67,7 +67,11 @@ void policy_free(struct policy *policy)
         vec_free(&entry->peers);
     }
     vec_free(&policy->signalling);
-    free(policy->modem.device);
+    vec_each (settings, &policy->modems.settings)
+        free(settings->device);
+    vec_free(&policy->modems.settings);
+    for (size_t i = 0; i < MODEM_LIMIT; i++)
+        vec_free(&policy->modems.homes[i]);
     text_list_free(&policy->on_change);
     text_list_free(&policy->warnings);
     exempt_free(&policy->exempt);
@@ -108,7 +112,7 @@ int policy_name_service(struct policy *policy, const char *name, struct error *e
 
 bool policy_learns(const struct policy *policy)
 {
-    return policy->modem.kind != MODEM_NONE || policy->signalling.count;
+    return policy->modems.kind != MODEM_NONE || policy->signalling.count;
 }
 
 bool policy_may_hear_servers(const struct policy *policy)
@@ -229,4 +233,12 @@ bool interface_teaches_nat64(const struct interface *entry)
 uint32_t policy_ims_dnn(const struct policy *policy)
 {
     return policy_has_pcscf(policy) ? policy_find_dnn(policy, IMS_DNN) : 0;
+}
+
+bool policy_tells_modem(const struct policy *policy)
+{
+    vec_each (settings, &policy->modems.settings)
+        if (settings->report)
+            return true;
+    return false;
 }

@@ -88,6 +88,7 @@ struct interface {
     enum interface_job job;
     enum hook_choice hook;
     enum session_kind session;
+    enum word_number word;
     uint32_t dnn;
     uint32_t line;
 
@@ -147,11 +148,28 @@ enum modem_kind {
     MODEM_MANAGER,
 };
 
+typedef VEC(struct network) network_list;
+
+/* One entry under `modem`. That of ModemManager stands for all of its modems. */
 struct modem_settings {
-    enum modem_kind kind;
-    char *device;
+    char *device;   /* or NULL */
+    uint32_t speed; /* or 0 */
     bool report;
 };
+
+/* A modem has a number: its place in the policy, or with ModemManager among the learned ones. */
+struct modems {
+    enum modem_kind kind;
+    VEC(struct modem_settings) settings;
+    unsigned in_use;    /* a bit for each number; never 0 */
+    unsigned own_lists; /* for each but the first, if the cards may give them different lists */
+    network_list
+        homes[MODEM_LIMIT]; /* of several modems' cards; where one has none, `home` counts */
+};
+
+#define modems_each(modem, policy)                         \
+    for (unsigned modem = 0; modem < MODEM_LIMIT; modem++) \
+        if ((policy)->modems.in_use >> modem & 1)
 
 enum speaker {
     SPEAKER_USIM,
@@ -166,6 +184,8 @@ struct ruling {
     enum list_number list; /* LIST_OTHER_SNPN is any but a subscribed one */
     struct network snpn;   /* with LIST_FIRST_SNPN */
     bool exempt;
+    bool stays;    /* it speaks of no other list that lacks a word of its own */
+    uint8_t modem; /* as in struct list_choice */
 };
 
 typedef VEC(struct ruling) ruling_list;
@@ -186,7 +206,7 @@ struct exempt {
 
 struct policy {
     char *path;
-    VEC(struct network) home;
+    network_list home;
     VEC(struct interface) interfaces;
     struct upf upf;
     struct cluster_settings cluster;
@@ -195,7 +215,7 @@ struct policy {
     struct exempt exempt;
     ruling_list rulings;
     struct dns dns;
-    struct modem_settings modem;
+    struct modems modems;
     VEC(struct signalling) signalling;
     text_list on_change;  /* a program and its arguments */
     text_list warnings;   /* from reading it */
@@ -224,6 +244,19 @@ static inline bool policy_is_upf(const struct policy *policy)
 {
     return policy->upf.pools.count;
 }
+
+static inline unsigned policy_first_modem(const struct policy *policy)
+{
+    return policy->modems.in_use ? (unsigned)__builtin_ctz(policy->modems.in_use) : 0;
+}
+
+static inline bool policy_has_several_modems(const struct policy *policy)
+{
+    return policy->modems.in_use & (policy->modems.in_use - 1);
+}
+
+/* Whether any modem is to be told the status. */
+bool policy_tells_modem(const struct policy *policy);
 
 /* Whether the node gates nothing, and only tells its cluster what signalling says. */
 static inline bool policy_only_taps(const struct policy *policy)

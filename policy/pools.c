@@ -20,9 +20,9 @@ size_t pools_list_count(const struct policy *policy)
 struct list_choice pools_list_at(const struct policy *policy, size_t place)
 {
     if (place < COUNT_OF(fixed_lists))
-        return (struct list_choice){fixed_lists[place], NULL};
-    return (struct list_choice){LIST_FIRST_SNPN,
-                                &policy->exempt.snpn.at[place - COUNT_OF(fixed_lists)]};
+        return (struct list_choice){.kind = fixed_lists[place]};
+    return (struct list_choice){.kind = LIST_FIRST_SNPN,
+                                .snpn = &policy->exempt.snpn.at[place - COUNT_OF(fixed_lists)]};
 }
 
 size_t pools_state_count(const struct policy *policy)

@@ -36,44 +36,6 @@ int read_dns(struct reading *reading, const struct item *item)
     return read_prefixes(reading, values[SERVERS], "servers", &dns->servers.prefixes);
 }
 
-int read_modem(struct reading *reading, const struct item *item)
-{
-    enum {
-        AT,
-        MANAGER,
-        REPORT,
-        KEY_COUNT
-    };
-    static const char *const keys[] = {"at", "modemmanager", "report", NULL};
-    const struct document *document = &reading->document;
-    struct modem_settings *modem = &reading->policy->modem;
-    const struct item *values[KEY_COUNT] = {0};
-
-    TRY(document_fields(document, item, "modem", keys, values));
-
-    int manager = values[MANAGER] ? document_flag(document, values[MANAGER], "modemmanager") : 0;
-
-    TRY(manager);
-
-    int report = values[REPORT] ? document_flag(document, values[REPORT], "report") : 1;
-
-    TRY(report);
-    if (manager && values[AT])
-        return document_fail(document, item,
-                             "\"at\" and \"modemmanager\" exclude each other (keep one)");
-    if (item && !values[MANAGER] && !values[AT])
-        return document_fail(document, item,
-                             "\"modem\" needs \"at: DEVICE\" or \"modemmanager: true\"");
-    *modem =
-        (struct modem_settings){.kind = manager ? MODEM_MANAGER : MODEM_NONE, .report = report};
-    if (!values[AT])
-        return 0;
-    TRY(document_expect(document, values[AT], "at", ITEM_TEXT));
-    modem->kind = MODEM_AT;
-    modem->device = path_beside_policy(reading, values[AT]->text);
-    return 0;
-}
-
 /* One value is cut at its spaces, unless it looks as if it were meant for a shell. */
 static int split_command(struct reading *reading, const struct item *item, text_list *words)
 {

@@ -21,14 +21,12 @@ static int get_file(struct reading *reading, const struct item *item, const char
     return 0;
 }
 
-static int add_card(struct policy *policy, const struct card *card, const char *origin,
-                    struct error *error)
+/* `modem` is as in struct list_choice. */
+static int add_rulings(struct policy *policy, const struct card *card, unsigned modem,
+                       const char *origin, struct error *error)
 {
-    struct ruling ruling = {.source = SPEAKER_USIM};
-    bool has_homes = policy->home.count;
+    struct ruling ruling = {.source = SPEAKER_USIM, .modem = (uint8_t)modem};
 
-    for (size_t i = 0; i < card->home_count && !has_homes; i++)
-        vec_push(&policy->home, card->homes[i]);
     for (ruling.list = LIST_HOME; card->has_flags && ruling.list <= LIST_VISITED; ruling.list++) {
         for (size_t bit = 0; bit < CARD_FLAGS; bit++) {
             ruling.exempt =
@@ -36,18 +34,57 @@ static int add_card(struct policy *policy, const struct card *card, const char *
             TRY(policy_add_ruling(policy, card_flag_services[bit], origin, &ruling, error));
         }
     }
-    ruling = (struct ruling){.source = SPEAKER_USIM, .list = LIST_HOME, .exempt = true};
+    ruling.list = LIST_HOME;
+    ruling.exempt = true;
     for (size_t i = 0; i < card->icsi_count; i++)
         TRY(policy_add_ruling(policy, card->icsis[i], origin, &ruling, error));
     return 0;
 }
 
-/* The card that the modem has read replaces the dump. One that it only knows the operator of gives
+static void add_homes(const struct card *card, network_list *homes)
+{
+    for (size_t i = 0, wanted = homes->count ? 0 : card->home_count; i < wanted; i++)
+        vec_push(homes, card->homes[i]);
+}
+
+static void warn_of_foreign_card(struct policy *policy, const struct card *card)
+{
+    for (size_t i = 0; i < card->home_count; i++)
+        if (list_choose(policy, &card->homes[i]).kind == LIST_HOME)
+            return;
+    if (card->home_count && policy->home.count && policy->modems.kind == MODEM_AT)
+        text_list_add(&policy->warnings,
+                      "%s: the modem's card is at home in %s, which \"home\" lacks (leave \"home\" "
+                      "out to follow the card)",
+                      policy->path, card->homes[0].text);
+}
+
+/* One `home` cannot say which of several modems is at home where, so there the cards come first. */
+static void choose_homes(struct policy *policy, const struct learned_config *learned,
+                         const struct card *dumped)
+{
+    unsigned first = policy_first_modem(policy);
+
+    if (!policy_has_several_modems(policy)) {
+        warn_of_foreign_card(policy, &learned->modems[first].card);
+        if (!learned->modems[first].card.present)
+            add_homes(dumped, &policy->home);
+        add_homes(&learned->modems[first].card, &policy->home);
+        return;
+    }
+    add_homes(dumped, &policy->home);
+    modems_each (modem, policy)
+        add_homes(&learned->modems[modem].card, &policy->modems.homes[modem]);
+}
+
+/* The card that a modem has read replaces the dump. One that it only knows the operator of gives
  * homes. */
 static int read_usim(struct reading *reading, const struct item *item)
 {
     const struct document *document = &reading->document;
-    const struct card *live = &reading->learned_config->card;
+    const struct learned_config *learned = reading->learned_config;
+    struct policy *policy = reading->policy;
+    unsigned first = policy_first_modem(policy);
     CLEANUP(card_files_free) struct card_files files = {0};
     AUTO_FREE char *path = NULL;
     struct card dumped = {0};
@@ -56,18 +93,23 @@ static int read_usim(struct reading *reading, const struct item *item)
     if (item) {
         TRY(get_file(reading, item, "usim", CARD_SCRIPT_MAX_BYTES, &path, &text));
         TRY(card_script_parse(path, text, &files, document->error));
-        TRY(card_interpret(&files, path, &dumped, &reading->policy->warnings, document->error));
+        TRY(card_interpret(&files, path, &dumped, &policy->warnings, document->error));
     }
-    if (item && !live->present)
-        TRY_AT(document, item, add_card(reading->policy, &dumped, path, document->error));
-    TRY_AT(document, &document->root,
-           add_card(reading->policy, live, "the modem's card", document->error));
+    choose_homes(policy, learned, &dumped);
+    modems_each (modem, policy) {
+        const struct card *live = &learned->modems[modem].card;
+        const struct number_set *codes =
+            live->emergency.is_known ? &live->emergency : &dumped.emergency;
+        bool has_own = modem != first && (live->present || learned->modems[first].card.present);
 
-    const struct number_set *codes =
-        live->emergency.is_known ? &live->emergency : &dumped.emergency;
-
-    emergency_add_usual(codes->is_known, &reading->policy->ims.emergency_numbers);
-    number_set_join(codes, &reading->policy->ims.emergency_numbers);
+        policy->modems.own_lists |= (unsigned)has_own << modem;
+        if (modem == first || has_own)
+            TRY_AT(document, item && !live->present ? item : &document->root,
+                   add_rulings(policy, live->present ? live : &dumped, has_own ? modem : 0,
+                               live->present ? "the modem's card" : path, document->error));
+        emergency_add_usual(codes->is_known, &policy->ims.emergency_numbers);
+        number_set_join(codes, &policy->ims.emergency_numbers);
+    }
     return 0;
 }
 
@@ -87,12 +129,28 @@ static uint32_t dnn_of_bearer(struct policy *policy, const struct bearer *bearer
     return policy_find_dnn(policy, bearer->apn);
 }
 
+/* The entry of that interface alone. One that a glob has so far gets a copy of the glob's. */
+static struct interface *own_entry(struct policy *policy, const struct interface *found,
+                                   const char *name)
+{
+    struct interface own = *found;
+
+    if (strcmp(found->name, name) == 0)
+        return &policy->interfaces.at[found - policy->interfaces.at];
+    own.name = text_copy(name);
+    vec_push(&policy->interfaces, own);
+    return &policy->interfaces.at[policy->interfaces.count - 1];
+}
+
 /* An entry without a DNN takes its bearer's, if the policy names that DNN anywhere. */
 static void add_bearer(struct policy *policy, const struct bearer *bearer)
 {
     const struct interface *found = policy_find_interface(policy, bearer->interface);
     uint32_t dnn = dnn_of_bearer(policy, bearer);
 
+    if (text_starts_with(bearer->interface,
+                         "tty")) /* PPP, whose interface ModemManager does not know */
+        return;
     if (!found || found->job == JOB_FEEDS) {
         text_list_add(&policy->warnings,
                       "%s carries the APN \"%s\", but is not gated (add it to \"interfaces\")",
@@ -102,15 +160,71 @@ static void add_bearer(struct policy *policy, const struct bearer *bearer)
                       "%s carries the APN \"%s\", but is judged as \"%s\" (%s:%u)",
                       bearer->interface, bearer->apn, policy->dnns.at[found->dnn - 1], policy->path,
                       found->line);
-    } else if (strcmp(found->name, bearer->interface) == 0) {
-        policy->interfaces.at[found - policy->interfaces.at].dnn = dnn;
     } else if (found->dnn != dnn) {
-        struct interface own = *found;
-
-        own.name = text_copy(bearer->interface);
-        own.dnn = dnn;
-        vec_push(&policy->interfaces, own);
+        own_entry(policy, found, bearer->interface)->dnn = dnn;
     }
+}
+
+static bool has_interface(const struct modem_config *config, const char *name)
+{
+    for (size_t i = 0; i < LEARNED_MAX_BEARERS; i++)
+        if (strcmp(config->interfaces[i], name) == 0)
+            return true;
+    return false;
+}
+
+/* A modem's own interface, as the kernel and udev name it, never takes the list of another modem.
+ */
+static void mark_unowned(struct policy *policy, const struct learned_config *learned,
+                         struct interface *entry)
+{
+    if (entry->job != JOB_EGRESS || !text_starts_with(entry->name, "ww") ||
+        strpbrk(entry->name, "*?[."))
+        return;
+    modems_each (modem, policy)
+        if (has_interface(&learned->modems[modem], entry->name) ||
+            !learned->modems[modem].device[0])
+            return;
+    entry->word = WORD_UNOWNED;
+    text_list_add(&policy->warnings,
+                  "%s: no modem of ModemManager has it, so only what is exempt both at home and "
+                  "visiting passes there",
+                  entry->name);
+}
+
+/* With one modem the common word is that modem's, and a glob needs no copies. */
+static void add_owners(struct policy *policy, const struct learned_config *learned)
+{
+    vec_each (entry, &policy->interfaces)
+        mark_unowned(policy, learned, entry);
+    modems_each (modem, policy) {
+        for (size_t i = 0; i < LEARNED_MAX_BEARERS && policy_has_several_modems(policy); i++) {
+            const char *name = learned->modems[modem].interfaces[i];
+            const struct interface *found = *name ? policy_find_interface(policy, name) : NULL;
+
+            if (found && found->job != JOB_FEEDS)
+                own_entry(policy, found, name)->word = (enum word_number)(WORD_FIRST_MODEM + modem);
+        }
+    }
+}
+
+static void find_modems_in_use(struct policy *policy, const struct learned_config *learned)
+{
+    unsigned found = 0;
+
+    for (unsigned modem = 0; modem < MODEM_LIMIT; modem++)
+        found |= (unsigned)(learned->modems[modem].device[0] != '\0') << modem;
+    if (found)
+        policy->modems.in_use = found;
+}
+
+static void add_modem(struct policy *policy, const struct modem_config *config)
+{
+    number_set_join(&config->emergency, &policy->ims.emergency_numbers);
+    add_servers(&policy->ims.pcscf, &config->pcscf);
+    add_servers(&policy->dns.servers, &config->dns);
+    for (size_t i = 0; i < LEARNED_MAX_BEARERS && config->bearers[i].interface[0]; i++)
+        add_bearer(policy, &config->bearers[i]);
 }
 
 _Static_assert(LEARNED_MAX_RECENT + 1 == NAT64_LIMIT, "the learned prefixes join the policy's own");
@@ -130,6 +244,10 @@ int read_operator(struct reading *reading, const struct item *usim, const struct
     struct policy *policy = reading->policy;
     size_t count = 0;
 
+    if (policy->modems.kind == MODEM_MANAGER) {
+        find_modems_in_use(policy, learned_config);
+        add_owners(policy, learned_config);
+    }
     TRY(read_usim(reading, usim));
     item_each (element, mo) {
         AUTO_FREE char *path = NULL;
@@ -141,17 +259,16 @@ int read_operator(struct reading *reading, const struct item *usim, const struct
         TRY(get_file(reading, element, "mo", MO_MAX_BYTES, &path, &text));
         TRY(mo_read(path, text, policy, reading->document.error));
     }
-    number_set_join(&learned_config->emergency, &policy->ims.emergency_numbers);
+    modems_each (modem, policy)
+        add_modem(policy, &learned_config->modems[modem]);
     number_set_join(&learned_config->heard.emergency.numbers, &policy->ims.emergency_numbers);
     policy->upf.watches_uplink =
         learned_config->watches_uplink && !policy->upf.keeps_unsure && policy_is_upf(policy);
-    add_servers(&policy->ims.pcscf, &learned_config->pcscf);
-    add_servers(&policy->dns.servers, &learned_config->dns);
+
     add_servers(&policy->ims.pcscf, &learned_config->heard.pcscf);
     add_servers(&policy->dns.servers, &learned_config->heard.dns);
     if (!policy_is_upf(policy))
         add_link(policy, &learned_config->heard.link);
-    for (size_t i = 0; i < LEARNED_MAX_BEARERS && learned_config->bearers[i].interface[0]; i++)
-        add_bearer(policy, &learned_config->bearers[i]);
+
     return 0;
 }

@@ -5,9 +5,20 @@
 #include "base/text.h"
 
 const char *const builtin_services[] = {
-    "bip",         "device-management", "mms",           "mmtel-video",
-    "mmtel-voice", "rcs-file-transfer", "rcs-messaging", "rcs-provisioning",
-    "rcs-sync",    "sms-over-ip",       "ss-xcap",       "ussi",
+    "bip",
+    "device-management",
+    "mms",
+    "mmtel-video",
+    "mmtel-voice",
+    "rcs-content-share",
+    "rcs-enriched-calling",
+    "rcs-file-transfer",
+    "rcs-messaging",
+    "rcs-provisioning",
+    "rcs-sync",
+    "sms-over-ip",
+    "ss-xcap",
+    "ussi",
     NULL,
 };
 

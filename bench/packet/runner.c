@@ -149,7 +149,8 @@ static int run_round(const struct runner *runner, struct error *error)
         bool is_on = json_is_true(json_object_get(work->order, "inactive"));
 
         work->last_empty = 0;
-        block_set_word(runner->subjects.generation->map.memory, is_on ? LIST_INACTIVE : LIST_HOME);
+        block_set_word(runner->subjects.generation->map.memory, WORD_COMMON,
+                       is_on ? LIST_INACTIVE : LIST_HOME);
         for (void *at = json_object_iter(results); at; at = json_object_iter_next(results, at))
             TRY(run_subject(runner, json_object_iter_key(at), work, json_object_iter_value(at),
                             error));

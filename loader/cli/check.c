@@ -36,8 +36,8 @@ static json_t *service_to_json(const struct policy *policy, struct list_choice h
         text_list_add(&matches, "%zu more flows", service->flows.count - MOST_FLOWS_SHOWN);
     return json_pack(
         "{ss so so so* so}", "name", service->name, "home",
-        decision_to_json(policy, (struct list_choice){LIST_HOME, NULL}, service->name), "visited",
-        decision_to_json(policy, (struct list_choice){LIST_VISITED, NULL}, service->name), "snpn",
+        decision_to_json(policy, (struct list_choice){.kind = LIST_HOME}, service->name), "visited",
+        decision_to_json(policy, (struct list_choice){.kind = LIST_VISITED}, service->name), "snpn",
         here.kind >= LIST_OTHER_SNPN ? decision_to_json(policy, here, service->name) : NULL,
         "matches", json_texts(&matches));
 }

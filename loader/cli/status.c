@@ -75,6 +75,8 @@ static void print_interface(const json_t *interface)
         printf(" (the uplink at %s)", json_member(interface, "uplink_hook"));
     if (*json_member(interface, "dnn"))
         printf(" (DNN %s)", json_member(interface, "dnn"));
+    if (*json_member(interface, "list"))
+        printf(" (%s list)", json_member(interface, "list"));
     if (*json_member(interface, "session"))
         printf(" (%s session: %s passes)", json_member(interface, "session"),
                strcmp(json_member(interface, "session"), "not-ip") == 0 ? "nothing" : "everything");
@@ -88,26 +90,38 @@ static void print_addresses(const char *lead, const json_t *array)
     printf("%s: %s\n", lead, *joined ? joined : "none yet");
 }
 
+/* What several modems have learned is left to the JSON. */
+static void print_modem(const json_t *modem, const json_t *learned, bool has_others)
+{
+    printf("Modem: %s%s%s, %s; the network %s\n", json_member(modem, "device"),
+           *json_member(modem, "hardware") ? " at " : "", json_member(modem, "hardware"),
+           json_is_true(json_object_get(modem, "reachable")) ? "reachable" : "not reachable",
+           json_is_true(json_object_get(modem, "told")) ? "was told" : "was not told");
+    if (*json_member(modem, "refuses"))
+        printf("  It refuses: %s\n", json_member(modem, "refuses"));
+    if (has_others) {
+        printf("  Network: %s\n  ",
+               *json_member(modem, "serving") ? json_member(modem, "serving") : "not known");
+        json_print_exempt(modem);
+        return;
+    }
+    print_addresses("  Home networks of its card",
+                    json_object_get(json_object_get(learned, "card"), "home"));
+    print_addresses("  P-CSCF", json_object_get(learned, "pcscf"));
+    print_addresses("  DNS", json_object_get(learned, "dns"));
+    json_each (bearer, learned, "bearers")
+        printf("  APN of %s: %s\n", json_member(bearer, "interface"), json_member(bearer, "apn"));
+}
+
 static void print_learned(json_t *status)
 {
-    const json_t *modem = json_object_get(status, "modem");
     const json_t *learned = json_object_get(status, "learned");
     const json_t *link = json_object_get(learned, "link");
     const char *name;
     json_t *item;
 
-    if (json_is_object(modem)) {
-        printf("Modem: %s, %s; the network %s\n", json_member(modem, "device"),
-               json_is_true(json_object_get(modem, "reachable")) ? "reachable" : "not reachable",
-               json_is_true(json_object_get(modem, "told")) ? "was told" : "was not told");
-        print_addresses("  Home networks of its card",
-                        json_object_get(json_object_get(learned, "card"), "home"));
-        print_addresses("  P-CSCF", json_object_get(learned, "pcscf"));
-        print_addresses("  DNS", json_object_get(learned, "dns"));
-        json_each (bearer, learned, "bearers")
-            printf("  APN of %s: %s\n", json_member(bearer, "interface"),
-                   json_member(bearer, "apn"));
-    }
+    json_each (modem, status, "modems")
+        print_modem(modem, learned, json_array_size(json_object_get(status, "modems")) > 1);
     if (json_array_size(json_object_get(link, "nat64")))
         print_addresses("NAT64 prefixes", json_object_get(status, "nat64"));
     if (json_array_size(json_object_get(link, "dns")))

@@ -5,6 +5,7 @@
 #include "base/json.h"
 #include "loader/cli/commands.h"
 #include "loader/daemon/modem/at_card.h"
+#include "loader/daemon/modem/at_port.h"
 #include "policy/card_script.h"
 
 /* The dump takes the file's place in one step, which must not befall a link or a device. */
@@ -23,20 +24,21 @@ int command_usim_read(const struct options *options, struct error *error)
 {
     const char *device = options->value[OPTION_AT];
     const char *output = options->value[OPTION_OUTPUT];
-    CLEANUP(at_close) struct at_port port = {.fd = -1};
+    CLEANUP(at_close) struct at_port port;
     CLEANUP(card_files_free) struct card_files files = {0};
     CLEANUP(text_list_free) text_list warnings = {0};
     AUTO_FREE char *script = NULL;
     struct card card;
     size_t size;
 
+    at_port_init(&port, device, -1);
     if (output && strcmp(output, "-") == 0)
         output = NULL;
     if (!device)
         return fail(error, EINVAL, "usim read needs the modem's AT port: --at DEVICE");
-    TRY(at_open(&port, device, -1, error));
-    TRY(at_card_check(&port, error));
-    TRY(at_card_read(&port, &files, error));
+    TRY(at_open(&port, 0, error));
+    AT_TRY(at_card_check(&port.channel, error));
+    TRY(at_card_read(&port.channel, &files, error));
     if (card_interpret(&files, device, &card, &warnings, error) < 0)
         return -EPROTO;
     if (!card.has_flags)

@@ -23,10 +23,11 @@ static void hold(struct core *core)
     struct state *state = &core->gateway.state;
 
     state->status.active = settings->held_status == REPORT_ACTIVE;
-    state->serving.is_fresh = settings->is_capture;
     core->sessions.addresses.held = settings->held_status;
     if (settings->held_serving)
-        state->serving.network = core->sessions.addresses.held_serving = *settings->held_serving;
+        core->sessions.addresses.held_serving = *settings->held_serving;
+    serving_set_all(&state->serving, (struct whereabouts){core->sessions.addresses.held_serving,
+                                                          ROAMING_UNSAID, settings->is_capture});
 }
 
 void core_open(struct core *core, const struct core_settings *settings, uint64_t now_ms)

@@ -130,3 +130,8 @@ static inline struct list_choice core_list(const struct core *core)
 {
     return state_list(&core->gateway.state, core_policy(core));
 }
+
+static inline const struct network *core_network(const struct core *core)
+{
+    return state_network(&core->gateway.state, core_policy(core));
+}

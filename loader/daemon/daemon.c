@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "loader/core/roles.h"
 #include "loader/core/upf/unsure.h"
+#include "loader/daemon/modem/told.h"
 #include "loader/daemon/standby.h"
 #include "loader/daemon/state_store.h"
 #include "loader/daemon/upf/import.h"
@@ -17,13 +18,14 @@
 static void log_state(struct daemon *daemon)
 {
     const struct state *state = &daemon->core.gateway.state;
+    const struct network *network = core_network(&daemon->core);
 
     if (state->status.active != daemon->logged_status.active)
         log_line("mobile data is %s", state->status.active ? "off" : "on");
-    if (!network_same(&state->serving.network, &daemon->logged_network))
-        log_line("the serving network is %s", serving_name(&state->serving.network));
+    if (!network_same(network, &daemon->logged_network))
+        log_line("the serving network is %s", serving_name(network));
     daemon->logged_status = state->status;
-    daemon->logged_network = state->serving.network;
+    daemon->logged_network = *network;
 }
 
 static void follow(void *context)
@@ -36,6 +38,7 @@ static void follow(void *context)
     task_due_at(&daemon->deadline, state_is_on_trial(state) ? state->revert.deadline_ms + 1 : 0);
     reloader_follow(&daemon->reloader);
     modem_link_follow(&daemon->modem);
+    modem_link_follow_interfaces(&daemon->modem);
     resolver_follow(&daemon->resolver, core,
                     lasting_maps_own_priority(&daemon->gate.instance.maps));
     nat64_finder_follow(&daemon->nat64);
@@ -100,6 +103,7 @@ static void on_links(void *context)
     state_writer_follow(&daemon->writer);
     taps_follow(&daemon->taps);
     ring_reader_follow(&daemon->ring_reader);
+    modem_link_follow_interfaces(&daemon->modem);
     nat64_finder_follow(&daemon->nat64);
     reloader_follow(&daemon->reloader);
     settler_follow(&daemon->settler);
@@ -216,7 +220,7 @@ static int open_core(struct daemon *daemon, struct candidate *candidate, const s
     daemon->notes = stored->notes;
     stored->notes = (struct state_notes){0};
     daemon->logged_status = state->status;
-    daemon->logged_network = state->serving.network;
+    daemon->logged_network = *state_network(state, NULL);
     TRY(choose_first_policy(daemon, state, candidate, unfit, error));
 
     const struct role *role = role_of(&candidate->policy);
@@ -336,7 +340,10 @@ static void start_parts(struct daemon *daemon, const struct daemon_options *opti
                                          .not_undone = daemon->reloader.not_undone,
                                          .last_good.is_wanted = options->uses_last_good};
     daemon->monitor = (struct monitor){.gate = &daemon->gate, .sessions = &core->sessions};
-    daemon->modem = (struct modem_link){.core = core, .unfit = &daemon->reloader.unfit};
+    daemon->modem = (struct modem_link){.core = core,
+                                        .gate = &daemon->gate,
+                                        .folder = daemon->paths.state,
+                                        .unfit = &daemon->reloader.unfit};
     daemon->on_change = (struct on_change){.core = core,
                                            .announced = &daemon->notes.announced,
                                            .on_announced = on_notes,
@@ -561,6 +568,7 @@ void daemon_run(struct daemon *daemon)
         daemon->is_stopping = daemon->is_detached = result >= 0;
         if (daemon->is_detached) {
             let_go(daemon);
+            told_release(daemon->paths.state);
             log_line("detached");
         }
         complete(detach, result, &error);

@@ -9,7 +9,7 @@ void feed_follow(struct feed *feed, const struct core *core)
     const struct state *state = &core->gateway.state;
     json_auto_t *status =
         json_pack("{ss ss ss?}", "event", "status", "status", status_name(state->status.active),
-                  "serving", state->serving.network.text[0] ? state->serving.network.text : NULL);
+                  "serving", core_network(core)->text[0] ? core_network(core)->text : NULL);
 
     json_add_list(status, policy, state_list(state, policy));
     if (feed->send && !json_equal(status, feed->status))

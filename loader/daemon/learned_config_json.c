@@ -54,24 +54,52 @@ static json_t *card_to_json(const struct card *card)
                      "icsis", icsis, "emergency_numbers", numbers_to_json(&card->emergency));
 }
 
+static json_t *modem_to_json(const struct modem_config *config)
+{
+    json_t *bearers = json_array();
+    json_t *interfaces = config->device[0] ? json_array() : NULL;
+
+    for (size_t i = 0; i < LEARNED_MAX_BEARERS && config->bearers[i].interface[0]; i++)
+        json_array_append_new(bearers,
+                              json_pack("{ss ss}", "interface", config->bearers[i].interface, "apn",
+                                        config->bearers[i].apn));
+    for (size_t i = 0; i < LEARNED_MAX_BEARERS && config->interfaces[i][0]; i++)
+        json_array_append_new(interfaces, json_text(config->interfaces[i]));
+    return json_pack("{so so so so so* ss* so*}", "card", card_to_json(&config->card), "pcscf",
+                     servers_to_json(&config->pcscf), "dns", servers_to_json(&config->dns),
+                     "bearers", bearers, "emergency_numbers", numbers_to_json(&config->emergency),
+                     "device", config->device[0] ? config->device : NULL, "interfaces", interfaces);
+}
+
+/* Up to the last that has said anything; or NULL. */
+static json_t *other_modems_to_json(const struct learned_config *learned_config)
+{
+    static const struct modem_config silent;
+    size_t count = MODEM_LIMIT;
+
+    while (count > 1 && memcmp(&learned_config->modems[count - 1], &silent, sizeof(silent)) == 0)
+        count--;
+
+    json_t *others = count > 1 ? json_array() : NULL;
+
+    for (size_t i = 1; i < count; i++)
+        json_array_append_new(others, modem_to_json(&learned_config->modems[i]));
+    return others;
+}
+
 json_t *learned_config_to_json(const struct learned_config *learned_config)
 {
     const struct network_numbers *heard = &learned_config->heard.emergency;
-    json_t *bearers = json_array();
+    json_t *object = modem_to_json(&learned_config->modems[0]);
 
-    for (size_t i = 0; i < LEARNED_MAX_BEARERS && learned_config->bearers[i].interface[0]; i++)
-        json_array_append_new(bearers, json_pack("{ss ss}", "interface",
-                                                 learned_config->bearers[i].interface, "apn",
-                                                 learned_config->bearers[i].apn));
-    return json_pack(
-        "{so so so so so* s{so so so* ss*} so*}", "card", card_to_json(&learned_config->card),
-        "pcscf", servers_to_json(&learned_config->pcscf), "dns",
-        servers_to_json(&learned_config->dns), "bearers", bearers, "emergency_numbers",
-        numbers_to_json(&learned_config->emergency), "signalling", "pcscf",
-        servers_to_json(&learned_config->heard.pcscf), "dns",
-        servers_to_json(&learned_config->heard.dns), "emergency_numbers",
-        numbers_to_json(&heard->numbers), "country", heard->country[0] ? heard->country : NULL,
-        "link", link_to_json(&learned_config->heard.link));
+    json_object_update_new(object, json_pack("{so* s{so so so* ss*} so*}", "other_modems",
+                                             other_modems_to_json(learned_config), "signalling",
+                                             "pcscf", servers_to_json(&learned_config->heard.pcscf),
+                                             "dns", servers_to_json(&learned_config->heard.dns),
+                                             "emergency_numbers", numbers_to_json(&heard->numbers),
+                                             "country", heard->country[0] ? heard->country : NULL,
+                                             "link", link_to_json(&learned_config->heard.link)));
+    return object;
 }
 
 static bool copy_text(const json_t *value, char *to, size_t capacity)
@@ -155,27 +183,42 @@ static bool read_card(json_t *object, struct card *card)
     return true;
 }
 
-bool learned_config_from_json(json_t *object, struct learned_config *learned_config)
+static bool read_modem(json_t *object, struct modem_config *config)
 {
     const json_t *bearers = json_object_get(object, "bearers");
-    const json_t *heard = json_object_get(object, "signalling");
+    const json_t *interfaces = json_object_get(object, "interfaces");
 
-    *learned_config = (struct learned_config){0};
-    read_numbers(object, &learned_config->emergency);
-    read_numbers(heard, &learned_config->heard.emergency.numbers);
-    copy_text(json_object_get(heard, "country"), learned_config->heard.emergency.country,
-              sizeof(learned_config->heard.emergency.country));
+    read_numbers(object, &config->emergency);
+    copy_text(json_object_get(object, "device"), config->device, sizeof(config->device));
+    for (size_t i = 0; i < json_array_size(interfaces) && i < LEARNED_MAX_BEARERS; i++)
+        if (!copy_text(json_array_get(interfaces, i), config->interfaces[i], IFNAMSIZ))
+            return false;
     for (size_t i = 0; i < json_array_size(bearers) && i < LEARNED_MAX_BEARERS; i++) {
         const json_t *bearer = json_array_get(bearers, i);
 
-        if (!copy_text(json_object_get(bearer, "interface"), learned_config->bearers[i].interface,
+        if (!copy_text(json_object_get(bearer, "interface"), config->bearers[i].interface,
                        IFNAMSIZ) ||
-            !copy_text(json_object_get(bearer, "apn"), learned_config->bearers[i].apn, APN_MAX + 1))
+            !copy_text(json_object_get(bearer, "apn"), config->bearers[i].apn, APN_MAX + 1))
             return false;
     }
-    return read_card(json_object_get(object, "card"), &learned_config->card) &&
-           read_servers(json_object_get(object, "pcscf"), &learned_config->pcscf) &&
-           read_servers(json_object_get(object, "dns"), &learned_config->dns) &&
+    return read_card(json_object_get(object, "card"), &config->card) &&
+           read_servers(json_object_get(object, "pcscf"), &config->pcscf) &&
+           read_servers(json_object_get(object, "dns"), &config->dns);
+}
+
+bool learned_config_from_json(json_t *object, struct learned_config *learned_config)
+{
+    const json_t *others = json_object_get(object, "other_modems");
+    const json_t *heard = json_object_get(object, "signalling");
+
+    *learned_config = (struct learned_config){0};
+    read_numbers(heard, &learned_config->heard.emergency.numbers);
+    copy_text(json_object_get(heard, "country"), learned_config->heard.emergency.country,
+              sizeof(learned_config->heard.emergency.country));
+    for (size_t i = 1; i < MODEM_LIMIT && i <= json_array_size(others); i++)
+        if (!read_modem(json_array_get(others, i - 1), &learned_config->modems[i]))
+            return false;
+    return read_modem(object, &learned_config->modems[0]) &&
            read_servers(json_object_get(heard, "pcscf"), &learned_config->heard.pcscf) &&
            read_servers(json_object_get(heard, "dns"), &learned_config->heard.dns) &&
            read_link(json_object_get(object, "link"), &learned_config->heard.link);

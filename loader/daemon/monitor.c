@@ -73,7 +73,7 @@ static void report_interfaces(struct monitor *monitor)
 {
     json_t *event =
         json_pack("{ss so sI}", "event", "interfaces", "interfaces",
-                  interfaces_to_json(monitor->gate), "gaps", (json_int_t)monitor->gate->gaps);
+                  interfaces_to_json(monitor->gate, NULL), "gaps", (json_int_t)monitor->gate->gaps);
 
     if (monitor->interfaces && !json_equal(event, monitor->interfaces))
         monitor->send(event, 0, monitor->context);

@@ -128,7 +128,7 @@ static void follow_connection(struct nat64_link *link, uint64_t now_ms)
 {
     const struct core *core = link->finder->core;
     const prefix_list *servers = &core_policy(core)->dns.servers.prefixes;
-    const char *serving = core->gateway.state.serving.network.text;
+    const char *serving = core_network(core)->text;
     uint64_t connection = text_fingerprint(serving, strlen(serving));
     size_t tries = link->has_pref64 ? 0 : FINDER_MAX_RESOLVERS;
     struct prefix source;

@@ -107,7 +107,7 @@ void on_change_follow(struct on_change *hook)
     text_list_add(&variables, "DATAOFF_EXEMPT=%s", exempt);
     free(hook->running);
     hook->running = text_list_join(&variables, " ");
-    text_list_add(&variables, "DATAOFF_SERVING=%s", serving_name(&state->serving.network));
+    text_list_add(&variables, "DATAOFF_SERVING=%s", serving_name(core_network(hook->core)));
     if (before && strcmp(before, hook->running) == 0)
         return;
     if (before && policy->on_change.count)

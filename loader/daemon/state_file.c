@@ -36,10 +36,20 @@ static json_t *with_status(json_t *object, struct status status)
     return object;
 }
 
-static json_t *with_serving(json_t *object, const struct whereabouts *serving)
+static json_t *whereabouts_to_json(const struct whereabouts *one)
 {
-    json_object_update_new(
-        object, json_pack("{ss sb}", "serving", serving->network.text, "fresh", serving->is_fresh));
+    return json_pack("{ss sb so*}", "serving", one->network.text, "fresh", one->is_fresh, "roaming",
+                     one->roaming ? json_boolean(one->roaming == ROAMING_YES) : NULL);
+}
+
+static json_t *with_serving(json_t *object, const struct serving *serving)
+{
+    json_t *others = json_array();
+
+    for (size_t i = 1; i < COUNT_OF(serving->of); i++)
+        json_array_append_new(others, whereabouts_to_json(&serving->of[i]));
+    json_object_update_new(object, whereabouts_to_json(&serving->of[0]));
+    json_object_set_new(object, "other_modems", others);
     return object;
 }
 
@@ -104,13 +114,28 @@ static bool read_status(json_t *object, struct status *status)
     return active >= 0;
 }
 
-static bool read_serving(const json_t *object, bool same_boot, struct whereabouts *serving)
+static bool read_whereabouts(const json_t *object, bool same_boot, struct whereabouts *one)
 {
     const char *text = json_string_value(json_object_get(object, "serving"));
+    const json_t *roaming = json_object_get(object, "roaming");
     struct error ignored;
 
-    serving->is_fresh = same_boot && json_is_true(json_object_get(object, "fresh"));
-    return text && (!*text || network_parse(text, &serving->network, &ignored) == 0);
+    one->is_fresh = same_boot && json_is_true(json_object_get(object, "fresh"));
+    one->roaming = !json_is_boolean(roaming) ? ROAMING_UNSAID
+                   : json_is_true(roaming)   ? ROAMING_YES
+                                             : ROAMING_NO;
+    return text && (!*text || network_parse(text, &one->network, &ignored) == 0);
+}
+
+/* A file without other modems says nothing of them. */
+static bool read_serving(const json_t *object, bool same_boot, struct serving *serving)
+{
+    const json_t *others = json_object_get(object, "other_modems");
+
+    for (size_t i = 1; i < COUNT_OF(serving->of) && i <= json_array_size(others); i++)
+        if (!read_whereabouts(json_array_get(others, i - 1), same_boot, &serving->of[i]))
+            return false;
+    return read_whereabouts(object, same_boot, &serving->of[0]);
 }
 
 static bool read_revert(json_t *object, bool same_boot, struct revert *revert)

@@ -74,7 +74,7 @@ bool state_notes_from_json(const json_t *root, struct state_notes *notes)
 
     json_each (entry, root, "interfaces") {
         if (!*json_member(entry, "name") ||
-            terms->entries.count == POLICY_MAX_INTERFACES + LEARNED_MAX_BEARERS)
+            terms->entries.count == POLICY_MAX_INTERFACES + 2 * MODEM_LIMIT * LEARNED_MAX_BEARERS)
             return false;
         vec_push(&terms->entries,
                  (struct backstop_entry){text_copy(json_member(entry, "name")),

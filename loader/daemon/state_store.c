@@ -58,10 +58,12 @@ static bool take_pinned_word(const char *pins, bool has_file, struct state *stat
         state->status = (struct status){word != LIST_INACTIVE, ORIGIN_USER};
     if (has_file || word == LIST_INACTIVE || word == LIST_UNCERTAIN)
         return true;
-    state->serving.is_fresh = true;
+
+    struct whereabouts found = {.is_fresh = true};
+
     if (word != LIST_HOME)
-        network_parse(word == LIST_VISITED ? SOME_VISITED : SOME_SNPN, &state->serving.network,
-                      &ignored);
+        network_parse(word == LIST_VISITED ? SOME_VISITED : SOME_SNPN, &found.network, &ignored);
+    serving_set_all(&state->serving, found);
     return true;
 }
 

@@ -23,8 +23,8 @@ static json_t *revert_to_json(const struct state *state, bool is_undoing)
         return NULL;
     return json_pack("{sI ss* ss* sb}", "seconds", (json_int_t)((left_ms + 999) / 1000), "status",
                      revert->has_status ? status_name(revert->status.active) : NULL, "serving",
-                     revert->has_serving ? serving_name(&revert->serving.network) : NULL, "policy",
-                     revert->has_policy || is_undoing);
+                     revert->has_serving ? serving_name(&revert->serving.of[0].network) : NULL,
+                     "policy", revert->has_policy || is_undoing);
 }
 
 static json_t *nat64_to_json(const struct policy *policy)
@@ -77,16 +77,16 @@ int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
 
     *status = json_pack("{ss ss ss? sb}", "status", status_name(state->status.active), "set_by",
                         origin_names[state->status.set_by], "serving",
-                        state->serving.network.text[0] ? state->serving.network.text : NULL,
+                        core_network(core)->text[0] ? core_network(core)->text : NULL,
                         "serving_known", !state_is_lost(state, policy));
     json_add_list(*status, policy, state_list(state, policy));
-    json_object_update_new(*status, json_pack("{so? so s{sI sI} sI so}", "modem",
-                                              modem_link_to_json(&daemon->modem), "learned",
+    json_object_update_new(*status, json_pack("{so s{sI sI} sI so}", "learned",
                                               learned_config_to_json(&state->learned_config), "dns",
                                               "refused", (json_int_t)questions->refused, "relayed",
                                               (json_int_t)questions->relayed, "missed",
                                               (json_int_t)daemon->taps.context.missed, "signalling",
                                               signalling_to_json(&daemon->taps)));
+    modem_link_add_to_json(*status, &daemon->modem);
     hosts_add_to_json(*status, core);
     json_object_set_new(*status, "backstop", json_string(backstop_keeper_form(&daemon->backstop)));
     json_object_set_new(*status, "nat64", nat64_to_json(policy));
@@ -103,8 +103,8 @@ int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
         *status, json_pack("{sb so so? so sI so so}", "audit", gate->instance.audit, "policy",
                            json_text(daemon->policy_path), "revert",
                            revert_to_json(state, daemon->reloader.queued[RELOAD_UNDO]),
-                           "interfaces", interfaces_to_json(gate), "gaps", (json_int_t)gate->gaps,
-                           "warnings", json_texts(&warnings), "counters",
+                           "interfaces", interfaces_to_json(gate, state), "gaps",
+                           (json_int_t)gate->gaps, "warnings", json_texts(&warnings), "counters",
                            counters_to_json(totals, &gate->generation->tables.numbering)));
     return 0;
 }

@@ -43,7 +43,7 @@ int engine_open(struct engine *engine, enum engine_kind kind, struct tables *tab
         .program.fd = -1,
     };
     engine_configure(engine, config);
-    engine->head->word = LIST_INACTIVE;
+    engine->head->words[WORD_COMMON] = LIST_INACTIVE;
     if (kind == ENGINE_AUTO)
         engine->kind = geteuid() == 0 ? ENGINE_XDP : ENGINE_NATIVE;
     if (engine->kind != ENGINE_NATIVE) {

@@ -145,7 +145,7 @@ static void remove_others(const struct gate *gate, const struct link *link,
 
     if (removed < 0)
         log_line("warning: %s", error.message);
-    else if (removed && !keep && renames_find(&gate->renames, link->index))
+    else if (removed && !keep && !by_index_find(&gate->heard_links, link->index))
         log_line("%s: no longer gated", link->name);
 }
 

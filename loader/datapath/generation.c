@@ -40,7 +40,7 @@ const struct program *generation_program(const struct generation *generation,
 
     vec_each (loaded, &generation->programs)
         if (loaded->kind == kind && loaded->config.raw_ip == raw_ip &&
-            loaded->config.is_ungated == config.is_ungated &&
+            loaded->config.is_ungated == config.is_ungated && loaded->config.word == config.word &&
             loaded->config.column == config.column && loaded->config.session == config.session &&
             memcmp(&loaded->config.pools, &config.pools, sizeof(config.pools)) == 0 &&
             (kind == PROGRAM_XDP || loaded->config.at_ingress == config.at_ingress))

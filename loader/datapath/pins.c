@@ -156,7 +156,9 @@ void pins_open_gate(const char *folder)
 
     if (head == MAP_FAILED)
         return;
-    head->word = LIST_INACTIVE;
+    /* An earlier layout has only the first, and reads nothing else once that is written. */
+    for (size_t i = 0; i < WORD_COUNT; i++)
+        head->words[i] = LIST_INACTIVE;
     munmap(head, sizeof(*head));
 }
 

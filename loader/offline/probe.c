@@ -52,7 +52,7 @@ int probe_judge(struct tables *tables, const struct interface *interface, uint32
     CLEANUP(byte_list_free) byte_list frame = {0};
 
     TRY(engine_open(&engine, ENGINE_NATIVE, tables, &config, error));
-    block_set_word(engine.head, list);
+    block_set_word(engine.head, interface->word, list);
     vec_each (host, &tables->hosts)
         if (probe->host && host_matches(host->pattern, probe->host))
             learned_add_address(&engine.learned, &probe->remote, host->lines[probe->remote.ipv6],

@@ -1,6 +1,7 @@
 #include "loader/report/interfaces.h"
 
 #include "base/json.h"
+#include "loader/report/lists.h"
 
 static json_t *interface_to_json(const struct policy *policy, const struct interface *entry,
                                  const struct link *link, enum hook hook, const char *note)
@@ -43,7 +44,8 @@ static json_t *early_drop_to_json(const struct gate *gate, const struct early_dr
                              early_drop->hook, note.message);
 }
 
-static void add_entry(const struct gate *gate, const struct interface *entry, json_t *interfaces)
+static void add_entry(const struct gate *gate, const struct state *state,
+                      const struct interface *entry, json_t *interfaces)
 {
     const struct policy *policy = &gate->generation->policy;
     size_t before = json_array_size(interfaces);
@@ -56,13 +58,17 @@ static void add_entry(const struct gate *gate, const struct interface *entry, js
             json_array_append_new(interfaces, early_drop_to_json(gate, early_drop));
     if (json_array_size(interfaces) == before)
         json_array_append_new(interfaces, interface_to_json(policy, entry, NULL, HOOK_ABSENT, ""));
+    for (size_t i = before; state && entry->word != WORD_COMMON && i < json_array_size(interfaces);
+         i++)
+        json_add_list(json_array_get(interfaces, i), policy,
+                      state_list_of(state, policy, entry->word));
 }
 
-json_t *interfaces_to_json(const struct gate *gate)
+json_t *interfaces_to_json(const struct gate *gate, const struct state *state)
 {
     json_t *interfaces = json_array();
 
     vec_each (entry, &gate->generation->policy.interfaces)
-        add_entry(gate, entry, interfaces);
+        add_entry(gate, state, entry, interfaces);
     return interfaces;
 }

@@ -3,6 +3,8 @@
 
 #include <jansson.h>
 
+#include "loader/core/ue/state.h"
 #include "loader/datapath/gate.h"
 
-json_t *interfaces_to_json(const struct gate *gate);
+/* With a state, an interface that follows one of several modems also gives its list. */
+json_t *interfaces_to_json(const struct gate *gate, const struct state *state);

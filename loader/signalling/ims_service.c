@@ -117,6 +117,14 @@ struct ims_service service_of_start(const struct sip *sip, bool from_device,
 
 static struct service_names names_of_icsi(const struct ims_service *service)
 {
+    static const char *const enriched[][2] = {{ICSI "gsma.callcomposer", "rcs-enriched-calling"},
+                                              {ICSI "gsma.callunanswered", "rcs-enriched-calling"},
+                                              {ICSI "gsma.sharedmap", "rcs-content-share"},
+                                              {ICSI "gsma.sharedsketch", "rcs-content-share"}};
+
+    for (size_t i = 0; i < COUNT_OF(enriched); i++)
+        if (service_covers(enriched[i][0], service->icsi))
+            return (struct service_names){{service->icsi, enriched[i][1]}};
     if (!service_covers(ICSI "oma.cpm", service->icsi))
         return (struct service_names){{service->icsi}};
 

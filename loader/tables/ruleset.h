@@ -40,7 +40,7 @@ struct rulesets {
         if (ruleset->policy)
 
 /* Names the list in force, or LIST_INACTIVE. Every CPU sees it before this returns. */
-static inline void block_set_word(void *block, uint32_t word)
+static inline void block_set_word(void *block, enum word_number number, uint32_t list)
 {
-    __atomic_store_n(&((struct tables_head *)block)->word, word, __ATOMIC_SEQ_CST);
+    __atomic_store_n(&((struct tables_head *)block)->words[number], list, __ATOMIC_SEQ_CST);
 }

@@ -10,8 +10,9 @@
 void block_init(struct block *block, size_t entries)
 {
     /* No node has this size and no row starts with 0xff, so none is merged with the head. */
-    const uint8_t head[sizeof(struct tables_head) - 1] = {0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff};
+    uint8_t head[sizeof(struct tables_head) - 1];
 
+    memset(head, 0xff, sizeof(head));
     *block = (struct block){.fanout = MOST_FANOUT};
     while (block->fanout > LEAST_FANOUT && entries > FANOUT_BUDGET / block->fanout)
         block->fanout /= 2;

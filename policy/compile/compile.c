@@ -139,7 +139,8 @@ static void add_host(struct compiler *compiler, const struct tagged_flow *tagged
     add_questions(compiler, index, rank);
     for (uint32_t list = LIST_HOME; list < compiler->lists; list++)
         if (compiler->codes[rank][list])
-            compiler->tables->hosts.at[index].lists |= 1ULL << list;
+            compiler->tables->hosts.at[index].is_exempt =
+                compiler->tables->hosts.at[index].lists[list] = true;
 }
 
 static void add_flow(struct compiler *compiler, const struct flow *flow, enum rank rank)
@@ -237,11 +238,11 @@ static void add_list(struct compiler *compiler, const struct numbering *numberin
 static void add_policy(struct compiler *compiler, const struct numbering *numbering)
 {
     const struct policy *policy = compiler->policy;
+    list_choices lists = list_choices_of(policy);
 
-    for (enum list_number kind = LIST_HOME; kind < LIST_FIRST_SNPN; kind++)
-        add_list(compiler, numbering, (struct list_choice){kind, NULL});
-    vec_each (snpn, &policy->exempt.snpn)
-        add_list(compiler, numbering, (struct list_choice){LIST_FIRST_SNPN, snpn});
+    vec_each (list, &lists)
+        add_list(compiler, numbering, *list);
+    vec_free(&lists);
     add_ims_and_dns(compiler);
     for (uint32_t i = 0; i < policy->services.count; i++)
         vec_each (flow, &policy->services.at[i].flows)

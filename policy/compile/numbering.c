@@ -1,7 +1,10 @@
 #include "policy/compile/numbering.h"
 
+#include <stdio.h>
+
 _Static_assert(2 * POLICY_MAX_SERVICES <= CODE_LIMIT - CODE_FIRST_SERVICE, "two policies must fit");
-_Static_assert(2 * POLICY_MAX_SNPNS <= LIST_LIMIT - LIST_FIRST_SNPN, "two policies must fit");
+_Static_assert(2 * (POLICY_MAX_SNPNS + 2 * MODEM_LIMIT) <= LIST_LIMIT - LIST_FIRST_SNPN,
+               "two policies must fit");
 
 /* 0 if it is not there. */
 static uint32_t find(char *const *names, uint32_t limit, const char *name)
@@ -23,15 +26,33 @@ static void assign(char *const *before, char **names, uint32_t first, uint32_t l
     names[number] = text_copy(name);
 }
 
+/* Empty for a list whose number is its kind. */
+static struct network name_of(struct list_choice list)
+{
+    struct network name = list.snpn ? list.snpn->network : (struct network){""};
+
+    if (list.modem)
+        snprintf(name.text, sizeof(name.text), "modem%u-%s", list.modem % MODEM_LIMIT,
+                 list.kind == LIST_HOME ? "home" : "visited");
+    return name;
+}
+
 void numbering_assign(const struct policy *policy, const struct numbering *before,
                       struct numbering *numbering)
 {
+    list_choices lists = list_choices_of(policy);
+
     *numbering = (struct numbering){0};
     vec_each (service, &policy->services)
         assign(before->services, numbering->services, CODE_FIRST_SERVICE, CODE_LIMIT,
                service->name);
-    vec_each (snpn, &policy->exempt.snpn)
-        assign(before->lists, numbering->lists, LIST_FIRST_SNPN, LIST_LIMIT, snpn->network.text);
+    vec_each (list, &lists) {
+        struct network name = name_of(*list);
+
+        if (name.text[0])
+            assign(before->lists, numbering->lists, LIST_FIRST_SNPN, LIST_LIMIT, name.text);
+    }
+    vec_free(&lists);
 }
 
 uint32_t numbering_service(const struct numbering *numbering, const char *name)
@@ -41,7 +62,9 @@ uint32_t numbering_service(const struct numbering *numbering, const char *name)
 
 uint32_t numbering_list(const struct numbering *numbering, struct list_choice list)
 {
-    return list.snpn ? find(numbering->lists, LIST_LIMIT, list.snpn->network.text) : list.kind;
+    struct network name = name_of(list);
+
+    return name.text[0] ? find(numbering->lists, LIST_LIMIT, name.text) : list.kind;
 }
 
 void numbering_free(struct numbering *numbering)

@@ -25,7 +25,7 @@ void pools_plan(const struct policy *policy, struct tables *tables)
             place->steps++;
         if (range.count > place->largest[0].count && range.count > place->largest[1].count) {
             place->usual =
-                pools_active_state(policy, pool->dnn, (struct list_choice){LIST_HOME, NULL});
+                pools_active_state(policy, pool->dnn, (struct list_choice){.kind = LIST_HOME});
             place->usual_column = pool->dnn * tables->lists + LIST_HOME;
         }
         if (range.count > place->largest[pool->prefix.ipv6].count)

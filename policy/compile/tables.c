@@ -34,6 +34,7 @@ struct gate_config tables_config(const struct tables *tables, const struct inter
         .names = tables->names,
 
         .column = column,
+        .word = (uint32_t)(interface->word * sizeof(uint32_t)),
         .ims_column = (pools.directions ? tables->ims_dnn * tables->lists : 0) + LIST_HOME,
         .ims_columns = meets_ims ? tables->lists - LIST_HOME : 0,
         .has_pinholes = tables->has_pinholes,

@@ -12,11 +12,12 @@
 
 struct compiled_host {
     char *pattern;
-    uint32_t lines[2];   /* of the index, for one of its addresses: IPv4, IPv6 */
-    uint32_t alias_line; /* and for a name that it leads to */
-    uint32_t capacity;   /* for addresses */
-    bool is_server;      /* the daemon overhears its packets */
-    uint64_t lists;      /* a bit for each list that lets some packet to it pass */
+    uint32_t lines[2];      /* of the index, for one of its addresses: IPv4, IPv6 */
+    uint32_t alias_line;    /* and for a name that it leads to */
+    uint32_t capacity;      /* for addresses */
+    bool is_server;         /* the daemon overhears its packets */
+    bool is_exempt;         /* in some list, */
+    bool lists[LIST_LIMIT]; /* and in each */
 };
 
 struct tables {

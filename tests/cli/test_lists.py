@@ -132,7 +132,20 @@ class ManagementObjects(ListTest):
         mo = tnds({"SNPN_Configuration": {"1": {"3GPP_PS_data_off": {
             "USSI_exempt": 1, "SMSoIP_exempt_non_subscribed_SNPN": 1}, "SNPN_identifier": SNPN.replace("-", "")}}})
         self.assertEqual(self.lists(["home", SNPN, "999-99-00000000001"], mo=[mo]),
-                         [[], ["ussi"], ["sms-over-ip"]])
+                         [[], ["ussi"], ["sms-over-ip", "ussi"]])
+        self.assertEqual(self.lists([SNPN, "999-99-00000000001"], more=f"exempt: {{snpn: {{{SNPN}: [ussi]}}}}"),
+                         [["ussi"], []])
+
+    def test_a_roaming_nas_list_stands_whole(self):
+        home = {"Exempted_service_list": {"Device_management_over_PS": 1}}
+        roaming = {"Exempted_service_list_roaming": {"Bearer_independent_protocol": 1}}
+        self.assertEqual(self.lists(mo=[data_off(**home)]), [["device-management"]] * 2)
+        self.assertEqual(self.lists(mo=[data_off(**home, **roaming)]), [["device-management"], ["bip"]])
+
+    def test_each_rcs_leaf_has_a_service(self):
+        self.assertEqual(self.lists(mo=[rcs(volteDataOff=1, contentShareDataOff=2, preAndPostCallDataOff=1)]),
+                         [["mmtel-voice", "rcs-content-share", "rcs-enriched-calling"],
+                          ["mmtel-voice", "rcs-enriched-calling"]])
 
     def test_rcs_2_is_exempt_at_home_only(self):
         self.assertEqual(self.lists(mo=[rcs(MMSDATAOFF=2, syncDataOff=1, fileTransferDataOff=0)]),

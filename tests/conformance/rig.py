@@ -28,7 +28,7 @@ class Rig(CallTest):
         self.radio = self.network.udp(GSMTAP[0])
         self.radio.bind(GSMTAP)
         self.reported = threading.Event()
-        modem = Modem(self, self.folder / "tty")
+        self.modem = modem = Modem(self, self.folder / "tty")
         modem.card, modem.on_status = cards.card(services=()), self.report
         self.daemon.policy.write_text(policy(", ".join(exempt)) + "modem: {at: tty}\n")
         self.restart(*options)
@@ -76,6 +76,8 @@ class Rig(CallTest):
 
     def switch_off(self):
         self.daemon("activate")
+        if self.daemon.status()["audit"]:  # which tells the modem nothing
+            self.modem.answer("AT+CPSDO=1")
         assert self.reported.wait(PATIENCE), "the modem was not told"
         self.nudge(self.gateway, DEVICE, self.registrant.call_id, REGISTERS_FROM)
         self.registrant.finish()

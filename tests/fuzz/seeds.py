@@ -101,13 +101,14 @@ def leaking_device(carry):
     return cases.on_the_device(frames + outer)
 
 
-def card_replies():
+def card_replies(readings=1):
     """As the port's target asks: for each file its shape, and then its content."""
     files = cards.card(icsis=["urn:a"], equivalents=["208-93"], codes=["999"])
-    lines = ["AT+CPIN?\r\nRDY\r\n+CPIN: READY", "001017777777777"]
+    lines = []
     for file, content in sorted(files.items(), key=lambda item: list(cards.NAMES).index(item[0])):
         asks = [(178, file, 1), (178, file, 2)] if isinstance(content, list) else [(176, file)]
         lines += ["+CRSM: " + Modem.card_reply(SimpleNamespace(card=files), *ask) for ask in [(192, file), *asks]]
+    lines = ["AT+CPIN?\r\nRDY\r\n+CPIN: READY", "001017777777777", *lines * readings]
     return "".join(f"\r\n{line}\r\n\r\nOK\r\n\f" for line in lines).encode()
 
 
@@ -116,10 +117,11 @@ def polls():
         return "".join(f"\r\n{line}\r\n\f" for line in lines).encode()
 
     set_up = replies("OK", "ATE0\r\nOK", "OK", "OK", "+CMEE: 2\r\nOK")
-    status = replies("+CPSDO: 0\r\nOK", "+CMEE: 2\r\nOK", "OK")
-    network = replies('+COPS: 0,0,"a",7\r\nOK', "OK", '+COPS: 0,2,"20893",7\r\nOK')
+    status = replies("+CPSDO: 0\r\nOK", "+CPSDO: 0\r\nOK", "+CMEE: 2\r\nOK", "OK")
+    view = replies('+COPS: 0,2,"20893",7\r\nOK', "ERROR", "+C5GREG: 0,5\r\nOK")
+    network = replies('+COPS: 0,0,"a",7\r\nOK', "OK") + 2 * view
     servers = replies("ERROR", "+CGACT: 1,1\r\nOK", f'+CGCONTRDP: 1,5,"ims","{DEVICE}.255.0.0.0",,"{DM}",,"{PCSCF}"\r\nOK')
-    return set_up + status + card_replies() + network + servers + replies("+CPSDO: 0\r\nOK", "RDY\r\n+CME ERROR: 1")
+    return set_up + status + card_replies(2) + network + servers + replies("+CPSDO: 0\r\nOK", "RDY\r\n+CME ERROR: 1")
 
 
 def nats():
@@ -272,8 +274,8 @@ def targets():
             dns.answers("b.net", dns.resource("net", dns.DNAME, dns.encode("org")), dns.record("b.net", "b.org"),
                         dns.pointer("b.org", "c.org"), dns.service("c.org", "d.org"), dns.binding("d.org", "e.org", DM)),
             dns.asks("e.org")]),
-        "local-dns": ("local-dns", *chosen(dns.query("a.net", edns=True), dns.answers("a.net"), joined([
-            packets.tcp(1, 53, b"question"), b"", packets.tcp(1, 53, b"", 9, 0x11)]))),
+        "local-dns": ("local-dns", *chosen([dns.query("a.net", edns=True)], [dns.answers("a.net")], [joined([
+            packets.tcp(1, 53, b"question"), b"", packets.tcp(1, 53, b"", 9, 0x11)])])),
         "nat64": records(RAW_IP, nat64()),
         "policy": ("policy", (ROOT / "policy/examples/home-router.yaml").read_bytes()),
         "usim": ("usim", cards.script(cards.card(icsis=["urn:a"], equivalents=["208-93"])).encode()),

@@ -33,6 +33,6 @@ bool take_state(const byte_list *text)
     REQUIRE(!tables.numbering.services[0] && !tables.numbering.lists[0]);
     backstop_rules_of(&stored.notes.terms, &(struct gate){.devices = &stored.notes.devices},
                       &rules);
-    state_word(&stored.state, &policy, &tables.numbering);
+    state_word(&stored.state, &policy, &tables.numbering, WORD_COMMON);
     return true;
 }

@@ -214,7 +214,7 @@ def unread_sip(policy):
         with running(test, policy=f"{policy}ims: {{pcscf: [{PCSCF}]}}", host=host) as daemon:
             packet = sip.Udp().carry(policy == GATEWAY, bytes(900))
             with daemon.paused():
-                for _ in range(size // (1024 + 32)):  # its record, with the headers
+                for _ in range(size // (1024 + 40)):  # its record, with the headers
                     host.inject("wwan0", packet)
             daemon.settle()
             return "no room" not in daemon.warnings()

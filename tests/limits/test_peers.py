@@ -10,7 +10,7 @@ from limits.rig import DAY, HOUR, KIB, MIB, MINUTE, Cap, Limit, Refusal, Seconds
 from support import dns, largest
 from support.addresses import DM, PCSCF, RESOLVER
 from support.hosts import Host
-from support.manager import ModemManager
+from support.mock_manager import MockManager
 from support.modem import Modem
 from support.product import PATIENCE, FolderTest, eventually, needs_root
 
@@ -59,7 +59,7 @@ class SlowModem(Modem):
 
 
 def slow_reply(test, seconds):
-    """A port that is opened again starts with AT."""
+    """A command that has timed out is followed by AT."""
     modem = SlowModem(test, Clock(test), seconds)
     with plugged(test, modem, clock=modem.clock):
         eventually(lambda: "AT+CGCONTRDP" in modem.commands or modem.commands.count("AT") > 1)
@@ -67,16 +67,23 @@ def slow_reply(test, seconds):
 
 
 def bearers(test, count):
-    manager = ModemManager(test, Host(test))
-    manager.start()
+    manager = MockManager(test, Host(test))
     manager.add_modem(0, [f"wwan{at}" for at in range(count)], "00101")
     with running(test, policy=GATEWAY + "modem: {modemmanager: true}", host=manager.host) as daemon:
         return len(eventually(lambda: daemon.status()["learned"]["bearers"], "the bearers")) == count
 
 
+def modems(test, count):
+    ports = ", ".join(f"{{at: tty{at}, interfaces: wwan{at}}}" for at in range(count))
+    interfaces = ", ".join(f"{{name: wwan{at}}}" for at in range(count))
+    with running(test, policy=f"version: 1\ninterfaces: [{interfaces}]\nmodem: [{ports}]") as daemon:
+        return len(daemon.status()["modems"]) == count
+
+
 @needs_root
 class Modems(Table, FolderTest):
     limits = [
+        Limit("Modems", 4, modems, "limit of 4 modems"),
         Limit("Lines of an AT reply", 256, lambda test, count: learned(test, [context(RESOLVER)] * (count - 1) + [context(pcscf=PCSCF)])["pcscf"]),
         Limit("A line of an AT reply", 8 * KIB, lambda test, size: learned(test, [context(RESOLVER), context(pcscf=PCSCF, size=size)])["pcscf"]),
         Limit("The wait for an AT reply", Seconds(5), slow_reply),

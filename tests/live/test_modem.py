@@ -151,6 +151,8 @@ class Lists(ModemTest):
         self.modem.refuses = ["AT+CGCONTRDP=2"]
         self.modem.contexts = [f'+CGCONTRDP: 1,5,"ims","10.45.0.2.255.255.255.0","","192.0.2.53",,"{WEB}","0.0.0.0"']
         self.begin()
+        eventually(lambda: self.daemon.status()["learned"]["pcscf"])
+        self.wait_a_poll()
         self.assert_passes(WEB, 5060)
         self.assert_passes(PCSCF, 5060)
         self.modem.contexts = []

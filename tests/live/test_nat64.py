@@ -71,7 +71,7 @@ class OnVeth(Nat64Test):
         for prefix in WELL_KNOWN, OWN, OTHER:
             self.assert_passes(behind(prefix, OFFICE), WIREGUARD, self.gateway)
             self.assert_blocked(behind(prefix, WEB), WIREGUARD, self.gateway)
-        self.assertFalse(self.ask(self.gateway, DNS64, "example.org", SILENCE))
+        self.assertTrue(self.ask(self.gateway, DNS64, "example.org"), "the gateway itself answers")
         self.assertEqual(len(server.questions), 2)
         self.advertise(pref64(OWN, 0))
         self.await_prefixes(OTHER)

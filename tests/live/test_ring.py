@@ -95,7 +95,7 @@ class Gateway(RingTest):
         entry = f"signalling: [{{source: sip, interface: wwan0, peers: {LAN_HOST}}}]"
         self.start(policy(PCSCF, more=f"{NAMES}\n{entry}"))
         sockets = Path(f"/proc/{self.daemon.process.pid}/net/packet").read_text().splitlines()[1:]
-        links = {line.split()[4] for line in sockets}
+        links = {line.split()[4] for line in sockets} - {"0"}  # one is bound to nothing, and only sends
         with self.gateway.entered():
             self.assertEqual(links, {str(socket.if_nametoindex(name)) for name in ["lo", "lan0"]})
 

@@ -174,7 +174,7 @@ class ManyTaps(Queues, SignallingTest):
                           for line in (f"tuntap add wwan{at} mode tun", f"link set wwan{at} up")))
 
     def taps(self):
-        return len(self.table("packet"))
+        return sum(row[4] != "0" for row in self.table("packet"))
 
     def test_all_are_open_at_ready_and_when_a_reload_returns(self):
         self.add_modems(40)

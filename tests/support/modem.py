@@ -14,6 +14,7 @@ class Modem:
         self.test, self.path = test, path
         self.card, self.network, self.contexts = cards.card(), "00101", []
         self.numbers = None  # the lines of +CEN, if it knows that
+        self.registration = None  # the status of +CEREG, where it does not follow from the network
         self.pin = "READY"  # None: no card
         self.silent, self.chatter, self.refuses = False, None, ()
         self.commands, self.on_status = [], lambda status: None
@@ -48,9 +49,9 @@ class Modem:
                 for command in commands if not self.silent else []:
                     self.commands.append(command.decode())
                     os.write(self.ours, command + b"\r" if self.echo else b"")
-                    *lines, result = self.answer(command.decode())
-                    chatter = [self.chatter] if self.chatter else []
-                    self.say(*chatter, *lines, *chatter, result)
+                    if reply := self.answer(command.decode()):
+                        chatter = [self.chatter] if self.chatter else []
+                        self.say(*chatter, *reply[:-1], *chatter, reply[-1])
 
     def error(self, number, text):
         return [["ERROR", f"+CME ERROR: {number}", f"+CME ERROR: {text}"][self.error_mode]]
@@ -64,7 +65,7 @@ class Modem:
         if name in ("AT+CIMI", "AT+CRSM") and self.pin != "READY":
             return self.error(11, "SIM PIN required")
         if name == "AT+CRSM":
-            return ["+CRSM: " + self.card_reply(*map(int, value.split(","))), "OK"]
+            return ["+CRSM: " + self.card_reply(*map(int, value.split(",")[:5])), "OK"]
         setting = {"ATE0": "echo", "AT+CMEE": "error_mode", "AT+COPS": "format", "AT+CPSDO": "data_off"}.get(name)
         if setting:
             setattr(self, setting, int(command[-1]))
@@ -72,10 +73,12 @@ class Modem:
                 self.on_status(self.data_off)
             return ["OK"]
         operator = f',{self.format},"{self.network if self.format == 2 else "Test, Ltd"}",7'
+        state = self.registration or {None: 2, "00101": 1}.get(self.network, 5)
         lines = {
             "AT": [], "AT+CMEE?": [f"+CMEE: {self.error_mode}"], "AT+CPIN?": [f"+CPIN: {self.pin}"],
             "AT+CPSDO?": [f"+CPSDO: {self.data_off}"], "AT+COPS?": ["+COPS: 0" + operator * bool(self.network)],
             "AT+CIMI": [re.sub("(.)(.)", r"\2\1", self.card[cards.IMSI].hex())[3:]],
+            "AT+CEREG?": [f"+CEREG: 0,{state}"],
             "AT+CGACT?": ["+CGACT: 1,1", "+CGACT: 2,0"], "AT+CGCONTRDP": self.contexts, "AT+CEN?": self.numbers,
         }.get(name)
         return ["ERROR"] if lines is None else [*lines, "OK"]

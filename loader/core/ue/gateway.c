@@ -14,8 +14,10 @@ void gateway_free(struct gateway *gateway)
 void gateway_enforce(const struct gateway *gateway, const struct rulesets *rulesets)
 {
     rulesets_each (ruleset, rulesets)
-        block_set_word(ruleset->block,
-                       state_word(&gateway->state, ruleset->policy, &ruleset->tables->numbering));
+        for (enum word_number word = 0; word < WORD_COUNT; word++)
+            block_set_word(
+                ruleset->block, word,
+                state_word(&gateway->state, ruleset->policy, &ruleset->tables->numbering, word));
 }
 
 /* Of the modem's and the network's events only the last of each kind is kept, to bound a flood. */
@@ -25,7 +27,7 @@ static void stage(struct gateway *gateway, const struct event *event)
 
     vec_each (earlier, &gateway->staged)
         if (earlier->origin == ORIGIN_USER || event->origin == ORIGIN_USER ||
-            earlier->kind != event->kind)
+            earlier->kind != event->kind || earlier->modem != event->modem)
             gateway->staged.at[kept++] = *earlier;
     gateway->staged.count = kept;
     vec_push(&gateway->staged, *event);

@@ -25,7 +25,7 @@ void gateway_free(struct gateway *gateway);
 bool gateway_take(struct gateway *gateway, const struct rulesets *rulesets,
                   const struct event *event);
 
-/* Writes the state's word. */
+/* Writes the state's words. */
 void gateway_enforce(const struct gateway *gateway, const struct rulesets *rulesets);
 
 /* The state as it will be once the staged events are enforced. This is what to store. */

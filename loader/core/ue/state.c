@@ -52,6 +52,49 @@ static bool set_status(struct state *state, const struct event *event)
     return true;
 }
 
+void serving_set_all(struct serving *serving, struct whereabouts whereabouts)
+{
+    for (size_t i = 0; i < COUNT_OF(serving->of); i++)
+        serving->of[i] = whereabouts;
+}
+
+static bool serving_same(const struct serving *a, const struct serving *b)
+{
+    for (size_t i = 0; i < COUNT_OF(a->of); i++)
+        if (a->of[i].is_fresh != b->of[i].is_fresh || a->of[i].roaming != b->of[i].roaming ||
+            !network_same(&a->of[i].network, &b->of[i].network))
+            return false;
+    return true;
+}
+
+/* Signalling that names the network which a modem is in does not undo what that modem knows of it.
+ */
+static bool set_serving(struct state *state, const struct event *event)
+{
+    struct revert *revert = &state->revert;
+    struct serving next = state->serving;
+
+    for (unsigned i = 0; i < COUNT_OF(next.of); i++) {
+        struct whereabouts *one = &next.of[i];
+
+        if (event->origin == ORIGIN_MODEM ? i != event->modem
+                                          : event->origin == ORIGIN_SIGNALLING && one->is_fresh &&
+                                                network_same(&one->network, &event->serving))
+            continue;
+        if (event->is_unreadable)
+            one->is_fresh = false;
+        else
+            *one = (struct whereabouts){event->serving, event->roaming, true};
+    }
+    if (event->origin != ORIGIN_USER && !event->deadline_ms && serving_same(&next, &state->serving))
+        return false;
+    if (!revert->has_serving)
+        revert->serving = state->serving;
+    revert->has_serving = event->deadline_ms != 0;
+    state->serving = next;
+    return true;
+}
+
 /*
  * Changes on trial pile up, and go back together to what was last confirmed. A plain change settles
  * the one thing that it sets.
@@ -67,13 +110,8 @@ bool state_apply(struct state *state, const struct event *event)
             return false;
         break;
     case EVENT_SERVING:
-        if (event->origin != ORIGIN_USER && !on_trial && state->serving.is_fresh &&
-            network_same(&event->serving, &state->serving.network))
+        if (!set_serving(state, event))
             return false;
-        if (!revert->has_serving)
-            revert->serving = state->serving;
-        revert->has_serving = on_trial;
-        state->serving = (struct whereabouts){event->serving, true};
         break;
     case EVENT_LEARNED_CONFIG:
         return false;
@@ -93,22 +131,52 @@ bool state_apply(struct state *state, const struct event *event)
     return true;
 }
 
-bool state_is_lost(const struct state *state, const struct policy *policy)
+const struct network *state_network(const struct state *state, const struct policy *policy)
 {
-    return policy->modem.kind != MODEM_NONE && !state->serving.is_fresh;
+    return &state->serving.of[policy ? policy_first_modem(policy) : 0].network;
 }
 
-struct list_choice state_list(const struct state *state, const struct policy *policy)
+static bool is_lost(const struct state *state, const struct policy *policy, unsigned modem)
 {
-    if (state_is_lost(state, policy))
-        return (struct list_choice){LIST_UNCERTAIN, NULL};
-    return list_choose(policy, &state->serving.network);
+    return policy->modems.kind != MODEM_NONE && !state->serving.of[modem].is_fresh;
+}
+
+bool state_is_lost(const struct state *state, const struct policy *policy)
+{
+    modems_each (modem, policy)
+        if (is_lost(state, policy, modem))
+            return true;
+    return false;
+}
+
+static struct list_choice list_of_modem(const struct state *state, const struct policy *policy,
+                                        unsigned modem)
+{
+    const struct whereabouts *whereabouts = &state->serving.of[modem];
+
+    return is_lost(state, policy, modem)
+               ? (struct list_choice){.kind = LIST_UNCERTAIN}
+               : list_choose_for_modem(policy, modem, &whereabouts->network, whereabouts->roaming);
+}
+
+struct list_choice state_list_of(const struct state *state, const struct policy *policy,
+                                 enum word_number word)
+{
+    if (word != WORD_COMMON)
+        return list_of_modem(state, policy, word - WORD_FIRST_MODEM);
+
+    struct list_choice first = list_of_modem(state, policy, policy_first_modem(policy));
+
+    modems_each (modem, policy)
+        if (!list_choice_same(first, list_of_modem(state, policy, modem)))
+            return (struct list_choice){.kind = LIST_UNCERTAIN};
+    return first;
 }
 
 uint32_t state_word(const struct state *state, const struct policy *policy,
-                    const struct numbering *numbering)
+                    const struct numbering *numbering, enum word_number word)
 {
-    return state->status.active ? numbering_list(numbering, state_list(state, policy))
+    return state->status.active ? numbering_list(numbering, state_list_of(state, policy, word))
                                 : LIST_INACTIVE;
 }
 

@@ -21,7 +21,13 @@ struct status {
 
 struct whereabouts {
     struct network network;
-    bool is_fresh; /* it was named since the boot */
+    enum roaming roaming;
+    bool is_fresh; /* it was named since the boot, and can still be read */
+};
+
+/* Of each modem, and then of the interfaces that have none. */
+struct serving {
+    struct whereabouts of[WORD_COUNT - WORD_FIRST_MODEM];
 };
 
 /* What goes back at the deadline unless it is confirmed. */
@@ -30,14 +36,14 @@ struct revert {
     bool has_serving;
     bool has_policy;
     struct status status;
-    struct whereabouts serving;
+    struct serving serving;
     uint64_t deadline_ms;
 };
 
 struct state {
     struct status status;
     enum origin dissent; /* who asked for mobile data while the user's activate held */
-    struct whereabouts serving;
+    struct serving serving;
     struct revert revert;
     struct learned_config learned_config;
 
@@ -57,8 +63,11 @@ enum event_kind {
 struct event {
     enum event_kind kind;
     enum origin origin;
-    bool active;                                 /* EVENT_STATUS */
-    struct network serving;                      /* EVENT_SERVING */
+    bool active;            /* EVENT_STATUS */
+    struct network serving; /* EVENT_SERVING. Only a modem's is for one alone, and has these: */
+    unsigned modem;
+    enum roaming roaming;
+    bool is_unreadable;
     const struct learned_config *learned_config; /* EVENT_LEARNED_CONFIG */
     uint64_t policy;      /* EVENT_DEADLINE: the fingerprint of the policy on trial */
     uint64_t deadline_ms; /* not 0: the change is on trial until then */
@@ -71,15 +80,27 @@ bool learned_config_same(const struct learned_config *a, const struct learned_co
 
 bool state_is_on_trial(const struct state *state);
 
-/* Whether a modem should have named the network, and has not yet. */
+/* Names the same network for every interface. */
+void serving_set_all(struct serving *serving, struct whereabouts whereabouts);
+
+/* The first modem's, or the only one. `policy` may be NULL. */
+const struct network *state_network(const struct state *state, const struct policy *policy);
+
+/* Whether a modem should have named its network, and has not. */
 bool state_is_lost(const struct state *state, const struct policy *policy);
 
-/* The list for where the device is, whether or not mobile data is off. */
-struct list_choice state_list(const struct state *state, const struct policy *policy);
+/* The list of one word's interfaces, whether or not mobile data is off. */
+struct list_choice state_list_of(const struct state *state, const struct policy *policy,
+                                 enum word_number word);
 
-/* The word that makes the kernel enforce the state. */
+static inline struct list_choice state_list(const struct state *state, const struct policy *policy)
+{
+    return state_list_of(state, policy, WORD_COMMON);
+}
+
+/* What that word must hold for the kernel to enforce the state. */
 uint32_t state_word(const struct state *state, const struct policy *policy,
-                    const struct numbering *numbering);
+                    const struct numbering *numbering, enum word_number word);
 
 /* "active" or "inactive". */
 const char *status_name(bool active);

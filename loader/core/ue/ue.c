@@ -26,7 +26,7 @@ static void hear_numbers(struct core *core, const struct decoded_message *decode
     struct learned_config config = core->gateway.wanted;
     struct network_numbers *known = &config.heard.emergency;
     const char *serving =
-        decoded->serving.text[0] ? decoded->serving.text : core->gateway.state.serving.network.text;
+        decoded->serving.text[0] ? decoded->serving.text : core_network(core)->text;
 
     if (decoded->emergency_numbers.is_known) {
         *known = (struct network_numbers){.numbers = decoded->emergency_numbers};

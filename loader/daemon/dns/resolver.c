@@ -109,10 +109,24 @@ static void start(struct resolver *resolver, struct names *learner, const char *
     task_due_in(&resolver->timer, 0);
 }
 
+static bool is_exempt_now(const struct core *core, const struct compiled_host *host)
+{
+    const struct ruleset *ruleset = &core->rulesets.current;
+
+    if (core->role->has_sessions)
+        return host->is_exempt;
+    modems_each (modem, ruleset->policy)
+        if (host->lists[numbering_list(
+                &ruleset->tables->numbering,
+                state_list_of(&core->gateway.state, ruleset->policy, WORD_FIRST_MODEM + modem))])
+            return true;
+    return false;
+}
+
 void resolver_follow(struct resolver *resolver, struct core *core, uint32_t priority)
 {
     const struct tables *tables = core->rulesets.current.tables;
-    uint32_t list = numbering_list(&tables->numbering, core_list(core));
+
     CLEANUP(text_list_free) text_list servers = {0};
     CLEANUP(text_list_free) text_list names = {0};
 
@@ -120,8 +134,7 @@ void resolver_follow(struct resolver *resolver, struct core *core, uint32_t prio
         if (prefix_is_address(server) && servers.count < RESOLVER_MAX_SERVERS)
             text_list_add(&servers, "%s", prefix_format(server).text);
     vec_each (host, &tables->hosts)
-        if ((core->role->has_sessions ? host->lists : host->lists >> list & 1) &&
-            host->pattern[0] != '*')
+        if (is_exempt_now(core, host) && host->pattern[0] != '*')
             text_list_add(&names, "%s", host->pattern);
 
     AUTO_FREE char *addresses = text_list_join(&servers, ",");

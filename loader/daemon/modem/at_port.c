@@ -2,11 +2,16 @@
 
 #include <fcntl.h>
 #include <poll.h>
+#include <stdio.h>
 #include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
 #include <termios.h>
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "policy/serial_speed.h"
 
 #define ANSWER_MS 5000
 #define QUIET_MS 100
@@ -91,8 +96,21 @@ int at_listen(struct at_port *port, struct error *error)
     return listen_until(port, clock_ms() + 1, error);
 }
 
-int at_command(struct at_port *port, const char *command, const char *prefix, text_list *lines,
-               struct error *error)
+/* The last is that of ATV0, and so is the "0" for OK. */
+static bool is_refusal(const char *line)
+{
+    static const char *const starts[] = {
+        "ERROR",       "+CME ERROR",          "+CMS ERROR",         "+EXT ERROR",
+        "MODEM ERROR", "COMMAND NOT SUPPORT", "TOO MANY PARAMETERS"};
+
+    for (size_t i = 0; i < COUNT_OF(starts); i++)
+        if (text_starts_with(line, starts[i]))
+            return true;
+    return text_same(line, "NA") || text_same(line, "4");
+}
+
+static int exchange(struct at_port *port, const char *command, const char *prefix, text_list *lines,
+                    struct error *error)
 {
     AUTO_FREE char *sent = text_format("%s\r", command);
 
@@ -106,14 +124,10 @@ int at_command(struct at_port *port, const char *command, const char *prefix, te
 
         TRY(result);
         if (!result)
-            return fail(error, ETIMEDOUT,
-                        "%s: no answer to %s in %d s (is it the AT port, and does "
-                        "no other program read it?)",
-                        port->path, command, ANSWER_MS / 1000);
-        if (text_same(line, "OK"))
+            return -ETIMEDOUT;
+        if (text_same(line, "OK") || text_same(line, "0"))
             return 0;
-        if (text_same(line, "ERROR") || text_starts_with(line, "+CME ERROR") ||
-            text_starts_with(line, "+CMS ERROR"))
+        if (is_refusal(line))
             return fail(error, EPROTO, "%s: %s gave %.100s", port->path, command, line);
         if (text_same(line, command))
             port->echoed = true;
@@ -124,34 +138,87 @@ int at_command(struct at_port *port, const char *command, const char *prefix, te
     }
 }
 
-int at_open(struct at_port *port, const char *path, int stop, struct error *error)
+/* Half a command may wait in the modem, and a late reply may still come. */
+static int get_in_step(struct at_port *port, struct error *error)
 {
-    struct termios settings;
+    int result = exchange(port, "AT", NULL, NULL, error);
 
-    *port = (struct at_port){
-        .path = path, .stop = stop, .fd = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)};
-    if (port->fd < 0)
-        return fail_errno(error, "%s: cannot open the modem's port", path);
+    if (result == -ETIMEDOUT)
+        return fail(error, EHOSTDOWN,
+                    "%s: no answer to AT in %d s (is it the AT port, at the right speed?)",
+                    port->path, ANSWER_MS / 1000);
+    return at_goes_on(result) ? listen_until(port, clock_ms() + QUIET_MS, error) : result;
+}
+
+/* After a silence, a bare AT tells whether it was the command's or the modem's. */
+static int send_command(void *context, const char *command, const char *prefix, text_list *lines,
+                        struct error *error)
+{
+    int result = exchange(context, command, prefix, lines, error);
+
+    if (result == -ETIMEDOUT)
+        TRY(get_in_step(context, error));
+    return result;
+}
+
+void at_port_init(struct at_port *port, const char *path, int stop)
+{
+    *port = (struct at_port){.channel = {.name = path, .send = send_command, .context = port},
+                             .path = path,
+                             .stop = stop,
+                             .fd = -1};
+}
+
+static int connect_socket(struct at_port *port, struct error *error)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+
+    snprintf(address.sun_path, sizeof(address.sun_path), "%s", port->path);
+    port->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    return port->fd < 0 || connect(port->fd, (struct sockaddr *)&address, sizeof(address)) < 0
+               ? fail_errno(error, "%s: cannot open the modem's port", port->path)
+               : 0;
+}
+
+/* Nothing is changed or flushed before the port is ours. */
+static int open_device(struct at_port *port, uint32_t speed, struct error *error)
+{
+    AUTO_CLOSE int fd = open(port->path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
+    struct termios settings;
+    struct stat info;
+
+    if (fd < 0)
+        return fail_errno(error, "%s: cannot open the modem's port", port->path);
+    if (fstat(fd, &info) < 0 || !S_ISCHR(info.st_mode))
+        return fail(error, ENOTTY, "%s: it is no serial port, device or socket", port->path);
+    TRY(port_lock_take(&port->lock, port->path, fd, error));
+    port->fd = descriptor_take(&fd);
     if (tcgetattr(port->fd, &settings) < 0)
-        return fail(error, ENOTTY, "%s: it is no serial port", path);
+        return 0;
     cfmakeraw(&settings);
     settings.c_cflag = (settings.c_cflag | CLOCAL | CREAD) & ~(tcflag_t)HUPCL;
-    if (cfgetospeed(&settings) == B9600) /* nobody has set it */
-        cfsetspeed(&settings, B115200);
+    if (speed)
+        cfsetspeed(&settings, serial_speed(speed));
     tcsetattr(port->fd, TCSANOW, &settings);
     tcflush(port->fd, TCIOFLUSH);
+    return 0;
+}
 
-    /* Half a command may wait in the modem, and a late reply may still come. */
-    int result = at_command(port, "AT", NULL, NULL, error);
+int at_open(struct at_port *port, uint32_t speed, struct error *error)
+{
+    struct stat info;
+    bool is_socket = stat(port->path, &info) == 0 && S_ISSOCK(info.st_mode);
 
-    return result < 0 && result != -EPROTO ? result
-                                           : listen_until(port, clock_ms() + QUIET_MS, error);
+    port->is_overlong = false;
+    TRY(is_socket ? connect_socket(port, error) : open_device(port, speed, error));
+    return get_in_step(port, error);
 }
 
 void at_close(struct at_port *port)
 {
-    if (port->fd >= 0)
+    if (port->lock.is_exclusive)
         tcflush(port->fd, TCIOFLUSH); /* or close() would wait for a dead modem to take it */
+    port_lock_release(&port->lock);
     descriptor_release(&port->fd);
     byte_list_free(&port->input);
 }

@@ -1,302 +1,293 @@
-/* Follows a modem through ModemManager's D-Bus interface. */
-#include "loader/daemon/modem/modem.h"
+/* Follows the gated interfaces' modems through ModemManager. */
+#include "loader/daemon/modem/follow.h"
+#include "loader/daemon/modem/manager_bus.h"
 
 #if WITH_MODEMMANAGER
 
-#include <fnmatch.h>
 #include <stdio.h>
 #include <string.h>
-#include <systemd/sd-bus.h>
 
 #include "base/clock.h"
+#include "loader/daemon/modem/at_replies.h"
+#include "loader/daemon/modem/follow_card.h"
+#include "loader/daemon/modem/follow_status.h"
+#include "loader/daemon/modem/manager_survey.h"
 
-#define MANAGER "org.freedesktop.ModemManager1"
 #define POLL_MS 2000
 #define SETTLE_MS 50
-#define CALL_US 2000000
-#define AUTO_MESSAGE CLEANUP(sd_bus_message_unrefp) sd_bus_message
+#define COMMAND_AGAIN_MS 60000 /* where it was not allowed */
 
-/* MMModem3gppRegistrationState: home or roaming, each also for SMS only and without CSFB. */
-#define REGISTERED (1U << 1 | 1U << 5 | 1U << 6 | 1U << 7 | 1U << 9 | 1U << 10)
+/* MMModem3gppRegistrationState: each also for SMS only and without CSFB. */
+#define AT_HOME (1U << 1 | 1U << 6 | 1U << 9)
+#define ROAMING (1U << 5 | 1U << 7 | 1U << 10)
 
-struct manager_follower {
-    struct modem *modem;
-    struct modem_news *news;
-    sd_bus *bus;
+struct managed_modem {
+    struct manager_bus *manager;
+    struct modem_news news;
+    char *path; /* ModemManager gives it another after a reset; or NULL */
+    struct at_channel channel;
+    struct status_follower status;
+    struct card_follower card;
+    uint64_t status_due_ms;
+    uint64_t commands_due_ms;
 };
 
-/* With a name, gets that property and enters its value. It never starts ModemManager. */
-static int call(struct manager_follower *session, const char *path, const char *interface,
-                const char *name, sd_bus_message **reply)
-{
-    CLEANUP(sd_bus_error_free) sd_bus_error fault = SD_BUS_ERROR_NULL;
-    AUTO_MESSAGE *request = NULL;
-    int result = sd_bus_message_new_method_call(
-        session->bus, &request, MANAGER, path, name ? "org.freedesktop.DBus.Properties" : interface,
-        name ? "Get" : "GetManagedObjects");
+struct manager_follower {
+    struct modem_thread *thread;
+    struct manager_bus manager;
+    unsigned named; /* as in struct modem_exchange, and since */
+    struct managed_modem modems[MODEM_LIMIT];
+};
 
-    if (result >= 0)
-        result = sd_bus_message_set_auto_start(request, false);
-    if (result >= 0 && name)
-        result = sd_bus_message_append(request, "ss", interface, name);
-    if (result >= 0)
-        result = sd_bus_call(session->bus, request, CALL_US, &fault, reply);
-    if (result >= 0 && name)
-        result = sd_bus_message_enter_container(*reply, 'v', NULL);
-    if (result < 0)
-        return fail(&session->news->trouble, -result, "ModemManager: cannot get %s: %s",
-                    name ? name : "its modems", fault.message ? fault.message : strerror(-result));
+static int send_command(void *context, const char *command, const char *prefix, text_list *lines,
+                        struct error *error)
+{
+    struct managed_modem *modem = context;
+
+    return manager_command(modem->manager, modem->path, command, prefix, lines, error);
+}
+
+static int get_texts(struct managed_modem *modem, const char *path, const char *interface,
+                     const char *name, text_list *texts)
+{
+    return manager_get_texts(modem->manager, (struct manager_property){path, interface, name},
+                             texts);
+}
+
+/* What ModemManager itself knows of the card stands until the files have been read. */
+static int follow_operator(struct managed_modem *modem)
+{
+    CLEANUP(text_list_free) text_list sim = {0};
+    CLEANUP(text_list_free) text_list code = {0};
+    CLEANUP(text_list_free) text_list imsi = {0};
+    CLEANUP(text_list_free) text_list numbers = {0};
+    struct card *card = &modem->news.config.card;
+    struct card known = {.home_count = 1};
+
+    TRY(get_texts(modem, modem->path, ".Modem", "Sim", &sim));
+    if (strlen(at_field(&sim, 0)) <= 1)
+        return fail(&modem->manager->error, ENOENT, "ModemManager: the modem has no card");
+    TRY(get_texts(modem, sim.at[0], ".Sim", "OperatorIdentifier", &code));
+    if (!network_parse_digits(at_field(&code, 0), &known.homes[0]))
+        return fail(&modem->manager->error, ENOENT,
+                    "ModemManager: the card is locked, or not read yet");
+    get_texts(modem, sim.at[0], ".Sim", "Imsi", &imsi);
+    get_texts(modem, sim.at[0], ".Sim", "EmergencyNumbers", &numbers);
+    vec_each (number, &numbers)
+        number_set_add(&known.emergency, *number);
+    known.emergency.is_known = known.emergency.count;
+
+    const char *identity =
+        text_starts_with(at_field(&imsi, 0), code.at[0]) ? imsi.at[0] : code.at[0];
+
+    card_follow_identity(&modem->card, identity, &modem->news);
+    if (!card->present || !card_is_of(card, identity))
+        *card = known;
     return 0;
 }
 
-/* `type` is "s" or "o". The caller frees the text. */
-static int get_text(struct manager_follower *session, const char *path, const char *interface,
-                    const char *name, const char *type, char **text)
+/* A modem that is disabled or locked lacks the interface, and is registered nowhere. */
+static int follow_network(struct managed_modem *modem)
 {
-    AUTO_MESSAGE *reply = NULL;
-    const char *value = "";
-
-    TRY(call(session, path, interface, name, &reply));
-    sd_bus_message_read(reply, type, &value);
-    *text = text_copy(value);
-    return 0;
-}
-
-static int get_number(struct manager_follower *session, const char *path, const char *interface,
-                      const char *name, const char *type, uint32_t *number)
-{
-    AUTO_MESSAGE *reply = NULL;
-
-    *number = 0;
-    TRY(call(session, path, interface, name, &reply));
-    sd_bus_message_read(reply, type, number);
-    return 0;
-}
-
-/* Adds the texts of a dictionary whose keys fit a glob. */
-static int get_members(struct manager_follower *session, const char *bearer, const char *name,
-                       const char *keys, text_list *texts)
-{
-    AUTO_MESSAGE *reply = NULL;
-    const char *key;
-    const char *value;
-
-    TRY(call(session, bearer, MANAGER ".Bearer", name, &reply));
-    sd_bus_message_enter_container(reply, 'a', "{sv}");
-    while (sd_bus_message_enter_container(reply, 'e', "sv") > 0 &&
-           sd_bus_message_read(reply, "s", &key) > 0) {
-        if (fnmatch(keys, key, 0) == 0 && sd_bus_message_read(reply, "v", "s", &value) > 0)
-            vec_push(texts, text_copy(value));
-        else
-            sd_bus_message_skip(reply, "v");
-        sd_bus_message_exit_container(reply);
-    }
-    return 0;
-}
-
-static int has_gated_port(struct manager_follower *session, const char *modem)
-{
-    AUTO_MESSAGE *reply = NULL;
-    const char *port;
-    uint32_t type;
-
-    TRY(call(session, modem, MANAGER ".Modem", "Ports", &reply));
-    sd_bus_message_enter_container(reply, 'a', "(su)");
-    while (sd_bus_message_read(reply, "(su)", &port, &type) > 0)
-        if (modem_is_gated_port(session->modem, port))
-            return 1;
-    return 0;
-}
-
-/* The modem that has a gated interface, or else the first. */
-static int find_modem(struct manager_follower *session, char **chosen)
-{
-    AUTO_MESSAGE *reply = NULL;
-    const char *path;
-
-    TRY(call(session, "/org/freedesktop/ModemManager1", "org.freedesktop.DBus.ObjectManager", NULL,
-             &reply));
-    sd_bus_message_enter_container(reply, 'a', "{oa{sa{sv}}}");
-    while (sd_bus_message_enter_container(reply, 'e', "oa{sa{sv}}") > 0 &&
-           sd_bus_message_read(reply, "o", &path) > 0) {
-        bool is_modem = strstr(path, "/Modem/");
-        bool is_gated = is_modem && has_gated_port(session, path) > 0;
-
-        if (is_gated || (is_modem && !*chosen)) {
-            free(*chosen);
-            *chosen = text_copy(path);
-        }
-        if (is_gated)
-            break;
-        sd_bus_message_skip(reply, "a{sa{sv}}");
-        sd_bus_message_exit_container(reply);
-    }
-    return *chosen ? 0 : fail(&session->news->trouble, ENODEV, "ModemManager has no modem");
-}
-
-/* They stay unknown where ModemManager is too old to have them, or has none. */
-static void read_codes(struct manager_follower *session, const char *sim,
-                       struct number_set *numbers)
-{
-    struct error trouble = session->news->trouble;
-    AUTO_MESSAGE *reply = NULL;
-    const char *number;
-
-    *numbers = (struct number_set){0};
-    if (call(session, sim, MANAGER ".Sim", "EmergencyNumbers", &reply) == 0 &&
-        sd_bus_message_enter_container(reply, 'a', "s") > 0)
-        while (sd_bus_message_read(reply, "s", &number) > 0)
-            number_set_add(numbers, number);
-    numbers->is_known = numbers->count;
-    session->news->trouble = trouble;
-}
-
-static int follow_card(struct manager_follower *session, const char *modem)
-{
-    AUTO_FREE char *sim = NULL;
-    AUTO_FREE char *code = NULL;
-    struct network home;
-
-    TRY(get_text(session, modem, MANAGER ".Modem", "Sim", "o", &sim));
-    if (strlen(sim) <= 1)
-        return fail(&session->news->trouble, ENOENT, "ModemManager: the modem has no card");
-    TRY(get_text(session, sim, MANAGER ".Sim", "OperatorIdentifier", "s", &code));
-    if (network_parse_digits(code, &home))
-        session->news->learned_config.card = (struct card){.home_count = 1, .homes = {home}};
-    read_codes(session, sim, &session->news->learned_config.card.emergency);
-    return 0;
-}
-
-static int follow_network(struct manager_follower *session, const char *modem)
-{
-    AUTO_FREE char *code = NULL;
-    struct network named;
+    CLEANUP(text_list_free) text_list code = {0};
+    struct modem_network found = {0};
     uint32_t state;
+    int result = manager_get_number(
+        modem->manager,
+        (struct manager_property){modem->path, ".Modem.Modem3gpp", "RegistrationState"}, &state);
 
-    TRY(get_number(session, modem, MANAGER ".Modem.Modem3gpp", "RegistrationState", "u", &state));
-    TRY(get_text(session, modem, MANAGER ".Modem.Modem3gpp", "OperatorCode", "s", &code));
-    if (state < 32 && REGISTERED >> state & 1 && network_parse_digits(code, &named))
-        session->news->serving = named;
+    if (result == -ENOENT || (result == 0 && (state >= 32 || !((AT_HOME | ROAMING) >> state & 1))))
+        return 0;
+    TRY(result);
+    TRY(get_texts(modem, modem->path, ".Modem.Modem3gpp", "OperatorCode", &code));
+    if (!network_parse_digits(at_field(&code, 0), &found.serving))
+        return fail(&modem->manager->error, EPROTO,
+                    "ModemManager: the modem is registered, but names no network");
+    found.roaming = AT_HOME >> state & 1 ? ROAMING_NO : ROAMING_YES;
+    modem->news.network = found;
     return 0;
 }
 
-/* Returns 1 if it is connected. */
-static int read_bearer(struct manager_follower *session, const char *path, struct bearer *bearer,
-                       struct server_set *dns)
+/* Any signal makes a poll, which must not make a flood of commands. */
+static int give_commands(struct managed_modem *modem, bool has_card, struct error *error)
 {
-    CLEANUP(text_list_free) text_list apn = {0};
-    CLEANUP(text_list_free) text_list servers = {0};
-    AUTO_FREE char *interface = NULL;
-    struct prefix address;
-    struct error ignored;
-    uint32_t connected;
+    struct modem_thread *thread = modem->status.thread;
 
-    TRY(get_number(session, path, MANAGER ".Bearer", "Connected", "b", &connected));
-    if (!connected)
-        return 0;
-    TRY(get_text(session, path, MANAGER ".Bearer", "Interface", "s", &interface));
-    TRY(get_members(session, path, "Properties", "apn", &apn));
-    TRY(get_members(session, path, "Ip4Config", "dns[123]", &servers));
-    TRY(get_members(session, path, "Ip6Config", "dns[123]", &servers));
-    vec_each (server, &servers)
-        if (prefix_parse(*server, &address, &ignored) == 0 && prefix_is_address(&address))
-            server_set_add(dns, &address);
-    text_make_printable(interface);
-    if (!*interface || strlen(interface) >= sizeof(bearer->interface))
-        return 0;
-    memcpy(bearer->interface, interface, strlen(interface));
-    apn_normalise(apn.count ? apn.at[0] : "", bearer->apn);
-    return 1;
-}
-
-/* While none is connected, the last ones stand. */
-static int follow_bearers(struct manager_follower *session, const char *modem)
-{
-    struct learned_config *learned_config = &session->news->learned_config;
-    struct bearer bearers[LEARNED_MAX_BEARERS] = {0};
-    struct server_set dns = {0};
-    AUTO_MESSAGE *reply = NULL;
-    const char *path;
-    size_t count = 0;
-
-    TRY(call(session, modem, MANAGER ".Modem", "Bearers", &reply));
-    sd_bus_message_enter_container(reply, 'a', "o");
-    while (count < LEARNED_MAX_BEARERS && sd_bus_message_read(reply, "o", &path) > 0) {
-        int connected = read_bearer(session, path, &bearers[count], &dns);
-
-        TRY(connected);
-        count += (size_t)connected;
+    if (thread->settings.report && (clock_ms() >= modem->status_due_ms ||
+                                    modem_get_desired(thread).serial != modem->news.serial)) {
+        modem->status_due_ms = clock_ms() + POLL_MS / 2;
+        TRY(status_follow(&modem->status, &modem->news, error));
     }
-    if (count)
-        memcpy(learned_config->bearers, bearers, sizeof(bearers));
-    if (dns.count)
-        learned_config->dns = dns;
-    return 0;
+    return has_card ? card_follow_files(&modem->card, &modem->channel, &modem->news, error) : 0;
 }
 
-static int connect_to_bus(struct manager_follower *session)
+static void follow_commands(struct managed_modem *modem, bool has_card)
 {
-    if (session->bus && sd_bus_is_open(session->bus) > 0)
-        return 0;
-    session->bus = sd_bus_close_unref(session->bus);
+    struct error error;
 
-    int result = sd_bus_open_system(&session->bus);
-
-    if (result >= 0)
-        result = sd_bus_match_signal_async(session->bus, NULL, MANAGER, NULL, NULL, NULL, NULL,
-                                           NULL, NULL);
-    return result < 0 ? fail(&session->news->trouble, EIO, "cannot reach the system's D-Bus: %s",
-                             strerror(-result))
-                      : 0;
+    if (clock_ms() < modem->commands_due_ms || give_commands(modem, has_card, &error) == 0)
+        return;
+    modem->commands_due_ms = clock_ms() + COMMAND_AGAIN_MS;
+    modem->news.told = false;
+    modem->news.why_untold = error;
 }
 
-static int poll_once(struct manager_follower *session)
+/* While no bearer is connected, the last ones stand. */
+static void take_found(struct managed_modem *modem, const struct found_modem *found)
 {
-    AUTO_FREE char *modem = NULL;
+    struct modem_config *config = &modem->news.config;
 
-    session->news->reachable = false;
-    TRY(connect_to_bus(session));
-    TRY(find_modem(session, &modem));
-    session->news->reachable = true;
-    TRY(follow_card(session, modem));
-    TRY(follow_network(session, modem));
-    return follow_bearers(session, modem);
+    if (config->device[0] && strcmp(config->device, found->config.device) != 0) {
+        modem->news = (struct modem_news){.network.is_unreadable = true};
+        modem->card = (struct card_follower){0};
+    }
+    memcpy(config->device, found->config.device, sizeof(config->device));
+    if (found->config.bearers[0].interface[0])
+        memcpy(config->bearers, found->config.bearers, sizeof(config->bearers));
+    if (found->config.dns.count)
+        config->dns = found->config.dns;
+    if (found->owned.count)
+        memset(config->interfaces, 0, sizeof(config->interfaces));
+    for (size_t i = 0; i < found->owned.count && i < LEARNED_MAX_BEARERS; i++)
+        snprintf(config->interfaces[i], IFNAMSIZ, "%s", found->owned.at[i]);
+    if (modem->path && strcmp(modem->path, found->path) == 0)
+        return;
+    free(modem->path);
+    modem->path = text_copy(found->path);
+    modem->channel =
+        (struct at_channel){.name = "ModemManager", .send = send_command, .context = modem};
+    modem->status.note.is_written = -1;
+    modem->status_due_ms = modem->commands_due_ms = modem->card.due_ms = 0;
+    modem->news.told = false;
+}
+
+/* Returns whether it has a card. */
+static bool follow_properties(struct managed_modem *modem)
+{
+    struct modem_news *news = &modem->news;
+    bool has_card =
+        modem_note(news, TROUBLE_PIN, follow_operator(modem), &modem->manager->error) == 0;
+
+    news->reachable = true;
+    news->troubles[TROUBLE_REACH] = (struct error){0};
+    if (modem_note(news, TROUBLE_NETWORK, follow_network(modem), &modem->manager->error) == -EPROTO)
+        modem_note_unreadable(news);
+    return has_card;
+}
+
+static void lose(struct managed_modem *modem, const struct error *why)
+{
+    memory_release(&modem->path);
+    modem_note_loss(&modem->news, why);
+}
+
+/* With no modem at all, the first number says so. */
+static void follow_absent(struct managed_modem *modem, const struct manager_survey *survey,
+                          size_t number)
+{
+    struct error why = {0};
+    bool has_others = false;
+
+    for (size_t other = 0; other < MODEM_LIMIT; other++)
+        has_others |= survey->numbered[other] || survey->is_kept[other];
+    if (survey->is_kept[number])
+        error_write(&why, "ModemManager has no modem at %s", modem->news.config.device);
+    else if (modem->news.config.device[0])
+        modem->news = (struct modem_news){.network.is_unreadable = true};
+    if (!number && !has_others)
+        error_write(&why, "ModemManager has no modem%s",
+                    survey->all.count
+                        ? " with a gated interface (compare \"interfaces\" with the ports in mmcli)"
+                        : "");
+    lose(modem, &why);
+}
+
+static void post(struct manager_follower *session, unsigned number)
+{
+    struct managed_modem *modem = &session->modems[number];
+
+    at_list_refused(&modem->channel, modem->news.refused, sizeof(modem->news.refused));
+    if (modem->news.network.serving.text[0])
+        session->named |= 1U << number;
+    modem_post(session->thread, number, &modem->news);
+}
+
+/* No modem's network waits for another's commands. */
+static void poll_once(struct manager_follower *session)
+{
+    CLEANUP(manager_survey_free) struct manager_survey survey = {0};
+    const struct modem_config *known[MODEM_LIMIT];
+    bool has_card[MODEM_LIMIT] = {0};
+
+    for (size_t number = 0; number < MODEM_LIMIT; number++)
+        known[number] = &session->modems[number].news.config;
+
+    int result = manager_survey(&session->manager, session->thread, known, session->named, &survey);
+
+    for (unsigned number = 0; number < MODEM_LIMIT; number++) {
+        struct managed_modem *modem = &session->modems[number];
+
+        if (result < 0) {
+            lose(modem, &session->manager.error);
+        } else if (survey.numbered[number]) {
+            take_found(modem, survey.numbered[number]);
+            has_card[number] = follow_properties(modem);
+        } else {
+            follow_absent(modem, &survey, number);
+        }
+        if (survey.unnumbered)
+            error_write(&modem->news.troubles[TROUBLE_REACH],
+                        "ModemManager has more than the limit of %d modems with gated interfaces",
+                        MODEM_LIMIT);
+        post(session, number);
+    }
+    for (unsigned number = 0; number < MODEM_LIMIT; number++) {
+        if (!session->modems[number].path)
+            continue;
+        follow_commands(&session->modems[number], has_card[number]);
+        post(session, number);
+    }
 }
 
 /* Any signal is only a reason to read again. */
-static bool take_signals(struct manager_follower *session)
+void modem_follow_manager(struct modem_thread *thread)
 {
-    bool any = false;
+    AUTO_FREE struct manager_follower *session = memory_zeroed(1, sizeof(*session));
 
-    while (session->bus && sd_bus_process(session->bus, NULL) > 0)
-        any = true;
-    return any;
-}
+    session->thread = thread;
+    session->named = thread->exchange->named;
+    for (unsigned number = 0; number < MODEM_LIMIT; number++) {
+        struct managed_modem *modem = &session->modems[number];
 
-void modem_follow_manager(struct modem *modem, struct modem_news *news)
-{
-    struct manager_follower session = {modem, news, NULL};
-
-    error_write(&news->why_untold, "ModemManager has no call for it");
+        modem->manager = &session->manager;
+        modem->status = (struct status_follower){
+            thread,
+            &modem->channel,
+            {thread->exchange->folder, MODEM_MANAGER, modem->news.config.device, 0, -1},
+            NULL,
+            NULL};
+        modem_get_news(thread, number, &modem->news);
+    }
     do {
-        if (poll_once(&session) == 0)
-            news->trouble = (struct error){0};
-        modem_post(modem, news);
-        if (!take_signals(&session))
-            modem_wait(modem, session.bus ? sd_bus_get_fd(session.bus) : -1, clock_ms() + POLL_MS);
-        take_signals(&session);
-    } while (modem_wait(modem, -1, clock_ms() + SETTLE_MS) != WOKEN_TO_STOP);
-    sd_bus_close_unref(session.bus);
+        poll_once(session);
+        if (!manager_take_signals(&session->manager))
+            modem_wait(thread, manager_descriptor(&session->manager), clock_ms() + POLL_MS);
+        manager_take_signals(&session->manager);
+    } while (modem_wait(thread, -1, clock_ms() + SETTLE_MS) != WOKEN_TO_STOP);
+    manager_close(&session->manager);
+    for (size_t number = 0; number < MODEM_LIMIT; number++)
+        free(session->modems[number].path);
 }
 
 #else
 
-void modem_follow_manager(struct modem *modem, struct modem_news *news)
+void modem_follow_manager(struct modem_thread *thread)
 {
-    error_write(&news->trouble,
-                "this dataoff was built without ModemManager (build it with MODEMMANAGER=1)");
-    news->why_untold = news->trouble;
-    modem_post(modem, news);
+    AUTO_FREE struct modem_news *news = memory_zeroed(1, sizeof(*news));
+
+    modem_get_news(thread, 0, news);
+    modem_note_loss(news, &(struct error){MANAGER_LEFT_OUT});
+    modem_post(thread, 0, news);
 }
 
 #endif

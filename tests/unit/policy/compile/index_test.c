@@ -84,7 +84,7 @@ static void compile(const sample_flows *flows, struct tables *tables)
     policy_files_of_text(&files, text.at, text.count);
     assert_int_equal(policy_parse("", &files, NULL, &policy, &error), 0);
     assert_int_equal(policy_compile(&policy, NULL, tables, &error), 0);
-    ((struct tables_head *)(void *)tables->bytes)->word = LIST_HOME;
+    ((struct tables_head *)(void *)tables->bytes)->words[WORD_COMMON] = LIST_HOME;
 }
 
 /* Its transport header is sound both as TCP and as UDP. */

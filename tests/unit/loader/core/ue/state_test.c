@@ -21,7 +21,7 @@ TEST(changes_on_trial_go_back_together_to_what_was_confirmed)
     assert_int_equal(state.revert.deadline_ms, 30);
     state_apply(&state, &(struct event){.kind = EVENT_DEADLINE});
     assert_false(state.status.active);
-    assert_string_equal(state.serving.network.text, "");
+    assert_string_equal(state_network(&state, NULL)->text, "");
     assert_false(state_is_on_trial(&state));
 }
 

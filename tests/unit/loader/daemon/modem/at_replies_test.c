@@ -42,11 +42,14 @@ TEST(only_the_numeric_format_names_a_network)
 {
     struct network network;
 
-    assert_int_equal(at_parse_operator("0,2,\"310410\",7", &network), 2);
+    assert_int_equal(at_parse_operator("0,2,\"310410\",7", &network), OPERATOR_NUMBER);
     assert_string_equal(network.text, "310-410");
-    assert_int_equal(at_parse_operator("0,0,\"20893\"", &network), 0);
-    assert_int_equal(at_parse_operator("0", &network), -1);
-    assert_int_equal(at_parse_operator("0,2,\"FFFFFF\"", &network), -1);
+    assert_int_equal(at_parse_operator("0,0,\"20893\"", &network), OPERATOR_NAME);
+    assert_int_equal(at_parse_operator("0", &network), OPERATOR_NONE);
+    assert_int_equal(at_parse_operator("0,2,\"FFFFFF\"", &network), OPERATOR_NONE);
+    assert_int_equal(at_parse_operator("0,2,\"20x93\"", &network), OPERATOR_DAMAGED);
+    assert_int_equal(at_parse_operator("0,2,\"00320030003800390033\"", &network), OPERATOR_NUMBER);
+    assert_string_equal(network.text, "208-93");
 }
 
 TEST(a_card_reply_may_have_spaces_and_no_quotes)

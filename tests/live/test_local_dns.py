@@ -41,7 +41,8 @@ class OnVeth(LocalTest):
 
     def test_the_address_is_open_before_a_slow_daemon_lets_the_answer_through(self):
         self.begin()
-        for server, name, kind, address in (RESOLVER, EXEMPT, dns.A, DIRECT), (RESOLVER6, "six.example.net", dns.AAAA, DM6):
+        for server, name, kind, address in (RESOLVER, EXEMPT, dns.A, DIRECT), (RESOLVER6, "six.example.net", dns.AAAA,
+                                                                               DM6):
             client = self.lan.udp(server)
             client.settimeout(3 * SILENCE)
             with self.daemon.paused():
@@ -55,7 +56,8 @@ class OnVeth(LocalTest):
         self.begin()
         for server in RESOLVER, RESOLVER6:
             client = self.connect_dns(server)
-            client.sendall(b"".join(dns.framed(dns.query(name, at)) for at, name in enumerate([BLOCKED, "big.example.net"])))
+            client.sendall(b"".join(
+                dns.framed(dns.query(name, at)) for at, name in enumerate([BLOCKED, "big.example.net"])))
             replies = [next_reply(client), next_reply(client)]
             self.assertEqual([(reply[1], dns.code_of(reply), reply[7]) for reply in replies], [(0, 3, 0), (1, 0, 100)])
             self.assert_passes("203.0.113.209", 123)
@@ -209,7 +211,8 @@ class OtherLinks(ResolverTest):
         self.plug_wire("default table 7")
         self.assertFalse(neighbours.has_gate(self.gateway, "lan0", "ingress"))
         wire = Tap(self.network, "isp")
-        for change, name in (lambda: None, EXEMPT), (lambda: self.daemon.reload(named(WILDCARD) + "#"), "dm.example.net"):
+        for change, name in (lambda: None, EXEMPT), (lambda: self.daemon.reload(named(WILDCARD) + "#"),
+                                                     "dm.example.net"):
             change()
             self.assertEqual(dns.code_of(self.ask(name)), 0)
             self.assertTrue(wire.sees(dns.encode(name), PATIENCE))
@@ -260,5 +263,6 @@ class OtherLinks(ResolverTest):
         self.daemon.reload(named(WILDCARD))
         eventually(lambda: neighbours.has_gate(self.gateway, "wan0"))
         self.daemon("detach")
-        self.assertFalse(neighbours.has_gate(self.gateway, "wan0") or neighbours.has_gate(self.gateway, "wan0", "ingress"))
+        self.assertFalse(
+            neighbours.has_gate(self.gateway, "wan0") or neighbours.has_gate(self.gateway, "wan0", "ingress"))
         self.assertNotIn("no longer gated", self.daemon.log())

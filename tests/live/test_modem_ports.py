@@ -18,7 +18,8 @@ class Sharing(ModemTest):
         port = self.modem.theirs
         self.start(policy())
         for lock, unlock in [(lambda: fcntl.flock(port, fcntl.LOCK_EX), lambda: fcntl.flock(port, fcntl.LOCK_UN)),
-                             (lambda: fcntl.ioctl(port, termios.TIOCEXCL), lambda: fcntl.ioctl(port, termios.TIOCNXCL))]:
+                             (lambda: fcntl.ioctl(port, termios.TIOCEXCL), lambda: fcntl.ioctl(port, termios.TIOCNXCL))
+                             ]:
             self.daemon.stop()
             self.modem.commands.clear()
             lock()

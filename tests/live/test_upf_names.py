@@ -36,7 +36,8 @@ class NamesTest(UpfTest):
 
 class Ring(NamesTest):
     def test_other_names_take_no_room(self):
-        other = ip(RESOLVER, SECOND, UDP, udp(53, 4000, dns.answer("example.org", *[dns.record("example.org", WEB)] * 40)))
+        other = ip(RESOLVER, SECOND, UDP,
+                   udp(53, 4000, dns.answer("example.org", *[dns.record("example.org", WEB)] * 40)))
         with self.daemon.paused():
             for _ in range(4000):
                 self.down(other)

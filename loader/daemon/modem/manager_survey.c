@@ -2,6 +2,7 @@
 
 #if WITH_MODEMMANAGER
 
+#include <fnmatch.h>
 #include <string.h>
 
 /* Returns 1 if it is connected. */
@@ -77,14 +78,19 @@ static int likeness(const struct found_modem *modem, const struct modem_config *
     return 2 * shares + (strcmp(modem->config.device, known->device) == 0);
 }
 
-/* Whether the policy still gates anything of that number's. */
+/* Whether the policy still gates anything of that number's. With PPP it has owned a serial port. */
 static bool is_wanted(struct modem_thread *thread, const struct modem_config *known)
 {
     CLEANUP(text_list_free) text_list gated = {0};
+    bool may_be_unknown_owner = !known->interfaces[0][0];
 
-    for (size_t i = 0; i < LEARNED_MAX_BEARERS && known->interfaces[i][0]; i++)
+    for (size_t i = 0; i < LEARNED_MAX_BEARERS && known->interfaces[i][0]; i++) {
         modem_find_gated(thread, known->interfaces[i], &gated);
-    return known->device[0] && (gated.count || modem_unknown_owners(thread));
+        may_be_unknown_owner |= fnmatch("tty*", known->interfaces[i], 0) == 0 ||
+                                fnmatch("wwan*at*", known->interfaces[i], 0) == 0;
+    }
+    return known->device[0] &&
+           (gated.count || (may_be_unknown_owner && modem_unknown_owners(thread)));
 }
 
 /* A modem between two connections shows no multiplexed link or PPP, and is known by its device. */

@@ -227,3 +227,16 @@ void text_list_free(text_list *list)
         free(*item);
     vec_free(list);
 }
+
+struct size_text text_of_size(uint64_t bytes)
+{
+    static const char *const units[] = {"B", "kB", "MB", "GB", "TB", "PB", "EB"};
+    struct size_text size;
+    double number = (double)bytes;
+    size_t unit = 0;
+
+    for (; number >= 999.5; unit++)
+        number /= 1000;
+    snprintf(size.text, sizeof(size.text), "%.3g %s", number, units[unit]);
+    return size;
+}

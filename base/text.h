@@ -32,6 +32,13 @@ bool text_to_bytes(const char *text, byte_list *bytes);
 /* Skips the white space at the start, and cuts off that at the end. */
 char *text_trim(char *text);
 
+struct size_text {
+    char text[24];
+};
+
+/* For people, like "1.25 GB". */
+struct size_text text_of_size(uint64_t bytes);
+
 /* FNV-1a. The same on every machine and in every version, so it may be stored. */
 uint64_t text_fingerprint(const void *bytes, size_t size);
 

@@ -2,10 +2,11 @@
  * The early drop on a LAN interface. It drops only a fast-path packet that this host would route to
  * the gated interface, and that the gate there would drop whatever NAT does to it.
  */
-#include "bpf/xdp_packet.h"
 
 /* It has no full parser for the shortest datagrams, which a virtual link does not pad. */
 #define FAST_REACHES_TCP false
+
+#include "bpf/xdp_packet.h"
 
 #include "bpf/fast_path.h"
 #include "bpf/routes.h"

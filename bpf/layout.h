@@ -68,7 +68,7 @@ enum list_number {
     LIST_UNCERTAIN,  /* the network is not known yet: what is exempt both at home and visiting */
     LIST_OTHER_SNPN, /* an SNPN that has no list */
     LIST_FIRST_SNPN, /* from here on they have names: see numbering.h */
-    LIST_LIMIT = 128,
+    LIST_LIMIT = 336,
 };
 
 #define MODEM_LIMIT 4
@@ -354,6 +354,12 @@ enum session_kind {
     SESSION_NOT_GATED, /* non-3GPP access */
 };
 
+enum arrivals {
+    ARRIVALS_NONE,
+    ARRIVALS_DNS, /* for an audit, to name addresses */
+    ARRIVALS_ALL, /* to hang up */
+};
+
 /* Fixed when a program is loaded: see settings.h. It has no padding, so two compare as bytes. */
 struct gate_config {
     struct learned_place learned;
@@ -384,6 +390,7 @@ struct gate_config {
 
     __u8 holds_answers;  /* and it keeps DNS answers back, for the daemon to pass on */
     __u8 is_ungated;     /* and it is on a link that has no gate, where only DNS matters */
+    __u8 arrivals;       /* enum arrivals: what it samples of the downlink */
     __u8 checks_sources; /* the daemon hears of a subscriber who poses as a resolver */
 
     __u8 has_named_servers; /* some of the servers are host names */
@@ -401,7 +408,7 @@ struct gate_config {
     __u8 finds_ip;    /* a tunnel may have left outer headers before the IP header */
     __u8 judged_mark; /* not 0: a packet may pass a second gate of this instance */
 
-    __u8 unused[3];
+    __u8 unused[2];
 };
 
 #define FRAGMENT_BUCKETS 2048
@@ -423,26 +430,60 @@ struct counter {
     __u64 bytes;
 };
 
-/*
- * Each sample of a drop takes one credit, and only the daemon gives credit. That limits the rate,
- * and ends sampling when the daemon dies. CPUs that race may leave a small debt. It is not pinned.
- */
-struct sampling {
-    __s32 credit;
+#define FLOW_SLOT_BITS 10
+#define FLOW_SLOTS (1 << FLOW_SLOT_BITS)
+#define QUOTA_BITS 8
+
+/* In one round: the samples of one flow; and of all flows of one remote, or to one port. */
+#define SAMPLES_OF_FLOW 3
+#define SAMPLES_OF_KIND 48
+
+/* Counts a flow's packets after the first few of a round. */
+struct flow_slot {
+    __u32 print;
+    __u32 seen; /* in this round; 0 if the slot is free */
+    __u32 packets;
+    __u32 bytes;
 };
 
-#define SAMPLE_BYTES 256
-#define SAMPLE_RING_SIZE 0x10000
+/*
+ * The programs look at a dropped packet only on credit, which only the daemon gives, round by
+ * round. That limits the cost of a flood, and ends sampling when the daemon dies. CPUs that race
+ * may leave a small debt. It is not pinned.
+ */
+struct sampling {
+    __u32 below; /* the outcomes that are looked at: CODE_FIRST_PASS while there is credit, or 0 */
+    __s32 watched; /* samples for the monitor, which takes each packet as it comes */
+    __s32 looks;   /* packets for a gateway's tally, */
+    __s32 samples; /* and how many of those may be samples */
+    __u8 quotas[2][1 << QUOTA_BITS];
+    struct flow_slot slots[FLOW_SLOTS];
+};
+
+#define SAMPLE_BYTES 576
+#define SAMPLE_RING_SIZE 0x40000
+
+/* In the place of a code: a packet that came down the link while mobile data was off. */
+#define SAMPLE_ARRIVED 7
+
+enum sample_use {
+    SAMPLE_WATCHED = 1,
+    SAMPLE_TALLIED = 2,
+};
 
 struct sample {
     __u64 boot_ns;
     __u32 interface;
     __u32 length;
     __u32 captured;
-    __u32 packets; /* as it is counted */
-    __u8 code;     /* enum code */
+    __u32 packets;       /* as it is counted */
+    __u32 print;         /* of its flow; the top bits are its slot */
+    __u16 hidden_tag[2]; /* as in struct ring_record */
+    __u8 code;           /* enum code */
     __u8 at_xdp;
     __u8 raw_ip;
     __u8 tunnelled; /* the verdict is about the packet inside GTP-U */
+    __u8 uses;
+    __u8 unused[3];
     __u8 bytes[SAMPLE_BYTES];
 };

@@ -18,6 +18,7 @@
     X(IMS_MEDIA, "ims-media")           \
     X(DNS, "dns")                       \
     X(ICMP_ERROR, "icmp-error")         \
+    X(HANG_UP, "hang-up")               \
     X(NOT_EXEMPT, "not-exempt")
 
 /* The low byte of an outcome, and what a row of the tables holds. Zeroed memory drops. */
@@ -58,6 +59,9 @@ enum via {
 
 /* UDP on the DNN "ims" that passes because its SIP cannot be read. */
 #define OUTCOME_IMS_MEDIA (VIA_MEDIA + CODE_IMS_SIGNALLING)
+
+/* The daemon's reset or ICMP error to a far end. */
+#define OUTCOME_HANG_UP (VIA_ICMP_ERROR + CODE_LINK)
 
 #define OUTCOME_CODE(outcome) ((outcome) % CODE_LIMIT)
 #define OUTCOME_IS_EARLY(outcome) \

@@ -60,6 +60,7 @@ INLINE bool ring_rate_admits(struct ring_rate *rate, __u32 second, __u32 most)
 /* The daemon's packets have the instance's `own_priority`, or this more if they are to turn back.
  */
 #define PRIORITY_TURN_BACK 1
+#define PRIORITY_HANG_UP 2 /* or if they are to leave whatever the list says */
 
 /* It flips this in the IP version of such a packet, so that no fast path settles it. */
 #define TURN_BACK_DISGUISE 0x80

@@ -16,6 +16,9 @@ ONCE_IF_BTF int conclude_unusual(hook_context *skb, __u32 outcome)
 
     if (UNLIKELY(is_to_turn_back(skb)))
         return turn_back(skb);
+    if (UNLIKELY(skb->priority == SETTING(packet, own_priority) + PRIORITY_HANG_UP) &&
+        remove_disguise(skb))
+        outcome = OUTCOME_HANG_UP;
     if (UNLIKELY(skb->priority == SETTING(packet, own_priority)) && outcome == CODE_NOT_EXEMPT)
         outcome = CODE_DNS;
 

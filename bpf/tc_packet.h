@@ -73,12 +73,21 @@ INLINE __u32 packet_mark(struct packet *packet)
     return skb_of(packet)->mark;
 }
 
+INLINE void describe_tag(struct packet *packet, __u16 tag[2])
+{
+    tag[0] = packet_hidden_tags(packet) ? (__u16)skb_of(packet)->vlan_proto : 0;
+    tag[1] = bpf_htons((__u16)skb_of(packet)->vlan_tci);
+}
+
 INLINE void sample_describe(struct packet *packet, struct sample *sample)
 {
-    const struct __sk_buff *skb = skb_of(packet);
+    sample->interface = skb_of(packet)->ifindex;
+    describe_tag(packet, sample->hidden_tag);
+}
 
-    sample->interface = skb->ifindex;
-    sample->packets = skb->gso_segs ?: 1;
+INLINE __u32 sample_packets(struct packet *packet)
+{
+    return skb_of(packet)->gso_segs ?: 1;
 }
 
 /* What only the hook knows of a packet that goes into the ring. */
@@ -91,14 +100,13 @@ INLINE void record_describe(struct packet *packet, struct ring_record *record)
         record->is_outgoing && skb_of(packet)->ingress_ifindex == skb_of(packet)->ifindex;
     record->is_daemons =
         skb_of(packet)->priority == SETTING(packet, own_priority) && SETTING(packet, own_priority);
-    record->hidden_tag[0] = packet_hidden_tags(packet) ? (__u16)skb_of(packet)->vlan_proto : 0;
-    record->hidden_tag[1] = bpf_htons((__u16)skb_of(packet)->vlan_tci);
+    describe_tag(packet, record->hidden_tag);
 }
 
 /* TC_ACT_UNSPEC lets the filters behind ours see the packet. */
 INLINE int tc_conclude(struct packet *packet, struct verdict verdict)
 {
-    __u32 outcome = sample_if_watched(packet, (__u32)verdict.outcome);
+    __u32 outcome = sample_on_credit(packet, (__u32)verdict.outcome);
 
     const struct __sk_buff *skb = skb_of(packet);
     __u64 packets = skb->gso_segs;

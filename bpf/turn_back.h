@@ -22,16 +22,21 @@ INLINE bool has_turned_back(const struct __sk_buff *skb)
            (SETTING(skb, at_ingress) ? skb->tc_index == turned_mark(skb) : is_to_turn_back(skb));
 }
 
-ONCE_IF_BTF int turn_back(hook_context *skb)
+ONCE_IF_BTF __u32 remove_disguise(hook_context *skb)
 {
     __u32 ip;
     __u8 first;
 
     parse_link((struct packet *)skb, &ip);
     if (bpf_skb_load_bytes(skb, ip, &first, 1) < 0)
-        return TC_ACT_SHOT;
+        return false;
     first ^= TURN_BACK_DISGUISE;
-    if (bpf_skb_store_bytes(skb, ip, &first, 1, 0) < 0)
+    return bpf_skb_store_bytes(skb, ip, &first, 1, 0) == 0;
+}
+
+INLINE int turn_back(hook_context *skb)
+{
+    if (!remove_disguise(skb))
         return TC_ACT_SHOT;
     skb->tc_index = turned_mark(skb);
     return (int)bpf_redirect(skb->ifindex, BPF_F_INGRESS);

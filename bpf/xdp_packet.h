@@ -75,7 +75,13 @@ INLINE __u32 packet_mark(struct packet *packet)
 INLINE void sample_describe(struct packet *packet, struct sample *sample)
 {
     sample->interface = xdp_of(packet)->ingress_ifindex;
-    sample->packets = 1;
+    sample->hidden_tag[0] = 0;
+}
+
+INLINE __u32 sample_packets(struct packet *packet)
+{
+    (void)packet;
+    return 1;
 }
 
 INLINE void record_describe(struct packet *packet, struct ring_record *record)
@@ -87,7 +93,7 @@ INLINE void record_describe(struct packet *packet, struct ring_record *record)
 
 INLINE int xdp_conclude(struct packet *packet, struct verdict verdict)
 {
-    __u32 outcome = sample_if_watched(packet, (__u32)verdict.outcome);
+    __u32 outcome = sample_on_credit(packet, (__u32)verdict.outcome);
 
     return XDP_PASS + ((XDP_DROP - XDP_PASS) & conclude(packet, outcome, 1, verdict.length));
 }

@@ -47,7 +47,7 @@ static bool matches_everything(const struct flow *flow)
     return is_anywhere(&flow->remote) && (flow->remote.count || !flow->hosts.count) &&
            is_anywhere(&flow->local) && is_every(&flow->protocols, UINT8_MAX) &&
            is_every(&flow->ports, UINT16_MAX) && is_every(&flow->local_ports, UINT16_MAX) &&
-           !flow->marks.count && !flow->dnn;
+           !flow->marks.count && !flow->arrivals.count && !flow->dnn;
 }
 
 static bool is_only_for(const struct flow *flow, bool ipv6)
@@ -86,13 +86,13 @@ static void advise_on_flow(const struct policy *policy, const struct service *se
     const char *obstacle = obstacle_of(policy, flow);
 
     if (matches_everything(flow))
-        text_list_add(warnings, "%s:%u: this flow of \"%s\" matches all traffic", policy->path,
-                      flow->line, service->name);
+        text_list_add(warnings, "%s:%u: this flow of \"%s\" matches all traffic",
+                      POLICY_PLACE(policy, flow->line), service->name);
     if (flow->dnn && !has_interface_with(policy, flow->dnn))
-        text_list_add(warnings, "%s:%u: no interface has the DNN \"%s\"", policy->path, flow->line,
-                      policy->dnns.at[flow->dnn - 1]);
+        text_list_add(warnings, "%s:%u: no interface has the DNN \"%s\"",
+                      POLICY_PLACE(policy, flow->line), policy->dnns.at[flow->dnn - 1]);
     if (obstacle)
-        text_list_add(warnings, "%s:%u: %s", policy->path, flow->line, obstacle);
+        text_list_add(warnings, "%s:%u: %s", POLICY_PLACE(policy, flow->line), obstacle);
 }
 
 /* They have a limit of their own, so that no other warning can hide a flow that opens the gate. */
@@ -143,8 +143,8 @@ static void advise_on_services(const struct policy *policy, text_list *warnings)
         bool is_exempt = any_list_exempts(policy, service->name);
 
         if (!is_exempt && !service_is_builtin(service->name))
-            text_list_add(warnings, "%s:%u: \"%s\" is on no list under \"exempt\"", policy->path,
-                          service->line, service->name);
+            text_list_add(warnings, "%s:%u: \"%s\" is on no list under \"exempt\"",
+                          POLICY_PLACE(policy, service->line), service->name);
         if (is_exempt && !has_traffic(policy, service->name))
             text_list_add(
                 warnings,
@@ -191,7 +191,7 @@ static void advise_on_globs(const struct policy *policy, text_list *warnings)
                 text_list_add(warnings,
                               "%s:%u: \"%s\" is hidden by \"%s\", since the first glob that fits "
                               "wins (move it up)",
-                              policy->path, later->line, later->name, first->name);
+                              POLICY_PLACE(policy, later->line), later->name, first->name);
 }
 
 static bool is_safe_for_emergency(const struct policy *policy)
@@ -203,6 +203,14 @@ static bool is_safe_for_emergency(const struct policy *policy)
     return policy_is_upf(policy) || !policy_has_pcscf(policy) || policy->ims.emergency_media.line;
 }
 
+static bool may_learn_network(const struct policy *policy)
+{
+    vec_each (entry, &policy->signalling)
+        if (entry->source != SOURCE_SIP)
+            return true;
+    return policy->modems.kind != MODEM_NONE;
+}
+
 void policy_advise(const struct policy *policy, text_list *warnings)
 {
     bool has_modem =
@@ -210,8 +218,15 @@ void policy_advise(const struct policy *policy, text_list *warnings)
 
     vec_each (warning, &policy->warnings)
         text_list_add(warnings, "%s", *warning);
-    if (!policy->home.count && policy->exempt.has_visited && !has_modem)
+    if (!policy->home.count && (policy->exempt.has_visited || policy->automatic.when_roaming) &&
+        !has_modem)
         text_list_add(warnings, "%s: with no \"home\" networks, every network counts as visited",
+                      policy->path);
+    if ((policy->automatic.when_roaming || policy->exempt.networks.count) &&
+        !may_learn_network(policy))
+        text_list_add(warnings,
+                      "%s: no modem or signalling names the network, so something must call "
+                      "\"dataoff serving\" at each border",
                       policy->path);
     if ((policy_has_hosts(policy) || policy->dns.allow_all) &&
         !policy->dns.servers.prefixes.count && !has_modem)
@@ -226,12 +241,12 @@ void policy_advise(const struct policy *policy, text_list *warnings)
             text_list_add(
                 warnings,
                 "%s:%u: anyone who can send %s here can set the status (name them under \"peers\")",
-                policy->path, entry->line, source_names[entry->source]);
+                POLICY_PLACE(policy, entry->line), source_names[entry->source]);
         if (!WITH_SBI && entry->source == SOURCE_SBI)
             text_list_add(warnings,
                           "%s:%u: this dataoff was built without nghttp2, so it reads no SBI "
                           "headers and may miss reports (build it with SBI=1)",
-                          policy->path, entry->line);
+                          POLICY_PLACE(policy, entry->line));
     }
     if (!is_safe_for_emergency(policy))
         text_list_add(

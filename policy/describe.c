@@ -78,6 +78,7 @@ char *describe_flow(const struct policy *policy, const struct flow *flow)
                &flow->ports);
     add_ends(&phrases, "from ", &flow->local, &(text_list){0});
     add_ranges(&phrases, flow->local.count ? "port " : "from port ", &flow->local_ports);
+    add_ends(&phrases, "arriving on ", &(prefix_list){0}, &flow->arrivals);
     add_marks(&phrases, &flow->marks, policy->mark_mask);
     if (flow->dnn)
         text_list_add(&phrases, "on DNN %s", policy->dnns.at[flow->dnn - 1]);
@@ -103,7 +104,7 @@ char *describe_origin(const struct policy *policy, struct decision decision)
     if (decision.by == BY_NOBODY)
         return text_copy("no source speaks of it");
     return text_format("\"%s\", %s:%u", decision.by == BY_ALWAYS ? "always" : "exempt",
-                       policy->path, policy->exempt.line);
+                       POLICY_PLACE(policy, policy->exempt.line));
 }
 
 static bool is_only_sip(const char *name)

@@ -52,7 +52,7 @@ int document_fields(const struct document *document, const struct item *item, co
         if (values[index])
             return document_fail(document, &item->children[i],
                                  "repeated key \"%s\" (join it with the one on line %u)",
-                                 keys[index], values[index][-1].line);
+                                 keys[index], LINE_NUMBER(values[index][-1].line));
         values[index] = &item->children[i + 1];
     }
     return 0;

@@ -5,11 +5,17 @@
 #include <stdint.h>
 
 #include "base/error.h"
-#include "base/memory.h"
+#include "base/text.h"
 
 #define DOCUMENT_MAX_DEPTH 16
 #define DOCUMENT_MAX_ITEMS 6000000 /* an alias counts as what it stands for */
 #define DOCUMENT_MAX_ANCHORS 1000
+#define DOCUMENT_MAX_INCLUDES 16
+
+/* A line has the number of its file above these bits: 0, or 1 for the first included file. */
+#define LINE_BITS 27
+#define LINE_NUMBER(line) ((line) & ((1U << LINE_BITS) - 1))
+#define LINE_FILE(line) ((line) >> LINE_BITS)
 
 enum item_kind {
     ITEM_EMPTY,
@@ -31,16 +37,28 @@ struct item {
 
 struct document {
     const char *path;
+    const text_list *included; /* their paths; or NULL */
+    uint32_t file;             /* the one that document_parse() reads */
     struct item root;
+    VEC(struct item) parts; /* the roots that `root` was merged from */
     struct error *error;
 };
 
 int document_parse(struct document *document, const char *text, size_t size);
 void document_free(struct document *document);
 
+/* Parses one more file, which `file` numbers, and adds its keys. Two sections join their keys, and
+ * two lists their items. */
+int document_merge(struct document *document, const char *text, size_t size);
+
+/* The two arguments of "%s:%u". */
+#define DOCUMENT_PLACE(document, line)                                                  \
+    LINE_FILE(line) ? (document)->included->at[LINE_FILE(line) - 1] : (document)->path, \
+        LINE_NUMBER(line)
+
 /* Puts FILE:LINE in front of the message that is already set, and is -EINVAL. */
 #define document_blame(document, item) \
-    (error_prefix((document)->error, "%s:%u", (document)->path, (item)->line), -EINVAL)
+    (error_prefix((document)->error, "%s:%u", DOCUMENT_PLACE(document, (item)->line)), -EINVAL)
 
 #define document_fail(document, item, ...) \
     (error_write((document)->error, __VA_ARGS__), document_blame(document, item))

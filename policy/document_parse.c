@@ -37,7 +37,15 @@ static void item_free(struct item *item)
 void document_free(struct document *document)
 {
     item_free(&document->root);
+    vec_each (part, &document->parts)
+        item_free(part);
+    vec_free(&document->parts);
     document->root = (struct item){0};
+}
+
+static uint32_t line_of(const struct document_parser *parse, size_t number)
+{
+    return parse->document->file << LINE_BITS | (uint32_t)number;
 }
 
 static uint32_t line_at(const struct document_parser *parse, size_t offset)
@@ -104,6 +112,7 @@ static int syntax_error(const struct document_parser *parse)
         at.line--;
         memcpy(line, before, sizeof(line));
     }
+    at.line = line_of(parse, at.line);
     return document_fail(parse->document, &at, "%s in \"%s\" (%s)",
                          parser->problem ? parser->problem : "bad YAML", line,
                          advice_for(parser, line));
@@ -181,7 +190,7 @@ static int read_item(struct document_parser *parse, const yaml_event_t *event, s
     const yaml_char_t *anchor = NULL;
     size_t before = parse->weight++;
 
-    *item = (struct item){.line = (uint32_t)event->start_mark.line + 1};
+    *item = (struct item){.line = line_of(parse, event->start_mark.line + 1)};
     if (event->type == YAML_ALIAS_EVENT) {
         TRY(read_alias(parse, (const char *)event->data.alias.anchor, item));
     } else if (event->type == YAML_SCALAR_EVENT) {
@@ -223,7 +232,7 @@ static int read_stream(struct document_parser *parse)
             continue;
         if (root->kind != ITEM_EMPTY)
             return document_fail(parse->document,
-                                 &(struct item){.line = (uint32_t)event.start_mark.line + 1},
+                                 &(struct item){.line = line_of(parse, event.start_mark.line + 1)},
                                  "a second document starts here (remove the \"---\" above)");
         TRY(read_item(parse, &event, root, 0));
     }
@@ -233,7 +242,7 @@ int document_parse(struct document *document, const char *text, size_t size)
 {
     struct document_parser parse = {.document = document, .text = text, .size = size};
 
-    document->root = (struct item){.line = 1};
+    document->root = (struct item){.line = line_of(&parse, 1)};
     if (!yaml_parser_initialize(&parse.parser))
         return fail(document->error, ENOMEM, "out of memory");
     yaml_parser_set_input_string(&parse.parser, (const unsigned char *)text, size);

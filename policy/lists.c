@@ -18,6 +18,19 @@ static bool is_among(const network_list *homes, const struct network *serving)
     return !serving->text[0];
 }
 
+/* A network's own list comes before its country's. */
+static const struct named_list *find_partner(const struct policy *policy,
+                                             const struct network *serving)
+{
+    const struct named_list *found = NULL;
+
+    vec_each (list, &policy->exempt.networks)
+        if (found ? network_same(&list->network, serving)
+                  : network_matches(&list->network, serving))
+            found = list;
+    return found;
+}
+
 struct list_choice list_choose_for_modem(const struct policy *policy, unsigned modem,
                                          const struct network *serving, enum roaming roaming)
 {
@@ -29,6 +42,7 @@ struct list_choice list_choose_for_modem(const struct policy *policy, unsigned m
     if (network_is_snpn(serving))
         return choose_snpn(policy, serving);
     return (struct list_choice){.kind = is_home ? LIST_HOME : LIST_VISITED,
+                                .partner = is_home ? NULL : find_partner(policy, serving),
                                 .modem = modems->own_lists >> modem & 1 ? modem : 0};
 }
 
@@ -39,7 +53,7 @@ struct list_choice list_choose(const struct policy *policy, const struct network
 
 bool list_choice_same(struct list_choice a, struct list_choice b)
 {
-    return a.kind == b.kind && a.snpn == b.snpn && a.modem == b.modem;
+    return a.kind == b.kind && a.snpn == b.snpn && a.partner == b.partner && a.modem == b.modem;
 }
 
 list_choices list_choices_of(const struct policy *policy)
@@ -54,6 +68,11 @@ list_choices list_choices_of(const struct policy *policy)
         for (enum list_number kind = LIST_HOME;
              policy->modems.own_lists >> modem & 1 && kind <= LIST_VISITED; kind++)
             vec_push(&lists, (struct list_choice){.kind = kind, .modem = modem});
+    for (unsigned modem = 0; modem < MODEM_LIMIT; modem++)
+        vec_each (partner, &policy->exempt.networks)
+            if (!modem || policy->modems.own_lists >> modem & 1)
+                vec_push(&lists, (struct list_choice){
+                                     .kind = LIST_VISITED, .partner = partner, .modem = modem});
     return lists;
 }
 
@@ -77,6 +96,8 @@ static const text_list *own_names(const struct exempt *exempt, struct list_choic
 {
     if (list.kind >= LIST_OTHER_SNPN)
         return list.snpn ? &list.snpn->names : NULL;
+    if (list.partner)
+        return &list.partner->names;
     return list.kind == LIST_VISITED && exempt->has_visited ? &exempt->visited : &exempt->home;
 }
 
@@ -145,7 +166,7 @@ static int name_snpn(struct policy *policy, const struct network *snpn, struct e
     if (policy->exempt.snpn.count == POLICY_MAX_SNPNS)
         return fail(error, EINVAL, "\"%s\" is past the limit of %d SNPNs", snpn->text,
                     POLICY_MAX_SNPNS);
-    vec_push(&policy->exempt.snpn, (struct snpn_list){.network = *snpn});
+    vec_push(&policy->exempt.snpn, (struct named_list){.network = *snpn});
     return 0;
 }
 
@@ -192,6 +213,8 @@ static struct decision decide_uncertain(const struct policy *policy, const char 
 struct decision list_decide(const struct policy *policy, struct list_choice list,
                             const char *service)
 {
+    bool is_written = policy->exempt.line;
+
     if (names_cover(&policy->exempt.always, service))
         return (struct decision){true, BY_ALWAYS, NULL};
     if (list.kind == LIST_UNCERTAIN)
@@ -209,7 +232,7 @@ struct decision list_decide(const struct policy *policy, struct list_choice list
     if (mo)
         return (struct decision){mo->exempt, BY_MO, mo};
     return (struct decision){names && names_cover(names, service),
-                             policy->exempt.line ? BY_POLICY : BY_NOBODY, NULL};
+                             is_written ? BY_POLICY : BY_NOBODY, NULL};
 }
 
 bool list_exempts(const struct policy *policy, struct list_choice list, const char *service)
@@ -226,6 +249,9 @@ static bool is_listed(const struct policy *policy, const char *service)
             return true;
     vec_each (snpn, &exempt->snpn)
         if (text_list_has(&snpn->names, service))
+            return true;
+    vec_each (network, &exempt->networks)
+        if (text_list_has(&network->names, service))
             return true;
     return text_list_has(&exempt->always, service) || text_list_has(&exempt->home, service) ||
            text_list_has(&exempt->visited, service);

@@ -5,7 +5,8 @@
 
 struct list_choice {
     enum list_number kind; /* LIST_FIRST_SNPN for every SNPN that has a list */
-    const struct snpn_list *snpn;
+    const struct named_list *snpn;
+    const struct named_list *partner; /* visiting: that network's own list; or NULL */
     unsigned modem; /* at home and visiting: one that has lists of its own; or 0 */
 };
 

@@ -33,6 +33,8 @@ const struct flow *match_service(const struct policy *policy, const struct servi
             range_list_has(&flow->local_ports, probe->local_port) &&
             (!flow->local.count || prefix_list_contains(&flow->local, &probe->local)) &&
             range_list_has(&flow->marks, probe->mark & policy->mark_mask) &&
+            (!flow->arrivals.count ||
+             (probe->arrival && text_list_has(&flow->arrivals, probe->arrival))) &&
             (!flow->dnn || flow->dnn == probe->dnn))
             return flow;
     return NULL;

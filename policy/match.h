@@ -6,7 +6,8 @@
 struct probe {
     struct prefix remote;
     struct prefix local;
-    const char *host; /* the name that `remote` was learned for, or NULL */
+    const char *host;    /* the name that `remote` was learned for, or NULL */
+    const char *arrival; /* the interface that it came in on, or NULL */
     uint32_t protocol;
     uint32_t port;
     uint32_t local_port;

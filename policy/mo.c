@@ -44,7 +44,7 @@ struct mo_reading {
     uint32_t *identifiers; /* for each node, its child SNPN_identifier, or 0 */
     size_t found;
     bool has_roaming_list; /* of NAS leaves */
-    bool has_other_snpn_list;
+    bool has_other_named_list;
 };
 
 static const struct leaf *find_leaf(const char *name)
@@ -142,7 +142,7 @@ static int read_leaf(struct mo_reading *reading, const struct mo_node *node,
     /* A NAS list stands whole (TS 24.368 5.10l), where IMS falls back leaf by leaf. */
     ruling.stays =
         leaf->form == FORM_NAS &&
-        (ruling.list == LIST_HOME ? reading->has_roaming_list : reading->has_other_snpn_list);
+        (ruling.list == LIST_HOME ? reading->has_roaming_list : reading->has_other_named_list);
     TRY(add_ruling(reading, node, leaf->service ? leaf->service : value, ruling));
     if (only_at_home)
         return add_ruling(reading, node, leaf->service, (struct ruling){.list = LIST_VISITED});
@@ -194,7 +194,7 @@ static int read_tree(struct mo_reading *reading)
         if (node->value && text_same(node->name, "SNPN_identifier"))
             reading->identifiers[node->parent] = i;
         reading->has_roaming_list |= is_at_or_below(node, "Exempted_service_list_roaming");
-        reading->has_other_snpn_list |=
+        reading->has_other_named_list |=
             is_at_or_below(node, "Exempted_service_list_non_subscribed_SNPN");
     }
     vec_each (node, &reading->tree) {

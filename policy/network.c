@@ -85,3 +85,23 @@ bool network_same(const struct network *a, const struct network *b)
 {
     return strcmp(a->text, b->text) == 0;
 }
+
+int network_parse_pattern(const char *text, struct network *pattern, struct error *error)
+{
+    if (strspn(text, DIGITS) == 3 && strcmp(text + 3, "-*") == 0) {
+        *pattern = (struct network){0};
+        memcpy(pattern->text, text, strlen(text));
+        return 0;
+    }
+    if (strlen(text) > NID_DIGITS || strchr(text, '*'))
+        return fail(error, EINVAL,
+                    "\"%.80s\" is no visited network (write MCC-MNC, or \"MCC-*\" for a country)",
+                    text);
+    return network_parse(text, pattern, error);
+}
+
+bool network_matches(const struct network *pattern, const struct network *network)
+{
+    return pattern->text[4] == '*' ? strncmp(pattern->text, network->text, 4) == 0
+                                   : network_same(pattern, network);
+}

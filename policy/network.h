@@ -25,3 +25,7 @@ bool network_decode(struct reader *bytes, struct network *network);
 
 bool network_is_snpn(const struct network *network);
 bool network_same(const struct network *a, const struct network *b);
+
+/* MCC-MNC, or MCC-* for a whole country. */
+int network_parse_pattern(const char *text, struct network *pattern, struct error *error);
+bool network_matches(const struct network *pattern, const struct network *network);

@@ -14,6 +14,9 @@ void flow_free(struct flow *flow)
     vec_free(&flow->ports);
     vec_free(&flow->local_ports);
     vec_free(&flow->marks);
+    text_list_free(&flow->arrivals);
+    vec_free(&flow->gate_marks);
+    vec_free(&flow->lan_marks);
 }
 
 static void exempt_free(struct exempt *exempt)
@@ -24,6 +27,9 @@ static void exempt_free(struct exempt *exempt)
     vec_each (snpn, &exempt->snpn)
         text_list_free(&snpn->names);
     vec_free(&exempt->snpn);
+    vec_each (network, &exempt->networks)
+        text_list_free(&network->names);
+    vec_free(&exempt->networks);
 }
 
 static void servers_free(struct servers *servers)
@@ -77,6 +83,11 @@ void policy_free(struct policy *policy)
     exempt_free(&policy->exempt);
     text_list_free(&policy->dnns);
     vec_free(&policy->nat64);
+    text_list_free(&policy->included);
+    vec_free(&policy->automatic.free_networks);
+    vec_free(&policy->lan.prefixes);
+    text_list_free(&policy->lan.interfaces);
+    vec_free(&policy->mark_values);
     free(policy->path);
     *policy = (struct policy){0};
 }

@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "bpf/layout.h"
 #include "policy/cluster.h"
+#include "policy/document.h"
 #include "policy/network.h"
 #include "policy/service_names.h"
 #include "policy/signalling.h"
@@ -21,6 +22,10 @@
 #define POLICY_MAX_INTERFACES INTERFACE_LIMIT
 #define POLICY_MAX_DNNS 32
 #define POLICY_MAX_SNPNS 24
+#define POLICY_MAX_NETWORKS 32 /* visited ones that have a list */
+#define POLICY_MAX_LAN_PREFIXES 64
+#define POLICY_MAX_LAN_INTERFACES 15
+#define POLICY_TRIED_MARKS 64 /* with more, no flow is known not to be exempt */
 #define POLICY_MAX_HOMES 256
 #define POLICY_MAX_NAME 128
 #define POLICY_MAX_HOSTS 1024
@@ -50,7 +55,11 @@ struct flow {
     range_list ports;
     range_list local_ports;
     range_list marks;
-    uint32_t dnn; /* see policy_find_dnn(); 0 matches any */
+    text_list arrivals;    /* the key `in` */
+    range_list gate_marks; /* where lan.h has a share in the mark: what stands for `marks` and
+                              `arrivals`, */
+    range_list lan_marks;  /* and for `local` too, before NAT */
+    uint32_t dnn;          /* see policy_find_dnn(); 0 matches any */
     uint32_t line;
 };
 
@@ -190,10 +199,13 @@ struct ruling {
 
 typedef VEC(struct ruling) ruling_list;
 
-struct snpn_list {
+/* That of an SNPN; or of a visited network, whose MNC may be "*". */
+struct named_list {
     struct network network;
     text_list names;
 };
+
+typedef VEC(struct named_list) named_lists;
 
 struct exempt {
     text_list home;
@@ -201,11 +213,28 @@ struct exempt {
     text_list always;
     bool has_visited;
     uint32_t line;
-    VEC(struct snpn_list) snpn;
+    named_lists snpn;
+    named_lists networks;
+};
+
+/* When a gateway switches mobile data off by itself. */
+struct automatic {
+    bool when_roaming;
+    network_list free_networks; /* an MNC may be "*" */
+    uint64_t limit;             /* bytes in a period, or 0 */
+    unsigned reset_day;
+};
+
+/* See lan.h. */
+struct lan {
+    prefix_list prefixes; /* the longest last */
+    text_list interfaces;
 };
 
 struct policy {
     char *path;
+    text_list included;
+    uint64_t fingerprint; /* of all its files */
     network_list home;
     VEC(struct interface) interfaces;
     struct upf upf;
@@ -216,6 +245,11 @@ struct policy {
     ruling_list rulings;
     struct dns dns;
     struct modems modems;
+    struct automatic automatic;
+    struct lan lan;
+    bool starts_off; /* until a status has been set */
+    bool rejects;
+    bool hangs_up;
     VEC(struct signalling) signalling;
     text_list on_change;  /* a program and its arguments */
     text_list warnings;   /* from reading it */
@@ -223,8 +257,13 @@ struct policy {
     text_list dnns;
     prefix_list nat64; /* its own and the learned: see nat64_add() */
     uint32_t mark_mask;
+    VEC(uint32_t) mark_values; /* the first few different ones */
     bool flows_have_hosts;
 };
+
+/* The two arguments of "%s:%u". */
+#define POLICY_PLACE(policy, line) \
+    LINE_FILE(line) ? (policy)->included.at[LINE_FILE(line) - 1] : (policy)->path, LINE_NUMBER(line)
 
 void policy_free(struct policy *policy);
 void flow_free(struct flow *flow);

@@ -19,8 +19,13 @@ enum {
     SIGNALLING,
     USIM,
     MO,
+    INCLUDE,
     MODEM, /* from here on, for role ue */
     ON_CHANGE,
+    AUTO,
+    FIRST_STATUS,
+    ON_BLOCK,
+    HANG_UP,
     POOLS, /* from here on, for role upf */
     OPEN5GS,
     CLUSTER,
@@ -31,28 +36,12 @@ enum {
     KEY_COUNT
 };
 
-static const char *const keys[] = {"version",
-                                   "role",
-                                   "home",
-                                   "interfaces",
-                                   "ims",
-                                   "nat64",
-                                   "services",
-                                   "exempt",
-                                   "dns",
-                                   "signalling",
-                                   "usim",
-                                   "mo",
-                                   "modem",
-                                   "on_change",
-                                   "pools",
-                                   "open5gs",
-                                   "cluster",
-                                   "gate",
-                                   "session_counters",
-                                   "max_routes",
-                                   "lift_unsure",
-                                   NULL};
+static const char *const keys[] = {
+    "version",    "role",        "home",      "interfaces", "ims",          "nat64",
+    "services",   "exempt",      "dns",       "signalling", "usim",         "mo",
+    "include",    "modem",       "on_change", "auto",       "first_status", "on_block",
+    "hang_up",    "pools",       "open5gs",   "cluster",    "gate",         "session_counters",
+    "max_routes", "lift_unsure", NULL};
 
 static const struct learned_config no_learned_config;
 
@@ -158,11 +147,49 @@ static void mark_special_dnns(struct policy *policy)
         text_list_add(&policy->dnns, IMS_DNN);
 }
 
+static int include(struct reading *reading, const struct item *name)
+{
+    struct document *document = &reading->document;
+    text_list *included = &reading->policy->included;
+    const byte_list *text;
+
+    TRY(document_expect(document, name, "include", ITEM_TEXT));
+    if (included->count == DOCUMENT_MAX_INCLUDES)
+        return document_fail(document, name, "\"%.200s\" is past the limit of %d included files",
+                             name->text, DOCUMENT_MAX_INCLUDES);
+
+    AUTO_FREE char *path = path_beside_policy(reading, name->text);
+
+    vec_each (earlier, included)
+        if (strcmp(*earlier, path) == 0)
+            return document_fail(document, name, "\"%.200s\" is included twice", name->text);
+    vec_push(included, text_copy(path));
+    TRY_AT(document, name,
+           policy_files_get(reading->files, name->text, path, POLICY_MAX_BYTES, &text,
+                            document->error));
+    document->file++;
+    return document_merge(document, text->at, text->count);
+}
+
+/* The policy's own items stay where they are while the others are merged in. */
+static int read_includes(struct reading *reading)
+{
+    const struct document *document = &reading->document;
+    const struct item *values[KEY_COUNT] = {0};
+
+    TRY(read_version(document));
+    TRY(document_fields(document, &document->root, "a policy", keys, values));
+    item_each (name, values[INCLUDE])
+        TRY(include(reading, name));
+    return 0;
+}
+
 static int read_policy(struct reading *reading)
 {
     const struct document *document = &reading->document;
     const struct item *values[KEY_COUNT] = {0};
 
+    TRY(read_includes(reading));
     TRY(read_version(document));
     TRY(document_fields(document, &document->root, "a policy", keys, values));
     if (!values[VERSION])
@@ -181,8 +208,12 @@ static int read_policy(struct reading *reading)
     TRY(read_dns(reading, values[DNS]));
     TRY(read_modem(reading, values[MODEM]));
     TRY(read_on_change(reading, values[ON_CHANGE]));
+    TRY(read_auto(reading, values[AUTO]));
+    TRY(read_reactions(reading, values[FIRST_STATUS], values[ON_BLOCK], values[HANG_UP]));
     TRY(read_signalling(reading, values[SIGNALLING]));
     TRY(read_operator(reading, values[USIM], values[MO]));
+    TRY(read_lan(reading));
+    reading->policy->fingerprint = policy_files_fingerprint(reading->files);
     mark_special_dnns(reading->policy);
     vec_sort(&reading->policy->services, by_name);
     return policy_is_upf(reading->policy) ? check_upf(reading) : 0;
@@ -191,11 +222,11 @@ static int read_policy(struct reading *reading)
 int policy_parse(const char *path, policy_files *files, const struct learned_config *learned_config,
                  struct policy *policy, struct error *error)
 {
-    struct reading reading = {.document = {.path = path, .error = error},
-                              .policy = policy,
-                              .files = files,
-                              .learned_config =
-                                  learned_config ? learned_config : &no_learned_config};
+    struct reading reading = {
+        .document = {.path = path, .included = &policy->included, .error = error},
+        .policy = policy,
+        .files = files,
+        .learned_config = learned_config ? learned_config : &no_learned_config};
     const byte_list *text;
 
     *policy = (struct policy){.path = text_copy(path)};

@@ -67,11 +67,15 @@ int read_on_change(struct reading *reading, const struct item *item)
     if (item && words->count > MOST_ARGUMENTS)
         return document_fail(&reading->document, item,
                              "\"on_change\" is past the limit of %d words", MOST_ARGUMENTS);
-    if (item && words->count && reading->files->at[0].is_shared)
+    /* An included file comes right after those before it. */
+    uint32_t file = !item || reading->files->at[0].is_shared ? 0 : LINE_FILE(item->line);
+
+    if (item && words->count && reading->files->at[file].is_shared)
         return document_fail(&reading->document, item,
                              "\"on_change\" runs a command as root, so only the owner may write "
                              "this file (chmod go-w %s)",
-                             reading->document.path);
+                             file ? reading->policy->included.at[file - 1]
+                                  : reading->document.path);
     if (words->count && strchr(words->at[0], '/')) {
         AUTO_FREE char *written = words->at[0];
 

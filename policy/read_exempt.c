@@ -5,10 +5,11 @@ enum {
     VISITED,
     ALWAYS,
     SNPN,
+    NETWORKS,
     KEY_COUNT
 };
 
-static const char *const keys[] = {"home", "visited", "always", "snpn", NULL};
+static const char *const keys[] = {"home", "visited", "always", "snpn", "networks", NULL};
 
 static int unknown_service(struct reading *reading, const struct item *item)
 {
@@ -39,25 +40,31 @@ static int read_list(struct reading *reading, const struct item *item, text_list
     return 0;
 }
 
-static int read_snpn(struct reading *reading, const struct item *key, const struct item *names)
+static int read_named_list(struct reading *reading, const struct item *key, bool is_snpn)
 {
     const struct document *document = &reading->document;
     struct exempt *exempt = &reading->policy->exempt;
-    struct snpn_list list = {0};
+    named_lists *lists = is_snpn ? &exempt->snpn : &exempt->networks;
+    size_t most = is_snpn ? POLICY_MAX_SNPNS : POLICY_MAX_NETWORKS;
+    struct named_list list = {0};
 
-    TRY(document_expect(document, key, "snpn", ITEM_TEXT));
-    TRY_AT(document, key, network_parse(key->text, &list.network, document->error));
-    if (!network_is_snpn(&list.network))
+    TRY(document_expect(document, key, is_snpn ? "snpn" : "networks", ITEM_TEXT));
+    TRY_AT(document, key,
+           (is_snpn ? network_parse : network_parse_pattern)(key->text, &list.network,
+                                                             document->error));
+    if (is_snpn && !network_is_snpn(&list.network))
         return document_fail(document, key, "\"%s\" is no SNPN (write MCC-MNC-NID)", key->text);
-    vec_each (earlier, &exempt->snpn)
+    if (!is_snpn && policy_is_upf(reading->policy))
+        return document_fail(document, key, "\"networks\" goes with \"role: ue\"");
+    vec_each (earlier, lists)
         if (network_same(&earlier->network, &list.network))
             return document_fail(document, key, "repeated key \"%s\" (join the two lists)",
                                  key->text);
-    if (exempt->snpn.count == POLICY_MAX_SNPNS)
-        return document_fail(document, key, "\"%s\" is past the limit of %d SNPNs", key->text,
-                             POLICY_MAX_SNPNS);
-    vec_push(&exempt->snpn, list);
-    return read_list(reading, names, &exempt->snpn.at[exempt->snpn.count - 1].names);
+    if (lists->count == most)
+        return document_fail(document, key, "\"%s\" is past the limit of %zu %s", key->text, most,
+                             is_snpn ? "SNPNs" : "networks with a list");
+    vec_push(lists, list);
+    return read_list(reading, key + 1, &lists->at[lists->count - 1].names);
 }
 
 int read_exempt(struct reading *reading, const struct item *item)
@@ -77,10 +84,12 @@ int read_exempt(struct reading *reading, const struct item *item)
     TRY(read_list(reading, values[HOME], &exempt->home));
     TRY(read_list(reading, values[VISITED], &exempt->visited));
     TRY(read_list(reading, values[ALWAYS], &exempt->always));
-    if (!item_first(values[SNPN]))
-        return 0;
-    TRY(document_expect(document, values[SNPN], "snpn", ITEM_MAPPING));
-    for (uint32_t i = 0; i < values[SNPN]->count; i += 2)
-        TRY(read_snpn(reading, &values[SNPN]->children[i], &values[SNPN]->children[i + 1]));
+    for (int key = SNPN; key <= NETWORKS; key++) {
+        if (!item_first(values[key]))
+            continue;
+        TRY(document_expect(document, values[key], keys[key], ITEM_MAPPING));
+        for (uint32_t i = 0; i < values[key]->count; i += 2)
+            TRY(read_named_list(reading, &values[key]->children[i], key == SNPN));
+    }
     return 0;
 }

@@ -127,7 +127,7 @@ static int read_interface(struct reading *reading, const struct item *item)
 
     if (first != interface)
         return document_fail(document, item, "repeated interface \"%s\" (it is on line %u too)",
-                             interface->name, first->line);
+                             interface->name, LINE_NUMBER(first->line));
     TRY(read_job(reading, values, interface));
     TRY(read_session(document, values, interface));
     return read_dnn(reading, values[DNN], &interface->dnn);

@@ -104,7 +104,7 @@ int read_modem(struct reading *reading, const struct item *item)
     if (item && item->kind != ITEM_LIST)
         return read_one(reading, item, true);
     item_each (element, item)
-        TRY(read_one(reading, element, item->count == 1));
+        TRY(read_one(reading, element, item && item->count == 1));
     vec_each (entry, &policy->interfaces)
         if (policy_has_several_modems(policy) && entry->job != JOB_FEEDS && !entry->word &&
             entry->session != SESSION_NOT_GATED)

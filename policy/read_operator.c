@@ -158,8 +158,8 @@ static void add_bearer(struct policy *policy, const struct bearer *bearer)
     } else if (found->dnn && found->dnn != dnn) {
         text_list_add(&policy->warnings,
                       "%s carries the APN \"%s\", but is judged as \"%s\" (%s:%u)",
-                      bearer->interface, bearer->apn, policy->dnns.at[found->dnn - 1], policy->path,
-                      found->line);
+                      bearer->interface, bearer->apn, policy->dnns.at[found->dnn - 1],
+                      POLICY_PLACE(policy, found->line));
     } else if (found->dnn != dnn) {
         own_entry(policy, found, bearer->interface)->dnn = dnn;
     }

@@ -11,11 +11,12 @@ enum {
     LOCAL_PORTS,
     MARK,
     DNN,
+    IN,
     KEY_COUNT
 };
 
 static const char *const keys[] = {"remote",      "host", "proto", "ports", "local",
-                                   "local_ports", "mark", "dnn",   NULL};
+                                   "local_ports", "mark", "dnn",   "in",    NULL};
 
 static int read_mark(struct reading *reading, const struct item *item, struct flow *flow)
 {
@@ -33,6 +34,11 @@ static int read_mark(struct reading *reading, const struct item *item, struct fl
                              item->text, *policy_mask);
     *policy_mask = mask;
     vec_push(&flow->marks, (struct range){value, value});
+    vec_each (known, &reading->policy->mark_values)
+        if (*known == value)
+            return 0;
+    if (reading->policy->mark_values.count <= POLICY_TRIED_MARKS)
+        vec_push(&reading->policy->mark_values, value);
     return 0;
 }
 
@@ -62,6 +68,15 @@ static int read_mapping(struct reading *reading, const struct item *item, struct
     }
     item_each (element, values[MARK])
         TRY(read_mark(reading, element, flow));
+    item_each (element, values[IN]) {
+        vec_push(&flow->arrivals, NULL);
+        TRY(read_interface_name(reading, element, "in",
+                                &flow->arrivals.at[flow->arrivals.count - 1]));
+        if (strpbrk(element->text, "*?[") || strlen(element->text) >= IFNAMSIZ)
+            return document_fail(document, element,
+                                 "\"in\" needs an interface's whole name, not \"%.40s\"",
+                                 element->text);
+    }
     return read_dnn(reading, values[DNN], &flow->dnn);
 }
 
@@ -124,7 +139,7 @@ static int read_service(struct reading *reading, const struct item *name, const 
     if (earlier)
         return document_fail(&reading->document, name,
                              "repeated key \"%s\" (join it with the one on line %u)", name->text,
-                             earlier->line);
+                             LINE_NUMBER(earlier->line));
     TRY_AT(&reading->document, name,
            policy_name_service(policy, name->text, reading->document.error));
 

@@ -34,7 +34,7 @@ static int read_pool(struct reading *reading, const struct item *item, size_t *c
 
     if (other)
         return document_fail(document, values[0], "pool \"%s\" overlaps the one on line %u",
-                             values[0]->text, other->line);
+                             values[0]->text, LINE_NUMBER(other->line));
     if (spare > 31 || upf->addresses + (1U << spare) > most)
         return document_fail(
             document, values[0],
@@ -137,7 +137,7 @@ static int check_redirects(const struct reading *reading)
         text_list_add(&policy->warnings,
                       "%s:%u: a downlink that is redirected to \"%s\" at XDP is not gated (add the "
                       "interface towards the data network, with \"side: n6\" and its own \"next\")",
-                      policy->path, chained[SIDE_N3]->line, chained[SIDE_N3]->name);
+                      POLICY_PLACE(policy, chained[SIDE_N3]->line), chained[SIDE_N3]->name);
     if (!chained[SIDE_N6] || has[SIDE_N3] || !policy->upf.gates_uplink)
         return 0;
     return document_fail(

@@ -43,6 +43,12 @@ int read_dns(struct reading *reading, const struct item *item);
 int read_signalling(struct reading *reading, const struct item *item);
 int read_modem(struct reading *reading, const struct item *item);
 int read_on_change(struct reading *reading, const struct item *item);
+int read_auto(struct reading *reading, const struct item *item);
+int read_reactions(struct reading *reading, const struct item *first_status,
+                   const struct item *on_block, const struct item *hang_up);
+
+/* Gives the flows that name a LAN their marks. It comes after the services. */
+int read_lan(struct reading *reading);
 
 /* Adds what the USIM, the management objects and the learned configuration say. It comes last. */
 int read_operator(struct reading *reading, const struct item *usim, const struct item *mo);

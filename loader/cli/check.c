@@ -30,12 +30,18 @@ static json_t *service_to_json(const struct policy *policy, struct list_choice h
     for (size_t i = 0; i < service->flows.count && i < MOST_FLOWS_SHOWN; i++) {
         AUTO_FREE char *text = describe_flow(policy, &service->flows.at[i]);
 
-        text_list_add(&matches, "%s (line %u)", text, service->flows.at[i].line);
+        uint32_t line = service->flows.at[i].line;
+
+        if (LINE_FILE(line))
+            text_list_add(&matches, "%s (%s:%u)", text, POLICY_PLACE(policy, line));
+        else
+            text_list_add(&matches, "%s (line %u)", text, line);
     }
     if (service->flows.count > MOST_FLOWS_SHOWN)
         text_list_add(&matches, "%zu more flows", service->flows.count - MOST_FLOWS_SHOWN);
     return json_pack(
-        "{ss so so so* so}", "name", service->name, "home",
+        "{ss so* so so so* so}", "name", service->name, "network",
+        here.partner ? decision_to_json(policy, here, service->name) : NULL, "home",
         decision_to_json(policy, (struct list_choice){.kind = LIST_HOME}, service->name), "visited",
         decision_to_json(policy, (struct list_choice){.kind = LIST_VISITED}, service->name), "snpn",
         here.kind >= LIST_OTHER_SNPN ? decision_to_json(policy, here, service->name) : NULL,
@@ -64,12 +70,13 @@ static json_t *ranges_to_json(const range_list *ranges)
 static json_t *flow_to_json(const struct policy *policy, const struct service *service,
                             const struct flow *flow)
 {
-    return json_pack(
-        "{ss so so so so so so so ss?}", "service", service->name, "remote",
-        prefixes_to_json(&flow->remote), "hosts", json_texts(&flow->hosts), "protocols",
-        ranges_to_json(&flow->protocols), "ports", ranges_to_json(&flow->ports), "local",
-        prefixes_to_json(&flow->local), "local_ports", ranges_to_json(&flow->local_ports), "marks",
-        ranges_to_json(&flow->marks), "dnn", flow->dnn ? policy->dnns.at[flow->dnn - 1] : NULL);
+    return json_pack("{ss so so so so so so so so ss?}", "service", service->name, "in",
+                     json_texts(&flow->arrivals), "remote", prefixes_to_json(&flow->remote),
+                     "hosts", json_texts(&flow->hosts), "protocols",
+                     ranges_to_json(&flow->protocols), "ports", ranges_to_json(&flow->ports),
+                     "local", prefixes_to_json(&flow->local), "local_ports",
+                     ranges_to_json(&flow->local_ports), "marks", ranges_to_json(&flow->marks),
+                     "dnn", flow->dnn ? policy->dnns.at[flow->dnn - 1] : NULL);
 }
 
 static void add_flows(json_t *result, const struct policy *policy)
@@ -90,7 +97,7 @@ static void add_flows(json_t *result, const struct policy *policy)
 static void print_service(const json_t *service)
 {
     static const char *const places[][2] = {
-        {"home", "at home"}, {"visited", "visiting"}, {"snpn", "this SNPN"}};
+        {"home", "at home"}, {"visited", "visiting"}, {"network", "here"}, {"snpn", "this SNPN"}};
     AUTO_FREE char *matches = json_join(json_object_get(service, "matches"), "\n             ");
 
     printf("\n%s\n", json_member(service, "name"));
@@ -111,6 +118,7 @@ static void print_result(const json_t *result)
 
     printf("The policy is valid. Its tables take %lld KiB.\n",
            (json_count(result, "table_bytes") + 1023) / 1024);
+    printf("Fingerprint: %s\n", json_member(result, "fingerprint"));
     if (json_is_true(json_object_get(result, "only_taps")))
         puts("It has no interfaces, so this node only taps signalling for its cluster.");
     printf("Home networks: %s\n", *homes ? homes : "none");
@@ -149,6 +157,7 @@ int command_check(const struct options *options, struct error *error)
     json_object_update_new(result, json_pack("{sO sO sI so}", "home", homes, "services", services,
                                              "table_bytes", (json_int_t)tables.roots.size,
                                              "warnings", json_texts(&warnings)));
+    json_add_fingerprint(result, &policy);
     json_object_set_new(result, "nat64", prefixes_to_json(&policy.nat64));
     if (policy_is_upf(&policy))
         json_object_set_new(result, "only_taps", json_boolean(policy_only_taps(&policy)));

@@ -15,6 +15,7 @@ int command_deactivate(const struct options *options, struct error *error);
 int command_serving(const struct options *options, struct error *error);
 int command_confirm(const struct options *options, struct error *error);
 int command_status(const struct options *options, struct error *error);
+int command_blocked(const struct options *options, struct error *error);
 int command_monitor(const struct options *options, struct error *error);
 int command_reload(const struct options *options, struct error *error);
 int command_detach(const struct options *options, struct error *error);

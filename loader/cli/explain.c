@@ -9,6 +9,7 @@
 #include "policy/describe.h"
 #include "policy/fields.h"
 #include "policy/host.h"
+#include "policy/lan.h"
 #include "policy/read.h"
 
 #define NO_PORT UINT32_MAX
@@ -82,6 +83,10 @@ static int read_packet(const struct options *options, struct explain_query *ques
                     options->words.at[1]);
     if (value[OPTION_MARK])
         TRY(mark_parse(value[OPTION_MARK], &probe->mark, &mask, error));
+    probe->arrival = value[OPTION_IN];
+    if (lan_is_named(&question->policy.lan))
+        probe->mark = (probe->mark & ~LAN_BITS) |
+                      lan_mark(&question->policy.lan, &probe->local, probe->arrival);
     if (value[OPTION_ASKS] && (probe->protocol != PROTO_UDP || probe->port != PORT_DNS))
         return fail(error, EINVAL, "--asks goes with udp and port 53");
     return value[OPTION_ASKS] ? host_parse(value[OPTION_ASKS], &question->query, error) : 0;
@@ -116,7 +121,7 @@ static uint32_t add_fixed_reason(const struct explain_query *question, uint32_t 
         if (fixed[i].code != OUTCOME_CODE(outcome))
             continue;
         if (fixed[i].line)
-            text_list_add(reasons, "%s:%u: %s", policy->path, fixed[i].line, fixed[i].text);
+            text_list_add(reasons, "%s:%u: %s", POLICY_PLACE(policy, fixed[i].line), fixed[i].text);
         else
             text_list_add(reasons, "%s", fixed[i].text);
         return fixed[i].line;
@@ -154,7 +159,8 @@ static uint32_t add_reasons(const struct explain_query *question, uint32_t outco
         AUTO_FREE char *origin = describe_origin(policy, decision);
 
         line = line ? line : flow->line;
-        text_list_add(reasons, "%s:%u: %s: %s", policy->path, flow->line, service->name, text);
+        text_list_add(reasons, "%s:%u: %s: %s", POLICY_PLACE(policy, flow->line), service->name,
+                      text);
         text_list_add(reasons, "%s is %sexempt on the %s list (%s)", service->name,
                       decision.exempt ? "" : "not ", list_place(question->list), origin);
     }
@@ -192,7 +198,7 @@ int command_explain(const struct options *options, struct error *error)
     json_auto_t *result = json_pack("{ss ss ss* so? ss so}", "verdict", outcome_verdict(outcome),
                                     "reason", outcome_reason(outcome), "service",
                                     outcome_service(outcome, &question.tables.numbering), "line",
-                                    line ? json_integer(line) : NULL, "list",
+                                    line ? json_integer(LINE_NUMBER(line)) : NULL, "list",
                                     list_place(question.list), "because", json_texts(&reasons));
 
     if (options->value[OPTION_JSON]) {

@@ -18,7 +18,8 @@ static const struct command {
     {"check", NULL, command_check, NEEDS_POLICY | TAKES(SERVING) | TAKES(FLOWS),
      "Validate a policy, and show what it exempts"},
     {"explain", "PROTOCOL REMOTE[:PORT]", command_explain,
-     NEEDS_POLICY | TAKES(SERVING) | TAKES(DNN) | TAKES(FROM) | TAKES(MARK) | TAKES(ASKS),
+     NEEDS_POLICY | TAKES(SERVING) | TAKES(DNN) | TAKES(FROM) | TAKES(IN) | TAKES(MARK) |
+         TAKES(ASKS),
      "Give one packet's verdict, and the line of the policy behind it"},
     {"doctor", NULL, command_doctor, TAKES(CONFIG),
      "Check this host and the interfaces, and say how to mend them"},
@@ -37,6 +38,8 @@ static const struct command {
     {"confirm", NULL, command_confirm, 0, "Keep the changes that were made with --revert-after"},
     {"status", NULL, command_status, TAKES(WATCH),
      "Show the status, the interfaces and the counters"},
+    {"blocked", NULL, command_blocked, TAKES(SUGGEST),
+     "List who tried what while mobile data was off, largest first"},
     {"monitor", NULL, command_monitor, TAKES(WRITE) | TAKES(SHOW_IMSI),
      "Follow changes of state, and samples of what is dropped"},
     {"reload", NULL, command_reload, TAKES(REVERT_AFTER), "Read the policy again, with no gap"},

@@ -28,7 +28,9 @@
     X(HTML, NULL, "--html", "FILE", "write the result as a page too")                              \
     X(JUNIT, NULL, "--junit", "FILE", "write the result as JUnit XML too")                         \
     X(FROM, NULL, "--from", "ADDRESS:PORT",                                                        \
-      "the device's end, as it is after NAT; :PORT alone will do")                                 \
+      "the sender: a LAN host, or the device after NAT; :PORT alone will do")                      \
+    X(IN, NULL, "--in", "INTERFACE", "the interface that the packet came in on")                   \
+    X(SUGGEST, NULL, "--suggest", NULL, "print the policy lines that would exempt it")             \
     X(MARK, NULL, "--mark", "MARK", "the packet's fwmark")                                         \
     X(ASKS, NULL, "--asks", "NAME", "the packet is a DNS query for this name")                     \
     X(AT, NULL, "--at", "DEVICE", "the modem's AT port")                                           \

@@ -28,6 +28,50 @@ static void print_trial(const json_t *revert)
                json_count(revert, "seconds"));
 }
 
+static void print_causes(const json_t *status)
+{
+    const json_t *automatic = json_object_get(status, "auto");
+    AUTO_FREE char *overridden = json_join(json_object_get(automatic, "overridden"), " ");
+
+    json_each (cause, automatic, "causes") {
+        bool is_limit = strcmp(json_string_value(cause), "limit") == 0;
+
+        printf("Auto: %s, so mobile data %s\n",
+               is_limit                                                  ? "the limit is reached"
+               : json_is_false(json_object_get(status, "serving_known")) ? "it may be roaming"
+                                                                         : "it is roaming",
+               !strstr(overridden, json_string_value(cause)) ? "is off"
+               : is_limit ? "would be off, but that is overridden for this period"
+                          : "would be off, but that is overridden in this network");
+    }
+}
+
+static struct size_text size_of(const json_t *object, const char *key)
+{
+    return text_of_size((uint64_t)json_count(object, key));
+}
+
+static void print_usage(const json_t *usage)
+{
+    static const char *const places[][2] = {{"home", "At home"}, {"roaming", "Roaming"}};
+    time_t since = (time_t)json_count(usage, "since");
+    struct tm day = {0};
+    char date[sizeof("2000-01-01")] = "";
+
+    if (!json_is_object(usage))
+        return;
+    localtime_r(&since, &day);
+    strftime(date, sizeof(date), "%F", &day);
+    printf("Usage in the period from %s: %s%s%s\n", since ? date : "an unknown day",
+           size_of(usage, "bytes").text, json_count(usage, "limit") ? " of " : "",
+           json_count(usage, "limit") ? size_of(usage, "limit").text : "");
+    for (size_t i = 0; i < COUNT_OF(places); i++)
+        printf("  %s: %s sent, %s received\n", places[i][1],
+               size_of(json_object_get(usage, places[i][0]), "sent").text,
+               size_of(json_object_get(usage, places[i][0]), "received").text);
+    printf("  Received while mobile data was off: %s\n", size_of(usage, "received_while_off").text);
+}
+
 void status_print_headline(const json_t *status)
 {
     const json_t *revert = json_object_get(status, "revert");
@@ -50,6 +94,7 @@ void status_print_headline(const json_t *status)
         puts("Status: mobile data is off, but an interface is not gated");
     else
         puts("Status: mobile data is off; only exempt services pass");
+    print_causes(status);
     if (json_is_false(json_object_get(status, "serving_known")))
         puts("Network: not named by the modem yet, so only what is exempt both at home and "
              "visiting");
@@ -174,6 +219,9 @@ static void print_cluster(const json_t *cluster)
 static void print_state(json_t *status)
 {
     status_print_headline(status);
+    printf("Policy: %s, with the fingerprint %s\n", json_member(status, "policy"),
+           json_member(status, "fingerprint"));
+    print_usage(json_object_get(status, "usage"));
     print_cluster(json_object_get(status, "cluster"));
     print_learned(status);
     json_each (warning, status, "warnings")

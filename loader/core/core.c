@@ -23,6 +23,7 @@ static void hold(struct core *core)
     struct state *state = &core->gateway.state;
 
     state->status.active = settings->held_status == REPORT_ACTIVE;
+    core->gateway.is_held = settings->held_status;
     core->sessions.addresses.held = settings->held_status;
     if (settings->held_serving)
         core->sessions.addresses.held_serving = *settings->held_serving;

@@ -83,6 +83,8 @@ static void on_install(bool is_of_the_file, void *context)
                        daemon->gate.instance.audit ? NULL : &daemon->gate.generation->policy);
     daemon->modem.learned_config_due_ms = 0;
     resolver_links_follow(&daemon->resolver_links);
+    lan_keeper_follow(&daemon->lan);
+    meter_follow(&daemon->meter);
     taps_follow(&daemon->taps);
     on_state(daemon);
 }
@@ -103,6 +105,7 @@ static void on_links(void *context)
     state_writer_follow(&daemon->writer);
     taps_follow(&daemon->taps);
     ring_reader_follow(&daemon->ring_reader);
+    meter_follow(&daemon->meter);
     modem_link_follow_interfaces(&daemon->modem);
     nat64_finder_follow(&daemon->nat64);
     reloader_follow(&daemon->reloader);
@@ -228,6 +231,8 @@ static int open_core(struct daemon *daemon, struct candidate *candidate, const s
     /* A UPF has no status of its own, so it has none to switch off. */
     if (note.message[0] && role->has_sessions)
         state->status = daemon->logged_status = (struct status){0};
+    if (candidate->policy.starts_off && state->status.set_by == ORIGIN_NOBODY)
+        state->status = (struct status){.active = true, .set_by = ORIGIN_USER};
     if (note.message[0])
         text_list_add(&daemon->start_warnings, "%s", note.message);
     core_open(
@@ -326,6 +331,7 @@ static void start_parts(struct daemon *daemon, const struct daemon_options *opti
                                        .watch = &daemon->watch,
                                        .taps = &daemon->taps,
                                        .backstop = &daemon->backstop,
+                                       .lan = &daemon->lan,
                                        .catch_up = catch_up,
                                        .context = daemon};
     daemon->reloader = (struct reloader){.core = core,
@@ -339,13 +345,17 @@ static void start_parts(struct daemon *daemon, const struct daemon_options *opti
                                          .context = daemon,
                                          .not_undone = daemon->reloader.not_undone,
                                          .last_good.is_wanted = options->uses_last_good};
-    daemon->monitor = (struct monitor){.gate = &daemon->gate, .sessions = &core->sessions};
+    daemon->monitor = (struct monitor){
+        .gate = &daemon->gate, .sampler = &daemon->samples.sampler, .sessions = &core->sessions};
+    daemon->lan = (struct lan_keeper){
+        .gate = &daemon->gate, .on_current = on_backstop, .context = &daemon->settler};
     daemon->modem = (struct modem_link){.core = core,
                                         .gate = &daemon->gate,
                                         .folder = daemon->paths.state,
                                         .unfit = &daemon->reloader.unfit};
     daemon->on_change = (struct on_change){.core = core,
                                            .announced = &daemon->notes.announced,
+                                           .is_audit = options->audit,
                                            .on_announced = on_notes,
                                            .context = &daemon->writer};
     daemon->writer = (struct state_writer){.core = core,
@@ -390,7 +400,8 @@ static bool is_idle(void *context)
     const struct daemon *daemon = context;
 
     return !daemon->reloader.queue.entries.count && !daemon->tables.entries.count &&
-           !daemon->requests && !backstop_keeper_is_busy(&daemon->backstop);
+           !daemon->requests && !backstop_keeper_is_busy(&daemon->backstop) &&
+           lan_keeper_is_current(&daemon->lan);
 }
 
 /* The candidate may have the policy's files already. */
@@ -420,13 +431,21 @@ static int start(struct daemon *daemon, const struct daemon_options *options,
     if (core->role->has_sessions)
         import_resume(&daemon->store, &daemon->start_warnings);
     start_parts(daemon, options);
-    if (!daemon->gate.instance.only_taps)
+    if (!daemon->gate.instance.only_taps) {
         TRY(ring_reader_start(&daemon->ring_reader, &daemon->taps.context, &daemon->resolver_links,
                               error));
+        TRY(sample_reader_start(&daemon->samples, &daemon->monitor,
+                                &(struct refusals){.core = core,
+                                                   .gate = &daemon->gate,
+                                                   .way = &daemon->ring_reader.dns.way},
+                                error));
+    }
     standby_forget_detach(&daemon->paths);
     reload_first(&daemon->reloader, candidate, &stored.numbering);
     loop_run_until(is_idle, daemon);
     pins_remove_layouts(daemon->paths.pins, daemon->pins);
+    if (!core->role->has_sessions)
+        meter_start(&daemon->meter, core, &daemon->gate, daemon->paths.state);
 
     int result = gate_verify(&daemon->gate, error);
 
@@ -501,6 +520,9 @@ static void let_go(struct daemon *daemon)
     ring_reader_stop(&daemon->ring_reader);
     taps_stop(&daemon->taps);
     monitor_stop(&daemon->monitor);
+    sample_reader_stop(&daemon->samples);
+    meter_stop(&daemon->meter);
+    lan_keeper_stop(&daemon->lan);
     on_change_stop(&daemon->on_change);
     modem_link_stop(&daemon->modem);
     resolver_stop(&daemon->resolver);
@@ -520,6 +542,7 @@ static void let_go(struct daemon *daemon)
     session_store_stop(&daemon->store);
     cluster_close(&daemon->cluster);
     loop_finish_jobs();
+    meter_close(&daemon->meter);
     session_store_close(&daemon->store);
     backstop_keeper_close(&daemon->backstop);
     state_writer_stop(&daemon->writer);

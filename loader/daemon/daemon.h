@@ -6,9 +6,12 @@
 #pragma once
 
 #include "base/expiry.h"
+#include "loader/daemon/blocked/sample_reader.h"
 #include "loader/daemon/dns/resolver.h"
 #include "loader/daemon/dns/resolver_links.h"
 #include "loader/daemon/feed.h"
+#include "loader/daemon/lan_keeper.h"
+#include "loader/daemon/meter.h"
 #include "loader/daemon/modem/modem_link.h"
 #include "loader/daemon/monitor.h"
 #include "loader/daemon/nat64_finder.h"
@@ -45,6 +48,9 @@ struct daemon {
     struct ring_reader ring_reader;
     struct feed feed;
     struct monitor monitor;
+    struct sample_reader samples;
+    struct meter meter;
+    struct lan_keeper lan;
     struct resolver resolver;
     struct resolver_links resolver_links;
     struct nat64_finder nat64;

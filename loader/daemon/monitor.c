@@ -33,9 +33,11 @@ static const char *session_of(const struct monitor *monitor, const struct sample
     return holder ? holder->session->id : NULL;
 }
 
-static void on_sample(const struct sample *sample, void *context)
+void monitor_take(struct monitor *monitor, const struct sample *sample)
 {
-    struct monitor *monitor = context;
+    if (!monitor->task.run)
+        return;
+
     const struct link *link = links_find(&monitor->gate->links, (int)sample->interface);
     uint64_t age_us = clock_us(CLOCK_BOOTTIME) - sample->boot_ns / 1000;
     json_t *event =
@@ -55,10 +57,10 @@ static void report_unsampled(struct monitor *monitor)
     struct error ignored;
     uint64_t dropped;
 
-    if (!monitor->sampler.ring ||
+    if (!monitor->sampler->ring ||
         counters_read_drops(monitor->gate->instance.maps.counters, &dropped, &ignored) < 0)
         return;
-    sampler_drain(&monitor->sampler);
+    sampler_drain(monitor->sampler);
     if (dropped <= monitor->told)
         return;
 
@@ -98,10 +100,8 @@ static void on_ready(void *context)
     uint64_t now = clock_ms();
     uint64_t earned = (now - monitor->granted_ms) / MS_PER_SAMPLE;
 
-    if (monitor->sampler.ring) {
-        sampler_drain(&monitor->sampler);
-        sampler_grant(&monitor->sampler, earned);
-    }
+    if (monitor->sampler->ring)
+        sampler_watch(monitor->sampler, earned);
     monitor->granted_ms += earned * MS_PER_SAMPLE;
     if (now - monitor->reported_ms >= REPORT_MS) {
         monitor->reported_ms = now;
@@ -123,12 +123,12 @@ int monitor_start(struct monitor *monitor, struct error *error)
     }
     if (!monitor->gate->instance.only_taps) {
         TRY(counters_read_drops(maps->counters, &monitor->told, error));
-        TRY(sampler_open(&monitor->sampler, maps, on_sample, monitor, error));
-        sampler_grant(&monitor->sampler, SAMPLER_MAX_CREDIT);
+        sampler_drain(monitor->sampler);
+        sampler_watch(monitor->sampler, SAMPLER_MOST_WATCHED);
     }
     monitor->granted_ms = monitor->reported_ms = clock_ms();
     report_interfaces(monitor);
-    task_start(&monitor->task, maps->samples, on_ready, monitor);
+    task_start(&monitor->task, -1, on_ready, monitor);
     task_due_in(&monitor->task, GRANT_MS);
     return 0;
 }
@@ -136,8 +136,9 @@ int monitor_start(struct monitor *monitor, struct error *error)
 void monitor_stop(struct monitor *monitor)
 {
 
+    if (monitor->task.run && monitor->sampler->ring)
+        sampler_stop_watching(monitor->sampler);
     task_stop(&monitor->task);
-    sampler_close(&monitor->sampler);
     json_decref(monitor->interfaces);
     monitor->interfaces = NULL;
     monitor->untold = 0;

@@ -12,11 +12,12 @@
 typedef void monitor_sender(const json_t *event, uint64_t drops, void *context);
 
 struct monitor {
-    const struct gate *gate; /* the owner sets these two */
+    const struct gate *gate; /* the owner sets these three */
+    const struct sampler *sampler;
     const struct sessions *sessions;
     monitor_sender *send; /* set once, by whoever serves the watchers */
     void *context;
-    struct sampler sampler; /* open while somebody watches */
+
     struct task task;
     uint64_t granted_ms;
     uint64_t reported_ms;
@@ -31,6 +32,8 @@ int monitor_start(struct monitor *monitor, struct error *error);
 
 /* After the last has gone, and before the gate closes. */
 void monitor_stop(struct monitor *monitor);
+
+void monitor_take(struct monitor *monitor, const struct sample *sample);
 
 void monitor_tell_sessions(struct monitor *monitor, const session_list *changes,
                            const struct change_cause *cause);

@@ -110,7 +110,7 @@ void on_change_follow(struct on_change *hook)
     text_list_add(&variables, "DATAOFF_SERVING=%s", serving_name(core_network(hook->core)));
     if (before && strcmp(before, hook->running) == 0)
         return;
-    if (before && policy->on_change.count)
+    if (before && policy->on_change.count && !hook->is_audit)
         start(hook, &policy->on_change, &variables);
     if (!hook->child)
         note_announced(hook);

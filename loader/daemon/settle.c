@@ -35,7 +35,7 @@ static void verify(void *context)
     struct error error;
 
     if (!settler->stored.count || !watch_is_current(settler->watch) ||
-        backstop_keeper_is_busy(settler->backstop))
+        backstop_keeper_is_busy(settler->backstop) || !lan_keeper_is_current(settler->lan))
         return;
     settler->catch_up(settler->context);
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "loader/daemon/backstop_keeper.h"
+#include "loader/daemon/lan_keeper.h"
 #include "loader/daemon/state_writer.h"
 #include "loader/daemon/taps.h"
 
@@ -12,6 +13,7 @@ struct settler {
     struct watch *watch;
     struct taps *taps;
     const struct backstop_keeper *backstop;
+    const struct lan_keeper *lan;
     loop_callback *catch_up; /* brings up to date what an answer may speak of */
     void *context;
 

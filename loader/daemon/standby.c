@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "loader/daemon/state_store.h"
 #include "loader/datapath/backstop.h"
+#include "loader/datapath/lan_table.h"
 #include "loader/datapath/pins.h"
 
 /* An empty file, by which a failed start knows not to shut what the owner has opened. */
@@ -89,6 +90,7 @@ int standby_detach(const struct paths *paths, struct error *error)
     int backstops = set_backstop(&instance, pins, &(struct backstop_rules){0}, error);
 
     TRY(backstops);
+    TRY(lan_table_keep(&instance, &(struct lan_rules){0}, error));
     pins_open_gate(pins);
     pins_remove_all(paths->pins);
     unlink(paths->socket);

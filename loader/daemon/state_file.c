@@ -5,10 +5,11 @@
 #include <string.h>
 
 #include "base/file.h"
+#include "base/json.h"
 #include "loader/daemon/learned_config_json.h"
 
 /* Gateways often have no clock that survives a reboot, so a deadline holds for one boot only. */
-static const char *boot_id(void)
+const char *state_boot_id(void)
 {
     static byte_list id;
     struct error ignored;
@@ -33,6 +34,10 @@ static json_t *with_status(json_t *object, struct status status)
 {
     json_object_update_new(object, json_pack("{ss ss}", "status", status_name(status.active),
                                              "set_by", origin_names[status.set_by]));
+    if (status.overridden.roaming || status.overridden.limit)
+        json_object_set_new(object, "overridden",
+                            json_pack("{sI sI}", "roaming", (json_int_t)status.overridden.roaming,
+                                      "limit", (json_int_t)status.overridden.limit));
     return object;
 }
 
@@ -69,13 +74,15 @@ char *state_file_format(const struct state *state, const struct numbering *numbe
     AUTO_FREE char *undone = text_format("0x%016" PRIx64, state->undone_policy);
 
     json_auto_t *root =
-        json_pack("{si ss so* ss* so so so}", "version", STATE_VERSION, "boot", boot_id(), "revert",
-                  state_is_on_trial(state) ? revert_to_json(&state->revert) : NULL, "undone_policy",
-                  state->undone_policy ? undone : NULL, "facts",
+        json_pack("{si ss so* ss* so so so}", "version", STATE_VERSION, "boot", state_boot_id(),
+                  "revert", state_is_on_trial(state) ? revert_to_json(&state->revert) : NULL,
+                  "undone_policy", state->undone_policy ? undone : NULL, "facts",
                   learned_config_to_json(&state->learned_config), "services",
                   numbers_to_json(numbering->services, CODE_LIMIT), "lists",
                   numbers_to_json(numbering->lists, LIST_LIMIT));
 
+    if (state->limit_reached)
+        json_object_set_new(root, "limit_reached", json_integer(state->limit_reached));
     state_notes_to_json(notes, root);
     return json_dumps(with_serving(with_status(root, state->status), &state->serving),
                       JSON_INDENT(2));
@@ -110,7 +117,12 @@ static bool read_status(json_t *object, struct status *status)
     int active = status_parse(name, &ignored);
     int set_by = text_choose("origin", origin, origin_names, &ignored);
 
-    *status = (struct status){active > 0, set_by < 0 ? ORIGIN_USER : (enum origin)set_by};
+    const json_t *overridden = json_object_get(object, "overridden");
+
+    *status = (struct status){
+        active > 0,
+        set_by < 0 ? ORIGIN_USER : (enum origin)set_by,
+        {(uint32_t)json_count(overridden, "roaming"), (uint32_t)json_count(overridden, "limit")}};
     return active >= 0;
 }
 
@@ -165,9 +177,10 @@ static bool read_state(json_t *root, struct stored_state *stored)
                     &undone) < 0)
         return false;
 
-    bool same_boot = *boot && strcmp(boot, boot_id()) == 0;
+    bool same_boot = *boot && strcmp(boot, state_boot_id()) == 0;
 
     stored->is_of_this_boot = same_boot;
+    state->limit_reached = (uint32_t)json_count(root, "limit_reached");
     return state_notes_from_json(root, &stored->notes) && read_status(root, &state->status) &&
            read_serving(root, same_boot, &state->serving) &&
            text_to_number(undone, UINT64_MAX, &state->undone_policy) &&

@@ -25,3 +25,6 @@ char *state_file_format(const struct state *state, const struct numbering *numbe
 int state_file_parse(const byte_list *text, struct stored_state *stored, struct error *error);
 
 void stored_state_free(struct stored_state *stored);
+
+/* The kernel's name for this boot, or "". */
+const char *state_boot_id(void);

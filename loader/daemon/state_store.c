@@ -55,7 +55,7 @@ static bool take_pinned_word(const char *pins, bool has_file, struct state *stat
         return false;
     memcpy(&word, tables.at, sizeof(word));
     if (state->status.active != (word != LIST_INACTIVE))
-        state->status = (struct status){word != LIST_INACTIVE, ORIGIN_USER};
+        state->status = (struct status){.active = word != LIST_INACTIVE, .set_by = ORIGIN_USER};
     if (has_file || word == LIST_INACTIVE || word == LIST_UNCERTAIN)
         return true;
 
@@ -101,7 +101,7 @@ int state_store_load(const struct paths *paths, struct stored_state *stored, str
     } else if (is_damaged) {
         /* The spare may be one change behind, so it cannot say that mobile data is on. */
         read_file(paths->state, SPARE_FILE, stored, error);
-        stored->state.status = (struct status){true, ORIGIN_USER};
+        stored->state.status = (struct status){.active = true, .set_by = ORIGIN_USER};
         stored->state.revert.has_status = false;
         error_write(note, "%s; a gateway starts with mobile data off", note->message);
     } else if (result < 0 && read_file(paths->state, SPARE_FILE, stored, error) == 0) {

@@ -61,6 +61,29 @@ static json_t *upf_to_json(const struct daemon *daemon)
                      cluster_to_json(&daemon->cluster));
 }
 
+static json_t *causes_to_json(struct causes causes)
+{
+    json_t *names = json_array();
+
+    if (causes.roaming)
+        json_array_append_new(names, json_string("roaming"));
+    if (causes.limit)
+        json_array_append_new(names, json_string("limit"));
+    return names;
+}
+
+static json_t *bill_to_json(const struct daemon *daemon, const struct policy *policy)
+{
+    const struct state *state = &daemon->core.gateway.state;
+    const struct refusals *refusals = &daemon->samples.refusals;
+
+    return json_pack("{s{so so} so sI sI}", "auto", "causes",
+                     causes_to_json(state_causes(state, policy)), "overridden",
+                     causes_to_json(state->status.overridden), "usage",
+                     meter_to_json(&daemon->meter), "rejected", (json_int_t)refusals->rejected,
+                     "hung_up", (json_int_t)refusals->hung_up);
+}
+
 int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
 {
     const struct core *core = &daemon->core;
@@ -86,6 +109,8 @@ int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
                                               (json_int_t)questions->relayed, "missed",
                                               (json_int_t)daemon->taps.context.missed, "signalling",
                                               signalling_to_json(&daemon->taps)));
+    json_object_update_new(*status, bill_to_json(daemon, policy));
+    json_add_fingerprint(*status, policy);
     modem_link_add_to_json(*status, &daemon->modem);
     hosts_add_to_json(*status, core);
     json_object_set_new(*status, "backstop", json_string(backstop_keeper_form(&daemon->backstop)));

@@ -90,6 +90,9 @@ void daemon_warnings(struct daemon *daemon, text_list *warnings)
         warn_of_sessions(daemon, warnings);
     if (daemon->on_change.failure.message[0])
         text_list_add(warnings, "%s", daemon->on_change.failure.message);
+    if (daemon->lan.failure.message[0])
+        text_list_add(warnings, "%s", daemon->lan.failure.message);
+    meter_warn(&daemon->meter, warnings);
     modem_link_warn(&daemon->modem, warnings);
     gate_warn(&daemon->gate, warnings);
     vec_each (advice, &daemon->gate.generation->advice)

@@ -28,3 +28,10 @@ bool return_path_of(const struct ring_record *record, struct return_path *path);
 /* The packet starts with its IP header. It is lost if the link has no gate, or is a tunnel. */
 void way_back_send(const struct way_back *way, const struct return_path *path,
                    const byte_list *packet);
+
+/* That of a reply to the sample, whose IP header follows so many bytes. */
+bool return_path_of_sample(const struct sample *sample, size_t link_size, struct return_path *path);
+
+/* The other way: up the link, and through the gate whatever the list says. */
+void way_back_hang_up(const struct way_back *way, const struct return_path *path,
+                      const byte_list *packet);

@@ -54,6 +54,17 @@ const struct program *generation_ungated_listener(const struct generation *gener
     return generation_program(generation, &ungated[side], PROGRAM_LISTEN, raw_ip);
 }
 
+/* Only a gate on egress has the far end right behind it. */
+static enum arrivals arrivals_of(const struct instance *instance, const struct policy *policy,
+                                 const struct interface *interface)
+{
+    if (policy_is_upf(policy) || is_ungated(interface) || interface->session != SESSION_IP)
+        return ARRIVALS_NONE;
+    if (instance->audit)
+        return ARRIVALS_DNS;
+    return policy->hangs_up && interface->job == JOB_EGRESS ? ARRIVALS_ALL : ARRIVALS_NONE;
+}
+
 static int load(const struct instance *instance, struct generation *generation,
                 const struct interface *interface, enum program_kind kind, bool raw_ip,
                 struct error *error)
@@ -74,6 +85,8 @@ static int load(const struct instance *instance, struct generation *generation,
     loaded.config.holds_answers = kind == PROGRAM_LISTEN && loaded.config.own_priority &&
                                   generation->tables.hosts.count && !is_ungated(interface) &&
                                   !loaded.config.finds_ip;
+    if (kind == PROGRAM_LISTEN)
+        loaded.config.arrivals = (uint8_t)arrivals_of(instance, &generation->policy, interface);
     if (generation->layering & LAYERING_STACK && kind == PROGRAM_TC && !raw_ip &&
         interface->job == JOB_EGRESS)
         loaded.config.judged_mark = (uint8_t)(instance->id % UINT8_MAX + 1);
@@ -88,7 +101,8 @@ static int load_all(const struct instance *instance, struct generation *generati
 {
     TRY(load(instance, generation, interface, PROGRAM_TC, false, error));
     TRY(load(instance, generation, interface, PROGRAM_TC, true, error));
-    if (policy_needs_listener(&generation->policy, interface)) {
+    if (policy_needs_listener(&generation->policy, interface) ||
+        arrivals_of(instance, &generation->policy, interface)) {
         TRY(load(instance, generation, interface, PROGRAM_LISTEN, false, error));
         TRY(load(instance, generation, interface, PROGRAM_LISTEN, true, error));
     }

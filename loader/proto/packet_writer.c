@@ -7,6 +7,8 @@
 #define IPV4_DONT_FRAGMENT 0x4000
 #define UDP_CHECKSUM 6
 #define TCP_CHECKSUM 16
+#define ICMP_CHECKSUM 2
+#define FIRST_MULTICAST 224
 
 /* RFC 1071 */
 static uint16_t sum_of(struct reader bytes, uint64_t sum)
@@ -90,6 +92,66 @@ void packet_write_tcp(const struct endpoint *from, const struct endpoint *to,
     byte_list_add_number(&header, TCP_SIZE / 4 << 12 | segment->flags, 2);
     byte_list_add_number(&header, (uint64_t)segment->window << 32, 6);
     write_with_ports(from, to, PROTO_TCP, &header, payload, packet);
+}
+
+/* RFC 792 and RFC 4443 3.1. The quote is the headers alone, since each byte may be billed. */
+static void write_unreachable(const struct datagram *cause, struct reader quote, bool is_prohibited,
+                              byte_list *packet)
+{
+    static const uint16_t types_and_codes[2][2] = {{3 << 8 | 3, 3 << 8 | 13},
+                                                   {1 << 8 | 4, 1 << 8 | 1}};
+    const struct prefix *from = &cause->to.address;
+    const struct prefix *to = &cause->from.address;
+    uint8_t protocol = to->ipv6 ? PROTO_ICMPV6 : PROTO_ICMP;
+    size_t size = ICMP_SIZE + quote.left;
+
+    write_ip(from, to, protocol, size, packet);
+    byte_list_add_number(packet, (uint64_t)types_and_codes[to->ipv6][is_prohibited] << 48,
+                         ICMP_SIZE);
+    byte_list_add(packet, quote.at, quote.left);
+    store_checksum((uint8_t *)packet->at + packet->count - size, size, ICMP_CHECKSUM,
+                   to->ipv6 ? sum_of_pseudo_header(from, to, protocol, size) : 0);
+}
+
+/* RFC 9293 3.10.7.1. A SYN's data is not acknowledged. */
+static bool write_reset(struct datagram *cause, byte_list *packet)
+{
+    struct tcp_segment segment;
+
+    if (!datagram_open_tcp(cause, &segment) || segment.flags & TCP_FLAG_RST ||
+        !(segment.flags & (TCP_FLAG_ACK | TCP_FLAG_SYN)))
+        return false;
+
+    struct tcp_segment reset = {.acknowledged = segment.sequence + 1,
+                                .flags = TCP_FLAG_RST | TCP_FLAG_ACK};
+
+    if (segment.flags & TCP_FLAG_ACK)
+        reset = (struct tcp_segment){.sequence = segment.acknowledged, .flags = TCP_FLAG_RST};
+    packet_write_tcp(&cause->to, &cause->from, &reset, reader_of("", 0), packet);
+    return true;
+}
+
+static bool is_unicast(const struct prefix *address)
+{
+    return address->ipv6 ? address->bytes[0] != 0xff && LOAD(uint64_t, address->bytes)
+                         : address->bytes[0] && address->bytes[0] < FIRST_MULTICAST;
+}
+
+bool packet_write_refusal(struct reader packet, bool is_prohibited, byte_list *refusal)
+{
+    struct datagram cause = {.payload = packet};
+
+    if (!datagram_open_ip(&cause) || cause.fragment_offset || !is_unicast(&cause.from.address) ||
+        !is_unicast(&cause.to.address))
+        return false;
+    if (cause.protocol == PROTO_TCP)
+        return write_reset(&cause, refusal);
+    if (cause.protocol != PROTO_UDP || cause.payload.left < UDP_SIZE)
+        return false;
+    write_unreachable(&cause,
+                      reader_of(packet.at, (size_t)(cause.payload.at - packet.at) + UDP_SIZE),
+                      is_prohibited, refusal);
+    return true;
 }
 
 /* An unfinished checksum is the sum of the pseudo-header. A damaged packet stays damaged. */

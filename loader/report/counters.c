@@ -32,6 +32,8 @@ static enum reason reason_of(uint32_t outcome)
     };
     uint32_t code = OUTCOME_CODE(outcome);
 
+    if (outcome == OUTCOME_HANG_UP)
+        return REASON_HANG_UP;
     if (outcome - code == VIA_FRAGMENT)
         return REASON_FRAGMENT;
     if (outcome - code == VIA_ICMP_ERROR)

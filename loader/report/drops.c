@@ -8,6 +8,8 @@
 #include "loader/report/counters.h"
 #include "policy/fields.h"
 
+#define SHOWN_BYTES 256
+
 /* A malformed packet still shows its addresses, if it has them, but no payload. */
 static bool open_ip(struct datagram *datagram)
 {
@@ -55,7 +57,7 @@ static void add_flow(struct datagram *datagram, json_t *event)
 
 void drop_to_json(const struct sample *sample, json_t *event)
 {
-    char frame[2 * SAMPLE_BYTES + 1] = "";
+    char frame[2 * SHOWN_BYTES + 1] = "";
     struct datagram datagram;
 
     json_object_update_new(event, json_pack("{ss ss sb}", "reason", outcome_reason(sample->code),
@@ -63,7 +65,7 @@ void drop_to_json(const struct sample *sample, json_t *event)
                                             OUTCOME_IS_EARLY(sample->code)));
     if (drop_open(sample, &datagram))
         add_flow(&datagram, event);
-    for (size_t i = 0; i < sample->captured; i++)
+    for (size_t i = 0; i < sample->captured && i < SHOWN_BYTES; i++)
         snprintf(frame + 2 * i, 3, "%02x", sample->bytes[i]);
     json_object_update_new(event,
                            json_pack("{sI sI ss ss}", "length", (json_int_t)sample->length,

@@ -9,3 +9,5 @@ void json_add_list(json_t *object, const struct policy *policy, struct list_choi
 
 /* Prints "exempt" as a line of text. */
 void json_print_exempt(const json_t *object);
+
+void json_add_fingerprint(json_t *object, const struct policy *policy);

@@ -130,6 +130,31 @@ static void put_cluster(FILE *out, const json_t *cluster)
               json_count(cluster, "refills"));
 }
 
+static void put_usage(FILE *out, const json_t *status)
+{
+    static const char *const places[] = {"home", "roaming"};
+    static const char *const directions[] = {"sent", "received"};
+    const json_t *usage = json_object_get(status, "usage");
+
+    describe(out, "usage_bytes", "gauge", "Bytes on the gated interfaces in this period.");
+    for (size_t place = 0; place < COUNT_OF(places); place++) {
+        for (size_t direction = 0; direction < COUNT_OF(directions); direction++) {
+            open_sample(out, "usage_bytes", "network", places[place]);
+            fprintf(out, ",direction=\"%s\"} %lld\n", directions[direction],
+                    json_count(json_object_get(usage, places[place]), directions[direction]));
+        }
+    }
+    put_gauge(out, "usage_while_off_bytes", "Of those, what arrived while mobile data was off.",
+              json_count(usage, "received_while_off"));
+    put_gauge(out, "usage_limit_bytes", "The limit for a period, or 0.",
+              json_count(usage, "limit"));
+    put_gauge(out, "auto_active", "1 while the policy's auto keeps mobile data off.",
+              strcmp(json_member(status, "status"), "active") == 0 &&
+                  strcmp(json_member(status, "set_by"), "auto") == 0);
+    put_total(out, "rejected_total", "Resets and ICMP errors for blocked clients.",
+              json_count(status, "rejected"));
+}
+
 char *metrics_format(json_t *status)
 {
     char *text = NULL;
@@ -147,6 +172,11 @@ char *metrics_format(json_t *status)
     describe(out, "list", "gauge", "1 for the list in force.");
     open_sample(out, "list", "list", json_member(status, "list"));
     fputs("} 1\n", out);
+    describe(out, "policy", "gauge", "1 for the policy in force.");
+    open_sample(out, "policy", "fingerprint", json_member(status, "fingerprint"));
+    fputs("} 1\n", out);
+    if (json_is_object(json_object_get(status, "usage")))
+        put_usage(out, status);
     if (json_is_object(json_object_get(status, "modem"))) {
         const json_t *modem = json_object_get(status, "modem");
 

@@ -10,6 +10,7 @@
 #include "policy/compile/pools.h"
 #include "policy/compile/rules.h"
 #include "policy/host.h"
+#include "policy/lan.h"
 
 /* A tag is a rank, which is the order of the verdict table and then of names, above a DNN. */
 enum rank {
@@ -270,7 +271,7 @@ static uint32_t share_addresses(struct tables *tables)
     vec_each (host, &tables->hosts)
         weight += weight_of(host);
     vec_each (host, &tables->hosts) {
-        uint32_t share = SHARED_ADDRESSES / weight;
+        uint32_t share = SHARED_ADDRESSES / (weight ? weight : 1);
 
         host->capacity =
             weight_of(host) * (share < HOST_MOST_ADDRESSES ? share : HOST_MOST_ADDRESSES);
@@ -431,7 +432,8 @@ static bool try_order(const struct policy *policy, const struct numbering *befor
     CLEANUP(compiler_free)
     struct compiler compiler = {.policy = policy, .tables = tables, .builder.most_work = most_work};
 
-    *tables = (struct tables){.mark_mask = policy->mark_mask,
+    *tables = (struct tables){.mark_mask =
+                                  policy->mark_mask | (lan_is_named(&policy->lan) ? LAN_BITS : 0),
                               .ims_dnn = policy_ims_dnn(policy),
                               .has_pinholes = policy_has_pcscf(policy),
                               .learned.seed = random_seed(),

@@ -3,7 +3,8 @@
 #include <stdio.h>
 
 _Static_assert(2 * POLICY_MAX_SERVICES <= CODE_LIMIT - CODE_FIRST_SERVICE, "two policies must fit");
-_Static_assert(2 * (POLICY_MAX_SNPNS + 2 * MODEM_LIMIT) <= LIST_LIMIT - LIST_FIRST_SNPN,
+_Static_assert(2 * (POLICY_MAX_SNPNS + (2 + POLICY_MAX_NETWORKS) * MODEM_LIMIT) <=
+                   LIST_LIMIT - LIST_FIRST_SNPN,
                "two policies must fit");
 
 /* 0 if it is not there. */
@@ -31,7 +32,10 @@ static struct network name_of(struct list_choice list)
 {
     struct network name = list.snpn ? list.snpn->network : (struct network){""};
 
-    if (list.modem)
+    if (list.partner)
+        snprintf(name.text, sizeof(name.text), "modem%u-%.7s", list.modem % MODEM_LIMIT,
+                 list.partner->network.text);
+    else if (list.modem)
         snprintf(name.text, sizeof(name.text), "modem%u-%s", list.modem % MODEM_LIMIT,
                  list.kind == LIST_HOME ? "home" : "visited");
     return name;

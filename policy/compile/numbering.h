@@ -1,5 +1,5 @@
-/* The numbers by which the kernel knows services, and the lists of SNPNs and further modems. A
- * reload keeps them. */
+/* The numbers by which the kernel knows services, and the lists of SNPNs, partners and further
+ * modems. A reload keeps them. */
 #pragma once
 
 #include "bpf/outcome.h"

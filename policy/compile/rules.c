@@ -12,6 +12,7 @@ struct view {
     bool ipv6;
     bool orphans;
     bool has_first_port;
+    bool is_before_nat; /* the mark stands for `local`: see lan.h */
 };
 
 static uint32_t rule_of_ranges(struct diagram_builder *builder, enum stage stage,
@@ -31,7 +32,10 @@ static uint32_t rule_of_device(struct diagram_builder *builder, const struct vie
     uint32_t rule = diagram_tag(builder, view->tag);
     test_list tests = {0};
 
-    rule = rule_of_ranges(builder, STAGE_MARK, &flow->marks, rule);
+    if (view->is_before_nat)
+        return rule_of_ranges(builder, STAGE_MARK, &flow->lan_marks, rule);
+    rule = rule_of_ranges(builder, STAGE_MARK,
+                          flow->gate_marks.count ? &flow->gate_marks : &flow->marks, rule);
     vec_each (prefix, &flow->local)
         if (prefix->ipv6 == ipv6)
             diagram_test_prefix(builder, STAGE_LOCAL, prefix, rule, &tests);
@@ -147,8 +151,8 @@ static uint32_t rule_with_first_port(struct diagram_builder *builder, const pref
     return tests->count ? diagram_rule(builder, tests) : to_last;
 }
 
-static void add_rule(struct diagram_builder *builder, const struct view *view,
-                     const prefix_list *remotes, number_list rules[2])
+static void add_one_rule(struct diagram_builder *builder, const struct view *view,
+                         const prefix_list *remotes, number_list rules[2])
 {
     uint32_t rule = diagram_overflowed(builder) ? NO_RULE : rule_of_local(builder, view);
     test_list tests = {0};
@@ -160,6 +164,7 @@ static void add_rule(struct diagram_builder *builder, const struct view *view,
     else
         test_portless(view, rule, &tests);
     builder->work += tests.count + view->flow->local.count + view->flow->marks.count +
+                     view->flow->gate_marks.count + view->flow->lan_marks.count +
                      view->flow->local_ports.count;
     if (view->has_first_port)
         rule = rule_with_first_port(builder, remotes, &tests, rule);
@@ -167,6 +172,17 @@ static void add_rule(struct diagram_builder *builder, const struct view *view,
         rule =
             rule_of_remotes(builder, remotes, tests.count ? diagram_rule(builder, &tests) : rule);
     vec_push(&rules[view->ipv6], rule);
+}
+
+static void add_rule(struct diagram_builder *builder, const struct view *view,
+                     const prefix_list *remotes, number_list rules[2])
+{
+    struct view before_nat = *view;
+
+    before_nat.is_before_nat = true;
+    add_one_rule(builder, view, remotes, rules);
+    if (view->flow->lan_marks.count)
+        add_one_rule(builder, &before_nat, remotes, rules);
 }
 
 void rules_for_prefixes(struct diagram_builder *builder, const struct tagged_flow *tagged,

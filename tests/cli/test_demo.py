@@ -21,7 +21,7 @@ class Demo(FolderTest):
             lines = demo.stdout.read().splitlines()
         self.assertEqual(demo.returncode, 0)
         self.assertEqual([line.split()[-1] for line in lines if line.startswith("  curl")],
-                         ["works", "works", "blocked", "works", "blocked", "blocked", "works", "works"])
+                         ["works", "works", "blocked", "works", "works", "works", "blocked", "blocked", "works", "works"])
         self.assertEqual([line.split()[-1] for line in lines if line.startswith("  call")],
                          ["works", "works", "works", "blocked", "blocked", "blocked"])
         self.assert_clean(demo)

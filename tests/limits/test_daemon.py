@@ -323,7 +323,7 @@ class Running(Table, FolderTest):
         Limit("Nodes for those routes", 1024, route_nodes),
         Limit("A tap's queue", 8 * MIB, queue, step=4 * KIB),
         Limit("One flow's unread SIP or DNS, on a gateway", 1088 * KIB, unread_sip(GATEWAY), step=4 * KIB),
-        Limit("One flow's unread SIP, on a UPF", 4352 * KIB, unread_sip(TUN_UPF), step=4 * KIB),
+        Limit("One flow's unread SIP, on a UPF", 4352 * KIB, unread_sip(TUN_UPF), step=8 * KIB),
         Limit("Devices, on a gateway", 4096, devices),
         Limit("Dialogs that outlive the daemon, on a gateway", 16384, dialogs_kept, cap=Cap(512, 20)),
     ]

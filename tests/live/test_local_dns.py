@@ -109,6 +109,7 @@ class Answers(LocalTest):
         self.begin()
         with self.daemon.paused():
             eventually(lambda: self.ask(EXEMPT, seconds=0.5), "the end of the lease")
+        eventually(lambda: self.ask(BLOCKED, seconds=0.5), "the next lease")
         self.assert_reaches("a.alias.example.net")
         self.daemon.stop(signal.SIGKILL)
         self.assertEqual([dns.code_of(self.ask(name)) for name in (EXEMPT, "edge.cdn.example.org")], [0, 0])

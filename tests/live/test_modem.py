@@ -198,6 +198,12 @@ class Files(LabTest):
 
 
 class OnChange(LabTest):
+    def test_an_audit_runs_no_command_and_tells_no_modem(self):
+        modem = Modem(self, self.folder / "tty")
+        self.start(policy(more=f"modem: {{at: tty}}\non_change: [touch, {self.folder}/ran]"), "--audit")
+        eventually(lambda: modem.commands.count("AT+COPS?") > 2)
+        self.assertEqual((modem.data_off, (self.folder / "ran").exists()), (0, False))
+
     def test_the_command_hears_of_each_change_and_gets_no_shell(self):
         heard = self.folder / "heard"
         self.write("hook", f'#!/bin/sh\necho "$1 $DATAOFF_STATUS $DATAOFF_LIST $DATAOFF_EXEMPT" >>{heard}\n').chmod(0o755)

@@ -95,7 +95,7 @@ class Multiplexed(ManagerTest):
         manager.add_modem(1, ["wwan0"], "310410")
         self.begin("{name: 'wwan*'}", flow="{dnn: iot, ports: 7}")
         self.wait_for(serving="310-410", list="home")
-        self.assertEqual(self.daemon.status()["learned"]["dns"], ["192.0.2.53"])
+        eventually(lambda: self.daemon.status()["learned"]["dns"] == ["192.0.2.53"], "the resolvers")
         self.assertEqual(self.daemon.interface("wwan0")["dnn"], "iot")
         self.assert_passes(WEB, 7)
         manager.object("/SIM/1").AddProperty(f"{NAME}.Sim", "EmergencyNumbers", dbus.Array(["15"], "s"),

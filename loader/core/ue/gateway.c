@@ -11,8 +11,12 @@ void gateway_free(struct gateway *gateway)
     vec_free(&gateway->staged);
 }
 
-void gateway_enforce(const struct gateway *gateway, const struct rulesets *rulesets)
+void gateway_enforce(struct gateway *gateway, const struct rulesets *rulesets)
 {
+    const struct policy *policy = rulesets->current.policy;
+
+    if (policy && !gateway->is_held)
+        state_follow_auto(&gateway->state, policy);
     rulesets_each (ruleset, rulesets)
         for (enum word_number word = 0; word < WORD_COUNT; word++)
             block_set_word(

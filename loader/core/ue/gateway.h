@@ -13,6 +13,7 @@
 struct gateway {
     struct state state;
     struct learned_config wanted;
+    bool is_held;             /* `auto` cannot change the status */
     uint64_t trials;          /* how many were ever staged */
     VEC(struct event) staged; /* changes on trial, and the events that came after them */
 };
@@ -25,8 +26,8 @@ void gateway_free(struct gateway *gateway);
 bool gateway_take(struct gateway *gateway, const struct rulesets *rulesets,
                   const struct event *event);
 
-/* Writes the state's words. */
-void gateway_enforce(const struct gateway *gateway, const struct rulesets *rulesets);
+/* Follows `auto`, and writes the state's words. */
+void gateway_enforce(struct gateway *gateway, const struct rulesets *rulesets);
 
 /* The state as it will be once the staged events are enforced. This is what to store. */
 void gateway_foresee(const struct gateway *gateway, struct state *state);

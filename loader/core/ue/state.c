@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-const char *const origin_names[] = {"nobody", "user", "modem", "signalling", NULL};
+const char *const origin_names[] = {"nobody", "user", "modem", "signalling", "auto", NULL};
 
 bool learned_config_same(const struct learned_config *a, const struct learned_config *b)
 {
@@ -47,7 +47,11 @@ static bool set_status(struct state *state, const struct event *event)
     if (!revert->has_status)
         revert->status = state->status;
     revert->has_status = event->deadline_ms != 0;
-    state->status = (struct status){event->active, event->origin};
+    state->status =
+        (struct status){event->active, event->origin,
+                        is_users && !event->active ? event->causes : state->status.overridden};
+    if (is_users && event->active)
+        state->status.overridden = (struct causes){0};
     state->dissent = ORIGIN_NOBODY;
     return true;
 }
@@ -122,6 +126,11 @@ bool state_apply(struct state *state, const struct event *event)
     case EVENT_CONFIRM:
         *revert = (struct revert){0};
         break;
+    case EVENT_LIMIT:
+        if (state->limit_reached == event->limit_reached)
+            return false;
+        state->limit_reached = event->limit_reached;
+        break;
     case EVENT_DEADLINE:
         undo(state, event);
         break;
@@ -171,6 +180,50 @@ struct list_choice state_list_of(const struct state *state, const struct policy 
         if (!list_choice_same(first, list_of_modem(state, policy, modem)))
             return (struct list_choice){.kind = LIST_UNCERTAIN};
     return first;
+}
+
+/* A network that the modem has not named yet may be abroad. */
+static bool is_dear(const struct state *state, const struct policy *policy, unsigned modem)
+{
+    struct list_choice list = list_of_modem(state, policy, modem);
+
+    vec_each (pattern, &policy->automatic.free_networks)
+        if (list.kind == LIST_VISITED &&
+            network_matches(pattern, &state->serving.of[modem].network))
+            return false;
+    return list.kind == LIST_VISITED || list.kind == LIST_UNCERTAIN;
+}
+
+struct causes state_causes(const struct state *state, const struct policy *policy)
+{
+    struct causes causes = {.limit = policy->automatic.limit ? state->limit_reached : 0};
+
+    modems_each (modem, policy) {
+        const char *network = state->serving.of[modem].network.text;
+
+        if (policy->automatic.when_roaming && is_dear(state, policy, modem))
+            causes.roaming =
+                (causes.roaming * 31 + (uint32_t)text_fingerprint(network, strlen(network))) | 1;
+    }
+    return causes;
+}
+
+/* It ends only an "off" of its own. */
+void state_follow_auto(struct state *state, const struct policy *policy)
+{
+    struct causes causes = state_causes(state, policy);
+    struct status *status = &state->status;
+
+    if (status->overridden.roaming != causes.roaming)
+        status->overridden.roaming = 0;
+    if (status->overridden.limit != causes.limit)
+        status->overridden.limit = 0;
+
+    bool wants_off =
+        causes.roaming != status->overridden.roaming || causes.limit != status->overridden.limit;
+
+    if (wants_off != status->active && (wants_off || status->set_by == ORIGIN_AUTO))
+        *status = (struct status){wants_off, ORIGIN_AUTO, status->overridden};
 }
 
 uint32_t state_word(const struct state *state, const struct policy *policy,

@@ -1,4 +1,5 @@
-/* The state machine. It is pure: only state_apply() changes the state, and only for an event. */
+/* The state machine. It is pure: only an event changes the state, by state_apply() and
+ * state_follow_auto(). */
 #pragma once
 
 #include "policy/compile/numbering.h"
@@ -12,11 +13,19 @@ enum origin {
     ORIGIN_USER, /* a command, or the API */
     ORIGIN_MODEM,
     ORIGIN_SIGNALLING,
+    ORIGIN_AUTO, /* the policy's `auto` */
+};
+
+/* Why `auto` wants mobile data off. Each is 0 if it does not. */
+struct causes {
+    uint32_t roaming; /* a fingerprint of the networks */
+    uint32_t limit;   /* a number for the period in which it was reached */
 };
 
 struct status {
     bool active; /* data off is on: mobile data is off */
     enum origin set_by;
+    struct causes overridden; /* by the user, who switched mobile data on in spite of them */
 };
 
 struct whereabouts {
@@ -45,6 +54,7 @@ struct state {
     enum origin dissent; /* who asked for mobile data while the user's activate held */
     struct serving serving;
     struct revert revert;
+    uint32_t limit_reached; /* as in struct causes */
     struct learned_config learned_config;
 
     /* The fingerprint of a policy whose reload was undone, or 0. A start does not load it. */
@@ -58,6 +68,7 @@ enum event_kind {
     EVENT_RELOAD,
     EVENT_CONFIRM,
     EVENT_DEADLINE,
+    EVENT_LIMIT,
 };
 
 struct event {
@@ -69,12 +80,19 @@ struct event {
     enum roaming roaming;
     bool is_unreadable;
     const struct learned_config *learned_config; /* EVENT_LEARNED_CONFIG */
+    uint32_t limit_reached;                      /* EVENT_LIMIT */
+    struct causes causes;                        /* EVENT_STATUS: those that there are */
     uint64_t policy;      /* EVENT_DEADLINE: the fingerprint of the policy on trial */
     uint64_t deadline_ms; /* not 0: the change is on trial until then */
 };
 
 /* Returns whether it changed anything. A learned configuration changes only with the ruleset. */
 bool state_apply(struct state *state, const struct event *event);
+
+struct causes state_causes(const struct state *state, const struct policy *policy);
+
+/* Sets the status as `auto` wants it. Call it after any change of the state or the policy. */
+void state_follow_auto(struct state *state, const struct policy *policy);
 
 bool learned_config_same(const struct learned_config *a, const struct learned_config *b);
 

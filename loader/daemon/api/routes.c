@@ -91,9 +91,17 @@ static int put_status(struct api_request *request, const json_t *body, struct er
     if (!count)
         return fail(error, EBADMSG, "give \"status\", \"serving\" or both");
 
-    /* In this order no packet meets a state in between. */
+    struct state after = daemon->core.gateway.state;
+
     for (size_t i = 0; i < count; i++)
-        core_event(&daemon->core, &events[events[0].active ? count - 1 - i : i]);
+        state_apply(&after, &events[i]);
+    events[0].causes = state_causes(&after, core_policy(&daemon->core));
+
+    /* In this order no packet meets a state in between. An override must find its network there. */
+    bool is_status_last = events[0].active || events[0].causes.roaming;
+
+    for (size_t i = 0; i < count; i++)
+        core_event(&daemon->core, &events[is_status_last ? count - 1 - i : i]);
     settle(&daemon->settler, trial_ms, request->completion);
     return API_LATER;
 }
@@ -156,6 +164,15 @@ static int answer_monitor(struct api_request *request, struct error *error)
     return monitor_start(&request->daemon->monitor, error);
 }
 
+static int answer_blocked(struct api_request *request, struct error *error)
+{
+    if (request->daemon->core.role->has_sessions)
+        return fail(error, EPROTOTYPE,
+                    "only a gateway lists what it blocks (on a UPF, see \"session_counters\" and "
+                    "\"dataoff monitor\")");
+    return sample_reader_report(&request->daemon->samples, &request->answer, error);
+}
+
 static char *format_json(json_t *value)
 {
     AUTO_FREE char *text = json_dumps(value, JSON_COMPACT);
@@ -180,6 +197,7 @@ static const struct route_entry {
     {"GET", "/metrics", NULL, {NULL}, metrics_format, NULL},
     {"POST", "/v1/sip", NULL, {NULL}, format_json, answer_sip},
     {"GET", "/v1/dialogs", NULL, {NULL}, format_json, answer_dialogs},
+    {"GET", "/v1/blocked", NULL, {NULL}, format_json, answer_blocked},
     {"GET", "/v1/events", NULL, {NULL}, format_json, answer_events},
     {"GET", "/v1/monitor", NULL, {NULL}, format_json, answer_monitor},
     {"GET", SESSIONS, NULL, {NULL}, format_json, answer_session_list},

@@ -52,9 +52,9 @@ INLINE __u32 gate_seconds(struct packet *packet)
 }
 
 /* Counts the outcome. Returns all ones if the packet is dropped, and else zero. */
-INLINE int conclude(struct packet *packet, __u32 outcome, __u64 packets, __u64 bytes)
+INLINE int conclude(struct packet *packet, __u64 outcome, __u64 packets, __u64 bytes)
 {
-    __u32 key = outcome;
+    __u32 key = (__u32)outcome;
     struct counter *counter = bpf_map_lookup_elem(&counters_map, &key);
 
     if (LIKELY(counter)) {
@@ -65,10 +65,10 @@ INLINE int conclude(struct packet *packet, __u32 outcome, __u64 packets, __u64 b
         struct shared *shared = gate_shared(packet);
 
         if (shared)
-            shared->replay_outcome = outcome;
+            shared->replay_outcome = (__u32)outcome;
     }
 
-    __s64 mask = outcome;
+    __s64 mask = (__s64)outcome;
 
     APPLY_SETTING(packet, mask, -=, first_pass);
     return (int)(mask >> 63);

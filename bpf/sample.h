@@ -154,8 +154,10 @@ ONCE_IF_BTF __u32 sample_drop(hook_context *context, __u32 outcome)
 
 /* One comparison tests both the verdict and the credit. Without credit, no branch depends on the
  * verdict. */
-INLINE __u32 sample_on_credit(struct packet *packet, __u32 outcome)
+INLINE __u64 sample_on_credit(struct packet *packet, __u64 outcome)
 {
-    return LIKELY(outcome >= sampling.below) ? outcome
-                                             : sample_drop((hook_context *)packet, outcome);
+    if (UNLIKELY(outcome < sampling.below))
+        outcome = sample_drop((hook_context *)packet, (__u32)outcome);
+    KEEP(outcome);
+    return outcome;
 }

@@ -106,7 +106,7 @@ INLINE void record_describe(struct packet *packet, struct ring_record *record)
 /* TC_ACT_UNSPEC lets the filters behind ours see the packet. */
 INLINE int tc_conclude(struct packet *packet, struct verdict verdict)
 {
-    __u32 outcome = sample_on_credit(packet, (__u32)verdict.outcome);
+    __u64 outcome = sample_on_credit(packet, verdict.outcome);
 
     const struct __sk_buff *skb = skb_of(packet);
     __u64 packets = skb->gso_segs;

@@ -93,7 +93,7 @@ INLINE void record_describe(struct packet *packet, struct ring_record *record)
 
 INLINE int xdp_conclude(struct packet *packet, struct verdict verdict)
 {
-    __u32 outcome = sample_on_credit(packet, (__u32)verdict.outcome);
+    __u64 outcome = sample_on_credit(packet, verdict.outcome);
 
     return XDP_PASS + ((XDP_DROP - XDP_PASS) & conclude(packet, outcome, 1, verdict.length));
 }

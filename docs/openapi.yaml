@@ -156,6 +156,17 @@ paths:
         "403": { $ref: "#/components/responses/ReadOnly" }
         "413": { $ref: "#/components/responses/TooLarge" }
         default: { $ref: "#/components/responses/Error" }
+  /v1/blocked:
+    get:
+      operationId: listBlocked
+      summary: List who tried what, on a gateway
+      responses:
+        "200":
+          description: The largest rows first
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Blocked" }
+        default: { $ref: "#/components/responses/Error" }
   /v1/dialogs:
     get:
       operationId: listDialogs
@@ -528,7 +539,26 @@ components:
       properties:
         role: { enum: [ue, upf] }
         status: { $ref: "#/components/schemas/DataOff" }
-        set_by: { enum: [nobody, user, modem, signalling] }
+        set_by: { enum: [nobody, user, modem, signalling, auto] }
+        auto:
+          description: Why the policy's auto wants mobile data off
+          type: object
+          properties:
+            causes: { type: array, items: { enum: [roaming, limit] } }
+            overridden: { type: array, items: { enum: [roaming, limit] } }
+        usage:
+          description: A gateway's bytes in this period
+          type: [object, "null"]
+          properties:
+            since: { type: [integer, "null"], description: "In seconds since 1970, or null while the clock is not set" }
+            bytes: { type: integer }
+            limit: { type: [integer, "null"] }
+            home: { $ref: "#/components/schemas/Directions" }
+            roaming: { $ref: "#/components/schemas/Directions" }
+            received_while_off: { type: integer }
+        rejected: { type: integer, description: Resets and ICMP errors for blocked clients }
+        hung_up: { type: integer, description: The same for far ends }
+        fingerprint: { type: string, description: Of the files of the policy in force }
         serving: { $ref: "#/components/schemas/Network" }
         serving_known: { type: boolean, description: False until a modem has named the network }
         list: { $ref: "#/components/schemas/List" }
@@ -663,6 +693,37 @@ components:
         list: { $ref: "#/components/schemas/List" }
         exempt: { $ref: "#/components/schemas/Texts" }
         note: { type: string }
+    Directions:
+      type: object
+      properties:
+        sent: { type: integer }
+        received: { type: integer }
+    Blocked:
+      type: object
+      required: [blocked, sampled, unseen_packets, omitted_rows, seconds, audit]
+      properties:
+        blocked:
+          type: array
+          maxItems: 1000
+          items:
+            type: object
+            properties:
+              host: { type: [string, "null"], description: From before NAT }
+              name: { type: [string, "null"] }
+              remote: { type: [string, "null"] }
+              port: { type: [integer, "null"] }
+              protocol: { type: [string, "null"] }
+              asked: { type: boolean, description: It is a DNS question for the name }
+              many: { type: boolean, description: "It stands for many remotes, ports or names" }
+              packets: { type: integer }
+              bytes: { type: integer }
+              last_seen: { type: integer, description: In seconds since 1970 }
+        sampled: { type: boolean }
+        unseen_packets: { type: integer }
+        omitted_rows: { type: integer }
+        seconds: { type: integer, description: Since the daemon started }
+        audit: { type: boolean }
+        warning: { type: string }
     Hook:
       enum: [xdp, xdp-generic, tc, absent]
     Counters:

@@ -12,7 +12,7 @@ SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
 PROGRAM ?= $(BUILD)/dataoff
 NATIVE_PROGRAM ?= $(PROGRAM)
 
-INSTALLED = $(BINDIR)/dataoff $(UNITDIR)/dataoff.service $(SYSUSERSDIR)/dataoff.conf \
+INSTALLED = $(BINDIR)/dataoff $(UNITDIR)/dataoff.service $(UNITDIR)/dataoff@.service $(SYSUSERSDIR)/dataoff.conf \
 	$(MANDIR)/man8/dataoff.8 $(MANDIR)/man5/dataoff-policy.5 \
 	$(DATADIR)/bash-completion/completions/dataoff
 MANUAL = $(wildcard docs/*.*)
@@ -29,6 +29,7 @@ man_page = install/man-page $(1) '$(NATIVE_PROGRAM)' '$(DOCDIR)'
 install: $(PROGRAM)
 	install -D -m 755 $< '$(DESTDIR)$(BINDIR)/dataoff'
 	$(call generate,sed 's|@BINDIR@|$(BINDIR)|' install/dataoff.service.in,$(UNITDIR)/dataoff.service)
+	$(call generate,sed -e 's|@BINDIR@|$(BINDIR)|' -f install/template-unit.sed install/dataoff.service.in,$(UNITDIR)/dataoff@.service)
 	$(call generate,$(call man_page,8),$(MANDIR)/man8/dataoff.8)
 	$(call generate,$(call man_page,5),$(MANDIR)/man5/dataoff-policy.5)
 	$(call put,$(SYSUSERSDIR)/dataoff.conf) <install/sysusers.conf

@@ -57,6 +57,10 @@ static void count_link(struct meter *meter, const struct metered_link *link,
     if (!before)
         before = link->index > meter->stored.last_index ? &none : now;
 
+    /* A veth has lost half of its counts by the time that it goes. */
+    if (now->is_gone && now->received.bytes < before->received.bytes)
+        return;
+
     uint64_t out = bytes_since(before->sent, now->sent, link->header_size);
     uint64_t in = bytes_since(before->received, now->received, link->header_size);
     enum list_number kind = state_list_of(state, core_policy(meter->core), link->word).kind;

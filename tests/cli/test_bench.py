@@ -9,7 +9,7 @@ from support.product import BUILD, ROOT, FolderTest, needs_root
 ROWS = {"cost": 14, "cost-targets": 22, "rare": 11, "prefixes": 4, "prefixes-targets": 8, "subscribers": 2, "subscribers-targets": 8,
         "session-kinds": 11, "instructions": 17, "executed": 23,
         "memory": 1, "sessions": 1, "attaches": 3, "decode": 3, "calls": 2, "reaction": 3, "window": 2, "replay": 4,
-        "busy-gateway": 9, "busy-upf": 12,
+        "drops": 3, "drops-switch": 2, "busy-gateway": 9, "busy-upf": 12,
         "control-toggle": 4, "control-network": 4, "control-reload": 4, "control-start": 4}
 
 

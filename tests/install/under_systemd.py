@@ -91,6 +91,22 @@ class Gateway(Booted, LabTest):
         self.assertFalse(system.has("/sys/fs/bpf/dataoff"))
 
 
+class Instance(Booted, LabTest):
+    def test_the_template_runs_beside_the_plain_unit_and_goes_with_the_package(self):
+        self.boot(self.gateway, policy("{name: wwan1}"))
+        system, own = self.system, ("--dir", "/var/lib/dataoff-backup")
+        system.write("/etc/dataoff/backup.yaml", policy(more="first_status: active"))
+        system("systemctl", "start", "dataoff@backup")
+        for command in "reload", "restart":
+            system("systemctl", command, "dataoff@backup")
+            self.assert_gated()
+        status = system("setpriv", "--reuid=nobody", "--regid=dataoff", "--clear-groups", "dataoff", "status", *own)
+        self.assertNotRegex(status, "cannot|not permitted|denied")
+        self.assertEqual(self.status()["status"], "inactive")
+        system("dpkg", "--no-triggers", "-r", "dataoff")
+        self.assert_passes(WEB)
+
+
 class Upf(Booted, UpfTest):
     def test_a_bad_policy_holds_no_boot_and_sessions_outlive_a_crash(self):
         self.boot(self.upf, "version: one")

@@ -23,6 +23,10 @@ def policy(build):
     return lambda test, size: check(test, build(size))
 
 
+def includes(test, count):
+    return check(test, f"include: {[test.write(f'{number}.yaml', '').name for number in range(count)]}")
+
+
 def listing(frame, form):
     """A policy whose @ stands for that many items."""
     return policy(lambda count: frame.replace("@", each(count, form)))
@@ -176,6 +180,10 @@ class Policy(Table, FolderTest):
         Limit("Entries under `interfaces`", 64, listing("interfaces: [@]", "{{name: w{}}}"), "limit of 64"),
         Limit("DNNs", 32, listing("interfaces: [@]", "{{name: w{0}, dnn: d{0}}}"), "limit of 32"),
         Limit("Home networks", 256, listing("home: [@]", "001-{:03}"), "limit of 256"),
+        Limit("Included files", 16, includes, "limit of 16"),
+        Limit("Visited networks with a list", 32, listing("exempt: {networks: {@}}", "001-{:03}: [bip]"), "limit of 32"),
+        Limit("Free networks", 256, listing("auto: {roaming: true, free: [@]}", "001-{:03}"), "limit of 256"),
+        Limit("Interfaces under `in`", 15, listing("services: {a: {in: [@]}}", "lan{}"), "limit of 15"),
         Limit("SNPN lists", 24, listing("exempt: {snpn: {@}}", "999-99-{:011}: [bip]"), "limit of 24"),
         Limit("Entries under `signalling`", 32, listing("signalling: [@]", "{{source: gx, interface: s{}}}"), "limit of 32"),
         Limit("Emergency numbers", 256, listing("ims: {emergency_numbers: [@]}", "1{}"), "256"),

@@ -77,6 +77,8 @@ class Roaming(AutoTest):
 
 
 class Usage(AutoTest):
+    raw_ip = True
+
     def setUp(self):
         super().setUp()
         self.sink = self.network.udp(WEB)
@@ -115,14 +117,14 @@ class Usage(AutoTest):
         with self.daemon.paused():
             self.carry(40)
             self.gateway.ip("link del wwan0")
-        self.network.ip("route flush 2001:db8:1::/64")
-        self.plug_modem(raw_ip=True)
+        self.network.ip("link del core0")
+        self.plug_modem(raw_ip=False)
         self.carry(60)
         self.assert_used(200, 100)
         self.assertIn('dataoff_usage_bytes{network="roaming",direction="sent"} 5', self.daemon.request("GET", "/metrics")[1])
         self.daemon.stop()
         path.write_text(json.dumps({**json.loads(path.read_text()), "boot": "an earlier one"}))
-        self.gateway.ip("link set wwan0 down", "link set wwan0 name old0")
+        self.gateway.ip("link del wwan0")
         self.restart()
         self.assert_used(200, 100)
 

@@ -7,6 +7,7 @@ MODEMMANAGER ?= 0
 NATS ?= 0
 SBI ?= 0
 SQLITE ?= 0
+CAPTURE_EXTRAS ?= 0
 KERNEL_BTF ?= 0
 endif
 KERNEL_BTF ?= 1
@@ -19,13 +20,14 @@ MODEMMANAGER ?= 1
 NATS ?= 1
 SBI ?= 1
 SQLITE ?= 1
+CAPTURE_EXTRAS ?= 1
 OPTIONAL = $(if $(filter 1,$(MODEMMANAGER)),libsystemd) $(if $(filter 1,$(SBI)),libnghttp2) \
-	$(if $(filter 1,$(SQLITE)),sqlite3)
+	$(if $(filter 1,$(SQLITE)),sqlite3) $(if $(filter 1,$(CAPTURE_EXTRAS)),libzstd liblz4 nettle)
 FEATURES = -DWITH_MODEMMANAGER=$(MODEMMANAGER) -DWITH_SBI=$(SBI) -DWITH_SQLITE=$(SQLITE)
 LIBRARIES = libbpf libelf yaml-0.1 jansson libmnl libmicrohttpd libpcap expat libcares libosip2 libuv zlib $(OPTIONAL)
 # libnats is not linked: it is loaded when a policy asks for it.
 FEATURES += -DWITH_NATS=$(NATS)
-FEATURES += -DWITH_KERNEL_BTF=$(KERNEL_BTF)
+FEATURES += -DWITH_KERNEL_BTF=$(KERNEL_BTF) -DWITH_CAPTURE_EXTRAS=$(CAPTURE_EXTRAS)
 
 WARNINGS = -Wall -Wextra -Wconversion -Wshadow $(WERROR)
 COMMON = -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I.

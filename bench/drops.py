@@ -5,7 +5,8 @@ import time
 
 from measure import QUICK, output, run_lab
 from results import Row, Spread, publish
-from support.lab import DEVICE, DM, WEB, LabTest, policy
+from support.addresses import DEVICE, DM, WEB
+from support.lab import LabTest, policy
 from support.packets import UDP, ethernet, ip, udp
 from support.product import BUILD, OPTIMISED
 
@@ -44,7 +45,8 @@ class Drops(LabTest):
         output("bpftool", "prog", "loadall", BUILD / "bench/empty.bpf.o", self.daemon.dir / "bpf/empty")
         gate = ("id", re.findall(r"prog/xdp id (\d+)", self.gateway.run("ip", "link", "show", "lan0"))[0])
         rows: list[Row] = []
-        for work, remote, repeat in ("Passed", DM, REPEAT), ("A flood", WEB, REPEAT), ("Each drop is looked at", WEB, CREDIT):
+        for work, remote, repeat in ("Passed", DM, REPEAT), ("A flood", WEB, REPEAT), ("Each drop is looked at", WEB,
+                                                                                       CREDIT):
             row: Row = {"Work": work, "With the daemon": self.ratios(gate, remote, repeat)}
             with self.daemon.paused():
                 self.nanoseconds(gate, WEB)

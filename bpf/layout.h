@@ -476,8 +476,10 @@ struct sample {
     __u32 interface;
     __u32 length;
     __u32 captured;
-    __u32 packets;       /* as it is counted */
-    __u32 print;         /* of its flow; the top bits are its slot */
+    __u32 packets; /* as it is counted */
+    __u32 print;   /* of its flow; the top bits are its slot */
+    __u32 mark;
+    __u32 arrival;       /* the interface that it came in on, or 0 */
     __u16 hidden_tag[2]; /* as in struct ring_record */
     __u8 code;           /* enum code */
     __u8 at_xdp;

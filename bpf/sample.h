@@ -14,7 +14,8 @@ struct {
     __uint(max_entries, SAMPLE_RING_SIZE);
 } samples_map SEC(".maps");
 
-/* What only the hook knows: `interface` and `hidden_tag`; and as how many packets this one counts.
+/* What only the hook knows: the two interfaces and `hidden_tag`; and as how many packets this one
+ * counts.
  */
 INLINE void sample_describe(struct packet *packet, struct sample *sample);
 INLINE __u32 sample_packets(struct packet *packet);
@@ -135,6 +136,7 @@ ONCE_IF_BTF __u32 sample_drop(hook_context *context, __u32 outcome)
     sample->boot_ns = bpf_ktime_get_boot_ns();
     sample->length = packet_length(packet);
     sample->print = print;
+    sample->mark = packet_mark(packet);
     sample->uses = uses;
     sample->at_xdp = AT_XDP;
     sample->code = (__u8)outcome;

@@ -16,6 +16,7 @@
 #include <bpf/bpf_helpers.h>
 
 #include "bpf/hash.h"
+#include "bpf/mirror.h"
 #include "bpf/tap.h"
 
 #define LOOPBACK 1 /* its index in every namespace */
@@ -145,6 +146,10 @@ INLINE bool fits_source(struct __sk_buff *skb, const struct head *head)
     __u32 port = is_udp ? settings.udp_port : is_tcp ? settings.tcp_port : 0;
     __u8 ports[4] __attribute__((aligned(4)));
 
+    if (settings.is_mirror)
+        return head->protocol == PROTO_GRE ||
+               (is_udp && (head->offset || (load(skb, head->size, ports, sizeof(ports)) &&
+                                            is_mirror_port(load_be16(ports + 2)))));
     if (settings.last_sip_port)
         return fits_sip(skb, head);
     if (settings.is_udp_socket || (is_tcp && settings.takes_all_tcp) ||

@@ -15,6 +15,8 @@ struct tap_config {
     __u8 has_peers;
     __u8 is_udp_socket; /* the kernel has matched the port and joined the fragments */
     __u8 takes_forwarded;
+    __u8 is_mirror; /* it takes those tunnels, and nothing else */
+    __u8 unused;
 };
 
 enum tap_list {

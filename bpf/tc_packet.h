@@ -82,6 +82,7 @@ INLINE void describe_tag(struct packet *packet, __u16 tag[2])
 INLINE void sample_describe(struct packet *packet, struct sample *sample)
 {
     sample->interface = skb_of(packet)->ifindex;
+    sample->arrival = skb_of(packet)->ingress_ifindex;
     describe_tag(packet, sample->hidden_tag);
 }
 

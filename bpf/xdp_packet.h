@@ -74,7 +74,7 @@ INLINE __u32 packet_mark(struct packet *packet)
 
 INLINE void sample_describe(struct packet *packet, struct sample *sample)
 {
-    sample->interface = xdp_of(packet)->ingress_ifindex;
+    sample->interface = sample->arrival = xdp_of(packet)->ingress_ifindex;
     sample->hidden_tag[0] = 0;
 }
 

@@ -166,6 +166,7 @@ paths:
           content:
             application/json:
               schema: { $ref: "#/components/schemas/Blocked" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
         default: { $ref: "#/components/responses/Error" }
   /v1/dialogs:
     get:
@@ -712,6 +713,7 @@ components:
               name: { type: [string, "null"] }
               remote: { type: [string, "null"] }
               port: { type: [integer, "null"] }
+              local_port: { type: integer, description: "In the place of `port`, if the remote began" }
               protocol: { type: [string, "null"] }
               asked: { type: boolean, description: It is a DNS question for the name }
               many: { type: boolean, description: "It stands for many remotes, ports or names" }

@@ -17,10 +17,12 @@ enum {
     LISTEN,
     PORT,
     PEERS,
+    MIRROR,
     KEY_COUNT
 };
 
-static const char *const keys[] = {"source", "interface", "listen", "port", "peers", NULL};
+static const char *const keys[] = {"source", "interface", "listen", "port",
+                                   "peers",  "mirror",    NULL};
 
 static int read_listen(const struct document *document, const struct item *item,
                        struct signalling *entry)
@@ -84,6 +86,15 @@ static int read_entry(struct reading *reading, const struct item *item)
         return document_fail(document, values[PEERS] - 1,
                              "\"peers\" is empty (leave it out to believe everyone)");
     TRY(read_prefixes(reading, values[PEERS], "peers", &entry->peers));
+    int is_mirror = values[MIRROR] ? document_flag(document, values[MIRROR], "mirror") : 0;
+
+    TRY(is_mirror);
+    entry->is_mirror = is_mirror;
+    if (is_mirror &&
+        (!values[INTERFACE] || !values[PEERS] || (source == SOURCE_SIP && !policy_is_upf(policy))))
+        return document_fail(document, values[MIRROR],
+                             "\"mirror\" needs an \"interface\", and its senders under \"peers\"; "
+                             "for sip also \"role: upf\"");
     if (values[INTERFACE])
         return read_tap(reading, values, entry);
     if (!source_syntax[source].listen_port)

@@ -69,5 +69,6 @@ struct signalling {
     struct prefix address;
     uint16_t port; /* of that socket. With an interface, 0 is the protocol's own. */
     prefix_list peers;
+    bool is_mirror; /* the signalling arrives inside a mirror's tunnel */
     uint32_t line;
 };

@@ -16,10 +16,12 @@ static const char *member_or(const json_t *row, const char *key, const char *oth
 static void print_row(const json_t *row)
 {
     const char *unknown = json_is_true(json_object_get(row, "many")) ? "(many)" : "-";
-    AUTO_FREE char *port =
-        json_count(row, "port") ? text_format("%lld", json_count(row, "port")) : text_copy(unknown);
+    AUTO_FREE char *port = json_count(row, "port") ? text_format("%lld", json_count(row, "port"))
+                           : json_count(row, "local_port")
+                               ? text_format("in:%lld", json_count(row, "local_port"))
+                               : text_copy(unknown);
 
-    printf("%-15s  %-15s  %-6s %-6s %9lld %9s %7lld s  %s\n", member_or(row, "host", "(not IP)"),
+    printf("%-15s  %-15s  %-6s %-8s %9lld %9s %7lld s  %s\n", member_or(row, "host", "(not IP)"),
            member_or(row, "remote", unknown), member_or(row, "protocol", "-"), port,
            json_count(row, "packets"), text_of_size((uint64_t)json_count(row, "bytes")).text,
            time(NULL) - json_count(row, "last_seen"), json_member(row, "name"));
@@ -35,7 +37,7 @@ static void print_table(const json_t *report)
                                                           : "was blocked",
            json_count(report, "seconds"), is_empty ? "." : ":");
     if (!is_empty)
-        printf("%-15s  %-15s  %-6s %-6s %9s %9s %9s  %s\n", "host", "remote", "proto", "port",
+        printf("%-15s  %-15s  %-6s %-8s %9s %9s %9s  %s\n", "host", "remote", "proto", "port",
                "packets", "bytes", "ago", "name");
     json_each (row, report, "blocked")
         print_row(row);

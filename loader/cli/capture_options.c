@@ -3,7 +3,26 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/encoding.h"
+#include "base/file.h"
 #include "policy/fields.h"
+
+#define MOST_KEY_BYTES (4U << 20)
+
+static int read_keys(const char *path, esp_keys *keys, struct error *error)
+{
+    CLEANUP(byte_list_free) byte_list file = {0};
+    CLEANUP(byte_list_free) byte_list text = {0};
+
+    if (!WITH_CAPTURE_EXTRAS)
+        return fail(error, EINVAL,
+                    "this dataoff was built without ciphers (build it with CAPTURE_EXTRAS=1)");
+    if (file_read(path, MOST_KEY_BYTES, &file, error) < 0)
+        return -EINVAL;
+
+    TRY(encoding_decode(path, &file, &text, error));
+    return esp_keys_parse(text.at, path, keys, error);
+}
 
 int options_to_replay(const struct options *options, struct replay_settings *settings,
                       struct network *serving, struct error *error)
@@ -21,6 +40,7 @@ int options_to_replay(const struct options *options, struct replay_settings *set
     *settings = (struct replay_settings){.policy_path = value[OPTION_CONFIG],
                                          .dnn = value[OPTION_DNN],
                                          .side = value[OPTION_SIDE],
+                                         .imsi = value[OPTION_IMSI],
                                          .sessions_path = value[OPTION_SESSIONS],
                                          .engine = (enum engine_kind)engine,
                                          .serving = value[OPTION_SERVING] ? serving : NULL};
@@ -29,12 +49,13 @@ int options_to_replay(const struct options *options, struct replay_settings *set
     TRY(serving_parse(value[OPTION_SERVING], serving, error));
     vec_each (device, &options->devices)
         TRY(prefixes_parse(*device, &settings->devices, error));
-    return 0;
+    return value[OPTION_ESP_KEYS] ? read_keys(value[OPTION_ESP_KEYS], &settings->keys, error) : 0;
 }
 
 void replay_settings_free(struct replay_settings *settings)
 {
     vec_free(&settings->devices);
+    vec_free(&settings->keys);
 }
 
 static bool is_same_file(const char *output, const char *other)
@@ -53,7 +74,8 @@ int options_check_outputs(const struct options *options, enum option first, enum
     const char *outputs[] = {options->value[first], options->value[second]};
 
     for (size_t i = 0; i < COUNT_OF(outputs); i++) {
-        bool is_input = is_same_file(outputs[i], options->value[OPTION_CONFIG]);
+        bool is_input = is_same_file(outputs[i], options->value[OPTION_CONFIG]) ||
+                        is_same_file(outputs[i], options->value[OPTION_ESP_KEYS]);
 
         if (outputs[i] && text_same(outputs[i], "-"))
             return fail(error, EINVAL,

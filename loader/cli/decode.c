@@ -50,12 +50,30 @@ static void print_event(const struct signalling_event *event, void *context)
 {
     struct decode_run *job = context;
 
+    parties_hear(&job->playback.parties, event);
     if (event->kind == SIGNALLING_MESSAGE)
         return;
     if (job->as_json)
         print_json(job, event);
     else
         print_words(job, event);
+}
+
+static void print_end(const struct decode_run *job)
+{
+    const struct playback *playback = &job->playback;
+    json_auto_t *summary = json_pack("{sI ss ss}", "frame", (json_int_t)playback->capture.frames,
+                                     "source", "capture", "event", "summary");
+
+    playback_account(playback, summary);
+    if (job->as_json) {
+        json_print(summary);
+        return;
+    }
+    if (!job->events)
+        printf("No data-off signalling in %lld frames that were read.\n",
+               json_count(json_object_get(summary, "frames"), "read"));
+    account_print(summary, stdout);
 }
 
 /* Fewer writes to a file. A terminal or a pipe may have a reader who waits for each event. */
@@ -80,16 +98,15 @@ int command_decode(const struct options *options, struct error *error)
     playback_open(
         playback,
         (struct core_settings){.role = &role_ue, .on_signalling = print_event, .context = &job},
-        &settings.devices);
-    playback_listen(playback, SOURCES_ALL, true, false);
+        &settings.devices, &settings.keys);
+    playback_listen(playback, (struct listening){.sources = SOURCES_ALL}, UNWRAP_ALL);
     playback->prints_lines = true;
     TRY(capture_open(&playback->capture, options->words.at[1], error));
     widen_output();
     while ((result = playback_next(playback, error)) > 0)
         playback_overhear(playback);
     TRY(result);
-    if (!job.as_json && !job.events)
-        printf("No data-off signalling in %" PRIu64 " frames.\n", playback->capture.frames);
+    print_end(&job);
     fflush(stdout);
     return playback_conclude(playback, error);
 }

@@ -54,16 +54,17 @@ static const struct command {
      "Add or replace sessions from JSON Lines: all, or none"},
     {"replay", "CAPTURE", command_replay,
      NEEDS_POLICY | TAKES(SERVING) | TAKES(STATUS) | TAKES(DNN) | TAKES(UE) | TAKES(ENGINE) |
-         TAKES(SIDE) | TAKES(SESSIONS) | TAKES(PASSED) | TAKES(DROPPED),
+         TAKES(SIDE) | TAKES(SESSIONS) | TAKES(ESP_KEYS) | TAKES(PASSED) | TAKES(DROPPED),
      "Judge a pcap or pcapng file (- is standard input); sends nothing"},
     {"bench", "[CAPTURE]", command_bench,
      NEEDS_POLICY | TAKES(SERVING) | TAKES(STATUS) | TAKES(DNN) | TAKES(UE) | TAKES(SIDE) |
          TAKES(SESSIONS) | TAKES(ROUNDS),
      "Time a policy's programs beside an empty one; sends nothing"},
-    {"decode", "CAPTURE", command_decode, TAKES(UE), "List the data-off signalling in a capture"},
+    {"decode", "CAPTURE", command_decode, TAKES(UE) | TAKES(ESP_KEYS),
+     "List the data-off signalling in a capture"},
     {"verify", "--case ID CAPTURE...", command_verify,
      TAKES(CASE) | TAKES(LIST) | TAKES(CONFIG) | TAKES(UE) | TAKES(SERVING) | TAKES(STATUS) |
-         TAKES(DNN) | TAKES(HTML) | TAKES(JUNIT),
+         TAKES(DNN) | TAKES(IMSI) | TAKES(ESP_KEYS) | TAKES(HTML) | TAKES(JUNIT),
      "Judge a device's captures against a conformance test case"},
 };
 

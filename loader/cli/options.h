@@ -9,6 +9,9 @@
     X(STATUS, NULL, "--status", "STATUS", "active (mobile data is off) or inactive")               \
     X(DNN, NULL, "--dnn", "NAME", "the DNN (default: the first interface's, or the pool's)")       \
     X(UE, NULL, "--ue", "PREFIX", "the device's addresses; others are not gated (repeatable)")     \
+    X(IMSI, NULL, "--imsi", "IMSI", "the device, by its IMSI")                                     \
+    X(ESP_KEYS, NULL, "--esp-keys", "FILE",                                                        \
+      "Wireshark's esp_sa, or the output of \"ip xfrm state\"")                                    \
     X(SIDE, NULL, "--side", "SIDE", "role upf: where the capture is from, n6 (the default) or n3") \
     X(SESSIONS, NULL, "--sessions", "FILE", "role upf: the sessions, as JSON Lines")               \
     X(IPV4, NULL, "--ipv4", "ADDRESS", "the session's address")                                    \

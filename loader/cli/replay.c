@@ -52,8 +52,8 @@ static void print_frame(struct replay_run *job, uint32_t outcome)
 
         job->lines[outcome] = json_dumps(line, JSON_COMPACT | JSON_EMBED);
     }
-    printf("{\"frame\":%" PRIu64 ",%s}\n", job->replay.playback.capture.frames,
-           job->lines[outcome]);
+    printf("{\"frame\":%" PRIu64 ",%s%s}\n", job->replay.playback.capture.frames,
+           job->lines[outcome], job->replay.playback.is_copy ? ",\"copy\":true" : "");
 }
 
 /* After a fault, the tally has the frames before it. */
@@ -66,8 +66,11 @@ static int judge_all(struct replay_run *job, struct error *error)
         int outcome = replay_judge(&job->replay, error);
 
         TRY(outcome);
-        tally_add(&job->tally, (uint32_t)outcome, playback->record.length,
-                  playback->is_ip ? &playback->destination : NULL);
+        if (!playback->is_copy)
+            tally_add(&job->tally, (uint32_t)outcome,
+                      playback->inner.tunnels ? playback->inner.frame.length
+                                              : playback->record.length,
+                      playback->inner.is_ip ? &playback->inner.destination : NULL);
         extract_add(OUTCOME_PASSES(outcome) ? &job->passed : &job->dropped, &playback->record);
         if (playback->prints_lines)
             print_frame(job, (uint32_t)outcome);
@@ -94,6 +97,7 @@ static void print_readable(const json_t *summary, const struct engine *engine)
         counters_print_heading("Top dropped destinations");
     json_each (destination, summary, "top_dropped")
         counters_print_line(json_member(destination, "address"), destination);
+    account_print(summary, stdout);
 }
 
 static void report(const struct replay_run *job)
@@ -110,6 +114,7 @@ static void report(const struct replay_run *job)
                                      replay->playback.capture.cut_short, "status",
                                      status_name(core->gateway.state.status.active)));
     json_add_list(summary, &gate->policy, core_list(core));
+    playback_account(&replay->playback, summary);
     if (policy_is_upf(&gate->policy))
         json_object_set_new(summary, "sessions",
                             json_integer((json_int_t)core->sessions.holders.count));

@@ -40,7 +40,9 @@ static void print_causes(const json_t *status)
                is_limit                                                  ? "the limit is reached"
                : json_is_false(json_object_get(status, "serving_known")) ? "it may be roaming"
                                                                          : "it is roaming",
-               !strstr(overridden, json_string_value(cause)) ? "is off"
+               !strstr(overridden, json_string_value(cause)) ||
+                       strcmp(json_member(status, "status"), "active") == 0
+                   ? "is off"
                : is_limit ? "would be off, but that is overridden for this period"
                           : "would be off, but that is overridden in this network");
     }

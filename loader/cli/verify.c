@@ -30,9 +30,8 @@ static int check_usage(const struct options *options, struct error *error)
         return fail(error, EINVAL, "verify needs --case ID (\"dataoff verify --list\" shows them)");
     if (options->words.count < 2)
         return fail(error, EINVAL, "verify needs CAPTURE");
-    if (value[OPTION_CONFIG] && !value[OPTION_UE])
-        return fail(error, EINVAL,
-                    "to look for leaks, verify needs the device's address: --ue PREFIX");
+    if (value[OPTION_IMSI] && value[OPTION_UE])
+        return fail(error, EINVAL, "--imsi and --ue exclude each other (keep one)");
     if (!value[OPTION_CONFIG] && (value[OPTION_DNN] || value[OPTION_SERVING]))
         return fail(error, EINVAL, "--dnn and --serving go with a policy: -c POLICY");
     return options_check_outputs(options, OPTION_HTML, OPTION_JUNIT, error);

@@ -14,6 +14,7 @@ static void on_kept(void *context)
     struct lan_keeper *keeper = context;
 
     keeper->is_busy = false;
+    keeper->is_absent = !keeper->is_due && !lan_is_named(&keeper->rules.lan) && keeper->result >= 0;
     keeper->failure = (struct error){0};
     if (keeper->result < 0)
         error_write(
@@ -41,11 +42,14 @@ static void on_due(void *context)
 
 void lan_keeper_follow(struct lan_keeper *keeper)
 {
-    if (policy_is_upf(&keeper->gate->generation->policy))
+    const struct policy *policy = &keeper->gate->generation->policy;
+
+    if (policy_is_upf(policy) || (keeper->is_absent && !lan_is_named(&policy->lan)))
         return;
     if (!keeper->task.run)
         task_start(&keeper->task, -1, on_due, keeper);
     keeper->is_due = true;
+    keeper->is_absent = false;
     task_due_in(&keeper->task, 0);
 }
 

@@ -11,6 +11,7 @@ struct lan_keeper {
     struct task task;
     bool is_due; /* the policy has changed since the job began */
     bool is_busy;
+    bool is_absent; /* for sure */
     struct error failure;
 
     /* The job's, while it runs. */

@@ -108,9 +108,9 @@ void on_change_follow(struct on_change *hook)
     free(hook->running);
     hook->running = text_list_join(&variables, " ");
     text_list_add(&variables, "DATAOFF_SERVING=%s", serving_name(core_network(hook->core)));
-    if (before && strcmp(before, hook->running) == 0)
+    if (before && (hook->is_audit || strcmp(before, hook->running) == 0))
         return;
-    if (before && policy->on_change.count && !hook->is_audit)
+    if (before && policy->on_change.count)
         start(hook, &policy->on_change, &variables);
     if (!hook->child)
         note_announced(hook);

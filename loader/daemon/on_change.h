@@ -7,7 +7,7 @@
 struct on_change {
     /* The owner sets these. */
     const struct core *core;
-    bool is_audit;    /* so no command runs */
+    bool is_audit;    /* so the command is left to a later daemon */
     char **announced; /* status and list, as a command that has ended last heard them; stored */
     loop_callback *on_announced; /* it should only make a task due */
     void *context;

@@ -70,8 +70,8 @@ static bool entry_believes(const struct tap_context *context, const struct signa
 static bool may_set_status(const struct tap_context *context, const struct ring_record *record)
 {
     vec_each (entry, &core_policy(context->core)->signalling)
-        if (entry->source == SOURCE_SIP && !record->is_downlink && !record->is_ungated &&
-            entry_believes(context, entry, record))
+        if (entry->source == SOURCE_SIP && !entry->is_mirror && !record->is_downlink &&
+            !record->is_ungated && entry_believes(context, entry, record))
             return true;
     return false;
 }

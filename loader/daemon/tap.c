@@ -4,6 +4,9 @@
 
 #include "base/clock.h"
 #include "base/socket_address.h"
+#include "loader/proto/fragments.h"
+#include "loader/proto/frame.h"
+#include "loader/proto/mirrors.h"
 
 /* A turn reads this many packets, and then more for this long, so a backlog gets a larger share. */
 #define LEAST_AT_ONCE 64
@@ -90,6 +93,26 @@ static bool believes(const struct tap *tap, const struct tap_packet *packet)
                                  : peers_have_end(tap->peers, &ends, packet->is_outgoing);
 }
 
+/* The mirror's sender is believed, but it also copies what subscribers send. */
+static void take_mirrored(struct tap *tap, struct datagram *outer)
+{
+    CLEANUP(byte_list_free) byte_list whole = {0};
+
+    if (!datagram_open_ip(outer) ||
+        (datagram_is_fragment(outer) && !fragments_add(&tap->listener.fragments, outer, &whole)))
+        return;
+
+    enum mirror_content content = datagram_open_mirror(outer);
+    const struct frame frame = {.data = outer->payload.at,
+                                .captured = (uint32_t)outer->payload.left};
+    struct tap_packet inner = {.bytes = outer->payload};
+
+    if ((content == MIRROR_IP || (content == MIRROR_ETHERNET && frame_ip(&frame, &inner.bytes))) &&
+        !is_subscribers(tap, &inner))
+        dispatch_ip(&tap->listener,
+                    &(struct datagram){.time_ms = outer->time_ms, .payload = inner.bytes});
+}
+
 static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_ms)
 {
     struct datagram datagram = {
@@ -103,6 +126,8 @@ static void take(struct tap *tap, const struct tap_packet *packet, uint64_t now_
         tap->context->unknown_peers++;
     else if (tap->key.place.port)
         dispatch_received(&tap->listener, &datagram);
+    else if (tap->is_mirror)
+        take_mirrored(tap, &datagram);
     else
         dispatch_ip(&tap->listener, &datagram);
 }

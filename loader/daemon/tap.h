@@ -28,6 +28,7 @@ struct tap {
     struct listener listener;
     const prefix_list *peers;
     bool is_loopback;
+    bool is_mirror;
 
     prefix_list devices; /* for a mirror: the gateway's addresses */
     uint64_t devices_ms;

@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 
 #include "base/text.h"
+#include "bpf/mirror.h"
 
 #define WHOLE_PACKET 262144
 
@@ -20,6 +21,11 @@ static char *expression_of(const struct tap_config *config)
     CLEANUP(text_list_free) text_list terms = {0};
 
     text_list_add(&terms, WITHOUT_PORT);
+    if (config->is_mirror) {
+        text_list_add(&terms, "proto %d or udp dst port (%d or %d or %d or %d)", PROTO_GRE,
+                      PORT_VXLAN, PORT_GENEVE, PORT_LINUX_VXLAN, PORT_TZSP);
+        return text_list_join(&terms, " or ");
+    }
     if (config->last_sip_port)
         text_list_add(&terms, "portrange %u-%u or ip proto 50 or ip6 proto 50",
                       config->first_sip_port, config->last_sip_port);

@@ -12,6 +12,7 @@ static struct tap_config config_for(const struct core *core, const struct signal
                                 .takes_all_tcp = type->recognise && !entry->port,
                                 .takes_all_sctp = type->sctp_port != 0,
                                 .has_peers = entry->peers.count != 0,
+                                .is_mirror = entry->is_mirror,
                                 .is_udp_socket = !entry->interface};
 
     if (entry->source != SOURCE_SIP)

@@ -84,6 +84,7 @@ static void want(struct taps *taps, struct tap_id id, const struct link *link,
     if (!tap)
         tap_init(tap = cache_get(&taps->open, &id, 0, NULL), &taps->context);
     tap->is_wanted = true;
+    tap->is_mirror = filter->config.is_mirror;
     tap_follow(tap, link, &filter->lists[TAP_PEERS]);
 
     struct tap_change change = {
@@ -107,7 +108,7 @@ static void want_signalling(struct taps *taps, const struct signalling *entry)
     const struct gate *gate = taps->context.gate;
     struct tap_id id = {.source = entry->source};
     struct tap_filter *filter = tap_filter_new(core, entry);
-    bool is_sip = entry->source == SOURCE_SIP;
+    bool is_sip = entry->source == SOURCE_SIP && !entry->is_mirror;
     bool is_there = false;
 
     vec_push(&taps->filters, filter);

@@ -12,7 +12,7 @@
 
 struct host_search {
     const struct prefix *remote;
-    struct prefix *host;
+    struct tracked_host *host;
 };
 
 static void put_protocol(struct nlmsghdr *message, const struct tracked_flow *flow)
@@ -46,14 +46,16 @@ static void take_connection(const struct nlmsghdr *message, void *context)
         const void *source = netlink_bytes(
             netlink_find_nested(addresses, ipv6 ? CTA_IP_V6_SRC : CTA_IP_V4_SRC), ipv6 ? 16 : 4);
 
-        if (source && memcmp(source, search->remote->bytes, ipv6 ? 16 : 4) != 0)
-            prefix_set_address(search->host, source, ipv6);
+        if (source && memcmp(source, search->remote->bytes, ipv6 ? 16 : 4) != 0) {
+            prefix_set_address(&search->host->address, source, ipv6);
+            search->host->was_called = direction == CTA_TUPLE_REPLY;
+        }
     }
 }
 
 /* What would come down the link is one of the connection's two tuples, and the kernel looks for
  * both. */
-int conntrack_find_host(int socket, const struct tracked_flow *flow, struct prefix *host,
+int conntrack_find_host(int socket, const struct tracked_flow *flow, struct tracked_host *host,
                         struct error *error)
 {
     bool ipv6 = flow->remote.address.ipv6;
@@ -71,7 +73,6 @@ int conntrack_find_host(int socket, const struct tracked_flow *flow, struct pref
     mnl_attr_nest_end(request.header, addresses);
     put_protocol(request.header, flow);
     mnl_attr_nest_end(request.header, tuple);
-    *host = flow->local.address;
 
     int result = netlink_ask(socket, &request, take_connection,
                              &(struct host_search){&flow->remote.address, host}, error);

@@ -11,7 +11,12 @@ struct tracked_flow {
     uint8_t protocol;
 };
 
-/* `socket` is of NETLINK_NETFILTER. A flow that is not tracked has no NAT, and gives its own
- * address. */
-int conntrack_find_host(int socket, const struct tracked_flow *flow, struct prefix *host,
+struct tracked_host {
+    struct prefix address; /* from before NAT */
+    bool was_called;       /* the remote began */
+};
+
+/* `socket` is of NETLINK_NETFILTER. A flow that is not tracked has no NAT, and leaves `host` as it
+ * is. */
+int conntrack_find_host(int socket, const struct tracked_flow *flow, struct tracked_host *host,
                         struct error *error);

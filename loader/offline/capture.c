@@ -7,11 +7,17 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define GZIP_FIRST_BYTE 0x1f
+static const char *fault_of(const struct capture *capture, const char *otherwise)
+{
+    return capture->unpacker && capture->unpacker->fault.message[0]
+               ? capture->unpacker->fault.message
+               : otherwise;
+}
 
 static int not_a_capture(const struct capture *capture, const char *why, struct error *error)
 {
-    return fail(error, EINVAL, "%s: not a pcap or pcapng file (%s)", capture->name, why);
+    return fail(error, EINVAL, "%s: not a pcap or pcapng file (%s)", capture->name,
+                fault_of(capture, why));
 }
 
 int capture_open(struct capture *capture, const char *path, struct error *error)
@@ -37,10 +43,14 @@ int capture_adopt(struct capture *capture, FILE *file, const char *name, struct 
 
     if (!capture->file || ferror(capture->file))
         return fail(error, EINVAL, "%s: cannot read it: %s", capture->name, strerror(errno));
+    if ((capture->unpacker = unpacker_new(file, first))) {
+        ungetc(first, file);
+        capture->packed = file;
+        capture->file = unpacker_stream(capture->unpacker);
+        first = capture->file ? getc(capture->file) : EOF;
+    }
     if (first == EOF)
-        return not_a_capture(capture, "it is empty", error);
-    if (first == GZIP_FIRST_BYTE)
-        return not_a_capture(capture, "if it is compressed, pipe it in: zcat FILE | dataoff ... -",
+        return not_a_capture(capture, capture->unpacker ? "it unpacks to nothing" : "it is empty",
                              error);
     ungetc(first, capture->file);
     __fsetlocking(capture->file, FSETLOCKING_BYCALLER); /* one thread reads it */
@@ -81,6 +91,7 @@ int capture_next(struct capture *capture, struct record *record, struct error *e
         if (record->length < record->captured)
             record->length = record->captured;
     }
+    capture->cut_short |= result == 0 && capture->unpacker && capture->unpacker->is_within;
     if (result >= 0)
         return result;
     if (!capture->pcap && !capture->pcapng.started)
@@ -89,38 +100,26 @@ int capture_next(struct capture *capture, struct record *record, struct error *e
     capture->cut_short = true;
     if (result == -ENODATA)
         return 0;
+    error_write(error, "%s", fault_of(capture, error->message));
     error_prefix(error, "%s: damaged after frame %" PRIu64, capture->name, capture->frames);
     return result;
 }
 
 int capture_progress(const struct capture *capture)
 {
+    FILE *file = capture->packed ? capture->packed : capture->file;
     struct stat info;
 
-    if (fstat(fileno(capture->file), &info) < 0 || !S_ISREG(info.st_mode) || !info.st_size)
+    if (fstat(fileno(file), &info) < 0 || !S_ISREG(info.st_mode) || !info.st_size)
         return -1;
-    return (int)(100 * ftello(capture->file) / info.st_size);
+    return (int)(100 * ftello(file) / info.st_size);
 }
 
-void capture_note_unsupported(struct capture *capture, const struct record *record)
-{
-    capture->unsupported++;
-    capture->unsupported_type = record->link_type;
-}
-
-int capture_conclude(const struct capture *capture, text_list *warnings, struct error *error)
+void capture_warn(const struct capture *capture, text_list *warnings)
 {
     if (capture->cut_short)
         text_list_add(warnings, "%s: the file is cut short after frame %" PRIu64, capture->name,
                       capture->frames);
-    if (!capture->unsupported)
-        return 0;
-    error_write(error,
-                "%s: %" PRIu64 " frames of link type %u were not read (use Ethernet, raw IP, "
-                "SLL, SLL2 or BSD loopback)",
-                capture->name, capture->unsupported, capture->unsupported_type);
-    text_list_add(warnings, "%s", error->message);
-    return capture->unsupported == capture->frames ? -EINVAL : 0;
 }
 
 void capture_close(struct capture *capture)
@@ -129,6 +128,9 @@ void capture_close(struct capture *capture)
         pcap_close(capture->pcap);
     else if (capture->file && capture->file != stdin)
         fclose(capture->file);
+    unpacker_free(&capture->unpacker);
+    if (capture->packed && capture->packed != stdin)
+        fclose(capture->packed);
     free(capture->buffer);
     pcapng_reader_free(&capture->pcapng);
     *capture = (struct capture){0};

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/text.h"
+#include "loader/offline/unpacker.h"
 #include "loader/proto/pcapng.h"
 
 /* stdio's own buffer costs a system call for every few frames. */
@@ -10,13 +11,13 @@
 struct capture {
     const char *name;
     FILE *file;
+    FILE *packed; /* what `file` is unpacked from; or NULL */
+    struct unpacker *unpacker;
     char *buffer;
     struct pcap *pcap; /* NULL for pcapng */
     struct pcapng_reader pcapng;
     uint64_t frames;
     bool cut_short;
-    uint64_t unsupported; /* frames that could not be opened */
-    uint32_t unsupported_type;
 };
 
 /* "-" is standard input. Call capture_close() in any case. */
@@ -31,11 +32,8 @@ int capture_next(struct capture *capture, struct record *record, struct error *e
 /* How much has been read, in percent, or -1 for a pipe. */
 int capture_progress(const struct capture *capture);
 
-void capture_note_unsupported(struct capture *capture, const struct record *record);
-
-/* Warns of a file that is cut short, and of frames that could not be opened. It fails if none
- * could. */
-int capture_conclude(const struct capture *capture, text_list *warnings, struct error *error);
+/* Of a file that is cut short. */
+void capture_warn(const struct capture *capture, text_list *warnings);
 
 void capture_close(struct capture *capture);
 

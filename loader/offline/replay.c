@@ -103,8 +103,10 @@ static bool heeds(const struct device *device, void *context)
 
 static void on_signalling(const struct signalling_event *event, void *context)
 {
-    const struct replay_settings *settings = &((struct replay *)context)->settings;
+    struct replay *replay = context;
+    const struct replay_settings *settings = &replay->settings;
 
+    parties_hear(&replay->playback.parties, event);
     if (settings->visit)
         settings->visit(event, settings->context);
 }
@@ -162,10 +164,16 @@ int replay_open(struct replay *replay, const struct replay_settings *settings, s
                                          .heeds = heeds,
                                          .on_state = on_state,
                                          .context = replay},
-                  &settings->devices);
+                  &settings->devices, &settings->keys);
     TRY(install(&playback->core, replay->gate, error));
-    playback_listen(playback, settings->is_of_a_device ? sources_of_devices() : SOURCES_ALL,
-                    replay->gate->engine.native.config.pools.tunnelled, settings->is_of_a_device);
+    playback_listen(
+        playback,
+        (struct listening){.sources = settings->is_of_a_device ? sources_of_devices() : SOURCES_ALL,
+                           .opens_gtpu = replay->gate->engine.native.config.pools.tunnelled,
+                           .reads_msrp = settings->is_of_a_device},
+        policy_is_upf(&replay->gate->policy)                  ? UNWRAP_MIRRORS
+        : settings->is_of_a_device || settings->devices.count ? UNWRAP_ALL
+                                                              : UNWRAP_NOTHING);
     return settings->sessions_path
                ? replay_load_sessions(&playback->core.sessions, settings->sessions_path, error)
                : 0;
@@ -184,18 +192,18 @@ int replay_judge(struct replay *replay, struct error *error)
 {
     struct playback *playback = &replay->playback;
     const struct gateway *gateway = &playback->core.gateway;
-    const struct frame *frame = &playback->frame;
+    const struct frame *frame = &playback->inner.frame;
     int outcome = CODE_NOT_GATED;
 
     const struct native_frame bytes = {frame->data, frame->captured, frame->length, 0};
     struct engine *engine = &replay->gate->engine;
 
     unsure_look(&playback->core, playback->now_ms);
-    if (playback->kind == FRAME_PACKET && !playback_is_foreign(playback)) {
-        outcome = engine_judge(engine, &bytes, (uint32_t)playback->record.seconds, error);
+    if (playback->inner.kind == FRAME_PACKET && !playback_is_foreign(playback)) {
+        outcome = engine_judge(engine, &bytes, (uint32_t)(playback->now_ms / 1000), error);
         TRY(outcome);
     }
-    if (playback->kind == FRAME_PACKET && outcome == CODE_NOT_GATED &&
+    if (playback->inner.kind == FRAME_PACKET && outcome == CODE_NOT_GATED &&
         (playback->core.dialogs.calls || playback->core.sessions.unsure))
         native_listen(&engine->native, &bytes, !engine->native.config.pools.directions);
     playback->listener.is_on_ims_dnn = engine->native.config.ims_columns;

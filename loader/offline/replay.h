@@ -13,6 +13,8 @@ struct replay_settings {
     enum report status;            /* if there is one, it is held */
     const struct network *serving; /* the same, or NULL */
     prefix_list devices;           /* the caller's; may be empty */
+    esp_keys keys;                 /* the same */
+    const char *imsi;              /* for `verify`; or NULL */
     const char *side;              /* role upf; or NULL */
     const char *sessions_path;     /* the same */
 

@@ -74,8 +74,10 @@ int workload_from_capture(struct replay *replay, struct workload *workload, stru
     workload->name = "capture";
     while ((result = playback_next(playback, error)) > 0 &&
            workload->frames < WORKLOAD_MAX_FRAMES) {
-        if (playback->kind == FRAME_PACKET && !playback_is_foreign(playback)) {
-            bool is_added = add_captured(workload, &playback->frame, &replay->gate->engine.native);
+        if (playback->inner.kind == FRAME_PACKET && !playback->is_copy &&
+            !playback_is_foreign(playback)) {
+            bool is_added =
+                add_captured(workload, &playback->inner.frame, &replay->gate->engine.native);
 
             workload->frames += is_added;
             workload->left_out += !is_added;

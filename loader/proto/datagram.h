@@ -21,6 +21,7 @@ struct datagram {
     uint8_t protocol;
     uint8_t hop_limit; /* only of IPv6 */
     enum direction direction;
+    enum direction container; /* what GTP-U's PDU session container says */
     uint64_t time_ms;
     struct reader payload; /* after the headers that have been opened */
     bool is_cut;           /* by a capture's snap length */

@@ -30,6 +30,37 @@ static uint32_t type_of_family(uint32_t family)
                                                                                         : TYPE_NONE;
 }
 
+/*
+ * NFLOG's items have the byte order of the host that captured, which nothing states. The first has
+ * a small type, which tells. The packet is the last.
+ */
+static uint32_t open_nflog(struct reader *bytes)
+{
+    enum {
+        HEADER_SIZE = 4,
+        PAYLOAD = 9
+    };
+
+    reader_take(bytes, HEADER_SIZE);
+
+    struct reader first = *bytes;
+
+    reader_u16(&first);
+    bytes->little_endian = reader_u8(&first) != 0;
+    while (bytes->left) {
+        size_t size = reader_u16(bytes);
+
+        if (reader_u16(bytes) == PAYLOAD) {
+            *bytes = reader_of(bytes->at, size >= HEADER_SIZE && size - HEADER_SIZE < bytes->left
+                                              ? size - HEADER_SIZE
+                                              : bytes->left);
+            return type_of_raw_ip(reader_peek(bytes));
+        }
+        reader_take(bytes, (size + 3) / 4 * 4 - HEADER_SIZE);
+    }
+    return TYPE_NONE;
+}
+
 /* Skips the link header, and gives the EtherType that stands for it. */
 static enum frame_kind read_link(uint32_t link_type, struct reader *bytes, uint32_t *type)
 {
@@ -55,6 +86,9 @@ static enum frame_kind read_link(uint32_t link_type, struct reader *bytes, uint3
         *type = reader_u16(bytes);
         reader_take(bytes, SLL2_AFTER_TYPE);
         return FRAME_PACKET;
+    case DLT_NFLOG:
+        *type = open_nflog(bytes);
+        return FRAME_PACKET;
     case DLT_WIRESHARK_UPPER_PDU:
     case LINKTYPE_NO_PACKET:
         return FRAME_LOG;
@@ -72,6 +106,7 @@ enum frame_kind frame_from_record(struct frame *frame, const struct record *reco
         frame->data = record->data;
         frame->captured = record->captured;
         frame->length = record->length;
+
         return FRAME_PACKET;
     }
 
@@ -109,6 +144,13 @@ static inline uint32_t skip_ethernet(struct reader *bytes)
     return type;
 }
 
+uint32_t frame_type(const struct frame *frame)
+{
+    struct reader bytes = reader_of(frame->data, frame->captured);
+
+    return skip_ethernet(&bytes);
+}
+
 bool frame_ip(const struct frame *frame, struct reader *packet)
 {
     struct reader bytes = reader_of(frame->data, frame->captured);
@@ -126,4 +168,25 @@ bool frame_addresses(const struct frame *frame, struct prefix *source, struct pr
 
     return (ipv6 || type == TYPE_IPV4) && reader_take(&bytes, ipv6 ? IPV6_SOURCE : IPV4_SOURCE) &&
            reader_address(&bytes, ipv6, source) && reader_address(&bytes, ipv6, destination);
+}
+
+/* SLL has the sender's address, padded with rubbish. SLL2 has the interface, and NFLOG the hook. */
+size_t frame_place_size(const struct record *record)
+{
+    enum {
+        SLL_ADDRESS = 6,
+        SLL_LONGEST_ADDRESS = 8,
+        SLL2_WITH_DIRECTION = 11,
+        NFLOG_WITH_HOOK = 11
+    };
+
+    if (record->captured < SLL_BEFORE_TYPE)
+        return 0;
+    if (record->link_type == DLT_LINUX_SLL)
+        return SLL_ADDRESS + (record->data[SLL_ADDRESS - 1] < SLL_LONGEST_ADDRESS
+                                  ? (size_t)record->data[SLL_ADDRESS - 1]
+                                  : SLL_LONGEST_ADDRESS);
+    return record->link_type == DLT_LINUX_SLL2 ? SLL2_WITH_DIRECTION
+           : record->link_type == DLT_NFLOG    ? NFLOG_WITH_HOOK
+                                               : 0;
 }

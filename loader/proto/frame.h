@@ -15,6 +15,7 @@ struct frame {
     const uint8_t *data;
     uint32_t captured;
     uint32_t length;
+
     VEC(uint8_t) copy;
 };
 
@@ -27,3 +28,10 @@ bool frame_ip(const struct frame *frame, struct reader *packet);
 
 /* False if the frame has no IP header that is long enough. */
 bool frame_addresses(const struct frame *frame, struct prefix *source, struct prefix *destination);
+
+/* The EtherType after any VLAN tags. */
+uint32_t frame_type(const struct frame *frame);
+
+/* For a link type that holds several interfaces: how many of the record's first bytes tell them
+ * apart. Otherwise 0. */
+size_t frame_place_size(const struct record *record);

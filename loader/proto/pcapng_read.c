@@ -112,6 +112,7 @@ static int read_packet(const struct pcapng_reader *reader, uint32_t type, struct
     const struct pcapng_interface *interface = &reader->interfaces.at[index];
 
     record->link_type = interface->link_type;
+    record->interface = index;
     if (type == PCAPNG_SIMPLE_PACKET) {
         record->captured = record->length = reader_u32(body);
         if (interface->snap_length && record->captured > interface->snap_length)

@@ -16,4 +16,5 @@ struct record {
     uint32_t link_type;
     uint32_t nanoseconds;
     uint64_t seconds;
+    uint32_t interface; /* of a pcapng section */
 };

@@ -92,11 +92,12 @@ static void read_from(const char *value, struct sip *sip)
 static void read_via(const char *value, struct sip *sip)
 {
     size_t size = 0;
-    const char *branch = sip->has_via ? NULL : find_parameter(value, "branch", ";,", &size);
+    const char *branch = sip->vias ? NULL : find_parameter(value, "branch", ";,", &size);
 
     if (branch)
         sip->branch = text_fingerprint(branch, size);
-    sip->has_via = true;
+    for (; value && *value; value = strchr(value + 1, ','))
+        sip->vias++;
 }
 
 static void read_call_id(const char *value, struct sip *sip)

@@ -25,7 +25,7 @@ struct sip {
     char *to_tag;
     char *to_uri;    /* only of a response */
     uint64_t branch; /* a fingerprint of the first Via's, which names the transaction; or 0 */
-    bool has_via;
+    unsigned vias;
     uint32_t sequence;
 
     char *services[CLAIM_COUNT]; /* in lower case */

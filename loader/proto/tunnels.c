@@ -2,6 +2,8 @@
 
 #include "bpf/wire.h"
 
+#define PDU_SESSION_CONTAINER 0x85
+
 /* Whether the bytes are what the trailer says. In tunnel mode, that is an IP packet. */
 static bool is_payload(struct reader bytes, uint8_t protocol)
 {
@@ -67,7 +69,12 @@ bool datagram_open_gtpu(struct datagram *datagram)
     uint8_t next = flags & GTPU_HAS_OPTIONS ? (uint8_t)reader_u32(bytes) : 0;
 
     while (flags & GTPU_HAS_EXTENSION && next) {
-        reader_take(bytes, reader_u8(bytes) * (size_t)4 - 2);
+        struct reader content = reader_part(bytes, reader_u8(bytes) * (size_t)4 - 2);
+
+        /* TS 38.415 5.5.2 */
+        if (next == PDU_SESSION_CONTAINER && reader_peek(&content) >> 4 <= 1)
+            datagram->container =
+                reader_peek(&content) >> 4 ? DIRECTION_UPLINK : DIRECTION_DOWNLINK;
         next = reader_u8(bytes);
     }
     datagram->is_tunnelled = true;

@@ -5,6 +5,7 @@
 
 #include "base/json.h"
 #include "bpf/wire.h"
+#include "policy/fields.h"
 #include "policy/host.h"
 
 /* A name is somebody's text. It is used only if a policy would take it for that one host. */
@@ -31,19 +32,35 @@ static bool is_used(const json_t *report, const char *name)
     return false;
 }
 
+/* A row of such a protocol that has no port is of later fragments, which follow their first. */
+static bool has_ports(const char *protocol)
+{
+    range_list numbers = {0};
+    struct error ignored;
+    bool has =
+        protocol_parse(protocol, &numbers, &ignored) < 0 || protocol_has_ports(numbers.at[0].first);
+
+    vec_free(&numbers);
+    return has;
+}
+
 /* NULL if the row needs no flow, or none would be narrow enough. The caller frees it. */
 static char *flow_of(const json_t *report, const json_t *row)
 {
     const char *name = host_of(row);
     const char *remote = json_member(row, "remote");
     json_int_t port = json_count(row, "port");
+    json_int_t local_port = json_count(row, "local_port");
 
     if (json_is_true(json_object_get(row, "asked")))
         return name && !is_used(report, name) ? text_format("{ host: \"%s\" }", name) : NULL;
-    if (!*remote || port == PORT_DNS || json_is_true(json_object_get(row, "many")))
+    if (!*remote || port == PORT_DNS || json_is_true(json_object_get(row, "many")) ||
+        (!port && !local_port && has_ports(json_member(row, "protocol"))))
         return NULL;
 
-    AUTO_FREE char *ports = port ? text_format(", ports: %lld", port) : text_copy("");
+    AUTO_FREE char *ports =
+        port || local_port ? text_format(", %sports: %lld", port ? "" : "local_", port + local_port)
+                           : text_copy("");
 
     return text_format("{ %s: \"%s\", proto: %s%s }", name ? "host" : "remote",
                        name ? name : remote, json_member(row, "protocol"), ports);

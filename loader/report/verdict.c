@@ -1,6 +1,7 @@
 #include "loader/report/verdict.h"
 
 #include "base/json.h"
+#include "loader/report/account.h"
 #include "loader/report/markup.h"
 
 #define TABLE_DESTINATIONS 20
@@ -36,7 +37,7 @@ char *verdict_destination(const json_t *destination)
                 : text_format("%s %s", address, protocol);
 }
 
-static void write_destinations(const json_t *result, FILE *file)
+static void write_destinations(const json_t *result, const char *heading, FILE *file)
 {
     size_t count = 0;
 
@@ -44,7 +45,7 @@ static void write_destinations(const json_t *result, FILE *file)
         AUTO_FREE char *name = verdict_destination(destination);
 
         if (!count)
-            fprintf(file, "\n%-42s %9s %12s  %s\n", "Leaked to", "Packets", "Bytes",
+            fprintf(file, "\n%-42s %9s %12s  %s\n", heading, "Packets", "Bytes",
                     "Seconds after the switch");
         if (count++ < TABLE_DESTINATIONS)
             fprintf(file, "%-42s %9lld %12lld  %.3f to %.3f\n", name,
@@ -84,7 +85,9 @@ void verdict_write_table(const json_t *result, FILE *file)
     json_each (item, result, "not_observable")
         fprintf(file, "%s  %s (%s)\n", number++ ? "" : "\nNot observable:\n",
                 json_member(item, "expected"), json_member(item, "why"));
-    write_destinations(result, file);
+    write_destinations(result, "Leaked to", file);
+    write_destinations(json_object_get(result, "doubtful"), "Perhaps of a call, to", file);
+    account_print(result, file);
     fprintf(file, "\nVerdict: %s\n", json_member(result, "verdict"));
 }
 

@@ -39,6 +39,7 @@ static const char style[] =
     ".lane .network{border-bottom-style:dashed}"
     "svg{width:100%;height:auto}svg text{fill:var(--dim);font-size:12px}"
     "svg line{stroke:var(--line)}svg .switch{stroke:var(--ink);stroke-dasharray:4 3}"
+    ".doubtful{fill:var(--inconclusive)}"
     ".on{fill:var(--on)}.exempt{fill:var(--exempt)}.leaked{fill:var(--fail)}"
     ".unjudged{fill:var(--inconclusive)}";
 
@@ -47,6 +48,7 @@ static const struct {
     const char *key;
     const char *label;
 } kinds[] = {{"leaked", "leaked"},
+             {"doubtful", "perhaps of a call"},
              {"exempt", "exempt"},
              {"unjudged", "not judged"},
              {"on", "mobile data on"}};
@@ -144,7 +146,8 @@ static void write_plot(const json_t *result, FILE *file)
     fputs("</svg>\n", file);
 }
 
-static void write_destinations(const json_t *result, FILE *file)
+static void write_destinations(const json_t *result, const char *heading, const char *id,
+                               const char *verdict, FILE *file)
 {
     size_t count = 0;
 
@@ -152,13 +155,14 @@ static void write_destinations(const json_t *result, FILE *file)
         AUTO_FREE char *name = verdict_destination(destination);
 
         if (!count)
-            fputs("<h2>Leaks</h2><table class='rows' "
-                  "id='leaks'><tr><th>Destination<th>Packets<th>Bytes"
-                  "<th>Seconds after the switch",
-                  file);
+            markup_print(
+                file,
+                "<h2>%s</h2><table class='rows' "
+                "id='%s'><tr><th>Destination<th>Packets<th>Bytes<th>Seconds after the switch",
+                heading, id);
         if (count++ < PAGE_DESTINATIONS)
-            markup_print(file, "<tr><td class='fail'>%s<td>%lld<td>%lld<td>%.3f to %.3f\n", name,
-                         json_count(destination, "packets"), json_count(destination, "bytes"),
+            markup_print(file, "<tr><td class='%s'>%s<td>%lld<td>%lld<td>%.3f to %.3f\n", verdict,
+                         name, json_count(destination, "packets"), json_count(destination, "bytes"),
                          json_number(destination, "first"), json_number(destination, "last"));
     }
     if (count)
@@ -244,7 +248,9 @@ void verdict_write_page(const json_t *result, FILE *file)
     json_each (warning, result, "warnings")
         markup_print(file, "<p class='inconclusive'>Warning: %s</p>\n", json_string_value(warning));
     write_plot(result, file);
-    write_destinations(result, file);
+    write_destinations(result, "Leaks", "leaks", "fail", file);
+    write_destinations(json_object_get(result, "doubtful"), "Perhaps of a call", "doubtful",
+                       "inconclusive", file);
     fputs("<main>", file);
     write_steps(result, file);
     write_ladder(result, file);

@@ -151,15 +151,28 @@ static bool open_tunnel(struct listener *listener, struct datagram *datagram, by
     return true;
 }
 
+static bool open_esp(struct listener *listener, struct datagram *datagram, byte_list *plain)
+{
+    enum esp_result result = listener->keys && !datagram->is_cut
+                                 ? datagram_decrypt_esp(datagram, listener->keys, plain)
+                                 : ESP_NO_KEY;
+
+    if (result == ESP_OPENED || datagram_open_esp(datagram))
+        return true;
+    listener->wrong_keys += result == ESP_WRONG_KEY;
+    return false;
+}
+
 /* The payload starts at the SPI. */
 static void take_esp(struct listener *listener, struct datagram *datagram)
 {
     CLEANUP(byte_list_free) byte_list whole = {0};
+    CLEANUP(byte_list_free) byte_list plain = {0};
     struct datagram oriented = *datagram;
 
     if (!sip_is_with_pcscf(listener, &oriented))
         return;
-    if (!datagram_open_esp(datagram)) {
+    if (!open_esp(listener, datagram, &plain)) {
         if (!datagram->is_cut)
             sip_take_ciphered(listener, &oriented);
         else if (listener->dialogs)
@@ -186,6 +199,8 @@ void dispatch_ip(struct listener *listener, struct datagram *datagram)
         names_check_source(listener->names, datagram);
     if (datagram_is_fragment(datagram) && !fragments_add(&listener->fragments, datagram, &whole))
         return;
+    if (datagram->container && listener->parties)
+        parties_see(listener->parties, datagram);
     listener_find_direction(listener, datagram);
 
     /* Nothing that a subscriber sends or gets is the core's signalling. */
@@ -204,7 +219,7 @@ void dispatch_ip(struct listener *listener, struct datagram *datagram)
         listener_take_icmpv6(listener, datagram);
 }
 
-void dispatch_log(struct listener *listener, uint32_t link_type, struct datagram datagram)
+bool dispatch_log(struct listener *listener, uint32_t link_type, struct datagram datagram)
 {
     enum log_content content = log_record_open(link_type, &datagram);
 
@@ -213,4 +228,5 @@ void dispatch_log(struct listener *listener, uint32_t link_type, struct datagram
         dispatch_ip(listener, &datagram);
     else
         sources_take_logged(listener, content, &datagram, log_is_deciphered(link_type));
+    return content != LOG_OTHER;
 }

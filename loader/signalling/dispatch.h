@@ -10,4 +10,5 @@ void dispatch_ip(struct listener *listener, struct datagram *datagram);
 void dispatch_received(struct listener *listener, const struct datagram *datagram);
 
 /* A capture's record that holds a message with no packet around it. */
-void dispatch_log(struct listener *listener, uint32_t link_type, struct datagram datagram);
+/* False if the record holds nothing that could be read. */
+bool dispatch_log(struct listener *listener, uint32_t link_type, struct datagram datagram);

@@ -15,24 +15,45 @@ void listener_free(struct listener *listener)
 {
     cache_free(&listener->fragments);
     cache_free(&listener->sctp);
-    vec_free(&listener->asked);
+
     cache_free(&listener->tcp.connections);
 }
 
-static bool is_device(const struct listener *listener, const struct prefix *address)
+static bool has_inner_prefix(const prefix_list *prefixes, const struct prefix *address)
 {
-    return prefix_list_contains(listener->devices, address) ||
-           (listener->routed && listener->routed->routes.count &&
-            addresses_holder(listener->routed, address));
+    vec_each (prefix, prefixes)
+        if (prefix->length > 64 && prefix_contains(prefix, address))
+            return true;
+    return false;
+}
+
+static bool is_networks(const struct listener *listener, const struct prefix *address)
+{
+    const struct policy *policy = listener->ims->context.rulesets->current.policy;
+
+    return !has_inner_prefix(listener->devices, address) &&
+           (parties_role(listener->parties, address) > PARTY_DEVICE ||
+            (policy && (has_inner_prefix(&policy->ims.pcscf.prefixes, address) ||
+                        has_inner_prefix(&policy->dns.servers.prefixes, address) ||
+                        has_inner_prefix(&policy->ims.emergency_media.prefixes, address))));
+}
+
+bool listener_is_device(const struct listener *listener, const struct prefix *address)
+{
+    if (listener->devices && prefix_list_contains(listener->devices, address))
+        return !address->ipv6 || !listener->parties || listener->has_subscribers ||
+               !is_networks(listener, address);
+    return listener->routed && listener->routed->routes.count &&
+           addresses_holder(listener->routed, address);
 }
 
 void listener_find_direction(const struct listener *listener, struct datagram *datagram)
 {
     if (datagram->direction || !listener->devices)
         return;
-    if (is_device(listener, &datagram->from.address))
+    if (listener_is_device(listener, &datagram->from.address))
         datagram->direction = DIRECTION_UPLINK;
-    else if (is_device(listener, &datagram->to.address))
+    else if (listener_is_device(listener, &datagram->to.address))
         datagram->direction = DIRECTION_DOWNLINK;
 }
 

@@ -5,9 +5,11 @@
 #pragma once
 
 #include "loader/proto/discovery.h"
+#include "loader/proto/esp_keys.h"
 #include "loader/proto/tcp.h"
 #include "loader/signalling/dialogs.h"
 #include "loader/signalling/names.h"
+#include "loader/signalling/parties.h"
 #include "loader/signalling/tracker.h"
 
 struct addresses;
@@ -31,16 +33,21 @@ struct listener {
     bool is_capture;            /* if nothing names the P-CSCF, any SIP counts */
     const prefix_list *devices; /* or NULL. Their addresses tell a direction that is not known. */
     const struct addresses
-        *routed; /* or NULL. Hosts behind its sessions' routes are devices too. */
+        *routed;             /* or NULL. Hosts behind its sessions' routes are devices too. */
+    struct parties *parties; /* of a capture; or NULL */
+    const esp_keys *keys;    /* the same */
     struct cache fragments;
     struct cache sctp;
     struct tcp_table tcp;
-    prefix_list asked; /* the P-CSCFs that a capture has shown */
+    uint64_t wrong_keys; /* packets that the key for their SPI did not open */
 };
 
 /* The caller sets the fields above the caches. */
 void listener_init(struct listener *listener);
 void listener_free(struct listener *listener);
+
+/* In a capture, the network's servers may lie within a device's /64. */
+bool listener_is_device(const struct listener *listener, const struct prefix *address);
 
 /* By the devices' addresses, unless the direction is known. */
 void listener_find_direction(const struct listener *listener, struct datagram *datagram);

@@ -15,16 +15,30 @@ static const struct policy *policy_of(const struct listener *listener)
     return listener->ims ? listener->ims->context.rulesets->current.policy : NULL;
 }
 
-/* With no policy to name the P-CSCF, it is whoever was asked first. */
+/* With nothing to name the P-CSCF, this stands until the message has been read. */
 static enum direction guess_direction(const struct listener *listener,
                                       const struct datagram *datagram)
 {
-    if (prefix_list_contains(&listener->asked, &datagram->to.address))
-        return DIRECTION_UPLINK;
-    if (prefix_list_contains(&listener->asked, &datagram->from.address) ||
-        reader_starts(datagram->payload, "SIP/"))
-        return DIRECTION_DOWNLINK;
-    return DIRECTION_UPLINK;
+    enum direction known =
+        listener->parties ? parties_direction(listener->parties, datagram) : DIRECTION_UNKNOWN;
+
+    return known                                      ? known
+           : reader_starts(datagram->payload, "SIP/") ? DIRECTION_DOWNLINK
+                                                      : DIRECTION_UPLINK;
+}
+
+/* The direction that the policy or the devices' addresses have given, if they can tell the ends
+ * apart. */
+static enum direction named_direction(const struct listener *listener,
+                                      const struct datagram *datagram)
+{
+    const struct policy *policy = policy_of(listener);
+
+    return (policy && policy_has_pcscf(policy)) ||
+                   listener_is_device(listener, &datagram->from.address) !=
+                       listener_is_device(listener, &datagram->to.address)
+               ? datagram->direction
+               : DIRECTION_UNKNOWN;
 }
 
 bool sip_is_with_pcscf(const struct listener *listener, struct datagram *datagram)
@@ -87,11 +101,11 @@ static void tell(const struct listener *listener, struct signalling_event signal
     listener->tracker->visit(&signalling_event, listener->tracker->context);
 }
 
-void sip_take(struct listener *listener, const struct datagram *datagram, struct reader message)
+void sip_take(struct listener *listener, const struct datagram *given, struct reader message)
 {
     CLEANUP(sip_free) struct sip sip;
-    bool from_device = datagram->direction == DIRECTION_UPLINK;
-    const struct prefix *pcscf = from_device ? &datagram->to.address : &datagram->from.address;
+    struct datagram oriented = *given;
+    const struct datagram *datagram = &oriented;
 
     /* Only on a stream does a body need a Content-Length. */
     if (!sip_decode(message, &sip) || sip.body.failed ||
@@ -100,10 +114,13 @@ void sip_take(struct listener *listener, const struct datagram *datagram, struct
             tracker_unreadable(listener->tracker, PROTOCOL_SIP, WHY_DAMAGED);
         return;
     }
-    if (listener->is_capture && listener->asked.count < LEARNED_MAX_SERVERS &&
-        !prefix_list_contains(&listener->asked, pcscf))
-        vec_push(&listener->asked, *pcscf);
+    if (listener->parties)
+        oriented.direction = parties_take_sip(listener->parties, given,
+                                              named_direction(listener, given), &sip, message);
+    if (listener->parties && !oriented.direction)
+        return;
 
+    bool from_device = datagram->direction == DIRECTION_UPLINK;
     bool is_register = from_device && !sip.code && sip_is(&sip, "REGISTER");
     struct decoded_message decoded = {.protocol = PROTOCOL_SIP,
                                       .name = sip.method,

@@ -19,12 +19,12 @@ class Keys(FolderTest):
             self.assertIn(f"{place}: a:", reasons[0])
 
     def test_a_fault_in_an_included_file_names_that_file_and_line(self):
-        for shared, words in [
-                ("\nhome: [1-1]", "shared.yaml:2: "), ("a: [\n\nb", "shared.yaml:"), ("- a", "shared.yaml:1: "),
-                ("\n\nservises: {}", 'shared.yaml:3: unknown key "servises"'), ("version: 2", "also given at gw.yaml:1"),
-                ("on_block: drop", 'shared.yaml:1: "on_block" is also given at gw.yaml:3'),
-                ("include: gw.yaml", "only the policy itself"), ("on_change: [b]", "also given"),
-                ("home: []\nhome: []", "shared.yaml:2: repeated key")]:
+        for shared, words in [("\nhome: [1-1]", "shared.yaml:2: "), ("a: [\n\nb", "shared.yaml:"),
+                              ("- a", "shared.yaml:1: "), ("\n\nservises: {}", 'shared.yaml:3: unknown key "servises"'),
+                              ("version: 2", "also given at gw.yaml:1"),
+                              ("on_block: drop", 'shared.yaml:1: "on_block" is also given at gw.yaml:3'),
+                              ("include: gw.yaml", "only the policy itself"), ("on_change: [b]", "also given"),
+                              ("home: []\nhome: []", "shared.yaml:2: repeated key")]:
             self.write("shared.yaml", shared)
             self.assertIn(words, self.check("include: shared.yaml\non_block: reject\non_change: [a]", expect=2).stderr)
         self.assertIn("gw.yaml:2: ", self.check("include: missing.yaml", expect=2).stderr)
@@ -35,11 +35,13 @@ class Keys(FolderTest):
 
     def test_bad_values_are_named(self):
         for text, words in [
-                *((f"auto: {{limit: {{bytes: {size}}}}}", "bad size") for size in ("5G", "-1", "0", "1e3", "nan", "'1,5GB'")),
-                ("auto: {limit: {bytes: 1GB, reset_day: 32}}", "bad reset_day"), ("auto: {limit: 5GB}", "needs a mapping"),
-                ("auto: {free: [262-01]}", "goes with"), ("auto: {roaming: true, free: ['26*']}", "no visited network"),
-                ("exempt: {networks: {22801: []}}", 'did you mean "228-01"'), ("on_block: refuse", "reject"),
-                ("services: {a: [{in: 'eth*'}]}", "whole name"), ("services: {a: [{in: eth0}, {mark: 1}]}", "top 12 bits")]:
+            *((f"auto: {{limit: {{bytes: {size}}}}}", "bad size")
+              for size in ("5G", "-1", "0", "1e3", "nan", "'1,5GB'")),
+            ("auto: {limit: {bytes: 1GB, reset_day: 32}}", "bad reset_day"), ("auto: {limit: 5GB}", "needs a mapping"),
+            ("auto: {free: [262-01]}", "goes with"), ("auto: {roaming: true, free: ['26*']}", "no visited network"),
+            ("exempt: {networks: {22801: []}}", 'did you mean "228-01"'), ("on_block: refuse", "reject"),
+            ("services: {a: [{in: 'eth*'}]}", "whole name"), ("services: {a: [{in: eth0}, {mark: 1}]}", "top 12 bits")
+        ]:
             self.assertIn(words, self.check(text, expect=2).stderr)
 
     def test_marks_that_leave_no_room_for_a_lan_are_a_warning(self):

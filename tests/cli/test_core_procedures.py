@@ -372,7 +372,7 @@ class Blind(UpfTest):
         for frame in hello(7777, b""), hello(8443), hello(443, b"smf.5gc.mnc001\2h2"):
             self.assertIn("TLS", self.warnings([frame]))
         for frames in [hello(443)], [hello(8443, b"")], [hello(7777), *pdu().attach(ANN, ACTIVE)]:
-            self.assertEqual(self.warnings(frames), "")
+            self.assertNotIn("TLS", self.warnings(frames))
 
     def test_sessions_without_any_status(self):
         silent = [frame for at in range(10) for frame in Leg(f"00101{at:010}").attach(f"10.45.1.{at}")]

@@ -7,7 +7,7 @@ from support.carriers import CORE, OTHER_RADIO, RADIO, Connection, Http2, Tunnel
 from support.lab import DEVICE, DM, PCSCF, WEB, policy
 from support.nas import ACTIVE, INACTIVE
 from support.packets import RAW_IP, UDP, fragments, ip, pcap, pcapng, udp
-from support.product import FolderTest, json_lines, run
+from support.product import FolderTest, decoded, json_lines, run
 from support.samples import ADDRESS, CONTEXTS, IMSI, on_gtp, on_n11, on_ran
 
 OTHER_IMSI, OTHER_ADDRESS = "001010000000002", "10.45.0.3"
@@ -15,7 +15,7 @@ OTHER_IMSI, OTHER_ADDRESS = "001010000000002", "10.45.0.3"
 
 class DecodeTest(FolderTest):
     def decode(self, frames, link_type=RAW_IP, **how):
-        return json_lines("decode", self.write("in.pcap", pcap(frames, link_type, **how)))
+        return decoded(self.write("in.pcap", pcap(frames, link_type, **how)))
 
     def pick(self, frames, event, *keys, link_type=RAW_IP):
         return [tuple(map(line.get, keys)) for line in self.decode(frames, link_type) if line["event"] == event]
@@ -57,12 +57,12 @@ class Carriers(DecodeTest):
 
     def test_a_message_cut_at_any_length_gives_no_wrong_report(self):
         for name, (_, link_type, frames) in samples.everything().items():
-            records = [(link_type, frame[:size]) for frame in frames for size in range(len(frame))]
-            lines = json_lines("decode", self.write("in.pcapng", pcapng(records)))
+            cuts = [frame[:size] for frame in frames for size in range(len(frame))]
+            lines = decoded(self.write("in.pcap", pcap(cuts, link_type)))
             self.assertTrue(any(line["event"] == "unreadable" for line in lines), name)
             for line in lines:
                 if line["event"] == "status" and line["status"] == "active":
-                    self.assertGreater(line["frame"], len(records) - len(frames[-1]), name)
+                    self.assertGreater(line["frame"], len(cuts) - len(frames[-1]), name)
 
     def test_sctp_chunks_may_be_bundled_fragmented_reordered_and_sent_again(self):
         on, off = (Connection("ngap").up(nas.up(nas.modification_request(status)))[2] for status in (INACTIVE, ACTIVE))
@@ -119,7 +119,7 @@ class Messages(DecodeTest):
                 [(RAW_IP, carriers.over_udp(RADIO, CORE, 2123, command)) for command in commands])
 
     def frames_with_status(self, records):
-        return [(line["frame"], line["status"]) for line in json_lines("decode", self.write("in.pcapng", pcapng(records)))
+        return [(line["frame"], line["status"]) for line in decoded(self.write("in.pcapng", pcapng(records)))
                 if line["event"] == "status"]
 
     def test_unknown_containers_on_both_sides_hide_no_status(self):

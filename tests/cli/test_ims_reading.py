@@ -8,7 +8,7 @@ from support import carriers, sip
 from support.ims import OTHER_DEVICE, ImsTest, drops, passes, policy, probe
 from support.lab import DEVICE, DEVICE6, PCSCF, PCSCF6, WEB
 from support.packets import ESP, TCP, UDP, fragments, ip, pcap, tcp, udp
-from support.product import json_lines, run
+from support.product import decoded, run
 from support.sip import Bare, Call, Hep, Tcp, Udp, audio, in_esp, multipart, rtp, sdp
 
 PROTECTED = (6100, 6101)
@@ -50,8 +50,9 @@ class Carriers(ImsTest):
             self.assertEqual(self.events(frames, "media", "frame", "device", "port"), [(2, DEVICE, 4000), (2, DEVICE, 4001)])
         self.assertEqual(self.events(list(map(sip.gtpu, frames)), "media"), [])
 
-    def test_on_a_gateway_gtpu_is_ordinary_traffic(self):
-        self.play(list(map(sip.gtpu, Call().dial(audio(4000)))), drops(4000))
+    def test_the_devices_own_gtpu_is_ordinary_traffic(self):
+        own = [ip(DEVICE, PCSCF, UDP, sip.gtpu(packet)[20:]) for packet in Call().dial(audio(4000))]
+        self.play(own, drops(4000))
 
     def test_fragments_count_at_the_last_to_come(self):
         for port, ends, protocol in [(4000, (PCSCF, DEVICE), UDP), (4002, (PCSCF6, DEVICE6), UDP), (4004, (PCSCF, DEVICE), ESP)]:
@@ -124,7 +125,7 @@ class Carriers(ImsTest):
         ends = b"".join(struct.pack("!HH", tag, 4) + ip_address(address).packed for tag, address in [(20, PCSCF), (21, DEVICE)])
         frame = ends + carriers.exported("sip", incoming(4000).replace(b"Content-Length", b"Ignored"))
         for snap, events in (len(frame), [("media", 4000), ("media", 4001)]), (frame.index(b"0 RTP"), [("unreadable", None)]):
-            lines = json_lines("decode", "--ue", DEVICE, self.write("in.pcap", pcap([frame], carriers.EXPORTED, snap)))
+            lines = decoded("--ue", DEVICE, self.write("in.pcap", pcap([frame], carriers.EXPORTED, snap)))
             self.assertEqual([(line["event"], line.get("port")) for line in lines if line["event"] != "request"], events)
 
     def test_hep_that_is_damaged_or_no_sip_is_ignored(self):

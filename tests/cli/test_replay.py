@@ -59,7 +59,7 @@ class Replay(FolderTest):
             self.assertIn("cut short after frame 2", done.stderr)
 
     def test_what_is_no_capture_is_named(self):
-        for content, words in [(b"", "it is empty"), (b"\x1f\x8b", "zcat"), (b"text" * 9, "not a pcap"),
+        for content, words in [(b"", "it is empty"), (b"\x1f\x8b", "unpacks to nothing"), (b"text" * 9, "not a pcap"),
                                (pcap([OTHER], 105), "link type 105")]:
             self.assertIn(words, run(*self.words(content), expect=2).stderr)
 

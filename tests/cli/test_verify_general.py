@@ -218,7 +218,7 @@ class Usage(VerifyTest):
         *_, policy, path = self.arguments("11.6.1", [*switching_off(), Call("b", sip.Udp("10.45.0.3")).register("active")])
         before, case = path.read_bytes(), ["--case", "11.6.1"]
         for words, text in [([path], "needs --case"), (case, "needs CAPTURE"), (["--case", "11.6.2", path], "11.6.1"),
-                            ([*case, "-c", policy, path], "--ue PREFIX"), ([*case, path], "10.45.0.2 and 10.45.0.3"),
+                            ([*case, "-c", policy, path], "several devices"), ([*case, path], "10.45.0.2, 10.45.0.3"),
                             ([*case, path, path], "given twice"), ([*case, path, policy], "not a pcap"),
                             ([*case, self.folder / "none"], "No such file"), ([*case, self.folder], "Is a directory"),
                             ([*case, path, "--html", path], "destroy an input"), ([*case, path, "--junit", "-"], "need a file"),

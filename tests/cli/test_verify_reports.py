@@ -27,7 +27,7 @@ class Reports(VerifyTest):
 
     def test_the_table(self):
         self.assertRegex(self.table, r"\n4a +pass +The device sends INVITE.*\n +frame 6: INVITE \(mmtel-voice\)\n")
-        self.assertRegex(self.table, r"\n203.0.113.9 udp 443 +1 +60 +9.000 to 9.000\n\nVerdict: fail\n$")
+        self.assertRegex(self.table, r"\n203.0.113.9 udp 443 +1 +60 +9.000 to 9.000\n\nDevice: (.+\n)+\nVerdict: fail\n$")
 
     def test_junit(self):
         suite = ElementTree.parse(self.junit).getroot().find("testsuite")

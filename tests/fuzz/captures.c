@@ -57,7 +57,7 @@ static bool verify(const byte_list *bytes, const char *policy_path)
         if (policy_path && item == test_cases)
             write_reports(result);
     }
-    return policy_path ? evidence.traffic.leaks.count : evidence.messages.count;
+    return policy_path ? evidence.traffic.leaks.places.count : evidence.messages.count;
 }
 
 bool take_verify(const byte_list *bytes)
@@ -74,4 +74,38 @@ bool take_verify_with_policy(const byte_list *bytes)
         write_file(path, gateway_policy, strlen(gateway_policy));
     is_written = true;
     return verify(bytes, path);
+}
+
+/* The input is a capture, which may be compressed. */
+bool take_packed(const byte_list *bytes)
+{
+    CLEANUP(capture_close) struct capture capture = {0};
+    struct record record = {0};
+    struct error error;
+
+    if (capture_adopt(&capture, fmemopen(bytes->at, bytes->count + 1, "r"), "", &error) < 0)
+        return false;
+    while (capture.frames < 1000 && capture_next(&capture, &record, &error) > 0)
+        free(memory_copy(record.data, record.captured));
+    return capture.frames;
+}
+
+/* The input is a file of keys, a NUL, and ESP. */
+bool take_esp_keys(const byte_list *bytes)
+{
+    CLEANUP(byte_list_free) byte_list plain = {0};
+    AUTO_FREE char *text = text_copy(bytes->at);
+    struct reader rest = reader_of(bytes->at, bytes->count);
+    esp_keys keys = {0};
+    struct error error;
+
+    reader_take(&rest, strlen(text) + 1);
+
+    AUTO_FREE uint8_t *exact = exact_copy(rest);
+    bool is_open = esp_keys_parse(text, "", &keys, &error) == 0 &&
+                   datagram_decrypt_esp(&(struct datagram){.payload = reader_of(exact, rest.left)},
+                                        &keys, &plain) == ESP_OPENED;
+
+    vec_free(&keys);
+    return is_open;
 }

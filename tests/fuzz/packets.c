@@ -16,9 +16,13 @@ static bool judge_records(struct replay *replay, struct reader input, uint32_t l
         struct reader bytes = reader_part(&input, reader_u16(&input));
         AUTO_FREE uint8_t *exact = exact_copy(bytes);
 
-        playback->record =
-            (struct record){exact, (uint32_t)bytes.left,        (uint32_t)bytes.left, link_type,
-                            0,     playback->record.seconds + 1};
+        playback->record = (struct record){exact,
+                                           (uint32_t)bytes.left,
+                                           (uint32_t)bytes.left,
+                                           link_type,
+                                           0,
+                                           playback->record.seconds + 1,
+                                           0};
         playback_open_record(playback);
         replay_judge(replay, &error);
     }

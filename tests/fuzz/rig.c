@@ -59,7 +59,6 @@ void open_gateway(struct replay *replay)
 
     open_replay(replay, gateway_policy,
                 (struct replay_settings){.status = REPORT_ACTIVE, .devices = {&device, 1, 1}});
-    replay->playback.listener.opens_gtpu = true;
 }
 
 void open_upf(struct replay *replay, const char *side)

@@ -1,13 +1,14 @@
 """Each fuzz target's first inputs, made of our own messages."""
 import base64
 import json
+import subprocess
 import re
 import struct
 from ipaddress import ip_address
 from types import SimpleNamespace
 
 from cli import test_ims_services, test_names, test_nat64
-from support import cards, carriers, cases, dns, nas, packets, procedures, samples, sip
+from support import cards, carriers, cases, dns, nas, packets, procedures, samples, sip, wrappers
 from support.ims import flatten
 from support.lab import DEVICE, DEVICE6, DM, DM6, PCSCF, WEB
 from support.modem import Modem
@@ -276,6 +277,12 @@ def targets():
             dns.asks("e.org")]),
         "local-dns": ("local-dns", *chosen([dns.query("a.net", edns=True)], [dns.answers("a.net")], [joined([
             packets.tcp(1, 53, b"question"), b"", packets.tcp(1, 53, b"", 9, 0x11)])])),
+        "packed": ("packed", *(subprocess.run([tool, "-c"], input=packets.pcap(nat64(), RAW_IP), capture_output=True).stdout
+                               for tool in ("gzip", "zstd", "lz4"))),
+        "esp-keys": ("esp-keys", *(form(cipher).encode() + b"\0" + wrappers.encrypted(cipher, UDP, packets.udp(1, 2))
+                                   for cipher in wrappers.CIPHERS for form in (wrappers.esp_sa, wrappers.xfrm_state))),
+        "mirrors": records(RAW_IP, [wrappers.mirrored(kind, sip.gtpu(sip.rtp(4000), True)) for kind in wrappers.MIRRORS]),
+        "nflog": records(wrappers.NFLOG, [wrappers.nflog(sip.rtp(4000), order) for order in "<>"]),
         "nat64": records(RAW_IP, nat64()),
         "policy": ("policy", (ROOT / "policy/examples/home-router.yaml").read_bytes()),
         "usim": ("usim", cards.script(cards.card(icsis=["urn:a"], equivalents=["208-93"])).encode()),

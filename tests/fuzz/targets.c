@@ -15,6 +15,8 @@ static const struct {
     {"at-port", {take_at_port}},
     {"at-polls", {take_at_polls}},
     {"pcapng", {take_pcapng}},
+    {"packed", {take_packed}},
+    {"esp-keys", {take_esp_keys}},
     {"sip", {take_sip}},
     {"local-dns", {take_question, take_held_packet, take_tcp_segments}},
     {"verify", {take_verify}},

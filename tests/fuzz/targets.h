@@ -15,7 +15,7 @@ fuzz_target take_sip, take_upf_n6, take_upf_n3;
 fuzz_target take_question, take_held_packet, take_tcp_segments;
 
 /* captures.c */
-fuzz_target take_pcapng, take_verify, take_verify_with_policy;
+fuzz_target take_pcapng, take_packed, take_esp_keys, take_verify, take_verify_with_policy;
 
 /* policies.c */
 fuzz_target take_policy, take_card, take_mo, take_packed_files;

@@ -56,6 +56,11 @@ def large_block(size):
     return packets.pcapng([(ETHERNET, b"frame")]) + struct.pack("<II", 0x0BAD, size) + bytes(size - 12) + struct.pack("<I", size)
 
 
+def esp_keys(test, count):
+    keys = test.write("keys", f"enc cbc(aes) 0x{'00' * 16}\n" * count)
+    return test.command("decode", "--esp-keys", keys, test.write("in.pcap", pcap([], RAW_IP)))
+
+
 def ranks_the_last(test, count):
     """The last destination has the most bytes."""
     first = cases.chatter(size=0)
@@ -377,6 +382,7 @@ class Captures(Table, FolderTest):
         Limit("A pcapng block", 16 * MIB, reads(large_block), "limit is 16 MiB", step=4),
         Limit("Interfaces of a pcapng section", 65536, reads(lambda count: packets.pcapng([(ETHERNET, b"frame")] * count)), "limit of 65536"),
         Limit("Destinations that `replay` ranks", 1_000_000, ranks_the_last, cap=Cap(256, 10)),
+        Limit("Keys of `--esp-keys`", 4096, esp_keys, "limit of 4096 keys"),
         Limit("Files of `verify`", 64, lambda test, count: verify(test, cases.session(), files=count), "limit of 64"),
         Limit("The device's messages", 200_000, messages, "limit of 200000 messages", cap=Cap(1024, 30)),
         Limit("Right messages that are tried for a step", 6_400_000, tries, step=6400),

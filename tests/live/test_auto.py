@@ -60,6 +60,13 @@ class Roaming(AutoTest):
         modem.data_off = 0
         eventually(lambda: modem.data_off)
         self.assert_blocked(WEB)
+        self.daemon("deactivate")
+        self.daemon.forget_boot()
+        modem.network = None
+        self.restart()
+        self.assert_blocked(WEB)
+        modem.network = "22801"
+        eventually(lambda: not self.is_off(), "the override to count again")
 
     def test_a_reload_without_the_key_ends_it(self):
         self.start(policy(more=ROAMING), active=False)
@@ -121,7 +128,8 @@ class Usage(AutoTest):
         self.plug_modem(raw_ip=False)
         self.carry(60)
         self.assert_used(200, 100)
-        self.assertIn('dataoff_usage_bytes{network="roaming",direction="sent"} 5', self.daemon.request("GET", "/metrics")[1])
+        self.assertIn('dataoff_usage_bytes{network="roaming",direction="sent"} 5',
+                      self.daemon.request("GET", "/metrics")[1])
         self.daemon.stop()
         path.write_text(json.dumps({**json.loads(path.read_text()), "boot": "an earlier one"}))
         self.gateway.ip("link del wwan0")

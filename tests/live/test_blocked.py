@@ -1,5 +1,6 @@
 """Who tried what, and the policy that is suggested for it."""
 import json
+import re
 import socket
 
 from support import dns, packets
@@ -25,20 +26,33 @@ class Rows(BlockedTest):
         self.send(WEB, 123, sender=self.gateway, size=500)
         self.send(WEB6, 443, size=300)
         self.lan.udp(RESOLVER).sendto(dns.query("Updates.example.org"), (RESOLVER, 53))
-        self.lan.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP).sendto(b"\x08\0\xf7\xfe\0\1\0\0", (WEB, 0))
+        self.lan.socket(socket.AF_INET, socket.SOCK_RAW,
+                        socket.IPPROTO_ICMP).sendto(b"\x08\0\xf7\xfe\0\1\0\0", (WEB, 0))
         self.assert_passes(DM)
         self.assertEqual(self.rows("host", "remote", "protocol", "port", "name", "packets"), [
             (LAN_HOST, WEB, "udp", 4500, None, 40), (DEVICE, WEB, "udp", 123, None, 1),
             ("2001:db8:1::2", WEB6, "udp", 443, None, 1), (LAN_HOST, RESOLVER, "udp", 53, "updates.example.org", 1),
             (LAN_HOST, WEB, "icmp", None, None, 1)])
-        self.assertEqual(sum(size for size, in self.rows("bytes")), self.daemon.status()["counters"]["dropped"]["bytes"])
+        self.assertEqual(sum(size for size, in self.rows("bytes")),
+                         self.daemon.status()["counters"]["dropped"]["bytes"])
         self.assertFalse(self.report()["sampled"])
         self.assertRegex(self.daemon("blocked").stdout, rf"{LAN_HOST} +{WEB} +udp +4500 +40 ")
+
+    def test_a_server_is_suggested_by_its_own_port_and_a_fragment_opens_no_others(self):
+        self.start(policy(), "--audit")
+        listener = self.gateway.socket()
+        listener.bind((DEVICE, 22))
+        listener.listen()
+        self.network.socket().connect((DEVICE, 22))
+        self.send(WEB, 4500, size=3000)
+        self.assertEqual(re.findall("{.*}", self.daemon("blocked", "--suggest").stdout), [
+            f'{{ remote: "{WEB}", proto: udp, ports: 4500 }}', '{ remote: "10.45.0.1", proto: tcp, local_ports: 22 }'])
 
     def test_the_early_drop_counts_too(self):
         self.start(policy(CELLULAR, FEEDS))
         eventually(lambda: self.send(WEB) and self.daemon.status()["counters"]["dropped_early"]["packets"])
-        self.assertEqual(self.rows("host", "packets"), [(LAN_HOST, self.daemon.status()["counters"]["dropped"]["packets"])])
+        self.assertEqual(self.rows("host", "packets"),
+                         [(LAN_HOST, self.daemon.status()["counters"]["dropped"]["packets"])])
 
     def test_a_rare_flow_shows_beside_a_flood_and_a_scan_and_the_sampling_is_said(self):
         self.start()

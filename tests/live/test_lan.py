@@ -19,7 +19,8 @@ class Lan(LabTest):
                 if self.tap.sees(self.send(WEB, port, sender=getattr(self, name), **how), SILENCE)]
 
     def explain(self, *options):
-        return json.loads(run("explain", "-c", self.daemon.policy, "udp", f"{WEB}:80", "--json", *options).stdout)["verdict"]
+        return json.loads(run("explain", "-c", self.daemon.policy, "udp", f"{WEB}:80", "--json",
+                              *options).stdout)["verdict"]
 
     def test_an_address_counts_before_nat_and_an_inner_prefix_keeps_the_outer_ones_flows(self):
         self.start(policy(flow=f"{{local: {LAN_HOST}}}\n    - {{local: 192.168.0.0/16, ports: 7}}"))
@@ -30,7 +31,8 @@ class Lan(LabTest):
         self.assertEqual(self.passing(), ["guest"])
 
     def test_an_interface_counts_alone_and_with_an_address_or_a_mark(self):
-        self.start(policy(flow=f"{{in: lan1, ports: 80}}\n    - {{in: lan1, local: {LAN_HOST}}}\n    - {{mark: 7/0xff}}"))
+        self.start(
+            policy(flow=f"{{in: lan1, ports: 80}}\n    - {{in: lan1, local: {LAN_HOST}}}\n    - {{mark: 7/0xff}}"))
         self.assertEqual((self.passing(), self.passing(81), self.passing(81, mark=7)), (["guest"], [], ["gateway"]))
         self.assertEqual([self.explain("--in", name) for name in ("lan1", "lan0")], ["pass", "drop"])
 

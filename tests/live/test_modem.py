@@ -203,6 +203,9 @@ class OnChange(LabTest):
         self.start(policy(more=f"modem: {{at: tty}}\non_change: [touch, {self.folder}/ran]"), "--audit")
         eventually(lambda: modem.commands.count("AT+COPS?") > 2)
         self.assertEqual((modem.data_off, (self.folder / "ran").exists()), (0, False))
+        self.daemon.stop()
+        self.restart()
+        eventually((self.folder / "ran").exists, "the next daemon to run the command")
 
     def test_the_command_hears_of_each_change_and_gets_no_shell(self):
         heard = self.folder / "heard"

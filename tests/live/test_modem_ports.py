@@ -67,6 +67,13 @@ class Leaving(ModemTest):
             self.assertEqual(self.modem.data_off, 0)
             self.daemon.close()
 
+    def test_a_modem_that_is_no_longer_to_report_is_told_that_data_is_on(self):
+        self.begin()
+        eventually(lambda: self.modem.data_off and self.daemon.status()["modem"]["told"])
+        self.daemon.reload(policy(more="modem: {at: tty, report: false}"))
+        eventually(lambda: not self.modem.data_off)
+        self.assert_gated()
+
     def test_detach_leaves_a_status_that_was_not_ours(self):
         self.modem.data_off = 1
         self.begin(active=False)

@@ -43,7 +43,7 @@ class MonitorTest(LabTest):
                 for number in bpftool("prog", "show", "pinned", program)["map_ids"]}
         [number] = [number for number in maps if bpftool("map", "show", "id", number)["name"] == "sampling"]
         value = bpftool("map", "dump", "id", number)[0]["value"]
-        return int.from_bytes(bytes(int(byte, 16) for byte in value), "little", signed=True)
+        return int.from_bytes(bytes(int(byte, 16) for byte in value[4:8]), "little", signed=True)
 
 
 class Drops(MonitorTest):

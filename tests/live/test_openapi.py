@@ -101,6 +101,7 @@ class Server(FolderTest):
         self.assertEqual(self.call(200, "POST", SIP, INVITE)["action"], "strip")
         self.assertTrue(self.call(200, "GET", "/v1/dialogs")["dialogs"])
         self.call(400, "GET", "/v1/dialogs?only=some")
+        self.call(200, "GET", "/v1/blocked")
         self.call(200, "GET", "/v1/status")
         self.call(200, "GET", "/metrics")
         self.call(200, "POST", "/v1/reload", {"revert_after": 60})

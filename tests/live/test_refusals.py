@@ -7,7 +7,7 @@ import time
 from support import sip
 from support.addresses import WEB6
 from support.hosts import family_of
-from support.lab import CELLULAR, DM, FEEDS, LAN_HOST, WEB, LabTest, policy
+from support.lab import CELLULAR, DM, FEEDS, LAN_HOST, NAT, WEB, LabTest, policy
 from support.product import PATIENCE, SILENCE, eventually
 
 
@@ -52,6 +52,16 @@ class Reject(RefusalTest):
         eventually(lambda: self.send(WEB) and self.daemon.status()["counters"]["dropped_early"]["packets"])
         for kind in socket.SOCK_STREAM, socket.SOCK_DGRAM:
             self.assert_refused(self.lan, WEB, kind)
+
+    def test_an_exempt_host_is_not_refused_while_a_flush_has_taken_its_mark(self):
+        for flow in f"{{local: {LAN_HOST}}}", "{in: lan0}":
+            self.start(policy(flow=flow, more="on_block: reject"))
+            with self.daemon.paused():
+                self.gateway.nft("flush ruleset\n" + NAT)
+                self.assert_blocked(WEB)
+            self.assert_refused(self.gateway, WEB, socket.SOCK_DGRAM)
+            self.assertEqual(self.daemon.status()["rejected"], 1)
+            self.daemon.stop()
 
     def test_the_default_is_silence(self):
         self.start()

@@ -4,7 +4,7 @@ import signal
 import socket
 from pathlib import Path
 
-from support import carriers, nas
+from support import carriers, nas, wrappers
 from support.carriers import CORE, OTHER_RADIO, RADIO, Connection, Http2, Tunnel, over_sctp
 from support.hosts import veth
 from support.lab import DM, PCSCF, WEB, LabTest, policy
@@ -37,6 +37,22 @@ class SignallingTest(LabTest):
         send()
         self.assert_passes(PCSCF, 5060)
         self.assertEqual(self.daemon.status()["signalling"]["reports"], before)
+
+
+class Mirrors(SignallingTest):
+    def test_a_mirror_is_opened_only_where_the_policy_says_so_and_from_its_peers(self):
+        def report(kind, status, sender=RADIO):
+            self.signal(wrappers.mirrored(kind, tunnel.report(status), sender, CORE))
+
+        tunnel, entry = Tunnel(IMSI, 16), f"{{source: gtpv2, interface: ctl0, peers: {RADIO}}}"
+        self.listen(entry)
+        self.assert_ignored(lambda: report("vxlan", ACTIVE))
+        self.daemon.reload(policy(more=f"signalling: [{entry[:-1]}, mirror: true}}]"))
+        self.assert_ignored(lambda: report("vxlan", ACTIVE, OTHER_RADIO))
+        for kind in wrappers.MIRRORS:
+            for status, name in (ACTIVE, "active"), (INACTIVE, "inactive"):
+                report(kind, status)
+                self.wait_for(name)
 
 
 class Taps(SignallingTest):

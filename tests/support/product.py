@@ -52,6 +52,11 @@ def json_lines(*words, **options):
     return [json.loads(line) for line in run(*words, "--json", **options).stdout.splitlines()]
 
 
+def decoded(*words):
+    """The events of `decode`, without its summary."""
+    return json_lines("decode", *words)[:-1]
+
+
 def eventually(condition, what="the condition"):
     deadline = time.monotonic() + PATIENCE
     while not (result := condition()):

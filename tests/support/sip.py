@@ -67,7 +67,8 @@ def esp(protocol, body, check=12, vector=0):
 
 
 def gtpu(packet, with_extension=False):
-    more = b"\0\0\0\x85\1\0\5\0" if with_extension else b""
+    is_uplink = packet[12:16] == ip_address(DEVICE).packed
+    more = b"\0\0\0\x85\1" + bytes([16 * is_uplink]) + b"\5\0" if with_extension else b""
     header = struct.pack("!BBHI", 0x34 if more else 0x30, 255, len(more + packet), 7)
     return ip("172.16.0.2", "172.16.0.1", UDP, packets.udp(2152, 2152, header + more + packet))
 

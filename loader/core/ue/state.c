@@ -182,6 +182,10 @@ struct list_choice state_list_of(const struct state *state, const struct policy 
     return first;
 }
 
+/* Two bits of the cause of roaming. The second says that its networks are only the last known. */
+#define IS_CAUSE 1U
+#define IS_UNSURE 2U
+
 /* A network that the modem has not named yet may be abroad. */
 static bool is_dear(const struct state *state, const struct policy *policy, unsigned modem)
 {
@@ -203,19 +207,25 @@ struct causes state_causes(const struct state *state, const struct policy *polic
 
         if (policy->automatic.when_roaming && is_dear(state, policy, modem))
             causes.roaming =
-                (causes.roaming * 31 + (uint32_t)text_fingerprint(network, strlen(network))) | 1;
+                (causes.roaming * 31 + (uint32_t)text_fingerprint(network, strlen(network))) |
+                IS_CAUSE | IS_UNSURE;
     }
+    if (!state_is_lost(state, policy))
+        causes.roaming &= ~IS_UNSURE;
     return causes;
 }
 
-/* It ends only an "off" of its own. */
+/* It ends only an "off" of its own. An override for a known network rests while the network is not
+ * known. */
 void state_follow_auto(struct state *state, const struct policy *policy)
 {
     struct causes causes = state_causes(state, policy);
     struct status *status = &state->status;
 
-    if (status->overridden.roaming != causes.roaming)
+    if ((status->overridden.roaming | IS_UNSURE) != (causes.roaming | IS_UNSURE))
         status->overridden.roaming = 0;
+    if (!(causes.roaming & IS_UNSURE))
+        status->overridden.roaming &= ~IS_UNSURE;
     if (status->overridden.limit != causes.limit)
         status->overridden.limit = 0;
 

@@ -100,9 +100,12 @@ struct attempt_key attempts_add(struct attempts *attempts, const struct sampled_
     struct attempt_key key = folded(
         attempts, (struct attempt_key){
                       .name = asks ? text_fingerprint(question.name, strlen(question.name)) : 0,
-                      .host = opened->host,
+                      .host = opened->host.address,
+                      .was_called = opened->has_ports && opened->host.was_called,
                       .remote = opened->flow.remote.address,
-                      .port = opened->has_ports ? opened->flow.remote.port : 0,
+                      .port = !opened->has_ports        ? 0
+                              : opened->host.was_called ? opened->flow.local.port
+                                                        : opened->flow.remote.port,
                       .protocol = opened->flow.protocol});
     struct attempt *row = count(attempts, &key, opened->sample->packets, opened->sample->length);
     const struct named_address *known = cache_find(&attempts->names, &key.remote);
@@ -171,9 +174,11 @@ json_t *attempts_to_json(const struct attempts *attempts, const struct names *na
 
         json_array_append_new(
             array,
-            json_pack("{so? so? so? so? ss? sb sb sI sI sI}", "host", address_to_json(&key->host),
-                      "name", name_to_json(row, names), "remote", address_to_json(&key->remote),
-                      "port", key->port ? json_integer(key->port) : NULL, "protocol",
+            json_pack("{so? so? so? so? so* ss? sb sb sI sI sI}", "host",
+                      address_to_json(&key->host), "name", name_to_json(row, names), "remote",
+                      address_to_json(&key->remote), "port",
+                      key->port && !key->was_called ? json_integer(key->port) : NULL, "local_port",
+                      key->port && key->was_called ? json_integer(key->port) : NULL, "protocol",
                       key->host.length ? protocol_format(key->protocol).text : NULL, "asked",
                       key->name != 0, "many", key->is_folded, "packets", (json_int_t)row->packets,
                       "bytes", (json_int_t)row->bytes, "last_seen",

@@ -19,6 +19,8 @@ struct attempt_key {
     uint16_t port;
     uint8_t protocol;
     bool is_folded;
+    bool was_called; /* so `port` is the local one */
+    uint8_t unused[7];
 };
 
 struct attempts {

@@ -41,12 +41,15 @@ static bool may_be_of_call(const struct refusals *refusals, const struct sampled
               attachment->entry->dnn == policy_ims_dnn(core_policy(refusals->core)))));
 }
 
-/* DNS has answers of its own. */
+/* DNS has answers of its own. While the network is not known, the list is stricter than the right
+ * one. */
 static bool may_refuse(const struct refusals *refusals, const struct sampled_flow *opened)
 {
-    return refusals->core->gateway.state.status.active && !refusals->gate->instance.audit &&
-           opened->has_ports && opened->flow.remote.port != PORT_DNS &&
-           !may_be_of_call(refusals, opened);
+    const struct state *state = &refusals->core->gateway.state;
+
+    return state->status.active && !state_is_lost(state, core_policy(refusals->core)) &&
+           !refusals->gate->instance.audit && opened->has_ports &&
+           opened->flow.remote.port != PORT_DNS && !may_be_of_call(refusals, opened);
 }
 
 static bool write_refusal(const struct sampled_flow *opened, bool is_prohibited,
@@ -57,6 +60,64 @@ static bool write_refusal(const struct sampled_flow *opened, bool is_prohibited,
            packet_write_refusal(opened->packet, is_prohibited, refusal);
 }
 
+/* The flow's uplink stands for it. Without a gate there, nothing is known not to pass. */
+static bool passes_with(const struct refusals *refusals, const struct sampled_flow *opened,
+                        uint32_t mark)
+{
+    const struct attachment *attachment =
+        gate_find_attachment(refusals->gate, (int)opened->sample->interface);
+    const struct generation *generation = refusals->gate->generation;
+    const struct tracked_flow *flow = &opened->flow;
+    CLEANUP(byte_list_free) byte_list packet = {0};
+
+    if (!attachment)
+        return true;
+
+    struct native_gate gate = {tables_config(&generation->tables, attachment->entry),
+                               generation->map.memory, refusals->gate->instance.maps.shared.memory};
+
+    gate.config.raw_ip = true;
+    gate.config = settings_completed(&gate.config);
+    if (flow->protocol == PROTO_TCP)
+        packet_write_tcp(&flow->local, &flow->remote, &(struct tcp_segment){.flags = TCP_FLAG_ACK},
+                         reader_of("", 0), &packet);
+    else
+        packet_write_udp(&flow->local, &flow->remote, reader_of("", 0), &packet);
+    return OUTCOME_PASSES(
+        native_classify(&gate, &(struct native_frame){(uint8_t *)packet.at, (uint32_t)packet.count,
+                                                      (uint32_t)packet.count, mark}));
+}
+
+/* What arrives shows neither the mark nor the interface that its reply would have, so each is
+ * tried. */
+static bool may_be_exempt(const struct refusals *refusals, const struct sampled_flow *opened)
+{
+    const struct policy *policy = &refusals->gate->generation->policy;
+    uint32_t of_host = lan_mark(&policy->lan, &opened->host.address, NULL);
+
+    for (size_t in = 0; in <= policy->lan.interfaces.count; in++)
+        for (size_t own = 0; own <= policy->mark_values.count; own++)
+            if (passes_with(refusals, opened,
+                            of_host | (in ? lan_interface_mark(&policy->lan, in - 1) : 0) |
+                                (own ? policy->mark_values.at[own - 1] : 0)))
+                return true;
+    return policy->mark_values.count > POLICY_TRIED_MARKS;
+}
+
+/* It may have been dropped for a moment only, as while a firewall's flush has taken the LAN's marks
+ * away. */
+static bool is_exempt_by_now(const struct refusals *refusals, const struct sampled_flow *opened)
+{
+    const struct lan *lan = &refusals->gate->generation->policy.lan;
+    const struct link *arrival = links_find(&refusals->gate->links, (int)opened->sample->arrival);
+    uint32_t mark = opened->sample->mark;
+
+    if (lan_is_named(lan))
+        mark = (mark & ~LAN_BITS) |
+               lan_mark(lan, &opened->host.address, arrival ? arrival->name : NULL);
+    return passes_with(refusals, opened, mark);
+}
+
 void refusals_reject(struct refusals *refusals, const struct sampled_flow *opened)
 {
     CLEANUP(byte_list_free) byte_list refusal = {0};
@@ -65,54 +126,11 @@ void refusals_reject(struct refusals *refusals, const struct sampled_flow *opene
 
     if (!core_policy(refusals->core)->rejects ||
         (code != CODE_NOT_EXEMPT && code != CODE_EARLY_NOT_EXEMPT) ||
-        !may_refuse(refusals, opened) || !write_refusal(opened, true, &path, &refusal))
+        !may_refuse(refusals, opened) || !write_refusal(opened, true, &path, &refusal) ||
+        (code == CODE_NOT_EXEMPT && is_exempt_by_now(refusals, opened)))
         return;
     way_back_send(refusals->way, &path, &refusal);
     refusals->rejected++;
-}
-
-/* The flow's own reply stands for it. */
-static bool passes_with(const struct native_gate *gate, const struct sampled_flow *opened,
-                        uint32_t mark)
-{
-    const struct tracked_flow *flow = &opened->flow;
-    CLEANUP(byte_list_free) byte_list reply = {0};
-
-    if (flow->protocol == PROTO_TCP)
-        packet_write_tcp(&flow->local, &flow->remote, &(struct tcp_segment){.flags = TCP_FLAG_ACK},
-                         reader_of("", 0), &reply);
-    else
-        packet_write_udp(&flow->local, &flow->remote, reader_of("", 0), &reply);
-    return OUTCOME_PASSES(
-        native_classify(gate, &(struct native_frame){(uint8_t *)reply.at, (uint32_t)reply.count,
-                                                     (uint32_t)reply.count, mark}));
-}
-
-/* What arrives shows neither the mark nor the interface that its reply would have, so each is
- * tried. */
-static bool may_be_exempt(const struct refusals *refusals, const struct sampled_flow *opened)
-{
-    const struct attachment *attachment =
-        gate_find_attachment(refusals->gate, (int)opened->sample->interface);
-    const struct generation *generation = refusals->gate->generation;
-    const struct policy *policy = &generation->policy;
-
-    if (!attachment || policy->mark_values.count > POLICY_TRIED_MARKS)
-        return true;
-
-    struct native_gate gate = {tables_config(&generation->tables, attachment->entry),
-                               generation->map.memory, refusals->gate->instance.maps.shared.memory};
-    uint32_t of_host = lan_mark(&policy->lan, &opened->host, NULL);
-
-    gate.config.raw_ip = true;
-    gate.config = settings_completed(&gate.config);
-    for (size_t in = 0; in <= policy->lan.interfaces.count; in++)
-        for (size_t own = 0; own <= policy->mark_values.count; own++)
-            if (passes_with(&gate, opened,
-                            of_host | (in ? lan_interface_mark(&policy->lan, in - 1) : 0) |
-                                (own ? policy->mark_values.at[own - 1] : 0)))
-                return true;
-    return false;
 }
 
 /* A scan is not worth an answer, so a SYN gets none, and UDP only once it has gone on for a while.

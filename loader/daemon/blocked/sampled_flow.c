@@ -5,6 +5,7 @@
 #include "loader/proto/tcp.h"
 
 #define ICMP_IDENTIFIER 4
+#define FIRST_EPHEMERAL_PORT 32768
 
 bool sampled_flow_open(const struct sample *sample, struct sampled_flow *opened)
 {
@@ -35,7 +36,12 @@ bool sampled_flow_open(const struct sample *sample, struct sampled_flow *opened)
     opened->flow =
         (struct tracked_flow){has_arrived ? datagram.to : datagram.from,
                               has_arrived ? datagram.from : datagram.to, datagram.protocol};
-    opened->host = opened->flow.local.address;
+
+    /* Without conntrack, a flow from a low port to an ephemeral one is taken for a server's. */
+    opened->host =
+        (struct tracked_host){opened->flow.local.address,
+                              opened->has_ports && opened->flow.local.port < FIRST_EPHEMERAL_PORT &&
+                                  opened->flow.remote.port >= FIRST_EPHEMERAL_PORT};
     if (datagram.protocol == PROTO_UDP && opened->has_ports &&
         opened->flow.remote.port == PORT_DNS && reader_take(&whole.payload, UDP_SIZE))
         opened->dns = whole.payload;

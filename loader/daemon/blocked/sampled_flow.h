@@ -11,7 +11,7 @@ struct sampled_flow {
     struct reader dns;        /* a message over UDP; or empty */
     uint8_t tcp_flags;
     bool has_ports;
-    struct prefix host; /* from before NAT. The caller sets it. */
+    struct tracked_host host; /* as far as the packet shows. The caller may know better. */
 };
 
 /* False if it has no IP header. */

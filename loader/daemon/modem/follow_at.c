@@ -192,8 +192,7 @@ static int poll_once(struct at_follower *session)
         TRY(set_up(session));
     news->troubles[TROUBLE_REACH] = (struct error){0};
     news->reachable = true;
-    TRY(session->thread->settings.report ? status_follow(&session->status, news, &session->error)
-                                         : look_for_reset(session));
+    TRY(status_follow(&session->status, news, &session->error));
     post(session);
     TRY(follow_card(session));
     TRY(network_follow(&session->network, &session->port.channel, session->lacks_card, news,

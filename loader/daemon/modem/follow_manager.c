@@ -113,8 +113,8 @@ static int give_commands(struct managed_modem *modem, bool has_card, struct erro
 {
     struct modem_thread *thread = modem->status.thread;
 
-    if (thread->settings.report && (clock_ms() >= modem->status_due_ms ||
-                                    modem_get_desired(thread).serial != modem->news.serial)) {
+    if (clock_ms() >= modem->status_due_ms ||
+        modem_get_desired(thread).serial != modem->news.serial) {
         modem->status_due_ms = clock_ms() + POLL_MS / 2;
         TRY(status_follow(&modem->status, &modem->news, error));
     }

@@ -24,6 +24,11 @@ int status_follow(struct status_follower *follower, struct modem_news *news, str
     struct modem_desired_state desired = modem_get_desired(follower->thread);
     int status;
 
+    if (!follower->thread->settings.report) {
+        AT_TRY(modem_note(news, TROUBLE_STATUS,
+                          told_withdraw(&follower->note, follower->channel, error), error));
+        return follower->look_for_reset ? follower->look_for_reset(follower->context) : 0;
+    }
     TRY(read_status(follower, &desired, news, &status, error));
     news->told &= news->serial == desired.serial;
     news->serial = desired.serial;

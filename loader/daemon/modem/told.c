@@ -15,13 +15,31 @@
 #define MOST_BYTES 16384
 #define DATA_IS_ON "AT+CPSDO=0"
 
+static char *path_of(const struct told_note *note)
+{
+    return text_format(NOTE "%016" PRIx64, note->folder,
+                       text_fingerprint(note->device, strlen(note->device)));
+}
+
+int told_withdraw(struct told_note *note, struct at_channel *channel, struct error *error)
+{
+    AUTO_FREE char *path = path_of(note);
+
+    if (note->is_written < 0)
+        note->is_written = access(path, F_OK) == 0;
+    if (!note->is_written)
+        return 0;
+    TRY(at_ask(channel, DATA_IS_ON, NULL, NULL, error));
+    told_note_set(note, false);
+    return 0;
+}
+
 void told_note_set(struct told_note *note, bool is_off)
 {
     if (note->is_written == is_off)
         return;
 
-    AUTO_FREE char *path = text_format(NOTE "%016" PRIx64, note->folder,
-                                       text_fingerprint(note->device, strlen(note->device)));
+    AUTO_FREE char *path = path_of(note);
     AUTO_FREE char *absolute =
         note->kind == MODEM_AT && note->device[0] != '/' ? get_current_dir_name() : NULL;
     AUTO_FREE char *device =

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "loader/daemon/modem/at_channel.h"
 #include "policy/policy.h"
 
 struct told_note {
@@ -17,6 +18,10 @@ struct told_note {
 
 /* It waits for the disk, if that is a change. */
 void told_note_set(struct told_note *note, bool is_off);
+
+/* For a modem that is no longer to report: tells it that data is on, if it has a note. It fails as
+ * an at_sender does. */
+int told_withdraw(struct told_note *note, struct at_channel *channel, struct error *error);
 
 /* Tells each modem that has a note that mobile data is on. It waits, and logs each that it cannot
  * reach. */

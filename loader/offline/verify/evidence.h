@@ -25,6 +25,8 @@ struct evidence {
     struct traffic traffic;
     bool outlasts_switch;   /* a file with the device's packets goes on while mobile data is off */
     struct place unwatched; /* the first IPv6 packet that may be a leak of it; or frame 0 */
+    bool has_unsure_order;  /* a clock stepped, and there are several files */
+    json_t *account;        /* see account.h */
     text_list warnings;
 };
 

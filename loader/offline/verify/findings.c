@@ -141,6 +141,7 @@ static void judge_every(struct finding *finding, const struct alignment *alignme
             count++;
         }
     }
+    finding->is_empty = !count;
     conclude(finding, VERDICT_PASS,
              count ? text_format("%zu of %zu", count, count) : text_copy("there is none to check"));
 }
@@ -151,8 +152,24 @@ static void judge_leaks(struct finding *finding, const struct evidence *evidence
     uint64_t leaked = traffic->packets[TRAFFIC_LEAKED];
     uint64_t exempt = traffic->packets[TRAFFIC_EXEMPT];
 
-    vec_each (place, &traffic->leaks)
+    const struct listed_traffic *listed = leaked ? &traffic->leaks : &traffic->doubtful;
+
+    vec_each (place, &listed->places)
         cite(finding, place);
+    if (!leaked && traffic->packets[TRAFFIC_DOUBTFUL]) {
+        conclude(finding, VERDICT_INCONCLUSIVE,
+                 text_format("%" PRIu64 " packets may be of a call whose SIP cannot be read (give "
+                                        "--esp-keys, or capture HEP)",
+                             traffic->packets[TRAFFIC_DOUBTFUL]));
+        return;
+    }
+    if (leaked && evidence->has_unsure_order) {
+        conclude(
+            finding, VERDICT_INCONCLUSIVE,
+            text_copy(
+                "a clock steps, so the files cannot be put in order (mend it with editcap -t)"));
+        return;
+    }
     if (!leaked && evidence->unwatched.frame) {
         cite(finding, &evidence->unwatched);
         conclude(finding, VERDICT_INCONCLUSIVE,

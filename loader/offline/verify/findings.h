@@ -16,6 +16,7 @@ enum verdict {
 struct finding {
     enum verdict verdict;
     char *seen;
+    bool is_empty; /* it passes, but had nothing to check */
     VEC(const struct place *) places;
 };
 

@@ -115,14 +115,23 @@ json_t *verify_judge(const struct test_case *test_case, const struct evidence *e
     json_t *messages = messages_to_json(&evidence->messages);
     json_t *steps = json_array();
     enum verdict verdict = VERDICT_PASS;
+    bool has_checked = false;
 
     for (size_t i = 0; i < alignment.count; i++) {
         CLEANUP(finding_free) struct finding finding = {0};
 
         finding_make(&finding, &alignment, i, evidence);
+        has_checked |= !finding.is_empty;
         verdict = finding.verdict > verdict ? finding.verdict : verdict;
         json_array_append_new(steps, finding_to_json(alignment.steps[i], &finding));
         mark_messages(messages, &evidence->messages, alignment.steps[i], &finding);
+    }
+
+    if (!has_checked) {
+        verdict = VERDICT_INCONCLUSIVE;
+        for (size_t i = 0; i < alignment.count; i++)
+            json_object_set_new(json_array_get(steps, i), "verdict",
+                                json_string(verdict_names[verdict]));
     }
 
     json_t *result =
@@ -131,6 +140,7 @@ json_t *verify_judge(const struct test_case *test_case, const struct evidence *e
                   steps, "not_observable", unobserved);
 
     add_sources(result, evidence, captures);
+    json_object_update(result, evidence->account);
     traffic_to_json(&evidence->traffic, result);
     json_object_set_new(result, "messages", messages);
     return result;

@@ -10,16 +10,14 @@ struct capture_reading {
     struct merge *captures;
     struct replay replay;
     struct place place;
-    struct record first;    /* only its time counts */
-    struct cache fragments; /* of GTP-U */
-    byte_list whole;
+    uint64_t first_us;
 };
 
 /*  Call reading_free() in any case. */
 int reading_open(struct capture_reading *reading, struct merge *captures,
                  struct replay_settings settings, struct error *error);
 
-/* Puts the next frame in the playback; of GTP-U, the packet inside. Returns 1, and 0 at the end. */
+/* Puts the next frame in the playback. Returns 1, and 0 at the end. */
 int reading_next(struct capture_reading *reading, struct error *error);
 
 void reading_free(struct capture_reading *reading);

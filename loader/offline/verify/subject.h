@@ -2,6 +2,7 @@
  * address shows only after its first messages. */
 #pragma once
 
+#include "loader/signalling/parties.h"
 #include "loader/signalling/tracker.h"
 
 #define SUBJECT_MAX_SESSIONS 64
@@ -13,20 +14,24 @@ struct own_session {
 };
 
 struct subject {
-    prefix_list given; /* by the user, or else by SIP */
+    prefix_list given; /* by the user, or else by the capture */
     bool is_given;
-    struct prefix rival; /* without an address given: a second one that speaks SIP */
+    const char *imsi; /* that the user gave; or NULL */
     struct cache sightings;
     const char *doubt; /* why no NAS is taken for the device's; or NULL */
     VEC(struct own_session) sessions;
 };
 
-void subject_init(struct subject *subject, const prefix_list *given);
+void subject_init(struct subject *subject, const prefix_list *given, const char *imsi);
 void subject_free(struct subject *subject);
 
 /* The first pass. */
 void subject_sight(const struct signalling_event *event, void *subject);
-int subject_settle(struct subject *subject, struct error *error);
+
+/* Unless it was given, it takes the one device that there is. To judge packets it needs an address.
+ */
+int subject_settle(struct subject *subject, const struct parties *parties, bool judges_packets,
+                   struct error *error);
 
 bool subject_is(const struct subject *subject, const struct device *device);
 

@@ -18,23 +18,26 @@ struct destination {
 void traffic_init(struct traffic *traffic, double seconds)
 {
     traffic->seconds = seconds > 0 ? seconds : 1;
-    traffic->destinations = CACHE_OF(struct destination, .limit = TRAFFIC_MAX_DESTINATIONS);
+    traffic->leaks.destinations = traffic->doubtful.destinations =
+        CACHE_OF(struct destination, .limit = TRAFFIC_MAX_DESTINATIONS);
 }
 
 void traffic_free(struct traffic *traffic)
 {
-    vec_free(&traffic->leaks);
-    cache_free(&traffic->destinations);
+    vec_free(&traffic->leaks.places);
+    cache_free(&traffic->leaks.destinations);
+    vec_free(&traffic->doubtful.places);
+    cache_free(&traffic->doubtful.destinations);
 }
 
-static void add_leak(struct traffic *traffic, const struct sent *sent, struct datagram *datagram,
-                     uint64_t bytes)
+static void list_packet(struct listed_traffic *traffic, const struct sent *sent,
+                        struct datagram *datagram, uint64_t bytes)
 {
     struct destination_key key = {datagram->to.address, 0, datagram->protocol};
     bool is_new;
 
-    if (traffic->leaks.count < TRAFFIC_MAX_FRAMES)
-        vec_push(&traffic->leaks, sent->place);
+    if (traffic->places.count < TRAFFIC_MAX_FRAMES)
+        vec_push(&traffic->places, sent->place);
     if (datagram_open_ports(datagram))
         key.port = datagram->to.port;
     if (traffic->destinations.count == TRAFFIC_MAX_DESTINATIONS &&
@@ -65,8 +68,9 @@ void traffic_add(struct traffic *traffic, const struct sent *sent)
     traffic->packets[sent->kind]++;
     traffic->bytes[sent->kind] += bytes;
     traffic->series[sent->kind][interval] += bytes;
-    if (sent->kind == TRAFFIC_LEAKED)
-        add_leak(traffic, sent, &datagram, bytes);
+    if (sent->kind == TRAFFIC_LEAKED || sent->kind == TRAFFIC_DOUBTFUL)
+        list_packet(sent->kind == TRAFFIC_LEAKED ? &traffic->leaks : &traffic->doubtful, sent,
+                    &datagram, bytes);
 }
 
 static int by_bytes(const void *left, const void *right)
@@ -77,7 +81,16 @@ static int by_bytes(const void *left, const void *right)
     return a->bytes != b->bytes ? ORDER(b->bytes, a->bytes) : ORDER(a->frame, b->frame);
 }
 
-static json_t *destinations_to_json(const struct traffic *traffic)
+static json_t *frames_to_json(const struct listed_traffic *traffic)
+{
+    json_t *frames = json_array();
+
+    vec_each (place, &traffic->places)
+        json_array_append_new(frames, json_integer((json_int_t)place->frame));
+    return frames;
+}
+
+static json_t *destinations_to_json(const struct listed_traffic *traffic)
 {
     VEC(struct destination) sorted = {0};
     json_t *list = json_array();
@@ -101,12 +114,9 @@ static json_t *destinations_to_json(const struct traffic *traffic)
 
 void traffic_to_json(const struct traffic *traffic, json_t *result)
 {
-    static const char *const kinds[] = {"on", "exempt", "leaked", "unjudged"};
+    static const char *const kinds[] = {"on", "exempt", "leaked", "unjudged", "doubtful"};
     json_t *series = json_pack("{sf}", "seconds", traffic->seconds);
-    json_t *frames = json_array();
 
-    vec_each (place, &traffic->leaks)
-        json_array_append_new(frames, json_integer((json_int_t)place->frame));
     for (size_t kind = 0; kind < TRAFFIC_KINDS; kind++) {
         json_t *bytes = json_array();
 
@@ -114,9 +124,14 @@ void traffic_to_json(const struct traffic *traffic, json_t *result)
             json_array_append_new(bytes, json_integer((json_int_t)traffic->series[kind][i]));
         json_object_set_new(series, kinds[kind], bytes);
     }
-    json_object_update_new(result,
-                           json_pack("{so s{sI sI} so so}", "leaks", frames, "leaked", "packets",
-                                     (json_int_t)traffic->packets[TRAFFIC_LEAKED], "bytes",
-                                     (json_int_t)traffic->bytes[TRAFFIC_LEAKED], "destinations",
-                                     destinations_to_json(traffic), "traffic", series));
+    json_object_update_new(
+        result, json_pack("{so s{sI sI} so so}", "leaks", frames_to_json(&traffic->leaks), "leaked",
+                          "packets", (json_int_t)traffic->packets[TRAFFIC_LEAKED], "bytes",
+                          (json_int_t)traffic->bytes[TRAFFIC_LEAKED], "destinations",
+                          destinations_to_json(&traffic->leaks), "traffic", series));
+    json_object_set_new(result, "doubtful",
+                        json_pack("{so sI sI so}", "frames", frames_to_json(&traffic->doubtful),
+                                  "packets", (json_int_t)traffic->packets[TRAFFIC_DOUBTFUL],
+                                  "bytes", (json_int_t)traffic->bytes[TRAFFIC_DOUBTFUL],
+                                  "destinations", destinations_to_json(&traffic->doubtful)));
 }

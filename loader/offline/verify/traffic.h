@@ -16,7 +16,14 @@ enum traffic_kind {
     TRAFFIC_EXEMPT,
     TRAFFIC_LEAKED,
     TRAFFIC_UNJUDGED, /* it is off, and there is no policy */
+    TRAFFIC_DOUBTFUL, /* it is not exempt, but may be of a call whose SIP cannot be read */
     TRAFFIC_KINDS,
+};
+
+/* The packets of one kind that are listed. */
+struct listed_traffic {
+    VEC(struct place) places;
+    struct cache destinations;
 };
 
 struct traffic {
@@ -24,8 +31,8 @@ struct traffic {
     uint64_t packets[TRAFFIC_KINDS];
     uint64_t bytes[TRAFFIC_KINDS];
     uint64_t series[TRAFFIC_KINDS][TRAFFIC_INTERVALS];
-    VEC(struct place) leaks;
-    struct cache destinations;
+    struct listed_traffic leaks;
+    struct listed_traffic doubtful;
 };
 
 struct sent {
@@ -41,5 +48,5 @@ void traffic_free(struct traffic *traffic);
 
 void traffic_add(struct traffic *traffic, const struct sent *sent);
 
-/* Adds "leaks", "leaked", "destinations" and "traffic". */
+/* Adds "leaks", "leaked", "destinations", "doubtful" and "traffic". */
 void traffic_to_json(const struct traffic *traffic, json_t *result);

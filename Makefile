@@ -1,4 +1,4 @@
-# make builds build/dataoff. As root: make demo, make test, make conformance, make bench. See README.md.
+# make builds build/dataoff. As root: make demo, make lab, make test, make conformance, make bench. See README.md.
 
 # LEAN=1 is for small routers (docs/porting.md). It has its own folder, since make cannot see flags change.
 ifeq ($(LEAN),1)
@@ -51,7 +51,7 @@ UNITS = $(patsubst %.c,$(BUILD)/%,$(shell find tests/unit -name "*_test.c"))
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
 PARALLEL = $(MAKE) --no-print-directory -s -j$(shell nproc)
 
-.PHONY: all clean demo test conformance bench lint units test-programs bench-programs
+.PHONY: all clean demo lab test conformance bench lint units test-programs bench-programs
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -130,8 +130,13 @@ demo:
 	@$(PARALLEL) all
 	@scripts/demo $(BUILD)/dataoff
 
+lab:
+	@scripts/install-packages build demo lab
+	@$(PARALLEL) all
+	@lab/start $(BUILD)/dataoff
+
 test:
-	@scripts/install-packages build demo bench link test deb install
+	@scripts/install-packages build demo lab bench link test deb install
 	@$(PARALLEL) test-programs
 	@BUILD=$(BUILD) tests/run $(TESTS)
 
@@ -167,7 +172,7 @@ bench-live:
 include install/install.mk
 include tests/platforms.mk
 
-demo test soak conformance bench bench-live lint install deb test-install test-vm test-lean test-cross: \
+demo lab test soak conformance bench bench-live lint install deb test-install test-vm test-lean test-cross: \
 	SHELL = scripts/hand-back
 
 lint:

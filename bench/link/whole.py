@@ -15,7 +15,7 @@ from support.release import RELEASE
 from traffic import EXEMPT, POLICY, Packet
 
 OUTLET = "out"
-TARGETS = {"nftables": 33, "598e17f": 30}  # percent of what that adds
+TARGETS = {"nftables": 33, "0.1.0": 30}  # percent of what that adds
 
 
 class NoFilterAgain(Filter):
@@ -82,7 +82,7 @@ class NftablesAtEgress(Nftables):
 
 FILTERS = [Filter(), NoFilterAgain(), EmptyAtEgress(), NftablesAtEgress(),
            *(WholePolicy(product, binary, is_off) for is_off in (True, False)
-             for product, binary in (("dataoff", OPTIMISED), ("598e17f", RELEASE))),
+             for product, binary in (("dataoff", OPTIMISED), ("0.1.0", RELEASE))),
            OtherBackstop("absent"), OtherBackstop("nftables")]
 
 
@@ -94,7 +94,7 @@ def row(subject: Filter, costs: dict[str, list[float]]) -> Row:
     if subject.name != Filter.name:
         cells["Added, ns"] = added(subject.name)
     if isinstance(subject, WholePolicy) and subject.product == "dataoff":
-        for peer, name in ("nftables", "nftables"), ("598e17f", f"598e17f, {subject.state}"):
+        for peer, name in ("nftables", "nftables"), ("0.1.0", f"0.1.0, {subject.state}"):
             if name in costs and added(name).median > 0:
                 cells[f"% of {peer} (target: {TARGETS[peer]})"] = 100 * added(subject.name).median / added(name).median
     return cells

@@ -178,8 +178,8 @@ class Http2:
     PREFACE = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + h2_frame(4, 0, 0, b"")
     STATIC = {":authority": 1, ":method": 2, ":path": 4, ":status": 8, "content-type": 31, "location": 46}
 
-    def __init__(self, ends=(RADIO, CORE), port=7777):
-        self.ends, self.ports = ends, (40000, port)
+    def __init__(self, ends=(RADIO, CORE), port=7777, first_port=40000):
+        self.ends, self.ports = ends, (first_port, port)
         self.tables, self.sequences, self.stream = [[], []], [1, 1], -1
 
     def segment(self, side, data):

@@ -2,7 +2,8 @@
 
 #include "loader/proto/pcapng.h"
 
-static const struct record sample = {(const uint8_t *)"abcde", 5, 90, 101, 123456789, 1700000000};
+static const struct record sample = {
+    (const uint8_t *)"abcde", 5, 90, 101, 123456789, 1700000000, 0};
 
 static char *write_two(size_t *size)
 {

@@ -14,7 +14,7 @@ from support.hosts import Host, veth
 from support.product import Daemon, FolderTest, eventually
 from support.release import RELEASE
 
-NAME = "598e17f"
+NAME = "0.1.0"
 FIRST_PASS = 8  # of its outcomes
 DEVICE, PCSCF = "10.45.0.2", "192.0.2.10"
 

@@ -45,7 +45,7 @@ class BenchLive(FolderTest):
         self.bench("whole")
         counts = self.table("link-whole-counts")
         self.assertEqual(counts["dataoff, data on"]["Dropped"], 0)
-        for name in "dataoff, data off", "598e17f, data off", "nftables":
+        for name in "dataoff, data off", "0.1.0, data off", "nftables":
             with self.subTest(name):
                 if "Skipped" in counts[name]:
                     self.skipTest(counts[name]["Skipped"])

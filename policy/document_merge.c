@@ -114,6 +114,10 @@ int document_merge(struct document *document, const char *text, size_t size)
     document->root = before;
     document->root.is_alias = true;
     TRY(result);
+    if (size == 0)
+        return document_fail(document, &part,
+                             "this file has no bytes, as after a copy that failed (if that is "
+                             "meant, write a comment in it)");
     TRY(check_part(document, &part));
     return merge(document, &document->root, &part, "", 0);
 }

@@ -21,7 +21,7 @@ class Keys(FolderTest):
     def test_a_fault_in_an_included_file_names_that_file_and_line(self):
         for shared, words in [("\nhome: [1-1]", "shared.yaml:2: "), ("a: [\n\nb", "shared.yaml:"),
                               ("- a", "shared.yaml:1: "), ("\n\nservises: {}", 'shared.yaml:3: unknown key "servises"'),
-                              ("version: 2", "also given at gw.yaml:1"),
+                              ("version: 2", "also given at gw.yaml:1"), ("", "shared.yaml:1: this file has no bytes"),
                               ("on_block: drop", 'shared.yaml:1: "on_block" is also given at gw.yaml:3'),
                               ("include: gw.yaml", "only the policy itself"), ("on_change: [b]", "also given"),
                               ("home: []\nhome: []", "shared.yaml:2: repeated key")]:

@@ -4,16 +4,23 @@
 #include "base/nat64.h"
 #include "bpf/wire.h"
 #include "loader/cli/commands.h"
-#include "loader/offline/probe.h"
+#include "loader/offline/details.h"
 #include "loader/report/counters.h"
 #include "policy/describe.h"
 #include "policy/fields.h"
 #include "policy/host.h"
-#include "policy/lan.h"
 #include "policy/read.h"
 
 #define NO_PORT UINT32_MAX
 #define ANY_CLIENT_PORT 49152
+
+#define DETAIL_AS_ROW(id, ...) {__VA_ARGS__},
+
+static const struct {
+    const char *name;
+    const char *words;
+    const char *option;
+} details[] = {DETAILS(DETAIL_AS_ROW)};
 
 struct explain_query {
     struct policy policy;
@@ -23,6 +30,7 @@ struct explain_query {
     struct probe probe;
     char *host;
     char *query;
+    unsigned missing; /* a bit for each detail that the command line leaves out */
 };
 
 static void question_free(struct explain_query *question)
@@ -48,19 +56,34 @@ static int read_protocol(const char *word, uint32_t *protocol, struct error *err
                : fail(error, EINVAL, "a packet has one protocol, not \"%s\"", word);
 }
 
+/* Only a detail that such a packet has can be missing. */
+static unsigned find_missing(const struct options *options, const struct probe *probe)
+{
+    const char *const *value = options->value;
+    const char *from = value[OPTION_FROM];
+    bool has_address = from && (from[0] != ':' || strchr(from + 1, ':'));
+    bool lacks_port = protocol_has_ports(probe->protocol) && probe->local_port == NO_PORT;
+    bool is_query = probe->protocol == PROTO_UDP && probe->port == PORT_DNS;
+
+    return (has_address ? 0 : DETAIL_BIT(LOCAL_ADDRESS)) |
+           (lacks_port ? DETAIL_BIT(LOCAL_PORT) : 0) | (value[OPTION_IN] ? 0 : DETAIL_BIT(IN)) |
+           (value[OPTION_MARK] ? 0 : DETAIL_BIT(MARK)) |
+           (is_query && !value[OPTION_ASKS] ? DETAIL_BIT(ASKS) : 0) |
+           (value[OPTION_DNN] ? 0 : DETAIL_BIT(DNN)) |
+           (value[OPTION_SERVING] ? 0 : DETAIL_BIT(SERVING));
+}
+
 static int read_packet(const struct options *options, struct explain_query *question,
                        struct error *error)
 {
-    /* Stands for whatever a name leads to. It is reserved, so no policy lists it. */
-    static const struct prefix resolved = {{240, 0, 0, 1}, 32, false};
     const char *const *value = options->value;
     struct probe *probe = &question->probe;
     AUTO_FREE char *remote = NULL;
     uint32_t mask;
 
-    *probe = (struct probe){.remote = resolved,
+    *probe = (struct probe){.remote = probe_address_of_host(false),
                             .port = NO_PORT,
-                            .local_port = ANY_CLIENT_PORT,
+                            .local_port = NO_PORT,
                             .dnn = question->interface.dnn};
     TRY(read_protocol(options->words.at[1], &probe->protocol, error));
     TRY(endpoint_split(options->words.at[2], &remote, &probe->port, error));
@@ -71,8 +94,11 @@ static int read_packet(const struct options *options, struct explain_query *ques
     probe->local = prefix_of_address((uint8_t[16]){0}, probe->remote.ipv6);
     if (value[OPTION_FROM])
         TRY(endpoint_parse(value[OPTION_FROM], &probe->local, &probe->local_port, error));
-    if (probe->host && probe->local.ipv6)
-        probe->remote = prefix_of_address((uint8_t[16]){1, [15] = 1}, true);
+    question->missing = find_missing(options, probe);
+    if (probe->local_port == NO_PORT)
+        probe->local_port = ANY_CLIENT_PORT;
+    if (probe->host)
+        probe->remote = probe_address_of_host(probe->local.ipv6);
     if (probe->local.ipv6 != probe->remote.ipv6)
         return fail(error, EINVAL, "the two ends are of different families");
     if (protocol_has_ports(probe->protocol) == (probe->port == NO_PORT))
@@ -84,9 +110,6 @@ static int read_packet(const struct options *options, struct explain_query *ques
     if (value[OPTION_MARK])
         TRY(mark_parse(value[OPTION_MARK], &probe->mark, &mask, error));
     probe->arrival = value[OPTION_IN];
-    if (lan_is_named(&question->policy.lan))
-        probe->mark = (probe->mark & ~LAN_BITS) |
-                      lan_mark(&question->policy.lan, &probe->local, probe->arrival);
     if (value[OPTION_ASKS] && (probe->protocol != PROTO_UDP || probe->port != PORT_DNS))
         return fail(error, EINVAL, "--asks goes with udp and port 53");
     return value[OPTION_ASKS] ? host_parse(value[OPTION_ASKS], &question->query, error) : 0;
@@ -173,10 +196,28 @@ static uint32_t add_reasons(const struct explain_query *question, uint32_t outco
     return line;
 }
 
+static json_t *details_to_json(unsigned matter)
+{
+    json_t *names = json_array();
+
+    for (size_t i = 0; i < DETAIL_COUNT; i++)
+        if (matter >> i & 1)
+            json_array_append_new(names, json_string(details[i].name));
+    return names;
+}
+
+static void print_details(unsigned matter)
+{
+    for (size_t i = 0; i < DETAIL_COUNT; i++)
+        if (matter >> i & 1)
+            printf("The verdict depends on %s (add %s).\n", details[i].words, details[i].option);
+}
+
 int command_explain(const struct options *options, struct error *error)
 {
     CLEANUP(question_free) struct explain_query question = {0};
     CLEANUP(text_list_free) text_list reasons = {0};
+    CLEANUP(prober_close) struct prober prober = {0};
     struct network serving;
 
     TRY(serving_parse(options->value[OPTION_SERVING], &serving, error));
@@ -185,21 +226,27 @@ int command_explain(const struct options *options, struct error *error)
                                  error));
     TRY(read_packet(options, &question, error));
     TRY(policy_compile(&question.policy, NULL, &question.tables, error));
+    TRY(prober_open(&prober, &question.policy, &question.tables, question.host, error));
     question.list = list_choose(&question.policy, &serving);
 
-    int judged = probe_judge(&question.tables, &question.interface,
-                             numbering_list(&question.tables.numbering, question.list),
-                             &question.probe, question.query, error);
+    struct probe_case packet = {question.probe, question.interface,
+                                numbering_list(&question.tables.numbering, question.list),
+                                question.query};
+    int judged = prober_judge(&prober, &packet, error);
 
     TRY(judged);
 
+    int matter = details_that_matter(&prober, &packet, question.missing, error);
+
+    TRY(matter);
+
     uint32_t outcome = (uint32_t)judged;
     uint32_t line = add_reasons(&question, outcome, &reasons);
-    json_auto_t *result = json_pack("{ss ss ss* so? ss so}", "verdict", outcome_verdict(outcome),
-                                    "reason", outcome_reason(outcome), "service",
-                                    outcome_service(outcome, &question.tables.numbering), "line",
-                                    line ? json_integer(LINE_NUMBER(line)) : NULL, "list",
-                                    list_place(question.list), "because", json_texts(&reasons));
+    json_auto_t *result = json_pack(
+        "{ss ss ss* so? ss so so}", "verdict", outcome_verdict(outcome), "reason",
+        outcome_reason(outcome), "service", outcome_service(outcome, &question.tables.numbering),
+        "line", line ? json_integer(LINE_NUMBER(line)) : NULL, "list", list_place(question.list),
+        "because", json_texts(&reasons), "depends_on", details_to_json((unsigned)matter));
 
     if (options->value[OPTION_JSON]) {
         json_print(result);
@@ -208,5 +255,6 @@ int command_explain(const struct options *options, struct error *error)
     printf("%s (%s) while mobile data is off\n", outcome_verdict(outcome), outcome_reason(outcome));
     vec_each (reason, &reasons)
         printf("  %s\n", *reason);
+    print_details((unsigned)matter);
     return 0;
 }

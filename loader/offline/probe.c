@@ -3,9 +3,9 @@
 #include <string.h>
 
 #include "bpf/wire.h"
-#include "loader/datapath/engine.h"
 #include "loader/tables/ruleset.h"
 #include "policy/host.h"
+#include "policy/lan.h"
 
 static void add_query(byte_list *bytes, const char *name)
 {
@@ -43,25 +43,52 @@ void probe_build_frame(const struct probe *probe, const byte_list *payload, byte
     byte_list_add(frame, payload ? payload->at : rest_of_tcp, size - UDP_SIZE);
 }
 
-int probe_judge(struct tables *tables, const struct interface *interface, uint32_t list,
-                const struct probe *probe, const char *query, struct error *error)
+struct prefix probe_address_of_host(bool ipv6)
 {
-    struct gate_config config = tables_config(tables, interface);
-    CLEANUP(engine_close) struct engine engine = {0};
+    return ipv6 ? prefix_of_address((uint8_t[16]){1, [15] = 1}, true)
+                : prefix_of_address((uint8_t[4]){240, 0, 0, 1}, false);
+}
+
+int prober_open(struct prober *prober, const struct policy *policy, struct tables *tables,
+                const char *host, struct error *error)
+{
+    const struct prefix addresses[] = {probe_address_of_host(false), probe_address_of_host(true)};
+    struct gate_config config = tables_config(tables, &(struct interface){0});
+
+    prober->policy = policy;
+    prober->tables = tables;
+    TRY(engine_open(&prober->engine, ENGINE_NATIVE, tables, &config, error));
+    vec_each (known, &tables->hosts)
+        for (size_t i = 0; i < COUNT_OF(addresses); i++)
+            if (host && host_matches(known->pattern, host))
+                learned_add_address(&prober->engine.learned, &addresses[i],
+                                    known->lines[addresses[i].ipv6], false);
+    return 0;
+}
+
+void prober_close(struct prober *prober)
+{
+    engine_close(&prober->engine);
+}
+
+int prober_judge(struct prober *prober, const struct probe_case *packet, struct error *error)
+{
+    const struct probe *probe = &packet->probe;
+    const struct lan *lan = &prober->policy->lan;
+    struct gate_config config = tables_config(prober->tables, &packet->interface);
     CLEANUP(byte_list_free) byte_list payload = {0};
     CLEANUP(byte_list_free) byte_list frame = {0};
+    uint32_t mark = probe->mark;
 
-    TRY(engine_open(&engine, ENGINE_NATIVE, tables, &config, error));
-    block_set_word(engine.head, interface->word, list);
-    vec_each (host, &tables->hosts)
-        if (probe->host && host_matches(host->pattern, probe->host))
-            learned_add_address(&engine.learned, &probe->remote, host->lines[probe->remote.ipv6],
-                                false);
-    if (query)
-        add_query(&payload, query);
-    probe_build_frame(probe, query ? &payload : NULL, &frame);
-    return engine_judge(&engine,
+    if (lan_is_named(lan))
+        mark = (mark & ~LAN_BITS) | lan_mark(lan, &probe->local, probe->arrival);
+    engine_configure(&prober->engine, &config);
+    block_set_word(prober->engine.head, packet->interface.word, packet->list);
+    if (packet->query)
+        add_query(&payload, packet->query);
+    probe_build_frame(probe, packet->query ? &payload : NULL, &frame);
+    return engine_judge(&prober->engine,
                         &(struct native_frame){(uint8_t *)frame.at, (uint32_t)frame.count,
-                                               (uint32_t)frame.count, probe->mark},
+                                               (uint32_t)frame.count, mark},
                         0, error);
 }

@@ -560,6 +560,7 @@ components:
         rejected: { type: integer, description: Resets and ICMP errors for blocked clients }
         hung_up: { type: integer, description: The same for far ends }
         fingerprint: { type: string, description: Of the files of the policy in force }
+        version: { type: string, description: "The running daemon's version, such as 0.2.0. An older daemon leaves it out." }
         serving: { $ref: "#/components/schemas/Network" }
         serving_known: { type: boolean, description: False until a modem has named the network }
         list: { $ref: "#/components/schemas/List" }

@@ -2,9 +2,9 @@
 #include <string.h>
 
 #include "base/log.h"
+#include "base/version.h"
 #include "loader/cli/commands.h"
 
-#define DATAOFF_VERSION "0.1.0"
 #define NEEDS_POLICY (TAKES(CONFIG) | 1ULL << OPTION_COUNT)
 #define EVERY_COMMAND (TAKES(JSON) | TAKES(DIR) | TAKES(HELP) | TAKES(VERSION))
 
@@ -20,7 +20,7 @@ static const struct command {
     {"explain", "PROTOCOL REMOTE[:PORT]", command_explain,
      NEEDS_POLICY | TAKES(SERVING) | TAKES(DNN) | TAKES(FROM) | TAKES(IN) | TAKES(MARK) |
          TAKES(ASKS),
-     "Give one packet's verdict, and the line of the policy behind it"},
+     "Give one packet's verdict while mobile data is off, and the reason"},
     {"doctor", NULL, command_doctor, TAKES(CONFIG),
      "Check this host and the interfaces, and say how to mend them"},
     {"usim read", NULL, command_usim_read, TAKES(AT) | TAKES(OUTPUT),
@@ -37,21 +37,22 @@ static const struct command {
      "Name the serving network: MCC-MNC, MCC-MNC-NID or home"},
     {"confirm", NULL, command_confirm, 0, "Keep the changes that were made with --revert-after"},
     {"status", NULL, command_status, TAKES(WATCH),
-     "Show the status, the interfaces and the counters"},
+     "Show the status, the warnings, the interfaces and the counters"},
     {"blocked", NULL, command_blocked, TAKES(SUGGEST),
      "List who tried what while mobile data was off, largest first"},
     {"monitor", NULL, command_monitor, TAKES(WRITE) | TAKES(SHOW_IMSI),
      "Follow changes of state, and samples of what is dropped"},
-    {"reload", NULL, command_reload, TAKES(REVERT_AFTER), "Read the policy again, with no gap"},
+    {"reload", NULL, command_reload, TAKES(REVERT_AFTER),
+     "Read the policy again, with no gap; a bad one changes nothing"},
     {"detach", NULL, command_detach, 0, "Remove the gate from the kernel, and stop the daemon"},
     {"session set", "ID", command_session_set,
      TAKES(STATUS) | TAKES(SERVING) | TAKES(DNN) | TAKES(IPV4) | TAKES(IPV6) | TAKES(ROUTES) |
          TAKES(ACCESS) | TAKES(EMERGENCY) | TAKES(ALL),
      "Add a UPF's session, or change the fields that are given"},
-    {"session del", "ID", command_session_del, 0, "Remove a session"},
-    {"session list", NULL, command_session_list, 0, "List the sessions"},
+    {"session del", "ID", command_session_del, 0, "Remove a UPF's session"},
+    {"session list", NULL, command_session_list, 0, "List a UPF's sessions"},
     {"session import", "FILE", command_session_import, 0,
-     "Add or replace sessions from JSON Lines: all, or none"},
+     "Add or replace all sessions of a JSON Lines file (- is standard input), or none"},
     {"replay", "CAPTURE", command_replay,
      NEEDS_POLICY | TAKES(SERVING) | TAKES(STATUS) | TAKES(DNN) | TAKES(UE) | TAKES(ENGINE) |
          TAKES(SIDE) | TAKES(SESSIONS) | TAKES(ESP_KEYS) | TAKES(PASSED) | TAKES(DROPPED),
@@ -81,7 +82,7 @@ static int print_overview(void)
          "Commands:");
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         printf("  %-15s %s\n", commands[i].name, commands[i].help);
-    options_print(EVERY_COMMAND);
+    options_print("", EVERY_COMMAND);
     puts("\n\"dataoff COMMAND --help\" shows a command's own options.\n"
          "Exit status: 0 success, 1 failure, 2 bad usage or bad input.");
     return 0;
@@ -92,7 +93,7 @@ static int print_help(const struct command *command)
     printf("Usage: dataoff %s%s [OPTION...]%s%s\n\n%s.\n", command->name,
            needs_policy(command) ? " -c POLICY" : "", command->arguments ? " " : "",
            command->arguments ? command->arguments : "", command->help);
-    options_print(command->options | (EVERY_COMMAND & ~TAKES(VERSION)));
+    options_print(command->name, command->options | (EVERY_COMMAND & ~TAKES(VERSION)));
     return 0;
 }
 

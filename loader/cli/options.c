@@ -12,6 +12,38 @@ static const struct {
     const char *help;
 } table[] = {OPTIONS(AS_ROW)};
 
+/* Where an option means something else to one command, or has another default there. */
+static const struct {
+    const char *command;
+    enum option option;
+    const char *help;
+} own_help[] = {
+    {"explain", OPTION_DNN, "the packet's DNN, or APN (default: the first interface's or pool's)"},
+    {"doctor", OPTION_CONFIG, "check this policy's interfaces (default: the running daemon's)"},
+    {"session set", OPTION_SERVING,
+     "MCC-MNC, MCC-MNC-NID or home (default: unchanged, or home if it is new)"},
+    {"session set", OPTION_STATUS,
+     "active (mobile data is off) or inactive; a new session needs it"},
+    {"session set", OPTION_DNN,
+     "the DNN, or APN (default: unchanged; its pool's for a new session)"},
+    {"replay", OPTION_SERVING,
+     "hold MCC-MNC, MCC-MNC-NID or home (default: home, then as signalled)"},
+    {"replay", OPTION_STATUS,
+     "hold active (mobile data is off) or inactive (default: as signalled)"},
+    {"bench", OPTION_STATUS,
+     "active (mobile data is off; the default without --sessions) or inactive"},
+    {"bench", OPTION_UE,
+     "role ue: time only the capture's packets from these addresses (repeatable)"},
+    {"decode", OPTION_UE, "leave out the signalling of other devices (repeatable)"},
+    {"verify", OPTION_CONFIG, "the policy; without it, leaks and exemptions are not checked"},
+    {"verify", OPTION_SERVING,
+     "with -c: hold MCC-MNC, MCC-MNC-NID or home (default: as signalled)"},
+    {"verify", OPTION_STATUS, "the status at the start: active (mobile data is off) or inactive"},
+    {"verify", OPTION_DNN, "with -c: the DNN of a session for which the capture names none"},
+    {"verify", OPTION_UE,
+     "the device's addresses (repeatable; default: the one device that shows)"},
+};
+
 const char *option_name(enum option option)
 {
     return table[option].name;
@@ -80,7 +112,15 @@ void options_free(struct options *options)
     vec_free(&options->words);
 }
 
-void options_print(uint64_t taken)
+static const char *help_of(const char *command, enum option option)
+{
+    for (size_t i = 0; i < COUNT_OF(own_help); i++)
+        if (own_help[i].option == option && strcmp(own_help[i].command, command) == 0)
+            return own_help[i].help;
+    return table[option].help;
+}
+
+void options_print(const char *command, uint64_t taken)
 {
     puts("\nOptions:");
     for (int i = 0; i < OPTION_COUNT; i++) {
@@ -89,6 +129,6 @@ void options_print(uint64_t taken)
                                            table[i].value ? table[i].value : "");
 
         if (taken >> i & 1)
-            printf("  %-24s %s\n", form, table[i].help);
+            printf("  %-24s %s\n", form, help_of(command, (enum option)i));
     }
 }

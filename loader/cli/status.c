@@ -221,6 +221,9 @@ static void print_cluster(const json_t *cluster)
 static void print_state(json_t *status)
 {
     status_print_headline(status);
+    /* An older daemon does not tell its version. */
+    if (*json_member(status, "version"))
+        printf("Daemon: dataoff %s\n", json_member(status, "version"));
     printf("Policy: %s, with the fingerprint %s\n", json_member(status, "policy"),
            json_member(status, "fingerprint"));
     print_usage(json_object_get(status, "usage"));

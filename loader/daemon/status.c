@@ -1,6 +1,7 @@
 #include "loader/daemon/status.h"
 
 #include "base/clock.h"
+#include "base/version.h"
 #include "loader/daemon/learned_config_json.h"
 #include "loader/daemon/warnings.h"
 #include "loader/report/blind.h"
@@ -115,6 +116,7 @@ int daemon_status(struct daemon *daemon, json_t **status, struct error *error)
     hosts_add_to_json(*status, core);
     json_object_set_new(*status, "backstop", json_string(backstop_keeper_form(&daemon->backstop)));
     json_object_set_new(*status, "nat64", nat64_to_json(policy));
+    json_object_set_new(*status, "version", json_string(DATAOFF_VERSION));
     json_object_set_new(*status, "role", json_string(core->role->name));
     if (core->role->has_sessions)
         json_object_update_new(*status, upf_to_json(daemon));

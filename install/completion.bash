@@ -34,7 +34,7 @@ _dataoff() {
         fi
         ;;
     STATUS) words='active inactive' ;;
-    SIDE) words='n6 n3' ;;
+    SIDE) words='n6 tun n3' ;;
     ACCESS) words='3gpp non-3gpp multi' ;;
     ENGINE) words='auto xdp tc native' ;;
     GROUP) words=$(compgen -g) ;;

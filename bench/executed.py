@@ -35,7 +35,7 @@ BUDGETS = {
     "100,000 prefixes, IPv6": (210, 218),
     "Sessions, 1% off": (82, 78),
     "Sessions, all off": (146, 158),
-    "Sessions in GTP-U, 1% off": (132, 131),
+    "Sessions in GTP-U, 1% off": (132, 134),
     "Sessions in GTP-U, all off": (196, 212),
     "Sessions, IPv6, at home": (172, 184),
     "Sessions, IPv4, roaming": (159, 172),

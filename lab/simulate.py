@@ -5,6 +5,7 @@ It takes one order at a time from the pipe PREFIX.orders, and answers in PREFIX.
 import re
 import socket
 import sys
+import time
 import unittest
 from pathlib import Path
 
@@ -29,6 +30,11 @@ class Radio:
         if not re.fullmatch(r"\d{3}-\d{2,3}", order):
             return f'A network is written MCC-MNC, such as 208-93, and not "{order}".'
         self.modem.network = order.replace("-", "")
+        # The daemon believes a network that it has read twice.
+        self.modem.commands.clear()
+        deadline = time.monotonic() + 4
+        while self.modem.commands.count("AT+COPS?") < 3 and time.monotonic() < deadline:
+            time.sleep(0.05)
         return "ok"
 
 

@@ -90,7 +90,7 @@ class Installed(unittest.TestCase):
     def test_completion_follows_the_line(self):
         for line, words in [("session ", {"set", "del", "list", "import"}), ("--dir x session i", {"import"}),
                             ("activate --r", {"--revert-after"}), ("status --r", set()), ("--dir ", set()),
-                            ("check -c ", set()), ("replay ", set()), ("replay --side ", {"n6", "n3"}),
+                            ("check -c ", set()), ("replay ", set()), ("replay --side ", {"n6", "tun", "n3"}),
                             ("session set a --status ", {"active", "inactive"}), ("--json dea", {"deactivate"})]:
             self.assertEqual(self.complete(line), words, line)
 

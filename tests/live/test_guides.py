@@ -12,7 +12,7 @@ from support.product import OPTIMISED, PATIENCE, ROOT, needs_root
 
 DONE = re.compile(r"^@done (\d+)\n", re.M)
 # These only look, so they are repeated while the daemon has yet to notice a change.
-LOOKS = re.compile(r"(lab \w+ )?dataoff (status|blocked|session list)")
+LOOKS = re.compile(r"(lab \w+ )?dataoff (status|blocked|session list)|lab (get|office)")
 
 
 def missing(shown, output):

@@ -5,16 +5,19 @@ its links are taken down, so that the programs count nothing but the runner's pa
 """
 import contextlib
 import json
+import os
 import signal
 import sys
 from typing import Any, Iterator, NamedTuple, Sequence
 
 from packet.population import Population, as_lines, relay_of
 from support.hosts import Host, veth
+from support.packets import UDP, ethernet, ip, udp
 from support.product import Daemon, FolderTest, eventually
 from support.release import RELEASE
 
 NAME = "0.1.0"
+XDP_DROP = 1
 FIRST_PASS = 8  # of its outcomes
 DEVICE, PCSCF = "10.45.0.2", "192.0.2.10"
 
@@ -63,6 +66,19 @@ def set_up_calls(daemon: Daemon, network: Host, calls: int) -> None:
             eventually(lambda: daemon.status()["calls"]["dialogs"] > call, "the release to take the calls")
 
 
+def freeze(owner: FolderTest, daemon: Daemon, early: list[Loaded]) -> bool:
+    """The release pauses its early drop after news of a link or a route, and must not be frozen during that."""
+    assert daemon.process
+    daemon.process.send_signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, daemon.process.pid, os.WSTOPPED)
+    frame = owner.write("probe", ethernet(ip("192.168.1.2", "203.0.113.99", UDP, udp(9, 9, bytes(32)))))
+    runs = [daemon.host.run("bpftool", "-j", "prog", "run", "id", found.program, "data_in", frame) for found in early]
+    if all(json.loads(run)["retval"] == XDP_DROP for run in runs):
+        return True
+    daemon.process.send_signal(signal.SIGCONT)
+    return False
+
+
 def start(owner: FolderTest, policy: dict[str, Any], inactive: bool, calls: int,
           sessions: Sequence[Population]) -> list[Loaded]:
     is_upf = policy["role"] == "upf"
@@ -92,9 +108,9 @@ def start(owner: FolderTest, policy: dict[str, Any], inactive: bool, calls: int,
         set_up_calls(daemon, network, calls)
         daemon("activate")
     found = [find(host, twin(subject, inactive), *place) for subject, place in subjects.items()]
-    assert daemon.process
-    daemon.process.send_signal(signal.SIGSTOP)
+    early = [program for program in found if program.name == twin("Early drop", False)]
     owner.addCleanup(daemon.stop, signal.SIGKILL)
+    eventually(lambda: freeze(owner, daemon, early), "the release to drop early")
     host.ip(*(f"link set {link} down" for link in links))
     return found
 

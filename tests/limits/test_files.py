@@ -24,7 +24,7 @@ def policy(build):
 
 
 def includes(test, count):
-    return check(test, f"include: {[test.write(f'{number}.yaml', '').name for number in range(count)]}")
+    return check(test, f"include: {[test.write(f'{number}.yaml', '{}').name for number in range(count)]}")
 
 
 def listing(frame, form):

@@ -159,7 +159,7 @@ static void judge_leaks(struct finding *finding, const struct evidence *evidence
     if (!leaked && traffic->packets[TRAFFIC_DOUBTFUL]) {
         conclude(finding, VERDICT_INCONCLUSIVE,
                  text_format("%" PRIu64 " packets may be of a call whose SIP cannot be read (give "
-                                        "--esp-keys, or capture HEP)",
+                             "--esp-keys, or capture HEP)",
                              traffic->packets[TRAFFIC_DOUBTFUL]));
         return;
     }

@@ -155,6 +155,22 @@ static void put_usage(FILE *out, const json_t *status)
               json_count(status, "rejected"));
 }
 
+static void put_sessions(FILE *out, const json_t *status)
+{
+    const json_t *sessions = json_object_get(status, "sessions");
+
+    put_gauge(out, "sessions", "Sessions.", json_count(sessions, "total"));
+    put_gauge(out, "sessions_active", "Sessions with mobile data off.",
+              json_count(sessions, "active"));
+    put_gauge(out, "sessions_unsure", "Of those, the ones whose device cannot report a change.",
+              json_count(sessions, "unsure"));
+    put_total(out, "sessions_lifted_total",
+              "Unsure sessions whose uplink showed that their data is on.",
+              json_count(sessions, "lifted"));
+    put_total(out, "failed_tail_calls_total", "Packets that the next program did not get.",
+              json_count(status, "failed_tail_calls"));
+}
+
 char *metrics_format(json_t *status)
 {
     char *text = NULL;
@@ -185,8 +201,8 @@ char *metrics_format(json_t *status)
         put_gauge(out, "modem_told", "1 if the modem has the status.",
                   json_is_true(json_object_get(modem, "told")));
     }
-    describe(out, "missed_total", "counter", "Packets that a tap or the ring had no room for.");
-    fprintf(out, "dataoff_missed_total %lld\n", json_count(status, "missed"));
+    put_total(out, "missed_total", "Packets that a tap or the ring had no room for.",
+              json_count(status, "missed"));
     put_members(out, "signalling_total", "kind",
                 "Status reports, and signalling that was not read.",
                 json_object_get(status, "signalling"));
@@ -195,22 +211,8 @@ char *metrics_format(json_t *status)
               json_count(json_object_get(status, "calls"), "dialogs"));
     put_gauge(out, "pinholes", "Open pinholes.",
               json_count(json_object_get(status, "calls"), "pinholes"));
-    if (json_object_get(status, "sessions")) {
-        put_gauge(out, "sessions", "Sessions.",
-                  json_count(json_object_get(status, "sessions"), "total"));
-        put_gauge(out, "sessions_active", "Sessions with mobile data off.",
-                  json_count(json_object_get(status, "sessions"), "active"));
-        put_gauge(out, "sessions_unsure", "Of those, the ones whose device cannot report a change.",
-                  json_count(json_object_get(status, "sessions"), "unsure"));
-        describe(out, "sessions_lifted_total", "counter",
-                 "Unsure sessions whose uplink showed that their data is on.");
-        fprintf(out, "dataoff_sessions_lifted_total %lld\n",
-                json_count(json_object_get(status, "sessions"), "lifted"));
-        describe(out, "failed_tail_calls_total", "counter",
-                 "Packets that the next program did not get.");
-        fprintf(out, "dataoff_failed_tail_calls_total %lld\n",
-                json_count(status, "failed_tail_calls"));
-    }
+    if (json_object_get(status, "sessions"))
+        put_sessions(out, status);
     if (json_is_object(json_object_get(status, "cluster")))
         put_cluster(out, json_object_get(status, "cluster"));
     put_interfaces(out, status);

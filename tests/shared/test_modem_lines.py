@@ -25,5 +25,7 @@ class RealLines(LabTest):
         usual, replies = modem.card_reply, [line for line in LINES if line.startswith("+CRSM")]
         self.assertTrue(replies)
         for line in replies:
+            content = re.search("[0-9A-F]{20,}", line)[0].lower()
+            modem.card[cards.AD] = bytes(len(content) // 2)  # for the size that the card announces
             modem.card_reply = lambda *words: line[7:] if words[:2] == (176, cards.AD) else usual(*words)
-            self.assertIn(re.search("[0-9A-F]{20,}", line)[0].lower(), run("usim", "read", "--at", modem.path).stdout)
+            self.assertIn(content, run("usim", "read", "--at", modem.path).stdout)

@@ -8,6 +8,7 @@
 #include <sys/file.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/file.h"
@@ -94,7 +95,8 @@ static bool is_exclusive_to_another(int fd)
     struct winsize size = {0};
     int is_exclusive = 0;
 
-    return ioctl(fd, TIOCGEXCL, &is_exclusive) == 0 && is_exclusive &&
+    /* This request does not fit the int that musl's ioctl() takes. */
+    return syscall(SYS_ioctl, fd, TIOCGEXCL, &is_exclusive) == 0 && is_exclusive &&
            (ioctl(fd, TIOCGWINSZ, &size) < 0 || size.ws_xpixel != OUR_WIDTH);
 }
 

@@ -117,6 +117,17 @@ struct labels {
     __u16 starts[NAME_MAX_LABELS + 1];
 };
 
+#if !WITH_KERNEL_BTF
+/* As with forget_headers(), the verifier then sees the same array whatever the number of labels. */
+VERIFIED_ONCE __u32 forget_labels(struct labels *labels)
+{
+    __u32 result = 0;
+
+    __asm__ volatile("" : "+r"(result) : "r"(labels) : "memory");
+    return result;
+}
+#endif
+
 /* Tries each end of the name, and then the name. */
 ONCE_IF_BTF __u32 judge_name(hook_context *context, const struct labels *labels, __u32 count,
                              __u32 roles, __u32 list)
@@ -167,6 +178,10 @@ ONCE_IF_BTF __u32 classify_message(hook_context *context, const struct span *mes
 
     __u32 at = message->start + DNS_HEADER_SIZE;
 
+#if !WITH_KERNEL_BTF
+    forget_labels(&labels);
+#endif
+
     ROLLED
     for (__u32 count = 0; count <= NAME_MAX_LABELS; count++) {
         __u8 size;
@@ -176,8 +191,8 @@ ONCE_IF_BTF __u32 classify_message(hook_context *context, const struct span *mes
             break;
         labels.starts[count] = (__u16)at;
         if (!size)
-            return judge_name(context, &labels, count,
-                              roles_of_question(context, labels.starts[0], at), list);
+            return judge_name(context, &labels, FORGOTTEN(count),
+                              FORGOTTEN(roles_of_question(context, labels.starts[0], at)), list);
         at += 1U + size;
     }
     return CODE_NOT_EXEMPT;

@@ -33,8 +33,19 @@
 /* For a function of role ue that takes the context, which a kernel without BTF cannot recognise. */
 #if WITH_KERNEL_BTF
 #define ONCE_IF_BTF VERIFIED_ONCE
+#define FORGOTTEN(value) (value)
 #else
 #define ONCE_IF_BTF OUT_OF_LINE
+
+/* Such a function is then verified anew for each value that it is given, unless that went through
+ * here. */
+VERIFIED_ONCE __u32 forget_value(__u32 value)
+{
+    __asm__ volatile("" : "+r"(value));
+    return value;
+}
+
+#define FORGOTTEN(value) forget_value(value)
 #endif
 
 /* All ones if `a` is less than `b`, and else zero. They must be less than 2^63 apart. */

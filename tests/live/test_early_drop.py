@@ -56,7 +56,7 @@ class EarlyDrop(LabTest):
 
     def test_a_route_that_expires_is_let_go_in_time(self):
         self.gateway.ip("route add default via 2001:db8:99::1 metric 10",
-                        "route add 2001:db8:e::/48 via 2001:db8:cafe::1 expires 4")
+                        "route add 2001:db8:e::/48 via 2001:db8:cafe::1 expires 9")
         eventually(lambda: self.drops_early(WEB6))
         eventually(lambda: "eth1" in self.gateway.ip(f"route get {WEB6}"))
         self.assert_arrives(self.send(WEB6), self.wired)

@@ -102,7 +102,7 @@ class OneBadReply(FastTest):
             self.assertEqual([found for found in lists if found not in (before, right, [])], [], story)
             self.assertEqual([found for found in after if found not in (right, [])], [], story)
             self.assertEqual({status["status"] for status in seen}, {"active"}, story)
-        modem.look = None
+        modem.unplug()  # so that it asks nothing of a daemon that is stopping
 
 
 class Surprises(ModemTest):

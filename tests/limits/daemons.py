@@ -1,6 +1,7 @@
 """A daemon under the cap, in a namespace and a folder of its own, and a clock that the test moves."""
 import contextlib
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -22,6 +23,7 @@ class Clock:
         self.library = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
         test.assertTrue(self.library, "libfaketime is not installed")
         self.path, self.seconds = test.folder / "clock", 0
+        self.lock = threading.Lock()  # a simulated modem moves it too
         self.advance(0)
 
     def words(self):
@@ -29,11 +31,12 @@ class Clock:
                 "NO_FAKE_STAT=1"]
 
     def advance(self, seconds):
-        self.seconds += seconds
-        whole, ms = divmod(round(self.seconds * 1000), 1000)
-        draft = self.path.with_suffix(".new")
-        draft.write_text(time.strftime(f"%Y-%m-%d %H:%M:%S.{ms:03}\n", time.gmtime(self.START + whole)))
-        draft.replace(self.path)
+        with self.lock:
+            self.seconds += seconds
+            whole, ms = divmod(round(self.seconds * 1000), 1000)
+            draft = self.path.with_suffix(".new")
+            draft.write_text(time.strftime(f"%Y-%m-%d %H:%M:%S.{ms:03}\n", time.gmtime(self.START + whole)))
+            draft.replace(self.path)
 
 
 class Capped(Daemon):

@@ -42,7 +42,9 @@ class Clock:
 class Capped(Daemon):
     def __init__(self, test, host, clock):
         super().__init__(host or Host(test), Path(tempfile.mkdtemp(dir=test.folder)), OPTIMISED)
-        self.clock, self.under = clock, ["prlimit", *test.cap.options(), *(clock.words() if clock else ())]
+        self.clock = clock
+        # glibc would reserve 64 MiB of the capped address space for each thread that happens to run at once.
+        self.under = ["env", "MALLOC_ARENA_MAX=1", "prlimit", *test.cap.options(), *(clock.words() if clock else ())]
 
     def launch(self, *options):
         return super().launch(*options, under=self.under)

@@ -6,6 +6,7 @@ import select
 import socket
 import struct
 import termios
+import time
 from pathlib import Path
 
 from limits.daemons import GATEWAY, UPF, Clock, running
@@ -216,8 +217,11 @@ def unread_sip(policy):
             with daemon.paused():
                 for _ in range(size // (1024 + 40)):  # its record, with the headers
                     host.inject("wwan0", packet)
-            daemon.settle()
-            return "no room" not in daemon.warnings()
+            for _ in range(40):  # it reads the ring in slices, so the count of losses may come late
+                if "no room" in daemon.warnings():
+                    return False
+                time.sleep(0.05)
+            return True
     return fits
 
 

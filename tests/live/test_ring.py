@@ -1,7 +1,5 @@
 """The programs hand SIP and DNS to the daemon through a ring, and nothing else."""
-import contextlib
 import mmap
-import os
 import signal
 import socket
 import struct
@@ -32,16 +30,6 @@ def policy(*pcscfs, more="", interface=CELLULAR):
 
 def invite(name, port, link=None):
     return Call(name, link or Bare()).down("INVITE", sdp(audio(port), at=WEB))
-
-
-@contextlib.contextmanager
-def paused(daemon):
-    daemon.process.send_signal(signal.SIGSTOP)
-    os.waitid(os.P_PID, daemon.process.pid, os.WSTOPPED)
-    try:
-        yield
-    finally:
-        daemon.process.send_signal(signal.SIGCONT)
 
 
 def status_after_reading(daemon):
@@ -101,7 +89,7 @@ class Gateway(RingTest):
 
     def test_a_vpn_and_media_take_no_room(self):
         self.start(policy(PCSCF, "p.ims.example.net", more=NAMES), active=False)
-        with paused(self.daemon):
+        with self.daemon.paused():
             for send, order in [(self.leave, 1), (self.arrive, -1)]:
                 send(ip(*(DEVICE, WEB)[::order], ESP, bytes(1400)),
                      ip(*(DEVICE, WEB)[::order], UDP, udp(53, 53, dns.query("a.example.net"))),
@@ -187,7 +175,7 @@ class Floods(RingTest):
         """Returns whether the call is known as an emergency call. In any case it has audio."""
         self.start(policy(PCSCF, more=NAMES), active=False)
         call = Call("sos")
-        with paused(self.daemon):
+        with self.daemon.paused():
             self.leave(*flood)
             self.leave(call.up("INVITE", own(audio(VOICE)), uri=SOS))
             self.arrive(call.answer(200, sdp(audio(VOICE), at=WEB)))
@@ -233,7 +221,7 @@ class ByName(RingTest):
 
     def test_a_call_before_the_daemon_has_read_the_address(self):
         self.start(policy("*.ims.example.net", more=f"dns: {{servers: [{RESOLVER}]}}"), active=False)
-        with paused(self.daemon):
+        with self.daemon.paused():
             self.look_up()
             call = Call("sos", Bare())
             self.up(call.up("INVITE", own(audio(VOICE)), f"Subject: {'in fragments' * 200}", uri=SOS))
@@ -393,7 +381,7 @@ class OnN3(UpfTest):
             self.radio.inject("eth0", ethernet(piece))
 
     def test_fragments_around_gtpu_follow_their_first_or_overtake_it(self):
-        with paused(self.daemon):
+        with self.daemon.paused():
             self.send_in_pieces(ip(SECOND, WEB, UDP, udp(443, 443, bytes(1000))), 1)
             self.assertFalse(ring.has_unread(self.daemon))
         for identity, order in [(2, 1), (3, -1)]:
